@@ -1,0 +1,49 @@
+# Needs only Python 3.11 or later. Everything else is installed into .venv.
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m uv pip install --quiet --compile-bytecode --constraint constraints.txt
+
+.PHONY: demo test lint bench docs constraints clean
+
+demo: .venv/installed
+	$(BIN)/gridtoll demo
+
+test: lint
+	$(BIN)/pytest -n 2 --dist loadfile
+
+lint: .venv/installed-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: .venv/installed-bench
+	$(BIN)/python -m benchmarks $(ONLY)
+
+# Rewrites the manual's tables that are generated from the schemas.
+docs: .venv/installed-test
+	$(BIN)/python -m tests.manual
+
+# Pins the newest versions of all dependencies.
+constraints: .venv/created
+	$(BIN)/python -m uv pip compile --quiet --universal --all-extras --python-version 3.11 \
+		--no-annotate --no-header pyproject.toml > .venv/constraints.txt
+	mv .venv/constraints.txt constraints.txt
+
+clean:
+	rm -rf .venv .venv-infrafair build gridtoll-demo
+
+.venv/created:
+	$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --disable-pip-version-check uv
+	touch $@
+
+.venv/installed: .venv/created pyproject.toml constraints.txt
+	@echo "Installing gridtoll and its dependencies into .venv"
+	$(INSTALL) --editable ".[dask,formats]"
+	touch $@
+
+.venv/installed-%: .venv/installed
+	$(INSTALL) --editable ".[dask,formats,$*]"
+	touch $@

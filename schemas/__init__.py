@@ -1,0 +1,1 @@
+"""Every table, the settings, the validation suites and the SQL views, each defined once."""

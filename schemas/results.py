@@ -1,0 +1,243 @@
+"""The tables that the lake stores and the database loads.
+
+Charges are the bulk, so their rows are narrow: who and what a charge is for stands once a
+run, in `run_lines`. The views in `views.py` join them for analysts.
+"""
+
+from gridtoll.schemas.table import Column, Table
+
+# The layout of the lake and of the database. Raise it only together with a migration.
+FORMAT_VERSION = 1
+
+QUALITIES = ("measured", "estimated", "substituted")
+SIDES = ("generation", "load")
+
+RUN_KEY = Column("run_key", "key", "The run as a number: YYYYMMDD and six digits of version")
+PERIOD_START = Column("period_start", "instant", "Start of the settlement period")
+SETTLEMENT_DATE = Column("settlement_date", "date", "Local date of the settlement day")
+METHOD = Column("method", "text", "Allocation method, or 'losses' for priced losses")
+PARTY_ID = Column("party_id", "text", "The party that pays")
+POINT_ID = Column("point_id", "text", "The point of connection")
+TRANSACTION_ID = Column("transaction_id", "text", "The transaction; NULL for the pool")
+SIDE = Column("side", "text", "generation or load, by the sign in each period")
+LINE_NO = Column("line_no", "integer", "The line within its run")
+ENERGY = Column("energy_mwh", "number", "Energy as metered, MWh")
+AMOUNT = Column("amount", "money", "The charge: usage and residual")
+RESIDUAL = Column("residual_amount", "money", "Share of the cost that usage left")
+BILLED = Column("billed_amount", "money", "Amount × tariff weight; NULL outside the tariff")
+WEIGHT = Column("tariff_weight", "number", "The method's weight in the tariff; NULL outside it")
+MONTH = Column("month", "text", "Calendar month, YYYY-MM")
+INVOICE_NUMBER = Column("invoice_number", "text", "Number of the invoice or note")
+BATCH = Column("batch", "integer", "Counts the times that documents were issued")
+
+RUNS = Table(
+    "run_log",
+    "Every version of every day",
+    (
+        RUN_KEY,
+        Column("run_id", "text", "The run: its date, version and fingerprint"),
+        SETTLEMENT_DATE,
+        Column("version", "integer", "Counts a day's runs from 1, blocked ones included"),
+        Column("status", "text", "settled or blocked"),
+        Column("created_at", "instant", "When the run was stored"),
+        Column("fingerprint", "text", "Hash of the inputs and settings that bear on the day"),
+    ),
+)
+
+FINDINGS = Table(
+    "run_findings",
+    "What validation and power flow noticed in each run",
+    (
+        RUN_KEY,
+        Column("severity", "text", "An error blocks the day; a warning does not"),
+        Column("rule", "text", "The check that found it"),
+        Column("element_id", "text", "The element, tag or file concerned, if there is one"),
+        Column("message", "text", "What was found, and the remedy"),
+    ),
+)
+
+LINES = Table(
+    "run_lines",
+    "A run's charges by method, point, transaction and side, with the day's sums",
+    (
+        RUN_KEY,
+        LINE_NO,
+        METHOD,
+        PARTY_ID,
+        POINT_ID,
+        TRANSACTION_ID,
+        SIDE,
+        WEIGHT,
+        ENERGY,
+        RESIDUAL,
+        AMOUNT,
+        BILLED,
+        Column("estimated_amount", "money", "Part of amount that is estimated or substituted"),
+    ),
+)
+
+CHARGES = Table(
+    "run_charges",
+    "Each line's charge in each period",
+    (
+        RUN_KEY,
+        LINE_NO,
+        PERIOD_START,
+        ENERGY,
+        RESIDUAL,
+        AMOUNT,
+        BILLED,
+        Column("quality", "label", "measured, estimated or substituted"),
+    ),
+)
+
+PERIOD_COSTS = Table(
+    "run_period_costs",
+    "Each period's cost, and what each method recovers of it",
+    (
+        RUN_KEY,
+        PERIOD_START,
+        METHOD,
+        Column("cost", "money", "The period's cost"),
+        Column("recovered", "money", "Sum of the period's charges"),
+        Column("unrecovered", "money", "Cost less recovered"),
+        Column("generator_share", "number", "Generation's share of the cost"),
+        Column("flow_model", "text", "dc, ac, measured, estimated, or dc_fallback where AC failed"),
+    ),
+)
+
+FLOWS = Table(
+    "run_flows",
+    "Each branch's flow in each period",
+    (
+        RUN_KEY,
+        PERIOD_START,
+        Column("branch_id", "label", "The branch"),
+        Column("p_from_mw", "number", "MW into the branch at its from end"),
+        Column("p_to_mw", "number", "MW into the branch at its to end"),
+    ),
+)
+
+LOSS_SHARES = Table(
+    "run_losses",
+    "Each point's share of the branch losses; a period without losses has no rows",
+    (
+        RUN_KEY,
+        PERIOD_START,
+        Column("point_id", "label", POINT_ID.meaning),
+        Column("party_id", "label", "The point's party"),
+        Column("side", "label", SIDE.meaning),
+        Column("loss_mwh", "number", "Losses allocated, MWh, split by generator_share"),
+    ),
+)
+
+OWNER_COSTS = Table(
+    "run_owner_costs",
+    "Each owner's part of a day's cost",
+    (
+        RUN_KEY,
+        Column("owner_id", "text", "The party that owns the branches"),
+        Column("cost", "money", "The day's cost of the owner's branches"),
+    ),
+)
+
+INVOICES = Table(
+    "invoices",
+    "Issued invoices and notes; amounts are signed, and a credit is negative",
+    (
+        BATCH,
+        INVOICE_NUMBER,
+        Column("kind", "text", "invoice, debit_note or credit_note"),
+        PARTY_ID,
+        MONTH,
+        Column("issue_date", "date", "Date of issue"),
+        Column("due_date", "date", "Date on which payment is due"),
+        Column("currency", "text", "ISO 4217 code"),
+        Column("net_amount", "money", "Sum of the lines"),
+        Column("tax_rate", "number", "Tax as a fraction of net_amount"),
+        Column("tax_amount", "money", "Tax"),
+        Column("total_amount", "money", "Net amount and tax"),
+        Column("estimated_share", "number", "Share of the month's charges not measured"),
+        Column("corrects", "text", "For a note, the number of the invoice that it corrects"),
+    ),
+)
+
+INVOICE_LINES = Table(
+    "invoice_lines",
+    "Lines of the issued documents; a note's lines are differences",
+    (
+        BATCH,
+        INVOICE_NUMBER,
+        METHOD,
+        POINT_ID,
+        TRANSACTION_ID,
+        ENERGY,
+        Column("amount", "money", "Net amount, in whole units of the smallest coin"),
+    ),
+)
+
+REMITTANCES = Table(
+    "remittances",
+    "What is passed on to the owners; after a correction, the differences",
+    (
+        BATCH,
+        MONTH,
+        Column("owner_id", "text", "The party that is paid"),
+        Column("item", "text", "assets, or losses"),
+        Column("amount", "money", "Net amount"),
+    ),
+)
+
+META = Table(
+    "workspace",
+    "One row about the workspace",
+    (
+        Column("format_version", "integer", "Layout of this database"),
+        Column("timezone", "text", "Time zone of the settlement days"),
+        Column("currency", "text", "ISO 4217 code"),
+        Column("digest", "text", "Hash of what is loaded, by which a load sees that it is done"),
+    ),
+)
+
+FILES = Table(
+    "inbox_files",
+    "Every file taken from the inbox, in the order in which later ones win",
+    (
+        Column("sequence", "integer", "Order of arrival"),
+        Column("name", "text", "Path within the inbox"),
+        Column("sha256", "text", "Hash of the content"),
+        Column("status", "text", "ingested, duplicate, ignored, set_aside or pending"),
+        Column("reason", "text", "Why the file was set aside"),
+    ),
+)
+
+RUN_TABLES = (FINDINGS, LINES, CHARGES, PERIOD_COSTS, FLOWS, LOSS_SHARES, OWNER_COSTS)
+BATCH_TABLES = (INVOICES, INVOICE_LINES, REMITTANCES)
+
+# Stored in the lake only.
+READINGS = Table(
+    "readings",
+    "One inbox file's readings under the file's own tags, in row groups by local day",
+    (
+        Column("timestamp", "instant", "Start of the interval"),
+        Column("tag", "label", "The tag as written"),
+        Column("value", "number", "The value in the file's unit; NaN if it is no good"),
+        Column("status", "integer", "0 good, 1 bad, 2 a word for a state, 3 estimated, 4 implied"),
+        Column("seconds", "integer", "Length of the interval; 0 if it lasts until the next one"),
+        Column("part", "integer", "The worksheet or archive member, by its place in the manifest"),
+        Column("row", "integer", "Row number within that part"),
+    ),
+)
+
+INPUTS = Table(
+    "inputs",
+    "A run's readings as period values, with the gaps filled; series after series",
+    (
+        Column("kind", "label", "point, branch, transaction or bus"),
+        Column("element_id", "label", "The element"),
+        Column("quantity", "label", "What is measured"),
+        PERIOD_START,
+        Column("value", "number", "The period's value; NaN where there is none"),
+        CHARGES["quality"],
+    ),
+)

@@ -1,0 +1,64 @@
+"""Errors that a user can put right. They end in a message, never in a traceback."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+from gridtoll.schemas.findings import Finding
+
+
+class GridtollError(Exception):
+    """Something could not be done. The message names the cause and the remedy."""
+
+    exit_code = 1
+
+
+class InputError(GridtollError):
+    """Bad usage, settings or master data."""
+
+    exit_code = 2
+
+
+class FileError(InputError):
+    """A file cannot be read, or not without guessing."""
+
+
+class BlockedError(GridtollError):
+    """A day cannot be settled."""
+
+    def __init__(self, findings: list[Finding]) -> None:
+        super().__init__(findings)
+        self.findings = findings
+
+    def __str__(self) -> str:
+        return "\n".join(item.message for item in self.findings if item.severity == "error")
+
+
+def explained(problem: Exception) -> str:
+    """Any failure in one message."""
+    if isinstance(problem, GridtollError):
+        return str(problem)
+    if isinstance(problem, OSError):
+        return (
+            f"{problem}. Nothing is lost: check the free space and the permissions, and run the "
+            "command again."
+        )
+    return f"{type(problem).__name__}: {problem}"
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A hint at the nearest known word, to go after a clause, or nothing."""
+    by_fold = {name.casefold(): name for name in known}
+    nearest = get_close_matches(word.casefold(), by_fold, n=1)
+    return f" (did you mean {by_fold[nearest[0]]!r}?)" if nearest else ""
+
+
+def some(items: Iterable[object], most: int = 5) -> str:
+    """The first few items, and how many more there are."""
+    names = [str(item) for item in items]
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more
+
+
+def counted(count: int, noun: str) -> str:
+    plural = noun + ("es" if noun.endswith(("s", "ch")) else "s")
+    return f"{count:,} {noun if count == 1 else plural.replace('partys', 'parties')}"

@@ -1,0 +1,102 @@
+"""Settlement days, periods, months and tariff years. Instants are microseconds of UTC."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, time, timedelta
+from functools import cached_property
+from zoneinfo import ZoneInfo
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gridtoll.errors import InputError, some
+from gridtoll.schemas.settings import Settlement
+
+MINUTE = 60_000_000
+HOUR = 60 * MINUTE
+DAY = timedelta(days=1)
+EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+
+def instant(moment: datetime) -> int:
+    return (moment - EPOCH) // timedelta(microseconds=1)
+
+
+def moment_at(microseconds: int) -> datetime:
+    return EPOCH + timedelta(microseconds=int(microseconds))
+
+
+@dataclass(frozen=True)
+class Calendar:
+    settings: Settlement
+
+    @cached_property
+    def zone(self) -> ZoneInfo:
+        return ZoneInfo(self.settings.timezone)
+
+    @property
+    def step(self) -> int:
+        return self.settings.period_minutes * MINUTE
+
+    @property
+    def hours(self) -> float:
+        return self.settings.period_minutes / 60
+
+    def today(self) -> date:
+        return datetime.now(self.zone).date()
+
+    def midnight(self, day: date) -> int:
+        return instant(datetime.combine(day, time(), self.zone))
+
+    def day_of(self, microseconds: int) -> date:
+        return moment_at(microseconds).astimezone(self.zone).date()
+
+    def starts(self, day: date) -> NDArray[np.int64]:
+        return np.arange(self.midnight(day), self.midnight(day + DAY), self.step)
+
+    def label(self, microseconds: int) -> str:
+        """Local time, with its offset only where a clock change repeats it."""
+        local = moment_at(microseconds).astimezone(self.zone)
+        repeated = local.replace(fold=0).utcoffset() != local.replace(fold=1).utcoffset()
+        return local.isoformat(" ", "minutes")[: None if repeated else 16]
+
+    def labels(self, starts: Iterable[int]) -> str:
+        return some((self.label(start) for start in starts), 4)
+
+    def tariff_year(self, day: date) -> date:
+        """The first day of the tariff year that contains the day."""
+        first = date.fromisoformat(f"{day.year:04}-{self.settings.year_start}")
+        return first if first <= day else first.replace(year=day.year - 1)
+
+    def year_span(self, day: date) -> tuple[int, int]:
+        first = self.tariff_year(day)
+        return self.midnight(first), self.midnight(first.replace(year=first.year + 1))
+
+
+def days_between(first: date, last: date) -> list[date]:
+    if last < first:
+        raise InputError(f"The range ends on {last}, before its start on {first}. Swap the two.")
+    return [first + DAY * offset for offset in range((last - first).days + 1)]
+
+
+def days_of_month(month: str) -> list[date]:
+    if not re.fullmatch(r"[12]\d{3}-(0[1-9]|1[0-2])", month):
+        raise InputError(f"{month!r} is no month. Write YYYY-MM, as in 2025-01.")
+    first = date.fromisoformat(f"{month}-01")
+    return days_between(first, (first + 31 * DAY).replace(day=1) - DAY)
+
+
+def month_before(day: date) -> str:
+    return f"{day.replace(day=1) - DAY:%Y-%m}"
+
+
+def spans(days: Iterable[date]) -> str:
+    """The days in words, with consecutive ones as ranges."""
+    runs: list[list[date]] = []
+    for day in sorted(days):
+        if runs and runs[-1][1] + DAY == day:
+            runs[-1][1] = day
+        else:
+            runs.append([day, day])
+    return ", ".join(f"{a}" if a == b else f"{a} to {b}" for a, b in runs)
