@@ -1,0 +1,127 @@
+"""Opens a file by what it holds, whatever its name ends in, and finds the tables in it."""
+
+import gzip
+import io
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import PurePosixPath
+from typing import IO
+
+import pyarrow as pa
+from python_calamine import CalamineError
+
+from gridtoll.errors import FileError
+from gridtoll.files import limits, workbook
+from gridtoll.files.delimited import delimited_sheet
+from gridtoll.files.parquet import parquet_sheet
+from gridtoll.files.sheet import HeaderScore, Sheet
+
+GZIP, ZIP = b"\x1f\x8b", b"PK\x03\x04"
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+_DEEPEST = 3
+_DAMAGE = (
+    zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, CalamineError, pa.ArrowException,
+)  # fmt: skip
+
+
+@contextmanager
+def undamaged(name: str) -> Iterator[None]:
+    """Turn the libraries' complaints about a file's content into ours."""
+    try:
+        yield
+    except (*_DAMAGE, OSError) as problem:
+        # An OSError with a number is about the disk; Arrow raises others for corrupt pages.
+        if isinstance(problem, MemoryError) or getattr(problem, "errno", None):
+            raise
+        raise FileError(
+            f"{name}: is damaged, cut off or protected ({problem}). Export it again."
+        ) from problem
+
+
+def size_of(file: IO[bytes]) -> int:
+    size = file.seek(0, io.SEEK_END)
+    file.seek(0)
+    return size
+
+
+def magic(file: IO[bytes]) -> bytes:
+    file.seek(0)
+    head = file.read(4)
+    file.seek(0)
+    return head
+
+
+def is_workbook(archive: zipfile.ZipFile) -> bool:
+    return bool({"[Content_Types].xml", "content.xml"} & set(archive.namelist()))
+
+
+def members(archive: zipfile.ZipFile, name: str, limit: int) -> list[zipfile.ZipInfo]:
+    """The archive's files in name order, without those that operating systems add."""
+    found = archive.infolist()
+    limits.require(len(found), limits.ARCHIVE_MEMBERS, "files", name)
+    packed = sum(member.compress_size for member in found)
+    limits.require_unpacked(sum(member.file_size for member in found), packed, name, limit)
+    known = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED, zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA)
+    if any(member.flag_bits & 1 or member.compress_type not in known for member in found):
+        raise FileError(f"{name}: has a password, or an unusual packing. Deliver it unpacked.")
+    return sorted(
+        (
+            member
+            for member in found
+            if not member.is_dir() and not PurePosixPath(member.filename).name.startswith(".")
+        ),
+        key=lambda member: member.filename,
+    )
+
+
+@contextmanager
+def unpacked(stream: IO[bytes] | gzip.GzipFile, packed: int, name: str) -> Iterator[IO[bytes]]:
+    with stream, tempfile.TemporaryFile() as file:
+        while chunk := stream.read(2**22):
+            file.write(chunk)
+            limits.require_unpacked(file.tell(), packed, name)
+        file.seek(0)
+        yield file
+
+
+def sheets(
+    file: IO[bytes],
+    name: str,
+    score: HeaderScore,
+    code_page: str | None,
+    only: str | None = None,
+    depth: int = 0,
+) -> Iterator[Sheet | str]:
+    """The file's tables. A part in which `score` finds no header yields only its name."""
+    size, head = size_of(file), magic(file)
+    limits.require(size, limits.UNPACKED_BYTES if depth else limits.FILE_BYTES, "bytes", name)
+    limits.require(depth, _DEEPEST, "archives within archives", name)
+    if head.startswith(GZIP):
+        with unpacked(gzip.GzipFile(fileobj=file, mode="rb"), size, name) as inner:
+            yield from sheets(inner, name, score, code_page, only, depth + 1)
+    elif head == ZIP:
+        archive = zipfile.ZipFile(file)
+        if is_workbook(archive):
+            workbook.check_size(archive, name)
+            yield from map(_within_limits, workbook.workbook_sheets(file, name, score, only))
+            return
+        for member in members(archive, name, limits.UNPACKED_BYTES):
+            label = f"{name} [{member.filename}]"
+            with unpacked(archive.open(member), member.compress_size, label) as inner:
+                yield from sheets(inner, label, score, code_page, only, depth + 1)
+    elif head == _OLD_EXCEL:
+        limits.require(size, limits.IN_MEMORY_BYTES, "bytes", name)
+        yield from map(_within_limits, workbook.workbook_sheets(file, name, score, only))
+    elif head == b"PAR1":
+        yield _within_limits(parquet_sheet(file, name, score) or name)
+    else:
+        yield _within_limits(delimited_sheet(file, name, score, code_page) or name)
+
+
+def _within_limits(sheet: Sheet | str) -> Sheet | str:
+    if isinstance(sheet, Sheet):
+        limits.require(len(sheet.header), limits.COLUMNS, "columns", sheet.name)
+    return sheet

@@ -1,0 +1,91 @@
+"""Numbers as people write them. A file has one decimal mark, which its own values reveal."""
+
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gridtoll.errors import FileError
+from gridtoll.files.sheet import Cells, Sheet
+from gridtoll.kernels import Flags, Floats
+
+_SPACERS = " '’\u00a0\u202f\u2009"
+SETTING = "`decimal` under [files] or in its [[sources]] entry"
+
+# Names the place of a cell, given its position.
+Locate = Callable[[int], str]
+
+
+def _signed(text: pa.Array) -> pa.Array:
+    text = pc.replace_substring_regex(text, "[−–]", "-")
+    return pc.replace_substring_regex(text, r"^\(([\d., ]+)\)$|^([\d., ]+)-$", r"-\1\2")
+
+
+def _valid(text: pa.Array, mark: str) -> Flags:
+    group = f"[{',' if mark == '.' else '.'}{_SPACERS}]"
+    plain = rf"(\d+[{mark}]?\d*|[{mark}]\d+)([eE][+-]?\d+)?"
+    grouped = rf"([1-9]\d{{0,2}}|[1-9]\d?({group}\d\d)+)({group}\d{{3}})+([{mark}]\d*)?"
+    matches = pc.match_substring_regex(text, f"^[+-]?({plain}|{grouped})$")
+    return np.asarray(matches.to_numpy(zero_copy_only=False))
+
+
+def decimal_mark(sheet: Sheet, columns: Sequence[int], setting: str | None) -> str:
+    """The setting, or else what the first telling value in these columns shows."""
+    if setting:
+        return setting
+    unclear: dict[str, str] = {}
+    for block in sheet.blocks():
+        text = block.columns(columns).text
+        marked = np.flatnonzero(pc.match_substring_regex(text, r"[.,]"))
+        for chunk in _growing(marked):
+            values = _signed(text.take(chunk))
+            point, comma = _valid(values, "."), _valid(values, ",")
+            if (point != comma).any():
+                return "." if point[(point != comma).argmax()] else ","
+            for i in np.flatnonzero(point):
+                value = values[i].as_py()
+                where = f"row {block.rows[chunk[i] // len(columns)]}: {value!r}"
+                unclear.setdefault("," if "," in value else ".", where)
+    # 1.234 is plain enough, except between the semicolons that go with decimal commas.
+    if doubt := unclear.get(",") or (sheet.delimiter == ";" and unclear.get(".")):
+        raise FileError(
+            f"{sheet.name}, {doubt} could have a decimal mark or a thousands separator, and no "
+            f'other value tells. Set {SETTING} to "." or ",".'
+        )
+    return "."
+
+
+def _growing(positions: np.ndarray) -> Iterable[np.ndarray]:
+    """A few first, since nearly always one of them decides."""
+    return (chunk for chunk in np.split(positions, [1000]) if len(chunk))
+
+
+def plain_text(text: pa.Array, mark: str, locate: Locate) -> pa.Array:
+    """The numbers in the form 1234.5, and NULL for whatever is none."""
+    signed = _signed(text)
+    valid = _valid(signed, mark)
+    other = "," if mark == "." else "."
+    if not valid.all() and (clash := ~valid & _valid(signed, other)).any():
+        position = int(clash.argmax())
+        raise FileError(
+            f"{locate(position)}: {text[position].as_py()!r} does not go with the decimal mark "
+            f"{mark!r} of this file. Write all numbers alike, or set {SETTING}."
+        )
+    plain = pc.replace_substring_regex(signed, f"[{other}{_SPACERS}]|^[+]", "")
+    return pc.if_else(valid, pc.replace_substring(plain, mark, "."), None)
+
+
+def numbers(cells: Cells, mark: str, locate: Locate) -> Floats:
+    """NaN for a cell that is empty or holds no finite number."""
+    parsed = None
+    if mark == ".":
+        with suppress(pa.ArrowInvalid):
+            parsed = pc.if_else(pc.equal(cells.text, ""), None, cells.text).cast(pa.float64())
+    if parsed is None:
+        parsed = plain_text(cells.text, mark, locate).cast(pa.float64())
+    values = parsed.to_numpy(zero_copy_only=False)
+    if cells.typed is not None:
+        values = np.where(np.isnan(cells.typed), values, cells.typed)
+    return np.where(np.isfinite(values), values, np.nan)

@@ -1,0 +1,70 @@
+"""Parquet files, as a stream."""
+
+from collections.abc import Iterator
+from typing import IO
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from gridtoll.files import limits
+from gridtoll.files.sheet import BLOCK_CELLS, PADDING, Block, HeaderScore, Sheet, block_of
+from gridtoll.kernels import Floats
+
+
+def parquet_sheet(file: IO[bytes], name: str, score: HeaderScore) -> Sheet | None:
+    source = pq.ParquetFile(file, buffer_size=2**16, pre_buffer=False)
+    metadata, schema = source.metadata, source.schema_arrow
+    size = sum(metadata.row_group(i).total_byte_size for i in range(metadata.num_row_groups))
+    limits.require(size, limits.UNPACKED_BYTES, "bytes when unpacked", name)
+    # pandas stores an unnamed index under a name of its own: timestamps, or row numbers.
+    names = {
+        field.name: "timestamp" if field.name == "__index_level_0__" else field.name.strip(PADDING)
+        for field in schema
+        if not field.name.startswith("__index_level_") or pa.types.is_timestamp(field.type)
+    }
+    header = list(names.values())
+
+    def read() -> Iterator[Block]:
+        row = 1
+        for batch in source.iter_batches(4 * BLOCK_CELLS // len(header) + 1, columns=list(names)):
+            yield _block(batch, row)
+            row += len(batch)
+
+    first = ["2000-01-01 00:00"] if len(schema) and pa.types.is_timestamp(schema[0].type) else []
+    return Sheet(name, header, read) if score(header, first) else None
+
+
+def _block(batch: pa.RecordBatch, first_row: int) -> Block:
+    count, width = batch.num_rows, batch.num_columns
+    typed = np.full((count, width), np.nan)
+    texts, index = [pa.array([""])], np.zeros((count, width), np.int64)
+    for position, column in enumerate(batch.columns):
+        if pa.types.is_dictionary(column.type):
+            column = column.dictionary_decode()
+        if (numbers := _numbers(column)) is not None:
+            typed[:, position] = numbers
+        else:
+            index[:, position] = 1 + (len(texts) - 1) * count + np.arange(count)
+            texts.append(_text(column))
+    text = pa.concat_arrays(texts).take(index.ravel())
+    rows = np.arange(first_row, first_row + count)
+    return block_of(rows, np.full(count, width), text, typed.ravel())
+
+
+def _numbers(column: pa.Array) -> Floats | None:
+    if pa.types.is_float32(column.type) or pa.types.is_decimal(column.type):
+        # By way of its digits: widened directly, a float32 0.1 becomes 0.10000000149.
+        column = column.cast(pa.string())
+    elif not (pa.types.is_floating(column.type) or pa.types.is_integer(column.type)):
+        return None
+    return np.asarray(column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False))
+
+
+def _text(column: pa.Array) -> pa.Array:
+    if pa.types.is_timestamp(column.type):
+        suffix = "Z" if column.type.tz else ""
+        naive = column.cast(pa.timestamp("us", column.type.tz), safe=False).cast(pa.timestamp("us"))
+        column = pc.binary_join_element_wise(naive.cast(pa.string()), suffix, "")
+    return column.cast(pa.string()).fill_null("")

@@ -1,0 +1,115 @@
+"""A table as a header and a stream of blocks, the same for every file format."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gridtoll.errors import FileError
+from gridtoll.kernels import Flags, Floats, Ints
+
+# A header is looked for in this many rows, below any titles.
+HEAD_ROWS = 60
+BLOCK_CELLS = 500_000
+PADDING = " \t\r\n\u00a0\u202f\u2009\u200b\ufeff"
+
+# Scores a row as the header, given the row after it; 0 rules it out.
+HeaderScore = Callable[[list[str], list[str]], float]
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Trimmed text, empty for no value. A number that the format stores as one is in `typed`."""
+
+    text: pa.Array
+    typed: Floats | None = None
+
+    @property
+    def filled(self) -> Flags:
+        filled: Flags = pc.binary_length(self.text).to_numpy() > 0
+        return filled if self.typed is None else filled | ~np.isnan(self.typed)
+
+    def as_text(self) -> pa.Array:
+        if self.typed is None or np.isnan(self.typed).all():
+            return self.text
+        distinct, index = np.unique(self.typed, return_inverse=True)
+        spelt = pa.array([np.format_float_positional(value, trim="-") for value in distinct])
+        return pc.if_else(np.isnan(self.typed), self.text, spelt.take(index))
+
+    def take(self, index: Ints) -> "Cells":
+        return Cells(self.text.take(index), None if self.typed is None else self.typed[index])
+
+
+@dataclass(frozen=True)
+class Block:
+    rows: Ints
+    """Row numbers as an editor shows them."""
+    lengths: Ints
+    cells: Cells
+    """Row after row, and then one empty cell that stands in for what a short row lacks."""
+
+    def columns(self, columns: Sequence[int] | Ints) -> Cells:
+        """The cells of these columns, row after row."""
+        wanted = np.asarray(columns, np.int64)
+        starts = np.cumsum(self.lengths) - self.lengths
+        inside = wanted < self.lengths[:, None]
+        return self.cells.take(
+            np.where(inside, starts[:, None] + wanted, self.lengths.sum()).ravel()
+        )
+
+    def filled_widths(self) -> Ints:
+        """For each row, the position after its last value."""
+        ends = np.cumsum(self.lengths)
+        positions = np.r_[-1, np.flatnonzero(self.cells.filled)]
+        last = positions[np.searchsorted(positions, ends) - 1]
+        return np.asarray(np.maximum(last + 1 - (ends - self.lengths), 0))
+
+    def keep(self, rows: Flags) -> "Block":
+        if rows.all():
+            return self
+        cells = np.flatnonzero(np.append(np.repeat(rows, self.lengths), True))
+        return Block(self.rows[rows], self.lengths[rows], self.cells.take(cells))
+
+
+def block_of(rows: Ints, lengths: Ints, text: pa.Array, typed: Floats | None = None) -> Block:
+    text = pa.concat_arrays([pc.utf8_trim(text, PADDING), pa.array([""])])
+    cells = Cells(text, None if typed is None else np.append(typed, np.nan))
+    return Block(np.asarray(rows, np.int64), np.asarray(lengths, np.int64), cells)
+
+
+@dataclass(frozen=True)
+class Sheet:
+    name: str
+    header: list[str]
+    read: Callable[[], Iterator[Block]]
+    delimiter: str | None = None
+    assumed_encoding: str | None = None
+
+    def blocks(self) -> Iterator[Block]:
+        """The rows below the header that are not empty. Each call starts from the top."""
+        for block in self.read():
+            widths = block.filled_widths()
+            if (beyond := widths > len(self.header)).any():
+                raise FileError(
+                    f"{self.name}, row {block.rows[beyond][0]}: has {widths[beyond][0]} values, "
+                    f"but the header has {len(self.header)}. Quote values that contain the "
+                    "separator, or name the extra column."
+                )
+            if widths.any():
+                yield block.keep(widths > 0)
+
+
+def normal(name: str) -> str:
+    """A header without its letter case and its choice of word separator."""
+    return "_".join(name.strip(PADDING).casefold().replace("-", " ").replace("_", " ").split())
+
+
+def find_header(rows: list[list[str]], score: HeaderScore) -> tuple[float, int]:
+    """The best score and the first row that has it."""
+    trimmed = [[cell.strip(PADDING) for cell in row] for row in rows]
+    filled = [(i, row) for i, row in enumerate(trimmed) if any(row)]
+    following = [row for _, row in filled[1:]] + [[]]
+    scores = [(score(row, after), i) for (i, row), after in zip(filled, following, strict=False)]
+    return max(scores, key=lambda pair: pair[0], default=(0.0, 0))

@@ -1,0 +1,40 @@
+"""Keeps users' text as text in the CSV files and the file names that gridtoll writes."""
+
+import csv
+import hashlib
+import io
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from decimal import Decimal
+
+_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
+_NUMBER = re.compile(r"[-+]?\d+(\.\d+)?")
+
+
+def inert(text: str) -> str:
+    """With an apostrophe in front, if a spreadsheet would take it for a formula."""
+    return f"'{text}" if _FORMULA.match(text) and not _NUMBER.fullmatch(text) else text
+
+
+def as_csv(rows: Iterable[Sequence[object]], *, guard: bool = True) -> str:
+    def cell(value: object) -> object:
+        if isinstance(value, Decimal):
+            return f"{value:f}"
+        return inert(value) if guard and isinstance(value, str) else value
+
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(map(cell, row) for row in rows)
+    return text.getvalue()
+
+
+def file_stems(ids: Iterable[str]) -> dict[str, str]:
+    """A distinct, harmless piece of a file name for each id, also where letter case is ignored."""
+    plain = {name: re.sub(r"[^\w-]", "_", name).lstrip("-")[:40] for name in ids}
+    counts = Counter(stem.casefold() for stem in plain.values())
+    return {
+        name: stem
+        if stem == name and counts[stem.casefold()] == 1
+        else f"{stem}-{hashlib.sha256(name.encode()).hexdigest()[:8]}"
+        for name, stem in plain.items()
+    }

@@ -1,0 +1,1 @@
+"""A workspace folder: its settings and master data, read and checked."""

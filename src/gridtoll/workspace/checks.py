@@ -1,0 +1,179 @@
+"""Checks the master data across rows and tables. A table that could not be read is skipped."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from datetime import date
+from decimal import Decimal
+
+from gridtoll.errors import suggestion
+from gridtoll.periods import DAY
+from gridtoll.schemas.master import MASTER_TABLES, QUANTITIES, Row
+from gridtoll.workspace.tables import Report
+
+Tables = dict[str, list[Row]]
+ELEMENT_TABLES = {
+    "point": "points", "branch": "branches", "transaction": "transactions", "bus": "buses",
+}  # fmt: skip
+_KEYS = {table.name: table.key for table in MASTER_TABLES}
+# A month of this still fits DECIMAL(18,6).
+_LARGEST_ANNUAL_COST = Decimal(9 * 10**12)
+# Suggestions compare with every id, which is too slow for thousands of mistakes.
+_MOST_HINTS = 30
+
+
+def span(row: Row) -> tuple[date, date]:
+    return row.get("valid_from") or date.min, row.get("valid_to") or date.max
+
+
+def _by_id(tables: Tables, name: str) -> dict[str, list[Row]]:
+    groups = defaultdict(list)
+    for row in tables[name]:
+        groups[row[_KEYS[name]]].append(row)
+    groups.pop(None, None)
+    return dict(groups)
+
+
+def _first_uncovered(row: Row, covering: Iterable[Row]) -> date | None:
+    """The first day of the row on which none of the others applies."""
+    day, last = span(row)
+    for start, end in sorted(map(span, covering)):
+        if start <= day <= end:
+            if end >= last:
+                return None
+            day = end + DAY
+    return day
+
+
+def _when(day: date) -> str:
+    return "at the start" if day == date.min else f"on {day}"
+
+
+class _Checker:
+    def __init__(self, tables: Tables, report: Report) -> None:
+        self.tables, self.report = tables, report
+        self.ids = {name: _by_id(tables, name) for name in tables}
+
+    def rows(self, name: str) -> list[Row]:
+        return self.tables.get(name, [])
+
+    def known(self, row: Row, column: str, table: str, value: str | None = None) -> bool:
+        value = value or row[column]
+        if value is None or table not in self.ids:
+            return False
+        if value not in self.ids[table]:
+            few = len(self.report.problems) < _MOST_HINTS
+            hint = suggestion(value, self.ids[table]) if few else ""
+            noun = _KEYS[table].removesuffix("_id")
+            remedy = f"Correct it, or add it to the {table}."
+            self.report.add(row, column, f"{noun} {value!r} is unknown{hint}. {remedy}")
+        return value in self.ids[table]
+
+    def in_force(self, row: Row, column: str, table: str, value: str | None = None) -> None:
+        value = value or row[column]
+        if self.known(row, column, table, value) and (
+            day := _first_uncovered(row, self.ids[table][value])
+        ):
+            problem = f"{value!r} is not in force {_when(day)}. Align valid_from and valid_to."
+            self.report.add(row, column, problem)
+
+    def identities(self) -> None:
+        for name, groups in self.ids.items():
+            for key, rows in groups.items():
+                rows = sorted(rows, key=span)
+                for i, row in enumerate(rows):
+                    if span(row)[0] > span(row)[1]:
+                        self.report.add(row, "valid_to", "is before valid_from. Swap them.")
+                    elif twin := next((r for r in rows[:i] if span(r)[1] >= span(row)[0]), None):
+                        dated = ", or give them dates that do not overlap" * ("valid_to" in row)
+                        problem = f"{key!r} is a duplicate of {twin['_where']}. Keep one{dated}."
+                        self.report.add(row, _KEYS[name], problem)
+
+    def branches(self) -> None:
+        for row in self.rows("branches"):
+            self.known(row, "from_bus", "buses")
+            self.known(row, "to_bus", "buses")
+            if row["from_bus"] is not None and row["from_bus"] == row["to_bus"]:
+                self.report.add(row, "to_bus", "is the same as from_bus. Correct one of them.")
+            if row["x_pu"] == 0 and row["kind"] != "hvdc" and (
+                row["tap"] not in (0, 1) or row["shift_deg"]
+            ):  # fmt: skip
+                self.report.add(
+                    row, "x_pu", "is 0, but a tap or a shift needs a reactance. Give one."
+                )
+            if "assets" in self.ids and row["branch_id"] is not None:
+                assets = self.ids["assets"].get(row["branch_id"], [])
+                if day := _first_uncovered(row, assets):
+                    problem = f"{row['branch_id']!r} has no row in assets.csv"
+                    problem += f" {_when(day)}" if assets else ""
+                    self.report.add(row, "branch_id", f"{problem}. Add one, even with cost 0.")
+
+    def assets(self, *, embedded: bool) -> None:
+        for row in self.rows("assets"):
+            self.known(row, "branch_id", "branches")
+            self.known(row, "owner_id", "parties")
+            capital, rate = row["capital_cost"], row["fixed_charge_rate"]
+            if row.get("_bad"):
+                continue
+            if not embedded:
+                if row["length_km"] is None:
+                    self.report.add(row, "length_km", "is empty, but mw_km needs it. Fill it in.")
+            elif rate is not None and rate > 1:
+                self.report.add(row, "fixed_charge_rate", "is above 1. Write 8% as 0.08.")
+            elif capital is not None and rate is not None:
+                product = capital * Decimal(repr(rate))
+                if row["annual_cost"] is None:
+                    row["annual_cost"] = product
+                elif abs(row["annual_cost"] - product) > Decimal("0.01"):
+                    problem = f"differs from capital_cost × fixed_charge_rate, {product}. Keep one."
+                    self.report.add(row, "annual_cost", problem)
+            elif row["annual_cost"] is None:
+                problem = "is empty. Give it, or both capital_cost and fixed_charge_rate."
+                self.report.add(row, "annual_cost", problem)
+        dearest = [
+            max(rows, key=lambda row: row["annual_cost"] or 0)
+            for rows in self.ids.get("assets", {}).values()
+        ]
+        if sum(row["annual_cost"] or 0 for row in dearest) > _LARGEST_ANNUAL_COST:
+            self.report.add(
+                max(dearest, key=lambda row: row["annual_cost"] or 0),
+                "annual_cost",
+                f"the costs add up to more than {_LARGEST_ANNUAL_COST:,}. Check their unit.",
+            )
+
+    def points(self) -> None:
+        for row in self.rows("points"):
+            self.known(row, "bus_id", "buses")
+            self.known(row, "party_id", "parties")
+
+    def transactions(self) -> None:
+        for row in self.rows("transactions"):
+            self.known(row, "party_id", "parties")
+            self.in_force(row, "source_point", "points")
+            self.in_force(row, "sink_point", "points")
+            if row["source_point"] is not None and row["source_point"] == row["sink_point"]:
+                self.report.add(row, "sink_point", "is the same as source_point. Correct one.")
+            if row["transaction_id"] in self.ids.get("points", {}):
+                problem = f"{row['transaction_id']!r} is also a point's id. Rename one of them."
+                self.report.add(row, "transaction_id", problem)
+            for branch in (row["path"] or "").split():
+                self.in_force(row, "path", "branches", branch)
+
+    def tags(self) -> None:
+        for row in self.rows("tags"):
+            kinds = [kind for kind, names in QUANTITIES.items() if row["quantity"] in names]
+            homes = [ELEMENT_TABLES[kind] for kind in kinds]
+            if homes and not any(row["element_id"] in self.ids.get(home, ()) for home in homes):
+                self.known(row, "element_id", homes[0])
+            if row["scale"] == 0:
+                self.report.add(row, "scale", "is 0, which would erase the readings. Correct it.")
+
+
+def check_tables(tables: Tables, report: Report, *, embedded: bool) -> None:
+    """Also fills in `annual_cost` where it is given as a product."""
+    checker = _Checker(tables, report)
+    checker.identities()
+    checker.branches()
+    checker.assets(embedded=embedded)
+    checker.points()
+    checker.transactions()
+    checker.tags()

@@ -1,0 +1,189 @@
+"""Reads one master-data table into rows of typed values, collecting every problem."""
+
+from dataclasses import dataclass, field
+from decimal import Decimal
+from difflib import get_close_matches
+from math import isfinite
+from pathlib import Path
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from gridtoll.errors import FileError, suggestion
+from gridtoll.files import dates, limits
+from gridtoll.files.containers import sheets, undamaged
+from gridtoll.files.encoding import assumption
+from gridtoll.files.numbers import decimal_mark, plain_text
+from gridtoll.files.sheet import Block, Sheet, normal
+from gridtoll.schemas.master import Field, MasterTable, Row
+from gridtoll.schemas.settings import Files
+
+ENDINGS = (
+    ".csv", ".tsv", ".txt", ".csv.gz", ".tsv.gz", ".zip", ".csv.zip", ".xlsx", ".xls", ".ods",
+    ".parquet",
+)  # fmt: skip
+FLAGS = {
+    **dict.fromkeys(("1", "1.0", "true", "yes", "on", "closed"), True),
+    **dict.fromkeys(("0", "0.0", "false", "no", "off", "open"), False),
+}
+_NO_VALUE = ("", "n/a", "na", "#n/a", "nan", "null", "none", "-", "—", "–")
+
+
+@dataclass
+class Report:
+    """What is wrong with a workspace, and what is only worth knowing."""
+
+    problems: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    def add(self, row: Row, column: str, problem: str) -> None:
+        self.problems.append(f"{row['_where']}, column {column}: {problem}")
+
+
+def find(root: Path, table: MasterTable) -> list[Path]:
+    names = {table.name + ending for ending in ENDINGS}
+    return sorted(path for path in root.iterdir() if path.name.casefold() in names)
+
+
+def read_table(path: Path, table: MasterTable, files: Files, report: Report) -> list[Row] | None:
+    """The rows, each with its place as `_where`; None if the file as a whole cannot be read."""
+
+    def score(row: list[str], _: list[str]) -> float:
+        return len({normal(cell) for cell in row} & set(table.names))
+
+    found: list[list[Row]] = []
+    try:
+        with path.open("rb") as file, undamaged(path.name):
+            for sheet in sheets(file, path.name, score, files.encoding):
+                if isinstance(sheet, Sheet):
+                    found.append(_Reader(sheet, table, files, report).rows())
+        if len(found) > 1:
+            raise FileError(f"{path.name}: holds {len(found)} such tables. Keep one.")
+        if not found and not (table.optional and path.stat().st_size < 8):
+            required = ", ".join(column.name for column in table.columns if column.required)
+            raise FileError(f"{path.name}: has no header row. Start it with {required}.")
+    except FileError as problem:
+        report.problems.append(str(problem))
+        return None
+    return found[0] if found else []
+
+
+class _Reader:
+    def __init__(self, sheet: Sheet, table: MasterTable, files: Files, report: Report) -> None:
+        self.sheet, self.table, self.report = sheet, table, report
+        self.position = self._positions()
+        self.fields = [column for column in table.columns if column.name in self.position]
+        self.mark = decimal_mark(sheet, self._of_kind("number", "total"), files.decimal)
+        dated = (
+            (int(row), text)
+            for block in sheet.blocks()
+            for column in self._of_kind("date")
+            for row, text in zip(block.rows, block.columns([column]).text.to_pylist(), strict=True)
+        )
+        self.order = dates.date_order(dated, sheet.name, files.date_format)
+        if sheet.assumed_encoding:
+            report.notes.append(assumption(sheet.name, sheet.assumed_encoding))
+
+    def _of_kind(self, *kinds: str) -> list[int]:
+        return [self.position[column.name] for column in self.fields if column.kind in kinds]
+
+    def _positions(self) -> dict[str, int]:
+        name, header = self.sheet.name, [normal(cell) for cell in self.sheet.header]
+        absent = [column for column in self.table.names if column not in header]
+        unknown = [cell for cell in header if cell and cell not in self.table.names]
+        problems = [
+            f"{name}, header: column {column.name} is missing{suggestion(column.name, unknown)}. "
+            "Add it.".replace("did you mean", "is it")
+            for column in self.table.columns
+            if column.required and column.name in absent
+        ]
+        problems += [
+            f"{name}, header: column {column} stands twice. Keep one."
+            for column in self.table.names
+            if header.count(column) > 1
+        ]
+        if problems:
+            raise FileError("\n".join(problems))
+        for cell in unknown:
+            # A slip in an optional column's name would silently put its default in force.
+            if near := get_close_matches(cell, absent, n=1, cutoff=0.85):
+                self.report.problems.append(
+                    f"{name}, header: column {cell} is unknown (did you mean {near[0]!r}?). "
+                    "Correct it, or give it a clearly different name."
+                )
+            else:
+                self.report.notes.append(f"{name}: column {cell} is not used.")
+        return {column: header.index(column) for column in self.table.names if column in header}
+
+    def rows(self) -> list[Row]:
+        rows: list[Row] = []
+        for block in self.sheet.blocks():
+            limits.require(len(rows), limits.MASTER_ROWS, "rows", self.sheet.name)
+            columns = [self._texts(block, column) for column in self.fields]
+            for number, cells in zip(block.rows, zip(*columns, strict=True), strict=True):
+                if not self._is_remark([text for text, _ in cells], int(number)):
+                    rows.append(self._row(int(number), cells))
+        return rows
+
+    def _is_remark(self, texts: list[str], number: int) -> bool:
+        """A repeated header, or a line of totals or a comment with no other required value."""
+        if [normal(text) for text in texts] == [column.name for column in self.fields]:
+            return True
+        others = [t for t, c in zip(texts[1:], self.fields[1:], strict=True) if c.required]
+        first = texts[0].casefold()
+        if any(others) or not (first.rstrip(":") in ("total", "sum") or first.startswith("# ")):
+            return False
+        self.report.notes.append(f"{self.sheet.name}, row {number}: is left out as a remark.")
+        return True
+
+    def _texts(self, block: Block, column: Field) -> list[tuple[str, str | None]]:
+        """Each cell as written, and for a number also in its plain form."""
+        cells = block.columns([self.position[column.name]])
+        written = cells.as_text().to_pylist()
+        if column.kind not in ("number", "total"):
+            return [(text, text) for text in written]
+
+        def locate(i: int) -> str:
+            return f"{self.sheet.name}, row {block.rows[i]}, column {column.name}"
+
+        plain = plain_text(cells.text, self.mark, locate).to_pylist()
+        return [
+            (text, number if raw else text)
+            for text, number, raw in zip(written, plain, cells.text.to_pylist(), strict=True)
+        ]
+
+    def _row(self, number: int, cells: tuple[tuple[str, str | None], ...]) -> Row:
+        row = self.table.row({"_where": f"{self.sheet.name}, row {number}", "_bad": set()})
+        for column, (text, plain) in zip(self.fields, cells, strict=True):
+            try:
+                if text and (column.kind == "text" or text.casefold() not in _NO_VALUE):
+                    row[column.name] = self._value(column, text, plain)
+                elif column.required:
+                    raise ValueError("is empty. Fill it in.")
+            except ValueError as problem:
+                self.report.add(row, column.name, str(problem))
+                row["_bad"].add(column.name)
+        return row
+
+    def _value(self, column: Field, text: str, plain: str | None) -> Any:
+        if column.kind == "text":
+            if column.choices and text.casefold() not in column.choices:
+                raise ValueError(
+                    f"{text!r} is unknown{suggestion(text, column.choices)}. "
+                    f"Use one of {', '.join(column.choices)}."
+                )
+            return text.casefold() if column.choices else text
+        if column.kind == "flag":
+            if text.casefold() not in FLAGS:
+                raise ValueError(f"{text!r} is neither true nor false. Write 1 or 0.")
+            return FLAGS[text.casefold()]
+        if column.kind == "date":
+            if not (moment := dates.parse(text, self.order, ZoneInfo("UTC"))):
+                raise ValueError(f"{text!r} is no date. Write YYYY-MM-DD.")
+            return moment.date()
+        if plain is None or not isfinite(value := float(plain)):
+            raise ValueError(f"{text!r} is no number. Write digits only, without a unit.")
+        if column.at_least is not None and value < column.at_least:
+            raise ValueError(f"{text} is negative. Use {column.at_least:g} or more.")
+        if column.above is not None and value <= column.above:
+            raise ValueError(f"{text} is too small. Use more than {column.above:g}, or nothing.")
+        return Decimal(plain) if column.kind == "total" else value + 0.0

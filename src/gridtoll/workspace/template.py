@@ -1,0 +1,121 @@
+"""Starts a workspace: the settings, and the tables for its user to fill in."""
+
+import json
+import shutil
+from collections.abc import Iterable
+from pathlib import Path
+
+from gridtoll.errors import InputError, counted
+from gridtoll.files.writing import as_csv
+from gridtoll.network.formats import network_format, read_network
+from gridtoll.network.formats.network import Network
+from gridtoll.schemas.master import ASSETS, BRANCHES, BUSES, PARTIES, POINTS, MasterTable, Row
+from gridtoll.schemas.settings import Files
+from gridtoll.workspace.settings_file import NAME
+from gridtoll.workspace.tables import Report, read_table
+
+_SETTINGS = """\
+# Check the first three settings. The manual's page on settings lists all the others.
+[settlement]
+timezone = "UTC"
+period_minutes = 60
+currency = "EUR"
+
+[network]
+{network}
+
+[power_flow]
+model = "dc"  # dc | ac | measured | estimated
+balance = "{balance}"  # generation | load | reference
+
+[allocation]
+methods = ["tracing", "postage_stamp"]  # or "all"
+
+[tariff]  # what is invoiced, as weights that sum to 1
+tracing = 1.0
+
+[invoice]
+issuer = "grid"
+tax_rate = 0.0
+"""
+
+
+def write_table(root: Path, table: MasterTable, columns: str, rows: Iterable[Row]) -> None:
+    """For gridtoll to read back, so ids stay exactly as they are."""
+    names = columns.split()
+    content = as_csv([names, *([row.get(name) for name in names] for row in rows)], guard=False)
+    (root / f"{table.name}.csv").write_text(content, "utf-8")
+
+
+def _read(path: Path, boundary: Path | None) -> Network:
+    if network_format(path) or path.suffix.casefold() in (".p", ".pkl", ".pickle"):
+        return read_network(path, path.name, boundary)
+    report = Report()
+    rows = read_table(path, BRANCHES, Files(), report)
+    if report.problems or rows is None:
+        raise InputError("\n".join(report.problems))
+    return Network(100.0, branches=rows)
+
+
+def start_workspace(root: Path, source: Path | None, boundary: Path | None) -> list[str]:
+    """Returns what to tell the user."""
+    for path in (source, boundary):
+        if path and not path.exists():
+            raise InputError(f"{path} does not exist. Correct the path.")
+    names = [NAME, *(f"{table.name}.csv" for table in (ASSETS, PARTIES, POINTS))]
+    names += [] if source else ["branches.csv"]
+    if taken := [name for name in names if (root / name).exists()]:
+        raise InputError(f"{root} already has {', '.join(taken)}. Choose another folder.")
+    network = _read(source, boundary) if source else Network(100.0)
+    copies = {"file": source, "boundary": boundary}
+    for path in filter(None, copies.values()):
+        target = root / path.resolve().name
+        if target.exists() and not target.samefile(path):
+            raise InputError(f"{root} already has another {target.name}. Choose another folder.")
+    (root / "inbox").mkdir(parents=True, exist_ok=True)
+    lines = [] if source else ['file = "branches.csv"', "base_mva = 100"]
+    for key, path in copies.items():
+        if path:
+            target = root / path.resolve().name
+            if not target.exists():
+                shutil.copytree(path, target) if path.is_dir() else shutil.copyfile(path, target)
+            lines.append(f"{key} = {json.dumps(target.name, ensure_ascii=False)}")
+    # With the file's own slack taking the mismatch, flows match those of the tool that wrote it.
+    balance = "reference" if network.references else "generation"
+    (root / NAME).write_text(_SETTINGS.format(network="\n".join(lines), balance=balance), "utf-8")
+
+    if not source:
+        write_table(root, BRANCHES, "branch_id from_bus to_bus x_pu r_pu b_pu kind", [])
+    if network.buses and not (root / "buses.csv").exists():
+        write_table(root, BUSES, "bus_id base_kv area latitude longitude", network.buses)
+    # A cost of 0 would bill nothing without a word, so only a switch's is filled in.
+    assets = {
+        row["branch_id"]: row | {"owner_id": "grid", "annual_cost": 0 if row["x_pu"] == 0 else None}
+        for row in network.branches
+    }
+    write_table(
+        root, ASSETS, "branch_id owner_id annual_cost length_km capacity_mw", assets.values()
+    )
+    points = [row | {"party_id": row["point_id"]} for row in network.points]
+    write_table(root, POINTS, "point_id bus_id kind party_id", points)
+    parties = [{"party_id": "grid", "name": "Grid operator"}]
+    parties += [{"party_id": row["point_id"], "name": row["point_id"]} for row in points]
+    write_table(
+        root, PARTIES, "party_id name street city postal_code country vat_id email", parties
+    )
+    return [
+        f"Started {root}: {counted(len(assets), 'branch')}, {counted(len(points), 'point')}.",
+        f"1. In {NAME}, set the time zone, the period and the currency.",
+        *(
+            [
+                "2. In assets.csv, give each branch its annual_cost.",
+                "3. In points.csv, name each point's paying party, and list it in parties.csv.",
+            ]
+            if points
+            else [
+                "2. Fill in the network and assets.csv.",
+                "3. Fill in points.csv and parties.csv.",
+            ]
+        ),
+        f"4. Put readings or snapshots in inbox/, and run: gridtoll check -w {root}",
+    ]
