@@ -1,0 +1,1 @@
+"""Cost allocation. Pure: arrays of periods × elements in, arrays out."""

@@ -1,0 +1,165 @@
+"""What a method is given: solved periods, costs and options, and the work that methods share."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gridtoll.allocation.sharing import SIDES, Side, other
+from gridtoll.allocation.trace import Trace
+from gridtoll.kernels import Flags, Floats, Ints, ratio, sum_by
+from gridtoll.network.grid import Grid
+from gridtoll.network.power_flow import Solution
+from gridtoll.network.state import State
+from gridtoll.schemas.findings import Finding, warning
+from gridtoll.schemas.settings import Allocation, Counterflow
+
+# counterflow(u) is max(u, k·u), with this k.
+COUNTERFLOW: dict[Counterflow, float] = {"ignore": 0.0, "credit": 1.0, "absolute": -1.0}
+
+
+@dataclass(frozen=True)
+class Case:
+    solution: Solution
+    cost: Floats
+    """Periods × branches."""
+    options: Allocation
+
+    @property
+    def grid(self) -> Grid:
+        return self.solution.grid
+
+    def share(self, side: Side) -> float:
+        share = self.options.generator_share
+        return share if side == "generation" else 1 - share
+
+    @cached_property
+    def flow(self) -> Floats:
+        return self.solution.state.flow
+
+    @cached_property
+    def shared_cost(self) -> Floats:
+        """c: the part of each branch's cost that is shared by usage."""
+        if self.options.recover == "full":
+            return self.cost
+        loading = np.abs(self.flow) / self.grid.branches.numbers("capacity_mw")
+        return np.asarray(self.cost * np.minimum(loading, 1))
+
+    @cached_property
+    def on_load_side(self) -> Flags:
+        balanced, metered = self.solution.state.p_mw, self.solution.dispatch.p_mw
+        power = np.where(balanced != 0, balanced, metered)
+        return np.where(power != 0, power < 0, self.grid.is_load)
+
+    @cached_property
+    def mw(self) -> dict[Side, Floats]:
+        """g and d."""
+        power, bus = self.solution.state.p_mw, self.grid.point_bus
+        gross = {SIDES[0]: np.maximum(power, 0), SIDES[1]: np.maximum(-power, 0)}
+        if self.options.netting == "none":
+            return gross
+        at_bus = {side: sum_by(gross[side], bus, len(self.grid.buses)) for side in SIDES}
+        net = {side: at_bus[side] - at_bus[other(side)] for side in SIDES}
+        return {
+            side: gross[side] * ratio(net[side] * (net[side] > 1e-9), at_bus[side])[:, bus]
+            for side in SIDES
+        }
+
+    def trace(self, side: Side) -> Trace:
+        return self._upstream if side == "generation" else self._downstream
+
+    @cached_property
+    def _ends(self) -> tuple[Floats, Floats]:
+        state = self.solution.state
+        return np.ascontiguousarray(state.s_from.real), np.ascontiguousarray(state.s_to.real)
+
+    @cached_property
+    def _upstream(self) -> Trace:
+        return Trace(self.grid, self._ends, self.mw["generation"], self.mw["load"])
+
+    @cached_property
+    def _downstream(self) -> Trace:
+        reversed_ends = (-self._ends[0], -self._ends[1])
+        return Trace(self.grid, reversed_ends, self.mw["load"], self.mw["generation"])
+
+    def end(self, side: Side) -> Ints:
+        """Each transaction's point on this side."""
+        return self.grid.source if side == "generation" else self.grid.sink
+
+    def _metered(self, side: Side) -> Floats:
+        power = self.solution.dispatch.p_mw[:, self.end(side)]
+        return np.maximum(power if side == "generation" else -power, 0)
+
+    @cached_property
+    def delivered(self) -> Floats:
+        """Each transaction's MW: its schedule, cut pro rata to what both ends metered."""
+        scheduled = self.solution.dispatch.scheduled_mw
+        cuts = []
+        for side in SIDES:
+            wanted = sum_by(scheduled, self.end(side), len(self.grid.points))[:, self.end(side)]
+            cuts.append(np.minimum(ratio(self._metered(side), wanted), 1))
+        return np.asarray(scheduled * np.minimum(*cuts))
+
+    def fraction(self, side: Side) -> Floats:
+        """The fraction of its point on this side that each transaction takes."""
+        return ratio(self.delivered, self._metered(side))
+
+    @cached_property
+    def pool_fraction(self) -> Floats:
+        points = len(self.grid.points)
+        left = 1 - sum(sum_by(self.fraction(side), self.end(side), points) for side in SIDES)
+        return np.where(left > 1e-12, left, 0.0)
+
+    def cuts(self) -> list[Finding]:
+        dispatch = self.solution.dispatch
+        short = dispatch.scheduled_mw - self.delivered
+        return [
+            warning(
+                "transaction_cut",
+                f"{name} is scheduled for more than its points metered at "
+                f"{dispatch.when(short[:, i] > 1e-9)}, and is cut by up to "
+                f"{short[:, i].max():.6g} MW. Correct its schedule if that is wrong.",
+                name,
+            )
+            for i, name in enumerate(self.grid.transactions.ids)
+            if (short[:, i] > 1e-9).any()
+        ]
+
+    @cached_property
+    def without_each(self) -> list["Loading"]:
+        ids = self.grid.transactions.ids
+        return [self._without(np.arange(len(ids)) == i, name) for i, name in enumerate(ids)]
+
+    @cached_property
+    def without_any(self) -> "Loading":
+        count = len(self.grid.transactions)
+        if count == 1:
+            return self.without_each[0]
+        return self._without(np.ones(count, bool), "transactions")
+
+    def _without(self, chosen: Flags, what: str) -> "Loading":
+        grid, mw = self.grid, self.delivered * chosen
+        if not mw.any():
+            return Loading.of(self.solution.state)
+        kept = ratio(mw, self.solution.dispatch.scheduled_mw)
+        injections = (
+            sum_by(power, grid.source, len(grid.points))
+            - sum_by(power, grid.sink, len(grid.points))
+            for power in (mw, kept * grid.transactions.numbers("mvar"))
+        )
+        return Loading.of(self.solution.without(next(injections), next(injections), what))
+
+
+@dataclass(frozen=True)
+class Loading:
+    """What the point-to-point methods need of a state: F, and in AC also |S|."""
+
+    flow: Floats
+    apparent: Floats | None
+
+    @staticmethod
+    def of(state: State) -> "Loading":
+        return Loading(state.flow, state.apparent if np.iscomplexobj(state.s_from) else None)
+
+    def size(self, *, apparent: bool) -> Floats:
+        return self.apparent if apparent and self.apparent is not None else np.abs(self.flow)

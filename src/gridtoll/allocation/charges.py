@@ -1,0 +1,111 @@
+"""From a method's parts to what each point and transaction pays, the residual included."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridtoll.allocation.case import Case
+from gridtoll.allocation.sharing import SIDES, Part, ProRata
+from gridtoll.kernels import Flags, Floats, Ints
+from gridtoll.network.grid import Grid
+
+
+class Accounts:
+    """Who can be charged: each point's pool, and each transaction at both of its points.
+
+    They stand in the order of point and transaction ids, which is what breaks rounding ties.
+    """
+
+    def __init__(self, grid: Grid) -> None:
+        points, transactions = np.arange(len(grid.points)), np.arange(len(grid.transactions))
+        point = np.concatenate([points, grid.source, grid.sink])
+        transaction = np.concatenate([np.full(len(points), -1), transactions, transactions])
+        order = np.lexsort((transaction, point))
+        self.point: Ints = point[order]
+        self.transaction: Ints = transaction[order]
+        cuts = [len(points), len(points) + len(transactions)]
+        self.pool, *ends = np.split(np.argsort(order), cuts)
+        self.end = dict(zip(SIDES, ends, strict=True))
+        self.point_ids = [grid.points.ids[i] for i in self.point]
+        self.transaction_ids = [
+            grid.transactions.ids[i] if i >= 0 else None for i in self.transaction
+        ]
+        self.party_ids = [
+            grid.transactions["party_id"][i] if i >= 0 else grid.points["party_id"][at]
+            for at, i in zip(self.point, self.transaction, strict=True)
+        ]
+
+    def __len__(self) -> int:
+        return len(self.point)
+
+    def fractions(self, case: Case) -> Floats:
+        """Periods × accounts: the fraction of its point that each account stands for."""
+        fractions = np.empty((len(case.cost), len(self)))
+        fractions[:, self.pool] = case.pool_fraction
+        for side in SIDES:
+            fractions[:, self.end[side]] = case.fraction(side)
+        return fractions
+
+    def on_load_side(self, case: Case) -> Flags:
+        """Periods × accounts. A transaction's ends keep their sides even while it is idle."""
+        on_load_side = case.on_load_side[:, self.point]
+        for side in SIDES:
+            on_load_side[:, self.end[side]] = side == "load"
+        return on_load_side
+
+    def stakes(self, part: Part, fractions: Floats) -> Floats:
+        """Periods × accounts: how much of its point's amount in this part each account pays."""
+        if part.payer == "points":
+            return fractions
+        stakes = np.zeros(fractions.shape)
+        stakes[:, self.pool if part.payer == "pool" else self.end[part.side][part.payer]] = 1.0
+        return stakes
+
+
+@dataclass(frozen=True)
+class Charges:
+    usage: Floats
+    """Periods × accounts."""
+    residual: Floats
+    unrecovered: Floats
+
+
+def charge(case: Case, accounts: Accounts, parts: Iterable[Part]) -> Charges:
+    fractions = accounts.fractions(case)
+    usage, residual = np.zeros(fractions.shape), np.zeros(fractions.shape)
+    cost = case.cost.sum(axis=1)
+    unpaid = {side: case.share(side) * cost for side in SIDES}
+    for part in parts:
+        if case.share(part.side):
+            amounts = part.sharing.spread(part.pot)
+            unpaid[part.side] -= amounts.sum(axis=1)
+            usage += amounts[:, accounts.point] * accounts.stakes(part, fractions)
+    noise = 1e-10 * np.maximum(cost, np.abs(usage).sum(axis=1))
+    unrecovered = np.zeros(len(cost))
+    for side in SIDES:
+        left = np.where(np.abs(unpaid[side]) > noise, unpaid[side], 0.0)
+        if case.options.residual == "postage_stamp":
+            amounts = ProRata(case.mw[side], 1).spread(left[:, None])
+            residual += amounts[:, accounts.point] * fractions
+            left = np.where(case.mw[side].any(axis=1), 0.0, left)
+        unrecovered += left
+    return Charges(usage, residual, unrecovered)
+
+
+def by_branch(case: Case, accounts: Accounts, parts: Iterable[Part], chosen: Ints) -> list[Floats]:
+    """The usage and the amount of the chosen accounts, each as periods × branches."""
+    fractions = accounts.fractions(case)
+    usage, amounts = np.zeros(case.cost.shape), np.zeros(case.cost.shape)
+    for part in parts:
+        held = np.zeros(case.pool_fraction.shape)
+        np.add.at(held.T, accounts.point[chosen], accounts.stakes(part, fractions)[:, chosen].T)
+        if held.any():
+            share = part.sharing.gather(held)
+            amounts += part.pot * share
+            # A transaction's own use of a branch stands in the parts of both of its ends.
+            twice = isinstance(part.payer, int) and all(
+                accounts.end[side][part.payer] in chosen for side in SIDES
+            )
+            usage += part.sharing.usage() * share / (2 if twice else 1)
+    return [usage, amounts]

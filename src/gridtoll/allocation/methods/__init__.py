@@ -1,0 +1,1 @@
+"""One module per method. Each has `parts(case)`, and one line in the registry."""

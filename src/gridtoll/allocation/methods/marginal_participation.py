@@ -1,0 +1,25 @@
+"""Marginal participation: usage is counterflow(|F + Δ| − |F|) × MW, for a step of 1 MW.
+
+Δ is H for a generator and −H for a load. The reference bus answers the step, or with
+`slack = "distributed"` the island's other side does, pro rata.
+Mayadeo and Dharme, "Comparative Assessment of Transmission Sunk Cost Allocation Methods".
+"""
+
+import numpy as np
+
+from gridtoll.allocation.case import Case
+from gridtoll.allocation.sensitivity import Block, ByUsage, StepUsage
+from gridtoll.allocation.sharing import SIDES, Part
+from gridtoll.kernels import ratio
+
+
+def parts(case: Case) -> list[Part]:
+    return [Part(s, case.share(s) * case.shared_cost, ByUsage(case, s, _usage)) for s in SIDES]
+
+
+def _usage(block: Block) -> StepUsage:
+    h, flow = block.h, block.flow
+    answer = np.zeros(flow.shape)
+    if block.case.options.slack == "distributed":
+        answer = ratio(block.effect(block.others, h), block.others.sum(axis=1, keepdims=True))
+    return StepUsage(block, h, answer, flow, marginal=True)

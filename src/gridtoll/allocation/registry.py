@@ -1,0 +1,68 @@
+"""The methods by name, and the data that each one needs."""
+
+from collections.abc import Iterable
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from gridtoll.errors import some
+from gridtoll.schemas.master import Row
+from gridtoll.schemas.settings import MethodName
+
+if TYPE_CHECKING:
+    from gridtoll.allocation.case import Case
+    from gridtoll.allocation.sharing import Part
+
+NEEDS: dict[MethodName, tuple[str, ...]] = {
+    "postage_stamp": (),
+    "tracing": (),
+    "injection_biased": (),
+    "loading_biased": (),
+    "traced_mw_mile": ("lengths",),
+    "marginal_participation": ("impedances",),
+    "hybrid": ("impedances",),
+    "distribution_factors": ("impedances",),
+    "equivalent_bilateral_exchange": ("impedances",),
+    "contract_path": ("transactions", "capacities", "paths"),
+    "boundary_flow": ("transactions", "impedances", "areas"),
+    "mw_mile": ("transactions", "impedances", "lengths"),
+    "mva_mile": ("transactions", "impedances", "lengths", "ac"),
+    "mw_cost": ("transactions", "impedances"),
+    "mva_cost": ("transactions", "impedances", "ac"),
+}
+
+
+def parts_of(method: str, case: "Case") -> Iterable["Part"]:
+    """Run the method: the function `parts` of its module under `methods/`."""
+    parts: Iterable[Part] = import_module(f"gridtoll.allocation.methods.{method}").parts(case)
+    return parts
+
+
+def gaps(tables: dict[str, list[Row]], model: str) -> dict[str, str]:
+    """Each need that the master data does not meet, with what would meet it."""
+
+    def lacking(rows: list[Row], key: str, column: str, where: str) -> str:
+        ids = list(dict.fromkeys(row[key] for row in rows if row[column] is None))
+        return f"{column} in {where} for {some(ids)}" if ids else ""
+
+    assets, transactions = tables["assets"], tables["transactions"]
+    solved = [row for row in tables["branches"] if row["kind"] != "hvdc"]
+    paths = [row["path"] for row in transactions]
+    on_paths = {branch for path in paths if path for branch in path.split()}
+    rated = [row for row in assets if not all(paths) or row["branch_id"] in on_paths]
+    lengths = lacking(assets, "branch_id", "length_km", "assets.csv")
+    unrouted = lacking(transactions, "transaction_id", "path", "transactions.csv")
+    found = {
+        "lengths": lengths,
+        "capacities": lacking(rated, "branch_id", "capacity_mw", "assets.csv"),
+        "all capacities": lacking(assets, "branch_id", "capacity_mw", "assets.csv"),
+        "impedances": lacking(solved, "branch_id", "x_pu", "the network"),
+        "areas": lacking(tables["buses"], "bus_id", "area", "buses.csv"),
+        "paths": f"{unrouted} (or else {lengths})" if lengths and unrouted else "",
+        "transactions": "" if transactions else "transactions in transactions.csv",
+        "ac": "" if model == "ac" else '[power_flow] model = "ac"',
+    }
+    return {need: remedy for need, remedy in found.items() if remedy}
+
+
+def unmet(method: MethodName, missing: dict[str, str]) -> str:
+    return "; and ".join(missing[need] for need in NEEDS[method] if need in missing)

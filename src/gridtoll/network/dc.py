@@ -1,0 +1,97 @@
+"""DC power flow and its sensitivities, factorised once per topology."""
+
+from collections.abc import Iterator
+from functools import lru_cache
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from gridtoll.kernels import Floats, Ints, vector_kernel
+from gridtoll.network.model import Model
+from gridtoll.network.topology import Topology
+
+# A block of sensitivities for a few thousand buses should stay in the processor's cache.
+BLOCK = 32
+NOTHING = 1e-9
+_KEPT_BYTES = 128 * 2**20
+
+
+class DcModel(Model):
+    def __init__(self, topology: Topology) -> None:
+        super().__init__(topology, ac=False)
+        # Sensitivities are needed only at the buses that have points.
+        self.connected = np.unique(self.grid.point_bus)
+        self.keeps = len(self.connected) * len(self.grid.branches) * 8 <= _KEPT_BYTES
+        self._kept: dict[int, Floats] = {}
+
+    def shifted(self, shift_deg: Floats) -> Floats:
+        """MW that phase shifts alone would drive through their branches."""
+        susceptance = self.topology.closed / (self.topology.tap * self._reactance)
+        return np.radians(shift_deg) * (-self.grid.base_mva * susceptance)[:, None]
+
+    @property
+    def _reactance(self) -> Floats:
+        return np.where(self.topology.closed & ~self.coupler, self.grid.x_pu, np.inf)
+
+    def angles(self, injections: Floats, shift_deg: Floats) -> Floats:
+        """Radians at each bus."""
+        at_nodes = self.to_nodes @ injections - self.linear.incidence.T @ self.shifted(shift_deg)
+        return self.linear.angles(at_nodes)[self.node] / self.grid.base_mva
+
+    def flows(self, injections: Floats, shift_deg: Floats | None = None) -> Floats:
+        """MW on each branch. What does not balance is taken at the reference buses."""
+        at_nodes = self.to_nodes @ injections
+        if shift_deg is None or not shift_deg.any():
+            flows = self.linear.flows(at_nodes)
+        else:
+            steady = (shift_deg == shift_deg[:, :1]).all()
+            driven = self.shifted(shift_deg[:, :1] if steady else shift_deg)
+            at_nodes -= self.linear.incidence.T @ driven
+            flows = self.linear.flows(at_nodes)
+            flows += driven
+        if self.coupler.any():
+            flows += self.couplers.flows(injections - self.couplers.incidence.T @ flows)
+        return flows
+
+    def sensitivities(self, branches: Ints, buses: Ints) -> Floats:
+        """H as buses × branches: flow per MW injected there and taken at the reference bus."""
+        shape = (len(self.grid.branches), len(branches))
+        chosen = csr_array((np.ones(len(branches)), (branches, np.arange(len(branches)))), shape)
+        if self.coupler[branches].any():
+            direct = self.couplers.sensitivities(chosen)
+            chosen = chosen - csr_array(self.couplers.incidence @ direct)
+            result = self.linear.sensitivities(chosen)[self.node[buses]] + direct[buses]
+        else:
+            result = self.linear.sensitivities(chosen)[self.node[buses]]
+        _clear_noise(result)
+        return result
+
+    def blocks(self) -> Iterator[tuple[int, Ints]]:
+        """The branches in service, in blocks that each lie in one island."""
+        branches = np.flatnonzero(self.topology.closed)
+        island = self.topology.island[self.grid.from_bus[branches]]
+        for number in np.intersect1d(island, self.topology.point_island):
+            inside = branches[island == number]
+            for start in range(0, len(inside), BLOCK):
+                yield int(number), inside[start : start + BLOCK]
+
+    def block(self, branches: Ints) -> Floats:
+        """The sensitivities of one of `blocks`, at the connected buses."""
+        found = self._kept.get(int(branches[0]))
+        if found is None:
+            found = self.sensitivities(branches, self.connected)
+            if self.keeps:
+                self._kept[int(branches[0])] = found
+        return found
+
+
+@vector_kernel
+def _clear_noise(values: Floats) -> None:
+    for i in range(values.shape[0]):
+        for j in range(values.shape[1]):
+            values[i, j] = values[i, j] if abs(values[i, j]) >= NOTHING else 0.0
+
+
+@lru_cache(maxsize=3)
+def dc_model(topology: Topology) -> DcModel:
+    return DcModel(topology)

@@ -1,0 +1,112 @@
+"""The master data of one day as arrays, in the order of the ids."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gridtoll.kernels import Flags, Floats, Ints
+from gridtoll.money import to_micro
+from gridtoll.schemas.master import Row
+
+# Plain JSON with everything about the grid that bears on charges. A run stores its own.
+GridData = dict[str, Any]
+
+_BUS = ("bus_id", "area", "shunt_mw", "shunt_mvar")
+_BRANCH = (
+    "branch_id", "from_bus", "to_bus", "kind", "r_pu", "x_pu", "b_pu", "tap", "shift_deg",
+    "g_from_pu", "b_from_pu", "g_to_pu", "b_to_pu", "in_service",
+)  # fmt: skip
+_ASSET = ("owner_id", "length_km", "capacity_mw", "weight")
+_POINT = ("point_id", "bus_id", "kind", "party_id")
+_TRANSACTION = ("transaction_id", "party_id", "source_point", "sink_point", "mw", "mvar", "path")
+
+
+def _columns(rows: list[Row], names: tuple[str, ...]) -> dict[str, list[Any]]:
+    rows = sorted(rows, key=lambda row: row[names[0]])
+    return {name: [row[name] for row in rows] for name in names}
+
+
+def annual_micro(asset: Row) -> int:
+    return to_micro(asset["annual_cost"]) if asset["annual_cost"] else 0
+
+
+def grid_data(tables: dict[str, list[Row]], base_mva: float, references: list[str]) -> GridData:
+    """Reduce one day's rows to what bears on its charges; a bus that nothing touches does not."""
+    branches, points = tables["branches"], tables["points"]
+    used = {row[end] for row in branches for end in ("from_bus", "to_bus")}
+    used |= {row["bus_id"] for row in points}
+    costed = [row | {"annual_micro": annual_micro(row)} for row in tables["assets"]]
+    assets = {row["branch_id"]: row for row in costed}
+    return {
+        "base_mva": float(base_mva),
+        "references": [bus for bus in references if bus in used],
+        "buses": _columns([row for row in tables["buses"] if row["bus_id"] in used], _BUS),
+        "branches": _columns(
+            [assets[row["branch_id"]] | row for row in branches],
+            (*_BRANCH, *_ASSET, "annual_micro"),
+        ),
+        "points": _columns(points, _POINT),
+        "transactions": _columns(tables["transactions"], _TRANSACTION),
+    }
+
+
+@dataclass(frozen=True)
+class Elements:
+    """The rows of one table, column by column."""
+
+    columns: dict[str, list[Any]]
+    key: str
+
+    @property
+    def ids(self) -> list[str]:
+        return self.columns[self.key]
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def __getitem__(self, name: str) -> list[Any]:
+        return self.columns[name]
+
+    @cached_property
+    def position(self) -> dict[str, int]:
+        return {name: i for i, name in enumerate(self.ids)}
+
+    def positions(self, ids: list[str]) -> Ints:
+        return np.array([self.position[name] for name in ids], np.int64)
+
+    def rows(self) -> list[Row]:
+        rows = zip(*self.columns.values(), strict=True)
+        return [dict(zip(self.columns, values, strict=True)) for values in rows]
+
+    def numbers(self, name: str) -> Floats:
+        """A numeric column, with NaN where it is empty."""
+        return np.array(self.columns[name], np.float64)
+
+
+class Grid:
+    def __init__(self, data: GridData) -> None:
+        self.base_mva: float = data["base_mva"]
+        self.buses = Elements(data["buses"], "bus_id")
+        self.branches = Elements(data["branches"], "branch_id")
+        self.points = Elements(data["points"], "point_id")
+        self.transactions = Elements(data["transactions"], "transaction_id")
+        self.references = self.buses.positions(data["references"])
+        self.from_bus = self.buses.positions(self.branches["from_bus"])
+        self.to_bus = self.buses.positions(self.branches["to_bus"])
+        self.point_bus = self.buses.positions(self.points["bus_id"])
+        self.source = self.points.positions(self.transactions["source_point"])
+        self.sink = self.points.positions(self.transactions["sink_point"])
+        self.is_hvdc: Flags = np.array([k == "hvdc" for k in self.branches["kind"]], bool)
+        self.is_load: Flags = np.array([k == "load" for k in self.points["kind"]], bool)
+        self.x_pu = self.branches.numbers("x_pu")
+        self.shunt_mw = self.buses.numbers("shunt_mw")
+
+    def elements(self, kind: str) -> Elements:
+        return {
+            "point": self.points,
+            "branch": self.branches,
+            "transaction": self.transactions,
+            "bus": self.buses,
+        }[kind]

@@ -1,0 +1,126 @@
+"""Solves a batch of periods by the workspace's model, one topology at a time."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gridtoll.errors import BlockedError
+from gridtoll.kernels import Floats, Ints, sum_by
+from gridtoll.network.ac import solve_ac
+from gridtoll.network.balance import balanced, balancing
+from gridtoll.network.dc import dc_model
+from gridtoll.network.dispatch import Dispatch
+from gridtoll.network.estimation import estimate
+from gridtoll.network.grid import Grid
+from gridtoll.network.state import State, joined
+from gridtoll.network.topology import Topology, topologies
+from gridtoll.schemas.findings import error, warning
+from gridtoll.schemas.settings import Balance, Estimation, PowerFlow
+
+
+@dataclass(frozen=True)
+class Solution:
+    grid: Grid
+    dispatch: Dispatch
+    settings: PowerFlow
+    groups: list[tuple[Topology, Ints]]
+    state: State
+
+    def without(self, p_mw: Floats, q_mvar: Floats, what: str) -> State:
+        """The same periods solved again with these injections taken off the metered ones."""
+        changed = replace(
+            self.dispatch,
+            p_mw=self.dispatch.p_mw - p_mw,
+            q_mvar=np.nan_to_num(self.dispatch.q_mvar) - q_mvar,
+        )
+        rule, state, parts = self.settings.balance, self.state, []
+        for topology, periods in self.groups:
+            part = changed.take(periods)
+            if self.settings.model == "dc":
+                parts.append((periods, _solve_dc(topology, part, rule)))
+            elif self.settings.model == "ac":
+                assert state.voltage is not None and state.failed is not None
+                solved = solve_ac(topology, part, rule, state.voltage[periods])
+                assert solved.failed is not None
+                if (stuck := solved.failed & ~state.failed[periods]).any():
+                    raise _diverged(f"{part.when(stuck)} without {what}")
+                # A period that fell back is compared with DC, like with like.
+                fell_back = replace(solved, failed=state.failed[periods])
+                parts.append((periods, _fall_back(topology, part, rule, fell_back)))
+            else:
+                # Measured flows cannot be solved again, so they change as DC flows would.
+                buses = sum_by(p_mw[periods], self.grid.point_bus, len(self.grid.buses))
+                change = dc_model(topology).flows(buses.T).T
+                ends = (state.s_from[periods] - change, state.s_to[periods] + change)
+                parts.append((periods, State(part.p_mw, *ends)))
+        return _with_links(self.grid, changed, joined(parts))
+
+
+def solve(grid: Grid, dispatch: Dispatch, settings: PowerFlow, estimation: Estimation) -> Solution:
+    groups, parts = topologies(grid, dispatch), []
+    displaced = np.zeros(len(dispatch), bool)
+    for topology, periods in groups:
+        part = dispatch.take(periods)
+        if settings.model == "measured":
+            state = State(part.p_mw, *part.metered_flows(np.ones(len(grid.branches), bool)))
+        elif settings.model == "estimated":
+            state = estimate(topology, part, estimation)
+        elif settings.model == "dc":
+            state = _solve_dc(topology, part, settings.balance)
+        else:
+            state = solve_ac(topology, part, settings.balance)
+            state = _fall_back(topology, part, settings.balance, state)
+        if settings.model in ("dc", "ac") and settings.balance == "reference":
+            displaced[periods] = balancing(topology, part, "reference").displaced
+        parts.append((periods, state))
+    state = _with_links(grid, dispatch, joined(parts))
+    if state.failed is not None and state.failed.any():
+        when = dispatch.when(state.failed)
+        if settings.fallback == "none":
+            raise _diverged(when, ', or set [power_flow] fallback = "dc"')
+        message = f"The AC power flow does not converge at {when}, so DC flows are used."
+        state.findings.append(warning("dc_fallback", message))
+    if displaced.any():
+        message = (
+            f"A reference bus has no generator at {dispatch.when(displaced)}, so its island's "
+            "generation takes the mismatch. Set [network] reference_bus to a generator's bus."
+        )
+        state.findings.append(warning("balance", message))
+    return Solution(grid, dispatch, settings, groups, state)
+
+
+def _diverged(when: str, remedy: str = "") -> BlockedError:
+    message = (
+        f"The AC power flow does not converge at {when}. Check the MW, Mvar and voltage "
+        f"readings and the switch states there{remedy}."
+    )
+    return BlockedError([error("convergence", message)])
+
+
+def _solve_dc(topology: Topology, dispatch: Dispatch, rule: Balance) -> State:
+    grid, buses = topology.grid, len(topology.grid.buses)
+    given = balancing(topology, dispatch, rule)
+    fixed = dispatch.hvdc_injections(grid) - grid.shunt_mw
+    if not given.energised.all():
+        fixed *= given.energised[:, topology.island]
+    surplus = sum_by(given.p_mw, topology.point_island, topology.islands)
+    surplus += sum_by(fixed, topology.island, topology.islands)
+    p_mw = balanced(topology, given, -surplus)
+    fixed += sum_by(p_mw, grid.point_bus, buses)
+    flows = dc_model(topology).flows(fixed.T, dispatch.shift_deg.T).T
+    return State(p_mw, flows, -flows)
+
+
+def _fall_back(topology: Topology, dispatch: Dispatch, rule: Balance, state: State) -> State:
+    assert state.failed is not None
+    if not state.failed.any():
+        return state
+    failed = np.flatnonzero(state.failed)
+    in_dc = _solve_dc(topology, dispatch.take(failed), rule)
+    return joined([(np.arange(len(dispatch)), state), (failed, in_dc)])
+
+
+def _with_links(grid: Grid, dispatch: Dispatch, state: State) -> State:
+    links = grid.is_hvdc
+    state.s_from[:, links], state.s_to[:, links] = dispatch.metered_flows(links)
+    return state

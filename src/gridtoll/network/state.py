@@ -1,0 +1,66 @@
+"""What a power flow returns, as arrays of periods × elements."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gridtoll.kernels import Complexes, Flags, Floats, Ints
+from gridtoll.schemas.findings import Finding
+
+# A branch that carries no more than this has no flow.
+NO_FLOW_MW = 1e-6
+
+
+@dataclass(frozen=True)
+class State:
+    p_mw: Floats
+    """Each point's balanced injection."""
+    s_from: Floats | Complexes
+    """MW into each branch at its from end; with Mvar as the imaginary part, if solved in AC."""
+    s_to: Floats | Complexes
+    voltage: Complexes | None = None
+    failed: Flags | None = None
+    """Periods whose AC power flow did not converge."""
+    rejected: Flags | None = None
+    """Points whose reading the estimator replaced."""
+    findings: list[Finding] = field(default_factory=list)
+
+    @property
+    def flow(self) -> Floats:
+        """F: MW in the branch's own direction, the mean of both ends."""
+        flow = np.ascontiguousarray((self.s_from.real - self.s_to.real) / 2)
+        flow[np.abs(flow) <= NO_FLOW_MW] = 0.0
+        return flow
+
+    @property
+    def apparent(self) -> Floats:
+        size = np.abs(self.s_from - self.s_to) / 2
+        return np.where(size > NO_FLOW_MW, size, 0.0)
+
+
+_ARRAYS = ("p_mw", "s_from", "s_to", "voltage", "failed", "rejected")
+
+
+def joined(parts: list[tuple[Ints, State]]) -> State:
+    """One state from states of some periods each. A later part overrides an earlier one."""
+    if len(parts) == 1:
+        return parts[0][1]
+    count = max(int(periods.max()) for periods, _ in parts) + 1
+    arrays = {}
+    for name in _ARRAYS:
+        pieces = [(periods, getattr(state, name)) for periods, state in parts]
+        pieces = [(periods, piece) for periods, piece in pieces if piece is not None]
+        if pieces:
+            kind = np.result_type(*{piece.dtype for _, piece in pieces})
+            arrays[name] = np.zeros((count, *pieces[0][1].shape[1:]), kind)
+            for periods, piece in pieces:
+                arrays[name][periods] = piece
+    return State(**arrays, findings=[item for _, state in parts for item in state.findings])
+
+
+def alike(*arrays: Floats | Flags) -> list[Ints]:
+    """Group the periods that agree in all of the arrays."""
+    groups: dict[bytes, list[int]] = {}
+    for period, rows in enumerate(zip(*arrays, strict=True)):
+        groups.setdefault(b"".join(row.tobytes() for row in rows), []).append(period)
+    return [np.array(periods) for periods in groups.values()]
