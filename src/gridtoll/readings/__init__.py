@@ -1,0 +1,1 @@
+"""From inbox files to one validated value per element, quantity and period."""

@@ -1,0 +1,81 @@
+"""One day's readings as period values: what a run is computed from, and stores."""
+
+import hashlib
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gridtoll.kernels import Floats, Ints
+from gridtoll.network.dispatch import Dispatch, dispatch_of
+from gridtoll.network.grid import Grid
+from gridtoll.readings.tags import Series
+from gridtoll.schemas.results import INPUTS, QUALITIES
+
+MEASURED, ESTIMATED, SUBSTITUTED = range(3)
+
+
+def labels(names: list[str] | tuple[str, ...], index: Ints) -> pa.DictionaryArray:
+    return pa.array(names, pa.string()).dictionary_encode().take(index)
+
+
+@dataclass(frozen=True)
+class DayReadings:
+    starts: Ints
+    series: list[Series]
+    values: Floats
+    """Series × periods."""
+    quality: Ints
+
+    def digest(self) -> str:
+        content = hashlib.sha256(repr([tuple(series) for series in self.series]).encode())
+        for array in (
+            self.starts,
+            np.where(np.isnan(self.values), np.inf, self.values),
+            self.quality,
+        ):
+            content.update(array.tobytes())
+        return content.hexdigest()
+
+    def dispatch(self, grid: Grid, names: list[str]) -> Dispatch:
+        rows = defaultdict(list)
+        for row, (kind, _, quantity) in enumerate(self.series):
+            rows[kind, quantity].append(row)
+        readings = {
+            key: (
+                grid.elements(key[0]).positions([self.series[row].element_id for row in chosen]),
+                self.values[chosen].T,
+            )
+            for key, chosen in rows.items()
+        }
+        return dispatch_of(grid, names, readings)
+
+    def point_quality(self, grid: Grid) -> Ints:
+        """Periods × points. A filled-in reading marks its own point; a branch's marks them all."""
+        quality = np.zeros((len(self.starts), len(grid.points)), np.int64)
+        for row in np.flatnonzero(self.quality.any(axis=1)):
+            kind, element_id, _ = self.series[row]
+            points = [grid.points.position[element_id]] if kind == "point" else slice(None)
+            quality[:, points] = np.maximum(quality[:, points], self.quality[row][:, None])
+        return quality
+
+    def table(self) -> pa.Table:
+        index = np.arange(len(self.series)).repeat(len(self.starts))
+        names = [labels([series[i] for series in self.series], index) for i in range(3)]
+        starts = np.tile(self.starts, len(self.series))
+        quality = labels(QUALITIES, self.quality.ravel())
+        return pa.table([*names, starts, self.values.ravel(), quality], schema=INPUTS.arrow)
+
+    @staticmethod
+    def of(table: pa.Table, starts: Ints) -> "DayReadings":
+        shape = (len(table) // len(starts), len(starts))
+        heads = table.select(Series._fields).take(np.arange(shape[0]) * shape[1]).to_pylist()
+        quality = pc.index_in(table["quality"].cast(pa.string()), pa.array(QUALITIES))
+        return DayReadings(
+            starts,
+            [Series(**head) for head in heads],
+            table["value"].to_numpy().reshape(shape),
+            quality.to_numpy().astype(np.int64).reshape(shape),
+        )

@@ -1,0 +1,64 @@
+"""Lists the inbox, and tells the files that are complete from those still being written."""
+
+import os
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+
+_UNFINISHED = (".part", ".partial", ".filepart", ".tmp", ".temp", ".crdownload", ".swp", "~")
+_LITTER = ("thumbs.db", "desktop.ini")
+
+Stamp = list[int]
+
+
+def stamp(path: Path) -> Stamp:
+    """Changes whenever the content may have: unlike mtime, ctime cannot be set back."""
+    status = path.stat()
+    return [status.st_size, status.st_mtime_ns, status.st_ctime_ns]
+
+
+def inbox_files(root: Path) -> dict[str, Path]:
+    """By their paths within the inbox, in name order."""
+    found = {}
+    for folder, folders, names in os.walk(root / "inbox"):
+        folders[:] = [name for name in folders if not name.startswith((".", "__MACOSX"))]
+        for name in names:
+            path, plain = Path(folder, name), name.casefold()
+            hidden = plain.startswith((".", "~$")) or plain.endswith(_UNFINISHED)
+            if not hidden and plain not in _LITTER and path.is_file():
+                relative = path.relative_to(root / "inbox").as_posix()
+                found[os.fsencode(relative).decode(errors="backslashreplace")] = path
+    return dict(sorted(found.items()))
+
+
+def at_rest(files: dict[str, Path], quiet_seconds: float) -> dict[str, Stamp]:
+    """The files that nothing has open for writing, and that stay the same for the quiet time."""
+
+    def stamps() -> dict[str, Stamp]:
+        found = {}
+        for name, path in files.items():
+            with suppress(FileNotFoundError):
+                found[name] = stamp(path)
+        return found
+
+    if not (before := stamps()):
+        return {}
+    youngest = time.time() - max(mtime for _, mtime, _ in before.values()) / 1e9
+    time.sleep(min(max(quiet_seconds - youngest, 0), quiet_seconds))
+    busy, after = _open_for_writing(), stamps()
+    return {
+        name: found
+        for name, found in before.items()
+        if found == after.get(name) and str(files[name].resolve()) not in busy
+    }
+
+
+def _open_for_writing() -> set[str]:
+    """As far as this machine shows it; only Linux tells the mode."""
+    found = set()
+    for process in psutil.process_iter() if psutil.LINUX else ():
+        with suppress(psutil.Error, OSError):
+            found |= {file.path for file in process.open_files() if file.mode != "r"}
+    return found

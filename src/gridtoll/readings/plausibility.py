@@ -1,0 +1,144 @@
+"""Warnings: what is odd about a day's readings, but no reason to refuse it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gridtoll.errors import counted, some
+from gridtoll.kernels import sum_by
+from gridtoll.network.balance import island_totals
+from gridtoll.network.dispatch import Dispatch
+from gridtoll.network.grid import Grid
+from gridtoll.network.topology import topologies
+from gridtoll.periods import Calendar
+from gridtoll.readings.assemble import Assembly
+from gridtoll.readings.day import ESTIMATED, SUBSTITUTED
+from gridtoll.readings.validation import spells
+from gridtoll.schemas.findings import Finding, warning
+from gridtoll.schemas.master import STATES
+from gridtoll.schemas.settings import Quality, Rules
+
+# Measured flows may miss a bus's balance by this much of its throughput, and by 0.5 MW.
+_METER_ERROR = 0.02
+
+
+def warnings_for(assembly: Assembly, dispatch: Dispatch, grid: Grid, rules: Rules) -> list[Finding]:
+    found = [*_filled(assembly, dispatch), *_samples(assembly, Calendar(rules.settlement))]
+    if not assembly.missing.any():
+        found += [*_spikes(dispatch, grid, rules.quality), *_frozen(dispatch, grid, rules)]
+        found += _unsupplied(dispatch, grid)
+        if rules.power_flow.model == "measured":
+            found += _bus_balance(dispatch, grid)
+    return found
+
+
+def _filled(assembly: Assembly, dispatch: Dispatch) -> Iterator[Finding]:
+    readings = assembly.readings
+    for mark, rule, how in (
+        (ESTIMATED, "estimated", "is interpolated or otherwise estimated"),
+        (SUBSTITUTED, "substituted", "is taken from the week before"),
+    ):
+        for row in np.flatnonzero((readings.quality == mark).any(axis=1)):
+            series, periods = readings.series[row], readings.quality[row] == mark
+            count = counted(periods.sum(), "period")
+            message = f"{series} {how} for {count}: {spells(dispatch, periods)}."
+            yield warning(rule, message, series.element_id)
+
+
+def _samples(assembly: Assembly, calendar: Calendar) -> Iterator[Finding]:
+    found, starts = assembly.gathered, assembly.readings.starts
+    is_state = np.array([series.quantity in STATES for series in found.series], bool)
+    for columns, rule, problem in (
+        (
+            found.repeats.take(found.repeats.value == 0),
+            "duplicates",
+            "stands twice with the same value, and counts once",
+        ),
+        (
+            found.mixed.take(
+                ((found.mixed.time - starts[0]) % calendar.step > 0) & ~is_state[found.mixed.series]
+            ),
+            "mixed_sources",
+            "is averaged with a later file's reading in the same period. If that one is meant "
+            "for the whole period, set interval_minutes in its [[sources]] entry",
+        ),
+        (
+            found.samples.take(is_state[found.samples.series] & np.isnan(found.samples.value)),
+            "unreadable_state",
+            "has no good value, so the state before it holds",
+        ),
+    ):
+        today = columns.take(
+            (columns.time >= starts[0]) & (columns.time < starts[-1] + calendar.step)
+        )
+        for i in np.unique(today.series, return_index=True)[1]:
+            series, when = found.series[today.series[i]], calendar.label(today.time[i])
+            message = f"{found.place(today, i)}: {series} at {when} {problem}."
+            yield warning(rule, message, series.element_id)
+
+
+def _spikes(dispatch: Dispatch, grid: Grid, quality: Quality) -> Iterator[Finding]:
+    """One period far above or below both neighbours, in a series that is otherwise calm."""
+    power = dispatch.p_mw
+    steps = np.diff(power, axis=0)
+    height = np.minimum(np.abs(steps[:-1]), np.abs(steps[1:])) * (steps[:-1] * steps[1:] < 0)
+    rough = np.sort(np.abs(steps), axis=0)[len(steps) * 3 // 4]
+    for point in np.flatnonzero((height > 5 * rough).any(axis=0)):
+        size = np.abs(power[:, point])
+        limit = max(5 * rough[point], quality.spike_factor * np.quantile(size[size > 0], 0.9))
+        if (spike := np.r_[False, height[:, point] > limit, False]).any():
+            name = grid.points.ids[point]
+            when = dispatch.when(spike)
+            message = f"{name} has a spike to {size[spike][0]:g} MW at {when}. Check the meter."
+            yield warning("spike", message, name)
+
+
+def _frozen(dispatch: Dispatch, grid: Grid, rules: Rules) -> Iterator[Finding]:
+    """Loads only: a generator may well run flat. A case that is flat throughout is a study."""
+    same = dispatch.p_mw[1:] == dispatch.p_mw[:-1]
+    if same.all():
+        return
+    same &= (dispatch.p_mw[1:] != 0) & grid.is_load
+    position = np.arange(1, len(dispatch))[:, None]
+    length = position - np.maximum.accumulate(np.where(same, 0, position), axis=0) + 1
+    hours = length.max(axis=0) * rules.settlement.period_minutes / 60
+    for point in np.flatnonzero((hours >= rules.quality.frozen_hours) & same.any(axis=0)):
+        name, last = grid.points.ids[point], length[:, point].argmax() + 1
+        message = (
+            f"{name} is frozen at {-dispatch.p_mw[last, point]:g} MW for {hours[point]:g} hours, "
+            f"up to {dispatch.labels[last]}. Check the meter."
+        )
+        yield warning("frozen", message, name)
+
+
+def _unsupplied(dispatch: Dispatch, grid: Grid) -> Iterator[Finding]:
+    cut_off = np.zeros(dispatch.p_mw.shape, bool)
+    for topology, periods in topologies(grid, dispatch):
+        dead = island_totals(topology, dispatch.take(periods)).supply == 0
+        cut_off[periods] = dead[:, topology.point_island] & (dispatch.p_mw[periods] < 0)
+    for point in np.flatnonzero(cut_off.any(axis=0)):
+        name = grid.points.ids[point]
+        message = (
+            f"{name} draws power in an island without supply at "
+            f"{spells(dispatch, cut_off[:, point])}, and is not charged for it. Check the switch "
+            "states and the meter."
+        )
+        yield warning("island_without_supply", message, name)
+
+
+def _bus_balance(dispatch: Dispatch, grid: Grid) -> Iterator[Finding]:
+    flows = dispatch.metered_flows(np.ones(len(grid.branches), bool))
+    power = np.hstack([dispatch.p_mw, -flows[0], -flows[1]])
+    bus = np.concatenate([grid.point_bus, grid.from_bus, grid.to_bus])
+    mismatch = np.abs(sum_by(power, bus, len(grid.buses)) - grid.shunt_mw)
+    off = mismatch > np.maximum(_METER_ERROR * sum_by(np.abs(power), bus, len(grid.buses)) / 2, 0.5)
+    for i in np.flatnonzero(off.any(axis=0)):
+        near = [
+            grid.branches.ids[b] for b in np.flatnonzero((grid.from_bus == i) | (grid.to_bus == i))
+        ]
+        message = (
+            f"The measured flows do not balance at bus {grid.buses.ids[i]}, by up to "
+            f"{mismatch[:, i].max():.1f} MW at {spells(dispatch, off[:, i])}. Check the meters of "
+            f"its points and of {some(near)}."
+        )
+        yield warning("bus_balance", message, grid.buses.ids[i])

@@ -1,0 +1,82 @@
+"""From samples at any times to one value per period."""
+
+import numpy as np
+
+from gridtoll.kernels import Flags, Floats, Ints, kernel
+from gridtoll.readings.gather import Columns
+from gridtoll.readings.samples import Status
+
+# A mean over less of its period than this is marked as estimated.
+_ENOUGH = 0.9
+
+
+def means(
+    samples: Columns, series: int, start: int, step: int, periods: int
+) -> tuple[Floats, Flags]:
+    """Time-weighted means as series × periods, NaN for a gap; and which are estimates.
+
+    A sample lasts for its own interval, if the source gives one. Otherwise it lasts until the
+    next sample, if that is in its period or the one after, and else to its period's end.
+    """
+    sums, weights = np.zeros((series, periods)), np.zeros((series, periods))
+    estimated = np.zeros((series, periods), bool)
+    guessed = samples.status == Status.ESTIMATED
+    columns = (samples.series, samples.time - start, samples.value, samples.span, guessed)
+    _integrate(*columns, step, sums, weights, estimated)
+    with np.errstate(invalid="ignore"):
+        # Rounded, so that one value in two spellings or units gives one fingerprint.
+        values = np.round(sums / weights, 9) + 0.0
+    return values, (weights > 0) & (estimated | (weights < _ENOUGH))
+
+
+@kernel
+def _integrate(
+    series: Ints,
+    time: Ints,
+    value: Floats,
+    span: Ints,
+    guessed: Flags,
+    step: int,
+    sums: Floats,
+    weights: Floats,
+    estimated: Flags,
+) -> None:
+    for i in range(len(series)):
+        if np.isnan(value[i]):
+            continue
+        period = time[i] // step
+        end = time[i] + span[i] if span[i] else (period + 1) * step
+        if i + 1 < len(series) and series[i + 1] == series[i]:
+            soon = not span[i] and time[i + 1] // step <= period + 1
+            end = time[i + 1] if soon else min(end, time[i + 1])
+        for p in range(max(period, 0), min((end - 1) // step + 1, sums.shape[1])):
+            weight = (min(end, (p + 1) * step) - max(time[i], p * step)) / step
+            sums[series[i], p] += weight * value[i]
+            weights[series[i], p] += weight
+            estimated[series[i], p] |= guessed[i]
+
+
+def held(samples: Columns, series: int, instants: Ints) -> Floats:
+    """Each series' last good value before each instant; NaN if it has none."""
+    good = samples.take(~np.isnan(samples.value))
+    latest = np.full((series, len(instants) + 1), -1)
+    first = np.searchsorted(instants, good.time, "right")
+    np.maximum.at(latest, (good.series, first), np.arange(len(first)))
+    return np.asarray(np.append(good.value, np.nan)[np.maximum.accumulate(latest, axis=1)[:, :-1]])
+
+
+def interpolated(values: Floats, longest: int, *, level: Flags) -> Floats:
+    """Fill the gaps of up to `longest` periods that have a value on both sides: in a straight
+    line, or in the `level` series with the value before."""
+    count = values.shape[1]
+    known, position = ~np.isnan(values), np.arange(count)
+    before = np.maximum.accumulate(np.where(known, position, -1), axis=1)
+    after = np.minimum.accumulate(np.where(known, position, count)[:, ::-1], axis=1)[:, ::-1]
+    rows, gap = np.nonzero(
+        ~known & (before >= 0) & (after < count) & (after - before <= longest + 1)
+    )
+    left, right = before[rows, gap], after[rows, gap]
+    slope = (values[rows, right] - values[rows, left]) / (right - left) * ~level[rows]
+    filled = values.copy()
+    filled[rows, gap] = np.round(values[rows, left] + slope * (gap - left), 9)
+    return filled

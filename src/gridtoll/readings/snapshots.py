@@ -1,0 +1,85 @@
+"""A network file in the inbox as the readings of one instant."""
+
+import re
+from contextlib import suppress
+from datetime import datetime
+from pathlib import Path, PurePosixPath
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pyarrow as pa
+
+from gridtoll.errors import FileError
+from gridtoll.network.formats import network_format, read_network
+from gridtoll.periods import Calendar
+from gridtoll.readings import clock
+from gridtoll.readings.samples import Status, Understood, samples
+from gridtoll.schemas.findings import warning
+from gridtoll.schemas.settings import Source
+
+_USUAL = re.compile(
+    r"(?<!\d)(\d{4})-?(\d\d)-?(\d\d)[T_ -]?(\d\d)[-_:.h]?(\d\d)(?:[-:]?(\d\d))?(Z?)(?!\d)"
+)
+_FIELDS = {"%Y": r"\d{4}", "%j": r"\d{3}", "%b": r"[a-z]{3}", "%z": r"(?:Z|[+-]\d\d:?\d\d)"}
+
+
+def time_in_name(name: str, pattern: str | None) -> datetime | None:
+    with suppress(ValueError):
+        if pattern:
+            pieces = re.split(r"(%.)", pattern.strip("*"))
+            expression = "".join(
+                _FIELDS.get(piece, r"\d\d") if piece.startswith("%") else re.escape(piece)
+                for piece in pieces
+            )
+            if found := re.search(expression, name, re.IGNORECASE):
+                return datetime.strptime(found[0], pattern.strip("*"))
+        elif found := _USUAL.search(PurePosixPath(name).name):
+            year, month, day, hour, minute, second, zone = found.groups("00")
+            return datetime.fromisoformat(f"{year}-{month}-{day}T{hour}:{minute}:{second}{zone}")
+    return None
+
+
+def read_snapshot(
+    path: Path,
+    name: str,
+    source: Source,
+    calendar: Calendar,
+    boundary: Path | None,
+    notes: Understood,
+) -> pa.Table:
+    network = read_network(path, name, boundary)
+    named = time_in_name(name, source.time_pattern)
+    moment = named if source.time_pattern else network.time or named
+    zone = ZoneInfo(source.timezone or "UTC")
+    early, late = clock.candidates(moment, zone, marks_end=False)
+    if early == clock.NO_DATE:
+        raise FileError(
+            f"{name}: has no time, in itself or in its name. Put YYYYMMDD_HHMM in the name, or "
+            "say where it stands with time_pattern in its [[sources]] entry."
+        )
+    if early == clock.NO_SUCH_TIME or early != late:
+        raise FileError(
+            f"{name}: {moment} {'comes twice' if early != late else 'does not exist'} in "
+            f"{zone.key}, since the clocks change. Name it in UTC, as in 20251026T0030Z."
+        )
+    seconds = round((source.interval_minutes or 0) * 60)
+    if source.timestamps == "end":
+        seconds = seconds or calendar.step // 1_000_000
+        early -= seconds * 1_000_000
+    notes.snapshot_time = early
+    notes.parts.append(name)
+    notes.forms.append(f"{network_format(path, name)} snapshot")
+    for point in network.balanced:
+        message = f"{name} is not solved, so the slack {point} is taken to balance its island."
+        notes.find(calendar.day_of(early), warning("unsolved_snapshot", message, point))
+    special = dict.fromkeys(network.implied, Status.IMPLIED)
+    special |= dict.fromkeys(network.balanced, Status.ESTIMATED)
+    keys = list(network.readings)
+    return samples(
+        np.full(len(keys), early),
+        pa.array([f"{element}.{quantity}" for element, quantity in keys]).dictionary_encode(),
+        np.array(list(network.readings.values())),
+        np.array([special.get(element, Status.GOOD) for element, _ in keys]),
+        np.zeros(len(keys), np.int64),
+        seconds=seconds,
+    )

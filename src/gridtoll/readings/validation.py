@@ -1,0 +1,212 @@
+"""Runs the Great Expectations suites on a day, and words what fails as findings."""
+
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import great_expectations as gx
+import numpy as np
+import pandas as pd
+from great_expectations.data_context.types.base import (
+    DataContextConfig,
+    InMemoryStoreBackendDefaults,
+    ProgressBarsConfig,
+)
+
+from gridtoll.errors import counted, suggestion
+from gridtoll.kernels import Flags, ratio
+from gridtoll.network.balance import island_totals
+from gridtoll.network.dispatch import Dispatch
+from gridtoll.network.grid import Grid
+from gridtoll.network.topology import topologies
+from gridtoll.readings.assemble import Assembly
+from gridtoll.readings.tags import Series
+from gridtoll.schemas import suites
+from gridtoll.schemas.findings import Finding
+from gridtoll.schemas.settings import Rules
+
+# Great Expectations keeps its context in a global, and a Dask worker may run several threads.
+_ONE_AT_A_TIME = threading.Lock()
+
+# For a failed row of a table: the message, and the element.
+Wording = Callable[[int], tuple[str, str | None]]
+
+
+@dataclass(frozen=True)
+class Validation:
+    findings: list[Finding]
+    results: list[Any]
+    """Great Expectations' own, for its Data Docs."""
+
+
+@cache
+def _batches() -> Any:
+    config = DataContextConfig(
+        store_backend_defaults=InMemoryStoreBackendDefaults(),
+        analytics_enabled=False,
+        progress_bars=ProgressBarsConfig(globally=False),
+    )
+    context = gx.get_context(project_config=config, mode="ephemeral")
+    asset = context.data_sources.add_pandas("gridtoll").add_dataframe_asset("day")
+    return asset.add_batch_definition_whole_dataframe("day")
+
+
+def _run(suite: Any, table: pd.DataFrame, wordings: dict[str, Wording], into: Validation) -> None:
+    form = {"result_format": "COMPLETE", "unexpected_index_column_names": [table.columns[0]]}
+    with _ONE_AT_A_TIME:
+        outcome = _batches().get_batch({"dataframe": table}).validate(suite(), result_format=form)
+    into.results.append(outcome)
+    row_of = {name: row for row, name in enumerate(table.iloc[:, 0])}
+    for result in sorted(outcome.results, key=lambda r: r.expectation_config.meta["rule"]):
+        if result.success:
+            continue
+        rule, severity = result.expectation_config.meta["rule"], result.expectation_config.severity
+        if not (failed := result.result.get("unexpected_index_list")):
+            raise RuntimeError(f"The check of {rule} could not run: {result.exception_info}")
+        for entry in failed:
+            message, element_id = wordings[rule](row_of[entry[table.columns[0]]])
+            level = "warning" if severity == "warning" else "error"
+            into.findings.append(Finding(level, rule, message, element_id))  # type: ignore[arg-type]
+
+
+def validate(assembly: Assembly, dispatch: Dispatch, grid: Grid, rules: Rules) -> Validation:
+    validation = Validation([], [])
+    _check_tags(assembly, dispatch, grid, rules, validation)
+    # Balance means nothing while readings are missing, and the estimator has its own test.
+    sound = not any(item.severity == "error" for item in validation.findings)
+    if sound and rules.power_flow.model != "estimated":
+        _check_balance(dispatch, grid, rules, validation)
+    return validation
+
+
+def spells(dispatch: Dispatch, periods: Flags) -> str:
+    """The periods in words, with consecutive ones as ranges."""
+    edges = np.flatnonzero(np.diff(np.r_[False, periods, False])).reshape(-1, 2)
+    names = [
+        dispatch.labels[a] + (f" to {dispatch.labels[b - 1][11:]}" if b - a > 1 else "")
+        for a, b in edges
+    ]
+    return ", ".join(names[:4]) + (f" and {len(names) - 4} more" if len(names) > 4 else "")
+
+
+def _check_tags(
+    assembly: Assembly, dispatch: Dispatch, grid: Grid, rules: Rules, into: Validation
+) -> None:
+    readings, found, quality = assembly.readings, assembly.gathered, rules.quality
+    series, values = readings.series, readings.values
+    limits = np.array([suites.value_range(s.kind, s.quantity, quality) for s in series])
+    outside = ((values < limits[:, :1]) | (values > limits[:, 1:])) & (values != 0)
+    switch = np.array([s.quantity == "in_service" for s in series])
+    outside[switch] |= (values[switch] > 0) & (values[switch] < 1)
+    end = readings.starts[-1] + rules.settlement.period_minutes * 60_000_000
+    repeats = found.repeats
+    conflicts = repeats.take(
+        (repeats.value != 0) & (repeats.time >= readings.starts[0]) & (repeats.time < end)
+    )
+    clashes: dict[Series, list[int]] = {}
+    for i, number in enumerate(conflicts.series):
+        clashes.setdefault(found.series[number], []).append(i)
+    strange = sorted(found.unknown)
+    none = [0] * len(strange)
+    table = pd.DataFrame(
+        {
+            "tag": [str(s) for s in series] + [f"{tag} (unknown)" for tag in strange],
+            "element_id": [s.element_id for s in series] + [None] * len(strange),
+            "periods_missing": [*assembly.missing.sum(axis=1), *none],
+            "periods_out_of_range": [*outside.sum(axis=1), *none],
+            "conflicting_duplicates": [len(clashes.get(s, ())) for s in series] + none,
+        }
+    )
+
+    def incomplete(row: int) -> tuple[str, str]:
+        gap = assembly.missing[row]
+        remedy = "Deliver the readings"
+        if quality.substitute == "none":
+            remedy += ', or set [quality] substitute = "previous_week"'
+        return (
+            f"{series[row]} is missing for {counted(gap.sum(), 'period')}: "
+            f"{spells(dispatch, gap)}. Only gaps of up to {quality.max_gap_periods} between two "
+            f"readings are interpolated. {remedy}.",
+            series[row].element_id,
+        )
+
+    def out_of_range(row: int) -> tuple[str, str]:
+        low, high = limits[row]
+        allowed = "0 or 1" if switch[row] else f"between {low:g} and {high:g}"
+        return (
+            f"{series[row]} is {values[row][outside[row]][0]:g} at "
+            f"{spells(dispatch, outside[row])}, but must be {allowed}. Correct the reading or "
+            "its unit.",
+            series[row].element_id,
+        )
+
+    def contradicts(row: int) -> tuple[str, str]:
+        first = clashes[series[row]][0]
+        period = np.searchsorted(readings.starts, conflicts.time[first], "right") - 1
+        return (
+            f"{found.place(conflicts, first)}: {series[row]} stands twice for "
+            f"{dispatch.labels[period]}, with different values. Deliver the right one anew.",
+            series[row].element_id,
+        )
+
+    def unknown(row: int) -> tuple[str, str]:
+        tag = strange[row - len(series)]
+        hint = suggestion(tag, grid.points.ids) if row - len(series) < 10 else ""
+        return (
+            f"{found.unknown[tag]}: the tag {tag!r} is unknown on this day{hint}, so its "
+            "readings are not used. Add it to the master data or to tags.csv.",
+            tag,
+        )
+
+    wordings: dict[str, Wording] = {
+        "completeness": incomplete,
+        "ranges": out_of_range,
+        "duplicates": contradicts,
+        "known_tags": unknown,
+    }
+    _run(lambda: suites.readings_suite(quality), table, wordings, into)
+
+
+def _check_balance(dispatch: Dispatch, grid: Grid, rules: Rules, into: Validation) -> None:
+    supply, demand, mismatch = np.zeros((3, len(dispatch)))
+    for topology, periods in topologies(grid, dispatch):
+        totals = island_totals(topology, dispatch.take(periods))
+        supply[periods], demand[periods] = totals.supply.sum(axis=1), totals.demand.sum(axis=1)
+        mismatch[periods] = np.abs(totals.supply - totals.demand).sum(axis=1)
+    share = np.minimum(ratio(100 * mismatch, np.maximum(supply, demand)), 100).round(9)
+    table = pd.DataFrame({"period": dispatch.labels, "imbalance_pct": share})
+
+    def unbalanced(row: int) -> tuple[str, None]:
+        split = mismatch[row] > abs(supply[row] - demand[row]) + 1e-6
+        return (
+            f"At {dispatch.labels[row]} generation is {supply[row]:,.1f} MW and load "
+            f"{demand[row]:,.1f} MW{', in separate islands' if split else ''}: an imbalance of "
+            f"{share[row]:.1f}%. Check the readings, their signs and the switch states, or raise "
+            f"[quality] max_imbalance_pct from {rules.quality.max_imbalance_pct:g}.",
+            None,
+        )
+
+    _run(lambda: suites.balance_suite(rules.quality), table, {"system_balance": unbalanced}, into)
+
+
+def data_docs(validation: Validation, title: str) -> str:
+    """The suites' results as one page of Great Expectations' Data Docs."""
+    from great_expectations.core import RunIdentifier
+    from great_expectations.render.renderer import ValidationResultsPageRenderer
+    from great_expectations.render.view import DefaultJinjaPageView
+
+    with _ONE_AT_A_TIME:
+        merged = validation.results[0]
+        merged.results = [result for outcome in validation.results for result in outcome.results]
+        merged.success = all(result.success for result in merged.results)
+        passed = sum(result.success for result in merged.results)
+        merged.statistics = {
+            "evaluated_expectations": len(merged.results),
+            "successful_expectations": passed,
+            "unsuccessful_expectations": len(merged.results) - passed,
+            "success_percent": 100 * passed / len(merged.results),
+        }
+        merged.meta["run_id"] = RunIdentifier(run_name=title)
+        return str(DefaultJinjaPageView().render(ValidationResultsPageRenderer().render(merged)))

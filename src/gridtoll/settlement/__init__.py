@@ -1,0 +1,1 @@
+"""Settles days: which ones are due, their costs and exact charges, and their runs."""

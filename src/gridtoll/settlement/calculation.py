@@ -1,0 +1,94 @@
+"""A day's calculation: the power flow, then each method, rounded to exact amounts."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridtoll.allocation.case import Case
+from gridtoll.allocation.charges import Accounts, charge
+from gridtoll.allocation.losses import loss_case, loss_parts
+from gridtoll.allocation.registry import parts_of
+from gridtoll.allocation.sharing import Part
+from gridtoll.kernels import Ints
+from gridtoll.money import MICRO, round_rows
+from gridtoll.network import power_flow
+from gridtoll.schemas.settings import LOSSES, Rules
+from gridtoll.settlement.costs import Costs, costs_of
+from gridtoll.settlement.inputs import Inputs
+
+
+@dataclass(frozen=True)
+class Solved:
+    inputs: Inputs
+    case: Case
+    accounts: Accounts
+    costs: Costs
+
+    def parts(self, method: str) -> tuple[Case, Iterable[Part]]:
+        if method != LOSSES:
+            return self.case, parts_of(method, self.case)
+        price = self.inputs.rules.losses.price or 0.0
+        losses = loss_case(self.case, price * self.inputs.calendar.hours)
+        return losses, loss_parts(self.case, losses)
+
+
+@dataclass(frozen=True)
+class Amounts:
+    """One method's result in millionths, as periods × accounts."""
+
+    amount: Ints
+    residual: Ints
+    cost: Ints
+
+    @property
+    def unrecovered(self) -> Ints:
+        return np.asarray(self.cost - self.amount.sum(axis=1))
+
+
+def methods_of(rules: Rules) -> list[str]:
+    return [*rules.allocation.methods, *([LOSSES] if rules.losses.price is not None else [])]
+
+
+def solve(inputs: Inputs) -> Solved:
+    grid, rules = inputs.grid, inputs.rules
+    solution = power_flow.solve(grid, inputs.dispatch(), rules.power_flow, rules.estimation)
+    costs = costs_of(grid, rules, inputs.day, solution.state.flow)
+    return Solved(inputs, Case(solution, costs.by_branch, rules.allocation), Accounts(grid), costs)
+
+
+def allocate(solved: Solved, method: str) -> Amounts:
+    """Here the floats end."""
+    case, parts = solved.parts(method)
+    charges = charge(case, solved.accounts, parts)
+    cost = solved.costs.by_period
+    if method == LOSSES:
+        cost = np.rint(case.cost.sum(axis=1) * MICRO).astype(np.int64)
+    exact = np.column_stack([charges.usage + charges.residual, charges.unrecovered])
+    amount = round_rows(exact * MICRO, cost)[:, :-1]
+    residual = np.rint(charges.residual * MICRO).astype(np.int64)
+    residual = np.where(
+        (charges.usage >= 0) & (residual > 0), np.minimum(residual, amount), residual
+    )
+    return Amounts(amount, np.where(charges.usage == 0, amount, residual), cost)
+
+
+def tariff_weights(rules: Rules) -> dict[str, float]:
+    weights: dict[str, float] = {
+        name: float(weight) for name, weight in rules.tariff.items() if weight
+    }
+    return weights | ({LOSSES: 1.0} if rules.losses.price is not None else {})
+
+
+def blend(rules: Rules, results: dict[str, Amounts]) -> dict[str, Ints]:
+    """What is billed of each method: amount × weight, rounded to add up to each period's cost."""
+    weights = {name: weight for name, weight in tariff_weights(rules).items() if name != LOSSES}
+    weighted = [weight * results[name].amount for name, weight in weights.items()]
+    unrecovered = np.sum(
+        [weight * results[name].unrecovered for name, weight in weights.items()], axis=0
+    )
+    billed = round_rows(
+        np.column_stack([*weighted, unrecovered]), results[next(iter(weights))].cost
+    )
+    found = dict(zip(weights, np.hsplit(billed[:, :-1], len(weights)), strict=True))
+    return found | ({LOSSES: results[LOSSES].amount} if LOSSES in results else {})

@@ -1,0 +1,59 @@
+"""What the grid costs in each period, in exact millionths."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from datetime import date
+from fractions import Fraction
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from gridtoll.kernels import Floats, Ints, ratio
+from gridtoll.money import MICRO, accrued, pro_rata
+from gridtoll.network.grid import Grid
+from gridtoll.periods import DAY, Calendar
+from gridtoll.schemas.settings import Rules
+
+
+@dataclass(frozen=True)
+class Costs:
+    by_branch: Floats
+    """Periods × branches, in money."""
+    by_period: Ints
+    by_owner: dict[str, int]
+
+
+def running_totals(annual: int, calendar: Calendar, day: date, instants: list[int]) -> list[int]:
+    """An annual amount as accrued at these instants of the day's tariff year."""
+    first, last = calendar.year_span(day)
+    return [accrued(annual, at - first, last - first) for at in instants]
+
+
+def day_cost(annual: int, calendar: Calendar, day: date) -> int:
+    ends = [calendar.midnight(day), calendar.midnight(day + DAY)]
+    before, after = running_totals(annual, calendar, day, ends)
+    return after - before
+
+
+def costs_of(grid: Grid, rules: Rules, day: date, flow: Floats) -> Costs:
+    calendar = Calendar(rules.settlement)
+    weights: list[Any]
+    if rules.cost.model == "embedded":
+        weights = grid.branches["annual_micro"]
+        edges = [*calendar.starts(day).tolist(), calendar.midnight(day + DAY)]
+        totals = running_totals(sum(weights), calendar, day, edges)
+        by_period = np.array([after - before for before, after in pairwise(totals)], np.int64)
+        shares = ratio(np.array(weights, float), float(sum(weights)))
+        by_branch = by_period[:, None] / MICRO * shares
+    else:
+        per_mw = (rules.cost.rate or 0.0) * calendar.hours * grid.branches.numbers("length_km")
+        by_branch = per_mw * np.abs(flow)
+        by_period = np.rint(by_branch.sum(axis=1) * MICRO).astype(np.int64)
+        weights = [Fraction(cost) for cost in by_branch.sum(axis=0)]
+    owned: dict[str, int | Fraction] = defaultdict(int)
+    for owner, weight in zip(grid.branches["owner_id"], weights, strict=True):
+        owned[owner] += weight
+    owners = sorted(owned)
+    amounts = pro_rata(int(by_period.sum()), [owned[owner] for owner in owners])
+    return Costs(by_branch, by_period, dict(zip(owners, amounts, strict=True)))

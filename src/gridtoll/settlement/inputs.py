@@ -1,0 +1,132 @@
+"""A day's validated inputs, and the fingerprint that says whether they are new."""
+
+from dataclasses import asdict, dataclass
+from datetime import date
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from gridtoll.network.dispatch import Dispatch
+from gridtoll.network.grid import Grid
+from gridtoll.periods import Calendar
+from gridtoll.readings.assemble import Assembler
+from gridtoll.readings.day import DayReadings
+from gridtoll.schemas.findings import Finding, error
+from gridtoll.schemas.results import INPUTS
+from gridtoll.schemas.settings import Rules
+from gridtoll.settlement.job import Job, stored_grid, stored_tags
+from gridtoll.storage.lake import Lake, digest
+from gridtoll.storage.runs import Run
+
+_MOST_PER_RULE = 200
+# The options that only some methods look at.
+_READERS = {
+    "slack": {"marginal_participation"},
+    "peak_mw": {"postage_stamp"},
+    "contract_path_cost": {"contract_path"},
+    "counterflow": {
+        "marginal_participation", "hybrid", "distribution_factors",
+        "mw_mile", "mva_mile", "mw_cost", "mva_cost",
+    },
+}  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Inputs:
+    day: date
+    rules: Rules
+    grid_key: str
+    grid: Grid
+    readings: DayReadings
+
+    @property
+    def calendar(self) -> Calendar:
+        return Calendar(self.rules.settlement)
+
+    def dispatch(self) -> Dispatch:
+        calendar = self.calendar
+        return self.readings.dispatch(self.grid, [calendar.label(t) for t in self.readings.starts])
+
+
+@dataclass(frozen=True)
+class Validated:
+    inputs: Inputs
+    findings: list[Finding]
+    fingerprint: str
+    data_docs: str | None = None
+
+    @property
+    def passed(self) -> bool:
+        return not any(item.severity == "error" for item in self.findings)
+
+
+def stored_inputs(lake: Lake, run: Run) -> Inputs:
+    starts, key = Calendar(run.rules.settlement).starts(run.day), run.manifest["grid"]
+    readings = DayReadings.of(run.read(INPUTS), starts)
+    return Inputs(run.day, run.rules, key, stored_grid(lake, key), readings)
+
+
+def validated(lake: Lake, job: Job) -> Validated:
+    # Great Expectations takes seconds to import, and explaining a charge does not need it.
+    from gridtoll.readings.plausibility import warnings_for
+    from gridtoll.readings.validation import data_docs, validate
+
+    grid, rules, page = stored_grid(lake, job.grid), job.rules, None
+    if not len(grid.branches) or not len(grid.points):
+        starts = Calendar(rules.settlement).starts(job.day)
+        nothing = DayReadings(
+            starts, [], np.zeros((0, len(starts))), np.zeros((0, len(starts)), int)
+        )
+        inputs = Inputs(job.day, rules, job.grid, grid, nothing)
+        message = f"No branch or no point is in force on {job.day}. Check valid_from and valid_to."
+        findings = [error("master_data", message)]
+        return Validated(inputs, findings, _fingerprint(inputs, findings))
+    assembler = Assembler(lake.folder / "readings", job.pieces, stored_tags(lake, job), grid, rules)
+    assembly = assembler.assemble(job.day, dict(job.opening))
+    inputs = Inputs(job.day, rules, job.grid, grid, assembly.readings)
+    dispatch = inputs.dispatch()
+    validation = validate(assembly, dispatch, grid, rules)
+    if any(item.severity == "error" for item in validation.findings):
+        page = data_docs(validation, str(job.day))
+    findings = [*validation.findings, *assembly.findings, *job.file_findings]
+    findings += warnings_for(assembly, dispatch, grid, rules)
+    return Validated(inputs, capped(findings), _fingerprint(inputs, findings), page)
+
+
+def capped(findings: list[Finding]) -> list[Finding]:
+    """Errors first, and no more of one rule than a person would read."""
+    kept: list[Finding] = []
+    ordered = sorted(findings, key=lambda item: (item.severity, item.rule))
+    for (severity, rule), group in groupby(ordered, lambda item: (item.severity, item.rule)):
+        items = list(group)
+        kept += items[:_MOST_PER_RULE]
+        if len(items) > _MOST_PER_RULE:
+            kept.append(
+                Finding(severity, rule, f"And {len(items) - _MOST_PER_RULE} more like these.")
+            )
+    return kept
+
+
+def _fingerprint(inputs: Inputs, findings: list[Finding]) -> str:
+    """Quality settings count only by what they do to the day. Settings at their default are
+    left out, so that a setting added later changes no fingerprint."""
+    rules = inputs.rules
+    idle: dict[str, Any] = {
+        "quality": True,
+        "allocation": {k for k, by in _READERS.items() if by.isdisjoint(rules.allocation.methods)},
+    }
+    if rules.power_flow.model != "estimated":
+        idle["estimation"] = True
+    settings = rules.model_dump(mode="json", exclude_defaults=True, exclude=idle)
+    errors = [asdict(item) for item in findings if item.severity == "error"]
+    # Readings that were left out must come to light, even if all else is as before.
+    unused = sorted(
+        {
+            (item.rule, item.element_id or "")
+            for item in findings
+            if item.rule in ("known_tags", "nonexistent_time")
+        }
+    )
+    bearing = {name: section for name, section in settings.items() if section}
+    return digest([inputs.day, bearing, inputs.grid_key, inputs.readings.digest(), errors, unused])

@@ -1,0 +1,81 @@
+"""All that a worker needs to settle one day: references into the lake, and the settings."""
+
+import uuid
+from dataclasses import dataclass
+from datetime import date
+from functools import lru_cache
+from pathlib import Path
+from typing import Literal
+
+from pydantic import BaseModel
+
+from gridtoll.errors import GridtollError
+from gridtoll.network.grid import Grid
+from gridtoll.readings.gather import Piece
+from gridtoll.readings.tags import Series, Tags
+from gridtoll.schemas.findings import Finding
+from gridtoll.schemas.master import QUANTITIES
+from gridtoll.schemas.settings import Rules
+from gridtoll.storage.lake import Lake, digest, read_json
+
+
+class Job(BaseModel):
+    day: date
+    rules: Rules
+    grid: str
+    aliases: str
+    pieces: dict[date, list[Piece]]
+    opening: list[tuple[Series, float]]
+    file_findings: list[Finding]
+    latest_version: int
+
+    def sources(self) -> str:
+        """Changes whenever the day's inputs may have. Cheap, unlike the fingerprint."""
+        return digest(self.model_dump_json(exclude_defaults=True))
+
+
+def write_job(lake: Lake, job: Job) -> str:
+    """Leave the job where a worker finds it, until the run ends."""
+    lake.staging.mkdir(exist_ok=True)
+    name = f"{job.day}-{uuid.uuid4().hex}.json"
+    (lake.staging / name).write_text(job.model_dump_json(), "utf-8")
+    return name
+
+
+def read_job(lake: Lake, name: str) -> Job:
+    try:
+        return Job.model_validate_json((lake.staging / name).read_bytes())
+    except FileNotFoundError:
+        raise GridtollError(
+            f"A worker does not see the workspace at {lake.root}. Mount it at that path on "
+            "every worker."
+        ) from None
+
+
+@dataclass(frozen=True)
+class DayResult:
+    day: date
+    status: Literal["settled", "blocked", "missing", "failed"]
+    version: int = 0
+    new: bool = False
+    reason: str = ""
+    warnings: int = 0
+
+
+@lru_cache(maxsize=4)
+def _grid(path: Path) -> Grid:
+    return Grid(read_json(path))
+
+
+def stored_grid(lake: Lake, key: str) -> Grid:
+    """The same object for each day, so that its factorisations are kept."""
+    return _grid(lake.object_path(key))
+
+
+@lru_cache(maxsize=4)
+def _tags(grid: Grid, path: Path) -> Tags:
+    return Tags({kind: grid.elements(kind).ids for kind in QUANTITIES}, read_json(path))
+
+
+def stored_tags(lake: Lake, job: Job) -> Tags:
+    return _tags(stored_grid(lake, job.grid), lake.object_path(job.aliases))

@@ -1,0 +1,177 @@
+"""Loads the lake into DuckDB in one transaction: in place if the file is free, else by a swap."""
+
+import re
+from contextlib import ExitStack, suppress
+from pathlib import Path
+
+import duckdb
+import pyarrow as pa
+
+from gridtoll.errors import GridtollError
+from gridtoll.schemas import results as r
+from gridtoll.schemas.master import MASTER_TABLES
+from gridtoll.schemas.table import Table
+from gridtoll.schemas.views import VIEWS
+from gridtoll.storage import catalogue
+from gridtoll.storage.arrivals import Arrivals
+from gridtoll.storage.batches import batches
+from gridtoll.storage.connection import (
+    DATABASE,
+    Connection,
+    HeldError,
+    attached,
+    copy_steady,
+    literal,
+    log_of,
+)
+from gridtoll.storage.lake import Lake, digest
+from gridtoll.storage.runs import history
+
+TABLES = (r.META, r.FILES, r.RUNS, *r.RUN_TABLES, *r.BATCH_TABLES, *MASTER_TABLES)
+_RUNS_PER_INSERT = 32
+
+
+def parquet_files(paths: list[Path]) -> str:
+    """SQL that reads these files. DuckDB takes each path as a pattern, so it is escaped."""
+    patterns = (literal(re.sub(r"[*?\[]", r"[\g<0>]", str(path))) for path in paths)
+    return f"read_parquet([{', '.join(patterns)}], hive_partitioning = false)"
+
+
+class Contents:
+    """What the database should hold."""
+
+    def __init__(self, lake: Lake) -> None:
+        self.settings = catalogue.stored_settings(lake)
+        self.master = catalogue.latest(lake)
+        self.runs = [run for runs in history(lake).values() for run in runs]
+        self.batches = batches(lake)
+        self.files = [arrival.row() for arrival in Arrivals(lake, self.settings).all()]
+        sealed = [item.manifest["seal"] for item in self.runs] + [
+            b.manifest["seal"] for b in self.batches
+        ]
+        master = self.master and self.master.name
+        self.digest = digest([sealed, self.files, master, repr(TABLES), repr(VIEWS)])
+
+    def is_in(self, connection: Connection) -> bool:
+        with suppress(duckdb.CatalogException):
+            return connection.sql("SELECT digest FROM workspace").fetchall() == [(self.digest,)]
+        return False
+
+    def load(self, connection: Connection) -> None:
+        connection.execute("SET memory_limit = '1GB'")
+        connection.begin()
+        define(connection)
+        loaded = dict(connection.sql("SELECT run_key, run_id FROM run_log").fetchall())
+        # A run that the lake does not have is from before the lake was restored from a backup.
+        foreign = loaded.items() - {(run.key, run.id) for run in self.runs}
+        for table in (r.RUNS, *r.RUN_TABLES) if foreign else ():
+            keys = [key for key, _ in foreign]
+            connection.execute(
+                f"DELETE FROM {table.name} WHERE run_key IN (FROM unnest(?))", [keys]
+            )
+        new = [run for run in self.runs if loaded.get(run.key) != run.id]
+        for table in r.RUN_TABLES:
+            paths = [run.path(table) for run in new if run.has(table)]
+            for first in range(0, len(paths), _RUNS_PER_INSERT):
+                _insert_files(connection, table, paths[first : first + _RUNS_PER_INSERT])
+        _insert_rows(connection, r.RUNS, [run.row() for run in new])
+        for table in (r.META, r.FILES, *r.BATCH_TABLES, *MASTER_TABLES):
+            connection.execute(f"DELETE FROM {table.name}")
+        for table in r.BATCH_TABLES if self.batches else ():
+            _insert_files(connection, table, [batch.path(table) for batch in self.batches])
+        assert self.master
+        for table in MASTER_TABLES:
+            _insert_files(connection, table, [self.master / f"{table.name}.parquet"])
+        _insert_rows(connection, r.FILES, self.files)
+        about = self.settings.settlement.model_dump() | {"digest": self.digest}
+        _insert_rows(connection, r.META, [about | {"format_version": r.FORMAT_VERSION}])
+        connection.commit()
+        # An error in the checkpoint at closing would pass unnoticed.
+        connection.execute("CHECKPOINT settlement")
+
+
+def define(connection: Connection) -> None:
+    statements = [
+        f"CREATE TABLE IF NOT EXISTS {table.name} ("
+        + ", ".join(f'"{column.name}" {column.sql_type}' for column in table.columns)
+        + ")"
+        for table in TABLES
+    ]
+    statements += [f"CREATE OR REPLACE VIEW {view.name} AS {view.query}" for view in VIEWS]
+    commented = "SELECT table_name, column_name, comment FROM duckdb_columns()"
+    done = set(connection.sql(commented).fetchall())
+    for kind, tables in (("TABLE", TABLES), ("VIEW", VIEWS)):
+        for table in tables:
+            columns = [
+                f'COMMENT ON COLUMN {table.name}."{column.name}" IS {literal(column.meaning)}'
+                for column in table.columns
+                if kind == "VIEW" or (table.name, column.name, column.meaning) not in done
+            ]
+            if columns:
+                statements += [
+                    f"COMMENT ON {kind} {table.name} IS {literal(table.meaning)}",
+                    *columns,
+                ]
+    connection.execute(";".join(statements))
+
+
+def _insert_files(connection: Connection, table: Table, paths: list[Path]) -> None:
+    connection.execute(f"INSERT INTO {table.name} BY NAME FROM {parquet_files(paths)}")
+
+
+def _insert_rows(connection: Connection, table: Table, rows: list[dict[str, object]]) -> None:
+    connection.register("new_rows", pa.Table.from_pylist(rows, table.arrow))
+    connection.execute(f"INSERT INTO {table.name} BY NAME FROM new_rows")
+    connection.unregister("new_rows")
+
+
+def load(lake: Lake, *, afresh: bool = False) -> None:
+    """Bring the database up to the lake. `afresh` disregards what it holds."""
+    try:
+        _load(lake, afresh)
+    except duckdb.Error as problem:
+        raise GridtollError(
+            f"{DATABASE} could not be loaded, and is as it was: {problem}\nThe lake has all "
+            "results. Free some disk space and run the command again, or run `gridtoll rebuild`."
+        ) from problem
+
+
+def _load(lake: Lake, afresh: bool) -> None:
+    path, contents = lake.root / DATABASE, Contents(lake)
+    with lake.stage() as folder, ExitStack() as held:
+        successor = folder / DATABASE
+        if path.exists() and afresh:
+            # Opened only so that a newer format is refused.
+            with suppress(HeldError, duckdb.Error), attached(path, write=False):
+                pass
+        elif path.exists():
+            with suppress(HeldError), attached(path, write=False) as connection:
+                if contents.is_in(connection):
+                    return
+            with suppress(HeldError), attached(path, write=True) as connection:
+                contents.load(connection)
+                return
+            try:
+                # Only readers have it. Joining them keeps writers out until the swap.
+                held.enter_context(attached(path, write=False))
+                copy_steady(path, successor)
+            except HeldError:
+                _copy_from_writer(path, successor)
+        with attached(successor, write=True) as connection:
+            contents.load(connection)
+        log_of(path).unlink(missing_ok=True)
+        lake.publish(successor, path)
+
+
+def _copy_from_writer(path: Path, successor: Path) -> None:
+    """Copy the tables, not the bytes. A byte copy has the same identity, and DuckDB would replay
+    on it what the writer logs later. If that fails, the successor is loaded from the lake alone."""
+    copy = successor.with_name("held.duckdb")
+    try:
+        if any(copy_steady(path, copy) for _ in range(3)):
+            with attached(copy, write=True) as connection:
+                connection.execute(f"ATTACH {literal(successor)} AS successor")
+                connection.execute("COPY FROM DATABASE settlement TO successor")
+    except duckdb.Error:
+        successor.unlink(missing_ok=True)
+        log_of(successor).unlink(missing_ok=True)

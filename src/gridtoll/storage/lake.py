@@ -1,0 +1,158 @@
+"""The lake's folders, and the one way to write to them: stage, flush, and rename into place."""
+
+import hashlib
+import json
+import os
+import shutil
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from gridtoll.errors import GridtollError, InputError
+from gridtoll.schemas.results import FORMAT_VERSION
+
+MANIFEST = "manifest.json"
+
+
+def as_json(content: Any) -> bytes:
+    return json.dumps(content, sort_keys=True, default=str, separators=(",", ":")).encode()
+
+
+def digest(content: Any) -> str:
+    return hashlib.sha256(as_json(content)).hexdigest()
+
+
+def file_digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def read_json(path: Path) -> Any:
+    try:
+        return json.loads(path.read_bytes())
+    except (ValueError, FileNotFoundError):
+        raise GridtollError(f"{path} is damaged or missing. Restore it from a backup.") from None
+
+
+def listing(folder: Path) -> list[Path]:
+    """The entries in name order, without those that file managers leave behind."""
+    return sorted(folder.glob("[!.]*"), key=lambda path: path.name) if folder.is_dir() else []
+
+
+def parquet_options(schema: pa.Schema) -> dict[str, Any]:
+    whole = [f.name for f in schema if pa.types.is_integer(f.type) or pa.types.is_timestamp(f.type)]
+    labels = [f.name for f in schema if pa.types.is_dictionary(f.type) or f.type == pa.string()]
+    return {
+        "compression": "zstd",
+        "use_dictionary": labels,
+        "column_encoding": dict.fromkeys(whole, "DELTA_BINARY_PACKED"),
+        "store_decimal_as_integer": True,
+        "write_statistics": False,
+    }
+
+
+def write_parquet(table: pa.Table, path: Path) -> None:
+    pq.write_table(table, path, **parquet_options(table.schema))
+
+
+def read_parquet(path: Path) -> pa.Table:
+    try:
+        with pq.ParquetFile(path) as file:
+            return file.read()
+    except (pa.ArrowInvalid, OSError) as problem:
+        raise GridtollError(
+            f"{path} cannot be read ({problem}). Restore it from a backup."
+        ) from None
+
+
+def require_format(version: int, what: str) -> None:
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{what} has format version {version}, which is newer than the version "
+            f"{FORMAT_VERSION} that this gridtoll reads. Upgrade gridtoll."
+        )
+
+
+def _flush(path: Path) -> None:
+    # Windows cannot open a folder, and some network file systems cannot flush one.
+    with suppress(*([OSError] if path.is_dir() else [])):
+        descriptor = os.open(path, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
+class Lake:
+    def __init__(self, root: Path) -> None:
+        self.root = root
+        self.folder = root / "lake"
+        self.staging = self.folder / ".staging"
+        # Shortcuts that save reading the history again. Deleting them loses nothing.
+        self.scratch = root / ".gridtoll"
+        self._format = self.folder / "format.json"
+        if self._format.exists():
+            require_format(read_json(self._format)["format_version"], "The lake")
+
+    def create(self) -> None:
+        if not self._format.exists():
+            self.write(self._format, as_json({"format_version": FORMAT_VERSION}))
+
+    def sweep(self) -> None:
+        """Remove what an interrupted run left half written. Only for the lock's holder."""
+        shutil.rmtree(self.staging, ignore_errors=True)
+
+    @contextmanager
+    def stage(self) -> Iterator[Path]:
+        """An empty folder on the lake's file system, which goes unless it was published."""
+        folder = self.staging / uuid.uuid4().hex
+        folder.mkdir(parents=True)
+        try:
+            yield folder
+        finally:
+            shutil.rmtree(folder, ignore_errors=True)
+
+    def publish(self, staged: Path, target: Path) -> None:
+        """Put a file or a folder in place in one step. A folder never replaces another."""
+        for path in [*(staged.rglob("*") if staged.is_dir() else ()), staged]:
+            _flush(path)
+        target.parent.mkdir(parents=True, exist_ok=True)
+        staged.replace(target)
+        _flush(target.parent)
+
+    def seal(self, staged: Path, target: Path, manifest: dict[str, Any]) -> None:
+        """Publish a folder, with a manifest that holds the hash of each of its files."""
+        files = sorted(path for path in staged.rglob("*") if path.is_file())
+        hashes = {path.relative_to(staged).as_posix(): file_digest(path) for path in files}
+        content = json.loads(as_json(manifest | {"files": hashes}))
+        (staged / MANIFEST).write_bytes(as_json(content | {"seal": digest(content)}))
+        self.publish(staged, target)
+
+    def write(self, target: Path, content: bytes) -> None:
+        with self.stage() as folder:
+            (folder / "file").write_bytes(content)
+            self.publish(folder / "file", target)
+
+    def object_path(self, key: str) -> Path:
+        return self.folder / "objects" / f"{key}.json"
+
+    def put_object(self, content: Any) -> str:
+        """Store JSON that many runs share, under its hash."""
+        key = digest(content)
+        if not self.object_path(key).exists():
+            self.write(self.object_path(key), as_json(content))
+        return key
+
+    def recall(self, name: str) -> dict[str, Any]:
+        with suppress(OSError, ValueError):
+            return dict(json.loads((self.scratch / f"{name}.json").read_bytes()))
+        return {}
+
+    def remember(self, name: str, content: dict[str, Any]) -> None:
+        if content != self.recall(name):
+            self.write(self.scratch / f"{name}.json", as_json(content))
