@@ -1,0 +1,37 @@
+"""One day's pipeline: validate → power flow → each method → store."""
+
+from datetime import date
+from pathlib import Path
+
+from gridtoll.errors import BlockedError
+from gridtoll.settlement.calculation import methods_of
+from gridtoll.settlement.job import DayResult, read_job
+from gridtoll.settlement.plan import result_of
+from gridtoll.settlement.store import existing_run
+from gridtoll.storage.lake import Lake
+from gridtoll.tasks import day as tasks
+from gridtoll.tasks.policy import step, unopened
+
+
+@step("settle_day", "{day}")
+def settle_day(day: date, workspace: str, job_file: str) -> DayResult:
+    """What crosses to a worker is two paths, and what comes back is a status."""
+    lake = Lake(Path(workspace))
+    job = read_job(lake, job_file)
+    checked = tasks.validate(day, lake, unopened(job))
+    if run := existing_run(lake, job, checked.fingerprint):
+        return result_of(run, new=run.version > job.latest_version)
+    errors = []
+    try:
+        if checked.passed:
+            solved = unopened(tasks.power_flow(day, unopened(checked.inputs)))
+            results = {
+                name: tasks.allocate[name](day, solved, name) for name in methods_of(job.rules)
+            }
+            run = tasks.store_run(
+                day, lake, unopened(job), unopened(checked), solved, unopened(results)
+            )
+    except BlockedError as blocked:
+        errors = blocked.findings
+    run = run or tasks.store_blocked(day, lake, unopened(job), unopened(checked), errors)
+    return result_of(run, new=True)

@@ -1,0 +1,82 @@
+"""The nightly run and the backfill: ingest → settle each day that is due → load."""
+
+import datetime as dt
+from collections.abc import Callable
+
+from prefect import flow
+
+from gridtoll.errors import InputError
+from gridtoll.flows.dispatch import settle_days
+from gridtoll.periods import DAY, days_between
+from gridtoll.settlement.outcome import IncompleteError, Outcome
+from gridtoll.settlement.plan import Planner
+from gridtoll.storage.lock import writing
+from gridtoll.tasks.artifacts import summarise_settlement
+from gridtoll.tasks.policy import unopened
+from gridtoll.tasks.workspace import ingest, load
+from gridtoll.workspace.load import Workspace, open_workspace
+
+
+def _settle_name() -> str:
+    from prefect.runtime import flow_run
+
+    return f"settle {flow_run.parameters.get('date') or 'yesterday'}"
+
+
+@flow(name="settle", flow_run_name=_settle_name, persist_result=False)
+def settle(workspace: str = ".", date: dt.date | None = None) -> Outcome:
+    """Ingest the inbox, and settle a day and every day whose inputs changed.
+
+    Args:
+        workspace: The workspace's folder.
+        date: The settlement day; by default yesterday, in the workspace's time zone.
+    """
+    opened = open_workspace(workspace)
+    yesterday = opened.calendar.today() - DAY
+    day = date or yesterday
+    return _run(opened, [day], lambda plan: [*plan.history, *plan.delivered(max(day, yesterday))])
+
+
+@flow(name="backfill", flow_run_name="backfill {start} to {end}", persist_result=False)
+def backfill(
+    workspace: str,
+    start: dt.date,
+    end: dt.date,
+    dask: str | None = None,
+    workers: int | None = None,
+) -> Outcome:
+    """Ingest the inbox, and settle each day of a range that is not up to date.
+
+    Args:
+        workspace: The workspace's folder.
+        start: The first day.
+        end: The last day.
+        dask: The address of a Dask scheduler whose workers see the workspace at the same path.
+        workers: The number of local processes; by default one per core, if the work is worth it.
+    """
+    if workers is not None and workers < 1:
+        raise InputError(f"workers is {workers}. Use 1 or more.")
+    return _run(open_workspace(workspace), days_between(start, end), lambda _: [], dask, workers)
+
+
+def _run(
+    workspace: Workspace,
+    asked: list[dt.date],
+    also: Callable[[Planner], list[dt.date]],
+    dask: str | None = None,
+    workers: int | None = None,
+) -> Outcome:
+    with writing(workspace.root) as lake:
+        intake = ingest(lake, unopened(workspace))
+        planner = Planner(lake, workspace)
+        considered = {*asked, *also(planner)}
+        jobs = planner.due(considered)
+        results = settle_days(lake, jobs, dask, workers)
+        load(lake)
+        planner.record(zip(jobs, results, strict=True))
+        passed_over = [job.day for job in planner.due(planner.history.keys() - considered)]
+        outcome = Outcome(planner.account(asked, results), intake, workspace.notes, passed_over)
+    summarise_settlement(outcome)
+    if outcome.undone:
+        raise IncompleteError(outcome)
+    return outcome

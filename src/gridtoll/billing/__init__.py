@@ -1,0 +1,1 @@
+"""From settled days to invoices, correction notes and remittance statements."""

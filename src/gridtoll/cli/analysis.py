@@ -1,0 +1,149 @@
+"""The analyst's commands. None of them changes the lake or the database."""
+
+from datetime import date
+from typing import Annotated
+from zoneinfo import ZoneInfo
+
+import typer
+
+from gridtoll.cli.options import HERE, First, Folder, Format, Last, Month, Output, day_option
+from gridtoll.cli.terminal import say, show, showing_progress, stream
+from gridtoll.errors import InputError
+from gridtoll.reports.listing import Listing
+
+_MOST_TABLE_ROWS = 2000
+
+
+def status(
+    first: First = None, last: Last = None, form: Output = Format.TABLE, workspace: Folder = HERE
+) -> None:
+    """Show each day as settled, blocked and why, out of date, or missing."""
+    from gridtoll.reports.status import status as days
+
+    show([days(workspace, first, last)], form)
+
+
+def sql(
+    query: Annotated[str, typer.Argument(help="DuckDB SQL. SHOW TABLES lists the views.")],
+    form: Output = Format.TABLE,
+    workspace: Folder = HERE,
+) -> None:
+    """Query the database, read-only."""
+    import duckdb
+
+    from gridtoll.storage.connection import reading
+
+    if not query.strip(" ;\n"):
+        raise InputError('The query is empty. Try "SHOW TABLES".')
+    with reading(workspace) as database:
+        try:
+            result = database.execute(query)
+            columns = [column[0] for column in result.description or ()]
+            if form != Format.TABLE:
+                stream(columns, iter(lambda: result.fetchmany(10_000), []), form)
+                return
+            rows = result.fetchmany(_MOST_TABLE_ROWS + 1)
+        except duckdb.Error as problem:
+            raise InputError(str(problem)) from None
+    cut = [f"These are the first {_MOST_TABLE_ROWS:,} rows. --format csv prints all."]
+    show([Listing("", columns, rows[:_MOST_TABLE_ROWS], cut * (len(rows) > _MOST_TABLE_ROWS))])
+
+
+def explain(
+    point: Annotated[str | None, typer.Option(help="A point, with its transactions.")] = None,
+    transaction: Annotated[str | None, typer.Option(help="A transaction.")] = None,
+    party: Annotated[str | None, typer.Option(help="A party; or its part of the point.")] = None,
+    branch: Annotated[str | None, typer.Option(help="Who uses this branch, and pays.")] = None,
+    supply: Annotated[
+        bool, typer.Option("--supply", help="Who supplies whom, by tracing.")
+    ] = False,
+    period: Annotated[
+        str | None, typer.Option(metavar="'YYYY-MM-DD HH:MM'", help="One period.")
+    ] = None,
+    day: Annotated[date | None, day_option("--date", "One day.")] = None,
+    month: Annotated[str | None, typer.Option(metavar="YYYY-MM", help="One month.")] = None,
+    method: Annotated[str | None, typer.Option(help="Any method; by default the tariff's.")] = None,
+    version: Annotated[int | None, typer.Option(help="An earlier version of the day.")] = None,
+    form: Output = Format.TABLE,
+    workspace: Folder = HERE,
+) -> None:
+    """Split a charge by branch, or a branch by who pays for it."""
+    charge = bool(point or transaction or party)
+    if (
+        not (charge or branch or supply)
+        or (branch and (charge or supply))
+        or (supply and (transaction or party))
+    ):
+        raise InputError(
+            "Say what to explain: --point, --transaction or --party; or --branch; or --supply, "
+            "with or without --point."
+        )
+    if sum(given is not None for given in (period, day, month)) != 1:
+        raise InputError("Say when, with one of --period, --date and --month.")
+    from gridtoll.periods import Calendar, days_of_month
+    from gridtoll.reports.explain import Span, Subject, explain_branch, explain_charge
+    from gridtoll.reports.supply import supply as who_supplies
+    from gridtoll.storage.catalogue import stored_settings
+    from gridtoll.storage.lake import Lake
+
+    lake = Lake(workspace)
+    calendar = Calendar(stored_settings(lake).settlement)
+    start = _instant(period, calendar.zone) if period else None
+    day = calendar.day_of(start) if start else day
+    span = Span(lake, [day] if day else days_of_month(month or ""), start, version)
+    methods = [method] if method else span.tariff()
+    if supply:
+        listings = [who_supplies(span, point)]
+    elif branch:
+        listings = [explain_branch(span, branch, name) for name in methods]
+    else:
+        listings = [
+            explain_charge(span, Subject(point, transaction, party), name) for name in methods
+        ]
+        listings += [who_supplies(span, point)] if point and form == Format.TABLE else []
+    show(listings, form)
+
+
+def _instant(text: str, zone: ZoneInfo) -> int:
+    from gridtoll.files import dates
+    from gridtoll.readings import clock
+
+    moment = dates.parse(text, "%Y-%m-%d %H:%M", zone)
+    early, late = clock.candidates(moment, zone, marks_end=False)
+    if early <= clock.NO_SUCH_TIME:
+        raise InputError(f"{text!r} is no time in {zone.key}. Write 'YYYY-MM-DD HH:MM'.")
+    if early != late:
+        raise InputError(f"{text} comes twice in {zone.key}. Add its UTC offset, as in +01:00.")
+    return early
+
+
+def compare(
+    first: First = None,
+    last: Last = None,
+    statistics: Annotated[
+        bool, typer.Option("--statistics", help="Only the rate statistics.")
+    ] = False,
+    form: Output = Format.TABLE,
+    workspace: Folder = HERE,
+) -> None:
+    """Show parties against methods, and the papers' rate statistics."""
+    from gridtoll.periods import days_between
+    from gridtoll.reports.compare import compare as side_by_side
+    from gridtoll.storage.connection import reading
+
+    if first and last:
+        days_between(first, last)
+    with reading(workspace) as database:
+        parties, rates = side_by_side(database, first, last)
+    if form == Format.TABLE:
+        parties, rates = parties.rounded(2), rates.rounded(4)
+    show([rates] if statistics else [parties, rates] if form == Format.TABLE else [parties], form)
+
+
+def report(month: Month, workspace: Folder = HERE) -> None:
+    """Write the month as one HTML page that opens offline."""
+    from gridtoll.reports.page import write_report
+
+    with showing_progress():
+        path = write_report(workspace, month)
+    say(f"Wrote {path}")

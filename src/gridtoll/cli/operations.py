@@ -1,0 +1,176 @@
+"""The operator's commands."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from gridtoll.cli.options import HERE, Folder, Month, day_option
+from gridtoll.cli.terminal import say, show, showing_progress, warn
+from gridtoll.errors import counted
+from gridtoll.reports.listing import Listing
+
+if TYPE_CHECKING:
+    from gridtoll.settlement.outcome import Outcome
+
+SETTLING = ("gridtoll.readings.validation",)
+_MOST_LINES = 40
+
+
+@contextmanager
+def _running(
+    workspace: Path, preload: tuple[str, ...] = (), *, issuing: bool = False
+) -> Iterator[None]:
+    """Refuse a bad workspace before Prefect has spent seconds on starting."""
+    from gridtoll.cli.prefect_server import prefect_server
+    from gridtoll.storage.lake import Lake
+    from gridtoll.workspace.load import open_workspace
+
+    opened = open_workspace(workspace)
+    Lake(workspace)
+    if issuing:
+        opened.require_issuer()
+    with showing_progress(), prefect_server(preload):
+        yield
+
+
+def _settling(workspace: Path, run: Callable[[], "Outcome"]) -> None:
+    from gridtoll.settlement.outcome import IncompleteError
+
+    try:
+        with _running(workspace, SETTLING):
+            outcome = run()
+    except IncompleteError as incomplete:
+        outcome = incomplete.outcome
+    warn(outcome.warnings())
+    problems = outcome.problems()
+    for line in problems[:_MOST_LINES]:
+        say(line, style="red", error=True)
+    if len(problems) > _MOST_LINES:
+        say("`gridtoll status` shows the rest.", error=True)
+    say(f"{counted(len(outcome.intake.ingested), 'file')} ingested; {outcome.headline()}.")
+    if noticed := sum(result.warnings for result in outcome.days if result.new):
+        say(f'{counted(noticed, "warning")}: gridtoll sql "FROM findings"')
+    raise typer.Exit(1 if outcome.undone else 0)
+
+
+def settle(
+    day: Annotated[date | None, day_option("--date", "The day; by default yesterday.")] = None,
+    workspace: Folder = HERE,
+) -> None:
+    """Ingest the inbox; settle a day and all days whose inputs changed."""
+
+    def run() -> "Outcome":
+        from gridtoll import flows
+
+        return flows.settle(str(workspace), day)
+
+    _settling(workspace, run)
+
+
+def backfill(
+    first: Annotated[date, day_option("--from", "The first day.")],
+    last: Annotated[date, day_option("--to", "The last day.")],
+    dask: Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler.")] = None,
+    workers: Annotated[
+        int | None, typer.Option(min=1, help="Local processes; by default one per core.")
+    ] = None,
+    workspace: Folder = HERE,
+) -> None:
+    """Ingest the inbox; settle each day of a range that is not up to date."""
+    from gridtoll.periods import days_between
+
+    def run() -> "Outcome":
+        from gridtoll import flows
+
+        return flows.backfill(str(workspace), first, last, dask, workers)
+
+    days_between(first, last)
+    _settling(workspace, run)
+
+
+def invoice(
+    month: Month,
+    issue: Annotated[
+        bool, typer.Option("--issue", help="Number them and make them final.")
+    ] = False,
+    workspace: Folder = HERE,
+) -> None:
+    """Draft or issue a month's invoices, or after a correction its notes."""
+    from gridtoll.periods import days_of_month
+
+    days_of_month(month)
+    with _running(workspace, issuing=issue):
+        from gridtoll import flows
+        from gridtoll.billing.month import OutOfDateError
+
+        try:
+            result = flows.invoice(str(workspace), month, issue)
+        except OutOfDateError as incomplete:
+            result = incomplete.result
+    warn(result.warnings)
+    if result.documents:
+        columns = ["invoice_number"] * issue + [
+            "kind",
+            "party_id",
+            "net_amount",
+            "tax_amount",
+            "total_amount",
+        ]
+        show([Listing("", columns, [[row[name] for name in columns] for row in result.documents])])
+        count = counted(len(result.documents), "document")
+        say(f"{count} {'issued' if issue else 'drafted'} in {result.folder}")
+    else:
+        say(f"No invoice or note is due: {month} is billed as it is settled.")
+    raise typer.Exit(1 if result.out_of_date else 0)
+
+
+def verify(
+    month: Annotated[
+        str | None, typer.Argument(metavar="[YYYY-MM]", help="By default all.")
+    ] = None,
+    workspace: Folder = HERE,
+) -> None:
+    """Check the stored hashes, recompute the runs, and reconcile the invoices."""
+    from gridtoll.reports.verify import verify as audit_lake
+    from gridtoll.storage.lock import writing
+
+    with showing_progress(), writing(workspace, existing=True) as lake:
+        audit = audit_lake(lake, month)
+    warn(audit.notes)
+    for line in audit.differences:
+        say(line, style="red")
+    verdict = counted(len(audit.differences), "difference") if audit.differences else "all agree"
+    say(f"Verified {audit.summary}: {verdict}.")
+    raise typer.Exit(1 if audit.differences else 0)
+
+
+def rebuild(workspace: Folder = HERE) -> None:
+    """Make the database anew, and restore missing invoice files, from the lake alone."""
+    from gridtoll import progress
+    from gridtoll.storage import database
+    from gridtoll.storage.batches import batches, deliver
+    from gridtoll.storage.connection import DATABASE
+    from gridtoll.storage.lock import writing
+
+    with showing_progress(), writing(workspace, existing=True) as lake:
+        progress.report("Loading the database")
+        database.load(lake, afresh=True)
+        for batch in batches(lake):
+            deliver(lake, batch)
+    say(f"Rebuilt {workspace / DATABASE}")
+
+
+def serve(
+    host: Annotated[str, typer.Option(help="Where the Prefect server listens.")] = "127.0.0.1",
+    port: Annotated[int, typer.Option(min=1, max=65535, help="Its port.")] = 4200,
+    workspace: Folder = HERE,
+) -> None:
+    """Run the nightly settlement and the monthly drafts on a Prefect server."""
+    from gridtoll.cli.serving import serve_workspace
+    from gridtoll.workspace.load import open_workspace
+
+    serve_workspace(open_workspace(workspace), host, port)

@@ -1,0 +1,101 @@
+"""The commands for a newcomer."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from gridtoll.cli.options import HERE, Folder
+from gridtoll.cli.terminal import say, show, showing_progress, warn
+from gridtoll.errors import counted
+from gridtoll.reports.listing import Listing
+
+_MOST_WARNINGS = 40
+
+
+def demo(
+    folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to build it.")] = Path(
+        "gridtoll-demo"
+    ),
+) -> None:
+    """Build a sample workspace, settle a month, draft invoices and write the report."""
+    from gridtoll import progress
+    from gridtoll.cli.operations import SETTLING
+    from gridtoll.cli.prefect_server import prefect_server
+    from gridtoll.demo import MONTH, require_free
+    from gridtoll.periods import days_of_month
+
+    root, days = folder.resolve(), days_of_month(MONTH)
+    require_free(root)
+    say(f"Settling {MONTH} on pandapower's 39-bus network. The profiles and costs are synthetic.")
+    with showing_progress(), prefect_server(SETTLING):
+        from gridtoll import flows
+        from gridtoll.demo.build import build
+        from gridtoll.reports.page import write_report
+
+        progress.report("Building the sample")
+        build(root)
+        outcome = flows.backfill(str(root), days[0], days[-1])
+        drafts = flows.invoice(str(root), MONTH)
+        page = write_report(root, MONTH)
+    rows = sorted(
+        ((row["party_id"], row["net_amount"]) for row in drafts.documents), key=lambda r: -r[1]
+    )
+    whole = sum(amount for _, amount in rows)
+    table = [(party, amount, round(100 * amount / whole, 1)) for party, amount in rows]
+    say(f"{outcome.headline()}.\n")
+    if table:
+        show(
+            [
+                Listing(
+                    f"Who pays for {MONTH}", ("party", "EUR", "%"), [*table, ("total", whole, None)]
+                )
+            ]
+        )
+    option = f"-w {shlex.quote(str(folder))}"
+    say(f"\nWorkspace  {root}\nInvoices   {drafts.folder}\n\nTry:")
+    say(f'  gridtoll sql {option} "SELECT method, max(amount) FROM monthly_charges GROUP BY 1"')
+    say(f"  gridtoll explain {option} --point wind_north --date {days[9]}")
+    say(f"\nOpen the report: {page}", style="bold")
+
+
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The new workspace.")],
+    network: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="pandapower JSON, MATPOWER, PSS/E RAW, UCTE or CGMES."),
+    ] = None,
+    boundary: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="CGMES boundary files.")
+    ] = None,
+) -> None:
+    """Start a workspace, with its tables filled in from a network file."""
+    from gridtoll.workspace.template import start_workspace
+
+    for line in start_workspace(folder, network, boundary):
+        say(line)
+
+
+def check(
+    files: Annotated[
+        list[Path] | None,
+        typer.Argument(metavar="[FILE]...", help="By default all that is new in the inbox."),
+    ] = None,
+    workspace: Folder = HERE,
+) -> None:
+    """Read master data and readings, and report every problem. Writes nothing."""
+    from gridtoll.reports.check import check as dry_run
+    from gridtoll.workspace.load import open_workspace
+
+    with showing_progress():
+        checked = dry_run(open_workspace(workspace), files or [])
+    for line in checked.understood:
+        say(line)
+    warn(checked.warnings[:_MOST_WARNINGS])
+    if len(checked.warnings) > _MOST_WARNINGS:
+        warn([f"And {counted(len(checked.warnings) - _MOST_WARNINGS, 'more warning')}."])
+    for line in checked.problems:
+        say(line, style="red", error=True)
+    say(f"{counted(len(checked.problems), 'problem')}." if checked.problems else "No problems.")
+    raise typer.Exit(1 if checked.problems else 0)

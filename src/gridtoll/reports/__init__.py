@@ -1,0 +1,1 @@
+"""Answers for people: status, checks, explanations, comparisons, audits and the HTML page."""

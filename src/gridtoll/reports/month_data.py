@@ -1,0 +1,105 @@
+"""The figures of a month's report: sums from the database, and flows from the runs' inputs."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from datetime import date
+
+import numpy as np
+
+from gridtoll import progress
+from gridtoll.kernels import sum_by
+from gridtoll.reports.explain import Span
+from gridtoll.reports.listing import Listing
+from gridtoll.reports.supply import supplied_by
+from gridtoll.storage.connection import Connection
+
+OTHERS = "(others)"
+_BILLED = "billed AS (FROM daily_charges WHERE billed_amount NOTNULL AND {days})"
+# The part of each billed amount that a part of the method's own amount stands for.
+_BILLED_PART = "coalesce(sum(billed_amount::DOUBLE * {} / nullif(amount, 0)), 0)"
+_QUERIES = {
+    "totals": f"""SELECT coalesce(sum(billed_amount) FILTER (method <> 'losses'), 0) AS recovered,
+            coalesce(sum(billed_amount) FILTER (method = 'losses'), 0) AS losses,
+            {_BILLED_PART.format("residual_amount")} AS residual,
+            {_BILLED_PART.format("estimated_amount")} AS estimated FROM billed""",
+    "parties": """SELECT party_id, any_value(name) AS name, sum(billed_amount) AS amount
+        FROM billed LEFT JOIN parties USING (party_id) GROUP BY party_id ORDER BY amount DESC, 1""",
+    "days": "SELECT settlement_date, party_id, sum(billed_amount) FROM billed GROUP BY ALL",
+    "points": """SELECT point_id, sum(amount), sum(energy_mwh) FROM (
+            SELECT point_id, sum(billed_amount) AS amount,
+                   sum(energy_mwh) / count(DISTINCT method) AS energy_mwh
+            FROM billed GROUP BY point_id, settlement_date) GROUP BY ALL""",
+    "suppliers": """SELECT party_id FROM billed
+        WHERE side = 'generation' AND transaction_id ISNULL
+        GROUP BY ALL HAVING sum(energy_mwh) > 0 ORDER BY sum(energy_mwh) DESC, 1""",
+    "owners": """SELECT owner_id, cost AS cost_of_assets, remitted
+        FROM (SELECT owner_id, sum(cost) AS cost FROM owner_costs WHERE {days} GROUP BY ALL)
+        FULL JOIN (SELECT owner_id, sum(amount) AS remitted FROM remittances
+                   WHERE month = strftime($first, '%Y-%m') GROUP BY ALL) USING (owner_id)
+        ORDER BY cost DESC, 1""",
+    "rules": """SELECT severity, rule, count(*) AS findings, count(DISTINCT settlement_date) AS days
+        FROM findings WHERE {days} GROUP BY ALL ORDER BY 1, 3 DESC, 2""",
+    "findings": """SELECT settlement_date, severity, rule, message FROM findings WHERE {days}
+        ORDER BY severity, settlement_date, rule, message""",
+    "changes": """SELECT settlement_date, version, party_id, sum(billed_change) AS billed_change
+        FROM charge_changes WHERE {days} GROUP BY ALL HAVING sum(billed_change) <> 0
+        ORDER BY abs(sum(billed_change)) DESC, 1, 2, 3""",
+    "buses": """SELECT bus_id, longitude, latitude FROM buses
+        WHERE longitude NOTNULL AND latitude NOTNULL""",
+}
+
+
+def query_month(database: Connection, days: list[date]) -> dict[str, Listing]:
+    found = {}
+    for name, query in _QUERIES.items():
+        text = f"WITH {_BILLED} {query}".format(days="settlement_date BETWEEN $first AND $last")
+        result = database.execute(text, {"first": days[0], "last": days[-1]})
+        found[name] = Listing("", [c[0] for c in result.description or ()], result.fetchall())
+    return found
+
+
+@dataclass
+class Branch:
+    ends: tuple[str, str]
+    owner_id: str
+    capacity_mw: float | None
+    cost: float = 0.0
+    peak_mw: float = 0.0
+    mw_periods: float = 0.0
+    periods: int = 0
+
+    @property
+    def mean_mw(self) -> float:
+        return self.mw_periods / self.periods
+
+
+@dataclass
+class Usage:
+    branches: dict[str, Branch] = field(default_factory=dict)
+    bus_of: dict[str, str] = field(default_factory=dict)
+    supply: dict[tuple[str, str], float] = field(default_factory=lambda: defaultdict(float))
+    """MWh from one party's points to another's."""
+
+
+def network_usage(span: Span, suppliers: list[str]) -> Usage:
+    """Parties that are not among `suppliers` supply as one."""
+    usage = Usage()
+    for done, (_, solved, _) in enumerate(span.solved()):
+        progress.report("Writing the report", done, len(span.runs))
+        grid, flow = solved.inputs.grid, np.abs(solved.case.flow)
+        sums = zip(solved.case.cost.sum(axis=0), flow.max(axis=0), flow.sum(axis=0), strict=True)
+        for row, (cost, peak, total) in zip(grid.branches.rows(), sums, strict=True):
+            new = Branch((row["from_bus"], row["to_bus"]), row["owner_id"], row["capacity_mw"])
+            branch = usage.branches.setdefault(row["branch_id"], new)
+            branch.cost += float(cost)
+            branch.peak_mw = max(branch.peak_mw, float(peak))
+            branch.mw_periods += float(total)
+            branch.periods += len(flow)
+        usage.bus_of |= zip(grid.points.ids, grid.points["bus_id"], strict=True)
+        parties, party = np.unique(grid.points["party_id"], return_inverse=True)
+        groups = np.array([name if name in suppliers else OTHERS for name in parties])[party]
+        for supplier in np.unique(groups).tolist():
+            drawn = sum_by(supplied_by(solved, groups == supplier), party, len(parties)).sum(axis=0)
+            for i in np.flatnonzero(drawn):
+                usage.supply[supplier, str(parties[i])] += float(drawn[i])
+    return usage

@@ -1,0 +1,128 @@
+"""A month as one HTML page that needs nothing but a browser."""
+
+import calendar
+import re
+from dataclasses import replace
+from datetime import date
+from decimal import Decimal
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import jinja2
+from babel.numbers import get_currency_precision
+from plotly.offline import get_plotlyjs
+
+from gridtoll.money import from_micro
+from gridtoll.periods import days_of_month
+from gridtoll.reports import charts
+from gridtoll.reports.compare import compare
+from gridtoll.reports.explain import Span
+from gridtoll.reports.listing import Listing
+from gridtoll.reports.month_data import Usage, network_usage, query_month
+from gridtoll.reports.status import day_status
+from gridtoll.storage import database
+from gridtoll.storage.catalogue import stored_settings
+from gridtoll.storage.connection import reading
+from gridtoll.storage.lock import writing
+from gridtoll.storage.runs import versions
+
+_MOST_ROWS = 200
+_MOST_BRANCHES = 12
+
+
+def write_report(root: Path, month: str) -> Path:
+    days = days_of_month(month)
+    # Under the lock and after a load, so that the database and the lake tell the same story.
+    with writing(root, existing=True) as lake:
+        span, settlement = Span(lake, days, None, None), stored_settings(lake).settlement
+        database.load(lake)
+        with reading(root) as connection:
+            data = query_month(connection, days)
+            compared, statistics = compare(connection, days[0], days[-1])
+        suppliers = [row[0] for row in data["suppliers"].rows[: charts.MOST_PARTIES]]
+        usage, currency = network_usage(span, suppliers), settlement.currency
+        figures = {
+            "parties": charts.by_party(data["parties"], currency),
+            "days": charts.by_day(data["days"], data["parties"], currency),
+            "methods": charts.by_method(compared, currency),
+            "map": charts.network_map(usage, data["points"], data["buses"], currency),
+            "supply": charts.supply(usage, suppliers),
+        }
+        totals = dict(zip(data["totals"].columns, data["totals"].rows[0], strict=True))
+        totals["cost"] = from_micro(sum(run.manifest["cost"] for run in span.runs))
+        tables = data | _branch_tables(usage) | {"compared": compared}
+        tables["owners"] = _with_shares(data["owners"], totals["recovered"], totals["cost"])
+        places = get_currency_precision(currency)
+        page = _template().render(
+            title=f"{days[0]:%B %Y}",
+            workspace=root.name,
+            settlement=settlement,
+            tariff=span.runs[-1].rules.tariff,
+            totals={name: float(value) for name, value in totals.items()},
+            money=lambda value: f"{value:,.{places}f}",
+            weeks=calendar.Calendar().monthdatescalendar(days[0].year, days[0].month),
+            status={day: day_status(versions(lake, day)) for day in days},
+            settled=len(span.runs),
+            tables={name: _shown(table, places) for name, table in tables.items()}
+            | {"statistics": _shown(statistics, 4)},
+            figures={name: figure.to_plotly_json() for name, figure in figures.items()},
+            plotly=get_plotlyjs(),
+        )
+        target = root / "reports" / f"{month}.html"
+        lake.write(target, page.encode())
+    return target
+
+
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
+    )
+    return environment.from_string(
+        files("gridtoll.reports").joinpath("page.jinja").read_text("utf-8")
+    )
+
+
+def _with_shares(owners: Listing, recovered: Decimal, cost: Decimal) -> Listing:
+    rows = [
+        (owner, own, recovered * (own or 0) / cost if cost else None, remitted)
+        for owner, own, remitted in owners.rows
+    ]
+    return replace(
+        owners,
+        columns=("owner_id", "cost_of_assets", "share_of_recovered", "remitted_so_far"),
+        rows=rows,
+    )
+
+
+def _branch_tables(usage: Usage) -> dict[str, Listing]:
+    ranked = sorted(usage.branches.items(), key=lambda entry: (-entry[1].cost, entry[0]))
+    columns = ("branch_id", "owner_id", "cost", "mean_mw", "peak_mw")
+    rows = [(name, b.owner_id, b.cost, b.mean_mw, b.peak_mw) for name, b in ranked]
+    idle = [row[:3] for row in rows if not row[-1]]
+    return {
+        "costliest": Listing("", columns, rows[:_MOST_BRANCHES]),
+        "idle": Listing("", columns[:3], idle),
+    }
+
+
+def _shown(listing: Listing, places: int) -> dict[str, Any]:
+    def text(value: object) -> str:
+        if isinstance(value, float | Decimal):
+            return f"{value:,.{places}f}"
+        return "" if value is None else str(value)
+
+    rows = listing.rows[:_MOST_ROWS]
+    numeric = [
+        not any(isinstance(row[i], str | date) for row in rows) for i in range(len(listing.columns))
+    ]
+    header = [
+        re.sub("_mw$", " MW", name.removesuffix("_id")).replace("_", " ")
+        for name in listing.columns
+    ]
+    return {
+        "header": list(zip(header, numeric, strict=True)),
+        "rows": [list(zip(map(text, row), numeric, strict=True)) for row in rows],
+        "more": len(listing.rows) - len(rows),
+        "notes": listing.notes,
+    }

@@ -1,0 +1,53 @@
+"""Who supplies whom: each load's energy, split among its sources as tracing finds them."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from gridtoll.errors import InputError, suggestion
+from gridtoll.kernels import Flags, Floats
+from gridtoll.reports.explain import Span
+from gridtoll.reports.listing import Listing
+from gridtoll.settlement.calculation import Solved
+
+
+def supplied_by(solved: Solved, sources: Flags) -> Floats:
+    """Periods × points: the MWh that each one draws from these points."""
+    case = solved.case
+    return (
+        case.trace("load").passed_to(sources.astype(float))
+        * case.mw["load"]
+        * solved.inputs.calendar.hours
+    )
+
+
+def _pairs(solved: Solved, periods: Flags, point: str | None) -> Iterator[tuple[str, str, float]]:
+    case, ids = solved.case, solved.inputs.grid.points.ids
+    is_asked = np.array([point in (None, name) for name in ids])
+    for source in np.flatnonzero(is_asked & case.mw["generation"][periods].any(axis=0)):
+        drawn = supplied_by(solved, np.arange(len(ids)) == source)[periods].sum(axis=0)
+        yield from ((ids[source], ids[sink], drawn[sink]) for sink in np.flatnonzero(drawn))
+    if point is not None:
+        energy = case.mw["load"] * is_asked * solved.inputs.calendar.hours
+        given = case.trace("load").pass_on(energy)[periods].sum(axis=0)
+        yield from ((ids[source], point, given[source]) for source in np.flatnonzero(given))
+
+
+def supply(span: Span, point: str | None) -> Listing:
+    sums: dict[tuple[str, str], float] = defaultdict(float)
+    known: set[str] = set()
+    for _, solved, periods in span.solved():
+        known.update(solved.inputs.grid.points.ids)
+        for source, sink, energy in _pairs(solved, periods, point):
+            sums[source, sink] += float(energy)
+    if point is not None and point not in known:
+        raise InputError(
+            f"There is no point {point} on {span.label}{suggestion(point, known)}. Correct it."
+        )
+    rows = sorted(
+        ((*pair, round(mwh, 6)) for pair, mwh in sums.items() if mwh > 5e-7),
+        key=lambda r: (-r[2], r),
+    )
+    columns = ("source_point", "sink_point", "energy_mwh")
+    return Listing(f"Who supplies whom, by tracing, {span.label}", columns, rows, span.notes)

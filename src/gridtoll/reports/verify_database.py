@@ -1,0 +1,77 @@
+"""Compares the database with the lake that it was loaded from."""
+
+from collections.abc import Iterator
+from datetime import date
+
+import pyarrow as pa
+
+from gridtoll.schemas import results as r
+from gridtoll.schemas.master import MASTER_TABLES
+from gridtoll.schemas.table import Table
+from gridtoll.storage.connection import DATABASE, Connection, engine, reading
+from gridtoll.storage.database import Contents, define, parquet_files
+from gridtoll.storage.lake import Lake
+from gridtoll.storage.runs import Run
+
+_VIEWS = "SELECT view_name, sql FROM duckdb_views() WHERE database_name = current_database()"
+
+
+def database_differences(lake: Lake, runs: list[Run], days: set[date] | None) -> Iterator[str]:
+    contents = Contents(lake)
+    first, last = (min(days), max(days)) if days else (date.min, date.max)
+    in_span = f"run_key // 1000000 BETWEEN {first.year}{first:%m%d} AND {last.year}{last:%m%d}"
+    with reading(lake.root) as database, engine() as fresh:
+        define(fresh)
+        views = dict(database.sql(_VIEWS).fetchall())
+        for name, sql in fresh.sql(_VIEWS).fetchall():
+            if views.get(name) != sql:
+                yield f"{DATABASE}: the view {name} is not gridtoll's. Run `gridtoll rebuild`."
+        database.register(
+            "lake_runs", pa.Table.from_pylist([run.row() for run in runs], r.RUNS.arrow)
+        )
+        database.register("lake_files", pa.Table.from_pylist(contents.files, r.FILES.arrow))
+        yield from _compare(database, r.RUNS, "lake_runs", in_span)
+        yield from _compare(database, r.FILES, "lake_files")
+        for table in r.RUN_TABLES:
+            paths = {run.key: run.path(table) for run in runs if run.has(table)}
+            sums = f"SELECT run_key, count(*), sum(hash({_columns(table)})) FROM {{}} GROUP BY ALL"
+            held = set(database.sql(sums.format(f"{table.name} WHERE {in_span}")).fetchall())
+            due = set(
+                database.sql(sums.format(parquet_files([*paths.values()]))).fetchall()
+                if paths
+                else ()
+            )
+            for key in sorted({row[0] for row in held ^ due}):
+                source = parquet_files([paths[key]]) if key in paths else None
+                yield from _compare(database, table, source, f"run_key = {key}")
+        for table in r.BATCH_TABLES:
+            files = [batch.path(table) for batch in contents.batches]
+            yield from _compare(database, table, parquet_files(files) if files else None)
+        assert contents.master
+        for table in MASTER_TABLES:
+            yield from _compare(
+                database, table, parquet_files([contents.master / f"{table.name}.parquet"])
+            )
+
+
+def _columns(table: Table) -> str:
+    return ", ".join(f'"{name}"' for name in table.names)
+
+
+def _compare(
+    database: Connection, table: Table, source: str | None, where: str = "true"
+) -> Iterator[str]:
+    held = f"SELECT {_columns(table)} FROM {table.name} WHERE {where}"
+    due = f"SELECT {_columns(table)} FROM {source}" if source else f"{held} AND false"
+    for one, other, problem in (
+        (held, due, "has a row that the lake has not"),
+        (due, held, "lacks a row of the lake"),
+    ):
+        query = f"SELECT COLUMNS(*)::VARCHAR FROM ({one} EXCEPT ALL {other}) LIMIT 1"
+        if row := database.execute(query).fetchone():
+            values = dict(zip(table.names, row, strict=True))
+            key = values.get("run_key")
+            run = f" for {key[:4]}-{key[4:6]}-{key[6:8]}" if key else ""
+            shown = ", ".join(f"{name}={value}" for name, value in values.items())
+            yield f"{DATABASE}: {table.name} {problem}{run}: {shown}. Run `gridtoll rebuild`."
+            return

@@ -1,0 +1,40 @@
+"""A run's summary, as an artifact in Prefect's UI."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+from prefect.artifacts import create_markdown_artifact
+
+from gridtoll.billing.month import Invoicing
+from gridtoll.settlement.outcome import Outcome
+
+_MOST_ROWS = 500
+
+
+def _text(value: object) -> str:
+    return re.sub(r"[\\`*_\[\]<>|&#!~]", lambda m: f"&#{ord(m[0])};", " ".join(str(value).split()))
+
+
+def _publish(
+    key: str, title: str, notes: Iterable[str], header: Sequence[str], rows: list[Sequence[object]]
+) -> None:
+    table = [header, ["---"] * len(header), *rows[:_MOST_ROWS]]
+    lines = [f"## {title}", "", *(f"{_text(note)}\n" for note in notes)]
+    lines += ["| " + " | ".join(map(_text, row)) + " |" for row in table]
+    create_markdown_artifact("\n".join(lines), key=key, description=title)
+
+
+def summarise_settlement(outcome: Outcome) -> None:
+    days = sorted(outcome.days, key=lambda result: (result.status == "settled", result.day))
+    rows: list[Sequence[object]] = [
+        (r.day, r.status, r.version or "", "new" if r.new else "", r.reason) for r in days
+    ]
+    header = ("Day", "Status", "Version", "Run", "Reason")
+    _publish("gridtoll-settlement", outcome.headline(), outcome.warnings(), header, rows)
+
+
+def summarise_invoicing(result: Invoicing) -> None:
+    header = ("invoice_number", "kind", "party_id", "net_amount", "total_amount")
+    rows: list[Sequence[object]] = [[row[k] or "" for k in header] for row in result.documents]
+    title = f"{result.month}: {len(rows)} {'issued' if result.issued else 'drafted'}"
+    _publish("gridtoll-invoices", title, result.warnings, header, rows)

@@ -1,0 +1,90 @@
+"""One real Prefect server for the whole suite, and workspaces to work in."""
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+
+import gridtoll  # noqa: F401  (turns analytics off before Prefect is imported)
+from tests.support import REPOSITORY, Folder, free_port, triangle, wait_for_server
+
+
+def pytest_configure(config):
+    """The controller starts the server; xdist's workers inherit its address."""
+    if hasattr(config, "workerinput"):
+        return
+    home, port = tempfile.mkdtemp(prefix="gridtoll-prefect-"), free_port()
+    for name in [name for name in os.environ if name.startswith("PREFECT_API_")]:
+        del os.environ[name]
+    os.environ.update(
+        PREFECT_HOME=home,
+        PREFECT_API_URL=f"http://127.0.0.1:{port}/api",
+        PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL="CRITICAL",
+        PREFECT_SERVER_LOGGING_LEVEL="CRITICAL",
+    )
+    command = [sys.executable, "-m", "prefect", "server", "start", "--no-ui", "--port", str(port)]
+    server = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+
+    def stop():
+        server.kill()
+        server.wait()
+        shutil.rmtree(home, ignore_errors=True)
+
+    config.add_cleanup(stop)
+
+
+@pytest.fixture(scope="session")
+def prefect_api():
+    wait_for_server(os.environ["PREFECT_API_URL"])
+    return os.environ["PREFECT_API_URL"]
+
+
+@pytest.fixture(scope="session")
+def reference():
+    if not (folder := os.environ.get("GRIDTOLL_REFERENCE_DATA")):
+        pytest.skip("GRIDTOLL_REFERENCE_DATA does not name the third-party reference data")
+    return Path(folder)
+
+
+@pytest.fixture
+def ws(tmp_path, prefect_api):
+    """The three-bus workspace of `support.triangle`, with an empty inbox."""
+    return triangle(tmp_path / "grid")
+
+
+@pytest.fixture
+def case(tmp_path, prefect_api):
+    """Copies one of the papers' cases."""
+    return lambda name: Folder.copy(REPOSITORY / "data" / name, tmp_path / name)
+
+
+@dataclass
+class Result:
+    code: int
+    out: str
+    err: str
+
+    @property
+    def text(self):
+        return self.out + self.err
+
+
+@pytest.fixture
+def cli(capsys, monkeypatch):
+    """Runs the command line in this process, which saves its imports."""
+    from gridtoll.cli import main
+
+    def run(folder, *arguments):
+        words = [*map(str, arguments), *(["-w", str(folder.root)] if folder else [])]
+        monkeypatch.setattr(sys, "argv", ["gridtoll", *words])
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as ended:
+            main()
+        return Result(ended.value.code, *capsys.readouterr())
+
+    return run

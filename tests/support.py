@@ -1,0 +1,232 @@
+"""Helpers that set up workspaces and look into them."""
+
+import csv
+import hashlib
+import io
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import time
+from contextlib import contextmanager, suppress
+from datetime import date, datetime, timedelta
+from pathlib import Path
+
+import duckdb
+import httpx
+
+REPOSITORY = Path(__file__).parent.parent
+DAY = date(2025, 1, 15)
+SETTINGS = """\
+[settlement]
+timezone = "UTC"
+period_minutes = 60
+currency = "EUR"
+
+[network]
+reference_bus = "1"
+
+[inbox]
+quiet_seconds = 0
+
+[tariff]
+tracing = 1.0
+"""
+
+
+def table(rows, delimiter=","):
+    text = io.StringIO()
+    csv.writer(text, delimiter=delimiter, lineterminator="\n").writerows(rows)
+    return text.getvalue()
+
+
+def read_csv(path):
+    with Path(path).open(encoding="utf-8-sig", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def hours(day=DAY, days=1, minutes=60):
+    start = datetime.combine(day, datetime.min.time())
+    return [start + timedelta(minutes=minutes * i) for i in range(days * 1440 // minutes)]
+
+
+def stamp(moment):
+    return f"{moment:%Y-%m-%d %H:%M}"
+
+
+def steady(day=DAY, days=1, **values):
+    """Wide rows with the same values in every hour."""
+    values = values or {"G": 90, "A": 60, "B": 30}
+    return [["timestamp", *values], *([stamp(t), *values.values()] for t in hours(day, days))]
+
+
+def varied(times):
+    """Wide rows that differ in every period, so that a value at the wrong time shows."""
+    rows = [["timestamp", "G", "A", "B"]]
+    for i, moment in enumerate(times):
+        a, b = 1000.5 + 10 * (i % 50), 300.25 + i % 7
+        rows.append([stamp(moment), a + b, a, b])
+    return rows
+
+
+class Folder:
+    def __init__(self, root):
+        self.root = Path(root)
+
+    @classmethod
+    def copy(cls, source, target):
+        shutil.copytree(source, target, copy_function=shutil.copyfile)
+        for folder, _, _ in os.walk(target):
+            Path(folder).chmod(0o755)
+        folder = cls(target)
+        if "[inbox]" not in folder.read("gridtoll.toml"):
+            folder.set("inbox", "quiet_seconds = 0")
+        return folder
+
+    def __truediv__(self, name):
+        return self.root / name
+
+    def read(self, name):
+        return (self / name).read_text("utf-8")
+
+    def write(self, name, content):
+        (self / name).parent.mkdir(parents=True, exist_ok=True)
+        content = table(content) if isinstance(content, list) else content
+        (self / name).write_bytes(content.encode() if isinstance(content, str) else content)
+
+    def deliver(self, content, name="readings.csv"):
+        self.write(f"inbox/{name}", content)
+
+    def edit(self, name, old, new):
+        assert old in self.read(name)
+        self.write(name, self.read(name).replace(old, new))
+
+    def set(self, section, *lines):
+        """Add settings, in place of any with the same keys."""
+        keys = tuple(line.partition("=")[0] + "=" for line in lines)
+        text, heading = self.read("gridtoll.toml"), f"[{section}]\n"
+        before, found, after = text.partition(heading)
+        if not found or section == "[sources]":
+            before, after = text + "\n", ""
+        body, mark, rest = after.partition("\n[")
+        kept = [line for line in body.splitlines() if not line.startswith(keys)]
+        self.write("gridtoll.toml", before + heading + "\n".join([*lines, *kept, ""]) + mark + rest)
+
+    def source(self, *lines, pattern="*"):
+        self.set("[sources]", f'pattern = "{pattern}"', *lines)
+
+    def backfill(self, first=DAY, last=None, **options):
+        """The outcome of the real flow, whether or not every day was settled."""
+        from gridtoll import flows
+        from gridtoll.settlement.outcome import IncompleteError
+
+        try:
+            return flows.backfill(str(self.root), first, last or first, **options)
+        except IncompleteError as incomplete:
+            return incomplete.outcome
+
+    def settled(self, first=DAY, last=None, **options):
+        outcome = self.backfill(first, last, **options)
+        assert not outcome.undone, (outcome.problems(), outcome.warnings())
+        return self
+
+    def invoice(self, month, issue=False):
+        from gridtoll import flows
+
+        return flows.invoice(str(self.root), month, issue)
+
+    def sql(self, query, *parameters):
+        with duckdb.connect(self / "settlement.duckdb", read_only=True) as connection:
+            connection.execute("SET TimeZone = 'UTC'")
+            return connection.execute(query, parameters).fetchall()
+
+    def value(self, query, *parameters):
+        ((value,),) = self.sql(query, *parameters)
+        return value
+
+    def charges(self):
+        return self.sql("SELECT * EXCLUDE (run_id) FROM charges ORDER BY ALL")
+
+    def findings(self, rule):
+        return [row[0] for row in self.sql("SELECT message FROM findings WHERE rule = ?", rule)]
+
+    def dump(self):
+        """Every row of every table, but for the times of creation and what is hashed from them."""
+        tables = self.sql("SELECT table_name FROM duckdb_tables() ORDER BY 1")
+        chosen = "COLUMNS(lambda c: c NOT IN ('created_at', 'digest'))"
+        return {name: self.sql(f"SELECT {chosen} FROM {name} ORDER BY ALL") for (name,) in tables}
+
+    def hashes(self, folder="."):
+        files = (path for path in (self / folder).rglob("*") if path.is_file())
+        return {
+            path.relative_to(self.root).as_posix(): hashlib.sha256(path.read_bytes()).hexdigest()
+            for path in files
+        }
+
+
+def triangle(root):
+    """Three buses in a ring of equal lines that cost 1, 2 and 3 an hour in 2025.
+
+    With G = 90, A = 60 and B = 30 the flows are 50 (1-2), 40 (1-3) and 10 (3-2). By tracing G
+    pays 3; A pays ½ + ¼ of 1 + 1½ = 2.25; and B pays ¾ of 1.
+    """
+    folder = Folder(root)
+    folder.write("gridtoll.toml", SETTINGS)
+    folder.write(
+        "branches.csv", "branch_id,from_bus,to_bus,x_pu\n1-2,1,2,0.1\n1-3,1,3,0.1\n2-3,2,3,0.1\n"
+    )
+    folder.write(
+        "assets.csv",
+        "branch_id,owner_id,annual_cost\n1-2,grid,8760\n1-3,grid,17520\n2-3,lines,26280\n",
+    )
+    folder.write(
+        "points.csv",
+        "point_id,bus_id,kind,party_id\nG,1,generator,power\nA,2,load,town\nB,3,load,works\n",
+    )
+    names = ("grid", "lines", "power", "town", "works")
+    folder.write(
+        "parties.csv", [["party_id", "name", "country"], *([n, n.title(), "DE"] for n in names)]
+    )
+    return folder
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        return server.getsockname()[1]
+
+
+def wait_until(condition, what, seconds=240):
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline, f"gave up waiting for {what}"
+        time.sleep(0.2)
+    return found
+
+
+def wait_for_server(url):
+    def answers():
+        with suppress(httpx.HTTPError):
+            return httpx.get(f"{url}/health").is_success
+
+    wait_until(answers, "the Prefect server")
+
+
+def command(*words):
+    return [sys.executable, "-m", *map(str, words)]
+
+
+@contextmanager
+def running(*words, **options):
+    """A Python module as a process, which is ended afterwards."""
+    options = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL} | options
+    process = subprocess.Popen(command(*words), **options)
+    try:
+        yield process
+    finally:
+        process.terminate()
+        try:
+            process.wait(30)
+        except subprocess.TimeoutExpired:
+            process.kill()
+            process.wait()
