@@ -230,3 +230,12 @@ def running(*words, **options):
         except subprocess.TimeoutExpired:
             process.kill()
             process.wait()
+
+
+def whole_days(ws, first, last, name="readings.csv", **values):
+    """One reading a day: a month needs few rows."""
+    ws.source("interval_minutes = 1440", pattern=name)
+    values = values or {"G": 90, "A": 60, "B": 30}
+    days = hours(first, (last - first).days + 1, 1440)
+    ws.deliver([["timestamp", *values], *([stamp(day), *values.values()] for day in days)], name)
+    return ws

@@ -4,8 +4,10 @@
 tables are taken out as plain data here, and controllers and other objects are left behind.
 """
 
+import copy
 import json
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -45,8 +47,13 @@ def _unwrapped(value: Any) -> Any:
     return value
 
 
+@cache
+def _empty_net() -> Any:
+    return pp.create_empty_network(add_stdtypes=False)
+
+
 def _net(content: dict[str, Any]) -> Any:
-    net = pp.create_empty_network(add_stdtypes=False)
+    net = copy.deepcopy(_empty_net())
     net.format_version = _unwrapped(content.get("version", "2.0.0"))
     for key, value in content.items():
         if key in _SCALARS:
@@ -54,7 +61,9 @@ def _net(content: dict[str, Any]) -> Any:
         elif key in _OBJECTS or key.endswith("_spline") or key.startswith("_"):
             continue
         elif isinstance(value, dict) and value.get("_class") == "DataFrame":
-            net[key] = _table(_unwrapped(value), value.get("dtype"))
+            table = _unwrapped(value)
+            if table.get("data", table):
+                net[key] = _table(table, value.get("dtype"))
     pp.convert_format(net)
     return net
 

@@ -81,6 +81,10 @@ def _profiles(label: str, content: bytes, depth: int = 0) -> Iterator[tuple[str,
         yield label, content
 
 
+def _header(profile: bytes) -> str:
+    return profile[: 2**20].partition(b"</md:FullModel>")[0].decode("latin-1")
+
+
 def _cgmes(
     path: Path, name: str, boundary: Path | None, scratch: Path
 ) -> tuple[Path, datetime | None]:
@@ -103,10 +107,10 @@ def _cgmes(
                     f"{name}: {profile} declares a DOCTYPE, which CGMES never has. Remove it."
                 )
             archive.writestr(f"network_{number}.xml", text)
-            head = text[:8192].decode("latin-1")
+            head = _header(text)
             if "SteadyStateHypothesis" in head:
                 times |= set(re.findall(r"scenarioTime>\s*(\d[^<\s]+)", head))
-    if not any(b"SteadyStateHypothesis" in text[:8192] for text in found) or len(found) < 2:
+    if not any("SteadyStateHypothesis" in _header(text) for text in found) or len(found) < 2:
         raise FileError(
             f"{name}: is no whole CGMES case. Zip its EQ, TP, SSH and SV profiles together."
         )
