@@ -22,6 +22,7 @@ from gridtoll.storage.lake import Lake
 _WORTH_WORKERS_SECONDS = 30
 # Enough days in flight to keep a cluster busy, and few enough to keep memory flat.
 _IN_FLIGHT = 256
+_CONNECT_SECONDS = 15
 
 
 def settle_days(
@@ -104,7 +105,7 @@ def _dask(address: str) -> TaskRunner[Any]:
             'pip install ".[dask]"'
         ) from None
     try:
-        with Client(address, timeout=15, set_as_default=False) as client:
+        with Client(address, timeout=_CONNECT_SECONDS, set_as_default=False) as client:
             if not client.nthreads():
                 progress.report(f"Waiting for a worker to join {address}")
     except (OSError, ValueError) as problem:

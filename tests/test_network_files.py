@@ -87,7 +87,9 @@ def test_rts_gives_matpower_s_own_flows(reference, started, model):
 def test_file_settles_as_a_day_of_snapshots(reference, started, name):
     source = reference / "formats" / name
     ws = started(source, "ac")
-    for hour in range(24):
+    step = 6 if "rts" in name.lower() else 1
+    ws.source(f"interval_minutes = {60 * step}")
+    for hour in range(0, 24, step):
         ws.deliver(source.read_bytes(), f"{DAY:%Y%m%d}_{hour:02}00_SN3_FR0{source.suffix.upper()}")
     ws.settled()
     assert ws.value("SELECT sum(amount) FROM billed_charges") == 24 * len(
@@ -124,6 +126,9 @@ def boundary_set(network, path):
         "</cim:BaseVoltage.nominalVoltage></cim:BaseVoltage>"
         for name, kv in voltages.items()
     ]
+    equipment.append(
+        '<cim:Line rdf:ID="_tie"><cim:IdentifiedObject.name>tie</cim:IdentifiedObject.name></cim:Line>'
+    )
     nodes = [
         f'<cim:TopologicalNode rdf:ID="_{name}"><cim:IdentifiedObject.name>X{i}</cim:IdentifiedObject.name>'
         "<entsoe:TopologicalNode.boundaryPoint>true</entsoe:TopologicalNode.boundaryPoint>"

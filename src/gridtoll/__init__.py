@@ -11,14 +11,21 @@ if TYPE_CHECKING:
 
 __all__ = ["Factors", "GridtollError", "allocate", "auction", "distribution_factors"]
 
-# Prefect and Great Expectations read these when they are imported, and otherwise send usage
-# analytics. This module is the one place that every entry point passes before that.
+# Prefect and Great Expectations read these when they are imported. This module is the one
+# place that every entry point passes before that.
 for _name, _value in {
+    # No usage analytics.
     "DO_NOT_TRACK": "1",
     "GX_ANALYTICS_ENABLED": "false",
     "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
     "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
+    # A first start on a slow machine takes longer than the 20 s that Prefect allows.
     "PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS": "300",
+    # With a transaction for each task's event, a backfill keeps SQLite locked for minutes.
+    "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE": "500",
+    "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "2",
+    "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_BATCH_SIZE": "500",
+    "PREFECT_CLIENT_MAX_RETRIES": "8",
 }.items():
     os.environ.setdefault(_name, _value)
 

@@ -1,5 +1,6 @@
 """Runs the Great Expectations suites on a day, and words what fails as findings."""
 
+import copy
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -24,14 +25,16 @@ from gridtoll.network.topology import topologies
 from gridtoll.readings.assemble import Assembly
 from gridtoll.readings.tags import Series
 from gridtoll.schemas import suites
-from gridtoll.schemas.findings import Finding
-from gridtoll.schemas.settings import Rules
+from gridtoll.schemas.findings import Finding, error, warning
+from gridtoll.schemas.settings import Quality, Rules
 
 # Great Expectations keeps its context in a global, and a Dask worker may run several threads.
 _ONE_AT_A_TIME = threading.Lock()
 
 # For a failed row of a table: the message, and the element.
 Wording = Callable[[int], tuple[str, str | None]]
+Suite = Callable[[Quality], Any]
+_last_verdicts: dict[Suite, tuple[Quality, pd.DataFrame, Any]] = {}
 
 
 @dataclass(frozen=True)
@@ -53,10 +56,32 @@ def _batches() -> Any:
     return asset.add_batch_definition_whole_dataframe("day")
 
 
-def _run(suite: Any, table: pd.DataFrame, wordings: dict[str, Wording], into: Validation) -> None:
-    form = {"result_format": "COMPLETE", "unexpected_index_column_names": [table.columns[0]]}
+def _verdict(suite: Suite, quality: Quality, table: pd.DataFrame) -> Any:
+    """A suite takes a tenth of a second, and one clean day's table of tags is like the last."""
     with _ONE_AT_A_TIME:
-        outcome = _batches().get_batch({"dataframe": table}).validate(suite(), result_format=form)
+        last = _last_verdicts.get(suite)
+        if not (last and last[0] == quality and last[1].equals(table)):
+            form = {
+                "result_format": "COMPLETE",
+                "unexpected_index_column_names": [table.columns[0]],
+            }
+            batch = _batches().get_batch({"dataframe": table.copy()})
+            _last_verdicts[suite] = (
+                quality,
+                table,
+                batch.validate(suite(quality), result_format=form),
+            )
+        return _last_verdicts[suite][2]
+
+
+def _run(
+    suite: Suite,
+    quality: Quality,
+    table: pd.DataFrame,
+    wordings: dict[str, Wording],
+    into: Validation,
+) -> None:
+    outcome = _verdict(suite, quality, table)
     into.results.append(outcome)
     row_of = {name: row for row, name in enumerate(table.iloc[:, 0])}
     for result in sorted(outcome.results, key=lambda r: r.expectation_config.meta["rule"]):
@@ -67,8 +92,8 @@ def _run(suite: Any, table: pd.DataFrame, wordings: dict[str, Wording], into: Va
             raise RuntimeError(f"The check of {rule} could not run: {result.exception_info}")
         for entry in failed:
             message, element_id = wordings[rule](row_of[entry[table.columns[0]]])
-            level = "warning" if severity == "warning" else "error"
-            into.findings.append(Finding(level, rule, message, element_id))  # type: ignore[arg-type]
+            make = warning if severity == "warning" else error
+            into.findings.append(make(rule, message, element_id))
 
 
 def validate(assembly: Assembly, dispatch: Dispatch, grid: Grid, rules: Rules) -> Validation:
@@ -166,7 +191,7 @@ def _check_tags(
         "duplicates": contradicts,
         "known_tags": unknown,
     }
-    _run(lambda: suites.readings_suite(quality), table, wordings, into)
+    _run(suites.readings_suite, quality, table, wordings, into)
 
 
 def _check_balance(dispatch: Dispatch, grid: Grid, rules: Rules, into: Validation) -> None:
@@ -188,7 +213,7 @@ def _check_balance(dispatch: Dispatch, grid: Grid, rules: Rules, into: Validatio
             None,
         )
 
-    _run(lambda: suites.balance_suite(rules.quality), table, {"system_balance": unbalanced}, into)
+    _run(suites.balance_suite, rules.quality, table, {"system_balance": unbalanced}, into)
 
 
 def data_docs(validation: Validation, title: str) -> str:
@@ -198,7 +223,7 @@ def data_docs(validation: Validation, title: str) -> str:
     from great_expectations.render.view import DefaultJinjaPageView
 
     with _ONE_AT_A_TIME:
-        merged = validation.results[0]
+        merged = copy.copy(validation.results[0])
         merged.results = [result for outcome in validation.results for result in outcome.results]
         merged.success = all(result.success for result in merged.results)
         passed = sum(result.success for result in merged.results)
@@ -208,5 +233,5 @@ def data_docs(validation: Validation, title: str) -> str:
             "unsuccessful_expectations": len(merged.results) - passed,
             "success_percent": 100 * passed / len(merged.results),
         }
-        merged.meta["run_id"] = RunIdentifier(run_name=title)
+        merged.meta = merged.meta | {"run_id": RunIdentifier(run_name=title)}
         return str(DefaultJinjaPageView().render(ValidationResultsPageRenderer().render(merged)))

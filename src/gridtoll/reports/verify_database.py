@@ -68,7 +68,7 @@ def _compare(
         (due, held, "lacks a row of the lake"),
     ):
         query = f"SELECT COLUMNS(*)::VARCHAR FROM ({one} EXCEPT ALL {other}) LIMIT 1"
-        if row := database.execute(query).fetchone():
+        for row in database.execute(query).fetchall():
             values = dict(zip(table.names, row, strict=True))
             key = values.get("run_key")
             run = f" for {key[:4]}-{key[4:6]}-{key[6:8]}" if key else ""

@@ -69,6 +69,13 @@ def attached(path: Path, *, write: bool) -> Iterator[Connection]:
         yield connection
 
 
+def require_known_format(root: Path) -> None:
+    """Refuse a database of a newer format. One that cannot be opened now is checked later."""
+    if (root / DATABASE).exists():
+        with suppress(HeldError, duckdb.Error), attached(root / DATABASE, write=False):
+            pass
+
+
 def copy_steady(path: Path, copy: Path) -> bool:
     """Copy the file and its log, and say whether the file stood still meanwhile."""
     before = path.stat()

@@ -140,11 +140,7 @@ def _load(lake: Lake, afresh: bool) -> None:
     path, contents = lake.root / DATABASE, Contents(lake)
     with lake.stage() as folder, ExitStack() as held:
         successor = folder / DATABASE
-        if path.exists() and afresh:
-            # Opened only so that a newer format is refused.
-            with suppress(HeldError, duckdb.Error), attached(path, write=False):
-                pass
-        elif path.exists():
+        if path.exists() and not afresh:
             with suppress(HeldError), attached(path, write=False) as connection:
                 if contents.is_in(connection):
                     return

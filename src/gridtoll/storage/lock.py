@@ -10,6 +10,7 @@ from filelock import FileLock, Timeout
 from gridtoll import progress
 from gridtoll.errors import GridtollError
 from gridtoll.storage.catalogue import stored_settings
+from gridtoll.storage.connection import require_known_format
 from gridtoll.storage.lake import Lake
 
 _WAIT_SECONDS = 600
@@ -20,6 +21,7 @@ def writing(root: Path, *, existing: bool = False) -> Iterator[Lake]:
     lake = Lake(root)
     if existing:
         stored_settings(lake)
+    require_known_format(root)
     lake.scratch.mkdir(exist_ok=True)
     lock = FileLock(lake.scratch / "lock")
     try:

@@ -1,0 +1,217 @@
+"""Prefect and Dask, with real servers and workers on loopback."""
+
+import os
+import re
+import subprocess
+from contextlib import ExitStack
+from datetime import UTC, datetime, timedelta
+
+import httpx
+import pytest
+import yaml
+
+from tests.support import (
+    DAY, REPOSITORY, Folder, command, free_port, hours, running, steady, triangle, varied, wait_for_server, wait_until,
+)  # fmt: skip
+
+LAST = DAY + timedelta(23)
+
+
+def api(path, url=None, **body):
+    response = httpx.post(f"{url or os.environ['PREFECT_API_URL']}/{path}", json=body, timeout=120)
+    return response.raise_for_status().json()
+
+
+def runs_of(ws, url=None):
+    runs = api("flow_runs/filter", url, sort="START_TIME_DESC", limit=200)
+    return [run for run in runs if run["parameters"].get("workspace") == str(ws.root)]
+
+
+def test_runs_have_readable_tasks_and_a_summary_and_a_blocked_day_alerts(ws):
+    text = (REPOSITORY / "deploy/alert.yaml").read_text()
+    automation = yaml.safe_load(text) | {"actions": [{"type": "do-nothing"}]}
+    alert = api("automations/", **automation)
+    ws.set("allocation", 'methods = ["postage_stamp"]')
+    ws.deliver([*steady(G=9, A=60, B=30), *steady(DAY + timedelta(1))[1:]])
+    ws.backfill(DAY, DAY + timedelta(1))
+    (run,) = runs_of(ws)
+    assert (run["name"], run["state_type"]) == ("backfill 2025-01-15 to 2025-01-16", "FAILED")
+    assert "2025-01-15 blocked" in run["state"]["message"]
+    of_run = {"flow_runs": {"id": {"any_": [run["id"]]}}}
+    steps = ("validate", "power flow", "tracing", "postage_stamp", "store")
+    expected = {
+        "ingest inbox",
+        "2025-01-15 blocked",
+        *(f"2025-01-16 {step}" for step in steps),
+        "load database",
+    }
+    wait_until(
+        lambda: expected <= {task["name"] for task in api("task_runs/filter", **of_run)},
+        "the tasks",
+    )
+    assert "| 2025-01-15 | blocked |" in str(api("artifacts/filter", **of_run))
+    fired = {
+        "event": {"name": ["prefect.automation.triggered"]},
+        "resource": {"id": [f"prefect.automation.{alert['id']}"]},
+    }
+    wait_until(lambda: api("events/filter", filter=fired)["events"], "the automation")
+
+
+def test_settle_takes_up_changed_and_missed_days(ws, cli):
+    ws.deliver(steady(days=2))
+    ws.settled()
+    ws.deliver([*steady(A=61), *steady(DAY + timedelta(2), A=61)[1:]], "late.csv")
+    ws.deliver(steady(DAY + timedelta(2), G=90, B=30), "later.csv")
+    assert cli(ws, "settle", "--date", DAY + timedelta(2)).code == 0
+    assert ws.sql("SELECT day(settlement_date), version FROM runs ORDER BY ALL") == [
+        (15, 1),
+        (15, 2),
+        (16, 1),
+        (17, 1),
+    ]
+    result = cli(ws, "settle")
+    assert (result.code, "missing: no readings" in result.err) == (1, True)
+
+
+@pytest.fixture(scope="module")
+def local(tmp_path_factory, prefect_api):
+    """A workspace to backfill, and the same backfilled in one process."""
+    start = triangle(tmp_path_factory.mktemp("start"))
+    start.set("allocation", 'methods = ["postage_stamp", "hybrid"]')
+    start.deliver(varied(hours(days=24)))
+    done = Folder.copy(start.root, tmp_path_factory.mktemp("local") / "done")
+    return start, done.settled(DAY, LAST, workers=1)
+
+
+def test_local_workers_give_the_same_rows(local, tmp_path):
+    ws = Folder.copy(local[0].root, tmp_path / "pool")
+    assert ws.settled(DAY, LAST, workers=2).dump() == local[1].dump()
+
+
+def test_dask_gives_the_same_rows_though_a_worker_is_killed(local, tmp_path):
+    from concurrent.futures import ThreadPoolExecutor
+
+    from distributed import Client
+
+    ws, port = Folder.copy(local[0].root, tmp_path / "dask"), free_port()
+    address, alone = f"tcp://127.0.0.1:{port}", ("--host", "127.0.0.1", "--no-dashboard")
+    with ExitStack() as stack:
+        stack.enter_context(
+            running(
+                "dask", "scheduler", *alone, "--port", port, "--dashboard-address", "127.0.0.1:0"
+            )
+        )
+        worker = (
+            "dask",
+            "worker",
+            address,
+            *alone,
+            "--nthreads",
+            1,
+            "--no-nanny",
+            "--local-directory",
+            tmp_path,
+        )
+        workers = [stack.enter_context(running(*worker)) for _ in range(2)]
+        client = stack.enter_context(Client(address, timeout=120, set_as_default=False))
+        client.wait_for_workers(2, timeout=120)
+        backfill = stack.enter_context(ThreadPoolExecutor(1)).submit(
+            ws.settled, DAY, LAST, dask=address
+        )
+        wait_until(
+            lambda: backfill.done() or len(list(ws.root.glob("lake/runs/*"))) >= 3, "the first days"
+        )
+        assert all(client.processing().values())
+        workers[0].kill()
+        assert backfill.result(timeout=240).dump() == local[1].dump()
+
+
+def test_a_scheduler_that_is_not_there_is_named(ws, cli, monkeypatch):
+    monkeypatch.setattr("gridtoll.flows.dispatch._CONNECT_SECONDS", 1)
+    ws.deliver(steady())
+    result = cli(
+        ws, "backfill", "--from", DAY, "--to", DAY, "--dask", f"tcp://127.0.0.1:{free_port()}"
+    )
+    assert (result.code, "No Dask scheduler answers" in result.err) == (2, True)
+
+
+def test_the_work_pool_deployment_runs_on_a_process_worker(ws):
+    ws.deliver(steady())
+    environment = os.environ | {
+        "GRIDTOLL_WORKSPACE": str(ws.root),
+        "GRIDTOLL_TIMEZONE": "Europe/Berlin",
+    }
+    api("work_pools/", name="gridtoll", type="process", base_job_template=process_template())
+    deploy = command(
+        "prefect", "--no-prompt", "deploy", "--all", "--prefect-file", "deploy/prefect.yaml"
+    )
+    deployed = subprocess.run(
+        deploy, cwd=REPOSITORY, env=environment, capture_output=True, text=True
+    )
+    assert deployed.returncode == 0, deployed.stdout + deployed.stderr
+    found = {d["name"]: d for d in api("deployments/filter") if d["work_pool_name"] == "gridtoll"}
+    assert set(found) == {"nightly", "monthly-drafts", "on-demand"}
+    assert found["nightly"]["schedules"][0]["schedule"]["timezone"] == "Europe/Berlin"
+    assert found["on-demand"]["parameter_openapi_schema"]["properties"]["start"]["format"] == "date"
+    api(
+        f"deployments/{found['on-demand']['id']}/create_flow_run",
+        parameters={"start": str(DAY), "end": str(DAY)},
+    )
+    with running(
+        "prefect", "worker", "start", "--pool", "gridtoll", "--run-once", cwd=ws.root.parent
+    ) as worker:
+        assert worker.wait(240) == 0
+    assert "COMPLETED" in {run["state_type"] for run in runs_of(ws)}
+    assert len(ws.charges()) == 72
+
+
+def process_template():
+    from prefect.workers.process import ProcessWorker
+
+    return ProcessWorker.get_default_base_job_template()
+
+
+def test_serve_catches_up_and_fires_on_schedule(ws, tmp_path, sockets):
+    yesterday, port = datetime.now(UTC).date() - timedelta(1), free_port()
+    url, missed = f"http://127.0.0.1:{port}/api", yesterday - timedelta(2)
+    ws.set("schedule", 'settle = "* * * * *"')
+    ws.deliver(steady(missed))
+    environment = sockets.environment | {
+        "PREFECT_HOME": str(tmp_path / "home"),
+        "PREFECT_RUNNER_POLL_FREQUENCY": "2",
+    }
+    del environment["PREFECT_API_URL"]
+
+    def ended(scheduled):
+        return [
+            r
+            for r in runs_of(ws, url)
+            if r["auto_scheduled"] == scheduled and r["state_type"] in ("COMPLETED", "FAILED")
+        ]
+
+    with running(
+        "gridtoll",
+        "serve",
+        "-w",
+        ws.root,
+        "--port",
+        port,
+        env=environment,
+        stdout=subprocess.PIPE,
+        text=True,
+    ) as served:
+        wait_for_server(url)
+        wait_until(lambda: ended(False), "the catch-up")
+        assert (ws / f"lake/runs/{missed}/v1").exists()
+        # Also today's, in case midnight passes meanwhile.
+        ws.deliver(steady(yesterday, 2), "new.csv")
+        wait_until(
+            lambda: [run for run in ended(True) if run["state_type"] == "COMPLETED"],
+            "a scheduled run",
+        )
+        assert len(api("deployments/filter", url)) == 3
+    assert re.search(r"Prefect's UI: http://127.0.0.1:\d+\n", served.stdout.read())
+    assert yesterday in {row[0] for row in ws.sql("SELECT settlement_date FROM charges")}
+    with pytest.raises(httpx.ConnectError):
+        httpx.get(f"{url}/health")
+    assert sockets.hosts() == {"127.0.0.1"}
