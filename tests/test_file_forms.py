@@ -75,7 +75,7 @@ def parquet(rows, zone=None, index=False, kind="float64"):
     frame["timestamp"] = pd.to_datetime(frame["timestamp"], utc=bool(zone))
     if zone:
         frame["timestamp"] = frame["timestamp"].dt.tz_convert(zone)
-    frame = frame.astype({name: kind for name in frame.select_dtypes("number")})
+    frame = frame.astype(dict.fromkeys(frame.select_dtypes("number"), kind))
     return (frame.set_index("timestamp").rename_axis(None) if index else frame).to_parquet()
 
 

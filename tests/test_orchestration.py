@@ -11,7 +11,18 @@ import pytest
 import yaml
 
 from tests.support import (
-    DAY, REPOSITORY, Folder, command, free_port, hours, running, steady, triangle, varied, wait_for_server, wait_until,
+    DAY,
+    REPOSITORY,
+    Folder,
+    command,
+    free_port,
+    hours,
+    running,
+    steady,
+    triangle,
+    varied,
+    wait_for_server,
+    wait_until,
 )  # fmt: skip
 
 LAST = DAY + timedelta(23)

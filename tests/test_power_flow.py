@@ -107,7 +107,7 @@ def test_sensitivities_of_couplers_are_the_limit_of_small_reactances():
     found = dc_model(exact).sensitivities(
         np.arange(len(net.branches)), np.arange(len(exact.island))
     )
-    assert found.T == approx(dense.sensitivities(near.grid, near), abs=1e-5)
+    assert approx(dense.sensitivities(near.grid, near), abs=1e-5) == found.T
 
 
 def test_a_tap_change_takes_effect_in_its_period():

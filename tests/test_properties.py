@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from gridtoll.allocation.charges import by_branch
+from gridtoll.allocation.flow_order import order_of
 from gridtoll.allocation.propagation import backward, forward, steps_of
 from gridtoll.allocation.registry import NEEDS, parts_of
 from gridtoll.schemas.settings import METHOD_NAMES
@@ -145,8 +146,18 @@ def test_propagation_solves_graphs_full_of_cycles(seed):
     weight /= 1.05 * np.bincount(near, weight)[near]
     matrix = np.eye(count)
     np.subtract.at(matrix, (far, near), weight)
-    for direction, system in ((forward, matrix), (backward, matrix.T)):
+    order = order_of(count, near, far)
+    with_flow, against = (
+        steps_of(order, near, far, weight, True),
+        steps_of(order, far, near, weight, False),
+    )
+    for direction, steps, system in (
+        (forward, with_flow, matrix),
+        (backward, with_flow, matrix.T),
+        (forward, against, matrix.T),
+        (backward, against, matrix),
+    ):
         values = random.uniform(size=count)
         expected = np.linalg.solve(system, values)
-        direction(steps_of(count, near, far, weight), values)
+        direction(steps, values)
         assert values == pytest.approx(expected)

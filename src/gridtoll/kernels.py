@@ -54,9 +54,16 @@ def ratio(part: Any, whole: Any) -> Floats:
     return result
 
 
-@kernel
 def sum_by(values: Floats, group: Ints, groups: int) -> Floats:
     """Add up the columns of each row by their group."""
+    if groups == 1:
+        return np.asarray(values.sum(axis=1, keepdims=True))
+    # One layout, so that the kernel is compiled once.
+    return _sum_by(np.require(values, float, "CW"), np.require(group, np.int64, "CW"), groups)
+
+
+@kernel
+def _sum_by(values: Floats, group: Ints, groups: int) -> Floats:
     sums = np.zeros((values.shape[0], groups))
     for row in range(values.shape[0]):
         for column in range(values.shape[1]):

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from gridtoll.allocation.sharing import SIDES, Side, other
-from gridtoll.allocation.trace import Trace
+from gridtoll.allocation.trace import Directions, Trace
 from gridtoll.kernels import Flags, Floats, Ints, ratio, sum_by
 from gridtoll.network.grid import Grid
 from gridtoll.network.power_flow import Solution
@@ -69,18 +69,19 @@ class Case:
         return self._upstream if side == "generation" else self._downstream
 
     @cached_property
-    def _ends(self) -> tuple[Floats, Floats]:
+    def _directions(self) -> Directions:
         state = self.solution.state
-        return np.ascontiguousarray(state.s_from.real), np.ascontiguousarray(state.s_to.real)
+        return Directions(
+            self.grid, *(np.ascontiguousarray(s.real) for s in (state.s_from, state.s_to))
+        )
 
     @cached_property
     def _upstream(self) -> Trace:
-        return Trace(self.grid, self._ends, self.mw["generation"], self.mw["load"])
+        return Trace(self._directions, self.mw["generation"], self.mw["load"], upstream=True)
 
     @cached_property
     def _downstream(self) -> Trace:
-        reversed_ends = (-self._ends[0], -self._ends[1])
-        return Trace(self.grid, reversed_ends, self.mw["load"], self.mw["generation"])
+        return Trace(self._directions, self.mw["load"], self.mw["generation"], upstream=False)
 
     def end(self, side: Side) -> Ints:
         """Each transaction's point on this side."""

@@ -27,14 +27,11 @@ class Accounts:
         cuts = [len(points), len(points) + len(transactions)]
         self.pool, *ends = np.split(np.argsort(order), cuts)
         self.end = dict(zip(SIDES, ends, strict=True))
-        self.point_ids = [grid.points.ids[i] for i in self.point]
-        self.transaction_ids = [
-            grid.transactions.ids[i] if i >= 0 else None for i in self.transaction
-        ]
-        self.party_ids = [
-            grid.transactions["party_id"][i] if i >= 0 else grid.points["party_id"][at]
-            for at, i in zip(self.point, self.transaction, strict=True)
-        ]
+        parties = grid.points["party_id"] + 2 * grid.transactions["party_id"]
+        self.party_ids: list[str] = np.array(parties, object)[order].tolist()
+        self.point_ids: list[str] = np.array(grid.points.ids, object)[self.point].tolist()
+        names = np.array([*grid.transactions.ids, None], object)
+        self.transaction_ids: list[str | None] = names[self.transaction].tolist()
 
     def __len__(self) -> int:
         return len(self.point)
@@ -80,12 +77,12 @@ def charge(case: Case, accounts: Accounts, parts: Iterable[Part]) -> Charges:
         if case.share(part.side):
             amounts = part.sharing.spread(part.pot)
             unpaid[part.side] -= amounts.sum(axis=1)
-            usage += amounts[:, accounts.point] * accounts.stakes(part, fractions)
+            usage += amounts.take(accounts.point, axis=1) * accounts.stakes(part, fractions)
     noise = 1e-10 * np.maximum(cost, np.abs(usage).sum(axis=1))
     unrecovered = np.zeros(len(cost))
     for side in SIDES:
         left = np.where(np.abs(unpaid[side]) > noise, unpaid[side], 0.0)
-        if case.options.residual == "postage_stamp":
+        if case.options.residual == "postage_stamp" and left.any():
             amounts = ProRata(case.mw[side], 1).spread(left[:, None])
             residual += amounts[:, accounts.point] * fractions
             left = np.where(case.mw[side].any(axis=1), 0.0, left)

@@ -6,14 +6,12 @@ the buses that a circulating flow ties together need elimination. Both become on
 the transposed equations.
 """
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
+from gridtoll.allocation.flow_order import Indices, Order
 from gridtoll.kernels import Floats, kernel, vector_kernel
 
-Steps = tuple[NDArray[np.int32], NDArray[np.int32], Floats]
+Steps = tuple[Indices, Indices, Floats]
 
 # A circulation with no way out has a zero pivot. This one gives the limit of its shares: the
 # sources that feed it use it, and if there are none, nobody does.
@@ -21,110 +19,76 @@ _SMALLEST_PIVOT = 1e-12
 
 
 @kernel
-def steps_of(buses: int, near: Any, far: Any, weight: Floats) -> Steps:
-    """W has `weight` at (far, near). Tarjan's algorithm yields the buses upstream first."""
-    first = np.full(buses, -1, np.int32)
-    following = np.empty(len(near), np.int32)
-    for edge in range(len(near)):
-        if weight[edge] > 0:
-            following[edge] = first[far[edge]]
-            first[far[edge]] = edge
-    size = len(near) + 64
-    steps = (np.empty(size, np.int32), np.empty(size, np.int32), np.empty(size))
-    count = 0
-    cursor = first.copy()
-    visit, low = np.zeros(buses, np.int32), np.zeros(buses, np.int32)
-    path, finished = np.empty(buses, np.int32), np.empty(buses, np.int32)
-    closed, slot = np.zeros(buses, np.bool_), np.full(buses, -1, np.int32)
-    visited = waiting = 0
-    for root in range(buses):
-        if visit[root]:
-            continue
-        visited += 1
-        visit[root] = low[root] = visited
-        path[0], depth = root, 0
-        while depth >= 0:
-            bus = path[depth]
-            edge = cursor[bus]
-            if edge >= 0:
-                cursor[bus] = following[edge]
-                other = near[edge]
-                if not visit[other]:
-                    visited += 1
-                    visit[other] = low[other] = visited
-                    depth += 1
-                    path[depth] = other
-                elif not closed[other]:
-                    low[bus] = min(low[bus], visit[other])
-                continue
-            depth -= 1
-            finished[waiting] = bus
-            waiting += 1
-            if low[bus] < visit[bus]:
-                low[path[depth]] = min(low[path[depth]], low[bus])
-                continue
-            end = waiting
-            while waiting and visit[finished[waiting - 1]] >= visit[bus]:
-                waiting -= 1
-            for i in range(waiting, end):
-                edge = first[finished[i]]
-                while edge >= 0:
-                    if closed[near[edge]]:
-                        steps[0][count], steps[1][count] = far[edge], near[edge]
-                        steps[2][count] = weight[edge]
-                        count += 1
-                    edge = following[edge]
-            if end - waiting > 1:
-                edges = (first, following, near, weight)
-                steps, count = _eliminate(finished[waiting:end], edges, slot, steps, count)
-            for i in range(waiting, end):
-                closed[finished[i]] = True
-    return steps[0][:count], steps[1][:count], steps[2][:count]
+def steps_of(order: Order, near: Indices, far: Indices, weight: Floats, upstream: bool) -> Steps:
+    """W has `weight` at (far, near). Unless `upstream`, near is the receiving end."""
+    pieces, done = [], 0
+    for start, end in order.circulations:
+        pieces.append(_direct(order.branches[done:start], near, far, weight, upstream))
+        inner = _direct(order.branches[start:end], near, far, weight, upstream)
+        pieces.append(_eliminated(inner, order.rank, upstream))
+        done = end
+    pieces.append(_direct(order.branches[done:], near, far, weight, upstream))
+    size = 0
+    for piece in pieces:
+        size += len(piece[2])
+    target, source, factor = np.empty(size, np.int32), np.empty(size, np.int32), np.empty(size)
+    at = 0
+    for k in range(len(pieces)):
+        targets, sources, factors = pieces[k if upstream else len(pieces) - 1 - k]
+        for i in range(len(factors)):
+            target[at + i], source[at + i], factor[at + i] = targets[i], sources[i], factors[i]
+        at += len(factors)
+    return target, source, factor
 
 
 @kernel
-def _eliminate(members: Any, edges: Any, slot: Any, steps: Steps, count: int) -> tuple[Steps, int]:
-    """Append the steps of Gaussian elimination for the buses of one circulation."""
-    first, following, near, weight = edges
-    size = len(members)
-    slot[members] = np.arange(size)
-    matrix = np.zeros((size, size))
+def _direct(
+    branches: Indices, near: Indices, far: Indices, weight: Floats, upstream: bool
+) -> Steps:
+    size = len(branches)
+    target, source, factor = np.empty(size, np.int32), np.empty(size, np.int32), np.empty(size)
     for i in range(size):
-        edge = first[members[i]]
-        while edge >= 0:
-            if slot[near[edge]] >= 0:
-                matrix[i, slot[near[edge]]] += weight[edge]
-            edge = following[edge]
-    slot[members] = -1
-    pivots = np.empty(size)
+        b = branches[i if upstream else size - 1 - i]
+        target[i], source[i], factor[i] = far[b], near[b], weight[b]
+    return target, source, factor
+
+
+@kernel
+def _eliminated(links: Steps, rank: Indices, upstream: bool) -> Steps:
+    """Gaussian elimination for the buses of one circulation. In the order of their ranks the
+    matrix is nearly triangular, so there is little to eliminate."""
+    rows, columns, weights = links
+    lowest, highest = len(rank), 0
+    for bus in rows:
+        lowest, highest = min(lowest, rank[bus]), max(highest, rank[bus])
+    size = highest - lowest + 1
+    origin, sign = (lowest, 1) if upstream else (highest, -1)
+    members, matrix, pivots = np.empty(size, np.int32), np.zeros((size, size)), np.empty(size)
+    for link in range(len(rows)):
+        i, j = sign * (rank[rows[link]] - origin), sign * (rank[columns[link]] - origin)
+        members[i] = rows[link]
+        matrix[i, j] += weights[link]
+    count = 0
     for i in range(size):
-        for k in range(i):
-            if matrix[i, k]:
+        for k in range(size):
+            if k < i and matrix[i, k]:
                 matrix[i, k] /= pivots[k]
                 for j in range(k + 1, size):
                     matrix[i, j] += matrix[i, k] * matrix[k, j]
-        pivots[i] = max(1 - matrix[i, i], _SMALLEST_PIVOT)
-        matrix[i, i] = 1 / pivots[i] - 1
-
-    needed = count + np.count_nonzero(matrix) + len(near)
-    if needed > len(steps[0]):
-        grown = (
-            np.empty(2 * needed, np.int32),
-            np.empty(2 * needed, np.int32),
-            np.empty(2 * needed),
-        )
-        grown[0][:count], grown[1][:count] = steps[0][:count], steps[1][:count]
-        grown[2][:count] = steps[2][:count]
-        steps = grown
+            elif k == i:
+                pivots[i] = max(1 - matrix[i, i], _SMALLEST_PIVOT)
+                matrix[i, i] = 1 / pivots[i] - 1
+            count += matrix[i, k] != 0
+    target, source, factor = np.empty(count, np.int32), np.empty(count, np.int32), np.empty(count)
+    count = 0
     # Forward through the lower triangle, then back through the upper one, its diagonal last.
     for turn in range(2 * size):
         i = turn if turn < size else 2 * size - 1 - turn
         for k in range(i - 1, -1, -1) if turn < size else range(size - 1, i - 1, -1):
             if matrix[i, k]:
-                steps[0][count], steps[1][count] = members[i], members[k]
-                steps[2][count] = matrix[i, k]
+                target[count], source[count], factor[count] = members[i], members[k], matrix[i, k]
                 count += 1
-    return steps, count
+    return target, source, factor
 
 
 @kernel

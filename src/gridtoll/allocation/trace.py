@@ -4,38 +4,68 @@ Upstream, for generators, `near` is a branch's sending bus and flows are gross. 
 loads, `near` is its receiving bus and flows are net. The equations are otherwise the same.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from itertools import chain
+from typing import Any, TypeVar
 
 import numpy as np
 
+from gridtoll.allocation.flow_order import Indices, Order, order_of
 from gridtoll.allocation.propagation import Steps, backward, forward, steps_of
-from gridtoll.kernels import Floats, in_threads, kernel, ratio, sum_by
+from gridtoll.kernels import Floats, Ints, in_threads, kernel, ratio, sum_by
 from gridtoll.network.grid import Grid
 from gridtoll.network.state import NO_FLOW_MW
 
-# Below this many branches, a period is too little work to hand to a thread.
-_WORTH_A_THREAD = 2000
+# Branches × periods that are worth handing to a thread.
+_BRANCHES_PER_THREAD = 100_000
+_Result = TypeVar("_Result")
+
+
+class Directions:
+    """Which way power runs on each branch in each period: what the traces of both sides share."""
+
+    def __init__(self, grid: Grid, at_from: Floats, at_to: Floats) -> None:
+        self.grid, self.at_from, self.at_to = grid, at_from, at_to
+        self.sender, self.receiver = np.empty((2, *at_from.shape), np.int32)
+
+        def order(t: int) -> Order:
+            ends = (self.sender[t], self.receiver[t])
+            _direct(grid.from_bus, grid.to_bus, at_from[t], at_to[t], *ends)
+            return order_of(len(grid.buses), *ends)
+
+        self.orders = self.each_period(order)
+
+    def each_period(self, work: Callable[[int], _Result]) -> list[_Result]:
+        count = len(self.sender)
+        size = max(_BRANCHES_PER_THREAD // len(self.grid.branches), 1)
+        chunks = (range(first, min(first + size, count)) for first in range(0, count, size))
+        return list(chain.from_iterable(in_threads(lambda chunk: list(map(work, chunk)), chunks)))
 
 
 class Trace:
     def __init__(
-        self, grid: Grid, ends: tuple[Floats, Floats], own: Floats, others: Floats
+        self, directions: Directions, own: Floats, others: Floats, *, upstream: bool
     ) -> None:
-        """`ends` is the MW into each branch at both ends, negated to trace downstream. `own`
-        and `others` are the MW of the points on this side and on the other."""
-        self.bus, self.own, self.others = grid.point_bus, own, others
-        self._ends, self._buses = ends, len(grid.buses)
-        self.near = np.empty(ends[0].shape, np.int32)
-        self._throughput = sum_by(own, self.bus, self._buses)
-        self._traced = self._throughput.copy()
+        """`own` and `others` are the MW of the points on this side and on the other."""
+        self.bus, self.own, self.others = directions.grid.point_bus, own, others
+        self._directions, self._buses = directions, len(directions.grid.buses)
+        ends = (directions.sender, directions.receiver)
+        self.near, far = ends if upstream else ends[::-1]
+        self._throughput, self._traced = (
+            sum_by(own, self.bus, self._buses),
+            np.empty((len(own), self._buses)),
+        )
 
         def prepare(t: int) -> Steps:
-            flows = (grid.from_bus, grid.to_bus, ends[0][t], ends[1][t])
-            return _prepare(flows, self.near[t], self._throughput[t], self._traced[t])
+            self._traced[t] = self._throughput[t]
+            flows = (directions.at_from[t], directions.at_to[t])
+            weight = _weights(*flows, self.near[t], far[t], self._throughput[t], upstream)
+            steps = steps_of(directions.orders[t], self.near[t], far[t], weight, upstream)
+            forward(steps, self._traced[t])
+            return steps
 
-        threaded = len(grid.branches) >= _WORTH_A_THREAD
-        self.steps = list((in_threads if threaded else map)(prepare, range(len(own))))
+        self.steps = directions.each_period(prepare)
 
     def _run(self, direction: Any, values: Floats) -> Floats:
         for steps, row in zip(self.steps, values, strict=True):
@@ -46,15 +76,22 @@ class Trace:
         return sum_by(per_point, self.bus, self._buses)
 
     def spread(self, per_branch: Floats) -> Floats:
-        per_mw = _per_mw(per_branch, self.near, self._traced)
-        return self.own * self._run(backward, per_mw)[:, self.bus]
+        amounts = np.empty(self.own.shape)
+
+        def charge(t: int) -> None:
+            per_mw = _per_mw(per_branch[t], self.near[t], self._traced[t])
+            backward(self.steps[t], per_mw)
+            np.multiply(self.own[t], per_mw[self.bus], out=amounts[t])
+
+        self._directions.each_period(charge)
+        return amounts
 
     def gather(self, per_point: Floats) -> Floats:
         held = ratio(self._run(forward, self._at_buses(self.own * per_point)), self._traced)
         return np.take_along_axis(held, self.near, axis=1) * (self.near >= 0)
 
     def usage(self) -> Floats:
-        return np.abs(self._ends[0] - self._ends[1]) / 2
+        return np.abs(self._directions.at_from - self._directions.at_to) / 2
 
     @property
     def exits(self) -> Floats:
@@ -92,34 +129,39 @@ class PassedOn:
 
 
 @kernel
-def _prepare(flows: Any, near: Any, throughput: Floats, traced: Floats) -> Steps:
-    """Fill in the branches' near ends (−1 without direction), and the buses' MW."""
-    from_bus, to_bus, at_from, at_to = flows
-    far, weight = np.zeros(len(near), np.int32), np.zeros(len(near))
-    for b in range(len(near)):
-        near[b] = -1
-        if at_from[b] * at_to[b] < 0 and abs(at_from[b] - at_to[b]) > 2 * NO_FLOW_MW:
-            if at_from[b] > 0:
-                near[b], far[b] = from_bus[b], to_bus[b]
-            else:
-                near[b], far[b] = to_bus[b], from_bus[b]
-            weight[b] = max(at_from[b], at_to[b])
-            throughput[far[b]] -= min(at_from[b], at_to[b])
-    for b in range(len(near)):
-        if near[b] >= 0:
-            weight[b] = weight[b] / throughput[near[b]] if throughput[near[b]] > 0 else 0.0
-    steps = steps_of(len(throughput), near, far, weight)
-    forward(steps, traced)
-    return steps
+def _direct(
+    from_bus: Ints, to_bus: Ints, at_from: Floats, at_to: Floats, sender: Indices, receiver: Indices
+) -> None:
+    """A branch has a direction if power enters at one end and leaves at the other."""
+    for b in range(len(sender)):
+        flows = (at_from[b] * at_to[b] < 0) & (abs(at_from[b] - at_to[b]) > 2 * NO_FLOW_MW)
+        start = from_bus[b] + (at_from[b] < 0) * (to_bus[b] - from_bus[b])
+        sender[b] = start if flows else -1
+        receiver[b] = from_bus[b] + to_bus[b] - start if flows else -1
 
 
 @kernel
-def _per_mw(per_branch: Floats, near: Any, traced: Floats) -> Floats:
-    result = np.zeros(traced.shape)
-    for t in range(near.shape[0]):
-        for b in range(near.shape[1]):
-            if near[t, b] >= 0:
-                result[t, near[t, b]] += per_branch[t, b]
-        for bus in range(traced.shape[1]):
-            result[t, bus] = result[t, bus] / traced[t, bus] if traced[t, bus] > 0 else 0.0
+def _weights(
+    at_from: Floats, at_to: Floats, near: Indices, far: Indices, throughput: Floats, upstream: bool
+) -> Floats:
+    """Each branch's part of its near bus's throughput, which this completes."""
+    weight = np.zeros(len(near))
+    for b in range(len(near)):
+        if near[b] >= 0:
+            sent, got = max(at_from[b], at_to[b]), -min(at_from[b], at_to[b])
+            weight[b] = sent if upstream else got
+            throughput[far[b]] += got if upstream else sent
+    for b in range(len(near)):
+        weight[b] = weight[b] / throughput[near[b]] if throughput[near[b]] > 0 else 0.0
+    return weight
+
+
+@kernel
+def _per_mw(per_branch: Floats, near: Indices, traced: Floats) -> Floats:
+    result = np.zeros(len(traced))
+    for b in range(len(near)):
+        if near[b] >= 0:
+            result[near[b]] += per_branch[b]
+    for bus in range(len(traced)):
+        result[bus] = result[bus] / traced[bus] if traced[bus] > 0 else 0.0
     return result

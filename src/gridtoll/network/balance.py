@@ -61,7 +61,7 @@ def balancing(topology: Topology, dispatch: Dispatch, rule: Balance) -> Balancin
         if not waiting.any():
             break
         whole = sum_by(weights, island, count) * waiting
-        shares += weights * ratio(1.0, whole)[:, island]
+        shares += weights * topology.at_points(ratio(1.0, whole))
         waiting &= whole == 0
     p_mw = dispatch.p_mw if energised.all() else dispatch.p_mw * energised[:, island]
     return Balancing(energised, p_mw, shares, displaced)
@@ -69,6 +69,6 @@ def balancing(topology: Topology, dispatch: Dispatch, rule: Balance) -> Balancin
 
 def balanced(topology: Topology, start: Balancing, shortfall: Floats) -> Floats:
     """The injections once each island's shortfall is made up."""
-    p_mw: Floats = start.p_mw + start.shares * shortfall[:, topology.point_island]
+    p_mw: Floats = start.p_mw + start.shares * topology.at_points(shortfall)
     p_mw[np.abs(p_mw) < 1e-9] = 0.0
     return p_mw

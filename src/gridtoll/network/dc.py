@@ -1,6 +1,5 @@
 """DC power flow and its sensitivities, factorised once per topology."""
 
-from collections.abc import Iterator
 from functools import lru_cache
 
 import numpy as np
@@ -11,7 +10,7 @@ from gridtoll.network.model import Model
 from gridtoll.network.topology import Topology
 
 # A block of sensitivities for a few thousand buses should stay in the processor's cache.
-BLOCK = 32
+BLOCK = 64
 NOTHING = 1e-9
 _KEPT_BYTES = 128 * 2**20
 
@@ -21,7 +20,6 @@ class DcModel(Model):
         super().__init__(topology, ac=False)
         # Sensitivities are needed only at the buses that have points.
         self.connected = np.unique(self.grid.point_bus)
-        self.keeps = len(self.connected) * len(self.grid.branches) * 8 <= _KEPT_BYTES
         self._kept: dict[int, Floats] = {}
 
     def shifted(self, shift_deg: Floats) -> Floats:
@@ -40,15 +38,11 @@ class DcModel(Model):
 
     def flows(self, injections: Floats, shift_deg: Floats | None = None) -> Floats:
         """MW on each branch. What does not balance is taken at the reference buses."""
-        at_nodes = self.to_nodes @ injections
-        if shift_deg is None or not shift_deg.any():
-            flows = self.linear.flows(at_nodes)
-        else:
+        flows = self.linear.flows(self.to_nodes @ injections if self.coupler.any() else injections)
+        if shift_deg is not None and shift_deg.any():
             steady = (shift_deg == shift_deg[:, :1]).all()
             driven = self.shifted(shift_deg[:, :1] if steady else shift_deg)
-            at_nodes -= self.linear.incidence.T @ driven
-            flows = self.linear.flows(at_nodes)
-            flows += driven
+            flows += driven - self.linear.flows(self.linear.incidence.T @ driven)
         if self.coupler.any():
             flows += self.couplers.flows(injections - self.couplers.incidence.T @ flows)
         return flows
@@ -66,22 +60,21 @@ class DcModel(Model):
         _clear_noise(result)
         return result
 
-    def blocks(self) -> Iterator[tuple[int, Ints]]:
-        """The branches in service, in blocks that each lie in one island."""
-        branches = np.flatnonzero(self.topology.closed)
-        island = self.topology.island[self.grid.from_bus[branches]]
-        for number in np.intersect1d(island, self.topology.point_island):
-            inside = branches[island == number]
-            for start in range(0, len(inside), BLOCK):
-                yield int(number), inside[start : start + BLOCK]
+    def blocks(self, island: int) -> list[Ints]:
+        """The island's branches that are in service, a block at a time."""
+        inside = self.topology.closed & (self.topology.island[self.grid.from_bus] == island)
+        branches = np.flatnonzero(inside)
+        return [branches[start : start + BLOCK] for start in range(0, len(branches), BLOCK)]
 
     def block(self, branches: Ints) -> Floats:
         """The sensitivities of one of `blocks`, at the connected buses."""
         found = self._kept.get(int(branches[0]))
         if found is None:
             found = self.sensitivities(branches, self.connected)
-            if self.keeps:
-                self._kept[int(branches[0])] = found
+            # On a large network only the blocks in use are kept.
+            while len(self._kept) * found.nbytes > _KEPT_BYTES:
+                self._kept.pop(next(iter(list(self._kept)), -1), None)
+            self._kept[int(branches[0])] = found
         return found
 
 

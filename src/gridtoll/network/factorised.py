@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csc_array
 from scipy.sparse.linalg import splu
 
-from gridtoll.kernels import Floats, vector_kernel
+from gridtoll.kernels import Floats, Ints, vector_kernel
 
 
 class Factorised:
@@ -16,9 +16,11 @@ class Factorised:
     Raises RuntimeError for a singular matrix.
     """
 
-    def __init__(self, matrix: Any) -> None:
+    def __init__(self, matrix: Any, free: Ints | None = None) -> None:
+        """With `free`, only those rows and columns count, and the other unknowns are 0."""
+        size, matrix = matrix.shape[0], csc_array(matrix)
         lu = splu(
-            csc_array(matrix),
+            matrix if free is None else matrix[free][:, free],
             permc_spec="MMD_AT_PLUS_A",
             diag_pivot_thresh=0.001,
             relax=1,
@@ -30,14 +32,26 @@ class Factorised:
             (upper.indptr, upper.indices, upper.data),
             upper.diagonal(),
         )
-        self._row_order = np.argsort(lu.perm_r)
-        self._column_order = lu.perm_c.copy()
+        free = np.arange(size) if free is None else free
+        self._rows = free[np.argsort(lu.perm_r)]
+        self._columns = np.full(size, len(free))
+        self._columns[free] = lu.perm_c
 
     def solve(self, right: Floats) -> Floats:
-        work = np.ascontiguousarray(right[self._row_order])
-        _substitute(*self._factors, work)
-        solution: Floats = work[self._column_order]
-        return solution
+        work = _gathered(np.ascontiguousarray(right), self._rows)
+        _substitute(*self._factors, work[:-1])
+        return work.take(self._columns, axis=0)
+
+
+@vector_kernel
+def _gathered(right: Floats, rows: Ints) -> Floats:
+    """The rows in the factors' order, and a row of zeros."""
+    work = np.empty((len(rows) + 1, right.shape[1]))
+    for i in range(len(rows)):
+        for k in range(right.shape[1]):
+            work[i, k] = right[rows[i], k]
+    work[len(rows)].fill(0.0)
+    return work
 
 
 @vector_kernel

@@ -37,27 +37,24 @@ class Linear:
 
     def __init__(self, bus: Floats, branch: Floats, grounds: Ints) -> None:
         admittance, self.flow_matrix, _, _, self.incidence = makeBdc(bus, branch)
-        self._free = np.delete(np.arange(len(bus)), grounds)
+        free = np.delete(np.arange(len(bus)), grounds)
         self._factors = None
-        if len(self._free):
+        if len(free):
             try:
-                self._factors = Factorised(admittance.tocsr()[self._free][:, self._free])
+                self._factors = Factorised(admittance, free)
             except RuntimeError:
                 message = "The network's equations are singular: reactances cancel. Check x_pu."
                 raise BlockedError([error("power_flow", message)]) from None
 
     def angles(self, injections: Floats) -> Floats:
-        angles = np.zeros(injections.shape)
-        if self._factors:
-            angles[self._free] = self._factors.solve(injections[self._free])
-        return angles
+        return self._factors.solve(injections) if self._factors else np.zeros(injections.shape)
 
     def flows(self, injections: Floats) -> Floats:
         return np.asarray(self.flow_matrix @ self.angles(injections))
 
     def sensitivities(self, weights: Any) -> Floats:
         """Per node, the effect of an injection on each weighted sum of flows (branches × sums)."""
-        return self.angles(np.ascontiguousarray((self.flow_matrix.T @ weights).toarray()))
+        return self.angles((self.flow_matrix.T @ weights).toarray(order="C"))
 
 
 class Model:

@@ -34,6 +34,10 @@ class Topology:
         self.rank = self._rank()
         self.reference = self.leaders(self.island)
 
+    def at_points(self, per_island: Floats) -> Floats:
+        """Periods × islands, in a shape that goes with periods × points."""
+        return per_island if self.islands == 1 else per_island[:, self.point_island]
+
     def leaders(self, group: Ints) -> Ints:
         """The best-ranked bus of each group."""
         by_rank = np.argsort(self.rank)

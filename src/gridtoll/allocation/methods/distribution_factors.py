@@ -8,23 +8,23 @@ Vambala et al., "Transmission Cost Allocation Using Distribution Factors for AC 
 import numpy as np
 
 from gridtoll.allocation.case import Case
-from gridtoll.allocation.sensitivity import Block, ByUsage, StepUsage
+from gridtoll.allocation.sensitivity import Block, ByUsage
 from gridtoll.allocation.sharing import SIDES, Part
+from gridtoll.allocation.step_usage import StepUsage, effect
 from gridtoll.kernels import ratio
 
 
 def parts(case: Case) -> list[Part]:
     return [
-        Part(side, case.share(side) * case.shared_cost, ByUsage(case, side, usage, links=True))
+        Part(side, case.share(side) * case.shared_cost, ByUsage(case, side, _usage, links=True))
         for side in SIDES
     ]
 
 
-def usage(block: Block) -> StepUsage:
+def _usage(block: Block) -> StepUsage:
     """The factors are ±(h − base)."""
-    grid, h, flow = block.case.grid, block.h, block.flow
-    sign = 1.0 if block.side == "generation" else -1.0
+    grid, flow, sign = block.case.grid, block.flow, block.sign
     end = np.where(sign * flow > 0, grid.from_bus[block.branches], grid.to_bus[block.branches])
     flow *= block.model.topology.island[end] == block.island
-    base = ratio(block.effect(block.own, h) - sign * flow, block.own.sum(axis=1, keepdims=True))
-    return StepUsage(block, h, base, flow, marginal=False)
+    base = ratio(effect(block, block.own) - sign * flow, block.own.mw.sum(axis=1, keepdims=True))
+    return StepUsage(block, base, flow, marginal=False)

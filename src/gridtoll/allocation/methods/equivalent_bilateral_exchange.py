@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridtoll.allocation.case import Case
-from gridtoll.allocation.sensitivity import Block, ByUsage, least_usage
+from gridtoll.allocation.sensitivity import Block, ByUsage
 from gridtoll.allocation.sharing import SIDES, Part
 from gridtoll.kernels import Floats, Ints, ratio, vector_kernel
 from gridtoll.network.dc import NOTHING
@@ -25,66 +25,49 @@ def parts(case: Case) -> list[Part]:
 class _Usage:
     block: Block
 
-    def _run(self, mw: Floats, pot: Floats) -> tuple[Floats, Floats]:
-        block = self.block
-        load = block.others if block.side == "generation" else block.own
-        partners = ratio(block.others, load.sum(axis=1, keepdims=True))
-        h = np.ascontiguousarray(block.h.T)
-        mw, partners, pot = (np.ascontiguousarray(array.T) for array in (mw, partners, pot))
-        totals, charges = _exchange(h, h.argsort(axis=1), mw, partners, pot, least_usage(block.own))
-        return totals.T, charges.T * (block.own > 0)
-
-    def totals(self, mw: Floats) -> Floats:
-        return self._run(mw, np.zeros((len(mw), len(self.block.branches))))[0]
-
-    def charges(self, pot: Floats) -> Floats:
-        return np.maximum(self._run(self.block.own, pot)[1], 0)
+    def run(self, mw: Floats, pot: Floats) -> tuple[Floats, Floats]:
+        own, others = self.block.own, self.block.others
+        load = others.mw if self.block.side == "generation" else own.mw
+        partners = ratio(others.mw, load.sum(axis=1, keepdims=True))
+        h = self.block.h(np.concatenate([own.buses, others.buses]))
+        h, mw, partners, pot = (np.ascontiguousarray(array.T) for array in (h, mw, partners, pot))
+        totals, charges = _exchange(h, h.argsort(axis=1), mw, partners, pot, self.block.noise)
+        return totals.T, np.maximum(charges.T, 0)
 
 
 @vector_kernel
 def _exchange(
-    h: Floats, order: Ints, mw: Floats, partners: Floats, pot: Floats, least: Floats
+    h: Floats, order: Ints, mw: Floats, partners: Floats, pot: Floats, noise: Floats
 ) -> tuple[Floats, Floats]:
-    """Each branch's total usage, and each bus's charge per MW. Periods are the last axis."""
-    buses, periods = mw.shape
-    all_mw, all_partners = mw.sum(axis=0), partners.sum(axis=0)
-    has_mw, has_partners = mw.sum(axis=1) > 0, partners.sum(axis=1) > 0
-    totals, charges = np.zeros(pot.shape), np.zeros(mw.shape)
+    """`h` has the own buses and then the partners'. Periods are the last axis."""
+    own, periods = mw.shape
+    totals, charges, usage = np.zeros(pot.shape), np.zeros(mw.shape), np.empty(mw.shape)
+    everyone, price = np.zeros(periods), np.empty(periods)
+    for j in range(len(partners)):
+        for t in range(periods):
+            everyone[t] += partners[j, t]
     for b in range(len(h)):
-        gaps = np.zeros(buses)
-        for rank in range(buses - 1):
-            gap = h[b, order[b, rank + 1]] - h[b, order[b, rank]]
-            gaps[rank] = gap if gap >= NOTHING else 0.0
-        mw_below, below, usage = np.zeros(periods), np.zeros(periods), np.zeros(periods)
-        total = totals[b]
-        for rank in range(buses - 1):
-            bus, gap = order[b, rank], gaps[rank]
-            if has_mw[bus]:
-                _add(mw_below, mw[bus])
-            if has_partners[bus]:
-                _add(below, partners[bus])
-            if gap:
+        # A bus's usage is the lowest bus's, which is known only at the end, plus `rise`.
+        lowest, rise, below = np.zeros(periods), np.zeros(periods), np.zeros(periods)
+        for rank in range(h.shape[1]):
+            i = order[b, rank]
+            gap = h[b, i] - h[b, order[b, max(rank - 1, 0)]]
+            if gap >= NOTHING:
                 for t in range(periods):
-                    above = all_partners[t] - below[t]
-                    usage[t] += gap * above
-                    total[t] += gap * (mw_below[t] * above + (all_mw[t] - mw_below[t]) * below[t])
-        price = np.where(total > least, pot[b] / np.maximum(total, least), 0.0)
-        below[:] = 0.0
-        for rank in range(buses):
-            bus, gap = order[b, rank], gaps[rank]
-            if has_mw[bus]:
-                into = charges[bus]
+                    lowest[t] += gap * (everyone[t] - below[t])
+                    rise[t] += gap * (2 * below[t] - everyone[t])
+            if i < own:
                 for t in range(periods):
-                    into[t] += price[t] * usage[t]
-            if has_partners[bus]:
-                _add(below, partners[bus])
-            if gap:
+                    usage[i, t] = rise[t]
+            else:
                 for t in range(periods):
-                    usage[t] += gap * (2 * below[t] - all_partners[t])
+                    below[t] += partners[i - own, t]
+        for i in range(own):
+            for t in range(periods):
+                totals[b, t] += mw[i, t] * (lowest[t] + usage[i, t])
+        for t in range(periods):
+            price[t] = pot[b, t] / totals[b, t] if totals[b, t] > noise[t] else 0.0
+        for i in range(own):
+            for t in range(periods):
+                charges[i, t] += price[t] * (lowest[t] + usage[i, t])
     return totals, charges
-
-
-@vector_kernel
-def _add(into: Floats, values: Floats) -> None:
-    for t in range(len(into)):
-        into[t] += values[t]

@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from gridtoll.allocation.case import Case
-from gridtoll.allocation.propagation import Steps, backward_many
-from gridtoll.allocation.sensitivity import Block, ByUsage, least_usage, step_charges, step_totals
+from gridtoll.allocation.case import COUNTERFLOW, Case
+from gridtoll.allocation.propagation import backward_many
+from gridtoll.allocation.sensitivity import Block, ByUsage
 from gridtoll.allocation.sharing import SIDES, Part, Side
-from gridtoll.allocation.trace import Trace
-from gridtoll.kernels import Floats, ratio, sum_by, vector_kernel
+from gridtoll.allocation.step_usage import oriented, used
+from gridtoll.kernels import Floats, Ints, ratio, sum_by, vector_kernel
 
 
 def parts(case: Case) -> Iterator[Part]:
@@ -27,13 +27,15 @@ def parts(case: Case) -> Iterator[Part]:
 
 class _Counterparts:
     def __init__(self, case: Case, side: Side) -> None:
-        self.trace: Trace = case.trace(side)
-        self.exits = sum_by(self.trace.exits, case.grid.point_bus, len(case.grid.buses))
+        trace = case.trace(side)
+        self.steps = tuple(map(np.concatenate, zip(*trace.steps, strict=True)))
+        self.starts = np.cumsum([0, *(len(steps[2]) for steps in trace.steps)])
+        self.exits = sum_by(trace.exits, case.grid.point_bus, len(case.grid.buses))
         # Per bus: 1 ÷ the fraction of its power that ends in its own island.
         self.scale = np.zeros(self.exits.shape)
         for topology, periods in case.solution.groups:
-            for island in np.unique(topology.point_island):
-                reach = self.trace.reach((topology.point_island == island).astype(float))
+            for island in np.unique(topology.island[case.grid.from_bus[topology.closed]]):
+                reach = trace.reach((topology.point_island == island).astype(float))
                 at = np.ix_(periods, np.flatnonzero(topology.island == island))
                 self.scale[at] = ratio(1.0, reach[at])
 
@@ -44,49 +46,50 @@ class _Counterparts:
 @dataclass(frozen=True)
 class _Usage:
     block: Block
-    counterparts: _Counterparts
+    found: _Counterparts
 
-    def _changes(self) -> Iterator[tuple[int, Floats]]:
-        """For each period, H less the mean H of each bus's counterparts."""
-        block, found, h = self.block, self.counterparts, self.block.h
-        work, change = np.empty((found.exits.shape[1], h.shape[1])), np.empty(h.shape)
-        for t, period in enumerate(block.periods):
-            at_buses = (block.model.connected, found.exits[period], found.scale[period])
-            _less_counterparts(found.trace.steps[period], h, at_buses, block.own[t], work, change)
-            yield t, change
-
-    def totals(self, mw: Floats) -> Floats:
-        flow, rule = self.block.flow, self.block.rule(marginal=True)
-        totals, none = np.zeros(flow.shape), np.zeros(flow.shape[1])
-        for t, change in self._changes():
-            step_totals(change, none, flow[t], mw[t], rule, totals[t])
-        return totals
-
-    def charges(self, pot: Floats) -> Floats:
-        flow, rule, own = self.block.flow, self.block.rule(marginal=True), self.block.own
-        none, least = np.zeros(flow.shape[1]), least_usage(own)
-        return np.array(
-            [
-                step_charges(change, none, flow[t], own[t], rule, pot[t], least[t])
-                for t, change in self._changes()
-            ]
+    def run(self, mw: Floats, pot: Floats) -> tuple[Floats, Floats]:
+        block, found = self.block, self.found
+        sides = tuple((side.buses, block.h(side.buses)) for side in (block.own, block.others))
+        traced = (found.steps, found.starts, found.exits, found.scale)
+        rule = (
+            *oriented(block, block.flow, marginal=True),
+            COUNTERFLOW[block.case.options.counterflow],
         )
+        return _run(block.periods, sides, traced, rule, mw, pot, block.noise)
 
 
 @vector_kernel
-def _less_counterparts(
-    steps: Steps, h: Floats, at_buses: Any, mw: Floats, work: Floats, change: Floats
-) -> None:
-    connected, exits, scale = at_buses
-    work.fill(0.0)
-    for i in range(len(connected)):
-        if exits[connected[i]]:
-            into, row, factor = work[connected[i]], h[i], exits[connected[i]]
-            for b in range(h.shape[1]):
-                into[b] = factor * row[b]
-    backward_many(steps, work)
-    for i in range(len(connected)):
-        if mw[i]:
-            into, row, mean, factor = change[i], h[i], work[connected[i]], scale[connected[i]]
-            for b in range(h.shape[1]):
-                into[b] = row[b] - factor * mean[b]
+def _run(
+    periods: Ints, sides: Any, traced: Any, rule: Any, mw: Floats, pot: Floats, noise: Floats
+) -> tuple[Floats, Floats]:
+    """Tracing H back from the counterparts gives each bus their mean H, without listing them."""
+    (own, h), (others, other_h) = sides
+    (target, source, weight), starts, exits, scale = traced
+    direction, reversal, counterflow = rule
+    width = h.shape[1]
+    totals, charges = np.zeros(pot.shape), np.zeros(mw.shape)
+    mean, usage, price = np.empty((exits.shape[1], width)), np.empty(h.shape), np.empty(width)
+    for t, period in enumerate(periods):
+        mean.fill(0.0)
+        for j, bus in enumerate(others):
+            factor = exits[period, bus]
+            for b in range(width):
+                mean[bus, b] = factor * other_h[j, b]
+        span = slice(starts[period], starts[period + 1])
+        backward_many((target[span], source[span], weight[span]), mean)
+        for i, bus in enumerate(own):
+            factor, size = scale[period, bus], mw[t, i]
+            for b in range(width):
+                x = direction[t, b] * (h[i, b] - factor * mean[bus, b])
+                usage[i, b] = used(x, reversal[t, b], counterflow)
+            for b in range(width):
+                totals[t, b] += size * usage[i, b]
+        for b in range(width):
+            price[b] = pot[t, b] / totals[t, b] if totals[t, b] > noise[t] else 0.0
+        for i in range(len(own)):
+            charge = 0.0
+            for b in range(width):
+                charge += price[b] * usage[i, b]
+            charges[t, i] = charge
+    return totals, charges

@@ -8,8 +8,9 @@ Mayadeo and Dharme, "Comparative Assessment of Transmission Sunk Cost Allocation
 import numpy as np
 
 from gridtoll.allocation.case import Case
-from gridtoll.allocation.sensitivity import Block, ByUsage, StepUsage
+from gridtoll.allocation.sensitivity import Block, ByUsage
 from gridtoll.allocation.sharing import SIDES, Part
+from gridtoll.allocation.step_usage import StepUsage, effect
 from gridtoll.kernels import ratio
 
 
@@ -18,8 +19,8 @@ def parts(case: Case) -> list[Part]:
 
 
 def _usage(block: Block) -> StepUsage:
-    h, flow = block.h, block.flow
+    flow = block.flow
     answer = np.zeros(flow.shape)
     if block.case.options.slack == "distributed":
-        answer = ratio(block.effect(block.others, h), block.others.sum(axis=1, keepdims=True))
-    return StepUsage(block, h, answer, flow, marginal=True)
+        answer = ratio(effect(block, block.others), block.others.mw.sum(axis=1, keepdims=True))
+    return StepUsage(block, answer, flow, marginal=True)
