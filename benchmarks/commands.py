@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.measure import Row, Usage, command, rundcpp_seconds, verdict
+from benchmarks.measure import Row, Usage, command, growth, rundcpp_seconds, verdict
 from benchmarks.systems import PERIODS, System
 from gridtoll.schemas.settings import METHOD_NAMES
 
@@ -40,9 +40,7 @@ def run() -> Iterator[Row]:
         backfill(system, folder / "first", 1, *METHOD_NAMES[:9])
         short, long = (backfill(system, folder / str(days), days) for days in (9, 90))
         yield against_loop("90 days", name, long, system, 90)
-        growth = long.seconds / short.seconds
-        measured = f"{short.seconds:.0f} s and {long.seconds:.0f} s; {short.largest_gb:.2f} GB and {long.largest_gb:.2f} GB"
-        yield "9 days and 90", name, measured, f"{growth:.1f}×", verdict("≤ 11×", growth <= 11)
+        yield growth("9 days and 90", name, short, long)
         name = "case9241pegase"
         usage = backfill(System(name), folder / "large", 1, *METHOD_NAMES[:9])
         yield (

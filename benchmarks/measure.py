@@ -51,6 +51,15 @@ class Usage:
         return Usage(self.seconds + other.seconds, *peaks)
 
 
+def growth(what: str, name: str, short: Usage, long: Usage) -> Row:
+    times, sizes = (
+        f"{short.seconds:.0f} s and {long.seconds:.0f} s",
+        f"{short.largest_gb:.2f} GB and {long.largest_gb:.2f} GB",
+    )
+    factor = long.seconds / short.seconds
+    return what, name, f"{times}; {sizes}", f"{factor:.1f}×", verdict("≤ 11×", factor <= 11)
+
+
 def command(workspace: Path, *words: object) -> Usage:
     """The whole command, on Prefect's temporary server, with all the processes that it starts."""
     environment = {k: v for k, v in os.environ.items() if not k.startswith("PREFECT_API")}

@@ -10,7 +10,7 @@ import numpy as np
 import simbench
 
 from benchmarks.commands import against_loop
-from benchmarks.measure import Row, command, verdict
+from benchmarks.measure import Row, command, growth, verdict
 from benchmarks.systems import PERIODS, System
 from gridtoll.kernels import Floats
 
@@ -55,9 +55,7 @@ def run() -> Iterator[Row]:
             f"{usage.largest_gb:.2f} GB",
             verdict("≤ 2 GB", usage.largest_gb <= 2),
         )
-        growth = settled.seconds / short.seconds
-        measured = f"{short.seconds:.0f} s and {settled.seconds:.0f} s; {short.largest_gb:.2f} GB and {settled.largest_gb:.2f} GB"
-        yield "37 days and 366", NAME, measured, f"{growth:.1f}×", verdict("≤ 11×", growth <= 11)
+        yield growth("37 days and 366", NAME, short, settled)
         sizes = (
             f"{name} {_gigabytes(root / name)}"
             for name in ("inbox", "lake", "settlement.duckdb", "invoices")

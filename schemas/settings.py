@@ -2,7 +2,8 @@
 
 import codecs
 import re
-from datetime import date
+from contextlib import suppress
+from datetime import UTC, date, datetime
 from decimal import Decimal
 from fnmatch import fnmatchcase
 from typing import Annotated, Any, Literal, get_args
@@ -69,6 +70,18 @@ def _encoding(name: str) -> str:
         return codecs.lookup(name).name
     except LookupError:
         raise ValueError(f"{name!r} is no text encoding; try 'cp1252' or 'utf-8'") from None
+
+
+def _time_format(text: str) -> str:
+    sample = datetime(2025, 11, 23, tzinfo=UTC)
+    with suppress(ValueError, re.error):
+        if datetime.strptime(sample.strftime(text), text).date() == sample.date():
+            return text
+    raise ValueError(f"{text!r} is no format of a date; write one such as '%d/%m/%Y %H:%M'")
+
+
+def _date_format(text: str) -> str:
+    return text if text in ("day_first", "month_first") else _time_format(text)
 
 
 def _whole_tariff(weights: dict[MethodName, Decimal]) -> dict[MethodName, Decimal]:
@@ -206,7 +219,7 @@ class Files(Section):
         None, "Code page of files that are not Unicode"
     )
     decimal: Literal[".", ","] | None = _setting(None, "Decimal mark; decides what 1,234 is")
-    date_format: str | None = _setting(
+    date_format: Annotated[str, AfterValidator(_date_format)] | None = _setting(
         None, 'strptime format, or "day_first" or "month_first"; decides what 01/02/2025 is'
     )
 
@@ -218,14 +231,14 @@ class Source(Files):
     timestamp_column: str | None = _setting(None, "Header of the timestamps")
     tag_column: str | None = _setting(None, "Header of the tags in a long file")
     value_column: str | None = _setting(None, "Header of the values in a long file")
-    quality_column: str | None = _setting(None, "Header of the quality codes in a long file")
+    quality_column: str | None = _setting(None, "Header of the quality codes")
     timezone: Timezone | None = _setting(None, "Zone of timestamps without an offset")
     timestamps: Literal["start", "end"] = _setting("start", "End of the interval that they mark")
     interval_minutes: float | None = _setting(None, "Time that each reading covers", gt=0, le=1440)
     unit: Literal["MW", "kW", "W", "MWh", "kWh", "Wh"] = _setting("MW", "Unit of power readings")
     quality: Literal["opc", "zero_good"] | None = _setting(None, "Scheme of numeric quality codes")
     good_quality: Codes = _setting([], "The codes that mean good, in place of a scheme")
-    time_pattern: str | None = _setting(
+    time_pattern: Annotated[str, AfterValidator(_time_format)] | None = _setting(
         None, "Where a snapshot's name holds its time, such as 'se_%Y%m%d_%H%M'"
     )
 
@@ -257,13 +270,17 @@ class Settings(Rules):
     files: Files = Files()
     sources: list[Source] = []
 
+    def source_entry(self, name: str) -> Source | None:
+        """The first entry that matches the name, with or without its folder and its packing."""
+        names = [name.casefold(), name.casefold().rpartition("/")[2]]
+        names += [re.sub(r"\.(gz|zip)$", "", candidate) for candidate in names]
+        for source in self.sources:
+            if any(fnmatchcase(candidate, source.pattern.casefold()) for candidate in names):
+                return source
+        return None
+
     def source_for(self, name: str) -> Source:
         """The settings for an inbox file, with the workspace's own filled in."""
-        names = (name.casefold(), name.casefold().rpartition("/")[2])
-        matches = (
-            source
-            for source in self.sources
-            if any(fnmatchcase(candidate, source.pattern.casefold()) for candidate in names)
-        )
-        own = next(matches, Source(pattern="*")).model_dump(exclude_none=True)
-        return Source(**self.files.model_dump() | {"timezone": self.settlement.timezone} | own)
+        own = (self.source_entry(name) or Source(pattern="*")).model_dump(exclude_unset=True)
+        usual = self.files.model_dump(exclude_unset=True) | {"timezone": self.settlement.timezone}
+        return Source(**usual | own)

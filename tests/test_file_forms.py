@@ -139,6 +139,33 @@ FORMS = {
     "offsets": (
         dated(lambda t: t.replace(tzinfo=UTC).astimezone(ZoneInfo("Asia/Kolkata")).isoformat()),
     ),
+    "hours only": (dated(lambda time: f"{time:%Y%m%d%H}"),),
+    "a literal Z in the format": (
+        dated(lambda time: f"{time:%Y-%m-%dT%H:%MZ}"),
+        'date_format = "%Y-%m-%dT%H:%MZ"',
+        'timezone = "Asia/Tokyo"',
+    ),
+    "UTC in the header": (CLEAN.replace("timestamp", "utc_timestamp"), 'timezone = "Asia/Tokyo"'),
+    "an offset in the header": (
+        table(dated(lambda time: stamp(time + timedelta(hours=2)))).replace(
+            "timestamp", "Time (UTC+02:00)"
+        ),
+    ),
+    "units under an unusual header": ([["Zeit", *HEADER[1:]], ["", "MW", "MW", "MW"], *BODY],),
+    "the header again": ([*ROWS[:9], HEADER, *ROWS[9:]],),
+    "quality for each row": (
+        [
+            [*HEADER, "Quality Flag"],
+            *([*row, "good"] for row in BODY),
+            [BODY[0][0], 1, 1, 1, "bad"],
+        ],
+    ),
+    "zip with documents": (
+        zipped(**{"a.csv": CLEAN, "manifest.xml": "<a/>", "note.pdf": b"%PDF\0"}),
+    ),
+    "parquet with a named index": (
+        pd.read_parquet(io.BytesIO(parquet(ROWS, index=True))).rename_axis("ts").to_parquet(),
+    ),
     "unix time": (dated(lambda time: int(time.replace(tzinfo=UTC).timestamp())),),
     "date format": (dated(lambda time: f"{time:%j/%Y %H}"), 'date_format = "%j/%Y %H"'),
     "time zone": (
@@ -221,7 +248,12 @@ def problems(ws, content, *settings):
             "row 2: the quality code '0' could mean good or bad",
             'quality = "opc"',
         ),
-        ("timestamp,G\n,kW\n2025-01-15,1\n", "row 2: gives the unit 'kw'", 'unit = "kW"'),
+        ("timestamp,G\n,kW\n2025-01-15,1\n", "row 2: gives the unit 'kW'", 'unit = "kW"'),
+        ("Unit: kW\ntimestamp,G\n2025-01-15,1\n", "gives the unit 'kW'", 'unit = "MW"'),
+        ("timestamp,tag,value,unit\n2025-01-15,G,1,kWh\n", "gives the unit 'kWh'", 'unit = "kWh"'),
+        ("interval_end,G\n2025-01-15,1\n", "ends of intervals", 'timestamps = "end"'),
+        ("timestamp,G\n25-01-15 00:00,1\n", "year first or last", 'date_format = "%y-%m-%d %H:%M"'),
+        ("timestamp\tG\tA\n2025-01-15\t1.234\t950\n", "decimal mark", 'decimal = ","'),
         ("timestamp,Name,value\n2025-01-15,G,1\n", "has no tag column", 'tag_column = "Name"'),
     ],
 )
@@ -246,6 +278,14 @@ def test_ambiguity_is_refused_and_the_named_setting_decides_it(ws, content, mess
         (zipped(a=CLEAN)[:-30], "damaged"),
         (parquet(ROWS)[:-30], "damaged"),
         (bytes(range(256)) * 9, "is not text"),
+        (zipped(a=CLEAN).replace(b"PK\x01\x02\x14\x03\x14", b"PK\x01\x02\x14\x03\xff"), "damaged"),
+        (CLEAN + "timestamp,G,B,A\n2025-01-16,3,2,1\n", "row 26: is another header"),
+        (CLEAN + "timestamp,G,A,B,C\n2025-01-16,3,2,1,0\n", "row 26: is a header, but readings"),
+        ("timestamp,G\n2025-01-15 10:00-10:15,1\n", "is no timestamp"),
+        (
+            "Müller Äö\n".encode() + b"\xff\n" + CLEAN.encode(),
+            "row 2: has a byte that is not UTF-8",
+        ),
     ],
     ids=lambda value: value if isinstance(value, str) and len(value) < 30 else "file",
 )
@@ -255,7 +295,9 @@ def test_broken_file_is_refused(ws, content, message):
 
 def test_hourly_energy_in_shorter_periods_needs_its_interval(ws):
     ws.set("settlement", "period_minutes = 15")
-    assert "interval_minutes" in problems(ws, CLEAN, 'unit = "MWh"')
+    finer = [[f"2025-01-15 00:{minute}", "G", 1] for minute in (15, 30, 45)]
+    for content in ([*ROWS[:5], *ROWS[6:]], [*LONG, *finer], CLEAN):
+        assert "interval_minutes" in problems(ws, content, 'unit = "MWh"')
     ws.edit("gridtoll.toml", 'unit = "MWh"', 'unit = "MWh"\ninterval_minutes = 60')
     assert ws.settled().sql("SELECT DISTINCT quality FROM charges") == [("measured",)]
     assert ws.value("SELECT energy_mwh FROM daily_charges WHERE point_id = 'A'") == sum(
@@ -290,3 +332,12 @@ def test_blocks_of_a_long_file_join_up(ws, clean_charges, monkeypatch):
         ]
     )
     assert ws.settled().charges() == clean_charges
+
+
+def test_a_source_s_settings_are_not_lost_by_packing(ws, clean_charges):
+    ws.source('unit = "kW"', pattern="scada_*.csv")
+    in_kw = table(valued(lambda value: value * 1000))
+    ws.deliver(gzip.compress(in_kw.encode()), "scada_1.csv.gz")
+    ws.deliver(zipped(**{"scada_2.csv": in_kw}), "z.zip")
+    assert "go by the archive's name" in ws.backfill().intake.set_aside[0]
+    assert ws.charges() == clean_charges

@@ -205,7 +205,8 @@ def test_a_transaction_s_reading_replaces_its_schedule(ws):
     ws.deliver(steady())
     ws.deliver(long((f"{DAY} 01:00", "T.p_mw", 0), (f"{DAY} 02:00", "T.p_mw", 75)), "schedule.csv")
     found = ws.settled().sql(
-        "SELECT sum(amount)::DOUBLE FROM charges WHERE transaction_id = 'T' GROUP BY period_start ORDER BY period_start LIMIT 4"
+        "SELECT sum(amount)::DOUBLE FROM charges WHERE transaction_id = 'T'"
+        " GROUP BY period_start ORDER BY period_start LIMIT 4"
     )
     assert [row[0] for row in found] == [1 + 1.125, 0, 2 + 2.25, 1 + 1.125]
     assert "cut by up to 15 MW" in ws.findings("transaction_cut")[0]
@@ -274,3 +275,34 @@ def test_check_reports_and_writes_nothing(ws, cli):
     assert "144 readings of 3 tags from 2025-01-15 00:00 to 2025-01-16 23:00" in result.out
     assert "Ready to settle: 2025-01-15." in result.out
     assert "2025-01-16: At 2025-01-16 00:00 generation is 9.0 MW" in result.err
+
+
+def test_hourly_end_stamps_across_the_autumn_change(ws):
+    ws.set("settlement", 'timezone = "Europe/Berlin"')
+    ws.source('timestamps = "end"')
+    rows = varied([hours(AUTUMN, 2)[hour] for hour in (1, 2, *range(2, 25))])
+    ws.deliver(rows)
+    assert energy(ws.settled(AUTUMN)) == [row[2] for row in rows[1:]]
+
+
+def test_a_day_s_energy_is_spread_over_its_real_length(ws):
+    ws.set("settlement", 'timezone = "Europe/Berlin"')
+    ws.source('unit = "MWh"')
+    ws.edit("gridtoll.toml", 'unit = "MWh"', 'unit = "MWh"\ninterval_minutes = 1440')
+    ws.deliver([["timestamp", "G", "A", "B"], [SPRING, 23 * 90, 23 * 60, 23 * 30]])
+    assert energy(ws.settled(SPRING)) == [60] * 23
+
+
+def test_a_later_file_can_mark_a_reading_bad_and_can_be_put_back(ws):
+    ws.deliver(steady())
+    ws.settled().deliver([*steady()[:5], [f"{DAY} 04:00", 90, "Bad", 30]])
+    assert ws.settled().value("SELECT count(*) FROM charges WHERE quality = 'estimated'") == 1
+    ws.deliver(steady())
+    assert ws.settled().sql("SELECT DISTINCT quality FROM charges") == [("measured",)]
+
+
+def test_the_nightly_run_takes_up_days_of_coarser_readings(ws, cli):
+    ws.set("settlement", "period_minutes = 15")
+    ws.deliver(steady(days=3)[:-23])
+    assert cli(ws, "settle", "--date", NEXT).code == 0
+    assert ws.sql("SELECT settlement_date FROM runs ORDER BY 1") == [(DAY,), (NEXT,)]

@@ -21,7 +21,7 @@ def test_all_mistakes_are_reported_together_and_nothing_is_written(ws, cli):
     result = cli(ws, "backfill", "--from", DAY, "--to", DAY)
     assert result.code == 2
     for expected in (
-        "gridtoll.toml, line 17: [allocation] generator_shar: is no setting (did you mean 'generator_share'?)",
+        "gridtoll.toml, line 17: [allocation] generator_shar: is no setting (did you mean 'generator_share'",
         "gridtoll.toml, line 12: [tariff]: the weights sum to 1.2",
         "points.csv, row 4, column bus_id: bus '9' is unknown",
         "points.csv, row 5, column point_id: 'A' is a duplicate of points.csv, row 3",
@@ -59,6 +59,19 @@ def test_all_mistakes_are_reported_together_and_nothing_is_written(ws, cli):
         ),
         ("gridtoll.toml", "[tariff]", '[cost]\nmodel = "mw_km"\n[tariff]', "needs rate"),
         ("gridtoll.toml", "[tariff]", "[invoice]\ntax_rate = 19\n[tariff]", "less than 1"),
+        (
+            "gridtoll.toml",
+            "[tariff]",
+            '[files]\ndate_format = "MM/DD/YYYY"\n[tariff]',
+            "no format of a date",
+        ),
+        (
+            "assets.csv",
+            "cost\n1-2,grid,8760",
+            "cost,length_km\n1-2,grid,8,760,",
+            "row 2: has more commas",
+        ),
+        ("points.csv", "B,3,", "B,3.0,", "did you mean '3'"),
         ("branches.csv", "1,2,0.1", "1,2,", "needs x_pu in the network for 1-2"),
         ("branches.csv", "1,2,0.1", "1,1,0.1", "row 2, column to_bus"),
         ("branches.csv", "1,2,0.1", "1,2,0,1", "row 2: has 5 values"),

@@ -48,7 +48,7 @@ def explained(problem: Exception) -> str:
 def suggestion(word: str, known: Iterable[str]) -> str:
     """A hint at the nearest known word, to go after a clause, or nothing."""
     by_fold = {name.casefold(): name for name in known}
-    nearest = get_close_matches(word.casefold(), by_fold, n=1)
+    nearest = get_close_matches(word.casefold().removesuffix(".0"), by_fold, n=1)
     return f" (did you mean {by_fold[nearest[0]]!r}?)" if nearest else ""
 
 

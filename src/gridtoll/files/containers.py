@@ -1,19 +1,17 @@
 """Opens a file by what it holds, whatever its name ends in, and finds the tables in it."""
 
+import errno
 import gzip
 import io
 import tempfile
 import zipfile
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import PurePosixPath
 from typing import IO
 
-import pyarrow as pa
-from python_calamine import CalamineError
-
-from gridtoll.errors import FileError
+from gridtoll.errors import FileError, GridtollError
 from gridtoll.files import limits, workbook
 from gridtoll.files.delimited import delimited_sheet
 from gridtoll.files.parquet import parquet_sheet
@@ -22,22 +20,25 @@ from gridtoll.files.sheet import HeaderScore, Sheet
 GZIP, ZIP = b"\x1f\x8b", b"PK\x03\x04"
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _DEEPEST = 3
-_DAMAGE = (
-    zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, CalamineError, pa.ArrowException,
+_DISK_FAULTS = (
+    errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.ESTALE, errno.EACCES, errno.EMFILE,
 )  # fmt: skip
+_DOCUMENTS = (".pdf", ".doc", ".docx", ".png", ".jpg", ".xml", ".json", ".html", ".md")
 
 
 @contextmanager
 def undamaged(name: str) -> Iterator[None]:
-    """Turn the libraries' complaints about a file's content into ours."""
+    """Whatever goes wrong in reading a file is that file's problem, unless it is the machine's.
+    The libraries raise almost any kind of exception for damaged content."""
     try:
         yield
-    except (*_DAMAGE, OSError) as problem:
-        # An OSError with a number is about the disk; Arrow raises others for corrupt pages.
-        if isinstance(problem, MemoryError) or getattr(problem, "errno", None):
+    except (GridtollError, MemoryError):
+        raise
+    except Exception as problem:
+        if getattr(problem, "errno", None) in _DISK_FAULTS:
             raise
         raise FileError(
-            f"{name}: is damaged, cut off or protected ({problem}). Export it again."
+            f"{name}: is damaged, cut off or protected ({problem!r}). Export it again."
         ) from problem
 
 
@@ -110,8 +111,14 @@ def sheets(
             return
         for member in members(archive, name, limits.UNPACKED_BYTES):
             label = f"{name} [{member.filename}]"
+            if member.filename.casefold().endswith(_DOCUMENTS):
+                yield label
+                continue
             with unpacked(archive.open(member), member.compress_size, label) as inner:
-                yield from sheets(inner, label, score, code_page, only, depth + 1)
+                for sheet in sheets(inner, label, score, code_page, only, depth + 1):
+                    yield (
+                        sheet if isinstance(sheet, str) else replace(sheet, member=member.filename)
+                    )
     elif head == _OLD_EXCEL:
         limits.require(size, limits.IN_MEMORY_BYTES, "bytes", name)
         yield from map(_within_limits, workbook.workbook_sheets(file, name, score, only))

@@ -21,7 +21,7 @@ _CLOCK = re.compile(
     rf"(?:\s*(?P<half>[AP])\.?M\.?)?{_ZONE})?",
     re.IGNORECASE,
 )
-_COMPACT = re.compile(rf"((?:19|20)\d{{6}})(?:[T_ -]?(\d\d)(\d\d)(\d\d)?{_ZONE})?")
+_COMPACT = re.compile(rf"((?:19|20)\d{{6}})(?:[T_ -]?(\d\d)(\d\d)?(\d\d)?{_ZONE})?")
 _WEEKDAY = re.compile(r"(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+", re.IGNORECASE)
 _DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th)?"
 _YEAR = r"(?P<year>\d{4}|\d\d)"
@@ -66,6 +66,10 @@ def date_order(values: Iterable[tuple[int, str]], name: str, setting: str | None
         if "one" not in (date := parts[0]):
             continue
         one, two = int(date["one"]), int(date["two"])
+        if date["mark"] == "-" and len(date["year"]) == 2:
+            raise FileError(
+                f"{name}, row {row}: {text!r} could have the year first or last. Set {SETTING}."
+            )
         if one > 12 or two > 12:
             return "day_first" if one > 12 else "month_first"
         # Nobody writes month.day.year with points, so only other marks leave a doubt.
@@ -87,7 +91,10 @@ def parse(text: str, spelling: str, zone: ZoneInfo) -> datetime | None:
     with suppress(ValueError, OverflowError):
         if spelling not in ORDERS:
             with suppress(ValueError):
-                return datetime.strptime(text, spelling)
+                moment = datetime.strptime(text, spelling)
+                # strptime takes a literal Z or a zone's name as mere decoration.
+                named = re.search(r"(?<=\d)Z$|\b(?:UTC|GMT)$", text)
+                return moment.replace(tzinfo=UTC) if named and not moment.tzinfo else moment
         if parts := _split(text):
             return _build(*parts, spelling, zone)
         return _from_number(float(text.replace(",", ".")))
@@ -133,6 +140,12 @@ def _offset(text: str, moment: datetime, zone: ZoneInfo) -> tzinfo:
         return UTC
     if found := re.search(r"([+-])(\d\d?):?(\d\d)?$", text):
         size = timedelta(hours=int(found[2]), minutes=int(found[3] or 0))
+        if size > timedelta(hours=14 if found[1] == "+" else 12) or int(found[3] or 0) not in (
+            0,
+            30,
+            45,
+        ):
+            raise ValueError("Not an offset; perhaps the end of a range, as in 10:00-10:15.")
         return timezone(size if found[1] == "+" else -size)
     # Abbreviations are not unique in the world, so only the zone's own are understood.
     for fold in (0, 1):

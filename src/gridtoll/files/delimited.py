@@ -64,7 +64,9 @@ def delimited_sheet(
             yield from _blocks(text, name, delimiter, index + 2)
 
     header = [cell.strip(PADDING) for cell in splits[delimiter][index]]
-    return Sheet(name, header, read, delimiter, encoding if guessed else None)
+    return Sheet(
+        name, header, read, splits[delimiter][:index], delimiter, encoding if guessed else None
+    )
 
 
 def _line(text: IO[str], name: str) -> str:

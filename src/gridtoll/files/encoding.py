@@ -34,7 +34,22 @@ def detect(file: IO[bytes], name: str, code_page: str | None) -> tuple[str, bool
     sample = _first_legacy_text(file)
     if sample is None:
         return "utf-8", False
-    return (code_page, False) if code_page else (_guess(sample, name), True)
+    if code_page:
+        return code_page, False
+    _refuse_stray_bytes(file, name)
+    return _guess(sample, name), True
+
+
+def _refuse_stray_bytes(file: IO[bytes], name: str) -> None:
+    """Read by a code page, a UTF-8 file with one bad byte would have all its names garbled."""
+    file.seek(0)
+    text = file.read(_CHUNK).decode(errors="replace")
+    bad = text.count("\ufffd")
+    if 0 < bad < len(text) - len(text.encode("ascii", "ignore")) - bad:
+        row = text.count("\n", 0, text.index("\ufffd")) + 1
+        raise FileError(
+            f"{name}, row {row}: has a byte that is not UTF-8, unlike the rest. Retype that row."
+        )
 
 
 def _first_legacy_text(file: IO[bytes]) -> bytes | None:

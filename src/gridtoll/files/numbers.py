@@ -31,7 +31,9 @@ def _valid(text: pa.Array, mark: str) -> Flags:
     return np.asarray(matches.to_numpy(zero_copy_only=False))
 
 
-def decimal_mark(sheet: Sheet, columns: Sequence[int], setting: str | None) -> str:
+def decimal_mark(
+    sheet: Sheet, columns: Sequence[int], setting: str | None, *, wary: bool = False
+) -> str:
     """The setting, or else what the first telling value in these columns shows."""
     if setting:
         return setting
@@ -39,6 +41,7 @@ def decimal_mark(sheet: Sheet, columns: Sequence[int], setting: str | None) -> s
     for block in sheet.blocks():
         text = block.columns(columns).text
         marked = np.flatnonzero(pc.match_substring_regex(text, r"[.,]"))
+        wary = wary or pc.any(pc.match_substring_regex(text, r"^-?[1-9]\d{0,2}$")).as_py()
         for chunk in _growing(marked):
             values = _signed(text.take(chunk))
             point, comma = _valid(values, "."), _valid(values, ",")
@@ -48,8 +51,10 @@ def decimal_mark(sheet: Sheet, columns: Sequence[int], setting: str | None) -> s
                 value = values[i].as_py()
                 where = f"row {block.rows[chunk[i] // len(columns)]}: {value!r}"
                 unclear.setdefault("," if "," in value else ".", where)
-    # 1.234 is plain enough, except between the semicolons that go with decimal commas.
-    if doubt := unclear.get(",") or (sheet.delimiter == ";" and unclear.get(".")):
+    # 1.234 is plain enough, except between the semicolons that go with decimal commas; or
+    # between tabs, where whole numbers stand beside it or the caller is `wary`.
+    continental = sheet.delimiter == ";" or (sheet.delimiter == "\t" and wary)
+    if doubt := unclear.get(",") or (continental and unclear.get(".")):
         raise FileError(
             f"{sheet.name}, {doubt} could have a decimal mark or a thousands separator, and no "
             f'other value tells. Set {SETTING} to "." or ",".'

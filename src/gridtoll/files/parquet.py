@@ -29,11 +29,14 @@ def parquet_sheet(file: IO[bytes], name: str, score: HeaderScore) -> Sheet | Non
     def read() -> Iterator[Block]:
         row = 1
         for batch in source.iter_batches(4 * BLOCK_CELLS // len(header) + 1, columns=list(names)):
-            yield _block(batch, row)
+            yield _block(batch.select(list(names)), row)
             row += len(batch)
 
-    first = ["2000-01-01 00:00"] if len(schema) and pa.types.is_timestamp(schema[0].type) else []
-    return Sheet(name, header, read) if score(header, first) else None
+    stamps = [names[f.name] for f in schema if f.name in names and pa.types.is_timestamp(f.type)]
+    if len(stamps) == 1 and not score(header, []):
+        header.insert(0, header.pop(header.index(stamps[0])))
+        names = dict(sorted(names.items(), key=lambda entry: entry[1] != stamps[0]))
+    return Sheet(name, header, read) if score(header, ["2000-01-01"] * (len(stamps) == 1)) else None
 
 
 def _block(batch: pa.RecordBatch, first_row: int) -> Block:

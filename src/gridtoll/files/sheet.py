@@ -84,8 +84,12 @@ class Sheet:
     name: str
     header: list[str]
     read: Callable[[], Iterator[Block]]
+    titles: Sequence[list[str]] = ()
+    """The rows above the header."""
     delimiter: str | None = None
     assumed_encoding: str | None = None
+    member: str | None = None
+    """Its name in an archive."""
 
     def blocks(self) -> Iterator[Block]:
         """The rows below the header that are not empty. Each call starts from the top."""
@@ -110,6 +114,7 @@ def find_header(rows: list[list[str]], score: HeaderScore) -> tuple[float, int]:
     """The best score and the first row that has it."""
     trimmed = [[cell.strip(PADDING) for cell in row] for row in rows]
     filled = [(i, row) for i, row in enumerate(trimmed) if any(row)]
-    following = [row for _, row in filled[1:]] + [[]]
+    # A row of units may stand between the header and the values; its first cell is empty.
+    following = [next((row for j, row in filled if j > i and row[0]), []) for i, _ in filled]
     scores = [(score(row, after), i) for (i, row), after in zip(filled, following, strict=False)]
     return max(scores, key=lambda pair: pair[0], default=(0.0, 0))

@@ -59,13 +59,17 @@ def workbook_sheets(
         best, index = find_header(head, score)
         label = f"{name} [{title}]" if len(titles) > 1 else name
         header = [cell.strip(PADDING) for cell in head[index]]
-        yield Sheet(label, header, partial(_blocks, worksheet, index + 1)) if best else label
+        yield (
+            Sheet(label, header, partial(_blocks, worksheet, index + 1), head[:index])
+            if best
+            else label
+        )
 
 
 def _text(value: Any) -> str:
     if isinstance(value, float):
         return np.format_float_positional(value, trim="-")
-    if isinstance(value, datetime):
+    if isinstance(value, datetime) and value.year < 9999:
         # A serial date is a float, so 00:15 may come back as 00:14:59.999.
         value = (value + timedelta(milliseconds=500)).replace(microsecond=0)
     if isinstance(value, timedelta):

@@ -34,6 +34,17 @@ def _instants(local: datetime, zone: ZoneInfo) -> list[int]:
     return [at for at in both if moment_at(at).astimezone(zone).replace(tzinfo=None) == local]
 
 
+def intervals(stamps: Ints, seconds: int, zone: ZoneInfo, *, marks_end: bool) -> tuple[Ints, Ints]:
+    """The start of each stamp's interval, and its seconds. A whole day is a local day."""
+    lengths = np.full(len(stamps), seconds)
+    if seconds == 86_400:
+        distinct, index = np.unique(stamps, return_inverse=True)
+        day = timedelta(days=-1 if marks_end else 1)
+        others = [instant(moment_at(at).astimezone(zone) + day) for at in distinct]
+        lengths = (np.abs(others - distinct) // 1_000_000)[index]
+    return stamps - lengths * 1_000_000 * marks_end, lengths
+
+
 @dataclass(frozen=True)
 class Resolved:
     times: Ints
@@ -51,6 +62,6 @@ def resolve(early: Ints, late: Ints, *, descending: bool) -> Resolved:
     )
     again = np.arange(len(early)) != first[index]
     # A time that stands once is in the second hour if the clock has already gone back.
-    gone_back = np.r_[False, np.maximum.accumulate(np.diff(early) < 0)]
+    gone_back = np.r_[False, np.maximum.accumulate(np.diff(early) <= 0)]
     second = np.where(counts[index] > 1, again, gone_back)
     return Resolved(np.where(second, late, early), not second.any())

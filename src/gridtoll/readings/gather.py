@@ -78,8 +78,8 @@ def _tables(
             yield from file.read_row_group(group, columns, use_threads=False).to_batches()
 
 
-def metered_periods(folder: Path, pieces: list[Piece], tags: Tags, starts: Ints) -> int:
-    """In how many of a day's periods anything but a state was read."""
+def metered_periods(folder: Path, pieces: list[Piece], tags: Tags, starts: Ints, reach: int) -> int:
+    """In how many of a day's periods anything but a state was read, or at most `reach` before."""
     covered = np.zeros(len(starts), bool)
     for piece in pieces:
         for batch in _tables(folder, piece, ["timestamp", "tag", "seconds"]):
@@ -92,7 +92,9 @@ def metered_periods(folder: Path, pieces: list[Piece], tags: Tags, starts: Ints)
             )
             for time in np.unique(times):
                 covered[np.searchsorted(starts, time, "right") - 1] = True
-                covered |= (starts > time) & (starts < time + batch["seconds"][0].as_py() * 10**6)
+                covered |= (starts > time) & (
+                    starts < time + max(batch["seconds"][0].as_py() * 10**6, reach)
+                )
     return int(covered.sum())
 
 
@@ -145,11 +147,9 @@ def gather(
         np.empty(0, float if field.name == "value" else np.int64) for field in fields(Columns)
     ]
     columns = Columns(*map(np.concatenate, zip(nothing, *collected, strict=True)))
-    # Within a series and time: bad ones first, then by file, so that the last one wins.
+    # Within a series and time the last one wins: the latest file's, and there a good one.
     good = ~np.isnan(columns.value)
-    columns = columns.take(
-        np.lexsort((columns.rank * 2 + (good << 60), columns.time, columns.series))
-    )
+    columns = columns.take(np.lexsort((columns.rank * 2 + good, columns.time, columns.series)))
     wins, repeat, mixed, difference = _contest(
         columns.series, columns.time, columns.value, columns.span, columns.rank
     )
@@ -190,7 +190,7 @@ def _contest(
         first = i + 1
         if last >= 0 and series[last] == series[i] and rank[last] > rank[i]:
             # A later file's interval replaces all that an earlier file has within it.
-            if time[i] < time[last] + span[last] and not np.isnan(value[last]):
+            if time[i] < time[last] + span[last]:
                 continue
             mixed[i] = not np.isnan(value[last])
         wins[i], last = True, i

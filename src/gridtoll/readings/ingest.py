@@ -7,14 +7,14 @@ from pathlib import Path
 import pyarrow.parquet as pq
 
 from gridtoll import progress
-from gridtoll.errors import FileError
+from gridtoll.errors import FileError, some
 from gridtoll.files import limits
 from gridtoll.readings.inbox import Stamp, at_rest, inbox_files, stamp
 from gridtoll.readings.parse import parse
 from gridtoll.readings.samples import Understood
 from gridtoll.schemas.results import READINGS
 from gridtoll.storage.arrivals import Arrival, Arrivals
-from gridtoll.storage.lake import Lake, as_json, file_digest, parquet_options
+from gridtoll.storage.lake import Lake, as_json, file_digest, listing, parquet_options
 from gridtoll.workspace.load import Workspace
 
 READINGS_FILE = f"{READINGS.name}.parquet"
@@ -47,6 +47,7 @@ def waiting_files(arrivals: Arrivals) -> dict[str, Path]:
 
 def ingest(lake: Lake, workspace: Workspace) -> Intake:
     arrivals, intake = Arrivals(lake, workspace.settings), Intake()
+    before = len(listing(lake.folder / "arrivals"))
     _receive(arrivals, waiting_files(arrivals), intake)
     found = arrivals.all()
     pending = [arrival for arrival in found if arrival.status == "pending"]
@@ -58,7 +59,10 @@ def ingest(lake: Lake, workspace: Workspace) -> Intake:
             intake.notes += notes.notes
             if notes.snapshot_time is None:
                 tables.add(arrival.sha256)
-    unread = arrivals.set_aside(arrivals.all() if pending else found)
+    found = arrivals.all() if pending else found
+    if twice := [item.name for item in found[before:] if item.status == "duplicate"]:
+        intake.notes.append(f"The same as an earlier file, and so without effect: {some(twice)}.")
+    unread = arrivals.set_aside(found)
     intake.set_aside = [arrival.reason or "" for arrival in unread]
     return intake
 
@@ -68,7 +72,7 @@ def _receive(arrivals: Arrivals, waiting: dict[str, Path], intake: Intake) -> No
     if not waiting:
         return
     known = [(arrival.name, arrival.sha256) for arrival in arrivals.all()]
-    received, seen = set(known), _seen(arrivals)
+    received, seen = dict(known), _seen(arrivals)
     complete = at_rest(waiting, arrivals.settings.inbox.quiet_seconds)
     for name, path in waiting.items():
         sha256 = reason = None
@@ -78,7 +82,7 @@ def _receive(arrivals: Arrivals, waiting: dict[str, Path], intake: Intake) -> No
                 continue
         except FileError as problem:
             reason = str(problem)
-        if (name, sha256) not in received:
+        if received.get(name, "") != sha256:
             known.append((name, sha256))
             record = {"name": name, "sha256": sha256, "reason": reason}
             lake.write(arrivals.record(len(known)), as_json(record))

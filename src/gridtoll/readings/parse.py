@@ -24,9 +24,10 @@ def parse(
     path: Path, name: str, workspace: Workspace, notes: Understood
 ) -> Iterator[tuple[date, pa.Table]]:
     """Pieces of bounded size, in the order of the file. Raises FileError."""
-    for table in _tables(path, name, workspace, notes):
-        if len(table):
-            yield from _by_day(table, workspace.calendar)
+    with undamaged(name):
+        for table in _tables(path, name, workspace, notes):
+            if len(table):
+                yield from _by_day(table, workspace.calendar)
 
 
 def _tables(path: Path, name: str, workspace: Workspace, notes: Understood) -> Iterator[pa.Table]:
@@ -36,12 +37,18 @@ def _tables(path: Path, name: str, workspace: Workspace, notes: Understood) -> I
         boundary = workspace.root / setting if setting else None
         yield read_snapshot(path, name, source, calendar, boundary, notes)
         return
-    with path.open("rb") as file, undamaged(name):
+    with path.open("rb") as file:
         score = partial(header_score, source=source)
         for sheet in sheets(file, name, score, source.encoding, source.sheet):
             if isinstance(sheet, str):
                 notes.notes.append(f"{sheet}: has no readings, and is left out.")
                 continue
+            entry = sheet.member and workspace.settings.source_entry(sheet.member)
+            if entry and not workspace.settings.source_entry(name):
+                raise FileError(
+                    f"{sheet.name}: matches the [[sources]] pattern {entry.pattern!r}, but settings "
+                    f"go by the archive's name. Add an entry for {name}."
+                )
             if sheet.assumed_encoding:
                 notes.notes.append(assumption(sheet.name, sheet.assumed_encoding))
             yield from TableReader(sheet, source, calendar, notes).read()

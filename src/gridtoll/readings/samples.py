@@ -29,7 +29,7 @@ def samples(
     status: Ints,
     rows: Ints,
     *,
-    seconds: int = 0,
+    seconds: Ints | int = 0,
     part: int = 0,
 ) -> pa.Table:
     constants = (np.full(len(times), number, np.int32) for number in (seconds, part))

@@ -62,10 +62,10 @@ def read_snapshot(
             f"{name}: {moment} {'comes twice' if early != late else 'does not exist'} in "
             f"{zone.key}, since the clocks change. Name it in UTC, as in 20251026T0030Z."
         )
-    seconds = round((source.interval_minutes or 0) * 60)
-    if source.timestamps == "end":
-        seconds = seconds or calendar.step // 1_000_000
-        early -= seconds * 1_000_000
+    marks_end = source.timestamps == "end"
+    seconds = round(60 * (source.interval_minutes or marks_end * calendar.settings.period_minutes))
+    starts, lengths = clock.intervals(np.array([early]), seconds, zone, marks_end=marks_end)
+    early, seconds = int(starts[0]), int(lengths[0])
     notes.snapshot_time = early
     notes.parts.append(name)
     notes.forms.append(f"{network_format(path, name)} snapshot")

@@ -8,38 +8,37 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gridtoll.errors import FileError
+from gridtoll.errors import FileError, some
 from gridtoll.files import dates
 from gridtoll.files.numbers import decimal_mark, numbers
-from gridtoll.files.sheet import Block, Sheet
+from gridtoll.files.sheet import Block, Sheet, normal
 from gridtoll.kernels import Flags, Floats, Ints
 from gridtoll.periods import HOUR, Calendar, moment_at
 from gridtoll.readings import clock
-from gridtoll.readings.layout import layout_of
+from gridtoll.readings.layout import layout_of, require_unit
 from gridtoll.readings.quality_codes import is_opc_good, status_of
 from gridtoll.readings.samples import Status, Understood, samples
+from gridtoll.readings.spacing import interval_seconds
 from gridtoll.schemas.findings import warning
 from gridtoll.schemas.settings import Source
 from gridtoll.workspace.tables import FLAGS
-
-_UNITS = {"mw", "kw", "w", "gw", "mwh", "kwh", "wh", "gwh"}
-_SECOND = 1_000_000
 
 
 class TableReader:
     def __init__(self, sheet: Sheet, source: Source, calendar: Calendar, notes: Understood) -> None:
         self.sheet, self.calendar, self.notes = sheet, calendar, notes
         self.layout = layout = layout_of(sheet, source)
-        self.zone = ZoneInfo("UTC" if layout.in_utc else source.timezone or "UTC")
+        self.zone = ZoneInfo(layout.zone or source.timezone or "UTC")
         self.source = source = self._with_quality_scheme(source)
         self.part = len(notes.parts)
         self.mark = decimal_mark(sheet, layout.values, source.decimal)
         self.spelling = dates.date_order(self._stamps(), sheet.name, source.date_format)
-        self.seconds = self._interval_seconds()
         # Rows in a repeated hour wait for the file's end, when their order is known.
         self._repeated: list[tuple[pa.Table, Ints, Flags]] = []
         self._ascents = 0
         notes.parts.append(sheet.name)
+        if layout.unused:
+            notes.notes.append(f"{sheet.name}: column {some(layout.unused)} is not used.")
         form = "wide" if layout.tag is None else "long"
         notes.forms.append(f"{form} table, {self.zone.key} time, {source.unit}")
 
@@ -78,46 +77,37 @@ class TableReader:
         return np.array(distinct, np.int64).reshape(-1, 2)[index]
 
     def _interval_seconds(self) -> int:
-        """The time that a reading covers, where the meaning of its value or stamp depends on it."""
-        source, step = self.source, self.calendar.step
+        source = self.source
         if source.interval_minutes:
             return round(source.interval_minutes * 60)
         if source.timestamps == "start" and not source.unit.endswith("h"):
             return 0
-        found = [self._times(self._time_texts(block)).ravel() for block in self.sheet.blocks()]
-        times = np.unique(np.concatenate([*found, [clock.NO_DATE]]))
-        gaps = np.diff(times[times > clock.NO_SUCH_TIME])
-        shortest = int(min(gaps.min(initial=step), step))
-        coarser = len(gaps) > 1 and gaps.min() > step and (gaps == gaps[0]).all()
-        if coarser or step % shortest or shortest % _SECOND or (gaps % shortest).any():
-            raise FileError(
-                f"{self.sheet.name}: its timestamps do not show how long each interval is. Set "
-                "interval_minutes in its [[sources]] entry."
-            )
-        return shortest // _SECOND
+        tables = (table.filter(filled) for table, _, filled in self._blocks(0))
+        return interval_seconds(tables, self.calendar.step, self.sheet.name)
 
-    def read(self) -> Iterator[pa.Table]:
+    def _blocks(self, seconds: int) -> Iterator[tuple[pa.Table, Ints, Flags]]:
+        """A sample for each value cell, the latest time that it may mean, and if it is filled."""
+        marks_end = self.source.timestamps == "end"
         for block in self.sheet.blocks():
             texts = self._time_texts(block)
             times = self._times(texts)
             usable = self._usable(block, texts, times[:, 0])
-            if not usable.any():
-                continue
-            block, times = block.keep(usable), times[usable] - self._shift
-            self._ascents += int(np.sign(np.diff(times[:, 0])).sum())
-            table, filled = self._samples(block, times[:, 0])
-            late = times[:, 1].repeat(len(self.layout.values))
-            repeated = (times[:, 0] != times[:, 1]).repeat(len(self.layout.values))
-            if repeated.any():
+            if usable.any():
+                early, late = times[usable].T
+                starts, lengths = clock.intervals(early, seconds, self.zone, marks_end=marks_end)
+                table, filled = self._samples(block.keep(usable), starts, lengths)
+                yield table, (starts + late - early).repeat(len(self.layout.values)), filled
+
+    def read(self) -> Iterator[pa.Table]:
+        for table, late, filled in self._blocks(self._interval_seconds()):
+            early = table["timestamp"].cast(pa.int64()).to_numpy()
+            self._ascents += int(np.sign(np.diff(early)).sum())
+            if (repeated := early != late).any():
                 self._repeated.append((table.filter(repeated), late[repeated], filled[repeated]))
             keep = filled & ~repeated
             yield table if keep.all() else table.filter(keep)
         if self._repeated:
             yield self._resolved()
-
-    @property
-    def _shift(self) -> int:
-        return self.seconds * _SECOND if self.source.timestamps == "end" else 0
 
     def _usable(self, block: Block, texts: pa.DictionaryArray, times: Ints) -> Flags:
         usable: Flags = times > clock.NO_SUCH_TIME
@@ -146,11 +136,13 @@ class TableReader:
     def _skip(self, row: Block, text: str, where: str) -> None:
         """Pass over a row of units, a repeated header or a footer; refuse any other."""
         cells = [cell for cell in row.cells.as_text().to_pylist() if cell]
-        units = {cell.casefold().strip("[]()") for cell in cells} & _UNITS
-        if wrong := units - {self.source.unit.casefold()}:
+        require_unit(cells, self.source, where)
+        header = [normal(cell) for cell in self.sheet.header if cell]
+        if text and normal(text) in header:
+            if list(map(normal, cells)) == header:
+                return
             raise FileError(
-                f"{where}: gives the unit {min(wrong)!r}, but the file is read as "
-                f"{self.source.unit}. Set unit in its [[sources]] entry."
+                f"{where}: is another header than the first. Deliver each table as a file of its own."
             )
         has_numbers = False
         with suppress(FileError):
@@ -162,11 +154,11 @@ class TableReader:
                 f"{where}, column {self.sheet.header[self.layout.time[0]] or 1}: {text!r} is no "
                 f"timestamp. Write YYYY-MM-DD HH:MM, or set {dates.SETTING}."
             )
-        if cells and text and len(self.notes.notes) < 5:
-            self.notes.notes.append(f"{where}: has no timestamp, and is left out.")
+        note = f"{where}: has no timestamp, and is left out."
+        if text and len(self.notes.notes) < 5 and note not in self.notes.notes:
+            self.notes.notes.append(note)
 
-    def _samples(self, block: Block, times: Ints) -> tuple[pa.Table, Flags]:
-        """A sample for each value cell, and which of them are not empty."""
+    def _samples(self, block: Block, times: Ints, seconds: Ints) -> tuple[pa.Table, Flags]:
         layout, header, width = self.layout, self.sheet.header, len(self.layout.values)
 
         def locate(i: int) -> str:
@@ -189,6 +181,9 @@ class TableReader:
             if (stray := unnamed & (status == Status.GOOD)).any():
                 raise FileError(f"{locate(int(stray.argmax()))}: has a value but no tag. Name it.")
             filled = filled & ~unnamed
+        if layout.unit is not None:
+            units = pc.unique(block.columns([layout.unit]).text).to_pylist()
+            require_unit(units, self.source, f"{self.sheet.name}, column {header[layout.unit]}")
         if layout.quality is not None:
             codes = block.columns([layout.quality]).as_text().dictionary_encode()
             index = codes.indices.to_numpy()
@@ -198,11 +193,11 @@ class TableReader:
                     status_of(code, self.source, f"{self.sheet.name}, row {row}")
                     for code, row in zip(codes.dictionary.to_pylist(), rows, strict=True)
                 ]
-            )[index]
+            )[index].repeat(width)
             status = np.where((coded == Status.BAD) | (status == Status.GOOD), coded, status)
         values[status == Status.BAD] = np.nan
         columns = (times.repeat(width), tags, values, status, block.rows.repeat(width))
-        return samples(*columns, seconds=self.seconds, part=self.part), filled
+        return samples(*columns, seconds=seconds.repeat(width), part=self.part), filled
 
     def _resolved(self) -> pa.Table:
         table = pa.concat_tables(part[0] for part in self._repeated).combine_chunks()

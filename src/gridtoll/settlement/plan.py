@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from gridtoll.periods import HOUR
 from gridtoll.readings.assemble import days_needed
 from gridtoll.readings.gather import Piece, gather, metered_periods
 from gridtoll.readings.resample import held
@@ -84,7 +85,8 @@ class Planner:
         known, kept = self.lake.recall("surveys"), dict[str, Any]()
         surveys, states = {}, dict[Series, float]()
         folder = self.lake.folder / "readings"
-        chain = digest([_all_time_ids(self.workspace), self._aliases])
+        reach = min((self.workspace.settings.quality.max_gap_periods + 1) * calendar.step, 6 * HOUR)
+        chain = digest([_all_time_ids(self.workspace), self._aliases, reach])
         for day in sorted(self.pieces):
             key = digest([chain, [(piece.sequence, piece.key) for piece in self.pieces[day]], day])
             if key not in known:
@@ -97,7 +99,10 @@ class Planner:
                     for series, value in zip(found.series, closing, strict=True)
                     if not np.isnan(value) and states.get(series) != value
                 ]
-                known[key] = [metered_periods(folder, self.pieces[day], tags, starts), changes]
+                known[key] = [
+                    metered_periods(folder, self.pieces[day], tags, starts, reach),
+                    changes,
+                ]
             metered, changes = kept[key] = known[key]
             surveys[day] = Survey(metered, [(Series(*name), value) for name, value in changes])
             if changes:

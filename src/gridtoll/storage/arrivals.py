@@ -63,7 +63,7 @@ class Arrivals:
         if arrival.sha256 is None:
             return replace(arrival, status="set_aside")
         settlement = self.settings.settlement
-        options = source.model_dump(exclude_defaults=True, exclude={"pattern"})
+        options = source.model_dump(exclude_unset=True, exclude={"pattern"})
         calendar = [settlement.timezone, settlement.period_minutes]
         key = digest([arrival.sha256, arrival.name, options, calendar])[:32]
         if (manifest := self.readings(key) / MANIFEST).exists():
@@ -76,16 +76,19 @@ class Arrivals:
     def all(self) -> list[Arrival]:
         """In order of arrival. Content counts once, however often and by whatever name it comes;
         but the same snapshot may stand for many times."""
-        found, counted = [], set()
+        found: list[Arrival] = []
+        counted: dict[tuple[str | None, Any], int] = {}
         for path in listing(self.lake.folder / "arrivals"):
             arrival = self.assess(Arrival(int(path.stem), **read_json(path)))
-            if (arrival.sha256, None) in counted and arrival.status != "ignored":
+            identity = (arrival.sha256, arrival.manifest and arrival.manifest["snapshot_time"])
+            if identity in counted and found[counted[identity]].name == arrival.name:
+                # The file was overwritten and then put back, which undoes the overwriting.
+                earlier = counted.pop(identity)
+                found[earlier] = replace(found[earlier], status="duplicate")
+            if identity in counted and arrival.status != "ignored":
                 arrival = replace(arrival, status="duplicate", reason=None)
             elif arrival.manifest:
-                identity = (arrival.sha256, arrival.manifest["snapshot_time"])
-                if identity in counted:
-                    arrival = replace(arrival, status="duplicate")
-                counted.add(identity)
+                counted[identity] = len(found)
             found.append(arrival)
         return found
 

@@ -24,7 +24,7 @@ def stored_settings(lake: Lake) -> Settings:
 
 def store(lake: Lake, workspace: Workspace) -> None:
     """Add a copy, unless the latest one is the same."""
-    settings = workspace.settings.model_dump(mode="json", exclude_defaults=True)
+    settings = workspace.settings.model_dump(mode="json", exclude_unset=True)
     columns = {
         table.name: {n: [row[n] for row in workspace.tables[table.name]] for n in table.names}
         for table in MASTER_TABLES

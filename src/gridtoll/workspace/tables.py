@@ -1,6 +1,7 @@
 """Reads one master-data table into rows of typed values, collecting every problem."""
 
 from dataclasses import dataclass, field
+from datetime import time
 from decimal import Decimal
 from difflib import get_close_matches
 from math import isfinite
@@ -14,7 +15,7 @@ from gridtoll.files.containers import sheets, undamaged
 from gridtoll.files.encoding import assumption
 from gridtoll.files.numbers import decimal_mark, plain_text
 from gridtoll.files.sheet import Block, Sheet, normal
-from gridtoll.schemas.master import Field, MasterTable, Row
+from gridtoll.schemas.master import PARTIES, Field, MasterTable, Row
 from gridtoll.schemas.settings import Files
 
 ENDINGS = (
@@ -25,7 +26,7 @@ FLAGS = {
     **dict.fromkeys(("1", "1.0", "true", "yes", "on", "closed"), True),
     **dict.fromkeys(("0", "0.0", "false", "no", "off", "open"), False),
 }
-_NO_VALUE = ("", "n/a", "na", "#n/a", "nan", "null", "none", "-", "—", "–")
+_NO_VALUE = ("", "n/a", "na", "nan", "null", "none", "-", "—", "–")
 
 
 @dataclass
@@ -72,7 +73,7 @@ class _Reader:
         self.sheet, self.table, self.report = sheet, table, report
         self.position = self._positions()
         self.fields = [column for column in table.columns if column.name in self.position]
-        self.mark = decimal_mark(sheet, self._of_kind("number", "total"), files.decimal)
+        self.mark = decimal_mark(sheet, self._of_kind("number", "total"), files.decimal, wary=True)
         dated = (
             (int(row), text)
             for block in sheet.blocks()
@@ -81,7 +82,11 @@ class _Reader:
         )
         self.order = dates.date_order(dated, sheet.name, files.date_format)
         if sheet.assumed_encoding:
-            report.notes.append(assumption(sheet.name, sheet.assumed_encoding))
+            # Elsewhere a wrong guess shows as an unknown id; a name would go out on a bill.
+            risky = table is PARTIES and sheet.assumed_encoding != "cp1252"
+            (report.problems if risky else report.notes).append(
+                assumption(sheet.name, sheet.assumed_encoding)
+            )
 
     def _of_kind(self, *kinds: str) -> list[int]:
         return [self.position[column.name] for column in self.fields if column.kind in kinds]
@@ -118,6 +123,12 @@ class _Reader:
         rows: list[Row] = []
         for block in self.sheet.blocks():
             limits.require(len(rows), limits.MASTER_ROWS, "rows", self.sheet.name)
+            longer = block.lengths > len(self.sheet.header)
+            if self.sheet.delimiter == "," and longer.any() and not longer.all():
+                raise FileError(
+                    f"{self.sheet.name}, row {block.rows[longer][0]}: has more commas than the "
+                    "header. Remove them, or quote a value that contains one."
+                )
             columns = [self._texts(block, column) for column in self.fields]
             for number, cells in zip(block.rows, zip(*columns, strict=True), strict=True):
                 if not self._is_remark([text for text, _ in cells], int(number)):
@@ -179,6 +190,8 @@ class _Reader:
         if column.kind == "date":
             if not (moment := dates.parse(text, self.order, ZoneInfo("UTC"))):
                 raise ValueError(f"{text!r} is no date. Write YYYY-MM-DD.")
+            if moment.tzinfo and moment.time() != time():
+                raise ValueError(f"{text!r} is an instant, and not a local date. Write YYYY-MM-DD.")
             return moment.date()
         if plain is None or not isfinite(value := float(plain)):
             raise ValueError(f"{text!r} is no number. Write digits only, without a unit.")

@@ -26,6 +26,7 @@ _ENDINGS = {
     ".uct": "UCTE", ".ucte": "UCTE", ".xml": "CGMES",
 }  # fmt: skip
 _CGMES_PART = re.compile(r"(\.xml|_(EQ|TP|SSH|SV)[\w-]*\.zip)$", re.IGNORECASE)
+_TABLE = re.compile(r"\.(csv|tsv|xlsx|parquet|gz)$", re.IGNORECASE)
 
 
 def network_format(path: Path, name: str | None = None) -> str | None:
@@ -33,11 +34,13 @@ def network_format(path: Path, name: str | None = None) -> str | None:
     ending = Path((name or path.name).casefold().strip().removesuffix(".gz")).suffix
     if path.is_dir():
         return "CGMES"
-    with path.open("rb") as file, suppress(zipfile.BadZipFile):
+    with path.open("rb") as file, undamaged(name or path.name):
         if file.read(4) == ZIP:
             archive = zipfile.ZipFile(file)
-            parts = any(_CGMES_PART.search(member) for member in archive.namelist())
-            return "CGMES" if parts and not is_workbook(archive) else None
+            parts, tables = (
+                any(map(kind.search, archive.namelist())) for kind in (_CGMES_PART, _TABLE)
+            )
+            return "CGMES" if parts and not tables and not is_workbook(archive) else None
     return _ENDINGS.get(ending)
 
 

@@ -113,6 +113,12 @@ class _Converter:
                 wanted *= ~rows.bus.map(str).isin(self.dead)
                 if not (np.isclose(wanted, results.p_mw.astype(float), atol=1e-6) | slack).all():
                     return False
+        for table, column in (("line", "p_from_mw"), ("trafo", "p_hv_mw")):
+            cut = [i for et, i, _ in self.open if et == _SWITCHED[table]]
+            off = ~net[table].in_service.astype(bool) | net[table].index.isin(cut)
+            # Open at one end, a line still draws its losses.
+            if off.any() and (net[f"res_{table}"][column][off].abs() > 1).any():
+                return False
         return bool(len(net.res_bus))
 
     def _add_bus(self, position: int, name: str, area: str | None) -> None:

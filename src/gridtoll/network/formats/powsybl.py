@@ -68,6 +68,11 @@ def _raw_base(text: str, name: str) -> float:
             f"{name}, line 1: is PSS/E RAW version {version}, which cannot be read. Save it as "
             f"version {', '.join(_RAW_VERSIONS[:-1])} or {_RAW_VERSIONS[-1]}."
         )
+    # Buses, loads, shunts, generators, lines and transformers each end in a record of 0.
+    if len(re.findall(r"(?m)^\s*0\s*(?:/.*)?$", text)) < 6 + (version == "35") and not re.search(
+        r"(?m)^\s*Q\s*$", text
+    ):
+        raise FileError(f"{name}: ends before its transformers do. It is cut off; export it again.")
     return float(fields[1])
 
 
