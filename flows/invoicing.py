@@ -1,4 +1,4 @@
-"""The month's documents: draft or issue → load."""
+"""The month's documents: ingest, to see that nothing is stale → draft or issue → load."""
 
 from prefect import flow
 
@@ -7,7 +7,7 @@ from gridtoll.periods import month_before
 from gridtoll.storage.lock import writing
 from gridtoll.tasks.artifacts import summarise_invoicing
 from gridtoll.tasks.policy import unopened
-from gridtoll.tasks.workspace import load, write_documents
+from gridtoll.tasks.workspace import ingest, load, write_documents
 from gridtoll.workspace.load import open_workspace
 
 
@@ -32,8 +32,11 @@ def invoice(workspace: str = ".", month: str | None = None, issue: bool = False)
     if issue:
         opened.require_issuer()
     with writing(opened.root) as lake:
-        result = write_documents(lake, unopened(opened), month, issue)
-        load(lake)
+        intake = ingest(lake, unopened(opened))
+        try:
+            result = write_documents(lake, unopened(opened), month, intake, issue)
+        finally:
+            load(lake)
     summarise_invoicing(result)
     if result.out_of_date:
         raise OutOfDateError(result)

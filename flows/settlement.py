@@ -74,7 +74,7 @@ def _run(
         results = settle_days(lake, jobs, dask, workers)
         load(lake)
         planner.record(zip(jobs, results, strict=True))
-        passed_over = [job.day for job in planner.due(planner.history.keys() - considered)]
+        passed_over = planner.stale(planner.history.keys() - considered)
         outcome = Outcome(planner.account(asked, results), intake, workspace.notes, passed_over)
     summarise_settlement(outcome)
     if outcome.undone:

@@ -28,6 +28,7 @@ def load(lake: Lake) -> None:
 
 
 @step("documents", "{month} documents", retry=True)
-def write_documents(lake: Lake, workspace: Workspace, month: str, issue: bool) -> Invoicing:
-    catalogue.store(lake, workspace)
-    return invoice_month(lake, workspace, month, issue=issue)
+def write_documents(
+    lake: Lake, workspace: Workspace, month: str, intake: Intake, issue: bool
+) -> Invoicing:
+    return invoice_month(lake, workspace, month, intake, issue=issue)

@@ -166,6 +166,7 @@ def test_verify_names_what_was_altered(corrected, tmp_path, cli):
     with duckdb.connect(ws / "settlement.duckdb") as database:
         database.execute("UPDATE run_charges SET amount = amount + 0.000001 WHERE rowid = 2000")
         database.execute("UPDATE invoices SET tax_amount = 0 WHERE invoice_number = 'INV-000003'")
+        database.execute("UPDATE workspace SET timezone = 'Asia/Tokyo'")
         database.execute("CREATE OR REPLACE VIEW billed_charges AS FROM charges")
     result = cli(ws, "verify")
     assert result.code == 1
@@ -175,6 +176,7 @@ def test_verify_names_what_was_altered(corrected, tmp_path, cli):
         "INV-000001_power.csv: has been altered",
         "run_charges has a row that the lake has not for 2025-02-14",
         "invoice_number=INV-000003",
+        "timezone=Asia/Tokyo",
         "the view billed_charges is not gridtoll's",
     ):
         assert expected in result.out
@@ -196,11 +198,25 @@ def test_a_month_with_unsettled_or_stale_days_is_refused(month, cli):
     assert "newest inputs are blocked: 2025-02-10." in result.err
     assert "inputs or settings changed: 2025-02-27 to 2025-02-28." in result.err
     assert not (month / "invoices").exists()
+    assert "inputs have changed" in cli(month, "status", "--from", "2025-02-28").out
+    assert cli(month, "verify").code == 0
+
+
+def test_nothing_is_issued_while_a_correction_waits_in_the_inbox(month):
+    month.deliver("timestamp,A\n01/02/2025,1\n", "unreadable.csv")
+    with pytest.raises(GridtollError, match=r"(?s)inbox files are unread.*unreadable.csv"):
+        month.invoice("2025-02", issue=True)
+    (month / "inbox/unreadable.csv").unlink()
+    whole_days(month, FIXED, FIXED, "fix.csv", A=30, B=60)
+    with pytest.raises(GridtollError, match=r"settings changed: 2025-02-10\."):
+        month.invoice("2025-02", issue=True)
 
 
 def test_changes_settle_again_only_the_days_that_they_bear_on(month):
     month.edit("parties.csv", "Town", "Town Council")
     month.set("invoice", "payment_days = 14")
+    month.set("power_flow", 'fallback = "dc"')
+    month.deliver("timestamp,1-2.in_service\n2025-01-01,1\n", "as_usual.csv")
     month.set("allocation", 'slack = "distributed"')
     month.write(
         "points.csv",

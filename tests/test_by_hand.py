@@ -50,7 +50,9 @@ ONE_BUS = Net(
     [point("G1", 1, 30), point("L2", 2, 30), point("G3", 3, 10), point("L3", 3, 10)],
 )
 NO_LOAD = Net(RING, [point("G", 1, 90, 0), point("LA", 2, 60, 0), point("LB", 3, 30, 0)])
-UNFED_LOOP = Net([*SHIFTED.branches, line("4-5", 2)], [point("G", 4, 10), point("L", 5, 10)])
+UNFED_LOOP = Net(
+    [*SHIFTED.branches, line("4-5", 2)], [point("G", 4, 10), point("G0", 1, 0), point("L", 5, 10)]
+)
 AWKWARD = [
     SHIFTED,
     IDLE,
@@ -90,8 +92,9 @@ def test_loop_driven_by_a_phase_shifter():
 def test_circulation_that_nothing_feeds_has_no_users():
     result = UNFED_LOOP.allocate("tracing")
     assert UNFED_LOOP.flows()["1-2"] == approx(100)
-    assert result.points("usage") == approx({"G": 1, "L": 1})
-    assert result.points("residual") == approx({"G": 18, "L": 18})
+    assert result.points("usage") == approx({"G": 1, "G0": 0, "L": 1})
+    assert result.points("residual") == approx({"G": 18, "G0": 0, "L": 18})
+    assert UNFED_LOOP.but(points=UNFED_LOOP.points[::2]).flows()["1-2"] == 0
 
 
 def test_circulation_that_only_loses_power_is_used_by_its_source():

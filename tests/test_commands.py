@@ -197,3 +197,22 @@ def test_falling_back_to_dc_is_a_setting_and_is_flagged(ws):
     )
     assert flagged == [(7, "dc_fallback", "estimated")]
     assert ws.value("SELECT max(p_from_mw) FROM branch_flows") == 5000
+
+
+def test_credits_that_all_but_cancel_warn_and_are_never_stored_wrongly(ws):
+    ws.set("allocation", 'methods = ["distribution_factors"]', 'counterflow = "credit"')
+    ws.deliver(steady(G=90.00001, A=45.00001, B=45))
+    assert "over 10 times the cost" in ws.settled().findings("extreme_charges")[0]
+    ws.edit("assets.csv", "26280", "5e10")
+    assert "come to more than" in ws.backfill().problems()[0]
+
+
+def test_all_methods_are_chosen_by_each_day_s_own_data(ws):
+    ws.set("allocation", 'methods = "all"')
+    ws.deliver(steady())
+    ws.settled().write(
+        "transactions.csv",
+        "transaction_id,party_id,source_point,sink_point,mw,valid_from\nT,town,G,A,1,2026-06-01\n",
+    )
+    assert ws.backfill().headline() == "1 day up to date"
+    assert ws.value("SELECT count(DISTINCT method) FROM charges") == 8

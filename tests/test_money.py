@@ -58,3 +58,8 @@ def test_a_tariff_year_adds_up_to_the_annual_cost(start, first, last):
     )
     annual = 1_000_000_007_000_001
     assert sum(day_cost(annual, calendar, day) for day in days_between(first, last)) == annual
+
+
+def test_an_amount_that_was_rounded_before_stays():
+    assert round_exactly([140, 135, 125], 400, 100) == [200, 100, 100]
+    assert round_exactly([140, 135, 125], 400, 100, [100, 500, 0]) == [100, 200, 100]

@@ -59,7 +59,9 @@ def sum_by(values: Floats, group: Ints, groups: int) -> Floats:
     if groups == 1:
         return np.asarray(values.sum(axis=1, keepdims=True))
     # One layout, so that the kernel is compiled once.
-    return _sum_by(np.require(values, float, "CW"), np.require(group, np.int64, "CW"), groups)
+    return _sum_by(
+        np.require(values, float, ["C", "W"]), np.require(group, np.int64, ["C", "W"]), groups
+    )
 
 
 @kernel

@@ -47,10 +47,23 @@ def accrued(annual: int, elapsed: int, year: int) -> int:
     return (2 * annual * elapsed + year) // (2 * year)
 
 
-def round_exactly(amounts: Sequence[int | Fraction], total: int, unit: int = 1) -> list[int]:
-    """Round to multiples of `unit` that sum to `total`: largest remainder, ties to the first."""
+def round_exactly(
+    amounts: Sequence[int | Fraction], total: int, unit: int = 1, before: Sequence[int | None] = ()
+) -> list[int]:
+    """Round to multiples of `unit` that sum to `total`: largest remainder, ties to the first.
+
+    An amount that was rounded `before` to one of its two neighbours stays there if it can.
+    """
     rounded = [floor(Fraction(amount) / unit) * unit for amount in amounts]
-    order = sorted(range(len(amounts)), key=lambda i: rounded[i] - amounts[i])
+    stays = {
+        i: {unit: -1, 0: 1}.get(old - rounded[i], 0)
+        for i, old in enumerate(before)
+        if old is not None
+    }
+    order = sorted(
+        range(len(amounts)),
+        key=lambda i: (amounts[i] == rounded[i], stays.get(i, 0), rounded[i] - amounts[i]),
+    )
     order = [i for i in order if amounts[i]] or order
     each, extra = divmod((total - sum(rounded)) // unit, max(len(order), 1))
     for rank, i in enumerate(order):

@@ -45,10 +45,11 @@ class Accounts:
         return fractions
 
     def on_load_side(self, case: Case) -> Flags:
-        """Periods × accounts. A transaction's ends keep their sides even while it is idle."""
+        """Periods × accounts. The ends of an idle transaction keep their usual sides."""
         on_load_side = case.on_load_side[:, self.point]
         for side in SIDES:
-            on_load_side[:, self.end[side]] = side == "load"
+            own = on_load_side[:, self.end[side]]
+            on_load_side[:, self.end[side]] = np.where(case.delivered > 0, own, side == "load")
         return on_load_side
 
     def stakes(self, part: Part, fractions: Floats) -> Floats:

@@ -4,6 +4,8 @@ from collections.abc import Iterable
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from scipy.cluster.hierarchy import DisjointSet
+
 from gridtoll.errors import some
 from gridtoll.schemas.master import Row
 from gridtoll.schemas.settings import MethodName
@@ -57,11 +59,34 @@ def gaps(tables: dict[str, list[Row]], model: str) -> dict[str, str]:
         "all capacities": lacking(assets, "branch_id", "capacity_mw", "assets.csv"),
         "impedances": lacking(solved, "branch_id", "x_pu", "the network"),
         "areas": lacking(tables["buses"], "bus_id", "area", "buses.csv"),
-        "paths": f"{unrouted} (or else {lengths})" if lengths and unrouted else "",
+        "paths": f"{unrouted} (or else {lengths})" if lengths and unrouted else _unjoined(tables),
         "transactions": "" if transactions else "transactions in transactions.csv",
         "ac": "" if model == "ac" else '[power_flow] model = "ac"',
     }
     return {need: remedy for need, remedy in found.items() if remedy}
+
+
+def _unjoined(tables: dict[str, list[Row]]) -> str:
+    """The transactions without a path for which none can be found."""
+    if not (deals := [row for row in tables["transactions"] if not row["path"]]):
+        return ""
+    joined = DisjointSet(row[end] for row in tables["branches"] for end in ("from_bus", "to_bus"))
+    for row in tables["branches"]:
+        joined.merge(row["from_bus"], row["to_bus"])
+    part = {
+        row["point_id"]: joined[bus] if (bus := row["bus_id"]) in joined else bus
+        for row in tables["points"]
+    }
+    apart = [
+        row["transaction_id"]
+        for row in deals
+        if part.get(row["source_point"]) != part.get(row["sink_point"])
+    ]
+    return (
+        f"path in transactions.csv for {some(apart)}, whose points no branches join"
+        if apart
+        else ""
+    )
 
 
 def unmet(method: MethodName, missing: dict[str, str]) -> str:

@@ -88,10 +88,10 @@ class Trace:
 
     def gather(self, per_point: Floats) -> Floats:
         held = ratio(self._run(forward, self._at_buses(self.own * per_point)), self._traced)
-        return np.take_along_axis(held, self.near, axis=1) * (self.near >= 0)
+        return np.where(self.near >= 0, np.take_along_axis(held, self.near, axis=1), 0.0)
 
     def usage(self) -> Floats:
-        return np.abs(self._directions.at_from - self._directions.at_to) / 2
+        return np.asarray(np.abs(self._directions.at_from - self._directions.at_to) / 2)
 
     @property
     def exits(self) -> Floats:

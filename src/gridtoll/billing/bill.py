@@ -58,8 +58,9 @@ def cost_before(workspace: Workspace, first: date) -> int:
     return total
 
 
-def bill_of(runs: list[Run], before: int, payee: str) -> Bill:
-    """`before` is `cost_before` the month, and `payee` receives the charges for losses."""
+def bill_of(runs: list[Run], before: int, payee: str, billed: dict[str, dict[Item, Line]]) -> Bill:
+    """`before` is `cost_before` the month, and `payee` receives the charges for losses. What is
+    `billed` already keeps its rounding, so that nobody gets a note for another's correction."""
     unit = coin(runs[0].rules.settlement.currency)
     exact, estimated_share = _sums(runs)
     lines: dict[str, dict[Item, Line]] = {party: {} for party in exact}
@@ -74,8 +75,21 @@ def bill_of(runs: list[Run], before: int, payee: str) -> Bill:
         sums = [sum(line.amount for line in items.values()) for items in pool.values()]
         total = round_to(sum(sums), unit) if is_loss else _to_recover(runs, before, sum(sums), unit)
         # Parties first, so that each one's total is within a coin of its exact charge.
-        for (party, items), net in zip(pool.items(), round_exactly(sums, total, unit), strict=True):
-            amounts = round_exactly([line.amount for line in items.values()], net, unit)
+        earlier = [
+            {
+                item: line.amount
+                for item, line in billed.get(party, {}).items()
+                if (item.method == LOSSES) == is_loss
+            }
+            for party in pool
+        ]
+        nets = round_exactly(
+            sums, total, unit, [sum(old.values()) if old else None for old in earlier]
+        )
+        for (party, items), net, old in zip(pool.items(), nets, earlier, strict=True):
+            amounts = round_exactly(
+                [line.amount for line in items.values()], net, unit, list(map(old.get, items))
+            )
             for (item, line), amount in zip(items.items(), amounts, strict=True):
                 lines[party][item] = line._replace(amount=amount)
         if not is_loss:

@@ -12,16 +12,13 @@ from gridtoll.billing.files import write_files
 from gridtoll.billing.issue import Issue
 from gridtoll.billing.ledger import Document, Ledger
 from gridtoll.billing.ubl import require_details
-from gridtoll.errors import GridtollError, InputError, counted, some
+from gridtoll.errors import GridtollError, InputError, counted
 from gridtoll.money import coin, from_micro
 from gridtoll.periods import days_of_month, spans
-from gridtoll.readings.ingest import waiting_files
+from gridtoll.readings.ingest import Intake
 from gridtoll.schemas.master import Row
 from gridtoll.schemas.results import INVOICE_LINES, INVOICES, REMITTANCES
-from gridtoll.settlement.inputs import validated
 from gridtoll.settlement.plan import Planner
-from gridtoll.settlement.store import existing_run
-from gridtoll.storage.arrivals import Arrivals
 from gridtoll.storage.batches import Batch, batch_at, batches, deliver
 from gridtoll.storage.lake import Lake, write_parquet
 from gridtoll.storage.runs import Run, last_settled
@@ -51,10 +48,22 @@ class OutOfDateError(GridtollError):
         return f"The drafts leave out {spans(self.result.out_of_date)}: out of date. Settle again."
 
 
-def invoice_month(lake: Lake, workspace: Workspace, month: str, *, issue: bool) -> Invoicing:
+def invoice_month(
+    lake: Lake, workspace: Workspace, month: str, intake: Intake, *, issue: bool
+) -> Invoicing:
     settings, days = workspace.settings, days_of_month(month)
     result = Invoicing(month, lake.root / "invoices" / month, issue)
     runs = _billable_runs(lake, workspace, days, result)
+    # What such a file holds is unknown, and it may well be a correction.
+    unread = [
+        *intake.set_aside,
+        *(f"{name}: is still being written." for name in intake.unfinished),
+    ]
+    if unread and issue:
+        heading = f"{month} cannot be issued while inbox files are unread."
+        remedy = "Mend or remove them, or set ignore = true in their [[sources]] entry."
+        raise GridtollError("\n  ".join([heading, *unread, remedy]))
+    result.warnings += unread
     today, currency = workspace.calendar.today(), settings.settlement.currency
     due_date = today + timedelta(days=settings.invoice.payment_days)
     issuer = settings.invoice.issuer
@@ -73,7 +82,7 @@ def invoice_month(lake: Lake, workspace: Workspace, month: str, *, issue: bool) 
     if of_month and len(runs) < len(days):
         raise GridtollError(f"{month} is issued, so notes need every day. {result.warnings[0]}")
     before, payee = cost_before(workspace, days[0]), settings.losses.payee or issuer or "issuer"
-    bill = bill_of(runs, before, payee)
+    bill = bill_of(runs, before, payee, ledger.lines)
     documents = ledger.documents(bill, settings.invoice.tax_rate, coin(currency))
     remittances = ledger.remittances(bill)
 
@@ -126,11 +135,7 @@ def _billable_runs(
 ) -> list[Run]:
     planner = Planner(lake, workspace)
     latest = {day: planner.history[day][-1] for day in days if day in planner.history}
-    changed = {
-        job.day
-        for job in planner.due(day for day, run in latest.items() if run.settled)
-        if not existing_run(lake, job, validated(lake, job).fingerprint)
-    }
+    changed = set(planner.stale(day for day, run in latest.items() if run.settled))
     blocked = {day for day, run in latest.items() if not run.settled}
     result.out_of_date = sorted(changed | {d for d in blocked if last_settled(planner.history[d])})
     reasons = [
@@ -151,10 +156,6 @@ def _billable_runs(
     if reasons:
         left_out = counted(len(days) - len(runs), "day")
         result.warnings.append(" ".join([f"Left out: {left_out}.", *reasons]))
-    arrivals = Arrivals(lake, workspace.settings)
-    unread = [*waiting_files(arrivals), *(item.name for item in arrivals.set_aside(arrivals.all()))]
-    if unread:
-        result.warnings.append(f"Inbox files that are not taken into account: {some(unread)}.")
     return runs
 
 

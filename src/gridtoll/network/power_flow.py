@@ -108,6 +108,10 @@ def _solve_dc(topology: Topology, dispatch: Dispatch, rule: Balance) -> State:
     p_mw = balanced(topology, given, -surplus)
     fixed += sum_by(p_mw, grid.point_bus, buses)
     flows = dc_model(topology).flows(fixed.T, dispatch.shift_deg.T).T
+    # Where nothing could ever supply, not even a phase shifter drives a flow.
+    able = np.isin(np.arange(topology.islands), topology.point_island[~grid.is_load])
+    if (dead := ~given.energised & ~able).any():
+        flows *= ~dead[:, topology.island[grid.from_bus]]
     return State(p_mw, flows, -flows)
 
 

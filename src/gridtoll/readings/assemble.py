@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -111,9 +112,19 @@ class Assembler:
             earlier = self._week_before(day, [series[row] for row in gaps])
             _fill(values, quality, gaps, earlier, SUBSTITUTED)
 
-        readings = DayReadings(starts, series, values, quality)
+        # A state that only repeats the master data says nothing, and must not make a version.
+        keep = np.ones(len(series), bool)
+        for row in np.flatnonzero(is_state):
+            _, branch_id, quantity = series[row]
+            usual = grid.branches[quantity][grid.branches.position[branch_id]]
+            values[row, np.isnan(values[row])] = usual
+            keep[row] = (values[row] != usual).any()
+        readings = DayReadings(starts, list(compress(series, keep)), values[keep], quality[keep])
         return Assembly(
-            readings, needed[:, None] & np.isnan(values), found, self._connections(found, in_day)
+            readings,
+            (needed[:, None] & np.isnan(values))[keep],
+            found,
+            self._connections(found, in_day),
         )
 
     def _required(self) -> set[Series]:

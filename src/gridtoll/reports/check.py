@@ -128,7 +128,7 @@ def _shadow(lake: Lake) -> Iterator[Lake]:
 
 def _rehearse(workspace: Workspace, checked: Checked) -> None:
     """Ingest what is new, and validate and solve each day that it bears on."""
-    from gridtoll.settlement.calculation import solve
+    from gridtoll.settlement.calculation import noticed, solve
 
     with _shadow(Lake(workspace.root)) as lake:
         waiting = waiting_files(Arrivals(lake, workspace.settings))
@@ -156,8 +156,7 @@ def _rehearse(workspace: Workspace, checked: Checked) -> None:
             findings = day.findings
             try:
                 if day.passed:
-                    case = solve(day.inputs).case
-                    findings = [*findings, *case.solution.state.findings, *case.cuts()]
+                    findings = [*findings, *noticed(solve(day.inputs), {})]
                     ready.append(job.day)
             except BlockedError as blocked:
                 findings = [*blocked.findings, *findings]

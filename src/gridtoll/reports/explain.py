@@ -89,7 +89,10 @@ def _require(solved: Solved, method: str) -> None:
         raise InputError(f"{method!r} is no method{hint}. Use one of {', '.join(METHOD_NAMES)}.")
     branches = grid.branches.rows()
     tables = {"branches": branches, "assets": branches, "buses": grid.buses.rows()}
-    missing = gaps(tables | {"transactions": grid.transactions.rows()}, rules.power_flow.model)
+    missing = gaps(
+        tables | {"points": grid.points.rows(), "transactions": grid.transactions.rows()},
+        rules.power_flow.model,
+    )
     if needed := unmet(method, missing):
         raise InputError(f"{method} needs {needed}. Add that, and settle again.")
 

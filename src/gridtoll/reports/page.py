@@ -21,6 +21,7 @@ from gridtoll.reports.explain import Span
 from gridtoll.reports.listing import Listing
 from gridtoll.reports.month_data import Usage, network_usage, query_month
 from gridtoll.reports.status import day_status
+from gridtoll.settlement.plan import known_stale
 from gridtoll.storage import database
 from gridtoll.storage.catalogue import stored_settings
 from gridtoll.storage.connection import reading
@@ -62,7 +63,7 @@ def write_report(root: Path, month: str) -> Path:
             totals={name: float(value) for name, value in totals.items()},
             money=lambda value: f"{value:,.{places}f}",
             weeks=calendar.Calendar().monthdatescalendar(days[0].year, days[0].month),
-            status={day: day_status(versions(lake, day)) for day in days},
+            status={day: day_status(versions(lake, day), known_stale(lake)) for day in days},
             settled=len(span.runs),
             tables={name: _shown(table, places) for name, table in tables.items()}
             | {"statistics": _shown(statistics, 4)},

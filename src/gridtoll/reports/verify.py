@@ -187,7 +187,9 @@ def _reconciled(lake: Lake, issued: list[Batch]) -> Iterator[str]:
     ledger = Ledger()
     for batch in issued:
         manifest, unit = batch.manifest, coin(batch.manifest["currency"])
-        bill = bill_of(billed_runs(lake, batch), manifest["cost_before"], manifest["loss_payee"])
+        bill = bill_of(
+            billed_runs(lake, batch), manifest["cost_before"], manifest["loss_payee"], ledger.lines
+        )
         ledger.add(lake, batch)
         for document in ledger.documents(bill, Decimal(0), unit):
             excess = from_micro(-document.net)

@@ -26,12 +26,15 @@ def database_differences(lake: Lake, runs: list[Run], days: set[date] | None) ->
         for name, sql in fresh.sql(_VIEWS).fetchall():
             if views.get(name) != sql:
                 yield f"{DATABASE}: the view {name} is not gridtoll's. Run `gridtoll rebuild`."
-        database.register(
-            "lake_runs", pa.Table.from_pylist([run.row() for run in runs], r.RUNS.arrow)
-        )
-        database.register("lake_files", pa.Table.from_pylist(contents.files, r.FILES.arrow))
-        yield from _compare(database, r.RUNS, "lake_runs", in_span)
-        yield from _compare(database, r.FILES, "lake_files")
+        if not contents.is_in(database):
+            yield f"{DATABASE}: was last loaded from another state of the lake. Run `gridtoll rebuild`."
+        for table, rows, where in (
+            (r.RUNS, [run.row() for run in runs], in_span),
+            (r.FILES, contents.files, "true"),
+            (r.META, [contents.about()], "true"),
+        ):
+            database.register("lake_rows", pa.Table.from_pylist(rows, table.arrow))
+            yield from _compare(database, table, "lake_rows", where)
         for table in r.RUN_TABLES:
             paths = {run.key: run.path(table) for run in runs if run.has(table)}
             sums = f"SELECT run_key, count(*), sum(hash({_columns(table)})) FROM {{}} GROUP BY ALL"

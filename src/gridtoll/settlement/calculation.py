@@ -10,12 +10,18 @@ from gridtoll.allocation.charges import Accounts, charge
 from gridtoll.allocation.losses import loss_case, loss_parts
 from gridtoll.allocation.registry import parts_of
 from gridtoll.allocation.sharing import Part
+from gridtoll.errors import BlockedError
 from gridtoll.kernels import Ints
 from gridtoll.money import MICRO, round_rows
 from gridtoll.network import power_flow
+from gridtoll.schemas.findings import Finding, error, warning
 from gridtoll.schemas.settings import LOSSES, Rules
 from gridtoll.settlement.costs import Costs, costs_of
 from gridtoll.settlement.inputs import Inputs
+
+# What DECIMAL(18,6) holds.
+_LARGEST_DAY = 1e12
+_EXTREME = 10
 
 
 @dataclass(frozen=True)
@@ -65,12 +71,33 @@ def allocate(solved: Solved, method: str) -> Amounts:
     if method == LOSSES:
         cost = np.rint(case.cost.sum(axis=1) * MICRO).astype(np.int64)
     exact = np.column_stack([charges.usage + charges.residual, charges.unrecovered])
+    if not np.abs(exact).sum() < _LARGEST_DAY:
+        message = (
+            f"The charges by {method} come to more than {_LARGEST_DAY:,.0f} in a day. Check the "
+            'costs. With counterflow = "credit", usages that all but cancel also do this.'
+        )
+        raise BlockedError([error("amounts", message)])
     amount = round_rows(exact * MICRO, cost)[:, :-1]
     residual = np.rint(charges.residual * MICRO).astype(np.int64)
     residual = np.where(
         (charges.usage >= 0) & (residual > 0), np.minimum(residual, amount), residual
     )
     return Amounts(amount, np.where(charges.usage == 0, amount, residual), cost)
+
+
+def noticed(solved: Solved, results: dict[str, Amounts]) -> list[Finding]:
+    """The warnings of the power flow and of the methods."""
+    solution = solved.case.solution
+    found = [*solution.state.findings, *solved.case.cuts()]
+    for method, result in results.items():
+        if (extreme := np.abs(result.amount).sum(axis=1) > _EXTREME * result.cost).any():
+            message = (
+                f"The charges and credits by {method} are over {_EXTREME} times the cost at "
+                f"{solution.dispatch.when(extreme)}, since usages all but cancel on a branch. "
+                'Consider counterflow = "ignore".'
+            )
+            found.append(warning("extreme_charges", message))
+    return found
 
 
 def tariff_weights(rules: Rules) -> dict[str, float]:

@@ -116,6 +116,8 @@ def _fingerprint(inputs: Inputs, findings: list[Finding]) -> str:
         "quality": True,
         "allocation": {k for k, by in _READERS.items() if by.isdisjoint(rules.allocation.methods)},
     }
+    if rules.power_flow.model != "ac":
+        idle["power_flow"] = {"fallback"}
     if rules.power_flow.model != "estimated":
         idle["estimation"] = True
     settings = rules.model_dump(mode="json", exclude_defaults=True, exclude=idle)

@@ -16,7 +16,7 @@ class Outcome:
     intake: Intake
     notes: list[str]
     passed_over: list[date]
-    """Days outside a backfill's range whose inputs may have changed."""
+    """Days outside a backfill's range whose inputs have changed."""
 
     @property
     def undone(self) -> list[DayResult]:
@@ -39,7 +39,7 @@ class Outcome:
             )
         if self.passed_over:
             lines.append(
-                f"Outside the range, inputs may have changed for {spans(self.passed_over)}. "
+                f"Outside the range, inputs have changed for {spans(self.passed_over)}. "
                 "`gridtoll settle` takes those up."
             )
         return lines

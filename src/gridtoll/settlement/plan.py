@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from gridtoll import progress
 from gridtoll.periods import HOUR
 from gridtoll.readings.assemble import days_needed
 from gridtoll.readings.gather import Piece, gather, metered_periods
@@ -15,6 +16,8 @@ from gridtoll.readings.resample import held
 from gridtoll.readings.tags import Alias, Series, Tags
 from gridtoll.schemas.findings import Finding
 from gridtoll.schemas.master import STATES
+from gridtoll.schemas.settings import Rules
+from gridtoll.settlement.inputs import validated
 from gridtoll.settlement.job import DayResult, Job
 from gridtoll.storage.arrivals import Arrivals
 from gridtoll.storage.lake import Lake, digest
@@ -57,6 +60,11 @@ def all_time_tags(workspace: Workspace) -> Tags:
     return Tags(_all_time_ids(workspace), _aliases(workspace))
 
 
+def known_stale(lake: Lake) -> set[tuple[date, int]]:
+    """The days and versions that a backfill or an invoicing has found to be overtaken."""
+    return {(date.fromisoformat(day), token[0]) for day, token in lake.recall("stale").items()}
+
+
 class Planner:
     """Needs the workspace's lock."""
 
@@ -75,8 +83,8 @@ class Planner:
                 for day, items in manifest["findings"].items():
                     self._findings[date.fromisoformat(day)] += [Finding(**item) for item in items]
         self._aliases = lake.put_object(_aliases(workspace))
-        self._grids: dict[int, str] = {}
-        self._checked = lake.recall("checked")
+        self._epochs: dict[int, tuple[str, Rules]] = {}
+        self._checked, self._stale = lake.recall("checked"), lake.recall("stale")
         self._surveys = self._survey()
 
     def _survey(self) -> dict[date, Survey]:
@@ -139,13 +147,17 @@ class Planner:
 
     def _job(self, day: date, states: dict[Series, float]) -> Job:
         workspace, epoch = self.workspace, self.workspace.epoch(day)
-        if epoch not in self._grids:
-            self._grids[epoch] = self.lake.put_object(workspace.grid_on(day))
-        needed = days_needed(day, workspace.rules)
+        if epoch not in self._epochs:
+            self._epochs[epoch] = (
+                self.lake.put_object(workspace.grid_on(day)),
+                workspace.rules_on(day),
+            )
+        grid, rules = self._epochs[epoch]
+        needed = days_needed(day, rules)
         return Job.model_construct(
             day=day,
-            rules=workspace.rules,
-            grid=self._grids[epoch],
+            rules=rules,
+            grid=grid,
             aliases=self._aliases,
             pieces={near: self.pieces[near] for near in needed if near in self.pieces},
             opening=sorted(states.items()),
@@ -169,7 +181,29 @@ class Planner:
             if result.status != "failed":
                 current = job.model_copy(update={"latest_version": result.version})
                 self._checked[str(job.day)] = current.sources()
+                self._stale.pop(str(job.day), None)
         self.lake.remember("checked", self._checked)
+        self.lake.remember("stale", self._stale)
+
+    def stale(self, days: Iterable[date]) -> list[date]:
+        """Those of these days whose latest run does not stand for their present inputs."""
+        days, found, same = [day for day in days if day in self.history], {}, []
+        jobs = self.due(days)
+        for done, job in enumerate(jobs):
+            progress.report("Looking for changes", done, len(jobs))
+            run, token = self.history[job.day][-1], [job.latest_version, job.sources()]
+            if (
+                self._stale.get(str(job.day)) == token
+                or validated(self.lake, job).fingerprint != run.manifest["fingerprint"]
+            ):
+                found[str(job.day)] = token
+            else:
+                same.append((job, result_of(run, new=False)))
+        for day in days:
+            self._stale.pop(str(day), None)
+        self._stale |= found
+        self.record(same)
+        return sorted(map(date.fromisoformat, found))
 
 
 def _is_state(series: Series) -> bool:

@@ -6,7 +6,7 @@ from importlib.metadata import version
 from gridtoll.errors import GridtollError
 from gridtoll.schemas.findings import Finding
 from gridtoll.schemas.results import FINDINGS, INPUTS
-from gridtoll.settlement.calculation import Amounts, Solved
+from gridtoll.settlement.calculation import Amounts, Solved, noticed
 from gridtoll.settlement.inputs import Validated, capped
 from gridtoll.settlement.job import Job
 from gridtoll.settlement.tables import findings_table, result_tables
@@ -23,8 +23,7 @@ def existing_run(lake: Lake, job: Job, fingerprint: str) -> Run | None:
 def store_settled(
     lake: Lake, job: Job, day: Validated, solved: Solved, results: dict[str, Amounts]
 ) -> Run:
-    noticed = [*solved.case.solution.state.findings, *solved.case.cuts()]
-    return _store(lake, job, day, noticed, (solved, results))
+    return _store(lake, job, day, noticed(solved, results), (solved, results))
 
 
 def store_blocked(lake: Lake, job: Job, day: Validated, errors: list[Finding]) -> Run:

@@ -52,6 +52,10 @@ class Contents:
         master = self.master and self.master.name
         self.digest = digest([sealed, self.files, master, repr(TABLES), repr(VIEWS)])
 
+    def about(self) -> dict[str, object]:
+        own = {"digest": self.digest, "format_version": r.FORMAT_VERSION}
+        return self.settings.settlement.model_dump() | own
+
     def is_in(self, connection: Connection) -> bool:
         with suppress(duckdb.CatalogException):
             return connection.sql("SELECT digest FROM workspace").fetchall() == [(self.digest,)]
@@ -83,8 +87,7 @@ class Contents:
         for table in MASTER_TABLES:
             _insert_files(connection, table, [self.master / f"{table.name}.parquet"])
         _insert_rows(connection, r.FILES, self.files)
-        about = self.settings.settlement.model_dump() | {"digest": self.digest}
-        _insert_rows(connection, r.META, [about | {"format_version": r.FORMAT_VERSION}])
+        _insert_rows(connection, r.META, [self.about()])
         connection.commit()
         # An error in the checkpoint at closing would pass unnoticed.
         connection.execute("CHECKPOINT settlement")

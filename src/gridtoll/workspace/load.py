@@ -27,19 +27,24 @@ class Workspace:
     base_mva: float
     references: list[str]
     methods: list[s.MethodName]
+    all_methods: bool
+    """Whether each day gets the methods that its own data supports."""
     notes: list[str]
 
     @cached_property
     def calendar(self) -> Calendar:
         return Calendar(self.settings.settlement)
 
-    @cached_property
-    def rules(self) -> s.Rules:
-        """The settings that bear on charges, with the methods spelt out."""
+    def rules_on(self, day: date) -> s.Rules:
+        """The settings that bear on a day's charges, with the methods spelt out."""
+        methods = self.methods
+        if self.all_methods:
+            missing = gaps(self.tables_on(day), self.settings.power_flow.model)
+            methods = [
+                m for m in s.METHOD_NAMES if m in self.settings.tariff or not unmet(m, missing)
+            ]
         sections = {name: getattr(self.settings, name) for name in s.Rules.model_fields}
-        sections["allocation"] = self.settings.allocation.model_copy(
-            update={"methods": self.methods}
-        )
+        sections["allocation"] = self.settings.allocation.model_copy(update={"methods": methods})
         sections["losses"] = s.Losses(price=self.settings.losses.price)
         return s.Rules(**sections)
 
@@ -95,11 +100,15 @@ def open_workspace(root: Path | str) -> Workspace:
         report.problems.append(f'{file.where("cost")}: [cost] model "mw_km" needs rate. Add it.')
     _check_ids_in_settings(file, tables, report)
     whole = len(tables) == len(MASTER_TABLES)
-    methods = _methods(file, tables, report) if whole else []
+    given = file.raw.get("allocation")
+    everything = isinstance(given, dict) and given.get("methods") == "all"
+    methods = _methods(file, tables, report, everything=everything) if whole else []
     if report.problems or file.settings is None:
         raise _refusal(report.problems)
     known = [bus for bus in (network.reference_bus, *references) if bus]
-    return Workspace(root, file.settings, tables, base_mva, known, methods, report.notes)
+    return Workspace(
+        root, file.settings, tables, base_mva, known, methods, everything, report.notes
+    )
 
 
 def _refusal(problems: list[str]) -> InputError:
@@ -189,7 +198,9 @@ def _check_ids_in_settings(file: SettingsFile, tables: Tables, report: Report) -
             )
 
 
-def _methods(file: SettingsFile, tables: Tables, report: Report) -> list[s.MethodName]:
+def _methods(
+    file: SettingsFile, tables: Tables, report: Report, *, everything: bool
+) -> list[s.MethodName]:
     """The methods to run. One that was asked for by name must have its data."""
     model = file.section("power_flow", s.PowerFlow).model
     options = file.section("allocation", s.Allocation)
@@ -203,8 +214,6 @@ def _methods(file: SettingsFile, tables: Tables, report: Report) -> list[s.Metho
                 f"{file.where(section, key)}: [{section}] {key} needs {missing[need]}. Add them."
             )
     tariff = file.settings.tariff if file.settings else {}
-    given = file.raw.get("allocation")
-    everything = isinstance(given, dict) and given.get("methods") == "all"
     methods = []
     for method in s.METHOD_NAMES:
         if method not in options.methods and method not in tariff:

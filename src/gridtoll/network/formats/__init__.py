@@ -5,7 +5,6 @@ import re
 import shutil
 import tempfile
 import zipfile
-from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
 
