@@ -77,7 +77,7 @@ def _infrafair(case: Case, snapshots: int) -> tuple[float, np.ndarray]:
             Path(folder, "controls.xlsx")
         )
         output = subprocess.run(
-            [_python(), "-W", "ignore", "-c", _RUN, folder], stdout=subprocess.PIPE, check=True
+            [_python(), "-W", "ignore", "-c", _RUN, folder], capture_output=True, check=True
         )
         charges = np.zeros(count)
         for side in ("Generation", "Demand"):

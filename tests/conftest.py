@@ -26,6 +26,8 @@ def pytest_configure(config):
         PREFECT_API_URL=f"http://127.0.0.1:{port}/api",
         PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL="CRITICAL",
         PREFECT_SERVER_LOGGING_LEVEL="CRITICAL",
+        # There is no TLS on loopback, and loading certificates takes a tenth of each flow run.
+        PREFECT_API_TLS_INSECURE_SKIP_VERIFY="true",
     )
     command = [sys.executable, "-m", "prefect", "server", "start", "--no-ui", "--port", str(port)]
     server = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)

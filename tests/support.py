@@ -4,6 +4,7 @@ import csv
 import hashlib
 import io
 import os
+import re
 import shutil
 import socket
 import subprocess
@@ -239,3 +240,7 @@ def whole_days(ws, first, last, name="readings.csv", **values):
     days = hours(first, (last - first).days + 1, 1440)
     ws.deliver([["timestamp", *values], *([stamp(day), *values.values()] for day in days)], name)
     return ws
+
+
+def examples(page, language):
+    return re.findall(rf"(?s)```{language}\n(.*?)```", (REPOSITORY / page).read_text("utf-8"))

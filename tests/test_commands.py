@@ -9,8 +9,8 @@ import pytest
 from pytest import approx
 
 from gridtoll.schemas.settings import METHOD_NAMES
+from tests.published import PAPER_DAY
 from tests.support import DAY, REPOSITORY, Folder, steady, triangle
-from tests.test_cases import PAPER_DAY
 
 
 @pytest.fixture(scope="module")

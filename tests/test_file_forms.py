@@ -11,9 +11,16 @@ import pandas as pd
 import pytest
 
 from gridtoll.files import limits
+from gridtoll.readings.ingest import ingest
 from gridtoll.reports.check import check
+from gridtoll.schemas.results import CHARGES
+from gridtoll.settlement.calculation import allocate, solve
+from gridtoll.settlement.inputs import validated
+from gridtoll.settlement.plan import Planner
+from gridtoll.settlement.tables import result_tables
+from gridtoll.storage.lock import writing
 from gridtoll.workspace.load import open_workspace
-from tests.support import hours, stamp, table, triangle, varied
+from tests.support import DAY, hours, stamp, table, triangle, varied
 
 TIMES = hours()
 ROWS = varied(TIMES)
@@ -199,11 +206,23 @@ FORMS = {
 }
 
 
+def charges_of(ws):
+    """By the core's own steps: a flow run for each of these forms would take minutes."""
+    workspace = open_workspace(ws.root)
+    with writing(ws.root) as lake:
+        intake, jobs = ingest(lake, workspace), Planner(lake, workspace).due([DAY])
+        assert jobs, intake
+        day = validated(lake, *jobs)
+    assert day.passed, day.findings
+    solved = solve(day.inputs)
+    return result_tables(0, solved, {"tracing": allocate(solved, "tracing")})[CHARGES].to_pylist()
+
+
 @pytest.fixture(scope="module")
-def clean_charges(tmp_path_factory, prefect_api):
+def clean_charges(tmp_path_factory):
     ws = triangle(tmp_path_factory.mktemp("clean"))
     ws.deliver(CLEAN)
-    charges = ws.settled().charges()
+    charges = charges_of(ws)
     assert len(charges) == 72
     return charges
 
@@ -214,13 +233,13 @@ def test_form_gives_the_clean_charges(ws, clean_charges, form):
     ws.write("tags.csv", "tag,element_id,quantity\nMüller,A,p_mw\nŁódź,A,p_mw\n")
     ws.source(*settings, pattern="export*")
     ws.deliver(content, "Export.CSV")
-    assert ws.settled().charges() == clean_charges
+    assert charges_of(ws) == clean_charges
 
 
 def test_tags_scale_values(ws, clean_charges):
     ws.write("tags.csv", "tag,element_id,quantity,scale\nSUB2:P,A,p_mw,-0.5\n")
     ws.deliver([["timestamp", "G", "SUB2:P", "B"], *([t, g, -2 * a, b] for t, g, a, b in BODY)])
-    assert ws.settled().charges() == clean_charges
+    assert charges_of(ws) == clean_charges
 
 
 def problems(ws, content, *settings):
@@ -331,7 +350,7 @@ def test_blocks_of_a_long_file_join_up(ws, clean_charges, monkeypatch):
             *([*row, "two\nlines" if i % 9 == 0 else ""] for i, row in enumerate(LONG[1:])),
         ]
     )
-    assert ws.settled().charges() == clean_charges
+    assert charges_of(ws) == clean_charges
 
 
 def test_a_source_s_settings_are_not_lost_by_packing(ws, clean_charges):
@@ -339,5 +358,5 @@ def test_a_source_s_settings_are_not_lost_by_packing(ws, clean_charges):
     in_kw = table(valued(lambda value: value * 1000))
     ws.deliver(gzip.compress(in_kw.encode()), "scada_1.csv.gz")
     ws.deliver(zipped(**{"scada_2.csv": in_kw}), "z.zip")
+    assert charges_of(ws) == clean_charges
     assert "go by the archive's name" in ws.backfill().intake.set_aside[0]
-    assert ws.charges() == clean_charges

@@ -56,6 +56,8 @@ def ratio(part: Any, whole: Any) -> Floats:
 
 def sum_by(values: Floats, group: Ints, groups: int) -> Floats:
     """Add up the columns of each row by their group."""
+    if not len(group):
+        return np.zeros((len(values), groups))
     if groups == 1:
         return np.asarray(values.sum(axis=1, keepdims=True))
     # One layout, so that the kernel is compiled once.

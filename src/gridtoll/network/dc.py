@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from gridtoll.kernels import Floats, Ints, vector_kernel
-from gridtoll.network.model import Model
+from gridtoll.network.model import Linear, Model
 from gridtoll.network.topology import Topology
 
 # A block of sensitivities for a few thousand buses should stay in the processor's cache.
@@ -18,6 +18,7 @@ _KEPT_BYTES = 128 * 2**20
 class DcModel(Model):
     def __init__(self, topology: Topology) -> None:
         super().__init__(topology, ac=False)
+        self.linear = Linear(self.bus, self.branch, self.reference)
         # Sensitivities are needed only at the buses that have points.
         self.connected = np.unique(self.grid.point_bus)
         self._kept: dict[int, Floats] = {}

@@ -34,8 +34,8 @@ class Dispatch:
     def __len__(self) -> int:
         return len(self.labels)
 
-    def take(self, periods: Ints) -> "Dispatch":
-        if len(periods) == len(self):
+    def take(self, periods: Ints | slice) -> "Dispatch":
+        if not isinstance(periods, slice) and len(periods) == len(self):
             return self
         return Dispatch(*(getattr(self, field.name)[periods] for field in fields(self)))
 

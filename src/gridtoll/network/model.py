@@ -93,10 +93,6 @@ class Model:
         self.branch[:, idx_brch.BR_B_ASYM] = 2 * (number("b_to_pu") - number("b_from_pu"))
 
     @cached_property
-    def linear(self) -> Linear:
-        return Linear(self.bus, self.branch, self.reference)
-
-    @cached_property
     def couplers(self) -> Linear:
         """The couplers alone, as equal reactances: parallel ones share their flow equally."""
         grid = self.grid

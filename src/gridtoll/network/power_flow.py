@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gridtoll.errors import BlockedError
-from gridtoll.kernels import Floats, Ints, sum_by
+from gridtoll.kernels import Floats, Ints, in_threads, sum_by
 from gridtoll.network.ac import solve_ac
 from gridtoll.network.balance import balanced, balancing
-from gridtoll.network.dc import dc_model
+from gridtoll.network.dc import DcModel, dc_model
 from gridtoll.network.dispatch import Dispatch
 from gridtoll.network.estimation import estimate
 from gridtoll.network.grid import Grid
@@ -16,6 +16,8 @@ from gridtoll.network.state import State, joined
 from gridtoll.network.topology import Topology, topologies
 from gridtoll.schemas.findings import error, warning
 from gridtoll.schemas.settings import Balance, Estimation, PowerFlow
+
+_BRANCHES_AT_A_TIME = 400_000
 
 
 @dataclass(frozen=True)
@@ -98,6 +100,25 @@ def _diverged(when: str, remedy: str = "") -> BlockedError:
 
 
 def _solve_dc(topology: Topology, dispatch: Dispatch, rule: Balance) -> State:
+    """Some periods at a time: on a large network that keeps the arrays in the processor's cache."""
+    model, flows = dc_model(topology), np.empty((2, *dispatch.tap.shape))
+    state = State(np.empty(dispatch.p_mw.shape), flows[0], flows[1])
+
+    def solve_some(periods: slice) -> None:
+        state.p_mw[periods], flows[0, periods] = _dc_flows(model, dispatch.take(periods), rule)
+        np.negative(flows[0, periods], out=flows[1, periods])
+
+    size = max(_BRANCHES_AT_A_TIME // len(topology.closed), 1)
+    list(
+        in_threads(
+            solve_some, [slice(first, first + size) for first in range(0, len(dispatch), size)]
+        )
+    )
+    return state
+
+
+def _dc_flows(model: DcModel, dispatch: Dispatch, rule: Balance) -> tuple[Floats, Floats]:
+    topology = model.topology
     grid, buses = topology.grid, len(topology.grid.buses)
     given = balancing(topology, dispatch, rule)
     fixed = dispatch.hvdc_injections(grid) - grid.shunt_mw
@@ -107,12 +128,12 @@ def _solve_dc(topology: Topology, dispatch: Dispatch, rule: Balance) -> State:
     surplus += sum_by(fixed, topology.island, topology.islands)
     p_mw = balanced(topology, given, -surplus)
     fixed += sum_by(p_mw, grid.point_bus, buses)
-    flows = dc_model(topology).flows(fixed.T, dispatch.shift_deg.T).T
+    flows = model.flows(fixed.T, dispatch.shift_deg.T).T
     # Where nothing could ever supply, not even a phase shifter drives a flow.
     able = np.isin(np.arange(topology.islands), topology.point_island[~grid.is_load])
     if (dead := ~given.energised & ~able).any():
         flows *= ~dead[:, topology.island[grid.from_bus]]
-    return State(p_mw, flows, -flows)
+    return p_mw, flows
 
 
 def _fall_back(topology: Topology, dispatch: Dispatch, rule: Balance, state: State) -> State:

@@ -1,0 +1,109 @@
+"""The monthly report, in a real browser."""
+
+import os
+import shutil
+from datetime import timedelta
+
+import numpy as np
+import pytest
+from selenium import webdriver
+
+from gridtoll.reports.map_layout import positions
+from gridtoll.reports.page import write_report
+from tests.support import DAY, steady, whole_days
+
+HOSTILE = "<img src=x onerror=document.title='hit'></script>"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    binary, driver = shutil.which("chromium"), shutil.which("chromedriver")
+    if not (binary and driver):
+        pytest.skip("chromium and chromedriver are not installed")
+    options = webdriver.ChromeOptions()
+    options.binary_location = binary
+    for flag in (
+        "headless",
+        "disable-gpu",
+        "disable-quic",
+        "disable-background-networking",
+        "disable-component-update",
+        "disable-sync",
+        "window-size=1240,1000",
+    ):
+        options.add_argument(f"--{flag}")
+    if hasattr(os, "geteuid") and os.geteuid() == 0:
+        options.add_argument("--no-sandbox")
+    options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
+    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as session:
+        yield session
+
+
+def texts(browser, selector):
+    script = "return [...document.querySelectorAll(arguments[0])].map(e => e.textContent.trim())"
+    return browser.execute_script(script, selector)
+
+
+def opened(browser, ws):
+    page = write_report(ws.root, "2025-01")
+    browser.get(page.as_uri())
+    assert browser.get_log("browser") == []
+    assert browser.execute_script("return performance.getEntriesByType('resource').length") == 0
+    assert len(texts(browser, ".js-plotly-plot")) == 5
+    return page
+
+
+def test_the_page_shows_the_month_and_keeps_text_as_text(ws, browser):
+    for name in ("points.csv", "parties.csv"):
+        ws.edit(name, "town", HOSTILE)
+    ws.write("branches.csv", ws.read("branches.csv") + "<b>spare,3,4,0.1\n")
+    ws.write("assets.csv", ws.read("assets.csv") + "<b>spare,lines,17520\n")
+    ws.deliver([*steady(days=2), *steady(DAY + timedelta(2), G=1, A=60, B=30)[1:]])
+    ws.backfill(DAY, DAY + timedelta(2))
+    ws.deliver(steady(A=30, B=60), "swap.csv")
+    opened(browser, ws.settled())
+    assert browser.title == "Transmission charges, January 2025"
+    # 48 hours at 8, of which the spare line's 2 are residual.
+    assert texts(browser, "#totals b") == ["384.00", "384.00", "96.00", "0.00%"]
+    assert texts(browser, "#calendar .settled") == ["15v2", "16v1"]
+    assert texts(browser, "#calendar .blocked") == ["17 !"]
+    assert texts(browser, "#table-idle td") == ["<b>spare", "lines", "96.00"]
+    assert texts(browser, "#table-owners td")[:3] == ["lines", "240.00", "240.00"]
+    assert texts(browser, "#table-changes td.n:last-child") == ["-53.00", "53.00"]
+    assert "system_balance" in texts(browser, "#table-rules td")
+    assert HOSTILE in texts(browser, "#table-parties td")
+    assert HOSTILE[:27] + "…" in texts(browser, "#parties .ytick")
+    assert sorted(texts(browser, "#supply .heatmap-label")) == ["2,160", "2,160"]
+
+
+def test_three_thousand_buses_stay_under_ten_megabytes(ws, browser):
+    side, count = 60, 3000
+    pairs = [(i, i + 1) for i in range(1, count) if i % side] + [
+        (i, i + side) for i in range(1, count - side + 1, 2)
+    ]
+    ws.write(
+        "branches.csv",
+        [["branch_id", "from_bus", "to_bus", "x_pu"], *([f"{a}-{b}", a, b, 0.1] for a, b in pairs)],
+    )
+    ws.write(
+        "assets.csv",
+        [["branch_id", "owner_id", "annual_cost"], *([f"{a}-{b}", "grid", 8760] for a, b in pairs)],
+    )
+    points = [
+        [f"P{i}", i, "load" if i % 10 else "generator", f"party_{i % 300}"]
+        for i in range(1, count + 1)
+    ]
+    ws.write("points.csv", [["point_id", "bus_id", "kind", "party_id"], *points])
+    ws.write(
+        "parties.csv",
+        [["party_id", "name"], ["grid", "Grid"], *([f"party_{i}", i] for i in range(300))],
+    )
+    whole_days(ws, DAY, DAY, **{name: 1 if kind == "load" else 9 for name, _, kind, _ in points})
+    assert opened(browser, ws.settled()).stat().st_size < 10e6
+    assert len(texts(browser, "#parties .ytick")) == 15
+    assert len(texts(browser, "#map .trace:last-child .point")) == count
+
+
+def test_given_coordinates_are_kept_and_the_others_filled_in():
+    given = np.array([[10, 0], [np.nan, np.nan], [12, 0]], float)
+    assert positions(given, np.array([[0, 1], [1, 2]])).tolist() == [[10, 0], [11, 0], [12, 0]]
