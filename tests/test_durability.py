@@ -250,7 +250,7 @@ def test_a_workspace_stored_by_a_release_opens_whole(archive, tmp_path, cli, pre
     with tarfile.open(archive) as stored:
         stored.extractall(tmp_path, filter="data")
     ws = Folder(tmp_path / "workspace")
-    billed = "SELECT party_id, sum(net_amount)::DOUBLE FROM invoices GROUP BY 1 ORDER BY 1"
+    billed = "SELECT party_id, sum(net_amount)::DOUBLE AS net FROM invoices GROUP BY 1 ORDER BY 1"
     # 672 hours of the triangle's charges, with A's and B's loads swapped for 24 of them.
     expected = [
         ("power", 2016),

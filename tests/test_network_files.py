@@ -115,41 +115,27 @@ def solved_by_powsybl(network):
     return network
 
 
-def boundary_set(network, path):
-    """The micro grid's boundary nodes and voltages, which its export only refers to."""
+def boundary_set(path):
+    """The micro grid's boundary voltages, which its export only refers to."""
     voltages = {
         "63893f24-5b4e-407c-9a1e-4ff71121f33c": 225,
         "35cf638d-9a9d-4ae5-ae90-2f01ef898cb6": 380,
     }
-    equipment = [
+    body = "".join(
         f'<cim:BaseVoltage rdf:ID="_{name}"><cim:BaseVoltage.nominalVoltage>{kv}'
         "</cim:BaseVoltage.nominalVoltage></cim:BaseVoltage>"
         for name, kv in voltages.items()
-    ]
-    equipment.append(
-        '<cim:Line rdf:ID="_tie"><cim:IdentifiedObject.name>tie</cim:IdentifiedObject.name></cim:Line>'
     )
-    nodes = [
-        f'<cim:TopologicalNode rdf:ID="_{name}"><cim:IdentifiedObject.name>X{i}</cim:IdentifiedObject.name>'
-        "<entsoe:TopologicalNode.boundaryPoint>true</entsoe:TopologicalNode.boundaryPoint>"
-        f'<cim:TopologicalNode.BaseVoltage rdf:resource="#_{min(voltages)}"/>'
-        '<cim:TopologicalNode.ConnectivityNodeContainer rdf:resource="#_tie"/></cim:TopologicalNode>'
-        for i, name in enumerate(
-            network.get_boundary_lines(all_attributes=True)["CGMES.TopologicalNode_Boundary"]
-        )
-    ]
     with zipfile.ZipFile(path, "w") as archive:
-        for part, profile, body in (("EQ", "Equipment", equipment), ("TP", "Topology", nodes)):
-            archive.writestr(
-                f"{part}_BD.xml",
-                '<rdf:RDF xmlns:rdf="http://www.w3.org/1999/02/22-rdf-syntax-ns#"'
-                ' xmlns:entsoe="http://entsoe.eu/CIM/SchemaExtension/3/1#"'
-                ' xmlns:cim="http://iec.ch/TC57/2013/CIM-schema-cim16#"'
-                ' xmlns:md="http://iec.ch/TC57/61970-552/ModelDescription/1#">'
-                f'<md:FullModel rdf:about="urn:uuid:{part}"><md:Model.profile>'
-                f"http://entsoe.eu/CIM/{profile}Boundary/3/1</md:Model.profile></md:FullModel>"
-                f"{''.join(body)}</rdf:RDF>",
-            )
+        archive.writestr(
+            "EQ_BD.xml",
+            '<rdf:RDF xmlns:rdf="http://www.w3.org/1999/02/22-rdf-syntax-ns#"'
+            ' xmlns:cim="http://iec.ch/TC57/2013/CIM-schema-cim16#"'
+            ' xmlns:md="http://iec.ch/TC57/61970-552/ModelDescription/1#">'
+            '<md:FullModel rdf:about="urn:uuid:boundary"><md:Model.profile>'
+            "http://entsoe.eu/CIM/EquipmentBoundary/3/1</md:Model.profile></md:FullModel>"
+            f"{body}</rdf:RDF>",
+        )
     return path
 
 
@@ -170,7 +156,7 @@ def test_cgmes_export_gives_powsybl_s_own_flows(tmp_path, started, sample):
     if sample.startswith("micro"):
         with pytest.raises(FileError, match=r"\[network\] boundary"):
             read_network(source, source.name)
-        more = ["--boundary", boundary_set(network, tmp_path / "boundary.zip")]
+        more = ["--boundary", boundary_set(tmp_path / "boundary.zip")]
         assert read_network(source, source.name, more[1]).time == network.case_date
     ws = started(source, "ac", *more)
     ws.set("quality", "max_imbalance_pct = 10")

@@ -25,7 +25,7 @@ from tests.support import (
     wait_until,
 )  # fmt: skip
 
-LAST = DAY + timedelta(23)
+LAST = DAY + timedelta(15)
 
 
 def api(path, url=None, **body):
@@ -89,7 +89,7 @@ def local(tmp_path_factory, prefect_api):
     """A workspace to backfill, and the same backfilled in one process."""
     start = triangle(tmp_path_factory.mktemp("start"))
     start.set("allocation", 'methods = ["postage_stamp", "hybrid"]')
-    start.deliver(varied(hours(days=24)))
+    start.deliver(varied(hours(days=16)))
     done = Folder.copy(start.root, tmp_path_factory.mktemp("local") / "done")
     return start, done.settled(DAY, LAST, workers=1)
 

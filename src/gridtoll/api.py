@@ -1,7 +1,8 @@
 """The Python API: one pandapower network, no workspace and no Prefect."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -74,7 +75,7 @@ def allocate(
     The other arguments are the settings of the same names. The result has a row for each point
     and for each end of a transaction, and `attrs["unrecovered"]`. Amounts are not rounded.
     """
-    try:
+    with _checked_arguments():
         options = s.Allocation(
             methods=[method],
             generator_share=generator_share,
@@ -86,10 +87,6 @@ def allocate(
             peak_mw=peak_mw,
             contract_path_cost=contract_path_cost,
         )
-    except ValidationError as invalid:
-        raise InputError(
-            "\n".join(f"{e['loc'][0]}: {e['msg']}" for e in invalid.errors())
-        ) from None
     network = _network(net, power_flow, dispatch)
     tables = _tables(network, costs, transactions)
     missing = gaps(tables, power_flow)
@@ -160,6 +157,15 @@ def auction(offers: pd.DataFrame, demand_mw: float) -> pd.DataFrame:
         offers["price"].to_numpy(float), offers["mw"].to_numpy(float), demand_mw
     )
     return offers.assign(accepted_mw=accepted, clearing_price=price)
+
+
+@contextmanager
+def _checked_arguments() -> Iterator[None]:
+    try:
+        yield
+    except ValidationError as invalid:
+        lines = (f"{detail['loc'][0]}: {detail['msg']}" for detail in invalid.errors())
+        raise InputError("\n".join(lines)) from None
 
 
 def _network(net: Any, model: str, dispatch: Mapping[str, float] | pd.Series | None) -> Network:
@@ -233,12 +239,8 @@ def _tables(network: Network, costs: Any, transactions: pd.DataFrame | None) -> 
 
 
 def _solve(network: Network, tables: Tables, model: Any, balance: s.Balance) -> flows.Solution:
-    try:
+    with _checked_arguments():
         settings = s.PowerFlow(model=model, balance=balance)
-    except ValidationError as invalid:
-        raise InputError(
-            "\n".join(f"{e['loc'][0]}: {e['msg']}" for e in invalid.errors())
-        ) from None
     grid = Grid(grid_data(tables, network.base_mva, network.references))
     read = {
         Series(kind, element, quantity): value

@@ -1,4 +1,4 @@
-"""The analyst's commands. None of them changes the lake or the database."""
+"""The analyst's commands. None of them changes a charge."""
 
 from datetime import date
 from typing import Annotated

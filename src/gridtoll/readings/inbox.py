@@ -13,10 +13,15 @@ _LITTER = ("thumbs.db", "desktop.ini")
 Stamp = list[int]
 
 
-def stamp(path: Path) -> Stamp:
-    """Changes whenever the content may have: unlike mtime, ctime cannot be set back."""
-    status = path.stat()
-    return [status.st_size, status.st_mtime_ns, status.st_ctime_ns]
+def stamps(files: dict[str, Path]) -> dict[str, Stamp]:
+    """For those that are still there. A stamp changes whenever the content may have: unlike
+    mtime, ctime cannot be set back."""
+    found = {}
+    for name, path in files.items():
+        with suppress(FileNotFoundError):
+            status = path.stat()
+            found[name] = [status.st_size, status.st_mtime_ns, status.st_ctime_ns]
+    return found
 
 
 def inbox_files(root: Path) -> dict[str, Path]:
@@ -35,19 +40,11 @@ def inbox_files(root: Path) -> dict[str, Path]:
 
 def at_rest(files: dict[str, Path], quiet_seconds: float) -> dict[str, Stamp]:
     """The files that nothing has open for writing, and that stay the same for the quiet time."""
-
-    def stamps() -> dict[str, Stamp]:
-        found = {}
-        for name, path in files.items():
-            with suppress(FileNotFoundError):
-                found[name] = stamp(path)
-        return found
-
-    if not (before := stamps()):
+    if not (before := stamps(files)):
         return {}
     youngest = time.time() - max(mtime for _, mtime, _ in before.values()) / 1e9
     time.sleep(min(max(quiet_seconds - youngest, 0), quiet_seconds))
-    busy, after = _open_for_writing(), stamps()
+    busy, after = _open_for_writing(), stamps(files)
     return {
         name: found
         for name, found in before.items()

@@ -9,7 +9,7 @@ import pyarrow.parquet as pq
 from gridtoll import progress
 from gridtoll.errors import FileError, some
 from gridtoll.files import limits
-from gridtoll.readings.inbox import Stamp, at_rest, inbox_files, stamp
+from gridtoll.readings.inbox import Stamp, at_rest, inbox_files, stamps
 from gridtoll.readings.parse import parse
 from gridtoll.readings.samples import Understood
 from gridtoll.schemas.results import READINGS
@@ -38,10 +38,11 @@ def _seen(arrivals: Arrivals) -> dict[str, Stamp]:
 def waiting_files(arrivals: Arrivals) -> dict[str, Path]:
     """The inbox files that may hold something new, found without opening any."""
     seen = _seen(arrivals)
+    files = inbox_files(arrivals.lake.root)
     return {
-        name: path
-        for name, path in inbox_files(arrivals.lake.root).items()
-        if seen.get(name) != stamp(path) and not arrivals.settings.source_for(name).ignore
+        name: files[name]
+        for name, found in stamps(files).items()
+        if seen.get(name) != found and not arrivals.settings.source_for(name).ignore
     }
 
 
@@ -102,7 +103,7 @@ def _copy(arrivals: Arrivals, path: Path, name: str, expected: Stamp) -> str | N
     with source, arrivals.lake.stage() as folder:
         with (folder / "raw").open("wb") as copy:
             shutil.copyfileobj(source, copy)
-        if not path.exists() or stamp(path) != expected:
+        if stamps({name: path}).get(name) != expected:
             return None
         sha256 = file_digest(folder / "raw")
         if not arrivals.raw(sha256).exists():
