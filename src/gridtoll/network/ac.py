@@ -65,8 +65,12 @@ def _solve(model: Model, dispatch: Dispatch, given: Balancing, start: Complexes 
     set_point = mean_voltage(dispatch.vm_pu, model.node[grid.point_bus], model.nodes).T
     controlled: Flags = set_point[:, 0] > 0
     free_q = mean_voltage(dispatch.vm_pu, grid.point_bus, buses).T > 0
-    free_q[topology.reference] |= ~controlled[model.reference, None]
-    controlled[model.reference] = True
+    # A named reference bus holds its voltage, as a slack does. One that was chosen by rule does
+    # so only if nothing else in its island holds one.
+    holds = np.isin(topology.reference, grid.references)
+    holds |= np.bincount(model.island, controlled, topology.islands) == 0
+    free_q[topology.reference[holds]] |= ~controlled[model.reference[holds], None]
+    controlled[model.reference[holds]] = True
     angle = first_angles(model, p_mw, dispatch.shift_deg)
     magnitude = np.ones((model.nodes, count))
     if start is not None:
