@@ -148,16 +148,19 @@ def test_cgmes_export_gives_powsybl_s_own_flows(tmp_path, started, sample):
         tmp_path / "case.zip",
         [],
     )
-    if sample == "ieee14":
-        # Its first export simplifies two lines, so it is what comes back that is solved.
-        network.save(source, "CGMES")
-        network = pypowsybl.network.load(source)
-    solved_by_powsybl(network).save(source, "CGMES")
+    network.save(source, "CGMES")
     if sample.startswith("micro"):
         with pytest.raises(FileError, match=r"\[network\] boundary"):
             read_network(source, source.name)
         more = ["--boundary", boundary_set(tmp_path / "boundary.zip")]
         assert read_network(source, source.name, more[1]).time == network.case_date
+        with zipfile.ZipFile(source, "a") as whole, zipfile.ZipFile(more[1]) as boundary:
+            whole.writestr("case_EQ_BD.xml", boundary.read("EQ_BD.xml"))
+    if not sample.startswith("four"):
+        # An export spreads these lines' shunts evenly, so it is what comes back that is solved.
+        network = pypowsybl.network.load(source)
+        source.unlink()
+    solved_by_powsybl(network).save(source, "CGMES")
     ws = started(source, "ac", *more)
     ws.set("quality", "max_imbalance_pct = 10")
     found = flows(all_day(ws, source))
