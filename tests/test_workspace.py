@@ -71,6 +71,8 @@ def test_all_mistakes_are_reported_together_and_nothing_is_written(ws, cli):
             "cost,length_km\n1-2,grid,8,760,",
             "row 2: has more commas",
         ),
+        ("assets.csv", "grid,", "grid,x", "row 2, column annual_cost: 'x8760'.*\\n.*row 3"),
+        ("assets.csv", "grid,", "nobody,", "assets.csv, rows 2, 3, column owner_id"),
         ("points.csv", "B,3,", "B,3.0,", "did you mean '3'"),
         ("branches.csv", "1,2,0.1", "1,2,", "needs x_pu in the network for 1-2"),
         ("branches.csv", "1,2,0.1", "1,1,0.1", "row 2, column to_bus"),

@@ -139,9 +139,15 @@ def showing_progress() -> Iterator[None]:
             for task in bar.task_ids:
                 bar.remove_task(task)
             bar.add_task(stage, total=total or None)
+        # The first item also pays for imports and compilation, so the clock starts after it.
+        began = now if done == 1 else began
         bar.update(bar.task_ids[0], completed=done, description=stage + counts)
         if not console.is_terminal and (not logged or now - logged > _LOG_EVERY_SECONDS):
-            left = f", about {(now - began) * (total - done) / done:.0f} s left" if done else ""
+            left = (
+                f", about {(now - began) * (total - done) / (done - 1):.0f} s left"
+                if done > 1
+                else ""
+            )
             say(f"{stage}{counts}{left}", error=True)
             logged = now
 

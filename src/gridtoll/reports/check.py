@@ -10,9 +10,11 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from gridtoll import progress
 from gridtoll.errors import BlockedError, FileError, InputError, counted, some
+from gridtoll.network.formats.network import CONNECTION
 from gridtoll.periods import spans
 from gridtoll.readings.ingest import ingest, waiting_files
 from gridtoll.readings.parse import parse
@@ -84,15 +86,18 @@ def _describe(path: Path, name: str, workspace: Workspace, checked: Checked) -> 
     total, times = 0.0, list[int]()
     try:
         for _, table in parse(path, name, workspace, notes):
-            listed = table.filter(table["status"].to_numpy() != Status.IMPLIED)
-            tags |= dict.fromkeys(listed["tag"].unique().to_pylist())
+            # A snapshot's notes on itself are not what its user would count as readings.
+            internal = pc.ends_with(table["tag"].cast(pa.string()), f"_{CONNECTION}").to_numpy()
+            table = table.filter(~internal & (table["status"].to_numpy() != Status.IMPLIED))
+            tags |= dict.fromkeys(table["tag"].unique().to_pylist())
             values, stamps = (
                 table["value"].to_numpy(),
                 table["timestamp"].cast(pa.int64()).to_numpy(),
             )
             count, bad = count + len(values), bad + int(np.isnan(values).sum())
             total += float(np.nansum(values))
-            times = [min([stamps.min(), *times]), max([stamps.max(), *times])]
+            if len(stamps):
+                times = [min([stamps.min(), *times]), max([stamps.max(), *times])]
     except FileError as problem:
         checked.problems.append(str(problem))
         return

@@ -1,12 +1,13 @@
 """Opens a workspace: reads its settings and master data, and refuses it with all problems."""
 
+import re
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
 from pathlib import Path
 
 from gridtoll.allocation.registry import gaps, unmet
-from gridtoll.errors import InputError, counted, suggestion
+from gridtoll.errors import InputError, counted, some, suggestion
 from gridtoll.network.formats import network_format, read_network
 from gridtoll.network.grid import GridData, grid_data
 from gridtoll.periods import Calendar
@@ -113,9 +114,24 @@ def open_workspace(root: Path | str) -> Workspace:
 
 def _refusal(problems: list[str]) -> InputError:
     lines = [line for problem in problems for line in problem.splitlines()]
-    more = [f"… and {len(lines) - _MOST_PROBLEMS:,} more."] * (len(lines) > _MOST_PROBLEMS)
     heading = f"The workspace has {counted(len(lines), 'problem')}. Nothing was written."
+    lines = _without_repeats(lines)
+    more = [f"… and {len(lines) - _MOST_PROBLEMS:,} more."] * (len(lines) > _MOST_PROBLEMS)
     return InputError("\n  ".join([heading, *lines[:_MOST_PROBLEMS], *more]))
+
+
+def _without_repeats(lines: list[str]) -> list[str]:
+    """The same problem in many rows, such as a column left empty, as one line."""
+    groups: dict[tuple[str, str], list[str]] = {}
+    for line in lines:
+        found = re.fullmatch(r"(.+?), row (\d+)(, column .*)", line)
+        groups.setdefault((found[1], found[3]) if found else (line, ""), []).append(
+            found[2] if found else ""
+        )
+    return [
+        f"{start}, row{'s' * (len(rows) > 1)} {some(rows, 8)}{rest}" if rest else start
+        for (start, rest), rows in groups.items()
+    ]
 
 
 def _table(root: Path, table: MasterTable, files: s.Files, report: Report) -> list[Row] | None:
