@@ -22,6 +22,7 @@ from gridtoll.network.balance import island_totals
 from gridtoll.network.dispatch import Dispatch
 from gridtoll.network.grid import Grid
 from gridtoll.network.topology import topologies
+from gridtoll.periods import Calendar
 from gridtoll.readings.assemble import Assembly
 from gridtoll.readings.tags import Series
 from gridtoll.schemas import suites
@@ -125,7 +126,7 @@ def _check_tags(
     outside = ((values < limits[:, :1]) | (values > limits[:, 1:])) & (values != 0)
     switch = np.array([s.quantity == "in_service" for s in series])
     outside[switch] |= (values[switch] > 0) & (values[switch] < 1)
-    end = readings.starts[-1] + rules.settlement.period_minutes * 60_000_000
+    end = readings.starts[-1] + Calendar(rules.settlement).step
     repeats = found.repeats
     conflicts = repeats.take(
         (repeats.value != 0) & (repeats.time >= readings.starts[0]) & (repeats.time < end)

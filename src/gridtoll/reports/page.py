@@ -54,7 +54,7 @@ def write_report(root: Path, month: str) -> Path:
         totals["cost"] = from_micro(sum(run.manifest["cost"] for run in span.runs))
         tables = data | _branch_tables(usage) | {"compared": compared}
         tables["owners"] = _with_shares(data["owners"], totals["recovered"], totals["cost"])
-        places = get_currency_precision(currency)
+        places, stale = get_currency_precision(currency), known_stale(lake)
         page = _template().render(
             title=f"{days[0]:%B %Y}",
             workspace=root.name,
@@ -63,7 +63,7 @@ def write_report(root: Path, month: str) -> Path:
             totals={name: float(value) for name, value in totals.items()},
             money=lambda value: f"{value:,.{places}f}",
             weeks=calendar.Calendar().monthdatescalendar(days[0].year, days[0].month),
-            status={day: day_status(versions(lake, day), known_stale(lake)) for day in days},
+            status={day: day_status(versions(lake, day), stale) for day in days},
             settled=len(span.runs),
             tables={name: _shown(table, places) for name, table in tables.items()}
             | {"statistics": _shown(statistics, 4)},

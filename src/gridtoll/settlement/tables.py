@@ -117,9 +117,9 @@ def _charges(key: int, solved: Solved, results: dict[str, Amounts]) -> dict[Tabl
 def _period_costs(key: int, solved: Solved, results: dict[str, Amounts]) -> pa.Table:
     starts, rules = solved.inputs.readings.starts, solved.inputs.rules
     failed = solved.case.solution.state.failed
-    models = np.where(
-        failed if failed is not None else starts != starts, "dc_fallback", rules.power_flow.model
-    )
+    models = np.full(len(starts), rules.power_flow.model, object)
+    if failed is not None:
+        models[failed] = "dc_fallback"
     return pa.concat_tables(
         _table(
             r.PERIOD_COSTS,
