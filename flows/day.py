@@ -4,10 +4,10 @@ from datetime import date
 from pathlib import Path
 
 from gridtoll.errors import BlockedError
-from gridtoll.settlement.calculation import methods_of
 from gridtoll.settlement.job import DayResult, read_job
-from gridtoll.settlement.plan import result_of
+from gridtoll.settlement.outcome import result_of
 from gridtoll.settlement.store import existing_run
+from gridtoll.settlement.tariff import methods_of
 from gridtoll.storage.lake import Lake
 from gridtoll.tasks import day as tasks
 from gridtoll.tasks.policy import step, unopened
@@ -19,9 +19,11 @@ def settle_day(day: date, workspace: str, job_file: str) -> DayResult:
     lake = Lake(Path(workspace))
     job = read_job(lake, job_file)
     checked = tasks.validate(day, lake, unopened(job))
-    if run := existing_run(lake, job, checked.fingerprint):
-        return result_of(run, new=run.version > job.latest_version)
-    errors = []
+    standing = existing_run(lake, job, checked.fingerprint)
+    # A later version than the job knows is this very task's, from a worker that was then lost.
+    if standing and (not job.recompute or standing.version > job.latest_version):
+        return result_of(standing, new=standing.version > job.latest_version)
+    run, errors = None, []
     try:
         if checked.passed:
             solved = unopened(tasks.power_flow(day, unopened(checked.inputs)))
@@ -34,4 +36,4 @@ def settle_day(day: date, workspace: str, job_file: str) -> DayResult:
     except BlockedError as blocked:
         errors = blocked.findings
     run = run or tasks.store_blocked(day, lake, unopened(job), unopened(checked), errors)
-    return result_of(run, new=True)
+    return result_of(run, new=run.version > job.latest_version)

@@ -1,9 +1,16 @@
 """The month's documents: ingest, to see that nothing is stale → draft or issue → load."""
 
+import datetime as dt
+
 from prefect import flow
 
-from gridtoll.billing.month import Invoicing, OutOfDateError
-from gridtoll.periods import month_before
+from gridtoll.audit.closing import refuse_if_wanted
+from gridtoll.billing.issue import Request
+from gridtoll.billing.outcome import IncompleteInvoicingError, Invoicing
+from gridtoll.errors import GridtollError
+from gridtoll.periods import month_before, months_in
+from gridtoll.readings.ingest import Intake
+from gridtoll.settlement.plan import Planner
 from gridtoll.storage.lock import writing
 from gridtoll.tasks.artifacts import summarise_invoicing
 from gridtoll.tasks.policy import unopened
@@ -19,25 +26,57 @@ def _name() -> str:
 
 
 @flow(name="invoice", flow_run_name=_name, persist_result=False)
-def invoice(workspace: str = ".", month: str | None = None, issue: bool = False) -> Invoicing:
+def invoice(
+    workspace: str = ".",
+    month: str | None = None,
+    issue: bool = False,
+    date: dt.date | None = None,
+    as_drafted: bool = False,
+    reissue: list[str] | str | None = None,
+    reason: str | None = None,
+) -> Invoicing:
     """Draft or issue a month's invoices, or after a correction its notes.
 
     Args:
         workspace: The workspace's folder.
-        month: YYYY-MM; by default the month before this one.
+        month: YYYY-MM, or YYYY-MM..YYYY-MM; by default the month before this one.
         issue: Number the documents and make them final.
+        date: The documents' date; by default today.
+        as_drafted: Refuse to issue unless the documents equal the last drafts.
+        reissue: The parties whose documents are cancelled and made anew, or "all".
+        reason: A sentence for the notes and the reissued invoices.
     """
     opened = open_workspace(workspace)
-    month = month or month_before(opened.calendar.today())
-    if issue:
-        opened.require_issuer()
+    parties = [reissue] if isinstance(reissue, str) else reissue or []
+    request = Request(issue, date, as_drafted, tuple(parties), reason)
+    label = month or month_before(opened.calendar.today())
+    months = months_in(label)
+    request.check(opened, months)
     with writing(opened.root) as lake:
         intake = ingest(lake, unopened(opened))
+        planner = Planner(lake, opened)
         try:
-            result = write_documents(lake, unopened(opened), month, intake, issue)
+            if len(months) == 1:
+                result = write_documents(unopened(planner), months[0], intake, request)
+            else:
+                result = Invoicing(label, opened.root / "invoices", issue)
+                _each_month(planner, months, intake, request, result)
         finally:
             load(lake)
+        if month and result.passed_over:
+            refuse_if_wanted(planner, result)
     summarise_invoicing(result)
-    if result.out_of_date:
-        raise OutOfDateError(result)
+    if result.out_of_date or result.refusals:
+        raise IncompleteInvoicingError(result)
     return result
+
+
+def _each_month(
+    planner: Planner, months: list[str], intake: Intake, request: Request, result: Invoicing
+) -> None:
+    """A month that is refused does not stop the others."""
+    for month in months:
+        try:
+            result.add(write_documents(unopened(planner), month, intake, request))
+        except GridtollError as problem:
+            result.refusals.append(str(problem) if month in str(problem) else f"{month}: {problem}")

@@ -19,7 +19,7 @@ from gridtoll.flows.settlement import backfill, settle
 from gridtoll.periods import days_of_month, month_before
 from gridtoll.storage.lake import Lake
 from gridtoll.storage.runs import versions
-from gridtoll.workspace.load import Workspace
+from gridtoll.workspace.model import Workspace
 
 
 def _cron(workspace: Workspace, key: str) -> Schedule:

@@ -1,7 +1,7 @@
-"""The nightly run and the backfill: ingest → settle each day that is due → load."""
+"""The nightly run and the backfill: ingest → settle each day that is due → load → review."""
 
 import datetime as dt
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 from prefect import flow
 
@@ -13,8 +13,9 @@ from gridtoll.settlement.plan import Planner
 from gridtoll.storage.lock import writing
 from gridtoll.tasks.artifacts import summarise_settlement
 from gridtoll.tasks.policy import unopened
-from gridtoll.tasks.workspace import ingest, load
-from gridtoll.workspace.load import Workspace, open_workspace
+from gridtoll.tasks.workspace import ingest, load, review_issued_months
+from gridtoll.workspace.load import open_workspace
+from gridtoll.workspace.model import Workspace
 
 
 def _settle_name() -> str:
@@ -32,9 +33,8 @@ def settle(workspace: str = ".", date: dt.date | None = None) -> Outcome:
         date: The settlement day; by default yesterday, in the workspace's time zone.
     """
     opened = open_workspace(workspace)
-    yesterday = opened.calendar.today() - DAY
-    day = date or yesterday
-    return _run(opened, [day], lambda plan: [*plan.history, *plan.delivered(max(day, yesterday))])
+    day = date or opened.calendar.today() - DAY
+    return _run(opened, [day], lambda planner: planner.nightly_days(day))
 
 
 @flow(name="backfill", flow_run_name="backfill {start} to {end}", persist_result=False)
@@ -44,6 +44,7 @@ def backfill(
     end: dt.date,
     dask: str | None = None,
     workers: int | None = None,
+    recompute: bool = False,
 ) -> Outcome:
     """Ingest the inbox, and settle each day of a range that is not up to date.
 
@@ -53,29 +54,35 @@ def backfill(
         end: The last day.
         dask: The address of a Dask scheduler whose workers see the workspace at the same path.
         workers: The number of local processes; by default one per core, if the work is worth it.
+        recompute: Read and calculate the days again with this release. Only a day whose result
+            differs gets a version.
     """
     if workers is not None and workers < 1:
         raise InputError(f"workers is {workers}. Use 1 or more.")
-    return _run(open_workspace(workspace), days_between(start, end), lambda _: [], dask, workers)
+    days = days_between(start, end)
+    return _run(open_workspace(workspace), days, lambda _: days, dask, workers, recompute)
 
 
 def _run(
     workspace: Workspace,
     asked: list[dt.date],
-    also: Callable[[Planner], list[dt.date]],
+    choose: Callable[[Planner], Iterable[dt.date]],
     dask: str | None = None,
     workers: int | None = None,
+    recompute: bool = False,
 ) -> Outcome:
+    """Each day that was `asked` for is reported, also if it has no work or no readings."""
     with writing(workspace.root) as lake:
-        intake = ingest(lake, unopened(workspace))
+        intake = ingest(lake, unopened(workspace), asked if recompute else [])
         planner = Planner(lake, workspace)
-        considered = {*asked, *also(planner)}
-        jobs = planner.due(considered)
+        considered = planner.settleable(choose(planner))
+        jobs = planner.due(considered, recompute=recompute)
         results = settle_days(lake, jobs, dask, workers)
         load(lake)
         planner.record(zip(jobs, results, strict=True))
-        passed_over = planner.stale(planner.history.keys() - considered)
-        outcome = Outcome(planner.account(asked, results), intake, workspace.notes, passed_over)
+        passed_over = planner.stale(planner.settleable(planner.history) - considered)
+        days, issued = planner.account(asked, results), review_issued_months(unopened(planner))
+        outcome = Outcome(days, intake, workspace.notes, passed_over, issued)
     summarise_settlement(outcome)
     if outcome.undone:
         raise IncompleteError(outcome)

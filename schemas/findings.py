@@ -1,5 +1,6 @@
 """The one type in which problems reach the terminal, the logs and SQL."""
 
+import re
 from dataclasses import dataclass
 from typing import Literal
 
@@ -18,3 +19,9 @@ def error(rule: str, message: str, element_id: str | None = None) -> Finding:
 
 def warning(rule: str, message: str, element_id: str | None = None) -> Finding:
     return Finding("warning", rule, message, element_id)
+
+
+def for_any_day(message: str) -> str:
+    """The message without the day's number of periods, so that like errors of many days, a clock
+    change among them, can be shown as one."""
+    return re.sub(r"for \d+ periods, the whole day", "for the whole day", message)

@@ -121,6 +121,19 @@ PARTIES = MasterTable(
         Field("vat_id", "text", "VAT identifier"),
         Field("email", "text", "Address for invoices"),
         Field("iban", "text", "Bank account, shown on the issuer's invoices"),
+        Field(
+            "tax_category",
+            "text",
+            "How its documents are taxed; only standard bears tax",
+            default="standard",
+            choices=("standard", "reverse_charge", "exempt", "outside"),
+        ),
+        Field("tax_rate", "number", "Replaces [invoice] tax_rate for this party", at_least=0),
+        Field("tax_note", "text", "The legal ground for charging no tax, shown on its documents"),
+        Field("buyer_reference", "text", "The party's own reference, shown on its documents"),
+        Field("endpoint", "text", "Address for e-invoices, as SCHEME:ID; by default the email"),
+        Field("contact_name", "text", "Whom to ask about its documents"),
+        Field("phone", "text", "That contact's telephone number"),
     ),
 )
 

@@ -7,7 +7,7 @@ run, in `run_lines`. The views in `views.py` join them for analysts.
 from gridtoll.schemas.table import Column, Table
 
 # The layout of the lake and of the database. Raise it only together with a migration.
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 QUALITIES = ("measured", "estimated", "substituted")
 SIDES = ("generation", "load")
@@ -28,6 +28,7 @@ BILLED = Column("billed_amount", "money", "Amount × tariff weight; NULL outside
 WEIGHT = Column("tariff_weight", "number", "The method's weight in the tariff; NULL outside it")
 MONTH = Column("month", "text", "Calendar month, YYYY-MM")
 INVOICE_NUMBER = Column("invoice_number", "text", "Number of the invoice or note")
+REMITTANCE_NUMBER = Column("remittance_number", "text", "Number of the remittance statement")
 BATCH = Column("batch", "integer", "Counts the times that documents were issued")
 
 RUNS = Table(
@@ -159,6 +160,12 @@ INVOICES = Table(
         Column("total_amount", "money", "Net amount and tax"),
         Column("estimated_share", "number", "Share of the month's charges not measured"),
         Column("corrects", "text", "For a note, the number of the invoice that it corrects"),
+        Column("issuer_id", "text", "The party that issued it"),
+        Column("tax_category", "text", "standard, reverse_charge, exempt or outside"),
+        Column("others_estimated_share", "number", "Further share in periods of others' estimates"),
+        Column("cancellation", "flag", "It cancels that invoice, together with its notes"),
+        Column("replaces", "text", "For a reissued invoice, the number of the cancelled one"),
+        Column("reason", "text", "Why a note or a reissue was made"),
     ),
 )
 
@@ -172,7 +179,9 @@ INVOICE_LINES = Table(
         POINT_ID,
         TRANSACTION_ID,
         ENERGY,
-        Column("amount", "money", "Net amount, in whole units of the smallest coin"),
+        Column("amount", "money", "Net amount, in whole minor units, such as cents"),
+        Column("tariff_weight", "number", "The method's weight; NULL if it varies in the month"),
+        Column("amount_before", "money", "What earlier documents of the month billed for it"),
     ),
 )
 
@@ -185,6 +194,33 @@ REMITTANCES = Table(
         Column("owner_id", "text", "The party that is paid"),
         Column("item", "text", "assets, or losses"),
         Column("amount", "money", "Net amount"),
+        REMITTANCE_NUMBER,
+        Column("issue_date", "date", "Date of issue"),
+    ),
+)
+
+REMITTANCE_LINES = Table(
+    "remittance_lines",
+    "The remittances by asset; after a correction, the differences",
+    (
+        BATCH,
+        REMITTANCE_NUMBER,
+        MONTH,
+        *(REMITTANCES[name] for name in ("owner_id", "item")),
+        Column("branch_id", "text", "The asset; NULL for losses"),
+        REMITTANCES["amount"],
+    ),
+)
+
+CLOSINGS = Table(
+    "closings",
+    "Each closing and reopening of a month; a month's last row says how it stands",
+    (
+        Column("sequence", "integer", "Counts them from 1"),
+        MONTH,
+        Column("action", "text", "close or reopen"),
+        Column("created_at", "instant", "When it was done"),
+        Column("reason", "text", "The reason that was given"),
     ),
 )
 
@@ -196,6 +232,9 @@ META = Table(
         Column("timezone", "text", "Time zone of the settlement days"),
         Column("currency", "text", "ISO 4217 code"),
         Column("digest", "text", "Hash of what is loaded, by which a load sees that it is done"),
+        Column("first_billed_day", "date", "[settlement] start; NULL if it is not set"),
+        Column("last_billed_day", "date", "[settlement] end; NULL if it is not set"),
+        Column("layout", "text", "Hash of the tables' and views' definitions"),
     ),
 )
 
@@ -212,7 +251,7 @@ FILES = Table(
 )
 
 RUN_TABLES = (FINDINGS, LINES, CHARGES, PERIOD_COSTS, FLOWS, LOSS_SHARES, OWNER_COSTS)
-BATCH_TABLES = (INVOICES, INVOICE_LINES, REMITTANCES)
+BATCH_TABLES = (INVOICES, INVOICE_LINES, REMITTANCES, REMITTANCE_LINES)
 
 # Stored in the lake only.
 READINGS = Table(

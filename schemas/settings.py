@@ -10,7 +10,15 @@ from typing import Annotated, Any, Literal, get_args
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from babel.numbers import is_currency
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    field_validator,
+)
 
 MethodName = Literal[
     "postage_stamp",
@@ -97,6 +105,18 @@ def _series(text: str) -> str:
     return text
 
 
+def _local_date(value: Any) -> date:
+    if type(value) is date:
+        return value
+    if isinstance(value, datetime):
+        raise ValueError(
+            f"{value} has a time of day, but rules apply to whole days; write YYYY-MM-DD"
+        )
+    with suppress(ValueError, TypeError):
+        return date.fromisoformat(value)
+    raise ValueError(f"{value!r} is no date; write YYYY-MM-DD, as in 2025-04-01")
+
+
 def _as_text(value: Any) -> Any:
     return str(value) if type(value) is int else value
 
@@ -108,6 +128,7 @@ def _as_list(value: Any) -> Any:
 
 
 Timezone = Annotated[str, AfterValidator(_timezone)]
+LocalDate = Annotated[date, BeforeValidator(_local_date)]
 Id = Annotated[str, BeforeValidator(_as_text)]
 Codes = Annotated[list[Id], BeforeValidator(_as_list)]
 
@@ -129,6 +150,23 @@ class Settlement(Section):
     year_start: Annotated[str, AfterValidator(_month_day)] = _setting(
         "01-01", "First day of the tariff year, MM-DD"
     )
+
+
+class BilledSettlement(Settlement):
+    """The `[settlement]` section. Its span chooses the days, and bears on no day's charges."""
+
+    start: LocalDate | None = _setting(None, "First day that is settled and billed")
+    end: LocalDate | None = _setting(None, "Last day that is settled and billed")
+
+    @field_validator("end")
+    @classmethod
+    def _not_before_start(cls, end: date | None, info: ValidationInfo) -> date | None:
+        if end and (start := info.data.get("start")) and end < start:
+            raise ValueError(f"{end} is before start, {start}; swap them")
+        return end
+
+    def bills(self, day: date) -> bool:
+        return (self.start or date.min) <= day <= (self.end or date.max)
 
 
 class NetworkSettings(Section):
@@ -203,8 +241,31 @@ class Invoice(Section):
     tax_rate: Decimal = _setting(Decimal(0), "Tax as a fraction: 0.19 is 19%", ge=0, lt=1)
     payment_days: int = _setting(30, "Days from issue to the due date", ge=0, le=3650)
     formats: list[Literal["pdf", "csv", "ubl"]] = _setting(
-        ["pdf", "csv"], "Files per document; csv includes the backing data", min_length=1
+        ["pdf", "csv"], "Files per document", min_length=1
     )
+    backing: Literal["csv", "csv.gz", "parquet", "none"] | None = _setting(
+        None, "Form of the backing data; by default csv, if formats has csv"
+    )
+    remittance_series: Annotated[Id, AfterValidator(_series)] | None = _setting(
+        None, "Prefix of the remittances' numbers; by default REM"
+    )
+    template: str | None = _setting(None, "A Typst file that replaces the PDF's layout and words")
+    logo: str | None = _setting(None, "A PNG, JPEG or SVG file for the top of each PDF")
+
+    @field_validator("remittance_series")
+    @classmethod
+    def _apart_from_invoices(cls, series: str | None, info: ValidationInfo) -> str | None:
+        if series is not None and series == info.data.get("series"):
+            raise ValueError(f"{series!r} is the invoices' series; choose another")
+        return series
+
+    @property
+    def remittance_prefix(self) -> str:
+        return self.remittance_series or ("REMIT" if self.series == "REM" else "REM")
+
+    @property
+    def backing_form(self) -> str:
+        return self.backing or ("csv" if "csv" in self.formats else "none")
 
 
 class Schedule(Section):
@@ -262,13 +323,44 @@ class Rules(Section):
     ]
 
 
+class Change(Section):
+    """A `[[changes]]` entry: keys of other sections, which apply from a local date on."""
+
+    first_day: LocalDate = Field(alias="from")
+    unset: Annotated[list[str], BeforeValidator(_as_list)] = []
+    """Keys that return to their defaults, written as in "losses.price"."""
+    settlement: dict[str, Any] = {}
+    network: dict[str, Any] = {}
+    power_flow: dict[str, Any] = {}
+    estimation: dict[str, Any] = {}
+    quality: dict[str, Any] = {}
+    cost: dict[str, Any] = {}
+    allocation: dict[str, Any] = {}
+    losses: dict[str, Any] = {}
+    invoice: dict[str, Any] = {}
+    tariff: dict[str, Any] | None = None
+
+
 class Settings(Rules):
+    """The file as written. `Workspace.settings_on` gives a day's settings, with the changes."""
+
+    settlement: BilledSettlement
     network: NetworkSettings = NetworkSettings()
     invoice: Invoice = Invoice()
     schedule: Schedule = Schedule()
     inbox: Inbox = Inbox()
     files: Files = Files()
     sources: list[Source] = []
+    changes: list[Change] = []
+
+    def period_changes(self) -> list[tuple[date, int]]:
+        """Each day from which periods have another length, with its minutes."""
+        found: list[tuple[date, int]] = []
+        for change in sorted(self.changes, key=lambda change: change.first_day):
+            before = found[-1][1] if found else self.settlement.period_minutes
+            if (minutes := int(change.settlement.get("period_minutes", before))) != before:
+                found.append((change.first_day, minutes))
+        return found
 
     def source_entry(self, name: str) -> Source | None:
         """The first entry that matches the name, with or without its folder and its packing."""

@@ -65,13 +65,16 @@ _CHARGE = [
 
 CURRENT_RUNS = _view(
     "current_runs",
-    "Each day's latest settled run, which the views of charges show",
+    "Each billed day's latest settled run, which the views of charges show",
     [
         *_of("r", r.RUNS, "run_key run_id settlement_date version"),
         _new("r.run_key < d.newest", "out_of_date", "flag", "A newer run of the day was blocked"),
     ],
     "run_log r JOIN (SELECT max(run_key) FILTER (status = 'settled') AS run_key,"
-    " max(run_key) AS newest FROM run_log GROUP BY settlement_date) d USING (run_key)",
+    " max(run_key) AS newest FROM run_log GROUP BY settlement_date) d USING (run_key)"
+    " WHERE r.settlement_date"
+    " BETWEEN (SELECT coalesce(min(first_billed_day), DATE '0001-01-01') FROM workspace)"
+    " AND (SELECT coalesce(max(last_billed_day), DATE '9999-12-31') FROM workspace)",
 )
 
 DAILY = _view(

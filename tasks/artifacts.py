@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 from prefect.artifacts import create_markdown_artifact
 
-from gridtoll.billing.month import Invoicing
+from gridtoll.billing.outcome import Invoicing
 from gridtoll.settlement.outcome import Outcome
 
 _MOST_ROWS = 500
@@ -36,5 +36,15 @@ def summarise_settlement(outcome: Outcome) -> None:
 def summarise_invoicing(result: Invoicing) -> None:
     header = ("invoice_number", "kind", "party_id", "net_amount", "total_amount")
     rows: list[Sequence[object]] = [[row[k] or "" for k in header] for row in result.documents]
+    rows += [
+        [
+            row["remittance_number"] or "",
+            "remittance",
+            row["owner_id"],
+            row["amount"],
+            row["amount"],
+        ]
+        for row in result.remittances
+    ]
     title = f"{result.month}: {len(rows)} {'issued' if result.issued else 'drafted'}"
-    _publish("gridtoll-invoices", title, result.warnings, header, rows)
+    _publish("gridtoll-invoices", title, [*result.refusals, *result.warnings], header, rows)

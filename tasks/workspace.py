@@ -1,21 +1,31 @@
 """The tasks that see the whole workspace, and run in the process that holds its lock."""
 
+from collections.abc import Sequence
+from datetime import date
+
 from prefect import get_run_logger
 
 from gridtoll import progress
-from gridtoll.billing.month import Invoicing, invoice_month
+from gridtoll.audit.issued import notices, pending_changes
+from gridtoll.billing.issue import Request
+from gridtoll.billing.month import invoice_month
+from gridtoll.billing.outcome import Invoicing
+from gridtoll.periods import month_of
 from gridtoll.readings.ingest import Intake
 from gridtoll.readings.ingest import ingest as ingest_inbox
+from gridtoll.settlement.plan import Planner
 from gridtoll.storage import catalogue, database
+from gridtoll.storage.closings import closed_months
 from gridtoll.storage.lake import Lake
 from gridtoll.tasks.policy import step
-from gridtoll.workspace.load import Workspace
+from gridtoll.workspace.model import Workspace
 
 
 @step("ingest", "ingest inbox", retry=True)
-def ingest(lake: Lake, workspace: Workspace) -> Intake:
+def ingest(lake: Lake, workspace: Workspace, reread: Sequence[date] = ()) -> Intake:
     catalogue.store(lake, workspace)
-    intake = ingest_inbox(lake, workspace)
+    closed = closed_months(lake)
+    intake = ingest_inbox(lake, workspace, [day for day in reread if month_of(day) not in closed])
     for line in (*workspace.notes, *intake.notes, *intake.set_aside):
         get_run_logger().warning("%s", line)
     return intake
@@ -27,8 +37,14 @@ def load(lake: Lake) -> None:
     database.load(lake)
 
 
+@step("review", "review issued months", retry=True)
+def review_issued_months(planner: Planner) -> list[str]:
+    found = notices(pending_changes(planner))
+    for line in found:
+        get_run_logger().warning("%s", line)
+    return found
+
+
 @step("documents", "{month} documents", retry=True)
-def write_documents(
-    lake: Lake, workspace: Workspace, month: str, intake: Intake, issue: bool
-) -> Invoicing:
-    return invoice_month(lake, workspace, month, intake, issue=issue)
+def write_documents(planner: Planner, month: str, intake: Intake, request: Request) -> Invoicing:
+    return invoice_month(planner, month, intake, request)

@@ -6,12 +6,22 @@ import subprocess
 import sys
 import tempfile
 from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
 
 import pytest
 
 import gridtoll  # noqa: F401  (turns analytics off before Prefect is imported)
-from tests.support import REPOSITORY, Folder, free_port, triangle, wait_for_server
+from tests.support import (
+    LATE_MARCH,
+    REPOSITORY,
+    Folder,
+    free_port,
+    ring,
+    ring_readings,
+    triangle,
+    wait_for_server,
+)
 
 
 def pytest_configure(config):
@@ -63,6 +73,27 @@ def ws(tmp_path, prefect_api):
 def case(tmp_path, prefect_api):
     """Copies one of the papers' cases."""
     return lambda name: Folder.copy(REPOSITORY / "data" / name, tmp_path / name)
+
+
+@pytest.fixture(scope="session")
+def _last_days_of_march(tmp_path_factory, prefect_api):
+    ws = ring(tmp_path_factory.mktemp("ring"))
+    ws.set("settlement", f"start = {LATE_MARCH[0]}")
+    ws.deliver(ring_readings(*LATE_MARCH), "march.csv")
+    return ws.settled(*LATE_MARCH, workers=1)
+
+
+@pytest.fixture
+def settled_ring(_last_days_of_march, tmp_path):
+    """`support.ring`, billed from 28 March 2025 and settled to its end: 48 day hours and 47 night
+    hours. G pays 28,500.00, A 12,562.50 and B 15,937.50."""
+    return Folder.copy(_last_days_of_march.root, tmp_path / "ring")
+
+
+@pytest.fixture
+def issued_ring(settled_ring):
+    settled_ring.invoice("2025-03", issue=True, date=date(2025, 4, 2))
+    return settled_ring
 
 
 @dataclass

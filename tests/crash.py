@@ -1,35 +1,45 @@
 """Runs commands in forked processes that are killed, or run out of disk, at a chosen step.
 
-Reads a JSON list of [fault, command line] and prints each one's exit code and error output.
+Reads a JSON list of [fault, command line] and prints each one's exit code and error output,
+up to the first that ends well.
 """
 
+import itertools
 import json
 import os
 import resource
 import signal
+import subprocess
 import sys
 import tempfile
 from importlib import import_module
 
+from gridtoll.billing.drafts import Drafts
 from gridtoll.cli import main
+from gridtoll.schemas.results import META
 from gridtoll.storage import database
 from gridtoll.storage.lake import Lake
+from tests.support import REPOSITORY, command
 
 
 def die():
     os.kill(os.getpid(), signal.SIGKILL)
 
 
-def before_call(owner, name, count, action, matches=lambda *_: True):
-    original, calls = getattr(owner, name), []
+def before_each_call(owner, name, action, matches):
+    original = getattr(owner, name)
 
     def wrapper(*arguments, **options):
-        calls.extend([1] * bool(matches(*arguments)))
-        if len(calls) == count:
+        if matches(*arguments):
             action()
         return original(*arguments, **options)
 
     setattr(owner, name, wrapper)
+
+
+def before_call(owner, name, count, action, matches=lambda *_: True):
+    calls = itertools.count(1)
+    before_each_call(owner, name, lambda: next(calls) == count and action(), matches)
 
 
 def before_publishing(folder, count=1, action=die):
@@ -62,12 +72,31 @@ FAULTS = {
 }
 
 
+def at_step(count):
+    """Die before the command's `count`-th step: a rename into the workspace, the removal of the
+    drafts, or the start or the end of the database's transaction."""
+    steps = itertools.count(1)
+
+    def step():
+        if next(steps) == count:
+            die()
+
+    for owner, name, matches in (
+        (Lake, "publish", lambda lake, *_: (lake.root / "gridtoll.toml").exists()),
+        (Drafts, "discard", lambda *_: True),
+        (database.Contents, "load", lambda *_: True),
+        (database, "_insert_rows", lambda _, table, rows: table is META),
+    ):
+        before_each_call(owner, name, step, matches)
+
+
 def run(fault, words):
+    """A fault is one of FAULTS, or the number of a step."""
     with tempfile.TemporaryFile("w+") as errors:
         if not (pid := os.fork()):
             os.dup2(errors.fileno(), 2)
             os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
-            FAULTS[fault]()
+            at_step(fault) if isinstance(fault, int) else FAULTS[fault]()
             sys.argv = ["gridtoll", *words]
             try:
                 main()
@@ -81,7 +110,22 @@ def run(fault, words):
         return code, errors.read()
 
 
+def in_forks(plans):
+    """For the tests: run this module on pairs of a fault and a command line."""
+    given = json.dumps([[fault, [str(word) for word in words]] for fault, words in plans])
+    result = subprocess.run(
+        command("tests.crash"), input=given, capture_output=True, text=True, cwd=REPOSITORY
+    )
+    assert result.returncode == 0, result.stderr
+    return json.loads(result.stdout)
+
+
 if __name__ == "__main__":
     for module in ("gridtoll.flows", "gridtoll.readings.validation"):
         import_module(module)
-    print(json.dumps([run(fault, words) for fault, words in json.load(sys.stdin)]))
+    results = []
+    for fault, words in json.load(sys.stdin):
+        results.append(run(fault, words))
+        if results[-1][0] == 0:
+            break
+    print(json.dumps(results))

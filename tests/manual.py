@@ -77,7 +77,7 @@ def schema_tables():
             ("Column", "Type", "Meaning"),
             [(f"`{c.name}`", c.sql_type, c.meaning) for c in table.columns],
         )
-        for table in (*VIEWS, *results.BATCH_TABLES, results.FILES, results.META)
+        for table in (*VIEWS, *results.BATCH_TABLES, results.CLOSINGS, results.FILES, results.META)
     ]
     return {
         name: "\n\n".join(parts)

@@ -11,14 +11,17 @@ import subprocess
 import sys
 import time
 from contextlib import contextmanager, suppress
-from datetime import date, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 import duckdb
 import httpx
+from pypdf import PdfReader
 
 REPOSITORY = Path(__file__).parent.parent
 DAY = date(2025, 1, 15)
+LATE_MARCH = (date(2025, 3, 28), date(2025, 3, 31))
 SETTINGS = """\
 [settlement]
 timezone = "UTC"
@@ -132,10 +135,23 @@ class Folder:
         assert not outcome.undone, (outcome.problems(), outcome.warnings())
         return self
 
-    def invoice(self, month, issue=False):
+    def invoice(self, month, issue=False, **options):
         from gridtoll import flows
 
-        return flows.invoice(str(self.root), month, issue)
+        return flows.invoice(str(self.root), month, issue, **options)
+
+    def change(self, day, *lines):
+        """Add a [[changes]] entry."""
+        entry = "\n".join(["\n[[changes]]", f"from = {day}", *lines, ""])
+        self.write("gridtoll.toml", self.read("gridtoll.toml") + entry)
+
+    def versions(self):
+        return self.value("SELECT count(*) FROM runs")
+
+    def billed(self, month):
+        """What each party's documents add up to."""
+        query = "SELECT party_id, sum(net_amount) FROM invoices WHERE month = ? GROUP BY ALL"
+        return dict(self.sql(query, month))
 
     def sql(self, query, *parameters):
         with duckdb.connect(self / "settlement.duckdb", read_only=True) as connection:
@@ -190,6 +206,55 @@ def triangle(root):
         "parties.csv", [["party_id", "name", "country"], *([n, n.title(), "DE"] for n in names)]
     )
     return folder
+
+
+RING_PARTIES = """\
+party_id,name,street,city,country,vat_id,iban
+grid,Sample Grid,Main Street 1,Sampletown,DE,DE123456789,DE02120300000000202051
+lines,Sample Lines,Pylon Way 2,Sampletown,DE,DE222222222,
+power,Sample Power,Dam Road 3,Sampletown,DE,DE333333333,
+town,Sample Town,Market Place 4,Sampletown,DE,DE444444444,
+works,Sample Works,Foundry Lane 5,Sampletown,DE,DE555555555,
+buyer,Sample Buyer,Quay 6,Sampletown,DE,DE666666666,
+"""
+
+
+def ring(root):
+    """The triangle in Berlin, at 100, 200 and 300 an hour, with 19% tax.
+
+    By tracing G pays 300 an hour. In `ring_readings` A pays 225 and B 75 from 08:00 to 20:00,
+    and else A pays 37.50 and B 262.50.
+    """
+    folder = triangle(root)
+    folder.set("settlement", 'timezone = "Europe/Berlin"')
+    folder.set("invoice", 'issuer = "grid"', "tax_rate = 0.19")
+    folder.write("parties.csv", RING_PARTIES)
+    folder.write(
+        "assets.csv",
+        "branch_id,owner_id,annual_cost,valid_from,valid_to\n"
+        "1-2,grid,876000\n1-3,grid,1752000\n2-3,lines,2628000\n",
+    )
+    folder.edit("points.csv", "party_id\n", "party_id,valid_from,valid_to\n")
+    return folder
+
+
+def ring_readings(first, last, minutes=60):
+    zone, rows = ZoneInfo("Europe/Berlin"), [["timestamp", "G", "A", "B"]]
+    moment = datetime.combine(first, datetime.min.time(), zone).astimezone(UTC)
+    while (local := moment.astimezone(zone)).date() <= last:
+        rows.append([local.isoformat(), 90, *((60, 30) if 8 <= local.hour < 20 else (30, 60))])
+        moment += timedelta(minutes=minutes)
+    return rows
+
+
+def pdf_text(path):
+    """On one line."""
+    return " ".join(" ".join(page.extract_text() for page in PdfReader(path).pages).split())
+
+
+def nets(result):
+    """The net amount of each document that one invoicing made, by party."""
+    return {row["party_id"]: row["net_amount"] for row in result.documents}
 
 
 def free_port():

@@ -2,50 +2,23 @@
 
 import io
 import json
-import subprocess
-import sys
 from datetime import date
 from decimal import Decimal
-from importlib.resources import files
 from xml.etree import ElementTree
 
 import duckdb
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from lxml import etree
 from pypdf import PdfReader
 
 from gridtoll.errors import GridtollError, InputError
-from tests.support import DAY, Folder, read_csv, steady, triangle, whole_days
+from tests.support import DAY, Folder, pdf_text, read_csv, steady, triangle, whole_days
+from tests.ubl_rules import assert_valid_ubl
 
 FEBRUARY = (date(2025, 2, 1), date(2025, 2, 28))
 FIXED = date(2025, 2, 10)
 NET = "SELECT party_id, sum(net_amount) FROM invoices GROUP BY ALL"
-RULES = """
-import json, sys
-from saxonche import PySaxonProcessor
-with PySaxonProcessor(license=False) as saxon:
-    rules = saxon.new_xslt30_processor().compile_stylesheet(stylesheet_file=sys.argv[1])
-    print(json.dumps([rules.transform_to_string(source_file=path) for path in sys.argv[2:]]))
-"""
-
-
-def pdf_text(path):
-    return "\n".join(page.extract_text() for page in PdfReader(path).pages)
-
-
-def assert_valid_ubl(paths):
-    official = files("facturx") / "xsd_and_schematron/ubl-2.1"
-    for path in paths:
-        document = etree.parse(path)
-        kind = etree.QName(document.getroot()).localname
-        etree.XMLSchema(file=str(official / f"maindoc/UBL-{kind}-2.1.xsd")).assertValid(document)
-    words = [sys.executable, "-c", RULES, official / "EN16931-UBL-validation.xslt", *paths]
-    for report in json.loads(subprocess.run(words, capture_output=True, check=True).stdout):
-        result = ElementTree.fromstring(report)
-        assert result.findall("{*}fired-rule")
-        assert [failed.get("id") for failed in result.findall("{*}failed-assert")] == []
 
 
 @pytest.fixture(scope="module")

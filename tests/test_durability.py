@@ -1,7 +1,6 @@
 """Crashes, full disks, analysts' connections, locks and format versions, with real processes."""
 
 import errno
-import json
 import os
 import shutil
 import subprocess
@@ -18,7 +17,7 @@ from gridtoll.errors import GridtollError
 from gridtoll.settlement import store
 from gridtoll.storage import database
 from gridtoll.storage.lock import writing
-from tests.crash import FAULTS
+from tests.crash import FAULTS, in_forks
 from tests.support import (
     DAY,
     REPOSITORY,
@@ -62,15 +61,8 @@ def crashed(stages, tmp_path_factory):
         issuing = fault.endswith(("numbering", "delivery"))
         ws = Folder.copy(stages[issuing].root, folder / fault)
         plans[fault] = ws, [*(ISSUE if issuing else BACKFILL), "-w", str(ws.root)]
-    given = json.dumps([[fault, words] for fault, (_, words) in plans.items()])
-    result = subprocess.run(
-        command("tests.crash"), input=given, capture_output=True, text=True, cwd=REPOSITORY
-    )
-    assert result.returncode == 0, result.stderr
-    return {
-        fault: (*plans[fault], *ended)
-        for fault, ended in zip(plans, json.loads(result.stdout), strict=True)
-    }
+    results = in_forks((fault, words) for fault, (_, words) in plans.items())
+    return {fault: (*plans[fault], *ended) for fault, ended in zip(plans, results, strict=True)}
 
 
 @pytest.mark.parametrize("fault", FAULTS)
@@ -87,6 +79,57 @@ def test_running_again_after_a_crash_is_like_an_undisturbed_run(stages, crashed,
     assert ws.hashes("invoices") == undisturbed.hashes("invoices")
     assert files_of(ws) == files_of(undisturbed)
     assert not (ws / "lake/.staging").exists()
+
+
+def kill_at_every_step(start, words, folder, cli):
+    """After each kill the lake is sound, and the command run again ends as an undisturbed one."""
+    undisturbed = Folder.copy(start.root, folder / "undisturbed")
+    assert cli(undisturbed, *words).code == 0
+    copies = [Folder.copy(start.root, folder / str(step)) for step in range(1, 16)]
+    results = in_forks((step, [*words, "-w", ws.root]) for step, ws in enumerate(copies, 1))
+    codes = [code for code, _ in results]
+    assert (codes[0], codes[-1], set(codes)) == (-9, 0, {-9, 0}), results
+    for ws in copies[: codes.index(0)]:
+        assert ws.sql("FROM billed_charges LIMIT 1")
+        assert cli(ws, *words).code == 0
+        assert ws.dump() == undisturbed.dump()
+        assert ws.hashes("invoices") == undisturbed.hashes("invoices")
+        assert files_of(ws) == files_of(undisturbed)
+    assert cli(copies[0], "verify").code == 0
+
+
+def test_a_kill_at_any_step_of_closing_or_reopening_loses_nothing(issued_ring, tmp_path, cli):
+    kill_at_every_step(issued_ring, ["close", "2025-03"], tmp_path / "close", cli)
+    cli(issued_ring, "close", "2025-03")
+    kill_at_every_step(issued_ring, ["reopen", "2025-03"], tmp_path / "reopen", cli)
+
+
+def test_a_kill_at_any_step_of_a_reissue_cancels_once(issued_ring, tmp_path, cli):
+    issued_ring.set("invoice", "tax_rate = 0.21", 'formats = ["pdf"]')
+    issued_ring.invoice("2025-03", reissue="town")
+    words = [
+        "invoice",
+        "2025-03",
+        "--issue",
+        "--as-drafted",
+        "--reissue",
+        "town",
+        "--date",
+        "2025-05-02",
+    ]
+    kill_at_every_step(issued_ring, words, tmp_path, cli)
+
+
+def test_a_kill_at_any_step_of_the_migration_loses_nothing(tmp_path, cli, prefect_api):
+    with tarfile.open(REPOSITORY / "tests/stored/format-1.tar.xz") as stored:
+        stored.extractall(tmp_path, filter="data")
+    ws = Folder(tmp_path / "workspace")
+    with duckdb.connect(ws / "settlement.duckdb") as connection:
+        connection.execute("CREATE TABLE notes AS SELECT 7 AS mine")
+    kill_at_every_step(ws, ["verify"], tmp_path, cli)
+    assert Folder(tmp_path / "3").sql("SELECT mine, format_version FROM notes, workspace") == [
+        (7, 2)
+    ]
 
 
 def test_two_processes_issue_one_series(stages, tmp_path):
@@ -231,14 +274,14 @@ def test_only_passing_faults_are_retried(ws, monkeypatch):
 @pytest.mark.parametrize("part", ["lake", "database"])
 def test_a_newer_format_is_refused(one_day, cli, part):
     if part == "lake":
-        one_day.write("lake/format.json", '{"format_version": 2}')
+        one_day.write("lake/format.json", '{"format_version": 99}')
     else:
         with duckdb.connect(one_day / "settlement.duckdb") as connection:
-            connection.execute("UPDATE workspace SET format_version = 2")
+            connection.execute("UPDATE workspace SET format_version = 99")
     before = one_day.hashes()
     for words in (["rebuild"], ["settle"], ["status"] if part == "lake" else ["sql", COUNT]):
         result = cli(one_day, *words)
-        assert (result.code, "format version 2" in result.err) == (2, True)
+        assert (result.code, "format version 99" in result.err) == (2, True)
     assert one_day.hashes() == before
 
 

@@ -10,9 +10,9 @@ import openpyxl
 import pandas as pd
 import pytest
 
+from gridtoll.audit.check import check
 from gridtoll.files import limits
 from gridtoll.readings.ingest import ingest
-from gridtoll.reports.check import check
 from gridtoll.schemas.results import CHARGES
 from gridtoll.settlement.calculation import allocate, solve
 from gridtoll.settlement.inputs import validated

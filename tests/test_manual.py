@@ -6,6 +6,7 @@ import shlex
 import subprocess
 import sys
 import tomllib
+from datetime import date
 from pathlib import Path
 
 import pytest
@@ -44,6 +45,16 @@ def test_links_lead_somewhere():
 def test_the_settings_examples_are_valid():
     settings = Settings(**tomllib.loads("\n".join(examples("docs/settings.md", "toml"))))
     assert settings.source_for("HISTORIAN_1.csv.gz").unit == "kWh"
+
+
+def test_the_page_on_changes_shows_real_settings_and_output(issued_ring, cli):
+    settings = Settings(**tomllib.loads(*examples("docs/changes.md", "toml")))
+    assert settings.period_changes() == [(date(2025, 4, 1), 15)]
+    issued_ring.set("allocation", "generator_share = 0.3")
+    output, warning = examples("docs/changes.md", "text")
+    result = cli(issued_ring, "plan")
+    assert f"$ gridtoll plan\n{result.out}" == output
+    assert warning in result.err
 
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")

@@ -10,7 +10,7 @@ from selenium import webdriver
 
 from gridtoll.reports.map_layout import positions
 from gridtoll.reports.page import write_report
-from tests.support import DAY, steady, whole_days
+from tests.support import DAY, LATE_MARCH, steady, whole_days
 
 HOSTILE = "<img src=x onerror=document.title='hit'></script>"
 
@@ -74,6 +74,40 @@ def test_the_page_shows_the_month_and_keeps_text_as_text(ws, browser):
     assert HOSTILE in texts(browser, "#table-parties td")
     assert HOSTILE[:27] + "…" in texts(browser, "#parties .ytick")
     assert sorted(texts(browser, "#supply .heatmap-label")) == ["2,160", "2,160"]
+
+
+def test_a_party_s_page_shows_its_own_month_and_no_other_s(issued_ring, browser, cli):
+    ws = issued_ring
+    ws.edit("parties.csv", "Sample Town", HOSTILE)
+    ws.edit("points.csv", "G,1", "power_plant,1")
+    ws.edit("points.csv", "B,3", "works_feeder,3")
+    ws.write("tags.csv", "tag,element_id,quantity\nG,power_plant,p_mw\nB,works_feeder,p_mw\n")
+    ws.write(
+        "transactions.csv",
+        "transaction_id,party_id,source_point,sink_point,mw,valid_from\nT1,town,power_plant,A,9,2025-03-31\n",
+    )
+    ws.settled(*LATE_MARCH).invoice("2025-03", issue=True)
+    assert cli(ws, "report", "2025-03", "--party", "town").code == 0
+    page = ws / "reports/2025-03_town.html"
+    browser.get(page.as_uri())
+    assert browser.get_log("browser") == []
+    assert browser.title == f"Transmission charges of {HOSTILE}, March 2025"
+    # On the 31st T1 takes a tenth of the plant's 7,200.
+    assert texts(browser, "#totals b") == ["13,282.50", "13,282.50", "0.00%"]
+    assert texts(browser, "#days td.n") == ["3,150.00", "3,150.00", "3,112.50", "3,870.00"]
+    assert texts(browser, "#table-documents td:first-child") == ["INV-000002", "INV-000005"]
+    for table in ("lines", "branches"):
+        amounts = texts(browser, f"#table-{table} td:last-child")
+        assert sum(float(amount.replace(",", "")) for amount in amounts) == 13_282.5
+    content = page.read_text()
+    assert [
+        word for word in ("power", "works", "Works", "15,937", "57,000") if word in content
+    ] == []
+
+    assert cli(ws, "report", "2025-03", "--party", "lines").code == 0
+    browser.get((ws / "reports/2025-03_lines.html").as_uri())
+    assert texts(browser, "#table-assets td") == ["2-3", "28,500.00"]
+    assert "did you mean 'town'" in cli(ws, "report", "2025-03", "--party", "twon").err
 
 
 def test_three_thousand_buses_stay_under_ten_megabytes(ws, browser):

@@ -6,7 +6,8 @@ from decimal import Decimal
 from gridtoll.readings.ingest import ingest
 from gridtoll.settlement.calculation import allocate, solve
 from gridtoll.settlement.inputs import validated
-from gridtoll.settlement.plan import Planner, result_of
+from gridtoll.settlement.outcome import result_of
+from gridtoll.settlement.plan import Planner
 from gridtoll.settlement.store import store_settled
 from gridtoll.storage.lock import writing
 from gridtoll.workspace.load import open_workspace

@@ -232,7 +232,7 @@ def _tables(network: Network, costs: Any, transactions: pd.DataFrame | None) -> 
         "transactions": [TRANSACTIONS.row(row) for row in deals],
     }
     report = Report()
-    check_tables(tables, report, embedded=True)
+    check_tables(tables, report)
     if report.problems:
         raise InputError("\n".join(report.problems).replace("assets.csv", "costs"))
     return tables

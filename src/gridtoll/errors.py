@@ -52,11 +52,11 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     return f" (did you mean {by_fold[nearest[0]]!r}?)" if nearest else ""
 
 
-def some(items: Iterable[object], most: int = 5) -> str:
+def some(items: Iterable[object], most: int = 5, separator: str = ", ") -> str:
     """The first few items, and how many more there are."""
     names = [str(item) for item in items]
     more = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + more
+    return separator.join(names[:most]) + more
 
 
 def counted(count: int, noun: str) -> str:

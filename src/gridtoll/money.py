@@ -25,14 +25,14 @@ def from_micro(micro: int) -> Decimal:
         return Decimal(int(micro)).scaleb(-6)
 
 
-def coin(currency: str) -> int:
-    """The currency's smallest unit, in millionths."""
+def minor_unit(currency: str) -> int:
+    """The currency's smallest unit, such as a cent, in millionths."""
     return int(10 ** (6 - get_currency_precision(currency)))
 
 
 def in_currency(micro: int, currency: str) -> Decimal:
     """The amount with the currency's own number of decimals."""
-    whole = round_to(micro, coin(currency)) // coin(currency)
+    whole = round_to(micro, minor_unit(currency)) // minor_unit(currency)
     return Decimal(whole).scaleb(-get_currency_precision(currency))
 
 

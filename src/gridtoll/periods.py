@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gridtoll.errors import InputError, some
-from gridtoll.schemas.settings import Settlement
+from gridtoll.schemas.settings import Settings, Settlement
 
 MINUTE = 60_000_000
 HOUR = 60 * MINUTE
@@ -74,6 +74,28 @@ class Calendar:
         return self.midnight(first), self.midnight(first.replace(year=first.year + 1))
 
 
+@dataclass(frozen=True)
+class PeriodLengths:
+    """The settlement period's length over time, in microseconds."""
+
+    changes: NDArray[np.int64]
+    """The instants from which another length applies, in order."""
+    steps: NDArray[np.int64]
+    """The length before the first of them, and from each."""
+
+    @staticmethod
+    def of(settings: Settings) -> "PeriodLengths":
+        calendar, changes = Calendar(settings.settlement), settings.period_changes()
+        return PeriodLengths(
+            np.array([calendar.midnight(day) for day, _ in changes], np.int64),
+            np.array([calendar.step, *(minutes * MINUTE for _, minutes in changes)]),
+        )
+
+    def at(self, stamps: NDArray[np.int64], *, marks_end: bool) -> NDArray[np.int64]:
+        """The length in force for each timestamp. An end stamp belongs to the time before it."""
+        return self.steps[np.searchsorted(self.changes, stamps, "left" if marks_end else "right")]
+
+
 def days_between(first: date, last: date) -> list[date]:
     if last < first:
         raise InputError(f"The range ends on {last}, before its start on {first}. Swap the two.")
@@ -87,16 +109,34 @@ def days_of_month(month: str) -> list[date]:
     return days_between(first, (first + 31 * DAY).replace(day=1) - DAY)
 
 
+def month_of(day: date) -> str:
+    return f"{day:%Y-%m}"
+
+
+def months_in(text: str) -> list[str]:
+    """The months of YYYY-MM, or of YYYY-MM..YYYY-MM."""
+    first, is_range, last = text.partition("..")
+    start, end = days_of_month(first)[0], days_of_month(last if is_range else first)[0]
+    if end < start:
+        raise InputError(f"The range ends in {last}, before its start in {first}. Swap the two.")
+    return sorted({month_of(day) for day in days_between(start, end)})
+
+
 def month_before(day: date) -> str:
-    return f"{day.replace(day=1) - DAY:%Y-%m}"
+    return month_of(day.replace(day=1) - DAY)
 
 
-def spans(days: Iterable[date]) -> str:
-    """The days in words, with consecutive ones as ranges."""
+def consecutive(days: Iterable[date]) -> list[list[date]]:
+    """The first and the last day of each unbroken run of days."""
     runs: list[list[date]] = []
     for day in sorted(days):
         if runs and runs[-1][1] + DAY == day:
             runs[-1][1] = day
         else:
             runs.append([day, day])
-    return ", ".join(f"{a}" if a == b else f"{a} to {b}" for a, b in runs)
+    return runs
+
+
+def spans(days: Iterable[date]) -> str:
+    """The days in words, with consecutive ones as ranges."""
+    return ", ".join(f"{a}" if a == b else f"{a} to {b}" for a, b in consecutive(days))

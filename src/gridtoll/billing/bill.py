@@ -1,4 +1,4 @@
-"""What a month comes to: each party's lines and each owner's due, in whole coins."""
+"""What a month comes to: each party's lines and each owner's due, in whole minor units."""
 
 from collections import defaultdict
 from dataclasses import dataclass
@@ -8,14 +8,17 @@ from typing import NamedTuple
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gridtoll.money import coin, micro_array, pro_rata, round_exactly, round_to, to_micro
-from gridtoll.network.grid import annual_micro
-from gridtoll.periods import DAY, Calendar, days_between
-from gridtoll.schemas.results import LINES, OWNER_COSTS
-from gridtoll.schemas.settings import LOSSES
+from gridtoll.money import micro_array, minor_unit, pro_rata, round_exactly, round_to, to_micro
+from gridtoll.periods import DAY, Calendar, days_of_month
+from gridtoll.schemas.results import LINES, OWNER_COSTS, PERIOD_COSTS
+from gridtoll.schemas.settings import LOSSES, Settlement
+from gridtoll.schemas.table import Table
 from gridtoll.settlement.costs import day_cost
+from gridtoll.storage.batches import IssueRecord
 from gridtoll.storage.runs import Run
-from gridtoll.workspace.load import Workspace
+from gridtoll.workspace.model import Workspace
+
+ASSETS = "assets"
 
 
 class Item(NamedTuple):
@@ -30,121 +33,194 @@ class Line(NamedTuple):
     amount: int
 
 
+Lines = dict[Item, Line]
+
+
+class Payout(NamedTuple):
+    """What a remittance is for: the owner's assets, or losses."""
+
+    owner_id: str
+    item: str
+
+
+@dataclass(frozen=True)
+class DayCharges:
+    """What billing needs of one day, stored or only forecast."""
+
+    day: date
+    settlement: Settlement
+    cost: int
+    lines: pa.Table
+    """The rows of `run_lines` that the tariff bills."""
+    owner_costs: pa.Table
+
+    @staticmethod
+    def of(run: Run) -> "DayCharges":
+        lines = run.read(LINES).filter(pc.field("tariff_weight").is_valid())
+        return DayCharges(run.day, run.rules.settlement, run.cost, lines, run.read(OWNER_COSTS))
+
+    @staticmethod
+    def forecast(day: date, settlement: Settlement, tables: dict[Table, pa.Table]) -> "DayCharges":
+        costs = tables[PERIOD_COSTS]
+        method = next(name for name in costs["method"].unique().to_pylist() if name != LOSSES)
+        cost = int(micro_array(costs.filter(pc.field("method") == method)["cost"]).sum())
+        lines = tables[LINES].filter(pc.field("tariff_weight").is_valid())
+        return DayCharges(day, settlement, cost, lines, tables[OWNER_COSTS])
+
+    def billed(self, *, losses: bool) -> int:
+        lines = self.lines.filter((pc.field("method") == LOSSES) == losses)
+        return int(micro_array(lines["billed_amount"]).sum()) if len(lines) else 0
+
+    @property
+    def unrecovered(self) -> int:
+        return self.cost - self.billed(losses=False)
+
+
+@dataclass(frozen=True)
+class Frame:
+    """What a month's bill takes from the workspace, beside its days' charges."""
+
+    cost_before: int
+    """The tariff year's cost up to the month. Months are rounded as running totals from it, so
+    that twelve of them add up to the year."""
+    loss_payee: str
+    loss_payees: dict[date, str]
+    """The days that have another."""
+
+    @staticmethod
+    def of(workspace: Workspace, month: str, issuer_id: str | None) -> "Frame":
+        days = workspace.billed_days(month) or days_of_month(month)
+        payees = {d: workspace.settings_on(d).losses.payee or issuer_id or "issuer" for d in days}
+        last = payees[days[-1]]
+        others = {day: payee for day, payee in payees.items() if payee != last}
+        return Frame(_cost_before(workspace, days[0]), last, others)
+
+    @staticmethod
+    def as_issued(record: IssueRecord) -> "Frame":
+        return Frame(record.cost_before, record.loss_payee, record.loss_payees)
+
+
 @dataclass(frozen=True)
 class Bill:
-    lines: dict[str, dict[Item, Line]]
+    lines: dict[str, Lines]
     """By party."""
-    estimated_share: dict[str, float]
-    remittances: dict[tuple[str, str], int]
-    """By owner and item."""
+    payouts: dict[Payout, int]
 
 
-def cost_before(workspace: Workspace, first: date) -> int:
-    """The tariff year's cost up to this day, by the master data. Months are rounded as running
-    totals from it, so that twelve of them add up to the year."""
-    start = workspace.calendar.tariff_year(first)
-    if workspace.settings.cost.model != "embedded" or start == first:
+def net_of(lines: Lines) -> int:
+    return sum(line.amount for line in lines.values())
+
+
+def _cost_before(workspace: Workspace, first: date) -> int:
+    """By the master data, so that it does not depend on which months are settled."""
+    if workspace.settings_on(first).cost.model != "embedded":
         return 0
     annual: dict[int, int] = {}
-    total = 0
-    for day in days_between(start, first - DAY):
+    total, day = 0, workspace.calendar.tariff_year(first.replace(day=1))
+    while day < first:
         if (epoch := workspace.epoch(day)) not in annual:
-            tables = workspace.tables_on(day)
-            built = {row["branch_id"] for row in tables["branches"]}
-            annual[epoch] = sum(
-                annual_micro(r) for r in tables["assets"] if r["branch_id"] in built
-            )
+            annual[epoch] = workspace.annual_cost_on(day)
         total += day_cost(annual[epoch], workspace.calendar, day)
+        day += DAY
     return total
 
 
-def bill_of(runs: list[Run], before: int, payee: str, billed: dict[str, dict[Item, Line]]) -> Bill:
-    """`before` is `cost_before` the month, and `payee` receives the charges for losses. What is
-    `billed` already keeps its rounding, so that nobody gets a note for another's correction."""
-    unit = coin(runs[0].rules.settlement.currency)
-    exact, estimated_share = _sums(runs)
-    lines: dict[str, dict[Item, Line]] = {party: {} for party in exact}
-    remittances = {}
-    for is_loss in (False, True):
-        pool = {
-            party: {
-                item: line for item, line in items.items() if (item.method == LOSSES) == is_loss
-            }
-            for party, items in exact.items()
+def bill_of(days: list[DayCharges], frame: Frame, billed: dict[str, Lines]) -> Bill:
+    """What is `billed` already keeps its rounding, so that nobody gets a note for another's
+    correction. The grid's cost and the losses are rounded apart, each to its own total."""
+    if not days:
+        return Bill({}, {})
+    unit, exact = minor_unit(days[0].settlement.currency), exact_lines(days)
+    recovered = _to_recover(days, frame.cost_before, unit)
+    losses = round_to(sum(day.billed(losses=True) for day in days), unit)
+    lines: dict[str, Lines] = {party: {} for party in exact}
+    for of_losses, total in ((False, recovered), (True, losses)):
+        rounded = _rounded(_only(exact, of_losses), total, unit, _only(billed, of_losses))
+        for party, own in rounded.items():
+            lines[party] |= own
+    payouts = _to_owners(days, recovered, unit)
+    if losses:
+        payouts |= _to_loss_payees(days, frame, losses, unit)
+    return Bill({party: dict(sorted(own.items())) for party, own in lines.items()}, payouts)
+
+
+def exact_lines(days: list[DayCharges]) -> dict[str, Lines]:
+    """Each party's sums, in millionths."""
+    grouped = pa.concat_tables(day.lines for day in days).group_by(
+        ["party_id", *Item._fields], use_threads=False
+    )
+    exact: dict[str, Lines] = defaultdict(dict)
+    for row in grouped.aggregate([("energy_mwh", "sum"), ("billed_amount", "sum")]).to_pylist():
+        line = Line(round(row["energy_mwh_sum"], 6), to_micro(row["billed_amount_sum"]))
+        exact[row["party_id"]][
+            Item(row["point_id"], row["transaction_id"] or "", row["method"])
+        ] = line
+    return {party: dict(sorted(exact[party].items())) for party in sorted(exact)}
+
+
+def _only(by_party: dict[str, Lines], of_losses: bool) -> dict[str, Lines]:
+    return {
+        party: {item: line for item, line in lines.items() if (item.method == LOSSES) == of_losses}
+        for party, lines in by_party.items()
+    }
+
+
+def _rounded(
+    exact: dict[str, Lines], total: int, unit: int, billed: dict[str, Lines]
+) -> dict[str, Lines]:
+    """Parties first, so that each one's total is within a minor unit of its exact charge."""
+    earlier = [billed.get(party, {}) for party in exact]
+    nets = round_exactly(
+        [net_of(lines) for lines in exact.values()],
+        total,
+        unit,
+        [net_of(old) if old else None for old in earlier],
+    )
+    rounded = {}
+    for (party, lines), net, old in zip(exact.items(), nets, earlier, strict=True):
+        amounts = round_exactly(
+            [line.amount for line in lines.values()],
+            net,
+            unit,
+            [old[item].amount if item in old else None for item in lines],
+        )
+        rounded[party] = {
+            item: line._replace(amount=amount)
+            for (item, line), amount in zip(lines.items(), amounts, strict=True)
         }
-        sums = [sum(line.amount for line in items.values()) for items in pool.values()]
-        total = round_to(sum(sums), unit) if is_loss else _to_recover(runs, before, sum(sums), unit)
-        # Parties first, so that each one's total is within a coin of its exact charge.
-        earlier = [
-            {
-                item: line.amount
-                for item, line in billed.get(party, {}).items()
-                if (item.method == LOSSES) == is_loss
-            }
-            for party in pool
-        ]
-        nets = round_exactly(
-            sums, total, unit, [sum(old.values()) if old else None for old in earlier]
-        )
-        for (party, items), net, old in zip(pool.items(), nets, earlier, strict=True):
-            amounts = round_exactly(
-                [line.amount for line in items.values()], net, unit, list(map(old.get, items))
-            )
-            for (item, line), amount in zip(items.items(), amounts, strict=True):
-                lines[party][item] = line._replace(amount=amount)
-        if not is_loss:
-            remittances = _owners(runs, total, unit)
-        elif total:
-            remittances[payee, LOSSES] = total
-    return Bill(
-        {p: dict(sorted(items.items())) for p, items in lines.items()}, estimated_share, remittances
-    )
+    return rounded
 
 
-def _sums(runs: list[Run]) -> tuple[dict[str, dict[Item, Line]], dict[str, float]]:
-    table = pa.concat_tables(run.read(LINES) for run in runs).filter(
-        pc.field("tariff_weight").is_valid()
-    )
-    weight = table["tariff_weight"].to_numpy()
-    table = table.append_column("weighted", [abs(micro_array(table["amount"])) * weight])
-    table = table.append_column("guessed", [abs(micro_array(table["estimated_amount"])) * weight])
-    summed = [(name, "sum") for name in ("energy_mwh", "billed_amount", "weighted", "guessed")]
-    rows = (
-        table.group_by(["party_id", *Item._fields], use_threads=False).aggregate(summed).to_pylist()
-    )
-    exact: dict[str, dict[Item, Line]] = defaultdict(dict)
-    weighted, guessed = defaultdict[str, float](float), defaultdict[str, float](float)
-    for row in rows:
-        party, item = (
-            row["party_id"],
-            Item(row["point_id"], row["transaction_id"] or "", row["method"]),
-        )
-        exact[party][item] = Line(
-            round(row["energy_mwh_sum"], 6), to_micro(row["billed_amount_sum"])
-        )
-        weighted[party] += row["weighted_sum"]
-        guessed[party] += row["guessed_sum"]
-    shares = {party: round(min(guessed[party] / (weighted[party] or 1), 1), 9) for party in exact}
-    return {party: dict(sorted(exact[party].items())) for party in sorted(exact)}, shares
-
-
-def _to_recover(runs: list[Run], before: int, billed: int, unit: int) -> int:
+def _to_recover(days: list[DayCharges], before: int, unit: int) -> int:
     """The month's cost as a difference of rounded running totals, less what is unrecovered."""
-    calendar = Calendar(runs[0].rules.settlement)
-    year = calendar.tariff_year(runs[0].day.replace(day=1))
-    cost = sum(run.manifest["cost"] for run in runs)
-    in_year = sum(run.manifest["cost"] for run in runs if calendar.tariff_year(run.day) == year)
+    calendar = Calendar(days[0].settlement)
+    year = calendar.tariff_year(days[0].day.replace(day=1))
+    cost, unrecovered = sum(day.cost for day in days), sum(day.unrecovered for day in days)
+    in_year = sum(day.cost for day in days if calendar.tariff_year(day.day) == year)
     whole = (
         round_to(before + in_year, unit) - round_to(before, unit) + round_to(cost - in_year, unit)
     )
-    return whole - round_to(cost - billed, unit) if billed else 0
+    return whole - round_to(unrecovered, unit) if cost != unrecovered else 0
 
 
-def _owners(runs: list[Run], total: int, unit: int) -> dict[tuple[str, str], int]:
-    costs: dict[str, int] = defaultdict(int)
-    for run in runs:
-        for row in run.read(OWNER_COSTS).to_pylist():
-            costs[row["owner_id"]] += to_micro(row["cost"])
-    owners = sorted(costs)
-    amounts = pro_rata(total, [costs[owner] for owner in owners], unit)
-    return {(owner, "assets"): amount for owner, amount in zip(owners, amounts, strict=True)}
+def _to_owners(days: list[DayCharges], total: int, unit: int) -> dict[Payout, int]:
+    costs: dict[Payout, int] = defaultdict(int)
+    for day in days:
+        for row in day.owner_costs.to_pylist():
+            costs[Payout(row["owner_id"], ASSETS)] += to_micro(row["cost"])
+    return _shared(total, costs, unit)
+
+
+def _to_loss_payees(
+    days: list[DayCharges], frame: Frame, total: int, unit: int
+) -> dict[Payout, int]:
+    charged: dict[Payout, int] = defaultdict(int)
+    for day in days:
+        if amount := day.billed(losses=True):
+            charged[Payout(frame.loss_payees.get(day.day, frame.loss_payee), LOSSES)] += amount
+    return _shared(total, charged, unit)
+
+
+def _shared(total: int, weights: dict[Payout, int], unit: int) -> dict[Payout, int]:
+    payouts = sorted(weights)
+    return dict(zip(payouts, pro_rata(total, [weights[p] for p in payouts], unit), strict=True))

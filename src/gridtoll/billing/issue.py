@@ -1,39 +1,78 @@
-"""What all documents of one drafting or issue have in common."""
+"""What was asked for, and what all documents of one drafting or issue have in common."""
 
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 from decimal import Decimal
+from functools import cached_property
+from pathlib import Path
 
-from gridtoll.money import in_currency
-from gridtoll.schemas.master import PARTIES, Row
+from gridtoll.billing.bill import Frame
+from gridtoll.billing.terms import MonthTerms
+from gridtoll.errors import InputError
+from gridtoll.money import in_currency, minor_unit
+from gridtoll.schemas.settings import Invoice
+from gridtoll.storage.lake import digest, file_digest
 from gridtoll.storage.runs import Run
+from gridtoll.workspace.model import Workspace
+
+
+@dataclass(frozen=True)
+class Request:
+    """The options of `gridtoll invoice`."""
+
+    issue: bool = False
+    issue_date: date | None = None
+    as_drafted: bool = False
+    reissue: tuple[str, ...] = ()
+    """Party ids, or "all"."""
+    reason: str | None = None
+
+    def check(self, workspace: Workspace, months: list[str]) -> None:
+        if self.as_drafted and not self.issue:
+            raise InputError("--as-drafted is for issuing. Add --issue.")
+        for month in months if self.issue else ():
+            if workspace.billed_days(month) and workspace.invoice_settings(month).issuer is None:
+                raise InputError(
+                    "gridtoll.toml: [invoice] issuer is missing. Set it to a party_id."
+                )
 
 
 @dataclass(frozen=True)
 class Issue:
     month: str
     days: list[date]
+    """The month's billed days."""
     runs: list[Run]
+    """Their runs; a draft may lack some."""
     currency: str
     issue_date: date
-    due_date: date
-    issuer_id: str | None
-    parties: dict[str, Row]
     draft: bool
+    settings: Invoice
+    terms: MonthTerms
+    frame: Frame
+    root: Path
+    count_in_month: int
+    """Counts the month's issues from 1."""
 
-    def party(self, party_id: str | None) -> Row:
-        """A party that has left the master data is still owed its credit note."""
-        stand_in = PARTIES.row({"party_id": party_id, "name": party_id or "Issuer not yet set"})
-        return self.parties.get(party_id or "", stand_in)
+    @property
+    def due_date(self) -> date:
+        return self.issue_date + timedelta(days=self.settings.payment_days)
+
+    @property
+    def minor_unit(self) -> int:
+        return minor_unit(self.currency)
+
+    @cached_property
+    def appearance(self) -> str:
+        """A hash of what shapes the files, beside their content."""
+        files = (self.settings.template, self.settings.logo)
+        shaping = {"series", "remittance_series", "payment_days", "formats", "backing"}
+        return digest(
+            [
+                [name and file_digest(self.root / name) for name in files],
+                self.settings.model_dump(include=shaping),
+            ]
+        )
 
     def money(self, micro: int) -> Decimal:
         return in_currency(micro, self.currency)
-
-
-def printable(text: str | None) -> str:
-    """On one line, and without the control characters that XML and PDF forbid."""
-    kept = (
-        c if c >= " " and not "\x7f" <= c <= "\x9f" and c not in "\ufffe\uffff" else " "
-        for c in text or ""
-    )
-    return " ".join("".join(kept).split())

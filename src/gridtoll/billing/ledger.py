@@ -1,113 +1,143 @@
-"""What has been issued for a month so far, and so what documents a new bill calls for."""
+"""What has been issued for a month so far: each party's standing documents, and what owners got."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass, field
-from datetime import date
 from decimal import Decimal
-from fractions import Fraction
-from typing import Literal
 
-from gridtoll.billing.bill import Bill, Item, Line
-from gridtoll.money import round_to, to_micro
-from gridtoll.schemas.results import INVOICE_LINES, INVOICES, REMITTANCES
+from gridtoll.billing.assets import Asset, AssetAmounts, itemised
+from gridtoll.billing.bill import Item, Line, Lines, Payout
+from gridtoll.billing.documents import NO_LINE, Reference
+from gridtoll.billing.format_1 import Format1Details
+from gridtoll.billing.terms import TERMS_FILE, IssuedTerms, MonthTerms, Party, Tax, Terms
+from gridtoll.money import minor_unit, to_micro
+from gridtoll.schemas.master import Row
+from gridtoll.schemas.results import INVOICE_LINES, INVOICES, REMITTANCE_LINES, REMITTANCES
 from gridtoll.storage.batches import Batch
-from gridtoll.storage.lake import Lake
-from gridtoll.storage.runs import Run, run_at
-
-_NOTHING = Line(0.0, 0)
-
-
-@dataclass(frozen=True)
-class Original:
-    number: str
-    issue_date: date
-    tax_rate: Decimal
-
-
-@dataclass(frozen=True)
-class Document:
-    party_id: str
-    lines: dict[Item, Line]
-    tax_rate: Decimal
-    coin: int
-    estimated_share: float
-    corrects: Original | None
-    superseded: list[Run]
-    """For a note, the runs that the party was last billed by."""
-    number: str | None = None
-
-    @property
-    def kind(self) -> Literal["invoice", "debit_note", "credit_note"]:
-        if self.corrects is None:
-            return "invoice"
-        return "debit_note" if self.net > 0 else "credit_note"
-
-    @property
-    def net(self) -> int:
-        return sum(line.amount for line in self.lines.values())
-
-    @property
-    def tax(self) -> int:
-        return tax_on(self.net, self.tax_rate, self.coin)
-
-
-def tax_on(net: int, rate: Decimal, coin: int) -> int:
-    return round_to(net * Fraction(rate), coin)
-
-
-def billed_runs(lake: Lake, batch: Batch) -> list[Run]:
-    return [run_at(lake, date.fromisoformat(day), n) for day, n in batch.manifest["runs"].items()]
+from gridtoll.storage.lake import Lake, read_record
+from gridtoll.storage.runs import Run
 
 
 @dataclass
+class Account:
+    """A party's invoice for the month and its notes, unless they have been cancelled."""
+
+    batch: Batch
+    """The batch that issued the invoice."""
+    invoice: Row
+    documents: list[Reference] = field(default_factory=list)
+    """The invoice, and then its notes."""
+    lines: Lines = field(default_factory=dict)
+    tax: int = 0
+    runs: list[Run] = field(default_factory=list)
+    """The runs that the last of the documents billed."""
+
+
 class Ledger:
-    lines: dict[str, dict[Item, Line]] = field(default_factory=lambda: defaultdict(dict))
-    originals: dict[str, Original] = field(default_factory=dict)
-    runs: dict[str, list[Run]] = field(default_factory=dict)
-    remitted: dict[tuple[str, str], int] = field(default_factory=lambda: defaultdict(int))
+    def __init__(self, lake: Lake, batches: list[Batch]) -> None:
+        """The batches are of one month, in the order of their issue."""
+        self.lake = lake
+        self.batches: list[Batch] = []
+        self.accounts: dict[str, Account] = {}
+        self.cancelled: set[str] = set()
+        """The parties that ever had their documents cancelled."""
+        self.remitted: dict[Payout, int] = defaultdict(int)
+        self.remitted_for: dict[str, list[Run]] = {}
+        """The runs of each owner's last statement."""
+        self._details: dict[Batch, IssuedTerms | Format1Details] = {}
+        for batch in batches:
+            self.add(batch)
 
-    def add(self, lake: Lake, batch: Batch) -> None:
-        party_of, runs = {}, billed_runs(lake, batch)
-        for row in batch.rows(INVOICES):
-            party = party_of[row["invoice_number"]] = row["party_id"]
-            original = Original(
-                row["invoice_number"], row["issue_date"], Decimal(repr(row["tax_rate"]))
-            )
-            self.originals.setdefault(party, original)
-            self.runs[party] = runs
+    def add(self, batch: Batch) -> None:
+        self.batches.append(batch)
+        runs, lines = batch.runs(self.lake), defaultdict[str, list[Row]](list)
         for row in batch.rows(INVOICE_LINES):
-            lines = self.lines[party_of[row["invoice_number"]]]
-            item = Item(row["point_id"], row["transaction_id"] or "", row["method"])
-            energy, amount = lines.get(item, _NOTHING)
-            lines[item] = Line(energy + row["energy_mwh"], amount + to_micro(row["amount"]))
+            lines[row["invoice_number"]].append(row)
+        for row in batch.rows(INVOICES):
+            if row["cancellation"]:
+                del self.accounts[row["party_id"]]
+                self.cancelled.add(row["party_id"])
+                continue
+            account = self.accounts.setdefault(row["party_id"], Account(batch, row))
+            account.documents.append(Reference(row["invoice_number"], row["issue_date"]))
+            account.tax += to_micro(row["tax_amount"])
+            account.runs = runs
+            for line in lines[row["invoice_number"]]:
+                item = Item(line["point_id"], line["transaction_id"] or "", line["method"])
+                energy, amount = account.lines.get(item, NO_LINE)
+                energy = round(energy + line["energy_mwh"], 6)
+                account.lines[item] = Line(energy, amount + to_micro(line["amount"]))
         for row in batch.rows(REMITTANCES):
-            self.remitted[row["owner_id"], row["item"]] += to_micro(row["amount"])
+            self.remitted[Payout(row["owner_id"], row["item"])] += to_micro(row["amount"])
+            self.remitted_for[row["owner_id"]] = runs
 
-    def documents(self, bill: Bill, tax_rate: Decimal, coin: int) -> list[Document]:
-        """An invoice for each party that has none, and a note for each whose total differs."""
-        found = []
-        for party in sorted({*bill.lines, *self.originals}):
-            due, billed = bill.lines.get(party, {}), self.lines[party]
-            original = self.originals.get(party)
-            lines = {}
-            for item in sorted({*due, *billed}):
-                now, before = due.get(item, _NOTHING), billed.get(item, _NOTHING)
-                line = Line(
-                    round(now.energy_mwh - before.energy_mwh, 6) + 0.0, now.amount - before.amount
-                )
-                if original is None or line != _NOTHING:
-                    lines[item] = line
-            # A note bears the tax rate of the supply that it corrects.
-            rate = original.tax_rate if original else tax_rate
-            share = bill.estimated_share.get(party, 0.0)
-            document = Document(party, lines, rate, coin, share, original, self.runs.get(party, []))
-            if original is None or document.net:
-                found.append(document)
-        return found
+    @property
+    def billed(self) -> dict[str, Lines]:
+        return {party: account.lines for party, account in self.accounts.items()}
 
-    def remittances(self, bill: Bill) -> dict[tuple[str, str], int]:
-        keys = sorted({*bill.remittances, *self.remitted})
-        changes = {key: bill.remittances.get(key, 0) - self.remitted.get(key, 0) for key in keys}
-        return {
-            key: change for key, change in changes.items() if change or key not in self.remitted
-        }
+    def remitted_by_asset(self) -> dict[str, AssetAmounts]:
+        """By owner. Format 1 did not itemise, so its sums are split as they would have been."""
+        found: dict[str, AssetAmounts] = defaultdict(dict)
+        sums: dict[Payout, int] = defaultdict(int)
+        for batch in self.batches:
+            if not batch.has(REMITTANCE_LINES):
+                owners = set()
+                for row in batch.rows(REMITTANCES):
+                    sums[Payout(row["owner_id"], row["item"])] += to_micro(row["amount"])
+                    owners.add(row["owner_id"])
+                paid = {
+                    payout: total for payout, total in sums.items() if payout.owner_id in owners
+                }
+                unit = minor_unit(batch.record.currency)
+                found |= itemised(self.lake, batch.runs(self.lake), paid, unit, found)
+            for row in batch.rows(REMITTANCE_LINES):
+                own, asset = found[row["owner_id"]], Asset(row["item"], row["branch_id"] or "")
+                own[asset] = own.get(asset, 0) + to_micro(row["amount"])
+        return dict(found)
+
+    def terms_of(self, account: Account) -> Terms:
+        """Those of the party's invoice."""
+        row = account.invoice
+        terms = self._terms(account.batch, row["party_id"], row["invoice_number"])
+        if row["tax_category"] is None:
+            return terms.model_copy(update={"tax": Tax(rate=Decimal(repr(row["tax_rate"])))})
+        return terms
+
+    def _terms(self, batch: Batch, party_id: str, number: str | None) -> Terms:
+        if batch not in self._details:
+            self._details[batch] = (
+                read_record(batch.folder / TERMS_FILE, IssuedTerms)
+                if TERMS_FILE in batch.manifest["files"]
+                else Format1Details(self.lake, batch)
+            )
+        details = self._details[batch]
+        if isinstance(details, Format1Details):
+            return details.terms(party_id, number)
+        return details.by_number[number or ""]
+
+    def last_known(self, party_id: str | None) -> Party:
+        """The details of a party that has left the master data, from the month's last document
+        that names it."""
+        for batch in reversed(self.batches):
+            for terms in self._all_terms(batch):
+                for party in (terms.recipient, terms.issuer):
+                    if party.party_id == party_id:
+                        return party
+        return Party.stand_in(party_id)
+
+    def _all_terms(self, batch: Batch) -> Iterator[Terms]:
+        for row in batch.rows(INVOICES):
+            yield self._terms(batch, row["party_id"], row["invoice_number"])
+        for row in batch.rows(REMITTANCES):
+            yield self._terms(batch, row["owner_id"], row["remittance_number"])
+
+
+def month_terms(lake: Lake, batches: list[Batch]) -> MonthTerms:
+    """What a month's last issue was made with."""
+    record = batches[-1].record
+    if record.tax_rate is not None:
+        return MonthTerms(record.issuer_id, record.tax_rate)
+    # Format 1 has the rate on each invoice, and the issuer only in the documents.
+    invoices = [row for batch in batches for row in batch.rows(INVOICES) if not row["corrects"]]
+    issuer_id = Format1Details(lake, batches[-1]).issuer_id()
+    return MonthTerms(issuer_id, Decimal(repr(invoices[-1]["tax_rate"])))

@@ -1,206 +1,171 @@
 """Drafts or issues a month. Issuing is one rename: all documents get their numbers, or none."""
 
-import shutil
-from dataclasses import dataclass, field, replace
-from datetime import date, timedelta
-from pathlib import Path
-
-import pyarrow as pa
-
-from gridtoll.billing.bill import bill_of, cost_before
-from gridtoll.billing.files import write_files
-from gridtoll.billing.issue import Issue
-from gridtoll.billing.ledger import Document, Ledger
-from gridtoll.billing.ubl import require_details
-from gridtoll.errors import GridtollError, InputError, counted
-from gridtoll.money import coin, from_micro
-from gridtoll.periods import days_of_month, spans
+from gridtoll.billing import advice
+from gridtoll.billing.bill import DayCharges, Frame, bill_of
+from gridtoll.billing.billable import billable
+from gridtoll.billing.drafts import Drafts
+from gridtoll.billing.due import Drafter, Due
+from gridtoll.billing.issue import Issue, Request
+from gridtoll.billing.ledger import Ledger, month_terms
+from gridtoll.billing.outcome import Invoicing
+from gridtoll.billing.output.files import write_files
+from gridtoll.billing.output.ubl import require_details
+from gridtoll.billing.records import document_row, numbered, remittance_rows, seal_issue
+from gridtoll.errors import GridtollError, InputError, counted, some, suggestion
+from gridtoll.periods import days_of_month
 from gridtoll.readings.ingest import Intake
-from gridtoll.schemas.master import Row
-from gridtoll.schemas.results import INVOICE_LINES, INVOICES, REMITTANCES
 from gridtoll.settlement.plan import Planner
-from gridtoll.storage.batches import Batch, batch_at, batches, deliver
-from gridtoll.storage.lake import Lake, write_parquet
-from gridtoll.storage.runs import Run, last_settled
-from gridtoll.workspace.load import Workspace
+from gridtoll.storage.batches import batch_at, batches, deliver
+from gridtoll.storage.runs import Run
 
 
-@dataclass
-class Invoicing:
-    """What came of it."""
+def invoice_month(planner: Planner, month: str, intake: Intake, request: Request) -> Invoicing:
+    """Needs the workspace's lock."""
+    lake, workspace = planner.lake, planner.workspace
+    result = Invoicing(month, lake.root / "invoices" / month, request.issue)
+    ledger = _ledger_of(planner, month)
+    if reason := _why_passed_over(planner, month, ledger):
+        if request.reissue:
+            raise GridtollError(reason)
+        result.warnings, result.passed_over = [reason], True
+        return result
+    runs = _runs_to_bill(planner, ledger, result)
+    _require_read_inbox(intake, result)
+    issue = _issue_of(planner, month, runs, ledger, request)
 
-    month: str
-    folder: Path
-    issued: bool
-    documents: list[Row] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    out_of_date: list[date] = field(default_factory=list)
+    days = [DayCharges.of(run) for run in runs]
+    bill = bill_of(days, issue.frame, ledger.billed)
+    drafter = Drafter(issue, ledger, bill, workspace.parties, request.reason)
+    due = drafter.due(_parties_to_reissue(request, ledger, drafter, result))
 
-
-class OutOfDateError(GridtollError):
-    """The drafts were written, but without days whose charges no longer hold."""
-
-    def __init__(self, result: Invoicing) -> None:
-        super().__init__(result)
-        self.result = result
-
-    def __str__(self) -> str:
-        return f"The drafts leave out {spans(self.result.out_of_date)}: out of date. Settle again."
-
-
-def invoice_month(
-    lake: Lake, workspace: Workspace, month: str, intake: Intake, *, issue: bool
-) -> Invoicing:
-    settings, days = workspace.settings, days_of_month(month)
-    result = Invoicing(month, lake.root / "invoices" / month, issue)
-    runs = _billable_runs(lake, workspace, days, result)
-    # What such a file holds is unknown, and it may well be a correction.
-    unread = [
-        *intake.set_aside,
-        *(f"{name}: is still being written." for name in intake.unfinished),
+    if changed := advice.changed_terms(issue.terms, advice.terms_in_settings(workspace, month)):
+        result.warnings.append(f"Issued {month}: {changed}")
+    result.warnings += [
+        *advice.unrecovered(issue, days),
+        *advice.about_tax(workspace, due),
+        *advice.about_old_terms(workspace, issue, ledger, drafter, due),
+        *advice.about_date(issue, ledger, due),
     ]
-    if unread and issue:
-        heading = f"{month} cannot be issued while inbox files are unread."
-        remedy = "Mend or remove them, or set ignore = true in their [[sources]] entry."
-        raise GridtollError("\n  ".join([heading, *unread, remedy]))
-    result.warnings += unread
-    today, currency = workspace.calendar.today(), settings.settlement.currency
-    due_date = today + timedelta(days=settings.invoice.payment_days)
-    issuer = settings.invoice.issuer
-    head = Issue(month, days, runs, currency, today, due_date, issuer, workspace.parties, not issue)
-
-    ledger, earlier = Ledger(), batches(lake)
-    of_month = [batch for batch in earlier if batch.month == month]
-    for batch in of_month:
-        if batch.manifest["currency"] != currency:
-            raise InputError(
-                f"{month} was issued in {batch.manifest['currency']}, and cannot be corrected in "
-                f"{currency}. Set [settlement] currency back."
-            )
-        deliver(lake, batch)
-        ledger.add(lake, batch)
-    if of_month and len(runs) < len(days):
-        raise GridtollError(f"{month} is issued, so notes need every day. {result.warnings[0]}")
-    before, payee = cost_before(workspace, days[0]), settings.losses.payee or issuer or "issuer"
-    bill = bill_of(runs, before, payee, ledger.lines)
-    documents = ledger.documents(bill, settings.invoice.tax_rate, coin(currency))
-    remittances = ledger.remittances(bill)
-
-    if issue:
-        series = settings.invoice.series
-        last = sum(
-            batch.manifest["count"] for batch in earlier if batch.manifest["series"] == series
-        )
-        documents = [
-            replace(d, number=f"{series}-{last + n:06}") for n, d in enumerate(documents, 1)
-        ]
-        if "ubl" in settings.invoice.formats:
-            require_details(head, documents)
-    batch = batch_at(lake, earlier[-1].number + 1 if earlier else 1)
-    result.documents = [_row(head, document, batch) for document in documents]
-    drafts = result.folder / "drafts"
-    with lake.stage() as folder, lake.stage() as discarded:
-        if documents or remittances:
-            write_files(
-                folder / "documents",
-                head,
-                documents,
-                remittances,
-                len(of_month) + 1,
-                settings.invoice.formats,
-            )
-            if issue:
-                _write_tables(folder, head, batch, documents, remittances)
-                manifest = {
-                    "month": month,
-                    "currency": currency,
-                    "series": settings.invoice.series,
-                    "count": len(documents),
-                    "runs": {str(run.day): run.version for run in runs},
-                    "cost_before": before,
-                    "loss_payee": payee,
-                }
-                lake.seal(folder, batch.folder, manifest)
-                deliver(lake, batch)
-        if drafts.exists():
-            shutil.move(drafts, discarded)
-        if not issue and (documents or remittances):
-            lake.publish(folder / "documents", drafts)
-            result.folder = drafts
+    _publish(planner, issue, due, request, result)
     return result
 
 
-def _billable_runs(
-    lake: Lake, workspace: Workspace, days: list[date], result: Invoicing
-) -> list[Run]:
-    planner = Planner(lake, workspace)
-    latest = {day: planner.history[day][-1] for day in days if day in planner.history}
-    changed = set(planner.stale(day for day, run in latest.items() if run.settled))
-    blocked = {day for day, run in latest.items() if not run.settled}
-    result.out_of_date = sorted(changed | {d for d in blocked if last_settled(planner.history[d])})
-    reasons = [
-        f"{label}: {spans(group)}."
-        for label, group in (
-            ("Not settled", set(days) - set(latest)),
-            ("Blocked", blocked - set(result.out_of_date)),
-            ("Out of date, since the newest inputs are blocked", blocked & set(result.out_of_date)),
-            ("Out of date, since inputs or settings changed", changed),
+def _ledger_of(planner: Planner, month: str) -> Ledger:
+    """Also delivers the files that a crash kept from an earlier issue."""
+    issued = [batch for batch in batches(planner.lake) if batch.month == month]
+    currency = planner.workspace.settings.settlement.currency
+    for batch in issued:
+        if batch.record.currency != currency:
+            raise InputError(
+                f"{month} was issued in {batch.record.currency}, and cannot be corrected in "
+                f"{currency}. Set [settlement] currency back."
+            )
+        deliver(planner.lake, batch)
+    return Ledger(planner.lake, issued)
+
+
+def _why_passed_over(planner: Planner, month: str, ledger: Ledger) -> str:
+    if month in planner.closed:
+        return f"{month} is closed, so it gets no documents. `gridtoll reopen {month}` opens it."
+    if not planner.workspace.billed_days(month) and not ledger.batches:
+        return f"{month} has no billed day: it is outside [settlement] start and end."
+    return ""
+
+
+def _runs_to_bill(planner: Planner, ledger: Ledger, result: Invoicing) -> list[Run]:
+    """Only the drafts of a month that has never been issued may leave days out."""
+    month, days = result.month, planner.workspace.billed_days(result.month)
+    found = billable(planner, days)
+    result.out_of_date = found.out_of_date
+    if not found.obstacles:
+        return found.runs
+    if result.issued or ledger.batches or not found.runs:
+        heading = f"{month} cannot be {'issued' if result.issued else 'drafted'}."
+        if ledger.batches:
+            heading += " It is issued, so notes need every day."
+        lines = [heading, *found.obstacles]
+        lines.append(
+            f"See `gridtoll status`, and run `gridtoll backfill --from {days[0]} --to {days[-1]}`."
         )
-        if group
-    ]
-    runs = [run for day, run in latest.items() if day not in changed | blocked]
-    remedy = f"See `gridtoll status`, and run `gridtoll backfill --from {days[0]} --to {days[-1]}`."
-    if not runs or (reasons and result.issued):
-        verb = "issued" if result.issued else "drafted"
-        raise GridtollError("\n  ".join([f"{result.month} cannot be {verb}.", *reasons, remedy]))
-    if reasons:
-        left_out = counted(len(days) - len(runs), "day")
-        result.warnings.append(" ".join([f"Left out: {left_out}.", *reasons]))
-    return runs
+        if planner.history and days[0] < (first := min(planner.history)) <= days[-1]:
+            lines.append(f"If billing begins on {first}, set start = {first} under [settlement].")
+        raise GridtollError("\n  ".join(lines))
+    left_out = counted(len(days) - len(found.runs), "day")
+    result.warnings.append(" ".join([f"Left out: {left_out}.", *found.obstacles]))
+    return found.runs
 
 
-def _row(issue: Issue, document: Document, batch: Batch) -> Row:
-    return {
-        "batch": batch.number,
-        "invoice_number": document.number,
-        "kind": document.kind,
-        "party_id": document.party_id,
-        "month": issue.month,
-        "issue_date": issue.issue_date,
-        "due_date": issue.due_date,
-        "currency": issue.currency,
-        "net_amount": issue.money(document.net),
-        "tax_rate": float(document.tax_rate),
-        "tax_amount": issue.money(document.tax),
-        "total_amount": issue.money(document.net + document.tax),
-        "estimated_share": document.estimated_share,
-        "corrects": document.corrects and document.corrects.number,
-    }
+def _require_read_inbox(intake: Intake, result: Invoicing) -> None:
+    """What an unread file holds is unknown, and it may well be a correction."""
+    if intake.unread and result.issued:
+        heading = f"{result.month} cannot be issued while inbox files are unread."
+        remedy = "Mend or remove them, or set ignore = true in their [[sources]] entry."
+        raise GridtollError("\n  ".join([heading, *intake.unread, remedy]))
+    result.warnings += intake.unread
 
 
-def _write_tables(
-    folder: Path,
-    issue: Issue,
-    batch: Batch,
-    documents: list[Document],
-    remittances: dict[tuple[str, str], int],
-) -> None:
-    lines = [
-        {
-            "invoice_number": document.number,
-            **item._asdict(),
-            "transaction_id": item.transaction_id or None,
-            "energy_mwh": line.energy_mwh,
-            "amount": from_micro(line.amount),
-        }
-        for document in documents
-        for item, line in document.lines.items()
-    ]
-    owed = [
-        {"month": issue.month, "owner_id": owner, "item": item, "amount": from_micro(amount)}
-        for (owner, item), amount in remittances.items()
-    ]
-    heads = [_row(issue, document, batch) for document in documents]
-    for table, rows in ((INVOICES, heads), (INVOICE_LINES, lines), (REMITTANCES, owed)):
-        content = pa.Table.from_pylist([row | {"batch": batch.number} for row in rows], table.arrow)
-        write_parquet(content, folder / batch.path(table).name)
+def _issue_of(
+    planner: Planner, month: str, runs: list[Run], ledger: Ledger, request: Request
+) -> Issue:
+    workspace = planner.workspace
+    terms = advice.terms_in_settings(workspace, month)
+    if ledger.batches and not request.reissue:
+        terms = month_terms(planner.lake, ledger.batches)
+    return Issue(
+        month=month,
+        days=workspace.billed_days(month) or days_of_month(month),
+        runs=runs,
+        currency=workspace.settings.settlement.currency,
+        issue_date=request.issue_date or workspace.calendar.today(),
+        draft=not request.issue,
+        settings=workspace.invoice_settings(month),
+        terms=terms,
+        frame=Frame.of(workspace, month, terms.issuer_id),
+        root=workspace.root,
+        count_in_month=len(ledger.batches) + 1,
+    )
+
+
+def _parties_to_reissue(
+    request: Request, ledger: Ledger, drafter: Drafter, result: Invoicing
+) -> list[str]:
+    """Leaves out a reissue that has just been made, so that the command can be run again."""
+    if request.reissue and not ledger.batches:
+        raise GridtollError(
+            f"{result.month} is not issued, so nothing is to reissue. Leave out --reissue."
+        )
+    asked = list(ledger.accounts if "all" in request.reissue else request.reissue)
+    for party in asked:
+        if party not in ledger.accounts and party not in ledger.cancelled:
+            raise InputError(
+                f"--reissue: {party!r} has no invoice for {result.month}"
+                f"{suggestion(party, ledger.accounts)}. Name a party_id that has one, or all."
+            )
+    if done := [p for p in asked if p not in ledger.accounts or drafter.is_as_reissued(p)]:
+        result.warnings.append(
+            f"{result.month} is already reissued to {some(done)}, just as it would be now."
+        )
+    return [party for party in asked if party not in done]
+
+
+def _publish(planner: Planner, issue: Issue, due: Due, request: Request, result: Invoicing) -> None:
+    lake, drafts = planner.lake, Drafts(planner.lake, issue)
+    earlier = batches(lake)
+    batch = batch_at(lake, earlier[-1].number + 1 if earlier else 1)
+    if request.issue:
+        result.warnings += drafts.compare(due, must_equal=request.as_drafted)
+        due = numbered(due, issue, earlier)
+        if "ubl" in issue.settings.formats:
+            require_details(issue, due.documents, planner.workspace.parties)
+    result.documents = [document_row(issue, document, batch) for document in due.documents]
+    result.remittances = [row for s in due.statements for row in remittance_rows(issue, s, batch)]
+    if due:
+        with lake.stage() as folder:
+            write_files(folder / "documents", issue, due)
+            if issue.draft:
+                drafts.replace_by(folder / "documents", due)
+                result.folder = drafts.folder
+                return
+            seal_issue(lake, folder, batch, issue, due)
+        deliver(lake, batch)
+    drafts.discard()

@@ -6,7 +6,7 @@ import warnings
 
 import typer
 
-from gridtoll.cli import analysis, operations, setup
+from gridtoll.cli import analysis, billing, operations, setup
 from gridtoll.cli.terminal import say
 from gridtoll.errors import GridtollError, explained
 
@@ -21,9 +21,13 @@ for _command in (
     setup.demo,
     setup.init,
     setup.check,
+    operations.plan,
     operations.settle,
     operations.backfill,
-    operations.invoice,
+    billing.invoice,
+    billing.close,
+    billing.reopen,
+    billing.template,
     analysis.status,
     analysis.sql,
     analysis.explain,

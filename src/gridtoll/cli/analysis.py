@@ -1,7 +1,9 @@
 """The analyst's commands. None of them changes a charge."""
 
+from dataclasses import replace
 from datetime import date
-from typing import Annotated
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 from zoneinfo import ZoneInfo
 
 import typer
@@ -9,7 +11,10 @@ import typer
 from gridtoll.cli.options import HERE, First, Folder, Format, Last, Month, Output, day_option
 from gridtoll.cli.terminal import say, show, showing_progress, stream
 from gridtoll.errors import InputError
-from gridtoll.reports.listing import Listing
+from gridtoll.listing import Listing
+
+if TYPE_CHECKING:
+    from gridtoll.analysis.span import Span
 
 _MOST_TABLE_ROWS = 2000
 
@@ -17,10 +22,12 @@ _MOST_TABLE_ROWS = 2000
 def status(
     first: First = None, last: Last = None, form: Output = Format.TABLE, workspace: Folder = HERE
 ) -> None:
-    """Show each day as settled, blocked and why, out of date, or missing."""
-    from gridtoll.reports.status import status as days
+    """Show each day as settled, blocked and why, out of date, closed, or missing."""
+    from gridtoll.audit.status import status as days
 
-    show([days(workspace, first, last)], form)
+    with showing_progress():
+        listing = days(workspace, first, last)
+    show([listing], form)
 
 
 def sql(
@@ -57,6 +64,9 @@ def explain(
     supply: Annotated[
         bool, typer.Option("--supply", help="Who supplies whom, by tracing.")
     ] = False,
+    invoice: Annotated[
+        str | None, typer.Option(metavar="NUMBER", help="An issued document, up to its net amount.")
+    ] = None,
     period: Annotated[
         str | None, typer.Option(metavar="'YYYY-MM-DD HH:MM'", help="One period.")
     ] = None,
@@ -67,8 +77,13 @@ def explain(
     form: Output = Format.TABLE,
     workspace: Folder = HERE,
 ) -> None:
-    """Split a charge by branch, or a branch by who pays for it."""
+    """Split a charge or a document by branch, or a branch by who pays for it."""
     charge = bool(point or transaction or party)
+    if invoice:
+        if any((charge, branch, supply, period, day, month, method, version)):
+            raise InputError("--invoice says what and when by itself. Leave out the other options.")
+        _explain_invoice(workspace, invoice, form)
+        return
     if (
         not (charge or branch or supply)
         or (branch and (charge or supply))
@@ -76,13 +91,41 @@ def explain(
     ):
         raise InputError(
             "Say what to explain: --point, --transaction or --party; or --branch; or --supply, "
-            "with or without --point."
+            "with or without --point; or --invoice."
         )
     if sum(given is not None for given in (period, day, month)) != 1:
         raise InputError("Say when, with one of --period, --date and --month.")
-    from gridtoll.periods import Calendar, days_of_month
-    from gridtoll.reports.explain import Span, Subject, explain_branch, explain_charge
-    from gridtoll.reports.supply import supply as who_supplies
+    from gridtoll.analysis.explain import Subject, explain_branch, explain_by_methods
+    from gridtoll.analysis.supply import supply as who_supplies
+
+    span = _span(workspace, period, day, month, version)
+    by_method = {method: span} if method else span.by_tariff()
+    if supply:
+        listings = [who_supplies(span, point)]
+    elif branch:
+        listings = [explain_branch(days, branch, name) for name, days in by_method.items()]
+    else:
+        subject = Subject(point, transaction, party)
+        listings = explain_by_methods(by_method, subject)
+        listings += [who_supplies(span, point)] if point and form == Format.TABLE else []
+    show([replace(listing, notes=span.notes) for listing in listings], form)
+
+
+def _explain_invoice(workspace: Path, number: str, form: Format) -> None:
+    from gridtoll.analysis.explain_invoice import explain_invoice
+    from gridtoll.storage.catalogue import stored_settings
+    from gridtoll.storage.lake import Lake
+
+    lake = Lake(workspace)
+    stored_settings(lake)
+    show([explain_invoice(lake, number)], form)
+
+
+def _span(
+    workspace: Path, period: str | None, day: date | None, month: str | None, version: int | None
+) -> "Span":
+    from gridtoll.analysis.span import Span
+    from gridtoll.periods import Calendar
     from gridtoll.storage.catalogue import stored_settings
     from gridtoll.storage.lake import Lake
 
@@ -90,18 +133,11 @@ def explain(
     calendar = Calendar(stored_settings(lake).settlement)
     start = _instant(period, calendar.zone) if period else None
     day = calendar.day_of(start) if start else day
-    span = Span(lake, [day] if day else days_of_month(month or ""), start, version)
-    methods = [method] if method else span.tariff()
-    if supply:
-        listings = [who_supplies(span, point)]
-    elif branch:
-        listings = [explain_branch(span, branch, name) for name in methods]
-    else:
-        listings = [
-            explain_charge(span, Subject(point, transaction, party), name) for name in methods
-        ]
-        listings += [who_supplies(span, point)] if point and form == Format.TABLE else []
-    show(listings, form)
+    return (
+        Span.of_days(lake, [day], start, version)
+        if day
+        else Span.of_month(lake, month or "", version)
+    )
 
 
 def _instant(text: str, zone: ZoneInfo) -> int:
@@ -127,8 +163,8 @@ def compare(
     workspace: Folder = HERE,
 ) -> None:
     """Show parties against methods, and the papers' rate statistics."""
+    from gridtoll.analysis.compare import compare as side_by_side
     from gridtoll.periods import days_between
-    from gridtoll.reports.compare import compare as side_by_side
     from gridtoll.storage.connection import reading
 
     if first and last:
@@ -140,10 +176,21 @@ def compare(
     show([rates] if statistics else [parties, rates] if form == Format.TABLE else [parties], form)
 
 
-def report(month: Month, workspace: Folder = HERE) -> None:
+def report(
+    month: Month,
+    party: Annotated[
+        str | None, typer.Option(help="A page for this party, with no other's data.")
+    ] = None,
+    workspace: Folder = HERE,
+) -> None:
     """Write the month as one HTML page that opens offline."""
     from gridtoll.reports.page import write_report
+    from gridtoll.reports.party_page import write_party_report
 
     with showing_progress():
-        path = write_report(workspace, month)
+        path = (
+            write_report(workspace, month)
+            if party is None
+            else write_party_report(workspace, month, party)
+        )
     say(f"Wrote {path}")

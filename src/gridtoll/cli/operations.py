@@ -1,4 +1,4 @@
-"""The operator's commands."""
+"""The operator's commands: settling, and keeping the lake sound."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from gridtoll.cli.options import HERE, Folder, Month, day_option
+from gridtoll.cli.options import HERE, First, Folder, Format, Last, Output, Recompute, day_option
 from gridtoll.cli.terminal import say, show, showing_progress, warn
 from gridtoll.errors import counted
-from gridtoll.reports.listing import Listing
+from gridtoll.listing import Listing
 
 if TYPE_CHECKING:
     from gridtoll.settlement.outcome import Outcome
@@ -21,27 +21,24 @@ _MOST_LINES = 40
 
 
 @contextmanager
-def _running(
-    workspace: Path, preload: tuple[str, ...] = (), *, issuing: bool = False
-) -> Iterator[None]:
-    """Refuse a bad workspace before Prefect has spent seconds on starting."""
+def running(workspace: Path, preload: tuple[str, ...] = ()) -> Iterator[None]:
+    """For a workspace that has been opened, so that a bad one is refused before Prefect has spent
+    seconds on starting."""
     from gridtoll.cli.prefect_server import prefect_server
     from gridtoll.storage.lake import Lake
-    from gridtoll.workspace.load import open_workspace
 
-    opened = open_workspace(workspace)
     Lake(workspace)
-    if issuing:
-        opened.require_issuer()
     with showing_progress(), prefect_server(preload):
         yield
 
 
 def _settling(workspace: Path, run: Callable[[], "Outcome"]) -> None:
     from gridtoll.settlement.outcome import IncompleteError
+    from gridtoll.workspace.load import open_workspace
 
+    open_workspace(workspace)
     try:
-        with _running(workspace, SETTLING):
+        with running(workspace, SETTLING):
             outcome = run()
     except IncompleteError as incomplete:
         outcome = incomplete.outcome
@@ -78,6 +75,7 @@ def backfill(
     workers: Annotated[
         int | None, typer.Option(min=1, help="Local processes; by default one per core.")
     ] = None,
+    recompute: Recompute = False,
     workspace: Folder = HERE,
 ) -> None:
     """Ingest the inbox; settle each day of a range that is not up to date."""
@@ -86,46 +84,42 @@ def backfill(
     def run() -> "Outcome":
         from gridtoll import flows
 
-        return flows.backfill(str(workspace), first, last, dask, workers)
+        return flows.backfill(str(workspace), first, last, dask, workers, recompute)
 
     days_between(first, last)
     _settling(workspace, run)
 
 
-def invoice(
-    month: Month,
-    issue: Annotated[
-        bool, typer.Option("--issue", help="Number them and make them final.")
-    ] = False,
+def plan(
+    recompute: Recompute = False,
+    first: First = None,
+    last: Last = None,
+    form: Output = Format.TABLE,
     workspace: Folder = HERE,
 ) -> None:
-    """Draft or issue a month's invoices, or after a correction its notes."""
-    from gridtoll.periods import days_of_month
+    """Show what `settle` would run, why, and who would pay more or less. Writes nothing."""
+    from gridtoll.audit.forecast import Movement, forecast
+    from gridtoll.periods import days_between
+    from gridtoll.workspace.load import open_workspace
 
-    days_of_month(month)
-    with _running(workspace, issuing=issue):
-        from gridtoll import flows
-        from gridtoll.billing.month import OutOfDateError
-
-        try:
-            result = flows.invoice(str(workspace), month, issue)
-        except OutOfDateError as incomplete:
-            result = incomplete.result
-    warn(result.warnings)
-    if result.documents:
-        columns = ["invoice_number"] * issue + [
-            "kind",
-            "party_id",
-            "net_amount",
-            "tax_amount",
-            "total_amount",
-        ]
-        show([Listing("", columns, [[row[name] for name in columns] for row in result.documents])])
-        count = counted(len(result.documents), "document")
-        say(f"{count} {'issued' if issue else 'drafted'} in {result.folder}")
+    if first and last:
+        days_between(first, last)
+    with showing_progress():
+        found = forecast(
+            open_workspace(workspace), first or date.min, last or date.max, recompute=recompute
+        )
+    payers = Listing("Who would pay more or less, net of tax", Movement._fields, found.payers)
+    if form != Format.TABLE:
+        show([payers], form)
     else:
-        say(f"No invoice or note is due: {month} is billed as it is settled.")
-    raise typer.Exit(1 if result.out_of_date else 0)
+        for line in found.days_in_words() or ["No day would be settled."]:
+            say(line)
+        owners = Listing("What the owners would receive", Movement._fields, found.owners)
+        held = Listing("Held back, since the month is closed", Movement._fields, found.held_back)
+        tables = [listing for listing in (payers, owners, held) if listing.rows]
+        say("" if tables else "No money would move.")
+        show(tables)
+    warn(found.notes)
 
 
 def verify(
@@ -135,7 +129,7 @@ def verify(
     workspace: Folder = HERE,
 ) -> None:
     """Check the stored hashes, recompute the runs, and reconcile the invoices."""
-    from gridtoll.reports.verify import verify as audit_lake
+    from gridtoll.audit.verify import verify as audit_lake
     from gridtoll.storage.lock import writing
 
     with showing_progress(), writing(workspace, existing=True) as lake:

@@ -34,6 +34,12 @@ Folder = Annotated[
 ]
 Output = Annotated[Format, typer.Option("--format", case_sensitive=False, help="How to print.")]
 Month = Annotated[str, typer.Argument(metavar="YYYY-MM", help="The calendar month.")]
+Months = Annotated[
+    str, typer.Argument(metavar="YYYY-MM[..YYYY-MM]", help="A calendar month, or a range of them.")
+]
+Recompute = Annotated[
+    bool, typer.Option("--recompute", help="Read and calculate the days again with this release.")
+]
 First = Annotated[date | None, day_option("--from", "The first day; by default the earliest.")]
 Last = Annotated[date | None, day_option("--to", "The last day; by default the latest.")]
 HERE = Path()

@@ -12,7 +12,7 @@ from gridtoll.cli.prefect_server import quieten, require_reachable, watched
 from gridtoll.cli.terminal import say
 from gridtoll.errors import GridtollError, InputError
 from gridtoll.storage.lake import Lake
-from gridtoll.workspace.load import Workspace
+from gridtoll.workspace.model import Workspace
 
 _START_SECONDS = 300
 

@@ -9,7 +9,7 @@ import typer
 from gridtoll.cli.options import HERE, Folder
 from gridtoll.cli.terminal import say, show, showing_progress, warn
 from gridtoll.errors import counted
-from gridtoll.reports.listing import Listing
+from gridtoll.listing import Listing
 
 _MOST_WARNINGS = 40
 
@@ -85,7 +85,7 @@ def check(
     workspace: Folder = HERE,
 ) -> None:
     """Read master data and readings, and report every problem. Writes nothing."""
-    from gridtoll.reports.check import check as dry_run
+    from gridtoll.audit.check import check as dry_run
     from gridtoll.workspace.load import open_workspace
 
     with showing_progress():
@@ -95,6 +95,7 @@ def check(
     warn(checked.warnings[:_MOST_WARNINGS])
     if len(checked.warnings) > _MOST_WARNINGS:
         warn([f"And {counted(len(checked.warnings) - _MOST_WARNINGS, 'more warning')}."])
+    warn(checked.issued_months)
     for line in checked.problems:
         say(line, style="red", error=True)
     say(f"{counted(len(checked.problems), 'problem')}." if checked.problems else "No problems.")

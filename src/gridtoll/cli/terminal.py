@@ -19,7 +19,7 @@ from rich.text import Text
 from gridtoll import progress
 from gridtoll.cli.options import Format
 from gridtoll.files.writing import as_csv
-from gridtoll.reports.listing import Listing
+from gridtoll.listing import Listing
 
 _LOG_EVERY_SECONDS = 10
 _WIDEST_LINE = 100_000

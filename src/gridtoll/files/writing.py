@@ -1,4 +1,4 @@
-"""Keeps users' text as text in the CSV files and the file names that gridtoll writes."""
+"""Keeps users' text as text in the documents, the CSV files and the file names that gridtoll writes."""
 
 import csv
 import hashlib
@@ -26,6 +26,11 @@ def as_csv(rows: Iterable[Sequence[object]], *, guard: bool = True) -> str:
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(map(cell, row) for row in rows)
     return text.getvalue()
+
+
+def printable(text: str) -> str:
+    """On one line, and without the control characters that XML and PDF forbid."""
+    return " ".join(re.sub("[\x00-\x1f\x7f-\x9f\ufffe\uffff]", " ", text).split())
 
 
 def file_stems(ids: Iterable[str]) -> dict[str, str]:

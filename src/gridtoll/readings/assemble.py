@@ -12,24 +12,14 @@ from gridtoll.network.formats.network import CONNECTION, connection
 from gridtoll.network.grid import Grid
 from gridtoll.periods import DAY, Calendar, instant, moment_at
 from gridtoll.readings import resample
-from gridtoll.readings.day import ESTIMATED, SUBSTITUTED, DayReadings
+from gridtoll.readings.day import ESTIMATED, SUBSTITUTED, WEEK, DayReadings, days_needed
 from gridtoll.readings.gather import Gathered, Piece, gather
 from gridtoll.readings.tags import Series, Tags
 from gridtoll.schemas.findings import Finding, error, warning
 from gridtoll.schemas.master import STATES
 from gridtoll.schemas.settings import Rules
 
-WEEK = 7 * DAY
 _FLOWS = ("p_from_mw", "p_to_mw")
-
-
-def days_needed(day: date, rules: Rules) -> list[date]:
-    """The days whose readings can bear on this one."""
-    reach = 1 + (rules.quality.max_gap_periods + 2) * rules.settlement.period_minutes // (23 * 60)
-    days = [day + DAY * offset for offset in range(-reach, reach + 1)]
-    if rules.quality.substitute == "previous_week":
-        days += [day - WEEK - DAY, day - WEEK]
-    return sorted(set(days))
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 import hashlib
 from collections import defaultdict
 from dataclasses import dataclass
+from datetime import date
 
 import numpy as np
 import pyarrow as pa
@@ -11,10 +12,22 @@ import pyarrow.compute as pc
 from gridtoll.kernels import Floats, Ints
 from gridtoll.network.dispatch import Dispatch, dispatch_of
 from gridtoll.network.grid import Grid
+from gridtoll.periods import DAY
 from gridtoll.readings.tags import Series
 from gridtoll.schemas.results import INPUTS, QUALITIES
+from gridtoll.schemas.settings import Rules
 
 MEASURED, ESTIMATED, SUBSTITUTED = range(3)
+WEEK = 7 * DAY
+
+
+def days_needed(day: date, rules: Rules) -> list[date]:
+    """The days whose readings can bear on this one."""
+    reach = 1 + (rules.quality.max_gap_periods + 2) * rules.settlement.period_minutes // (23 * 60)
+    days = [day + DAY * offset for offset in range(-reach, reach + 1)]
+    if rules.quality.substitute == "previous_week":
+        days += [day - WEEK - DAY, day - WEEK]
+    return sorted(set(days))
 
 
 def labels(names: list[str] | tuple[str, ...], index: Ints) -> pa.DictionaryArray:

@@ -1,7 +1,9 @@
 """Takes new inbox files into the lake: first their bytes, then their readings."""
 
 import shutil
-from dataclasses import asdict, dataclass, field
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from datetime import date
 from pathlib import Path
 
 import pyarrow.parquet as pq
@@ -9,24 +11,33 @@ import pyarrow.parquet as pq
 from gridtoll import progress
 from gridtoll.errors import FileError, some
 from gridtoll.files import limits
+from gridtoll.readings.day import days_needed
 from gridtoll.readings.inbox import Stamp, at_rest, inbox_files, stamps
 from gridtoll.readings.parse import parse
 from gridtoll.readings.samples import Understood
+from gridtoll.release import this_release
 from gridtoll.schemas.results import READINGS
-from gridtoll.storage.arrivals import Arrival, Arrivals
+from gridtoll.storage.arrivals import Arrival, Arrivals, FileReadings, first_edition, next_edition
 from gridtoll.storage.lake import Lake, as_json, file_digest, listing, parquet_options
-from gridtoll.workspace.load import Workspace
+from gridtoll.workspace.model import Workspace
 
 READINGS_FILE = f"{READINGS.name}.parquet"
 
 
 @dataclass
 class Intake:
+    """What one ingest did with the inbox."""
+
     ingested: list[str] = field(default_factory=list)
     unfinished: list[str] = field(default_factory=list)
     set_aside: list[str] = field(default_factory=list)
     """The reasons, which name their files."""
     notes: list[str] = field(default_factory=list)
+
+    @property
+    def unread(self) -> list[str]:
+        """A line for each file in the inbox whose readings are not in the lake."""
+        return [*self.set_aside, *(f"{name}: is still being written." for name in self.unfinished)]
 
 
 def _seen(arrivals: Arrivals) -> dict[str, Stamp]:
@@ -46,12 +57,17 @@ def waiting_files(arrivals: Arrivals) -> dict[str, Path]:
     }
 
 
-def ingest(lake: Lake, workspace: Workspace) -> Intake:
+def ingest(lake: Lake, workspace: Workspace, reread: Collection[date] = ()) -> Intake:
+    """The files that bear on the days of `reread` are read again, with this release."""
     arrivals, intake = Arrivals(lake, workspace.settings), Intake()
+    if reread:
+        _read_again(arrivals, workspace, reread, intake)
     before = len(listing(lake.folder / "arrivals"))
     _receive(arrivals, waiting_files(arrivals), intake)
     found = arrivals.all()
     pending = [arrival for arrival in found if arrival.status == "pending"]
+    # A new release may read what an earlier one refused, but not what was taken away since.
+    pending += [arrival for arrival in arrivals.set_aside(found) if arrival.refused_earlier]
     tables: set[str | None] = set()
     for done, arrival in enumerate(pending):
         progress.report("Reading files", done, len(pending))
@@ -112,31 +128,71 @@ def _copy(arrivals: Arrivals, path: Path, name: str, expected: Stamp) -> str | N
 
 
 def _read(arrivals: Arrivals, arrival: Arrival, workspace: Workspace) -> Understood | None:
-    assert arrival.sha256
+    """Store the file's readings or its refusal under the arrival's key."""
     lake, notes = arrivals.lake, Understood()
-    days: dict[str, list[int]] = {}
     with lake.stage() as folder:
-        options = parquet_options(READINGS.arrow)
         try:
-            with pq.ParquetWriter(folder / READINGS_FILE, READINGS.arrow, **options) as writer:
-                pieces = parse(arrivals.raw(arrival.sha256), arrival.name, workspace, notes)
-                for group, (day, table) in enumerate(pieces):
-                    writer.write_table(table, row_group_size=len(table))
-                    days.setdefault(str(day), []).append(group)
+            readings = _parse_into(folder, arrivals, arrival, workspace, notes)
         except FileError as problem:
-            lake.write(arrivals.refusal(arrival.key), as_json({"reason": str(problem)}))
+            _refuse(arrivals, arrival.key, problem)
             return None
-        manifest = {
-            "sha256": arrival.sha256,
-            "parts": notes.parts,
-            "days": days,
-            "snapshot_time": notes.snapshot_time,
-            "unit": "MW"
-            if notes.snapshot_time
-            else workspace.settings.source_for(arrival.name).unit,
-            "findings": {
-                str(day): list(map(asdict, items)) for day, items in notes.findings.items()
-            },
-        }
-        lake.seal(folder, arrivals.readings(arrival.key), manifest)
+        lake.seal(folder, arrivals.readings(arrival.key), readings.model_dump(mode="json"))
     return notes
+
+
+def _refuse(arrivals: Arrivals, key: str, problem: FileError) -> None:
+    refusal = {"reason": str(problem), **this_release().as_fields()}
+    arrivals.lake.write(arrivals.refusal(key), as_json(refusal))
+
+
+def _read_again(
+    arrivals: Arrivals, workspace: Workspace, days: Collection[date], intake: Intake
+) -> None:
+    """What comes out otherwise than before becomes the next edition of the file's readings."""
+    needed = {near for day in days for near in days_needed(day, workspace.settings_on(day))}
+    received = arrivals.all()
+    for arrival in received:
+        if arrival.status == "set_aside" and arrival.key != first_edition(arrival.key):
+            _read(arrivals, arrival, workspace)
+    chosen = [
+        arrival
+        for arrival in received
+        if arrival.status == "ingested"
+        and arrival.readings
+        and needed & arrival.readings.days.keys()
+    ]
+    for done, arrival in enumerate(chosen):
+        progress.report("Reading files again", done, len(chosen))
+        stored, edition = arrivals.readings(arrival.key), next_edition(arrival.key)
+        with arrivals.lake.stage() as folder:
+            try:
+                readings = _parse_into(folder, arrivals, arrival, workspace, Understood())
+            except FileError as problem:
+                _refuse(arrivals, edition, problem)
+                intake.notes.append(f"This release refuses a file that was read before: {problem}")
+                continue
+            same = file_digest(folder / READINGS_FILE) == file_digest(stored / READINGS_FILE)
+            if not same or readings != arrival.readings:
+                manifest = readings.model_dump(mode="json")
+                arrivals.lake.seal(folder, arrivals.readings(edition), manifest)
+
+
+def _parse_into(
+    folder: Path, arrivals: Arrivals, arrival: Arrival, workspace: Workspace, notes: Understood
+) -> FileReadings:
+    assert arrival.sha256
+    days: dict[date, list[int]] = {}
+    options = parquet_options(READINGS.arrow)
+    with pq.ParquetWriter(folder / READINGS_FILE, READINGS.arrow, **options) as writer:
+        pieces = parse(arrivals.raw(arrival.sha256), arrival.name, workspace, notes)
+        for group, (day, table) in enumerate(pieces):
+            writer.write_table(table, row_group_size=len(table))
+            days.setdefault(day, []).append(group)
+    return FileReadings(
+        sha256=arrival.sha256,
+        parts=notes.parts,
+        days=days,
+        snapshot_time=notes.snapshot_time,
+        unit="MW" if notes.snapshot_time else workspace.settings.source_for(arrival.name).unit,
+        findings=notes.findings,
+    )

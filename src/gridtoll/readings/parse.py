@@ -12,12 +12,12 @@ from gridtoll.errors import FileError
 from gridtoll.files.containers import sheets, undamaged
 from gridtoll.files.encoding import assumption
 from gridtoll.network.formats import network_format
-from gridtoll.periods import Calendar, days_between
+from gridtoll.periods import Calendar, PeriodLengths, days_between
 from gridtoll.readings.layout import header_score
 from gridtoll.readings.samples import Understood
 from gridtoll.readings.snapshots import read_snapshot
 from gridtoll.readings.tabular import TableReader
-from gridtoll.workspace.load import Workspace
+from gridtoll.workspace.model import Workspace
 
 
 def parse(
@@ -32,10 +32,9 @@ def parse(
 
 def _tables(path: Path, name: str, workspace: Workspace, notes: Understood) -> Iterator[pa.Table]:
     source, calendar = workspace.settings.source_for(name), workspace.calendar
+    periods = PeriodLengths.of(workspace.settings)
     if network_format(path, name):
-        setting = workspace.settings.network.boundary
-        boundary = workspace.root / setting if setting else None
-        yield read_snapshot(path, name, source, calendar, boundary, notes)
+        yield read_snapshot(path, name, source, workspace, notes)
         return
     with path.open("rb") as file:
         score = partial(header_score, source=source)
@@ -51,7 +50,7 @@ def _tables(path: Path, name: str, workspace: Workspace, notes: Understood) -> I
                 )
             if sheet.assumed_encoding:
                 notes.notes.append(assumption(sheet.name, sheet.assumed_encoding))
-            yield from TableReader(sheet, source, calendar, notes).read()
+            yield from TableReader(sheet, source, calendar, periods, notes).read()
     if not notes.parts:
         raise FileError(
             f"{name}: {'has no header row' if path.stat().st_size else 'is empty'}. Start it with "

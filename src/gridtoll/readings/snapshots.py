@@ -11,11 +11,12 @@ import pyarrow as pa
 
 from gridtoll.errors import FileError
 from gridtoll.network.formats import network_format, read_network
-from gridtoll.periods import Calendar
+from gridtoll.network.formats.network import Network
 from gridtoll.readings import clock
 from gridtoll.readings.samples import Status, Understood, samples
 from gridtoll.schemas.findings import warning
 from gridtoll.schemas.settings import Source
+from gridtoll.workspace.model import Workspace
 
 _USUAL = re.compile(
     r"(?<!\d)(\d{4})-?(\d\d)-?(\d\d)[T_ -]?(\d\d)[-_:.h]?(\d\d)(?:[-:]?(\d\d))?(Z?)(?!\d)"
@@ -39,16 +40,38 @@ def time_in_name(name: str, pattern: str | None) -> datetime | None:
     return None
 
 
+def _read_with_boundary(
+    path: Path, name: str, workspace: Workspace, named: datetime | None
+) -> Network:
+    """With the CGMES boundary files in force at the snapshot's time. Only the snapshot knows that
+    time for sure, so those of the time in its name are tried first, and then the others."""
+
+    def boundary_at(moment: datetime) -> str | None:
+        local = moment.astimezone(workspace.calendar.zone) if moment.tzinfo else moment
+        return workspace.settings_on(local.date()).network.boundary
+
+    def read(boundary: str | None) -> Network:
+        return read_network(path, name, workspace.root / boundary if boundary else None)
+
+    candidates = [boundary_at(named)] if named else []
+    candidates += [era.settings.network.boundary for era in reversed(workspace.eras)]
+    problems = []
+    for boundary in dict.fromkeys(candidates):
+        try:
+            network = read(boundary)
+        except FileError as problem:
+            problems.append(problem)
+            continue
+        in_force = boundary_at(network.time) if network.time else boundary
+        return network if in_force == boundary else read(in_force)
+    raise problems[0]
+
+
 def read_snapshot(
-    path: Path,
-    name: str,
-    source: Source,
-    calendar: Calendar,
-    boundary: Path | None,
-    notes: Understood,
+    path: Path, name: str, source: Source, workspace: Workspace, notes: Understood
 ) -> pa.Table:
-    network = read_network(path, name, boundary)
-    named = time_in_name(name, source.time_pattern)
+    calendar, named = workspace.calendar, time_in_name(name, source.time_pattern)
+    network = _read_with_boundary(path, name, workspace, named)
     moment = named if source.time_pattern else network.time or named
     zone = ZoneInfo(source.timezone or "UTC")
     early, late = clock.candidates(moment, zone, marks_end=False)
@@ -63,7 +86,8 @@ def read_snapshot(
             f"{zone.key}, since the clocks change. Name it in UTC, as in 20251026T0030Z."
         )
     marks_end = source.timestamps == "end"
-    seconds = round(60 * (source.interval_minutes or marks_end * calendar.settings.period_minutes))
+    period = workspace.calendar_on(calendar.day_of(early - marks_end)).settings.period_minutes
+    seconds = round(60 * (source.interval_minutes or marks_end * period))
     starts, lengths = clock.intervals(np.array([early]), seconds, zone, marks_end=marks_end)
     early, seconds = int(starts[0]), int(lengths[0])
     notes.snapshot_time = early

@@ -13,7 +13,7 @@ from gridtoll.files import dates
 from gridtoll.files.numbers import decimal_mark, numbers
 from gridtoll.files.sheet import Block, Sheet, normal
 from gridtoll.kernels import Flags, Floats, Ints
-from gridtoll.periods import HOUR, Calendar, moment_at
+from gridtoll.periods import HOUR, Calendar, PeriodLengths, moment_at
 from gridtoll.readings import clock
 from gridtoll.readings.layout import layout_of, require_unit
 from gridtoll.readings.quality_codes import is_opc_good, status_of
@@ -25,8 +25,15 @@ from gridtoll.workspace.tables import FLAGS
 
 
 class TableReader:
-    def __init__(self, sheet: Sheet, source: Source, calendar: Calendar, notes: Understood) -> None:
-        self.sheet, self.calendar, self.notes = sheet, calendar, notes
+    def __init__(
+        self,
+        sheet: Sheet,
+        source: Source,
+        calendar: Calendar,
+        periods: PeriodLengths,
+        notes: Understood,
+    ) -> None:
+        self.sheet, self.calendar, self.periods, self.notes = sheet, calendar, periods, notes
         self.layout = layout = layout_of(sheet, source)
         self.zone = ZoneInfo(layout.zone or source.timezone or "UTC")
         self.source = source = self._with_quality_scheme(source)
@@ -76,16 +83,22 @@ class TableReader:
         index: Ints = texts.indices.to_numpy()
         return np.array(distinct, np.int64).reshape(-1, 2)[index]
 
-    def _interval_seconds(self) -> int:
-        source = self.source
+    def _interval_seconds(self, step: int) -> int:
+        """The interval of the readings on the days whose periods are `step` long."""
+        source, marks_end = self.source, self.source.timestamps == "end"
         if source.interval_minutes:
             return round(source.interval_minutes * 60)
-        if source.timestamps == "start" and not source.unit.endswith("h"):
+        if not marks_end and not source.unit.endswith("h"):
             return 0
-        tables = (table.filter(filled) for table, _, filled in self._blocks(0))
-        return interval_seconds(tables, self.calendar.step, self.sheet.name)
 
-    def _blocks(self, seconds: int) -> Iterator[tuple[pa.Table, Ints, Flags]]:
+        def tables() -> Iterator[pa.Table]:
+            for table, _, filled in self._blocks({}):
+                stamps = table["timestamp"].cast(pa.int64()).to_numpy()
+                yield table.filter(filled & (self.periods.at(stamps, marks_end=marks_end) == step))
+
+        return interval_seconds(tables(), step, self.sheet.name)
+
+    def _blocks(self, seconds_by_step: dict[int, int]) -> Iterator[tuple[pa.Table, Ints, Flags]]:
         """A sample for each value cell, the latest time that it may mean, and if it is filled."""
         marks_end = self.source.timestamps == "end"
         for block in self.sheet.blocks():
@@ -94,12 +107,19 @@ class TableReader:
             usable = self._usable(block, texts, times[:, 0])
             if usable.any():
                 early, late = times[usable].T
-                starts, lengths = clock.intervals(early, seconds, self.zone, marks_end=marks_end)
+                starts, lengths = early.copy(), np.zeros(len(early), np.int64)
+                steps = self.periods.at(early, marks_end=marks_end)
+                for step, seconds in seconds_by_step.items():
+                    if (rows := steps == step).any():
+                        starts[rows], lengths[rows] = clock.intervals(
+                            early[rows], seconds, self.zone, marks_end=marks_end
+                        )
                 table, filled = self._samples(block.keep(usable), starts, lengths)
                 yield table, (starts + late - early).repeat(len(self.layout.values)), filled
 
     def read(self) -> Iterator[pa.Table]:
-        for table, late, filled in self._blocks(self._interval_seconds()):
+        seconds = {step: self._interval_seconds(step) for step in set(self.periods.steps.tolist())}
+        for table, late, filled in self._blocks(seconds):
             early = table["timestamp"].cast(pa.int64()).to_numpy()
             self._ascents += int(np.sign(np.diff(early)).sum())
             if (repeated := early != late).any():

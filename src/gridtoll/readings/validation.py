@@ -117,6 +117,15 @@ def spells(dispatch: Dispatch, periods: Flags) -> str:
     return ", ".join(names[:4]) + (f" and {len(names) - 4} more" if len(names) > 4 else "")
 
 
+def _never_read(series: Series, periods: int) -> str:
+    """Most often the element is new or gone, and its row has no dates."""
+    return (
+        f"{series} is missing for {periods} periods, the whole day. If the {series.kind} "
+        f"{series.element_id} did not exist then, give its row a valid_from or a valid_to. "
+        "Otherwise deliver the readings."
+    )
+
+
 def _check_tags(
     assembly: Assembly, dispatch: Dispatch, grid: Grid, rules: Rules, into: Validation
 ) -> None:
@@ -148,6 +157,8 @@ def _check_tags(
 
     def incomplete(row: int) -> tuple[str, str]:
         gap = assembly.missing[row]
+        if gap.all():
+            return _never_read(series[row], len(gap)), series[row].element_id
         remedy = "Deliver the readings"
         if quality.substitute == "none":
             remedy += ', or set [quality] substitute = "previous_week"'

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import plotly.graph_objects as go
 
-from gridtoll.reports.listing import Listing
+from gridtoll.listing import Listing
 from gridtoll.reports.map_layout import positions
 from gridtoll.reports.month_data import OTHERS, Usage
 

@@ -7,10 +7,10 @@ from datetime import date
 import numpy as np
 
 from gridtoll import progress
+from gridtoll.analysis.span import Span
+from gridtoll.analysis.supply import supplied_by
 from gridtoll.kernels import sum_by
-from gridtoll.reports.explain import Span
-from gridtoll.reports.listing import Listing
-from gridtoll.reports.supply import supplied_by
+from gridtoll.listing import Listing
 from gridtoll.storage.connection import Connection
 
 OTHERS = "(others)"
@@ -37,6 +37,11 @@ _QUERIES = {
         FULL JOIN (SELECT owner_id, sum(amount) AS remitted FROM remittances
                    WHERE month = strftime($first, '%Y-%m') GROUP BY ALL) USING (owner_id)
         ORDER BY cost DESC, 1""",
+    "documents": """SELECT invoice_number AS number, issue_date, kind, party_id, net_amount, tax_amount
+        FROM invoices WHERE month = strftime($first, '%Y-%m')
+        UNION ALL SELECT remittance_number, issue_date, 'remittance', owner_id, sum(amount), NULL
+        FROM remittances WHERE month = strftime($first, '%Y-%m') GROUP BY batch, 1, 2, 4
+        ORDER BY 1, 4""",
     "rules": """SELECT severity, rule, count(*) AS findings, count(DISTINCT settlement_date) AS days
         FROM findings WHERE {days} GROUP BY ALL ORDER BY 1, 3 DESC, 2""",
     "findings": """SELECT settlement_date, severity, rule, message FROM findings WHERE {days}

@@ -1,29 +1,26 @@
 """A month as one HTML page that needs nothing but a browser."""
 
 import calendar
-import re
 from dataclasses import replace
-from datetime import date
 from decimal import Decimal
-from importlib.resources import files
 from pathlib import Path
-from typing import Any
 
-import jinja2
 from babel.numbers import get_currency_precision
 from plotly.offline import get_plotlyjs
 
+from gridtoll.analysis.compare import compare
+from gridtoll.analysis.span import Span
+from gridtoll.audit.status import day_status
+from gridtoll.listing import Listing
 from gridtoll.money import from_micro
 from gridtoll.periods import days_of_month
 from gridtoll.reports import charts
-from gridtoll.reports.compare import compare
-from gridtoll.reports.explain import Span
-from gridtoll.reports.listing import Listing
+from gridtoll.reports.html import shown, tariff_in_words, template
 from gridtoll.reports.month_data import Usage, network_usage, query_month
-from gridtoll.reports.status import day_status
-from gridtoll.settlement.plan import known_stale
+from gridtoll.settlement.memos import known_stale
 from gridtoll.storage import database
 from gridtoll.storage.catalogue import stored_settings
+from gridtoll.storage.closings import closed_months
 from gridtoll.storage.connection import reading
 from gridtoll.storage.lock import writing
 from gridtoll.storage.runs import versions
@@ -36,7 +33,9 @@ def write_report(root: Path, month: str) -> Path:
     days = days_of_month(month)
     # Under the lock and after a load, so that the database and the lake tell the same story.
     with writing(root, existing=True) as lake:
-        span, settlement = Span(lake, days, None, None), stored_settings(lake).settlement
+        settlement, closed = stored_settings(lake).settlement, closed_months(lake)
+        span = Span.of_month(lake, month, None)
+        span.compares_releases = False
         database.load(lake)
         with reading(root) as connection:
             data = query_month(connection, days)
@@ -51,37 +50,30 @@ def write_report(root: Path, month: str) -> Path:
             "supply": charts.supply(usage, suppliers),
         }
         totals = dict(zip(data["totals"].columns, data["totals"].rows[0], strict=True))
-        totals["cost"] = from_micro(sum(run.manifest["cost"] for run in span.runs))
+        totals["cost"] = from_micro(sum(run.cost for run in span.runs))
         tables = data | _branch_tables(usage) | {"compared": compared}
         tables["owners"] = _with_shares(data["owners"], totals["recovered"], totals["cost"])
         places, stale = get_currency_precision(currency), known_stale(lake)
-        page = _template().render(
+        page = template("page.jinja").render(
             title=f"{days[0]:%B %Y}",
             workspace=root.name,
             settlement=settlement,
-            tariff=span.runs[-1].rules.tariff,
+            tariff=tariff_in_words(span.runs),
             totals={name: float(value) for name, value in totals.items()},
             money=lambda value: f"{value:,.{places}f}",
             weeks=calendar.Calendar().monthdatescalendar(days[0].year, days[0].month),
-            status={day: day_status(versions(lake, day), stale) for day in days},
+            status={
+                day: day_status(day, versions(lake, day), stale, settlement, closed) for day in days
+            },
             settled=len(span.runs),
-            tables={name: _shown(table, places) for name, table in tables.items()}
-            | {"statistics": _shown(statistics, 4)},
+            tables={name: shown(table, places, _MOST_ROWS) for name, table in tables.items()}
+            | {"statistics": shown(statistics, 4, _MOST_ROWS)},
             figures={name: figure.to_plotly_json() for name, figure in figures.items()},
             plotly=get_plotlyjs(),
         )
         target = root / "reports" / f"{month}.html"
         lake.write(target, page.encode())
     return target
-
-
-def _template() -> jinja2.Template:
-    environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
-    )
-    return environment.from_string(
-        files("gridtoll.reports").joinpath("page.jinja").read_text("utf-8")
-    )
 
 
 def _with_shares(owners: Listing, recovered: Decimal, cost: Decimal) -> Listing:
@@ -104,26 +96,4 @@ def _branch_tables(usage: Usage) -> dict[str, Listing]:
     return {
         "costliest": Listing("", columns, rows[:_MOST_BRANCHES]),
         "idle": Listing("", columns[:3], idle),
-    }
-
-
-def _shown(listing: Listing, places: int) -> dict[str, Any]:
-    def text(value: object) -> str:
-        if isinstance(value, float | Decimal):
-            return f"{value:,.{places}f}"
-        return "" if value is None else str(value)
-
-    rows = listing.rows[:_MOST_ROWS]
-    numeric = [
-        not any(isinstance(row[i], str | date) for row in rows) for i in range(len(listing.columns))
-    ]
-    header = [
-        re.sub("_mw$", " MW", name.removesuffix("_id")).replace("_", " ")
-        for name in listing.columns
-    ]
-    return {
-        "header": list(zip(header, numeric, strict=True)),
-        "rows": [list(zip(map(text, row), numeric, strict=True)) for row in rows],
-        "more": len(listing.rows) - len(rows),
-        "notes": listing.notes,
     }

@@ -9,7 +9,7 @@ from gridtoll.allocation.case import Case
 from gridtoll.allocation.charges import Accounts, charge
 from gridtoll.allocation.losses import loss_case, loss_parts
 from gridtoll.allocation.registry import parts_of
-from gridtoll.allocation.sharing import Part
+from gridtoll.allocation.sharing import SIDES, Part
 from gridtoll.errors import BlockedError
 from gridtoll.kernels import Ints
 from gridtoll.money import MICRO, round_rows
@@ -18,6 +18,7 @@ from gridtoll.schemas.findings import Finding, error, warning
 from gridtoll.schemas.settings import LOSSES, Rules
 from gridtoll.settlement.costs import Costs, costs_of
 from gridtoll.settlement.inputs import Inputs
+from gridtoll.settlement.tariff import tariff_weights
 
 # What DECIMAL(18,6) holds.
 _LARGEST_DAY = 1e12
@@ -52,10 +53,6 @@ class Amounts:
         return np.asarray(self.cost - self.amount.sum(axis=1))
 
 
-def methods_of(rules: Rules) -> list[str]:
-    return [*rules.allocation.methods, *([LOSSES] if rules.losses.price is not None else [])]
-
-
 def solve(inputs: Inputs) -> Solved:
     grid, rules = inputs.grid, inputs.rules
     solution = power_flow.solve(grid, inputs.dispatch(), rules.power_flow, rules.estimation)
@@ -64,7 +61,7 @@ def solve(inputs: Inputs) -> Solved:
 
 
 def allocate(solved: Solved, method: str) -> Amounts:
-    """Here the floats end."""
+    """Run one method and round its charges to exact millionths."""
     case, parts = solved.parts(method)
     charges = charge(case, solved.accounts, parts)
     cost = solved.costs.by_period
@@ -88,7 +85,7 @@ def allocate(solved: Solved, method: str) -> Amounts:
 def noticed(solved: Solved, results: dict[str, Amounts]) -> list[Finding]:
     """The warnings of the power flow and of the methods."""
     solution = solved.case.solution
-    found = [*solution.state.findings, *solved.case.cuts()]
+    found = [*solution.state.findings, *solved.case.cuts(), *_nobody_pays(solved)]
     for method, result in results.items():
         if (extreme := np.abs(result.amount).sum(axis=1) > _EXTREME * result.cost).any():
             message = (
@@ -100,11 +97,21 @@ def noticed(solved: Solved, results: dict[str, Amounts]) -> list[Finding]:
     return found
 
 
-def tariff_weights(rules: Rules) -> dict[str, float]:
-    weights: dict[str, float] = {
-        name: float(weight) for name, weight in rules.tariff.items() if weight
-    }
-    return weights | ({LOSSES: 1.0} if rules.losses.price is not None else {})
+def _nobody_pays(solved: Solved) -> list[Finding]:
+    """The periods in which a side has a share of the cost, but no MW to charge it to."""
+    case = solved.case
+    idle = {side: ~case.mw[side].any(axis=1) & (solved.costs.by_period > 0) for side in SIDES}
+    sides = [side for side in SIDES if case.share(side) and idle[side].any()]
+    if not sides:
+        return []
+    cost = sum(case.share(side) * solved.costs.by_period[idle[side]].sum() for side in sides)
+    periods = np.any([idle[side] for side in sides], axis=0)
+    message = (
+        f"There is no {' and no '.join(sides)} at {case.solution.dispatch.when(periods)}, so "
+        f"{cost / MICRO:,.2f} of the cost is billed to nobody. If the meters wrote 0 in error, "
+        "deliver the right readings."
+    )
+    return [warning("unrecovered", message)]
 
 
 def blend(rules: Rules, results: dict[str, Amounts]) -> dict[str, Ints]:

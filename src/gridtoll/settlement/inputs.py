@@ -62,7 +62,7 @@ class Validated:
 
 
 def stored_inputs(lake: Lake, run: Run) -> Inputs:
-    starts, key = Calendar(run.rules.settlement).starts(run.day), run.manifest["grid"]
+    starts, key = Calendar(run.rules.settlement).starts(run.day), run.grid_key
     readings = DayReadings.of(run.read(INPUTS), starts)
     return Inputs(run.day, run.rules, key, stored_grid(lake, key), readings)
 
@@ -108,10 +108,9 @@ def capped(findings: list[Finding]) -> list[Finding]:
     return kept
 
 
-def _fingerprint(inputs: Inputs, findings: list[Finding]) -> str:
-    """Quality settings count only by what they do to the day. Settings at their default are
-    left out, so that a setting added later changes no fingerprint."""
-    rules = inputs.rules
+def idle_settings(rules: Rules) -> dict[str, Any]:
+    """What cannot change a day's charges under these rules, in the form of pydantic's `exclude`.
+    Quality settings count only by what they do to the day's readings."""
     idle: dict[str, Any] = {
         "quality": True,
         "allocation": {k for k, by in _READERS.items() if by.isdisjoint(rules.allocation.methods)},
@@ -120,7 +119,16 @@ def _fingerprint(inputs: Inputs, findings: list[Finding]) -> str:
         idle["power_flow"] = {"fallback"}
     if rules.power_flow.model != "estimated":
         idle["estimation"] = True
-    settings = rules.model_dump(mode="json", exclude_defaults=True, exclude=idle)
+    return idle
+
+
+def bearing_settings(rules: Rules) -> dict[str, Any]:
+    """Those at their default are left out, so that a setting added later changes no fingerprint."""
+    settings = rules.model_dump(mode="json", exclude_defaults=True, exclude=idle_settings(rules))
+    return {name: section for name, section in settings.items() if section}
+
+
+def _fingerprint(inputs: Inputs, findings: list[Finding]) -> str:
     errors = [asdict(item) for item in findings if item.severity == "error"]
     # Readings that were left out must come to light, even if all else is as before.
     unused = sorted(
@@ -130,5 +138,5 @@ def _fingerprint(inputs: Inputs, findings: list[Finding]) -> str:
             if item.rule in ("known_tags", "nonexistent_time")
         }
     )
-    bearing = {name: section for name, section in settings.items() if section}
+    bearing = bearing_settings(inputs.rules)
     return digest([inputs.day, bearing, inputs.grid_key, inputs.readings.digest(), errors, unused])

@@ -23,15 +23,23 @@ class Job(BaseModel):
     day: date
     rules: Rules
     grid: str
+    """The lake's object with the day's master data."""
     aliases: str
+    """The lake's object with tags.csv."""
     pieces: dict[date, list[Piece]]
     opening: list[tuple[Series, float]]
+    """The switch states and taps as the day begins."""
     file_findings: list[Finding]
     latest_version: int
+    grid_as_written: str = ""
+    """A hash of what the operator wrote to give `grid`."""
+    recompute: bool = False
 
     def sources(self) -> str:
         """Changes whenever the day's inputs may have. Cheap, unlike the fingerprint."""
-        return digest(self.model_dump_json(exclude_defaults=True))
+        return digest(
+            self.model_dump_json(exclude_defaults=True, exclude={"grid_as_written", "recompute"})
+        )
 
 
 def write_job(lake: Lake, job: Job) -> str:
@@ -55,7 +63,7 @@ def read_job(lake: Lake, name: str) -> Job:
 @dataclass(frozen=True)
 class DayResult:
     day: date
-    status: Literal["settled", "blocked", "missing", "failed"]
+    status: Literal["settled", "blocked", "missing", "failed", "closed", "not billed"]
     version: int = 0
     new: bool = False
     reason: str = ""

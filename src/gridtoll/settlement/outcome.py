@@ -1,13 +1,23 @@
-"""What came of a settlement run."""
+"""The result of a settlement run: each day's status, and the warnings."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 
 from gridtoll.errors import GridtollError, counted, some
 from gridtoll.periods import spans
 from gridtoll.readings.ingest import Intake
+from gridtoll.schemas.findings import for_any_day
 from gridtoll.settlement.job import DayResult
+from gridtoll.storage.runs import Run
+
+
+def result_of(run: Run, *, new: bool) -> DayResult:
+    if run.settled:
+        return DayResult(run.day, "settled", run.version, new, warnings=new and len(run.findings()))
+    errors = [item.message for item in run.findings() if item.severity == "error"]
+    more = f" ({len(errors) - 1} more in the findings view)" if len(errors) > 1 else ""
+    return DayResult(run.day, "blocked", run.version, new, errors[0] + more)
 
 
 @dataclass(frozen=True)
@@ -17,10 +27,12 @@ class Outcome:
     notes: list[str]
     passed_over: list[date]
     """Days outside a backfill's range whose inputs have changed."""
+    issued_months: list[str] = field(default_factory=list)
+    """What has reached the months that are issued, in words."""
 
     @property
     def undone(self) -> list[DayResult]:
-        return [result for result in self.days if result.status != "settled"]
+        return [result for result in self.days if result.status in ("blocked", "missing", "failed")]
 
     def headline(self) -> str:
         counts = Counter(
@@ -42,13 +54,17 @@ class Outcome:
                 f"Outside the range, inputs have changed for {spans(self.passed_over)}. "
                 "`gridtoll settle` takes those up."
             )
-        return lines
+        if outside := [result.day for result in self.days if result.status == "not billed"]:
+            lines.append(
+                f"Not settled, since outside [settlement] start and end: {spans(outside)}."
+            )
+        return lines + self.issued_months
 
     def problems(self) -> list[str]:
         """A line for each reason, with its days."""
         groups: dict[tuple[str, str], list[date]] = {}
         for result in self.undone:
-            groups.setdefault((result.status, result.reason), []).append(result.day)
+            groups.setdefault((result.status, for_any_day(result.reason)), []).append(result.day)
         return [f"{spans(days)} {status}: {reason}" for (status, reason), days in groups.items()]
 
 

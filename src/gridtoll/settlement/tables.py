@@ -14,7 +14,8 @@ from gridtoll.readings.day import ESTIMATED, labels
 from gridtoll.schemas import results as r
 from gridtoll.schemas.findings import Finding
 from gridtoll.schemas.table import Table
-from gridtoll.settlement.calculation import Amounts, Solved, blend, tariff_weights
+from gridtoll.settlement.calculation import Amounts, Solved, blend
+from gridtoll.settlement.tariff import tariff_weights
 
 
 def _table(table: Table, key: int, **columns: Any) -> pa.Table:

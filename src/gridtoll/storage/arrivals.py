@@ -1,18 +1,37 @@
 """What came from the inbox: each arrival in order, its raw bytes, and the readings made of them.
 
-An arrival is read again, from the lake's copy, whenever the settings for its name change.
+An arrival is read again, from the lake's copy, whenever the settings for its name change. A new
+release reads it again only when asked to, and stores another result as an edition beside the first.
 """
 
 from dataclasses import dataclass, replace
+from datetime import date
 from functools import cached_property
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, Literal
 
+from pydantic import BaseModel
+
+from gridtoll.release import Release, this_release
+from gridtoll.schemas.findings import Finding
 from gridtoll.schemas.settings import Settings
-from gridtoll.storage.lake import MANIFEST, Lake, digest, listing, read_json
+from gridtoll.storage.lake import MANIFEST, Lake, digest, listing, read_json, read_record
 
 Status = Literal["ingested", "duplicate", "ignored", "set_aside", "pending"]
+
+
+class FileReadings(BaseModel):
+    """The manifest of what was read from one file."""
+
+    sha256: str
+    parts: list[str] = []
+    """The file's name, or those of its worksheets or members."""
+    days: dict[date, list[int]] = {}
+    """The Parquet row groups of each local day."""
+    snapshot_time: int | None = None
+    unit: str = "MW"
+    findings: dict[date, list[Finding]] = {}
 
 
 @dataclass(frozen=True)
@@ -24,11 +43,38 @@ class Arrival:
     reason: str | None = None
     status: Status = "pending"
     key: str = ""
-    """Identifies the content together with the settings that it is read by."""
-    manifest: dict[str, Any] | None = None
+    """Identifies the content, the settings that it is read by, and the edition."""
+    readings: FileReadings | None = None
+    refused_earlier: bool = False
+    """It was set aside by another release than this one."""
 
     def row(self) -> dict[str, Any]:
         return {k: getattr(self, k) for k in ("sequence", "name", "sha256", "status", "reason")}
+
+
+def first_edition(key: str) -> str:
+    """Editions of one file's readings are named KEY, KEY-2, KEY-3 and so on."""
+    return key.partition("-")[0]
+
+
+def next_edition(key: str) -> str:
+    first, _, count = key.partition("-")
+    return f"{first}-{int(count or 1) + 1}"
+
+
+def newest_edition(lake: Lake, key: str) -> str:
+    while (lake.folder / "readings" / next_edition(key)).exists():
+        key = next_edition(key)
+    return key
+
+
+def is_retracted(lake: Lake, edition: str) -> bool:
+    """Whether a later release, asked to read the file again, refused it."""
+    return (lake.folder / "set_aside" / f"{next_edition(edition)}.json").exists()
+
+
+def readings_of(lake: Lake, key: str) -> FileReadings:
+    return read_record(lake.folder / "readings" / key / MANIFEST, FileReadings)
 
 
 class Arrivals:
@@ -45,16 +91,19 @@ class Arrivals:
         return self.lake.folder / "arrivals" / f"{sequence:08}.json"
 
     def refusal(self, key: str) -> Path:
-        return self.lake.folder / "set_aside" / f"{digest([key, self._means])}.json"
+        name = digest([key, self._means]) if key == first_edition(key) else key
+        return self.lake.folder / "set_aside" / f"{name}.json"
 
     @cached_property
     def _means(self) -> list[Any]:
-        """What else decides whether a file can be read; when it changes, refusals are retried."""
-        from importlib.metadata import version
-
-        boundary = self.settings.network.boundary
-        present = boundary and (self.lake.root / boundary).exists()
-        return [version("gridtoll"), find_spec("pypowsybl") is not None, boundary, present]
+        """What else decides whether a file can be read; when it changes, refusals are retried.
+        The constant keeps the names that format 1 gave to its refusals."""
+        first = self.settings.network.boundary
+        later = [change.network.get("boundary") for change in self.settings.changes]
+        means: list[Any] = ["0.1.0", find_spec("pypowsybl") is not None]
+        for boundary in [first, *filter(None, later)]:
+            means += [boundary, boundary and (self.lake.root / boundary).exists()]
+        return means
 
     def assess(self, arrival: Arrival) -> Arrival:
         source = self.settings.source_for(arrival.name)
@@ -62,32 +111,52 @@ class Arrivals:
             return replace(arrival, status="ignored")
         if arrival.sha256 is None:
             return replace(arrival, status="set_aside")
-        settlement = self.settings.settlement
+        settlement, changes = self.settings.settlement, self.settings.period_changes()
         options = source.model_dump(exclude_unset=True, exclude={"pattern"})
-        calendar = [settlement.timezone, settlement.period_minutes]
-        key = digest([arrival.sha256, arrival.name, options, calendar])[:32]
-        if (manifest := self.readings(key) / MANIFEST).exists():
-            return replace(arrival, key=key, status="ingested", manifest=read_json(manifest))
+        # A file that was read before the period's length changed stays read, if it ends by then.
+        for known, until in enumerate([*(day for day, _ in changes), date.max]):
+            calendar = [settlement.timezone, settlement.period_minutes, *changes[:known]]
+            key = digest([arrival.sha256, arrival.name, options, calendar])[:32]
+            if self.readings(key).exists():
+                edition = newest_edition(self.lake, key)
+                readings = readings_of(self.lake, edition)
+                if any(day >= until for day in readings.days):
+                    continue
+                if is_retracted(self.lake, edition):
+                    return self._refused(arrival, next_edition(edition))
+                return replace(arrival, key=edition, status="ingested", readings=readings)
         if self.refusal(key).exists():
-            reason = read_json(self.refusal(key))["reason"]
-            return replace(arrival, key=key, status="set_aside", reason=reason)
+            return self._refused(arrival, key)
         return replace(arrival, key=key, status="pending")
+
+    def _refused(self, arrival: Arrival, key: str) -> Arrival:
+        refusal = read_json(self.refusal(key))
+        return replace(
+            arrival,
+            key=key,
+            status="set_aside",
+            reason=refusal["reason"],
+            refused_earlier=Release.in_manifest(refusal) != this_release(),
+        )
 
     def all(self) -> list[Arrival]:
         """In order of arrival. Content counts once, however often and by whatever name it comes;
         but the same snapshot may stand for many times."""
         found: list[Arrival] = []
-        counted: dict[tuple[str | None, Any], int] = {}
+        counted: dict[tuple[str | None, int | None], int] = {}
         for path in listing(self.lake.folder / "arrivals"):
             arrival = self.assess(Arrival(int(path.stem), **read_json(path)))
-            identity = (arrival.sha256, arrival.manifest and arrival.manifest["snapshot_time"])
+            identity = (
+                arrival.sha256,
+                arrival.readings.snapshot_time if arrival.readings else None,
+            )
             if identity in counted and found[counted[identity]].name == arrival.name:
                 # The file was overwritten and then put back, which undoes the overwriting.
                 earlier = counted.pop(identity)
                 found[earlier] = replace(found[earlier], status="duplicate")
             if identity in counted and arrival.status != "ignored":
                 arrival = replace(arrival, status="duplicate", reason=None)
-            elif arrival.manifest:
+            elif arrival.readings:
                 counted[identity] = len(found)
             found.append(arrival)
         return found

@@ -2,13 +2,43 @@
 
 import shutil
 from dataclasses import dataclass
+from datetime import date
+from decimal import Decimal
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from pydantic import BaseModel
+
+from gridtoll.release import Release
 from gridtoll.schemas.master import Row
 from gridtoll.schemas.table import Table
-from gridtoll.storage.lake import MANIFEST, Lake, listing, read_json, read_parquet
+from gridtoll.storage.lake import MANIFEST, Lake, listing, read_json, read_parquet, read_record
+from gridtoll.storage.runs import Run, run_at
+
+
+class IssueRecord(BaseModel):
+    """A batch's manifest. The fields with defaults are absent in format 1."""
+
+    month: str
+    currency: str
+    series: str
+    count: int
+    """Of the invoices and notes."""
+    runs: dict[date, int]
+    """The version of each day that was billed."""
+    cost_before: int
+    """The tariff year's running total on which the month was rounded, in millionths."""
+    loss_payee: str
+    loss_payees: dict[date, str] = {}
+    """The days on which another party than `loss_payee` receives the charges for losses."""
+    remittance_series: str | None = None
+    remittance_count: int = 0
+    issuer_id: str | None = None
+    tax_rate: Decimal | None = None
+    """The month's rate, for the parties that have none of their own."""
+    appearance: str | None = None
+    """A hash of the template, the logo and the other settings that shape the files."""
 
 
 @dataclass(frozen=True)
@@ -20,15 +50,31 @@ class Batch:
     def manifest(self) -> dict[str, Any]:
         return dict(read_json(self.folder / MANIFEST))
 
+    @cached_property
+    def record(self) -> IssueRecord:
+        return read_record(self.folder / MANIFEST, IssueRecord)
+
     @property
     def month(self) -> str:
-        return str(self.manifest["month"])
+        return self.record.month
+
+    @property
+    def release(self) -> Release:
+        return Release.in_manifest(self.manifest)
 
     def path(self, table: Table) -> Path:
         return self.folder / f"{table.name}.parquet"
 
+    def has(self, table: Table) -> bool:
+        return self.path(table).name in self.manifest["files"]
+
     def rows(self, table: Table) -> list[Row]:
-        return list(read_parquet(self.path(table)).to_pylist())
+        """With None in the columns that came after the batch's format."""
+        rows = read_parquet(self.path(table)).to_pylist() if self.has(table) else []
+        return [dict.fromkeys(table.names) | row for row in rows]
+
+    def runs(self, lake: Lake) -> list[Run]:
+        return [run_at(lake, day, version) for day, version in sorted(self.record.runs.items())]
 
     def documents(self) -> dict[str, str]:
         """The hash of each file for a customer or an owner, by its name."""
@@ -45,6 +91,14 @@ def batch_at(lake: Lake, number: int) -> Batch:
 
 def batches(lake: Lake) -> list[Batch]:
     return [batch_at(lake, int(path.name)) for path in listing(lake.folder / "invoices")]
+
+
+def batches_by_month(lake: Lake) -> dict[str, list[Batch]]:
+    """The issued months in order, each with its batches in the order of their issue."""
+    found: dict[str, list[Batch]] = {}
+    for batch in batches(lake):
+        found.setdefault(batch.month, []).append(batch)
+    return dict(sorted(found.items()))
 
 
 def deliver(lake: Lake, batch: Batch) -> None:

@@ -1,32 +1,69 @@
 """Copies of the settings and master data in the lake, so that the lake alone can be loaded."""
 
+from dataclasses import dataclass
 from pathlib import Path
 
 import pyarrow as pa
 
 from gridtoll.errors import InputError
 from gridtoll.money import from_micro, to_micro
-from gridtoll.schemas.master import MASTER_TABLES
+from gridtoll.release import this_release
+from gridtoll.schemas.master import MASTER_TABLES, MasterTable, Row
 from gridtoll.schemas.settings import Settings
-from gridtoll.storage.lake import MANIFEST, Lake, digest, listing, read_json, write_parquet
-from gridtoll.workspace.load import Workspace
+from gridtoll.storage.lake import (
+    MANIFEST,
+    Lake,
+    digest,
+    listing,
+    read_json,
+    read_parquet,
+    write_parquet,
+)
+from gridtoll.workspace.model import Workspace
 
 
 def latest(lake: Lake) -> Path | None:
     return next(reversed(listing(lake.folder / "master")), None)
 
 
-def stored_settings(lake: Lake) -> Settings:
+@dataclass(frozen=True)
+class MasterCopy:
+    folder: Path
+    settings: Settings
+
+    def rows(self, table: MasterTable) -> list[Row]:
+        stored = read_parquet(self.folder / f"{table.name}.parquet").to_pylist()
+        return [table.row(row) for row in stored]
+
+
+def latest_copy(lake: Lake) -> MasterCopy:
     if (folder := latest(lake)) is None:
         raise InputError(f"{lake.root} has no lake yet. Run `gridtoll settle` or `backfill` first.")
-    return Settings(**read_json(folder / MANIFEST)["settings"])
+    return MasterCopy(folder, Settings(**read_json(folder / MANIFEST)["settings"]))
+
+
+def stored_settings(lake: Lake) -> Settings:
+    return latest_copy(lake).settings
+
+
+def copies_in_format_1(lake: Lake) -> list[MasterCopy]:
+    """Newest first. Format 1 did not record which of them a run or an issue was made from."""
+    manifests = {folder: read_json(folder / MANIFEST) for folder in listing(lake.folder / "master")}
+    return [
+        MasterCopy(folder, Settings(**manifest["settings"]))
+        for folder, manifest in reversed(manifests.items())
+        if "build" not in manifest
+    ]
 
 
 def store(lake: Lake, workspace: Workspace) -> None:
     """Add a copy, unless the latest one is the same."""
-    settings = workspace.settings.model_dump(mode="json", exclude_unset=True)
+    settings = workspace.settings.model_dump(mode="json", exclude_unset=True, by_alias=True)
+    # The table of buses has no dates, so a bus of several networks stands as in the last.
+    buses = {row["bus_id"]: row for row in workspace.tables["buses"]}
+    rows = workspace.tables | {"buses": list(buses.values())}
     columns = {
-        table.name: {n: [row[n] for row in workspace.tables[table.name]] for n in table.names}
+        table.name: {n: [row[n] for row in rows[table.name]] for n in table.names}
         for table in MASTER_TABLES
     }
     content, last = digest([settings, columns]), latest(lake)
@@ -39,4 +76,5 @@ def store(lake: Lake, workspace: Workspace) -> None:
                 values[name] = [v if v is None else from_micro(to_micro(v)) for v in values[name]]
             write_parquet(pa.table(values, table.arrow), folder / f"{table.name}.parquet")
         target = lake.folder / "master" / f"{int(last.name) + 1 if last else 1:06}"
-        lake.seal(folder, target, {"content": content, "settings": settings})
+        manifest = {"content": content, "settings": settings, **this_release().as_fields()}
+        lake.seal(folder, target, manifest)

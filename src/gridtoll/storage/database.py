@@ -15,6 +15,7 @@ from gridtoll.schemas.views import VIEWS
 from gridtoll.storage import catalogue
 from gridtoll.storage.arrivals import Arrivals
 from gridtoll.storage.batches import batches
+from gridtoll.storage.closings import closings
 from gridtoll.storage.connection import (
     DATABASE,
     Connection,
@@ -23,18 +24,21 @@ from gridtoll.storage.connection import (
     copy_steady,
     literal,
     log_of,
+    reading,
 )
 from gridtoll.storage.lake import Lake, digest
 from gridtoll.storage.runs import history
 
-TABLES = (r.META, r.FILES, r.RUNS, *r.RUN_TABLES, *r.BATCH_TABLES, *MASTER_TABLES)
+TABLES = (r.META, r.FILES, r.CLOSINGS, r.RUNS, *r.RUN_TABLES, *r.BATCH_TABLES, *MASTER_TABLES)
+LAYOUT = digest([repr(TABLES), repr(VIEWS)])
 _RUNS_PER_INSERT = 32
 
 
 def parquet_files(paths: list[Path]) -> str:
-    """SQL that reads these files. DuckDB takes each path as a pattern, so it is escaped."""
+    """SQL that reads these files, of which those of an earlier format have fewer columns. DuckDB
+    takes each path as a pattern, so it is escaped."""
     patterns = (literal(re.sub(r"[*?\[]", r"[\g<0>]", str(path))) for path in paths)
-    return f"read_parquet([{', '.join(patterns)}], hive_partitioning = false)"
+    return f"read_parquet([{', '.join(patterns)}], hive_partitioning = false, union_by_name = true)"
 
 
 class Contents:
@@ -50,11 +54,23 @@ class Contents:
             b.manifest["seal"] for b in self.batches
         ]
         master = self.master and self.master.name
-        self.digest = digest([sealed, self.files, master, repr(TABLES), repr(VIEWS)])
+        self.closings = [entry.model_dump() for entry in closings(lake)]
+        self.digest = digest([sealed, self.files, self.closings, master, LAYOUT])
 
     def about(self) -> dict[str, object]:
-        own = {"digest": self.digest, "format_version": r.FORMAT_VERSION}
-        return self.settings.settlement.model_dump() | own
+        settlement = self.settings.settlement
+        return {
+            "format_version": r.FORMAT_VERSION,
+            "timezone": settlement.timezone,
+            "currency": settlement.currency,
+            "digest": self.digest,
+            "first_billed_day": settlement.start,
+            "last_billed_day": settlement.end,
+            "layout": LAYOUT,
+        }
+
+    def batch_files(self, table: Table) -> list[Path]:
+        return [batch.path(table) for batch in self.batches if batch.has(table)]
 
     def is_in(self, connection: Connection) -> bool:
         with suppress(duckdb.CatalogException):
@@ -79,14 +95,16 @@ class Contents:
             for first in range(0, len(paths), _RUNS_PER_INSERT):
                 _insert_files(connection, table, paths[first : first + _RUNS_PER_INSERT])
         _insert_rows(connection, r.RUNS, [run.row() for run in new])
-        for table in (r.META, r.FILES, *r.BATCH_TABLES, *MASTER_TABLES):
+        for table in (r.META, r.FILES, r.CLOSINGS, *r.BATCH_TABLES, *MASTER_TABLES):
             connection.execute(f"DELETE FROM {table.name}")
-        for table in r.BATCH_TABLES if self.batches else ():
-            _insert_files(connection, table, [batch.path(table) for batch in self.batches])
+        for table in r.BATCH_TABLES:
+            if paths := self.batch_files(table):
+                _insert_files(connection, table, paths)
         assert self.master
         for table in MASTER_TABLES:
             _insert_files(connection, table, [self.master / f"{table.name}.parquet"])
         _insert_rows(connection, r.FILES, self.files)
+        _insert_rows(connection, r.CLOSINGS, self.closings)
         _insert_rows(connection, r.META, [self.about()])
         connection.commit()
         # An error in the checkpoint at closing would pass unnoticed.
@@ -94,15 +112,23 @@ class Contents:
 
 
 def define(connection: Connection) -> None:
-    statements = [
-        f"CREATE TABLE IF NOT EXISTS {table.name} ("
-        + ", ".join(f'"{column.name}" {column.sql_type}' for column in table.columns)
-        + ")"
-        for table in TABLES
-    ]
-    statements += [f"CREATE OR REPLACE VIEW {view.name} AS {view.query}" for view in VIEWS]
-    commented = "SELECT table_name, column_name, comment FROM duckdb_columns()"
+    """Create what is missing, the columns that a database of an earlier format lacks included."""
+    commented = (
+        "SELECT table_name, column_name, comment FROM duckdb_columns()"
+        " WHERE database_name = current_database() AND schema_name = 'main'"
+    )
     done = set(connection.sql(commented).fetchall())
+    present = {(table, column) for table, column, _ in done}
+    statements = []
+    for table in TABLES:
+        absent = [
+            f'"{c.name}" {c.sql_type}' for c in table.columns if (table.name, c.name) not in present
+        ]
+        if len(absent) == len(table.columns):
+            statements.append(f"CREATE TABLE {table.name} ({', '.join(absent)})")
+        else:
+            statements += [f"ALTER TABLE {table.name} ADD COLUMN {column}" for column in absent]
+    statements += [f"CREATE OR REPLACE VIEW {view.name} AS {view.query}" for view in VIEWS]
     for kind, tables in (("TABLE", TABLES), ("VIEW", VIEWS)):
         for table in tables:
             columns = [
@@ -126,6 +152,17 @@ def _insert_rows(connection: Connection, table: Table, rows: list[dict[str, obje
     connection.register("new_rows", pa.Table.from_pylist(rows, table.arrow))
     connection.execute(f"INSERT INTO {table.name} BY NAME FROM new_rows")
     connection.unregister("new_rows")
+
+
+def migrate(lake: Lake) -> None:
+    """Load the database if another release laid it out. Any other load migrates it too."""
+    try:
+        with reading(lake.root) as connection:
+            about = connection.sql("FROM workspace").to_arrow_table().to_pylist()
+    except (GridtollError, duckdb.Error):
+        return  # A missing or damaged database is for `rebuild`.
+    if any(row.get("layout") != LAYOUT for row in about):
+        load(lake)
 
 
 def load(lake: Lake, *, afresh: bool = False) -> None:

@@ -8,15 +8,17 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import pyarrow as pa
 import pyarrow.parquet as pq
+from pydantic import BaseModel, ValidationError
 
 from gridtoll.errors import GridtollError, InputError
 from gridtoll.schemas.results import FORMAT_VERSION
 
 MANIFEST = "manifest.json"
+_Record = TypeVar("_Record", bound=BaseModel)
 
 
 def as_json(content: Any) -> bytes:
@@ -37,6 +39,13 @@ def read_json(path: Path) -> Any:
         return json.loads(path.read_bytes())
     except (ValueError, FileNotFoundError):
         raise GridtollError(f"{path} is damaged or missing. Restore it from a backup.") from None
+
+
+def read_record(path: Path, model: type[_Record]) -> _Record:
+    try:
+        return model.model_validate(read_json(path))
+    except ValidationError:
+        raise GridtollError(f"{path} is damaged. Restore it from a backup.") from None
 
 
 def listing(folder: Path) -> list[Path]:
@@ -60,10 +69,10 @@ def write_parquet(table: pa.Table, path: Path) -> None:
     pq.write_table(table, path, **parquet_options(table.schema))
 
 
-def read_parquet(path: Path) -> pa.Table:
+def read_parquet(path: Path, columns: list[str] | None = None) -> pa.Table:
     try:
         with pq.ParquetFile(path) as file:
-            return file.read()
+            return file.read(columns)
     except (pa.ArrowInvalid, OSError) as problem:
         raise GridtollError(
             f"{path} cannot be read ({problem}). Restore it from a backup."
@@ -99,8 +108,10 @@ class Lake:
         if self._format.exists():
             require_format(read_json(self._format)["format_version"], "The lake")
 
-    def create(self) -> None:
-        if not self._format.exists():
+    def claim_format(self) -> None:
+        """Start a lake, or migrate one of format 1. Format 2 only adds files and fields, so its
+        mark is all that changes. That keeps out a release that would overlook a closed month."""
+        if not self._format.exists() or read_json(self._format)["format_version"] < FORMAT_VERSION:
             self.write(self._format, as_json({"format_version": FORMAT_VERSION}))
 
     def sweep(self) -> None:

@@ -38,7 +38,7 @@ def writing(root: Path, *, existing: bool = False) -> Iterator[Lake]:
             ) from None
     try:
         lake.sweep()
-        lake.create()
+        lake.claim_format()
         yield lake
     finally:
         lake.sweep()

@@ -8,6 +8,7 @@ from typing import Any
 
 import pyarrow as pa
 
+from gridtoll.release import Release
 from gridtoll.schemas.findings import Finding
 from gridtoll.schemas.results import FINDINGS
 from gridtoll.schemas.settings import Rules
@@ -30,8 +31,31 @@ class Run:
         return dict(read_json(self.folder / MANIFEST))
 
     @property
+    def fingerprint(self) -> str:
+        return str(self.manifest["fingerprint"])
+
+    @property
     def id(self) -> str:
-        return f"{self.day}-v{self.version}-{self.manifest['fingerprint'][:12]}"
+        return f"{self.day}-v{self.version}-{self.fingerprint[:12]}"
+
+    @property
+    def grid_key(self) -> str:
+        """The lake's object that holds the day's master data."""
+        return str(self.manifest["grid"])
+
+    @property
+    def readings_keys(self) -> list[str]:
+        """The lake's readings that the day was assembled from."""
+        return list(self.manifest["readings"])
+
+    @property
+    def cost(self) -> int:
+        """The day's cost in millionths; 0 if it is blocked."""
+        return int(self.manifest["cost"] or 0)
+
+    @property
+    def release(self) -> Release:
+        return Release.in_manifest(self.manifest)
 
     @property
     def settled(self) -> bool:
@@ -61,7 +85,7 @@ class Run:
             "version": self.version,
             "status": self.manifest["status"],
             "created_at": datetime.fromisoformat(self.manifest["created_at"]),
-            "fingerprint": self.manifest["fingerprint"],
+            "fingerprint": self.fingerprint,
         }
 
 

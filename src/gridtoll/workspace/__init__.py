@@ -1,1 +1,6 @@
-"""A workspace folder: its settings and master data, read and checked."""
+"""What the operator writes: the settings and the master data, both of which change over time.
+
+`load.open_workspace` reads and checks it all. `settings_file` reads `gridtoll.toml`, and `changes`
+splits it into eras of unchanging settings. `tables` reads a master-data table, `network` each
+era's network, and `checks` and `needs` look across them. The result is a `model.Workspace`.
+"""

@@ -1,7 +1,8 @@
 """Checks the master data across rows and tables. A table that could not be read is skipped."""
 
+import re
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import date
 from decimal import Decimal
 
@@ -10,6 +11,9 @@ from gridtoll.periods import DAY
 from gridtoll.schemas.master import MASTER_TABLES, QUANTITIES, Row
 from gridtoll.workspace.tables import Report
 
+DateSpan = tuple[date, date]
+"""The first and the last day."""
+ALWAYS: DateSpan = (date.min, date.max)
 Tables = dict[str, list[Row]]
 ELEMENT_TABLES = {
     "point": "points", "branch": "branches", "transaction": "transactions", "bus": "buses",
@@ -21,8 +25,20 @@ _LARGEST_ANNUAL_COST = Decimal(9 * 10**12)
 _MOST_HINTS = 30
 
 
-def span(row: Row) -> tuple[date, date]:
+def span(row: Row) -> DateSpan:
     return row.get("valid_from") or date.min, row.get("valid_to") or date.max
+
+
+def overlap(one: DateSpan, other: DateSpan) -> DateSpan | None:
+    first, last = max(one[0], other[0]), min(one[1], other[1])
+    return (first, last) if first <= last else None
+
+
+def rows_within(tables: Tables, days: DateSpan) -> Tables:
+    """The rows that apply on any of these days."""
+    return {
+        name: [row for row in rows if overlap(span(row), days)] for name, rows in tables.items()
+    }
 
 
 def _by_id(tables: Tables, name: str) -> dict[str, list[Row]]:
@@ -107,17 +123,18 @@ class _Checker:
                     problem += f" {_when(day)}" if assets else ""
                     self.report.add(row, "branch_id", f"{problem}. Add one, even with cost 0.")
 
-    def assets(self, *, embedded: bool) -> None:
+    def assets(self, embedded: Sequence[DateSpan], by_mw_km: Sequence[DateSpan]) -> None:
         for row in self.rows("assets"):
             self.known(row, "branch_id", "branches")
             self.known(row, "owner_id", "parties")
             capital, rate = row["capital_cost"], row["fixed_charge_rate"]
             if row.get("_bad"):
                 continue
-            if not embedded:
-                if row["length_km"] is None:
-                    self.report.add(row, "length_km", "is empty, but mw_km needs it. Fill it in.")
-            elif rate is not None and rate > 1:
+            if row["length_km"] is None and any(overlap(span(row), days) for days in by_mw_km):
+                self.report.add(row, "length_km", "is empty, but mw_km needs it. Fill it in.")
+            if not any(overlap(span(row), days) for days in embedded):
+                continue
+            if rate is not None and rate > 1:
                 self.report.add(row, "fixed_charge_rate", "is above 1. Write 8% as 0.08.")
             elif capital is not None and rate is not None:
                 product = capital * Decimal(repr(rate))
@@ -140,9 +157,24 @@ class _Checker:
                 f"the costs add up to more than {_LARGEST_ANNUAL_COST:,}. Check their unit.",
             )
 
+    def parties(self) -> None:
+        for row in self.rows("parties"):
+            rate, category = row["tax_rate"], row["tax_category"]
+            if rate is not None and rate >= 1:
+                self.report.add(row, "tax_rate", f"{rate:g} is too large. Write 19% as 0.19.")
+            elif rate and category != "standard":
+                self.report.add(
+                    row, "tax_rate", f"is {rate:g}, but {category} bears no tax. Empty it."
+                )
+            if row["endpoint"] and not re.fullmatch(r"\w{2,4}:\S.*", row["endpoint"]):
+                problem = (
+                    f"{row['endpoint']!r} has no scheme. Write SCHEME:ID, as in 9930:DE123456789."
+                )
+                self.report.add(row, "endpoint", problem)
+
     def points(self) -> None:
         for row in self.rows("points"):
-            self.known(row, "bus_id", "buses")
+            self.in_force(row, "bus_id", "buses")
             self.known(row, "party_id", "parties")
 
     def transactions(self) -> None:
@@ -168,12 +200,20 @@ class _Checker:
                 self.report.add(row, "scale", "is 0, which would erase the readings. Correct it.")
 
 
-def check_tables(tables: Tables, report: Report, *, embedded: bool) -> None:
-    """Also fills in `annual_cost` where it is given as a product."""
+def check_tables(
+    tables: Tables,
+    report: Report,
+    *,
+    embedded: Sequence[DateSpan] = (ALWAYS,),
+    by_mw_km: Sequence[DateSpan] = (),
+) -> None:
+    """`embedded` and `by_mw_km` are the days of each cost model. Also fills in `annual_cost`
+    where it is given as a product."""
     checker = _Checker(tables, report)
     checker.identities()
     checker.branches()
-    checker.assets(embedded=embedded)
+    checker.assets(embedded, by_mw_km)
+    checker.parties()
     checker.points()
     checker.transactions()
     checker.tags()

@@ -2,9 +2,10 @@
 
 import re
 import tomllib
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, TypeVar, get_args
+from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
@@ -12,9 +13,9 @@ from pydantic_core import ErrorDetails
 from gridtoll.errors import InputError, suggestion
 from gridtoll.files.encoding import detect
 from gridtoll.schemas.settings import METHOD_NAMES, Settings
+from gridtoll.workspace.changes import DATED_SECTIONS, WrittenEra, eras_of
 
 NAME = "gridtoll.toml"
-_Section = TypeVar("_Section", bound=BaseModel)
 
 
 class SettingsFile:
@@ -26,67 +27,78 @@ class SettingsFile:
             )
         with (root / NAME).open("rb") as file:
             encoding, _ = detect(file, NAME, None)
-        self.problems: list[str] = []
-        self.raw: dict[str, Any] = {}
-        self.settings: Settings | None = None
         try:
             self.text = (root / NAME).read_text(encoding)
-            self.raw = tomllib.loads(self.text)
-            self.settings = Settings(**self.raw)
+            raw = tomllib.loads(self.text)
         except (tomllib.TOMLDecodeError, UnicodeError) as problem:
             raise InputError(
                 f"{NAME}: {problem}. Correct it there; text goes in quotation marks."
             ) from None
-        except ValidationError as invalid:
-            self.problems = [self._describe(detail) for detail in invalid.errors()]
+        self.eras, mistakes = eras_of(raw)
+        problems = [self._describe(detail, self.eras[0]) for detail in _errors(raw)]
+        problems += [
+            f"{self._in_change(m.entry, *m.key)}: [[changes]] {_dotted(*m.key)}: {m.problem}."
+            for m in mistakes
+        ]
+        problems += [
+            self._describe(detail, era) for era in self.eras[1:] for detail in _errors(era.raw)
+        ]
+        self.problems = list(dict.fromkeys(problems))
+        self.settings = None if problems else Settings(**raw)
 
-    def section(self, name: str, model: type[_Section]) -> _Section:
-        """The valid keys of a section, so that the tables can be checked despite other errors."""
-        given, valid = self.raw.get(name), {}
-        for key, value in given.items() if isinstance(given, dict) else ():
-            with suppress(ValidationError):
-                model(**{key: value})
-                valid[key] = value
-        return model(**valid)
+    def where(self, era: WrittenEra, section: str, key: str = "") -> str:
+        """The file and the line that give a key its value in an era, or else of its section."""
+        entry = era.entry_of(section, key)
+        if entry is None:
+            return self._in_section(section, 0, key)
+        return self._in_change(entry, section, key)
 
-    def where(self, *path: str | int) -> str:
-        """The file and the line of a key, or else of its section."""
-        entry = next((part for part in path[1:2] if isinstance(part, int)), 0)
-        key = next((part for part in path[1:] if isinstance(part, str)), None)
-        found, seen, inside = None, 0, False
+    def _lines(self) -> Iterator[tuple[int, str, list[str]]]:
+        """Each line's number, its text, and the parts of the heading that it stands under."""
+        heading: list[str] = []
         for number, line in enumerate(self.text.splitlines(), 1):
-            if heading := re.match(r"\s*\[+\s*([\w.-]+)", line):
-                inside = heading[1] == path[0] and seen == entry
-                seen += heading[1] == path[0]
-                found = number if inside else found
-            elif re.match(rf"""\s*["']?{re.escape(key or str(path[0]))}["']?\s*=""", line) and (
-                inside or not key
+            if found := re.match(r"\s*\[+\s*([\w.-]+)", line):
+                heading = found[1].split(".")
+            yield number, line, heading
+
+    def _in_section(self, section: str, entry: int, key: str) -> str:
+        """`entry` counts the headings of an array of tables, such as [[sources]]."""
+        found, seen = None, 0
+        for number, line, heading in self._lines():
+            inside = heading == [section]
+            if line.lstrip().startswith("["):
+                seen += inside
+                found = number if inside and seen == entry + 1 else found
+            elif re.match(rf"""\s*["']?{re.escape(key or section)}["']?\s*=""", line) and (
+                (inside and seen == entry + 1) or (not key and heading[:1] != ["changes"])
             ):
                 return f"{NAME}, line {number}"
         return f"{NAME}, line {found}" if found else NAME
 
-    def _describe(self, detail: ErrorDetails) -> str:
-        path = tuple(part for part in detail["loc"] if part != "[key]")
-        names = [part for part in path if isinstance(part, str)]
-        setting = f"[{names[0]}] {' '.join(names[1:])}".strip()
-        given = detail["input"]
-        if detail["type"] == "extra_forbidden":
-            problem = f"is no setting{_nearest(names)}. Correct or remove it"
-        elif detail["type"] == "missing":
-            needed = "a weight per method, such as tracing = 1.0" if names == ["tariff"] else "it"
-            problem = f"is missing. Add {needed}"
-        elif detail["type"] == "literal_error":
-            choices = re.findall("'([^']+)'", detail["ctx"]["expected"])
-            kind = "method" if tuple(choices) == METHOD_NAMES else "choice"
-            hint = suggestion(str(given), choices)
-            problem = f"{given!r} is no {kind}{hint}. Use one of {', '.join(choices)}"
-        elif detail["type"] == "value_error":
-            problem = detail["msg"].removeprefix("Value error, ")
+    def _in_change(self, entry: int, section: str, key: str = "") -> str:
+        """The key may be dotted, in an inline table, or under a heading such as [changes.cost]."""
+        lines, seen = list[tuple[int, set[str]]](), 0
+        for number, line, heading in self._lines():
+            seen += heading == ["changes"] and line.lstrip().startswith("[")
+            if heading[:1] == ["changes"] and seen == entry + 1:
+                lines.append((number, {*heading, *re.findall(r"\w+", line.partition("#")[0])}))
+        for wanted in ({section, key} - {""}, {section}, set()):
+            with suppress(StopIteration):
+                return f"{NAME}, line {next(n for n, words in lines if wanted <= words)}"
+        return NAME
+
+    def _describe(self, detail: ErrorDetails, era: WrittenEra) -> str:
+        names = [part for part in detail["loc"] if isinstance(part, str) and part != "[key]"]
+        section, key = names[0], "".join(names[1:2])
+        position = next((part for part in detail["loc"][1:2] if isinstance(part, int)), None)
+        if section == "changes" and position is not None:
+            where, setting = self._in_change(position, key), f"[[changes]] {key}".strip()
+        elif (entry := era.entry_of(section, key)) is not None:
+            where, setting = self._in_change(entry, section, key), f"[[changes]] {_dotted(*names)}"
         else:
-            problem = (
-                f"{given!r} is not allowed. {detail['msg'].replace('Input should', 'It must')}"
-            )
-        return f"{self.where(*path)}: {setting}: {problem}."
+            where = self._in_section(section, position or 0, key)
+            setting = f"[{section}] {' '.join(names[1:])}".strip()
+        return f"{where}: {setting}: {_problem(detail, names)}."
 
 
 def sections() -> dict[str, type[BaseModel]]:
@@ -96,13 +108,64 @@ def sections() -> dict[str, type[BaseModel]]:
         for model in (field.annotation, *get_args(field.annotation)):
             if isinstance(model, type) and not get_args(model) and issubclass(model, BaseModel):
                 found[name] = model
+    del found["changes"]
     return found
 
 
-def _nearest(names: list[str]) -> str:
-    models = sections()
-    homes = [section for section, model in models.items() if names[-1] in model.model_fields]
-    if homes:
-        return f" here (it belongs under [{homes[0]}])"
-    known = models[names[0]].model_fields if len(names) > 1 else Settings.model_fields
-    return suggestion(names[-1], known)
+def _errors(raw: dict[str, Any]) -> list[ErrorDetails]:
+    try:
+        Settings(**raw)
+    except ValidationError as invalid:
+        return invalid.errors()
+    return []
+
+
+def _dotted(*names: str) -> str:
+    return ".".join(filter(None, names))
+
+
+def _problem(detail: ErrorDetails, names: list[str]) -> str:
+    given, kind = detail["input"], detail["type"]
+    if names == ["changes"] and kind == "list_type":
+        return "is a list of entries. Start each with [[changes]], in double brackets"
+    if kind == "extra_forbidden":
+        return _unknown_in_change(names[1]) if names[0] == "changes" else _unknown(names)
+    if kind == "missing":
+        needed = {
+            "tariff": "a weight per method, such as tracing = 1.0",
+            "from": "the first day that it applies to, as in from = 2025-04-01",
+        }
+        return f"is missing. Add {needed.get(names[-1], 'it')}"
+    if kind == "literal_error":
+        choices = re.findall("'([^']+)'", detail["ctx"]["expected"])
+        noun = "method" if tuple(choices) == METHOD_NAMES else "choice"
+        hint = suggestion(str(given), choices)
+        return f"{given!r} is no {noun}{hint}. Use one of {', '.join(choices)}"
+    if kind == "value_error":
+        return detail["msg"].removeprefix("Value error, ")
+    return f"{given!r} is not allowed. {detail['msg'].replace('Input should', 'It must')}"
+
+
+def _homes(key: str) -> list[str]:
+    return [section for section, model in sections().items() if key in model.model_fields]
+
+
+def _unknown(names: list[str]) -> str:
+    if homes := _homes(names[-1]):
+        return f"is no setting here (it belongs under [{homes[0]}]). Correct or remove it"
+    known = sections()[names[0]].model_fields if len(names) > 1 else Settings.model_fields
+    return f"is no setting{suggestion(names[-1], known)}. Correct or remove it"
+
+
+def _unknown_in_change(key: str) -> str:
+    if key in ("files", "sources"):
+        return "goes by file and not by date. Give the newer files a [[sources]] entry of their own"
+    if key in Settings.model_fields:
+        return f"bears on no money, and has no dates. Set it under [{key}]"
+    if key in ("to", "until", "end", "valid_to"):
+        return "is no setting. A change applies until a later one sets the key again"
+    if homes := _homes(key):
+        return f"needs its section. Write {homes[0]}.{key}"
+    return (
+        f"is no setting{suggestion(key, ['from', 'unset', *DATED_SECTIONS])}. Correct or remove it"
+    )

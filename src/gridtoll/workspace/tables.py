@@ -1,7 +1,8 @@
 """Reads one master-data table into rows of typed values, collecting every problem."""
 
+import re
 from dataclasses import dataclass, field
-from datetime import time
+from datetime import date, time, timedelta
 from decimal import Decimal
 from difflib import get_close_matches
 from math import isfinite
@@ -43,6 +44,24 @@ class Report:
 def find(root: Path, table: MasterTable) -> list[Path]:
     names = {table.name + ending for ending in ENDINGS}
     return sorted(path for path in root.iterdir() if path.name.casefold() in names)
+
+
+def read_named(root: Path, table: MasterTable, files: Files, report: Report) -> list[Row] | None:
+    """Read the workspace's one file that bears the table's name."""
+    paths = find(root, table)
+    if len(paths) > 1:
+        names = " and ".join(path.name for path in paths)
+        report.problems.append(f"{names}: are the same table. Keep one.")
+        return None
+    if not paths and not table.optional:
+        required = ", ".join(column.name for column in table.columns if column.required)
+        report.problems.append(f"{table.name}.csv: is missing. Add it, with {required}.")
+        return None
+    rows = read_table(paths[0], table, files, report) if paths else []
+    if rows == [] and not table.optional:
+        report.problems.append(f"{paths[0].name}: has no rows. Fill it in.")
+        return None
+    return rows
 
 
 def read_table(path: Path, table: MasterTable, files: Files, report: Report) -> list[Row] | None:
@@ -188,11 +207,7 @@ class _Reader:
                 raise ValueError(f"{text!r} is neither true nor false. Write 1 or 0.")
             return FLAGS[text.casefold()]
         if column.kind == "date":
-            if not (moment := dates.parse(text, self.order, ZoneInfo("UTC"))):
-                raise ValueError(f"{text!r} is no date. Write YYYY-MM-DD.")
-            if moment.tzinfo and moment.time() != time():
-                raise ValueError(f"{text!r} is an instant, and not a local date. Write YYYY-MM-DD.")
-            return moment.date()
+            return self._date(column, text)
         if plain is None or not isfinite(value := float(plain)):
             raise ValueError(f"{text!r} is no number. Write digits only, without a unit.")
         if column.at_least is not None and value < column.at_least:
@@ -200,3 +215,21 @@ class _Reader:
         if column.above is not None and value <= column.above:
             raise ValueError(f"{text} is too small. Use more than {column.above:g}, or nothing.")
         return Decimal(plain) if column.kind == "total" else value + 0.0
+
+    def _date(self, column: Field, text: str) -> date:
+        """A row applies to whole days, so a time of day may only mark the day's own edge."""
+        if not (moment := dates.parse(text, self.order, ZoneInfo("UTC"))):
+            raise ValueError(f"{text!r} is no date. Write YYYY-MM-DD.")
+        is_last_day = column.name == "valid_to"
+        if moment.time() == time():
+            # 24:00 is parsed as the start of the next day, but it ends the day that it names.
+            ends_day = is_last_day and re.search(r"[ T_]24[:.h]00(?![.\d]{3})", text)
+            return moment.date() - timedelta(days=bool(ends_day))
+        if moment.tzinfo:
+            raise ValueError(f"{text!r} is an instant, and not a local date. Write YYYY-MM-DD.")
+        if is_last_day and moment.time() >= time(23, 59):
+            return moment.date()
+        raise ValueError(
+            f"{text!r} has a time of day, but a row applies to whole days. Write the "
+            f"{'last' if is_last_day else 'first'} day that is billed, as YYYY-MM-DD."
+        )

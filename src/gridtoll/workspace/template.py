@@ -20,6 +20,7 @@ _SETTINGS = """\
 timezone = "UTC"
 period_minutes = 60
 currency = "EUR"
+# start = 2025-01-01  # the first day that is billed
 
 [network]
 {network}
@@ -37,6 +38,11 @@ tracing = 1.0
 [invoice]
 issuer = "grid"
 tax_rate = 0.0
+
+# Editing a setting above also changes the past. To change it from a date on:
+# [[changes]]
+# from = 2026-01-01
+# invoice.tax_rate = 0.21
 """
 
 

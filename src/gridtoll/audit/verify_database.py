@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from datetime import date
+from pathlib import Path
 
 import pyarrow as pa
 
@@ -31,6 +32,7 @@ def database_differences(lake: Lake, runs: list[Run], days: set[date] | None) ->
         for table, rows, where in (
             (r.RUNS, [run.row() for run in runs], in_span),
             (r.FILES, contents.files, "true"),
+            (r.CLOSINGS, contents.closings, "true"),
             (r.META, [contents.about()], "true"),
         ):
             database.register("lake_rows", pa.Table.from_pylist(rows, table.arrow))
@@ -48,13 +50,17 @@ def database_differences(lake: Lake, runs: list[Run], days: set[date] | None) ->
                 source = parquet_files([paths[key]]) if key in paths else None
                 yield from _compare(database, table, source, f"run_key = {key}")
         for table in r.BATCH_TABLES:
-            files = [batch.path(table) for batch in contents.batches]
-            yield from _compare(database, table, parquet_files(files) if files else None)
+            yield from _compare(database, table, _stored(table, contents.batch_files(table)))
         assert contents.master
         for table in MASTER_TABLES:
-            yield from _compare(
-                database, table, parquet_files([contents.master / f"{table.name}.parquet"])
-            )
+            path = contents.master / f"{table.name}.parquet"
+            yield from _compare(database, table, _stored(table, [path]))
+
+
+def _stored(table: Table, paths: list[Path]) -> str | None:
+    """SQL for the lake's rows, with NULL in the columns that an earlier format lacks."""
+    columns = f"FROM {table.name} WHERE false"
+    return f"({columns} UNION ALL BY NAME FROM {parquet_files(paths)})" if paths else None
 
 
 def _columns(table: Table) -> str:

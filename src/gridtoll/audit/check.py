@@ -1,11 +1,9 @@
 """A dry run: says what gridtoll makes of the files, and writes nothing to the workspace."""
 
-import shutil
-import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import date
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -13,20 +11,26 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gridtoll import progress
+from gridtoll.audit.issued import notices, pending_changes
 from gridtoll.errors import BlockedError, FileError, InputError, counted, some
+from gridtoll.money import from_micro
 from gridtoll.network.formats.network import CONNECTION
 from gridtoll.periods import spans
 from gridtoll.readings.ingest import ingest, waiting_files
 from gridtoll.readings.parse import parse
 from gridtoll.readings.samples import Status, Understood
-from gridtoll.schemas.findings import Finding
+from gridtoll.schemas.findings import Finding, error, for_any_day
 from gridtoll.schemas.master import MASTER_TABLES
+from gridtoll.settlement.calculation import noticed, solve
+from gridtoll.settlement.day_scan import all_time_tags
 from gridtoll.settlement.inputs import validated
-from gridtoll.settlement.plan import Planner, all_time_tags, result_of
+from gridtoll.settlement.outcome import result_of
+from gridtoll.settlement.plan import Planner
 from gridtoll.settlement.store import existing_run
 from gridtoll.storage.arrivals import Arrivals
-from gridtoll.storage.lake import Lake, listing
-from gridtoll.workspace.load import Workspace
+from gridtoll.storage.lake import Lake
+from gridtoll.storage.shadow import shadow_of
+from gridtoll.workspace.model import Workspace
 from gridtoll.workspace.tables import find
 
 _MOST_FILES = 20
@@ -38,6 +42,8 @@ class Checked:
     understood: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
+    issued_months: list[str] = field(default_factory=list)
+    """What has reached the months that are issued, in words."""
 
 
 def check(workspace: Workspace, files: list[Path]) -> Checked:
@@ -59,7 +65,8 @@ def check(workspace: Workspace, files: list[Path]) -> Checked:
 
 
 def _master_data(workspace: Workspace) -> list[str]:
-    settings, tables = workspace.settings, workspace.tables
+    today, tables = workspace.calendar.today(), workspace.tables
+    settings = workspace.settings_on(today)
     nouns = {"buses": "bus", "branches": "branch", "points": "point", "parties": "party"}
     nouns |= {"transactions": "transaction", "tags": "tag"}
     keys = {table.name: table.key for table in MASTER_TABLES}
@@ -69,14 +76,24 @@ def _master_data(workspace: Workspace) -> list[str]:
     ]
     cost = f"{settings.cost.rate} per MW·km·hour"
     if settings.cost.model == "embedded":
-        today = workspace.tables_on(workspace.calendar.today())["assets"]
-        cost = f"{sum(row['annual_cost'] for row in today):,.2f} a year as of today"
+        cost = f"{from_micro(workspace.annual_cost_on(today)):,.2f} a year as of today"
     tariff = " + ".join(f"{weight} × {method}" for method, weight in settings.tariff.items())
     return [
         f"Master data: {', '.join(counts)}.",
         f"Cost: {settings.settlement.currency} {cost}. Tariff: {tariff}.",
-        f"Flows: {settings.power_flow.model}. Methods: {', '.join(workspace.methods)}.",
+        f"Flows: {settings.power_flow.model}. Methods: {', '.join(workspace.era_on(today).methods)}.",
+        *_over_time(workspace),
     ]
+
+
+def _over_time(workspace: Workspace) -> Iterator[str]:
+    start, end = workspace.settings.settlement.start, workspace.settings.settlement.end
+    if start or end:
+        yield f"Billed days: from {start or 'the first'} to {end or 'the last'}."
+    for earlier, era in pairwise(era.written for era in workspace.eras):
+        keys = [key for key, entry in era.set_by.items() if earlier.set_by.get(key) != entry]
+        names = ", ".join(".".join(filter(None, key)) for key in keys)
+        yield f"Changed from {era.days[0]}: {names or 'nothing'}."
 
 
 def _describe(path: Path, name: str, workspace: Workspace, checked: Checked) -> None:
@@ -116,26 +133,9 @@ def _describe(path: Path, name: str, workspace: Workspace, checked: Checked) -> 
         )
 
 
-@contextmanager
-def _shadow(lake: Lake) -> Iterator[Lake]:
-    """A scratch lake that sees all of the real one, and takes the writes."""
-    with tempfile.TemporaryDirectory() as folder:
-        shadow = Lake(Path(folder))
-        (shadow.root / "inbox").symlink_to(lake.root / "inbox", target_is_directory=True)
-        if lake.scratch.exists():
-            shutil.copytree(lake.scratch, shadow.scratch)
-        for part in ("raw", "arrivals", "readings", "objects", "runs"):
-            (shadow.folder / part).mkdir(parents=True)
-            for entry in listing(lake.folder / part):
-                (shadow.folder / part / entry.name).symlink_to(entry, entry.is_dir())
-        yield shadow
-
-
 def _rehearse(workspace: Workspace, checked: Checked) -> None:
     """Ingest what is new, and validate and solve each day that it bears on."""
-    from gridtoll.settlement.calculation import noticed, solve
-
-    with _shadow(Lake(workspace.root)) as lake:
+    with shadow_of(Lake(workspace.root)) as lake:
         waiting = waiting_files(Arrivals(lake, workspace.settings))
         for name, path in list(waiting.items())[:_MOST_FILES]:
             _describe(path, name, workspace, checked)
@@ -145,38 +145,46 @@ def _rehearse(workspace: Workspace, checked: Checked) -> None:
         checked.problems += intake.set_aside
         checked.warnings += [f"{name} is still being written." for name in intake.unfinished]
         planner = Planner(lake, workspace)
-        jobs = planner.due(filter(planner.has_inputs, [*planner.history, *planner.pieces]))
-        whole, ready = {*planner.history, *planner.delivered(date.max)}, []
-        if partial := [job.day for job in jobs if job.day not in whole]:
-            checked.warnings.append(f"Readings cover less than half of {spans(partial)}.")
-        latest = {day: runs[-1] for day, runs in planner.history.items()}
-        for done, job in enumerate(jobs):
-            progress.report("Checking days", done, len(jobs))
-            if job.day not in whole:
-                continue
-            day = validated(lake, job)
-            if existing_run(lake, job, day.fingerprint):
-                continue
-            latest.pop(job.day, None)
-            findings = day.findings
-            try:
-                if day.passed:
-                    findings = [*findings, *noticed(solve(day.inputs), {})]
-                    ready.append(job.day)
-            except BlockedError as blocked:
-                findings = [*blocked.findings, *findings]
-            _add_findings(job.day, findings, checked)
-        checked.problems += [
-            f"{day}: {result_of(run, new=False).reason}"
-            for day, run in latest.items()
-            if not run.settled
-        ]
-        checked.understood.append(f"Ready to settle: {spans(ready) or 'no new day'}.")
+        _rehearse_days(planner, checked)
+        checked.issued_months = notices(pending_changes(planner))
 
 
-def _add_findings(day: date, findings: list[Finding], checked: Checked) -> None:
-    for severity, lines in (("error", checked.problems), ("warning", checked.warnings)):
-        messages = [f"{day}: {item.message}" for item in findings if item.severity == severity]
-        lines += messages[:_MOST_PER_DAY]
+def _rehearse_days(planner: Planner, checked: Checked) -> None:
+    jobs = planner.due(planner.settleable([*planner.history, *planner.pieces]))
+    whole, ready = {*planner.history, *planner.delivered(date.max)}, []
+    if partial := [job.day for job in jobs if job.day not in whole]:
+        checked.warnings.append(f"Readings cover less than half of {spans(partial)}.")
+    by_day = {
+        day: [error("blocked", result_of(planner.history[day][-1], new=False).reason)]
+        for day in planner.settleable(planner.history)
+        if not planner.history[day][-1].settled
+    }
+    for done, job in enumerate(jobs):
+        progress.report("Checking days", done, len(jobs))
+        if job.day not in whole:
+            continue
+        day = validated(planner.lake, job)
+        if existing_run(planner.lake, job, day.fingerprint):
+            continue
+        by_day[job.day] = day.findings
+        try:
+            if day.passed:
+                by_day[job.day] = [*day.findings, *noticed(solve(day.inputs), {})]
+                ready.append(job.day)
+        except BlockedError as blocked:
+            by_day[job.day] = [*blocked.findings, *day.findings]
+    checked.problems += _lines(by_day, "error")
+    checked.warnings += _lines(by_day, "warning")
+    checked.understood.append(f"Ready to settle: {spans(ready) or 'no new day'}.")
+
+
+def _lines(by_day: dict[date, list[Finding]], severity: str) -> list[str]:
+    """A line for each message, with all the days that have it."""
+    days_of: dict[str, list[date]] = {}
+    for day, findings in sorted(by_day.items()):
+        messages = [for_any_day(item.message) for item in findings if item.severity == severity]
         if len(messages) > _MOST_PER_DAY:
-            lines.append(f"{day}: and {len(messages) - _MOST_PER_DAY} more.")
+            messages[_MOST_PER_DAY:] = [f"and {len(messages) - _MOST_PER_DAY} more."]
+        for message in dict.fromkeys(messages):
+            days_of.setdefault(message, []).append(day)
+    return [f"{spans(days)}: {message}" for message, days in days_of.items()]

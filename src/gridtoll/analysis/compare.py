@@ -4,8 +4,8 @@ from datetime import date
 from decimal import Decimal
 
 from gridtoll.errors import GridtollError
+from gridtoll.listing import Listing
 from gridtoll.periods import spans
-from gridtoll.reports.listing import Listing
 from gridtoll.schemas.settings import LOSSES, METHOD_NAMES
 from gridtoll.schemas.views import rate_statistics
 from gridtoll.storage.connection import Connection

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from gridtoll.analysis.span import Span
 from gridtoll.errors import InputError, suggestion
 from gridtoll.kernels import Flags, Floats
-from gridtoll.reports.explain import Span
-from gridtoll.reports.listing import Listing
+from gridtoll.listing import Listing
 from gridtoll.settlement.calculation import Solved
 
 

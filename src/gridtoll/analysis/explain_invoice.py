@@ -1,0 +1,114 @@
+"""From the branches to an issued document's net amount, by the runs that it billed."""
+
+from collections import Counter
+from fractions import Fraction
+from typing import NamedTuple
+
+from gridtoll.analysis.explain import Subject, breakdown
+from gridtoll.analysis.span import Span
+from gridtoll.billing.ledger import Ledger
+from gridtoll.errors import InputError, suggestion
+from gridtoll.listing import Listing
+from gridtoll.money import from_micro, to_micro
+from gridtoll.schemas.master import Row
+from gridtoll.schemas.results import INVOICES, REMITTANCE_LINES
+from gridtoll.settlement.tariff import tariff_weights
+from gridtoll.storage.batches import Batch, batches
+from gridtoll.storage.lake import Lake
+from gridtoll.storage.runs import Run
+
+_COLUMNS = ("method", "item", "branch_id", "method_amount", "tariff_weight", "amount")
+
+
+class Component(NamedTuple):
+    """A part of a party's bill."""
+
+    method: str
+    weight: float
+    item: str
+    """branch, residual or earlier_release."""
+    branch_id: str | None = None
+
+    def weighted(self, method_amount: int) -> int:
+        return round(method_amount * Fraction(repr(self.weight)))
+
+
+def components(span: Span, party_id: str) -> Counter[Component]:
+    """What the tariff's methods charge a party over a span, in millionths before their weights."""
+    runs: dict[tuple[str, float], list[Run]] = {}
+    for run in span.runs:
+        for method, weight in tariff_weights(run.rules).items():
+            runs.setdefault((method, weight), []).append(run)
+    found = Counter[Component]()
+    for (method, weight), own in runs.items():
+        charge = breakdown(span.part(own), Subject(party=party_id), method)
+        for branch, amount in charge.by_branch.items():
+            found[Component(method, weight, "branch", branch)] = amount
+        found[Component(method, weight, "earlier_release")] = charge.earlier_release
+        found[Component(method, weight, "residual")] = charge.residual
+    return found
+
+
+def explain_invoice(lake: Lake, number: str) -> Listing:
+    known: list[str] = []
+    for batch in batches(lake):
+        documents, assets = batch.rows(INVOICES), batch.rows(REMITTANCE_LINES)
+        for row in documents:
+            if row["invoice_number"] == number:
+                return _document(lake, batch, row)
+        if lines := [row for row in assets if row["remittance_number"] == number]:
+            return _remittance(lines)
+        known += [row["invoice_number"] for row in documents]
+    raise InputError(
+        f"No document has the number {number!r}{suggestion(number, known)}. "
+        '`gridtoll sql "FROM invoices"` lists them; a draft has none.'
+    )
+
+
+def _document(lake: Lake, batch: Batch, row: Row) -> Listing:
+    """A note is the days that changed: as they are in it, less as they were billed before."""
+    party, before = row["party_id"], list[Run]()
+    after = [] if row["cancellation"] else batch.runs(lake)
+    if row["corrects"]:
+        earlier = [b for b in batches(lake) if b.month == batch.month and b.number < batch.number]
+        before = Ledger(lake, earlier).accounts[party].runs
+    span = Span(lake, [run for run in after if run not in before])
+    amounts = components(span, party)
+    amounts.subtract(components(span.part([run for run in before if run not in after]), party))
+    parts = sorted(
+        (part for part, amount in amounts.items() if amount),
+        key=lambda part: (
+            part.method,
+            -part.weight,
+            part.item,
+            -abs(amounts[part]),
+            part.branch_id,
+        ),
+    )
+    net = to_micro(row["net_amount"])
+    billed = [part.weighted(amounts[part]) for part in parts]
+    rows: list[tuple[object, ...]] = [
+        (
+            part.method,
+            part.item,
+            part.branch_id,
+            from_micro(amounts[part]),
+            part.weight,
+            from_micro(due),
+        )
+        for part, due in zip(parts, billed, strict=True)
+    ]
+    for item, amount in (("rounding", net - sum(billed)), ("total", net)):
+        rows.append((None, item, None, None, None, from_micro(amount)))
+    title = f"{row['invoice_number']}: {row['kind'].replace('_', ' ')} to {party} for {batch.month}"
+    if row["corrects"]:
+        title += f", as the change to {row['corrects']}"
+    return Listing(title, _COLUMNS, rows, [*filter(None, [row["reason"]]), *span.notes])
+
+
+def _remittance(lines: list[Row]) -> Listing:
+    rows = [(None, row["item"], row["branch_id"], None, None, row["amount"]) for row in lines]
+    rows.append((None, "total", None, None, None, sum(row["amount"] for row in lines)))
+    first = lines[0]
+    title = f"{first['remittance_number']}: remittance to {first['owner_id']} for {first['month']}"
+    return Listing(title, _COLUMNS, rows)

@@ -1,0 +1,172 @@
+"""Why a day is settled again, for the operator: which file, row or setting, and how to date it."""
+
+from collections.abc import Iterator
+from datetime import date
+from functools import cache
+from itertools import groupby
+from typing import NamedTuple
+
+from gridtoll.errors import counted, some
+from gridtoll.schemas.master import MASTER_TABLES, Row
+from gridtoll.schemas.settings import Rules
+from gridtoll.settlement.basis import (
+    RowChange,
+    SettingChange,
+    changed_grid,
+    changed_quality,
+    changed_settings,
+    in_words,
+)
+from gridtoll.settlement.job import Job
+from gridtoll.settlement.plan import Planner
+from gridtoll.settlement.sources import Sources, stored_sources
+from gridtoll.storage.arrivals import first_edition, readings_of
+from gridtoll.storage.runs import Run
+
+_MOST_ROWS = 4
+_KEYS = {table.name: table.key for table in MASTER_TABLES}
+_DATE_THE_SETTING = (
+    "If a setting is meant from a later date on, put its old value back, and give the new one in "
+    "a [[changes]] entry with from = that date."
+)
+_DATE_THE_ROW = (
+    "If a row is meant from a later date on, give it a valid_from, and keep any old row with a "
+    "valid_to of the day before."
+)
+_DATE_THE_NETWORK = (
+    "If the network is meant from a later date on, put the old file back, and name the new one as "
+    "network.file in a [[changes]] entry."
+)
+
+
+class Cause(NamedTuple):
+    text: str
+    advice: str = ""
+    """How to keep it from reaching back in time."""
+
+
+_RELEASE = Cause("A later release calculates it otherwise")
+
+
+class _Inputs(NamedTuple):
+    """What a run was made from, or a job would be."""
+
+    rules: Rules
+    grid: str
+    files: list[str]
+    sources: Sources | None
+
+    @staticmethod
+    def of(source: Run | Job) -> "_Inputs":
+        if isinstance(source, Run):
+            return _Inputs(
+                source.rules, source.grid_key, source.readings_keys, stored_sources(source)
+            )
+        sources = Sources.of(source)
+        return _Inputs(source.rules, source.grid, list(sources.files.values()), sources)
+
+
+class Causes:
+    def __init__(self, planner: Planner) -> None:
+        self._lake, self._workspace = planner.lake, planner.workspace
+        self._first_day = min(planner.history, default=date.max)
+        self._readings = cache(lambda key: readings_of(planner.lake, key))
+        self._of_grid: dict[tuple[str, str, int], list[Cause]] = {}
+
+    def between(self, run: Run, later: Run | Job) -> list[Cause]:
+        day, old, new = run.day, _Inputs.of(run), _Inputs.of(later)
+        found = [self._setting(day, change) for change in changed_settings(old.rules, new.rules)]
+        as_written = [inputs.sources and inputs.sources.grid_as_written for inputs in (old, new)]
+        if not as_written[0] or as_written[0] != as_written[1]:
+            found += self._grid(day, old.grid, new.grid)
+        found += self._files(old, new, day)
+        return found or list(self._indirect(day, old, new)) or [_RELEASE]
+
+    def _indirect(self, day: date, old: _Inputs, new: _Inputs) -> Iterator[Cause]:
+        """What often changes without any effect on a day, and so is named only for want of more."""
+        yield from (self._setting(day, change) for change in changed_quality(old.rules, new.rules))
+        if old.sources and new.sources:
+            if old.sources.aliases != new.sources.aliases:
+                advice = "tags.csv has no dates. If a meter has changed, give it a tag of its own."
+                yield Cause("tags.csv has changed", advice)
+            if old.sources.opening != new.sources.opening:
+                yield Cause("A switch state or tap of an earlier day has changed")
+            if set(old.files) == set(new.files) and old.sources.files != new.sources.files:
+                yield Cause("An earlier file was delivered again, and so wins")
+        elif set(old.files) == set(new.files):
+            yield Cause(
+                "tags.csv, an earlier switch state, the files' order or the release has changed"
+            )
+        yield from self._files(old, new, None)
+
+    def _setting(self, day: date, change: SettingChange) -> Cause:
+        era = self._workspace.era_on(day).written
+        where = self._workspace.file.where(era, change.section, change.key)
+        text = f"{where}: {change.name} is now {change.after}, and was {change.before}"
+        if era.entry_of(change.section, change.key) is None:
+            return Cause(text, _DATE_THE_SETTING)
+        return Cause(text, "If a [[changes]] entry is not meant for these days, correct its date.")
+
+    def _files(self, old: _Inputs, new: _Inputs, day: date | None) -> Iterator[Cause]:
+        """The files that differ, among those with readings for `day` if it is given."""
+        was, now = ({self._readings(key).sha256: key for key in i.files} for i in (old, new))
+        by_fate: dict[str, list[str]] = {}
+        for sha256, key in (was | now).items():
+            if was.get(sha256) == now.get(sha256) or (day and day not in self._readings(key).days):
+                continue
+            if sha256 not in was:
+                fate = "has new readings"
+            elif sha256 not in now:
+                fate = "is no longer used"
+            elif first_edition(was[sha256]) == first_edition(key):
+                fate = "is read otherwise by a later release"
+            elif old.rules.settlement == new.rules.settlement:
+                fate = "is read by other settings"
+            else:
+                continue
+            by_fate.setdefault(fate, []).append(self._readings(key).parts[0])
+        for fate, names in by_fate.items():
+            advice = (
+                "If the settings are meant for newer files only, narrow their [[sources]] pattern."
+            )
+            yield Cause(f"{some(sorted(names), 3)}: {fate}", advice * fate.endswith("settings"))
+
+    def _grid(self, day: date, old: str, new: str) -> list[Cause]:
+        if (key := (old, new, self._workspace.epoch(day))) not in self._of_grid:
+            changes, tables = changed_grid(self._lake, old, new), self._workspace.tables_on(day)
+            found = [self._setting(day, change) for change in changes.settings]
+            by_table = sorted(changes.rows, key=lambda row: row.table)
+            for table, group in groupby(by_table, lambda row: row.table):
+                rows, written = list(group), {row[_KEYS[table]]: row for row in tables[table]}
+                found += [
+                    self._row(day, row, written.get(row.element_id)) for row in rows[:_MOST_ROWS]
+                ]
+                if len(rows) > _MOST_ROWS:
+                    found.append(Cause(f"{table}: {counted(len(rows) - _MOST_ROWS, 'more row')}"))
+            self._of_grid[key] = found
+        return self._of_grid[key]
+
+    def _row(self, day: date, change: RowChange, written: Row | None) -> Cause:
+        name, before, after = change.element_id, change.before, change.after
+        if before is None or after is None:
+            what = f"{name} is {'no longer in force' if before else 'new'}"
+        else:
+            what = "; ".join(
+                f"{column} of {name} is now {in_words(after[column])}, and was "
+                f"{in_words(before.get(column))}"
+                for column in change.columns
+            )
+        text = f"{(written or {}).get('_where', change.table)}: {what}"
+        if (
+            change.table in ("branches", "buses")
+            and self._workspace.era_on(day).network.file_hashes
+        ):
+            return Cause(text, _DATE_THE_NETWORK)
+        if written is None:
+            others = self._workspace.tables[change.table]
+            is_dated = any(row[_KEYS[change.table]] == name for row in others)
+        else:
+            is_dated = (written.get("valid_from") or date.min) > self._first_day
+        if change.table == "buses":
+            return Cause(text)
+        return Cause(text, "" if is_dated else _DATE_THE_ROW)

@@ -1,0 +1,61 @@
+"""Closes and reopens months. Each is one entry in the lake's log, and then a load of the database."""
+
+from pathlib import Path
+
+from gridtoll.audit.issued import notices, pending_changes
+from gridtoll.billing.outcome import Invoicing
+from gridtoll.errors import GridtollError
+from gridtoll.readings.ingest import ingest
+from gridtoll.settlement.plan import Planner
+from gridtoll.storage import database
+from gridtoll.storage.batches import batches, deliver
+from gridtoll.storage.closings import closed_months, record_closing
+from gridtoll.storage.lake import Lake
+from gridtoll.storage.lock import writing
+from gridtoll.storage.shadow import shadow_of
+from gridtoll.workspace.model import Workspace
+
+
+def close(workspace: Workspace, months: list[str], reason: str | None, *, as_is: bool) -> list[str]:
+    """Close all of the months or none, and return those that were open."""
+    with writing(workspace.root, existing=True) as lake:
+        still_open = [month for month in months if month not in closed_months(lake)]
+        if still_open and not as_is:
+            _require_billed(lake, workspace, still_open)
+        for month in still_open:
+            record_closing(lake, month, "close", reason)
+        for batch in batches(lake):
+            if batch.month in months:
+                deliver(lake, batch)
+        database.load(lake)
+    return still_open
+
+
+def reopen(root: Path, months: list[str], reason: str | None) -> list[str]:
+    """Returns the months that were closed."""
+    with writing(root, existing=True) as lake:
+        closed = [month for month in months if month in closed_months(lake)]
+        for month in closed:
+            record_closing(lake, month, "reopen", reason)
+        database.load(lake)
+    return closed
+
+
+def refuse_if_wanted(planner: Planner, result: Invoicing) -> None:
+    """For a month that was asked for by name and passed over. Only a closed one for which nothing
+    waits is then in order."""
+    waiting = notices([p for p in pending_changes(planner) if p.month == result.month])
+    if waiting or result.month not in planner.closed:
+        raise GridtollError("\n".join(waiting or result.warnings))
+
+
+def _require_billed(lake: Lake, workspace: Workspace, months: list[str]) -> None:
+    """A month closes on the facts of that moment, so all of them must be on its documents."""
+    with shadow_of(lake) as shadow:
+        obstacles = ingest(shadow, workspace).unread
+        pending = {p.month: p for p in pending_changes(Planner(shadow, workspace))}
+    obstacles += [f"{month} is not issued." for month in months if month not in pending]
+    moving = [pending[m] for m in months if m in pending and pending[m].moves_money]
+    if obstacles := obstacles + notices(moving):
+        remedy = "Settle and issue what is due, or close with --as-is to leave it unbilled."
+        raise GridtollError("\n  ".join(["Nothing was closed.", *obstacles, remedy]))

@@ -1,0 +1,207 @@
+"""`gridtoll plan`: the days that `settle` would run, why, and the money that would move."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from datetime import date
+from decimal import Decimal
+from itertools import groupby
+from typing import NamedTuple
+
+from gridtoll import progress
+from gridtoll.audit.causes import Causes
+from gridtoll.audit.issued import notices, pending_changes
+from gridtoll.billing.bill import Bill, DayCharges, Frame, bill_of, net_of
+from gridtoll.billing.ledger import Ledger, month_terms
+from gridtoll.errors import BlockedError
+from gridtoll.money import in_currency
+from gridtoll.periods import days_of_month, month_of, spans
+from gridtoll.readings.ingest import ingest
+from gridtoll.schemas.findings import for_any_day
+from gridtoll.settlement.calculation import allocate, solve
+from gridtoll.settlement.comparison import differences
+from gridtoll.settlement.inputs import validated
+from gridtoll.settlement.job import Job
+from gridtoll.settlement.plan import Planner
+from gridtoll.settlement.store import existing_run
+from gridtoll.settlement.tables import result_tables
+from gridtoll.settlement.tariff import methods_of, tariff_weights
+from gridtoll.storage import catalogue
+from gridtoll.storage.batches import batches_by_month
+from gridtoll.storage.lake import Lake
+from gridtoll.storage.runs import history, last_settled
+from gridtoll.storage.shadow import shadow_of
+from gridtoll.workspace.model import Workspace
+
+
+class Movement(NamedTuple):
+    """A party's net amount for a month, as it is settled and as it would be."""
+
+    month: str
+    party_id: str
+    issued: bool
+    before: Decimal
+    after: Decimal
+    change: Decimal
+
+
+class PlannedDay(NamedTuple):
+    day: date
+    action: str
+    reasons: tuple[str, ...]
+
+
+@dataclass
+class Forecast:
+    days: list[PlannedDay] = field(default_factory=list)
+    payers: list[Movement] = field(default_factory=list)
+    owners: list[Movement] = field(default_factory=list)
+    held_back: list[Movement] = field(default_factory=list)
+    """What payers' amounts would do in closed months, if those were open."""
+    notes: list[str] = field(default_factory=list)
+
+    def days_in_words(self) -> list[str]:
+        """A paragraph for the days of each action and set of reasons."""
+        groups: dict[tuple[str, tuple[str, ...]], list[date]] = defaultdict(list)
+        for day, action, reasons in self.days:
+            groups[action, reasons].append(day)
+        return [
+            "\n  ".join([f"{spans(days)}: {action}.", *reasons])
+            for (action, reasons), days in groups.items()
+        ]
+
+
+class _Rehearsal(NamedTuple):
+    charges: DayCharges | None
+    error: str = ""
+    """Why the day would be blocked, if it has no charges."""
+
+
+def forecast(workspace: Workspace, first: date, last: date, *, recompute: bool) -> Forecast:
+    """Writes nothing to the workspace."""
+    with shadow_of(Lake(workspace.root)) as lake:
+        again = [day for day in history(lake) if first <= day <= last] if recompute else []
+        intake = ingest(lake, workspace, again)
+        planner = Planner(lake, workspace)
+        days = {
+            day
+            for day in planner.nightly_days()
+            if first <= day <= last and workspace.settings.settlement.bills(day)
+        }
+        still_open = planner.settleable(days)
+        jobs = planner.due(still_open, recompute=recompute) + planner.due(days - still_open)
+        result = _Forecaster(planner).run(sorted(jobs, key=lambda job: job.day))
+        result.notes = [*intake.notes, *intake.unread, *notices(pending_changes(planner))]
+    return result
+
+
+class _Forecaster:
+    def __init__(self, planner: Planner) -> None:
+        self.planner, self.lake, self.workspace = planner, planner.lake, planner.workspace
+        self.causes, self.issued = Causes(planner), batches_by_month(planner.lake)
+        # The billed days as the last command knew them, since start and end may have moved too.
+        stored = catalogue.latest(self.lake) and catalogue.stored_settings(self.lake)
+        self.billed_before = (stored or self.workspace.settings).settlement
+        self.result = Forecast()
+
+    def run(self, jobs: list[Job]) -> Forecast:
+        by_month = {month: list(own) for month, own in groupby(jobs, lambda j: month_of(j.day))}
+        billed_now = self.workspace.settings.settlement
+        resized = {
+            month_of(day)
+            for day in self.planner.history
+            if self.billed_before.bills(day) != billed_now.bills(day)
+        }
+        done = 0
+        # Month by month, so that memory does not grow with the history.
+        for month in sorted({*by_month, *resized}):
+            fresh: dict[date, DayCharges] = {}
+            for job in by_month.get(month, []):
+                progress.report("Pricing days", done, len(jobs))
+                done += 1
+                if rehearsal := self._rehearse(job):
+                    self.result.days.append(self._planned(job, rehearsal))
+                    fresh |= {job.day: rehearsal.charges} if rehearsal.charges else {}
+            if fresh or month in resized:
+                self._add_money(month, fresh)
+        return self.result
+
+    def _rehearse(self, job: Job) -> _Rehearsal | None:
+        """None if the day would get no new version."""
+        day = validated(self.lake, job)
+        standing = existing_run(self.lake, job, day.fingerprint)
+        if standing and not job.recompute:
+            return None
+        try:
+            if not day.passed:
+                raise BlockedError(day.findings)
+            solved = solve(day.inputs)
+            methods = methods_of(job.rules) if standing else tariff_weights(job.rules)
+            tables = result_tables(
+                0, solved, {method: allocate(solved, method) for method in methods}
+            )
+        except BlockedError as blocked:
+            error = for_any_day(str(blocked).splitlines()[0])
+            return None if standing and not standing.settled else _Rehearsal(None, error)
+        if standing and standing.settled and not any(differences(standing, tables)):
+            return None
+        return _Rehearsal(DayCharges.forecast(job.day, job.rules.settlement, tables))
+
+    def _planned(self, job: Job, rehearsal: _Rehearsal) -> PlannedDay:
+        runs = self.planner.history.get(job.day)
+        causes = self.causes.between(runs[-1], job) if runs else []
+        reasons = [f"{cause.text}." for cause in causes] or ["It has readings, and no run yet."]
+        reasons += filter(None, [rehearsal.error])
+        if self.planner.bar_to(job.day):
+            action = "would stay, since the month is closed"
+        else:
+            action = "would be " + (
+                "blocked" if rehearsal.error else "settled again" if runs else "settled"
+            )
+        return PlannedDay(job.day, action, tuple(reasons))
+
+    def _add_money(self, month: str, fresh: dict[date, DayCharges]) -> None:
+        """A day that would be blocked keeps its last good charges, as in the views."""
+        runs = (last_settled(self.planner.history.get(day, [])) for day in days_of_month(month))
+        stored = {run.day: DayCharges.of(run) for run in runs if run}
+        before = [charges for day, charges in stored.items() if self.billed_before.bills(day)]
+        known = stored | fresh
+        after = [known[day] for day in self.workspace.billed_days(month) if day in known]
+        batches = self.issued.get(month, [])
+        issuer = self.workspace.invoice_settings(month).issuer
+        frame = Frame.of(
+            self.workspace, month, month_terms(self.lake, batches).issuer_id if batches else issuer
+        )
+        billed = Ledger(self.lake, batches).billed
+        # As last issued, if it was: a changed cost also moves the year's running total.
+        old = bill_of(before, Frame.as_issued(batches[-1].record) if batches else frame, billed)
+        new = bill_of(after, frame, billed)
+        payers = self._movements(month, _by_payer(old), _by_payer(new))
+        if month in self.planner.closed:
+            self.result.held_back += payers
+        else:
+            self.result.payers += payers
+            self.result.owners += self._movements(month, _by_owner(old), _by_owner(new))
+
+    def _movements(
+        self, month: str, old: dict[str, int], new: dict[str, int]
+    ) -> Iterator[Movement]:
+        currency = self.workspace.settings.settlement.currency
+        for party in sorted({*old, *new}):
+            before, after = old.get(party, 0), new.get(party, 0)
+            if before != after:
+                amounts = (
+                    in_currency(amount, currency) for amount in (before, after, after - before)
+                )
+                yield Movement(month, party, month in self.issued, *amounts)
+
+
+def _by_payer(bill: Bill) -> dict[str, int]:
+    return {party: net_of(lines) for party, lines in bill.lines.items()}
+
+
+def _by_owner(bill: Bill) -> dict[str, int]:
+    sums: dict[str, int] = defaultdict(int)
+    for payout, amount in bill.payouts.items():
+        sums[payout.owner_id] += amount
+    return sums

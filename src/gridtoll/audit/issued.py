@@ -1,0 +1,126 @@
+"""What has reached the issued and the closed months since their last documents."""
+
+from dataclasses import dataclass, field
+from datetime import date
+
+from gridtoll.audit.causes import Cause, Causes
+from gridtoll.billing.advice import changed_terms, terms_in_settings
+from gridtoll.billing.bill import DayCharges, Frame, bill_of
+from gridtoll.billing.due import unbilled, unremitted
+from gridtoll.billing.ledger import Ledger, month_terms
+from gridtoll.errors import some
+from gridtoll.periods import spans
+from gridtoll.settlement.plan import Planner
+from gridtoll.storage.batches import Batch, batches_by_month
+from gridtoll.storage.runs import run_at
+
+_MOST_CAUSES = 8
+
+
+@dataclass
+class Pending:
+    """One month's changes that no document has billed."""
+
+    month: str
+    closed: bool
+    unsettled: list[date] = field(default_factory=list)
+    """Days whose new inputs have no settled run."""
+    documents_due: bool = False
+    causes: dict[Cause, list[date]] = field(default_factory=dict)
+    terms: str = ""
+    """How the tax rate or the issuer in the settings differs from the documents'."""
+
+    def add(self, causes: list[Cause], days: list[date]) -> None:
+        for cause in causes:
+            self.causes.setdefault(cause, []).extend(days)
+
+    @property
+    def moves_money(self) -> bool:
+        return bool(self.unsettled) or self.documents_due
+
+
+def pending_changes(planner: Planner) -> list[Pending]:
+    issued, causes = batches_by_month(planner.lake), Causes(planner)
+    months = sorted({*issued, *planner.closed})
+    return [_pending(planner, causes, month, issued.get(month, [])) for month in months]
+
+
+def _pending(planner: Planner, causes: Causes, month: str, batches: list[Batch]) -> Pending:
+    found, days = Pending(month, month in planner.closed), planner.workspace.billed_days(month)
+    billed = batches[-1].record.runs if batches else {}
+    overtaken = {job.day: job for job in planner.overtaken(days)}
+    for day in days:
+        latest = planner.history[day][-1] if day in planner.history else None
+        if latest is None:
+            if batches or planner.has_inputs(day):
+                found.unsettled.append(day)
+                found.add([Cause("Days to be billed have no run")], [day])
+            continue
+        basis = run_at(planner.lake, day, billed[day]) if day in billed else latest
+        if day in overtaken or (not latest.settled and basis != latest):
+            found.unsettled.append(day)
+        if day in overtaken or basis != latest:
+            found.add(causes.between(basis, overtaken.get(day, latest)), [day])
+    if batches:
+        _add_changes_to_the_bill(planner, batches, found)
+    return found
+
+
+def _add_changes_to_the_bill(planner: Planner, batches: list[Batch], found: Pending) -> None:
+    workspace, month, record = planner.workspace, found.month, batches[-1].record
+    days, terms = workspace.billed_days(month), month_terms(planner.lake, batches)
+    if not found.closed:
+        found.terms = changed_terms(terms, terms_in_settings(workspace, month))
+    if moved := sorted(set(days) ^ record.runs.keys()):
+        found.add([Cause("[settlement] start or end has moved")], moved)
+    frame, issued = Frame.of(workspace, month, terms.issuer_id), Frame.as_issued(record)
+    if found.unsettled or not (found.causes or frame != issued):
+        return
+    runs = [planner.history[day][-1] for day in days]
+    if not all(run.settled for run in runs):
+        return
+    ledger = Ledger(planner.lake, batches)
+    bill = bill_of([DayCharges.of(run) for run in runs], frame, ledger.billed)
+    found.documents_due = bool(unbilled(ledger, bill) or unremitted(ledger, bill))
+    if (frame.loss_payee, frame.loss_payees) != (issued.loss_payee, issued.loss_payees):
+        advice = "If a payee is meant from a later date on, put it in a [[changes]] entry."
+        found.add([Cause("losses.payee has changed", advice)], days)
+    if not found.causes:
+        found.add([Cause("An earlier month's cost has moved the year's rounding")], days)
+
+
+def notices(pending: list[Pending]) -> list[str]:
+    """One message for all months that stand alike."""
+    groups: dict[tuple[bool, bool], list[Pending]] = {}
+    by_terms: dict[str, list[str]] = {}
+    for month in pending:
+        if month.moves_money:
+            groups.setdefault((month.closed, bool(month.unsettled)), []).append(month)
+        if month.terms:
+            by_terms.setdefault(month.terms, []).append(month.month)
+    found = [_notice(months) for months in groups.values()]
+    return found + [f"Issued {some(months, 12)}: {terms}" for terms, months in by_terms.items()]
+
+
+def _notice(months: list[Pending]) -> str:
+    first, names = months[0], some((month.month for month in months), 12)
+    name = first.month if len(months) == 1 else "MONTH"
+    verb = "is" if len(months) == 1 else "are"
+    if first.closed:
+        heading = f"{names} {verb} closed, so these changes are kept but not billed:"
+        remedy = f"To bill them, run `gridtoll reopen {name}`."
+    elif first.unsettled:
+        heading = f"{names} {verb} issued, and these changes reach back there:"
+        remedy = "Once they are settled, notes may be due. `gridtoll plan` shows the amounts."
+    else:
+        heading = f"{names} {verb} issued, and these changes have made notes or remittances due:"
+        remedy = f"`gridtoll invoice {name}` drafts the documents."
+    causes: dict[Cause, list[date]] = {}
+    for month in months:
+        for cause, days in month.causes.items():
+            causes.setdefault(cause, []).extend(days)
+    lines = [f"{cause.text} ({spans(days)})." for cause, days in causes.items()]
+    if len(lines) > _MOST_CAUSES:
+        lines[_MOST_CAUSES:] = [f"And {len(lines) - _MOST_CAUSES} more."]
+    advice = dict.fromkeys(cause.advice for cause in causes if cause.advice)
+    return "\n  ".join([heading, *lines, *advice, remedy])

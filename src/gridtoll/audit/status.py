@@ -1,0 +1,115 @@
+"""How each day stands. Issued and closed months are also held against today's inputs."""
+
+from collections.abc import Collection
+from datetime import date
+from pathlib import Path
+from typing import NamedTuple
+
+from gridtoll.audit.issued import notices, pending_changes
+from gridtoll.errors import InputError, some
+from gridtoll.listing import Listing
+from gridtoll.periods import days_between, month_of
+from gridtoll.readings.inbox import stamps
+from gridtoll.readings.ingest import ingest, waiting_files
+from gridtoll.schemas.settings import BilledSettlement
+from gridtoll.settlement.memos import known_stale
+from gridtoll.settlement.outcome import result_of
+from gridtoll.settlement.plan import Planner
+from gridtoll.storage.arrivals import Arrivals
+from gridtoll.storage.batches import batches
+from gridtoll.storage.closings import closed_months
+from gridtoll.storage.lake import Lake
+from gridtoll.storage.runs import Run, data_docs_path, history, last_settled
+from gridtoll.storage.shadow import shadow_of
+from gridtoll.workspace.load import open_workspace, read_settings
+
+# More than this in the inbox would take too long to read for a status.
+_MOST_WAITING_BYTES = 100 * 2**20
+
+
+class DayStatus(NamedTuple):
+    status: str
+    version: int | None
+    """The version that the views show."""
+    reason: str
+
+
+def day_status(
+    day: date,
+    runs: list[Run],
+    stale: set[tuple[date, int]],
+    settlement: BilledSettlement,
+    closed: Collection[str],
+) -> DayStatus:
+    good = last_settled(runs)
+    is_stale = (day, runs[-1].version if runs else 0) in stale
+    if not settlement.bills(day):
+        return DayStatus("not billed", None, "It is outside [settlement] start and end.")
+    if month_of(day) in closed:
+        reason = "Its inputs have changed, and are kept until it is reopened." * is_stale
+        return DayStatus("closed", good.version if good else None, reason)
+    if not runs:
+        return DayStatus("missing", None, "")
+    result = result_of(runs[-1], new=False)
+    if runs[-1].settled and is_stale:
+        return DayStatus(
+            "out of date", result.version, "Its inputs have changed. Run `gridtoll settle`."
+        )
+    if runs[-1].settled:
+        return DayStatus("settled", result.version, "")
+    if good:
+        return DayStatus(
+            "out of date", good.version, f"Version {result.version} is blocked: {result.reason}"
+        )
+    return DayStatus("blocked", None, result.reason)
+
+
+def status(root: Path, first: date | None, last: date | None) -> Listing:
+    lake, settings = Lake(root), read_settings(root)
+    arrivals, runs, closed = Arrivals(lake, settings), history(lake), closed_months(lake)
+    received, waiting = arrivals.all(), waiting_files(arrivals)
+    notes = [f"Set aside: {arrival.reason}" for arrival in arrivals.set_aside(received)]
+    if waiting:
+        notes.append(f"In the inbox, for the next run: {some(waiting)}.")
+    stale = _overtaken(lake, waiting, notes) if closed or batches(lake) else known_stale(lake)
+
+    read = {
+        day
+        for arrival in received
+        if arrival.status == "ingested" and arrival.readings
+        for day in arrival.readings.days
+    }
+    known = [*(runs or read), *filter(None, (first, last))]
+    rows = []
+    for day in days_between(first or min(known), last or max(known)) if known else ():
+        state, version, reason = day_status(
+            day, runs.get(day, []), stale, settings.settlement, closed
+        )
+        if state == "missing":
+            reason = "Has readings, but was not run." if day in read else "No readings."
+        elif reason and day in runs and (page := data_docs_path(root, runs[day][-1])).exists():
+            reason += f" See {page.relative_to(root)}"
+        rows.append((day, state, version, reason))
+    if not rows:
+        notes.append("Nothing is settled yet. Run `gridtoll settle` or `gridtoll backfill`.")
+    return Listing("", ("settlement_date", "status", "version", "reason"), rows, notes)
+
+
+def _overtaken(lake: Lake, waiting: dict[str, Path], notes: list[str]) -> set[tuple[date, int]]:
+    """The overtaken days and versions, after a look at the issued months that adds to `notes`."""
+    if sum(size for size, *_ in stamps(waiting).values()) > _MOST_WAITING_BYTES:
+        notes.append(
+            "That is too much to read here. `gridtoll plan` shows what reaches issued months."
+        )
+        return known_stale(lake)
+    try:
+        workspace = open_workspace(lake.root)
+    except InputError:
+        notes.append(
+            "Issued months were not compared: the master data has problems. Run `gridtoll check`."
+        )
+        return known_stale(lake)
+    with shadow_of(lake) as shadow:
+        ingest(shadow, workspace)
+        notes += notices(pending_changes(Planner(shadow, workspace)))
+        return known_stale(shadow)

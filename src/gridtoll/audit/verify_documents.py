@@ -1,0 +1,81 @@
+"""Checks the issued documents: their numbers, their own sums, and that they follow from the runs."""
+
+from collections import Counter
+from collections.abc import Iterator
+from decimal import Decimal
+
+from gridtoll.billing.bill import DayCharges, Frame, bill_of
+from gridtoll.billing.due import unbilled, unremitted
+from gridtoll.billing.ledger import Ledger
+from gridtoll.billing.records import number_in
+from gridtoll.billing.terms import Tax
+from gridtoll.money import from_micro, minor_unit, to_micro
+from gridtoll.schemas import results as r
+from gridtoll.schemas.master import Row
+from gridtoll.storage.batches import Batch
+from gridtoll.storage.lake import Lake
+
+
+def numbering_gaps(issued: list[Batch]) -> Iterator[str]:
+    counts = Counter[str]()
+    for batch in issued:
+        record = batch.record
+        numbers = [(record.series, row["invoice_number"]) for row in batch.rows(r.INVOICES)]
+        if record.remittance_series:
+            statements = dict.fromkeys(
+                row["remittance_number"] for row in batch.rows(r.REMITTANCES)
+            )
+            numbers += [(record.remittance_series, number) for number in statements]
+        for series, number in numbers:
+            counts[series] += 1
+            if number != (expected := number_in(series, counts[series])):
+                yield f"The series has {number} where {expected} should be."
+                return
+
+
+def unreconciled(lake: Lake, issued: list[Batch]) -> Iterator[tuple[Batch, list[str]]]:
+    """After each issue, what has been billed and remitted in all must be what its runs give."""
+    ledger = Ledger(lake, [])
+    for batch in issued:
+        days = [DayCharges.of(run) for run in batch.runs(lake)]
+        bill = bill_of(days, Frame.as_issued(batch.record), ledger.billed)
+        ledger.add(batch)
+        found = [
+            f"{batch.month}: {party} is billed {from_micro(-change)} off its charges."
+            for party, change in unbilled(ledger, bill).items()
+        ]
+        found += [
+            f"{batch.month}: {payout.owner_id} is remitted {from_micro(-change)} off its due."
+            for payout, change in unremitted(ledger, bill).items()
+        ]
+        if found:
+            yield batch, found
+
+
+def sum_differences(lake: Lake, issued: list[Batch]) -> Iterator[str]:
+    ledger = Ledger(lake, [])
+    for batch in issued:
+        lines = _sums(batch.rows(r.INVOICE_LINES), "invoice_number")
+        for row in batch.rows(r.INVOICES):
+            net, tax, total = (to_micro(row[f"{name}_amount"]) for name in ("net", "tax", "total"))
+            if row["cancellation"]:
+                due = -ledger.accounts[row["party_id"]].tax
+            else:
+                due = Tax(rate=Decimal(repr(row["tax_rate"]))).on(net, minor_unit(row["currency"]))
+            if (net, tax, total) != (lines[row["invoice_number"]], due, net + due):
+                yield f"{row['invoice_number']}: its lines, tax and total do not add up."
+        ledger.add(batch)
+        remitted = _sums(batch.rows(r.REMITTANCES), "owner_id")
+        if lines.total() != remitted.total():
+            yield f"{batch.month}: the remittances do not add up to the invoices."
+        if batch.has(r.REMITTANCE_LINES) and remitted != _sums(
+            batch.rows(r.REMITTANCE_LINES), "owner_id"
+        ):
+            yield f"{batch.month}: the remittances do not add up to their lines."
+
+
+def _sums(rows: list[Row], key: str) -> Counter[str]:
+    sums = Counter[str]()
+    for row in rows:
+        sums[row[key]] += to_micro(row["amount"])
+    return sums

@@ -1,0 +1,57 @@
+"""Compares the lake's files and the delivered documents with their stored hashes."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from gridtoll.errors import GridtollError
+from gridtoll.storage.batches import Batch
+from gridtoll.storage.closings import closing_folders
+from gridtoll.storage.lake import MANIFEST, Lake, digest, file_digest, listing, read_json
+from gridtoll.storage.runs import Run
+
+
+def _differs(root: Path, path: Path, sha256: str) -> Iterator[str]:
+    if not path.is_file():
+        yield f"{path.relative_to(root)}: is missing."
+    elif file_digest(path) != sha256:
+        yield f"{path.relative_to(root)}: has been altered; its hash differs."
+
+
+def sealed_differences(root: Path, folder: Path) -> Iterator[str]:
+    try:
+        manifest = read_json(folder / MANIFEST)
+    except GridtollError as problem:
+        yield str(problem)
+        return
+    if manifest.pop("seal", None) != digest(manifest):
+        yield f"{(folder / MANIFEST).relative_to(root)}: has been altered; its hash differs."
+    for name, sha256 in manifest.get("files", {}).items():
+        yield from _differs(root, folder / name, sha256)
+
+
+def hash_differences(
+    lake: Lake, runs: list[Run], issued: list[Batch], *, everything: bool
+) -> Iterator[str]:
+    root, folder = lake.root, lake.folder
+    for sealed in [
+        *(item.folder for item in runs),
+        *(batch.folder for batch in issued),
+        *listing(folder / "master"),
+        *closing_folders(lake),
+    ]:
+        yield from sealed_differences(root, sealed)
+    readings = {folder / "readings" / key for run in runs for key in run.readings_keys}
+    objects = {lake.object_path(run.grid_key) for run in runs}
+    raw = set()
+    if everything:
+        readings.update(listing(folder / "readings"))
+        objects.update(listing(folder / "objects"))
+        raw = {read_json(path)["sha256"] for path in listing(folder / "arrivals")} - {None}
+    for sealed in sorted(readings):
+        yield from sealed_differences(root, sealed)
+        raw.add(read_json(sealed / MANIFEST)["sha256"])
+    for path in sorted({*objects, *(folder / "raw" / sha256 for sha256 in raw)}):
+        yield from _differs(root, path, path.stem)
+    for batch in issued:
+        for name, sha256 in batch.documents().items():
+            yield from _differs(root, root / "invoices" / batch.month / name, sha256)

@@ -1,0 +1,141 @@
+"""Invoices, notes and remittance statements, before they become files."""
+
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Literal, NamedTuple
+
+from gridtoll.billing.assets import AssetAmounts
+from gridtoll.billing.bill import Item, Line, Lines, net_of
+from gridtoll.billing.estimates import Estimates
+from gridtoll.billing.reasons import Reason
+from gridtoll.billing.terms import Terms
+from gridtoll.settlement.tariff import tariff_weights
+from gridtoll.storage.runs import Run
+
+NO_LINE = Line(0.0, 0)
+
+
+class Reference(NamedTuple):
+    number: str
+    issue_date: date
+
+
+class TariffSpan(NamedTuple):
+    days: list[date]
+    weights: dict[str, float]
+
+
+@dataclass(frozen=True)
+class Document:
+    """Takes what a party is billed for a month from `before` to `after`."""
+
+    party_id: str
+    terms: Terms
+    before: Lines
+    after: Lines
+    runs_before: list[Run]
+    runs_after: list[Run]
+    tax: int
+    corrects: Reference | None = None
+    """The invoice that a note corrects or cancels."""
+    cancels: list[Reference] = field(default_factory=list)
+    """That invoice and its notes, if this is a cancellation."""
+    replaces: Reference | None = None
+    """The cancelled invoice, if this is a reissue."""
+    estimates: Estimates = field(default_factory=Estimates)
+    reasons: list[Reason] = field(default_factory=list)
+    number: str | None = None
+
+    @property
+    def kind(self) -> Literal["invoice", "debit_note", "credit_note"]:
+        if self.corrects is None:
+            return "invoice"
+        return "debit_note" if self.net > 0 and not self.cancels else "credit_note"
+
+    @property
+    def title(self) -> str:
+        """As `kind`, but it tells a cancellation from other credit notes."""
+        return "cancellation" if self.cancels else self.kind
+
+    @property
+    def net(self) -> int:
+        return net_of(self.after) - net_of(self.before)
+
+    @property
+    def lines(self) -> Lines:
+        """An invoice's items, or those that a note changes, by the difference."""
+        changes = {}
+        for item in sorted({*self.before, *self.after}):
+            was, now = self.before.get(item, NO_LINE), self.after.get(item, NO_LINE)
+            energy = round(now.energy_mwh - was.energy_mwh, 6) + 0.0
+            changes[item] = Line(energy, now.amount - was.amount)
+        changed = {item: line for item, line in changes.items() if line != NO_LINE}
+        return changed if self.corrects and changed else changes
+
+    def amounts(self, item: Item) -> tuple[int, int]:
+        """What the item comes to, before and after."""
+        return self.before.get(item, NO_LINE).amount, self.after.get(item, NO_LINE).amount
+
+    def period(self, billed_days: list[date]) -> list[date]:
+        """The days of supply. A cancellation has those of what it cancels."""
+        cancelled = [run.day for run in self.runs_before] if self.cancels else []
+        return cancelled or billed_days
+
+    def tariffs(self) -> list[TariffSpan]:
+        return tariff_spans(self.runs_after or self.runs_before)
+
+    def weights(self) -> dict[str, list[float]]:
+        """A method that a correction took out of the tariff has those that it was billed with."""
+        return method_weights(self.runs_before) | method_weights(self.runs_after)
+
+
+@dataclass(frozen=True)
+class Statement:
+    """A remittance statement: takes what an owner is paid for a month from `before` to `after`."""
+
+    owner_id: str
+    terms: Terms
+    before: AssetAmounts
+    after: AssetAmounts
+    corrects: bool
+    reasons: list[Reason] = field(default_factory=list)
+    number: str | None = None
+
+    @property
+    def lines(self) -> AssetAmounts:
+        assets = sorted({*self.before, *self.after})
+        changes = {a: self.after.get(a, 0) - self.before.get(a, 0) for a in assets}
+        return {
+            asset: change for asset, change in changes.items() if change or asset not in self.before
+        }
+
+    @property
+    def items(self) -> dict[str, int]:
+        """The lines summed as "assets" and "losses"."""
+        sums: dict[str, int] = {}
+        for asset, change in self.lines.items():
+            sums[asset.item] = sums.get(asset.item, 0) + change
+        return sums
+
+    @property
+    def net(self) -> int:
+        return sum(self.lines.values())
+
+
+def tariff_spans(runs: list[Run]) -> list[TariffSpan]:
+    spans: list[TariffSpan] = []
+    for run in runs:
+        weights = tariff_weights(run.rules)
+        if not spans or spans[-1].weights != weights:
+            spans.append(TariffSpan([], weights))
+        spans[-1].days.append(run.day)
+    return spans
+
+
+def method_weights(runs: list[Run]) -> dict[str, list[float]]:
+    """Each billed method's different weights over these runs, in order of time."""
+    spans = tariff_spans(runs)
+    return {
+        method: list(dict.fromkeys(span.weights.get(method, 0.0) for span in spans))
+        for method in {method for span in spans for method in span.weights}
+    }

@@ -1,0 +1,161 @@
+"""The documents that bring a month's ledger to its bill."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+from gridtoll.billing.assets import itemised
+from gridtoll.billing.bill import Bill, Lines, Payout, net_of
+from gridtoll.billing.documents import NO_LINE, Document, Statement
+from gridtoll.billing.estimates import Estimates, estimates_by_party
+from gridtoll.billing.issue import Issue
+from gridtoll.billing.ledger import Account, Ledger
+from gridtoll.billing.reasons import Reason, Reasons
+from gridtoll.billing.terms import Party, Tax, Terms
+from gridtoll.schemas.master import PARTIES, Row
+
+
+@dataclass(frozen=True)
+class Due:
+    documents: list[Document] = field(default_factory=list)
+    statements: list[Statement] = field(default_factory=list)
+
+    def __bool__(self) -> bool:
+        return bool(self.documents or self.statements)
+
+
+def unbilled(ledger: Ledger, bill: Bill) -> dict[str, int]:
+    """What each party has yet to be billed: those without an invoice, and those that differ."""
+    billed = ledger.billed
+    changes = {
+        party: net_of(bill.lines.get(party, {})) - net_of(billed.get(party, {}))
+        for party in sorted({*bill.lines, *billed})
+    }
+    return {party: change for party, change in changes.items() if change or party not in billed}
+
+
+def unremitted(ledger: Ledger, bill: Bill) -> dict[Payout, int]:
+    changes = {
+        payout: bill.payouts.get(payout, 0) - ledger.remitted.get(payout, 0)
+        for payout in sorted({*bill.payouts, *ledger.remitted})
+    }
+    return {key: change for key, change in changes.items() if change or key not in ledger.remitted}
+
+
+class Drafter:
+    """Makes the documents, as yet without numbers."""
+
+    def __init__(
+        self, issue: Issue, ledger: Ledger, bill: Bill, parties: dict[str, Row], reason: str | None
+    ) -> None:
+        self._issue, self._ledger, self._bill, self._parties = issue, ledger, bill, parties
+        self._given = [Reason("given", reason)] if reason else []
+        self._reasons = Reasons(ledger.lake)
+
+    def due(self, reissue: Collection[str]) -> Due:
+        """An invoice for each party that has none, a note for each whose total differs, and a
+        cancellation and a new invoice for each in `reissue`."""
+        documents = []
+        for party in sorted({*unbilled(self._ledger, self._bill), *reissue}):
+            account = self._ledger.accounts.get(party)
+            if account is None:
+                documents.append(self._invoice(party))
+            elif party in reissue:
+                documents += self._reissued(party, account)
+            else:
+                documents.append(self._note(party, account))
+        return Due(documents, self._statements())
+
+    def is_as_reissued(self, party: str) -> bool:
+        """Whether its one document is a reissue that another would only repeat."""
+        account, issue = self._ledger.accounts[party], self._issue
+        return (
+            account.invoice["replaces"] is not None
+            and [document.issue_date for document in account.documents] == [issue.issue_date]
+            and account.lines == self._bill.lines.get(party)
+            and account.batch.record.appearance == issue.appearance
+            and self._ledger.terms_of(account) == self.terms_today(party)
+        )
+
+    def terms_today(self, party_id: str) -> Terms:
+        row = self._parties.get(party_id) or PARTIES.row({})
+        return Terms(
+            issuer=self._details(self._issue.terms.issuer_id),
+            recipient=self._details(party_id),
+            tax=Tax.of(row, self._issue.terms.tax_rate),
+        )
+
+    def _details(self, party_id: str | None) -> Party:
+        row = self._parties.get(party_id or "")
+        return Party(**row) if row else self._ledger.last_known(party_id)
+
+    @cached_property
+    def _estimates(self) -> dict[str, Estimates]:
+        return estimates_by_party(self._issue.runs)
+
+    def _billing(self, party: str, terms: Terms, before: Lines) -> Document:
+        after = self._bill.lines.get(party, {})
+        tax = terms.tax.on(net_of(after) - net_of(before), self._issue.minor_unit)
+        estimates = self._estimates.get(party, Estimates())
+        return Document(party, terms, before, after, [], self._issue.runs, tax, estimates=estimates)
+
+    def _invoice(self, party: str) -> Document:
+        return self._billing(party, self.terms_today(party), {})
+
+    def _note(self, party: str, account: Account) -> Document:
+        """It bears the tax and the details of its invoice, but money goes to today's account."""
+        terms = self._ledger.terms_of(account)
+        if issuer := self._parties.get(terms.issuer.party_id):
+            paid_to = terms.issuer.model_copy(update={"iban": issuer["iban"]})
+            terms = terms.model_copy(update={"issuer": paid_to})
+        return replace(
+            self._billing(party, terms, account.lines),
+            runs_before=account.runs,
+            corrects=account.documents[0],
+            reasons=self._given + self._reasons.for_party(party, account.runs, self._issue.runs),
+        )
+
+    def _reissued(self, party: str, account: Account) -> list[Document]:
+        reasons = self._given or [Reason("reissue")]
+        if net_of(account.lines) != net_of(self._bill.lines.get(party, {})):
+            reasons = reasons + self._reasons.for_party(party, account.runs, self._issue.runs)
+        cancellation = Document(
+            party,
+            self._ledger.terms_of(account),
+            before={k: line for k, line in account.lines.items() if line != NO_LINE}
+            or account.lines,
+            after={},
+            runs_before=account.runs,
+            runs_after=[],
+            # The sum of what was charged, which may be a cent off the rate on the sum.
+            tax=-account.tax,
+            corrects=account.documents[0],
+            cancels=account.documents,
+            reasons=reasons,
+        )
+        if party not in self._bill.lines:
+            return [cancellation]
+        invoice = replace(self._invoice(party), replaces=account.documents[0], reasons=reasons)
+        return [cancellation, invoice]
+
+    def _statements(self) -> list[Statement]:
+        issue, ledger = self._issue, self._ledger
+        owners = sorted({payout.owner_id for payout in unremitted(ledger, self._bill)})
+        if not owners:
+            return []
+        before = ledger.remitted_by_asset()
+        after = itemised(ledger.lake, issue.runs, self._bill.payouts, issue.minor_unit, before)
+        statements = []
+        for owner in owners:
+            terms = Terms(
+                issuer=self._details(issue.terms.issuer_id), recipient=self._details(owner)
+            )
+            corrects, reasons = owner in ledger.remitted_for, []
+            if ledger.batches:
+                runs = ledger.remitted_for.get(owner) or ledger.batches[-1].runs(ledger.lake)
+                reasons = self._given + self._reasons.for_owner(owner, runs, issue.runs)
+            paid = before.get(owner, {})
+            statements.append(
+                Statement(owner, terms, paid, after.get(owner, {}), corrects, reasons)
+            )
+        return statements

@@ -1,0 +1,84 @@
+"""Recovers the parties' details of an issue in format 1, which did not store them.
+
+The lake has a copy of the master data from every command, but not which one an issue used. Where
+the copies disagree, the one that matches the text of the issued document is taken.
+"""
+
+from contextlib import suppress
+from pathlib import Path
+from xml.etree import ElementTree
+
+from gridtoll.billing.terms import Party, Terms
+from gridtoll.files.writing import file_stems
+from gridtoll.schemas.master import PARTIES
+from gridtoll.schemas.results import INVOICES
+from gridtoll.storage.batches import Batch
+from gridtoll.storage.catalogue import copies_in_format_1
+from gridtoll.storage.lake import Lake
+
+_PRINTED = ("name", "street", "city", "postal_code", "country", "vat_id", "email")
+
+
+class Format1Details:
+    def __init__(self, lake: Lake, batch: Batch) -> None:
+        self._batch, record = batch, batch.record
+        self._copies = [
+            (issuer, {row["party_id"]: Party(**row) for row in copy.rows(PARTIES)})
+            for copy in copies_in_format_1(lake)
+            if (issuer := copy.settings.invoice.issuer)
+            and copy.settings.invoice.series == record.series
+            and (copy.settings.losses.payee or issuer) == record.loss_payee
+        ]
+
+    def issuer_id(self) -> str | None:
+        issuers, documents = [issuer for issuer, _ in self._copies], self._batch.rows(INVOICES)
+        if len(set(issuers)) > 1 and documents:
+            return self.terms(
+                documents[0]["party_id"], documents[0]["invoice_number"]
+            ).issuer.party_id
+        return issuers[0] if issuers else None
+
+    def terms(self, party_id: str, number: str | None) -> Terms:
+        """Without the tax, which the issue's own table has. A remittance has no `number`."""
+        candidates = [
+            Terms(issuer=parties[issuer], recipient=parties[party_id])
+            for issuer, parties in self._copies
+            if party_id in parties
+        ] or [
+            Terms(issuer=parties[issuer], recipient=Party.stand_in(party_id))
+            for issuer, parties in self._copies
+        ]
+        if not candidates:
+            return Terms(issuer=Party.stand_in(None), recipient=Party.stand_in(party_id))
+        if len(set(candidates)) == 1 or number is None:
+            return candidates[0]
+        text = self._text_of(number)
+        return min(candidates, key=lambda terms: _misfit(terms, text)) if text else candidates[0]
+
+    def _text_of(self, number: str) -> str:
+        start = f"{file_stems([number])[number]}_"
+        names = (name for name in self._batch.documents() if name.startswith(start))
+        paths = {Path(name).suffix: self._batch.folder / "documents" / name for name in names}
+        if ".xml" in paths:
+            with suppress(OSError, ElementTree.ParseError):
+                return _squeezed("".join(ElementTree.parse(paths[".xml"]).getroot().itertext()))
+        if ".pdf" in paths:
+            from pypdf import PdfReader
+            from pypdf.errors import PyPdfError
+
+            with suppress(OSError, PyPdfError):
+                return _squeezed(PdfReader(paths[".pdf"]).pages[0].extract_text())
+        return ""
+
+
+def _squeezed(text: str) -> str:
+    return "".join(text.split()).casefold()
+
+
+def _misfit(terms: Terms, text: str) -> tuple[int, int]:
+    """Least for the details of which the text lacks the fewest, and has the most."""
+    values = [
+        getattr(party, name) for party in (terms.issuer, terms.recipient) for name in _PRINTED
+    ]
+    printed = [_squeezed(value) for value in values if value]
+    return sum(v not in text for v in printed), -sum(len(v) for v in printed if v in text)

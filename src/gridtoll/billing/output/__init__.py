@@ -1,0 +1,1 @@
+"""The files of an issue: PDF, CSV, the backing data, UBL and the journal."""

@@ -1,0 +1,63 @@
+"""Names the files of a month's documents, and writes them into a folder."""
+
+import tempfile
+from pathlib import Path
+
+from gridtoll import progress
+from gridtoll.billing.documents import Document, Statement
+from gridtoll.billing.due import Due
+from gridtoll.billing.issue import Issue
+from gridtoll.billing.output import sheets
+from gridtoll.billing.output.backing import write_backing
+from gridtoll.billing.output.pdf import Typesetter
+from gridtoll.billing.output.ubl import e_invoice, has_e_invoice
+from gridtoll.files.writing import file_stems
+
+
+def write_files(folder: Path, issue: Issue, due: Due) -> None:
+    folder.mkdir()
+    formats, (documents, statements) = issue.settings.formats, _stems(issue, due)
+    if "pdf" in formats:
+        with tempfile.TemporaryDirectory(dir=folder.parent) as scratch:
+            typesetter = Typesetter(issue, Path(scratch))
+            for done, (document, stem) in enumerate(documents):
+                progress.report("Writing invoices", done, len(documents))
+                (folder / f"{stem}.pdf").write_bytes(typesetter.document(document))
+            for statement, stem in statements:
+                (folder / f"{stem}.pdf").write_bytes(typesetter.statement(statement))
+    if "csv" in formats:
+        for document, stem in documents:
+            sheets.write(folder / f"{stem}.csv", sheets.document_lines(issue, document))
+        for statement, stem in statements:
+            sheets.write(folder / f"{stem}.csv", sheets.statement_items(issue, statement))
+            sheets.write(folder / f"{stem}.assets.csv", sheets.statement_lines(issue, statement))
+    if issue.settings.backing_form != "none":
+        progress.report("Writing backing data")
+        write_backing(folder, documents, issue.settings.backing_form)
+    # An e-invoice and a booking must have a number, and a draft has none.
+    if issue.draft:
+        return
+    for document, stem in documents if "ubl" in formats else ():
+        if has_e_invoice(document):
+            (folder / f"{stem}.xml").write_bytes(e_invoice(issue, document))
+    journal = "journal.csv" if issue.count_in_month == 1 else f"journal-{issue.count_in_month}.csv"
+    sheets.write(folder / journal, sheets.journal(issue, due))
+
+
+def _stems(
+    issue: Issue, due: Due
+) -> tuple[list[tuple[Document, str]], list[tuple[Statement, str]]]:
+    """Each document and each statement, with its file names less their endings."""
+    parties = file_stems(
+        [*(d.party_id for d in due.documents), *(s.owner_id for s in due.statements)]
+    )
+    labels = [d.number or ("DRAFT-cancellation" if d.cancels else "DRAFT") for d in due.documents]
+    numbers = file_stems(labels)
+    prefix = "DRAFT-remittance" if issue.draft else f"remittance-{issue.count_in_month}"
+    return (
+        [
+            (document, f"{numbers[label]}_{parties[document.party_id]}")
+            for document, label in zip(due.documents, labels, strict=True)
+        ],
+        [(statement, f"{prefix}_{parties[statement.owner_id]}") for statement in due.statements],
+    )

@@ -1,0 +1,199 @@
+"""Documents as PDF/A, typeset by Typst.
+
+The template gets facts and figures as JSON, never as markup, and has all the words. Operators'
+templates rely on the keys here, so add to them and take none away.
+"""
+
+import json
+import re
+import shutil
+from datetime import UTC, date, datetime, time
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import pymupdf_fonts
+import typst
+
+from gridtoll.billing.bill import Item, Line, net_of
+from gridtoll.billing.documents import Document, Reference, Statement
+from gridtoll.billing.issue import Issue
+from gridtoll.billing.output.sheets import mean_rate
+from gridtoll.errors import GridtollError, InputError
+from gridtoll.files.encoding import detect
+from gridtoll.files.writing import printable
+from gridtoll.periods import consecutive
+
+Content = dict[str, Any]
+
+
+class Typesetter:
+    def __init__(self, issue: Issue, scratch: Path) -> None:
+        """Typst sees only `scratch`, so a template can read no other file."""
+        self.issue, settings = issue, issue.settings
+        for face in ("figo", "figbo"):
+            (scratch / f"{face}.otf").write_bytes(pymupdf_fonts.myfont(face))
+        fonts = typst.Fonts(font_paths=[str(scratch), str(files("noto_cjk_sans_jp_regular"))])
+        self._logo = None
+        if settings.logo:
+            self._logo = f"logo{Path(settings.logo).suffix.casefold()}"
+            shutil.copyfile(issue.root / settings.logo, scratch / self._logo)
+        template = scratch / "document.typ"
+        template.write_text(self._template(), "utf-8")
+        self._compiler = typst.Compiler(template, root=scratch, font_paths=fonts)
+
+    def _template(self) -> str:
+        if not (name := self.issue.settings.template):
+            return files("gridtoll.billing.output").joinpath("document.typ").read_text("utf-8")
+        with (self.issue.root / name).open("rb") as file:
+            encoding, _ = detect(file, name, None)
+        return (self.issue.root / name).read_text(encoding)
+
+    def _amount(self, micro: int) -> str:
+        return f"{self.issue.money(micro):f}"
+
+    def document(self, document: Document) -> bytes:
+        tax, estimates, weights = document.terms.tax, document.estimates, document.weights()
+        content = {
+            "kind": document.title,
+            "period": consecutive(document.period(self.issue.days)),
+            "corrects": _reference(document.corrects),
+            "cancels": [_reference(earlier) for earlier in document.cancels],
+            "replaces": _reference(document.replaces),
+            "lines": [
+                self._line(document, item, line, weights.get(item.method, []))
+                for item, line in document.lines.items()
+            ],
+            "totals": self._totals(net_of(document.before), net_of(document.after), document.tax),
+            "tax": {"category": tax.category, "percent": tax.percent, "note": tax.note},
+            "estimates": {
+                "own": _percent(estimates.own),
+                "others": _percent(estimates.others) if estimates.others else None,
+                "all": _percent(estimates.own + estimates.others),
+            },
+            "tariffs": [
+                {
+                    "days": consecutive(span.days),
+                    "weights": {method: _weight(weight) for method, weight in span.weights.items()},
+                }
+                for span in document.tariffs()
+            ],
+        }
+        return self._render(document, content)
+
+    def _line(self, document: Document, item: Item, line: Line, weights: list[float]) -> Content:
+        rate, (before, after) = mean_rate(document, line), document.amounts(item)
+        return {
+            "point": item.point_id,
+            "transaction": item.transaction_id or None,
+            "method": item.method,
+            "weights": [_weight(weight) for weight in weights],
+            "energy_mwh": f"{line.energy_mwh:.3f}"
+            if line.energy_mwh or not document.corrects
+            else None,
+            "rate": None if rate is None else f"{rate:.4f}",
+            "before": self._amount(before),
+            "after": self._amount(after),
+            "amount": self._amount(line.amount),
+        }
+
+    def statement(self, statement: Statement) -> bytes:
+        before, after = statement.before, statement.after
+        content = {
+            "kind": "remittance_correction" if statement.corrects else "remittance",
+            "period": consecutive(self.issue.days),
+            "lines": [
+                {
+                    "item": asset.item,
+                    "branch": asset.branch_id or None,
+                    "before": self._amount(before.get(asset, 0)),
+                    "after": self._amount(after.get(asset, 0)),
+                    "amount": self._amount(change),
+                }
+                for asset, change in statement.lines.items()
+            ],
+            "totals": self._totals(sum(before.values()), sum(after.values()), 0),
+        }
+        return self._render(statement, content)
+
+    def _totals(self, before: int, after: int, tax: int) -> Content:
+        net = after - before
+        amounts = {"before": before, "after": after, "net": net, "tax": tax, "total": net + tax}
+        return {name: self._amount(amount) for name, amount in amounts.items()}
+
+    def _render(self, paper: Document | Statement, own: Content) -> bytes:
+        issue = self.issue
+        settled = {run.day for run in issue.runs}
+        content = {
+            "number": paper.number,
+            "draft": issue.draft,
+            "month": issue.month,
+            "date": issue.issue_date,
+            "due_date": issue.due_date,
+            "currency": issue.currency,
+            "logo": self._logo,
+            "issuer": paper.terms.issuer.model_dump(),
+            "recipient": paper.terms.recipient.model_dump(),
+            "reasons": [
+                vars(r) | {"days": consecutive(r.days), "text": str(r)} for r in paper.reasons
+            ],
+            "left_out": consecutive(set(issue.days) - settled if settled else ()),
+            "corrects": None,
+            "cancels": [],
+            "replaces": None,
+            "tax": None,
+            "estimates": None,
+            "tariffs": [],
+        }
+        try:
+            pdf = self._compiler.compile(
+                format="pdf",
+                sys_inputs={"content": json.dumps(_cleaned(content | own))},
+                pdf_standards=["a-2b"],
+                pdf_tags=False,
+                # The issue date, not the clock: the same document is the same bytes.
+                timestamp=datetime.combine(issue.issue_date, time(), UTC),
+            )
+        except typst.TypstError as problem:
+            raise self._failure(paper.terms.recipient.party_id, problem) from None
+        assert isinstance(pdf, bytes)
+        return pdf
+
+    def _failure(self, party_id: str, problem: typst.TypstError) -> GridtollError:
+        settings, message = self.issue.settings, str(problem).rstrip(". ")
+        start = f"The PDF for {party_id} cannot be set"
+        if "could not be displayed" in message or not (settings.template or settings.logo):
+            return GridtollError(
+                f"{start}: {message}. Install a system font that has these characters, or spell "
+                "the name otherwise."
+            )
+        if settings.logo and (not settings.template or re.search("image|SVG", message)):
+            return InputError(
+                f"{settings.logo}: {start}: {message}. Save the logo again, as a PNG."
+            )
+        place = re.search(r"document\.typ:(\d+)", getattr(problem, "diagnostic", ""))
+        line = f", line {place[1]}" if place else ""
+        return InputError(
+            f"{settings.template}{line}: {start}: {message}. Correct the template; `gridtoll "
+            "template` prints the one to start from."
+        )
+
+
+def _reference(reference: Reference | None) -> Content | None:
+    return {"number": reference.number, "date": reference.issue_date} if reference else None
+
+
+def _weight(weight: float) -> str:
+    return f"{weight:.6g}"
+
+
+def _percent(share: float) -> str:
+    return "<0.01" if 0 < share < 0.00005 else f"{100 * share:.2f}"
+
+
+def _cleaned(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _cleaned(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_cleaned(item) for item in value]
+    return printable(str(value)) if isinstance(value, str | date) else value

@@ -1,0 +1,120 @@
+"""The CSV files of an issue: each document's lines, and the journal for an accounting system."""
+
+from decimal import Decimal
+from pathlib import Path
+
+from gridtoll.billing.bill import Line
+from gridtoll.billing.documents import Document, Statement
+from gridtoll.billing.due import Due
+from gridtoll.billing.issue import Issue
+from gridtoll.billing.records import only_weight
+from gridtoll.billing.terms import Terms
+from gridtoll.files.writing import as_csv
+from gridtoll.money import MICRO
+from gridtoll.schemas.master import Row
+
+
+def write(path: Path, rows: list[Row]) -> None:
+    # Without the byte-order mark, Excel garbles names outside ASCII.
+    path.write_bytes(
+        as_csv([list(rows[0]), *(list(row.values()) for row in rows)]).encode("utf-8-sig")
+    )
+
+
+def mean_rate(document: Document, line: Line) -> float | None:
+    """Money per MWh. A note's lines are differences, which have none."""
+    return (
+        line.amount / MICRO / line.energy_mwh if line.energy_mwh and not document.corrects else None
+    )
+
+
+def document_lines(issue: Issue, document: Document) -> list[Row]:
+    weights, rows = document.weights(), []
+    for item, line in document.lines.items():
+        rate, (before, after) = mean_rate(document, line), document.amounts(item)
+        rows.append(
+            {
+                "invoice_number": document.number or "DRAFT",
+                "kind": document.kind,
+                "month": issue.month,
+                "party_id": document.party_id,
+                **item._asdict(),
+                "energy_mwh": Decimal(f"{line.energy_mwh:.6f}"),
+                "rate_per_mwh": None if rate is None else Decimal(f"{rate:.6f}"),
+                "amount": issue.money(line.amount),
+                "currency": issue.currency,
+                "tariff_weight": only_weight(weights, item.method),
+                "amount_before": issue.money(before),
+                "amount_after": issue.money(after),
+            }
+        )
+    return rows
+
+
+def statement_items(issue: Issue, statement: Statement) -> list[Row]:
+    return [
+        {
+            "month": issue.month,
+            "owner_id": statement.owner_id,
+            "item": item,
+            "amount": issue.money(amount),
+            "currency": issue.currency,
+            "remittance_number": statement.number or "DRAFT",
+        }
+        for item, amount in statement.items.items()
+    ]
+
+
+def statement_lines(issue: Issue, statement: Statement) -> list[Row]:
+    return [
+        {
+            "remittance_number": statement.number or "DRAFT",
+            "month": issue.month,
+            "owner_id": statement.owner_id,
+            **asset._asdict(),
+            "amount": issue.money(amount),
+            "currency": issue.currency,
+            "amount_before": issue.money(statement.before.get(asset, 0)),
+            "amount_after": issue.money(statement.after.get(asset, 0)),
+        }
+        for asset, amount in statement.lines.items()
+    ]
+
+
+def journal(issue: Issue, due: Due) -> list[Row]:
+    """A row for each document. What the issuer receives is positive, and what it pays negative."""
+
+    def booking(number: str | None, kind: str, terms: Terms, net: int, tax: int) -> Row:
+        return {
+            "document_number": number,
+            "kind": kind,
+            "month": issue.month,
+            "issue_date": issue.issue_date,
+            "due_date": issue.due_date,
+            "period_start": issue.days[0],
+            "period_end": issue.days[-1],
+            "issuer_id": terms.issuer.party_id,
+            "party_id": terms.recipient.party_id,
+            "party_name": terms.recipient.name,
+            "party_vat_id": terms.recipient.vat_id,
+            "currency": issue.currency,
+            "net_amount": issue.money(net),
+            "tax_category": None,
+            "tax_rate": None,
+            "tax_amount": issue.money(tax),
+            "total_amount": issue.money(net + tax),
+            "corrects": None,
+        }
+
+    documents = [
+        booking(d.number, d.kind, d.terms, d.net, d.tax)
+        | {
+            "period_start": d.period(issue.days)[0],
+            "period_end": d.period(issue.days)[-1],
+            "tax_category": d.terms.tax.category,
+            "tax_rate": d.terms.tax.rate.normalize(),
+            "corrects": d.corrects and d.corrects.number,
+        }
+        for d in due.documents
+    ]
+    return documents + [booking(s.number, "remittance", s.terms, -s.net, 0) for s in due.statements]

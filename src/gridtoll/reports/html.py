@@ -1,0 +1,59 @@
+"""What the pages share: the templates, and tables as they show them."""
+
+import re
+from datetime import date
+from decimal import Decimal
+from importlib.resources import files
+from typing import Any
+
+import jinja2
+
+from gridtoll.billing.documents import tariff_spans
+from gridtoll.listing import Listing
+from gridtoll.periods import spans
+from gridtoll.storage.runs import Run
+
+
+def template(name: str) -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.FunctionLoader(
+            lambda file: (files("gridtoll.reports") / file).read_text("utf-8")
+        ),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+    )
+    return environment.get_template(name)
+
+
+def tariff_in_words(runs: list[Run]) -> str:
+    found = tariff_spans(runs)
+    return "; ".join(
+        " + ".join(f"{weight:g} × {method}" for method, weight in span.weights.items())
+        + (f" for {spans(span.days)}" if len(found) > 1 else "")
+        for span in found
+    )
+
+
+def shown(listing: Listing, places: int, most: int | None = None) -> dict[str, Any]:
+    """A listing as the macro `table` takes it."""
+
+    def text(value: object) -> str:
+        if isinstance(value, float | Decimal):
+            return f"{value:,.{places}f}"
+        return "" if value is None else str(value)
+
+    rows = listing.rows[:most]
+    numeric = [
+        not any(isinstance(row[i], str | date) for row in rows) for i in range(len(listing.columns))
+    ]
+    header = [
+        re.sub("_mw$", " MW", name.removesuffix("_id")).replace("_", " ")
+        for name in listing.columns
+    ]
+    return {
+        "header": list(zip(header, numeric, strict=True)),
+        "rows": [list(zip(map(text, row), numeric, strict=True)) for row in rows],
+        "more": len(listing.rows) - len(rows),
+        "notes": listing.notes,
+    }

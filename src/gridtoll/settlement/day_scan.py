@@ -1,0 +1,103 @@
+"""Scans each day's files once: how much of the day they cover, and which switch states they change.
+
+A state holds for any number of days, so a day's opening states follow from all days before it.
+"""
+
+from bisect import bisect_left
+from datetime import date
+from typing import NamedTuple
+
+import numpy as np
+
+from gridtoll.periods import HOUR, Calendar
+from gridtoll.readings.gather import Piece, gather, metered_periods
+from gridtoll.readings.resample import held
+from gridtoll.readings.tags import Alias, Series, Tags
+from gridtoll.schemas.master import STATES, Row
+from gridtoll.settlement.deliveries import Deliveries
+from gridtoll.settlement.memos import Memo
+from gridtoll.storage.lake import Lake, digest
+from gridtoll.workspace.checks import ELEMENT_TABLES
+from gridtoll.workspace.model import Workspace
+
+States = list[tuple[Series, float]]
+
+
+class DayScan(NamedTuple):
+    metered_periods: int
+    state_changes: States
+    """The states that end the day other than they began it."""
+
+
+def aliases_of(tags: list[Row]) -> list[Alias]:
+    return sorted((row["tag"], row["element_id"], row["quantity"], row["scale"]) for row in tags)
+
+
+def _all_time_ids(workspace: Workspace) -> dict[str, list[str]]:
+    return {
+        kind: sorted({row[f"{kind}_id"] for row in workspace.tables[name]})
+        for kind, name in ELEMENT_TABLES.items()
+    }
+
+
+def all_time_tags(workspace: Workspace) -> Tags:
+    """Knows every element, whatever its dates."""
+    return Tags(_all_time_ids(workspace), aliases_of(workspace.tables["tags"]))
+
+
+class ScannedDays:
+    def __init__(self, lake: Lake, workspace: Workspace, deliveries: Deliveries) -> None:
+        self._folder, self._tags = lake.folder / "readings", all_time_tags(workspace)
+        self.by_day: dict[date, DayScan] = {}
+        memo, used = Memo(lake, "scans", str, DayScan), dict[str, DayScan]()
+        states: dict[Series, float] = {}
+        # Stands for all that came before a day, so that a change there scans it again.
+        past = digest([_all_time_ids(workspace), aliases_of(workspace.tables["tags"])])
+        for day, pieces in sorted(deliveries.pieces.items()):
+            calendar, quality = workspace.calendar_on(day), workspace.settings_on(day).quality
+            reach = min((quality.max_gap_periods + 1) * calendar.step, 6 * HOUR)
+            key = digest([past, [(p.sequence, p.key) for p in pieces], day, calendar.step, reach])
+            scan = memo.entries.get(key) or self._scan(day, pieces, calendar, reach, states)
+            self.by_day[day] = used[key] = scan
+            if scan.state_changes:
+                states.update(scan.state_changes)
+                past = digest([past, scan.state_changes])
+        memo.entries = used
+        memo.save()
+        self._switching_days = [day for day, scan in self.by_day.items() if scan.state_changes]
+
+    def _scan(
+        self,
+        day: date,
+        pieces: list[Piece],
+        calendar: Calendar,
+        reach: int,
+        opening: dict[Series, float],
+    ) -> DayScan:
+        starts = calendar.starts(day)
+        span = (int(starts[0]), int(starts[-1]) + calendar.step)
+        found = gather(self._folder, pieces, self._tags, _is_state, span, (0, 0))
+        closing = held(found.samples, len(found.series), np.array([span[1]]))[:, 0]
+        changes = [
+            (series, float(value))
+            for series, value in zip(found.series, closing, strict=True)
+            if not np.isnan(value) and opening.get(series) != value
+        ]
+        return DayScan(metered_periods(self._folder, pieces, self._tags, starts, reach), changes)
+
+    def metered_periods(self, day: date) -> int:
+        return self.by_day[day].metered_periods if day in self.by_day else 0
+
+    def opening_states(self, days: list[date]) -> dict[date, States]:
+        """For days in order of time."""
+        found, states, applied = {}, dict[Series, float](), 0
+        for day in days:
+            earlier = bisect_left(self._switching_days, day)
+            for switching_day in self._switching_days[applied:earlier]:
+                states.update(self.by_day[switching_day].state_changes)
+            found[day], applied = sorted(states.items()), earlier
+        return found
+
+
+def _is_state(series: Series) -> bool:
+    return series.quantity in STATES

@@ -1,0 +1,126 @@
+"""Whether a run still stands: whether the operator, and not a new release, has changed its inputs.
+
+A fingerprint hashes what one release made of the files. Where today's differs from a run's, the
+run's own files are therefore put through today's code too. If both come out alike, only the release
+has changed, and the run stands until `--recompute`.
+"""
+
+from collections import Counter
+from collections.abc import Iterator
+from functools import lru_cache
+from pathlib import Path
+
+from pydantic import BaseModel
+
+from gridtoll.periods import Calendar
+from gridtoll.readings.day import DayReadings
+from gridtoll.schemas.master import STATES, TAGS
+from gridtoll.schemas.results import INPUTS
+from gridtoll.settlement.day_scan import States, aliases_of
+from gridtoll.settlement.deliveries import Deliveries
+from gridtoll.settlement.inputs import bearing_settings, validated
+from gridtoll.settlement.job import Job
+from gridtoll.storage.arrivals import first_edition, is_retracted, newest_edition, readings_of
+from gridtoll.storage.catalogue import copies_in_format_1
+from gridtoll.storage.lake import Lake, digest, listing, read_json, read_record
+from gridtoll.storage.runs import Run
+
+SOURCES_FILE = "sources.json"
+
+
+class Sources(BaseModel):
+    """What a run was made from, beside the rules and the grid that its manifest names."""
+
+    files: dict[int, str]
+    """The key of each file's readings, by its place in the order of arrival."""
+    aliases: str
+    opening: States
+    grid_as_written: str
+
+    @staticmethod
+    def of(job: Job) -> "Sources":
+        files = {piece.sequence: piece.key for pieces in job.pieces.values() for piece in pieces}
+        return Sources(
+            files=files,
+            aliases=job.aliases,
+            opening=job.opening,
+            grid_as_written=job.grid_as_written,
+        )
+
+
+def stored_sources(run: Run) -> Sources | None:
+    """None for a run of format 1."""
+    if SOURCES_FILE not in run.manifest["files"]:
+        return None
+    return read_record(run.folder / SOURCES_FILE, Sources)
+
+
+def stands_for(lake: Lake, run: Run, job: Job, fingerprint: str | None = None) -> bool:
+    """`fingerprint` is the job's own, if the day has been validated already."""
+    if fingerprint == run.fingerprint:
+        return True
+    sources = stored_sources(run)
+    same_grid = run.grid_key == job.grid or (
+        sources is not None and sources.grid_as_written == job.grid_as_written
+    )
+    if not same_grid or bearing_settings(run.rules) != bearing_settings(job.rules):
+        return False
+    if sources == Sources.of(job) and run.rules == job.rules:
+        return True
+    fingerprint = fingerprint or validated(lake, job).fingerprint
+    if fingerprint == run.fingerprint:
+        return True
+    candidates = [sources] if sources else _likely_sources(lake, run, job)
+    today = [_fingerprint_today(lake, run, job, candidate) for candidate in candidates]
+    # If today's code gives the run's own fingerprint, the release is not what has changed.
+    return run.fingerprint not in today and today[:1] == [fingerprint]
+
+
+def _fingerprint_today(lake: Lake, run: Run, job: Job, sources: Sources) -> str:
+    editions = {sequence: newest_edition(lake, key) for sequence, key in sources.files.items()}
+    deliveries = Deliveries(
+        (sequence, key, readings_of(lake, key))
+        for sequence, key in sorted(editions.items())
+        if not is_retracted(lake, key)
+    )
+    as_run = {
+        "rules": run.rules,
+        "aliases": sources.aliases,
+        "pieces": deliveries.around(run.day, run.rules),
+        "opening": sources.opening,
+        "file_findings": deliveries.findings.get(run.day, []),
+    }
+    return validated(lake, job.model_copy(update=as_run)).fingerprint
+
+
+def _likely_sources(lake: Lake, run: Run, job: Job) -> Iterator[Sources]:
+    """What a run of format 1 may have been made from, the likeliest first.
+
+    Such a run names its files, but not their order or its tags.csv. Where the order is in doubt
+    there is no candidate, and the day counts as changed.
+    """
+    put_back = _put_back(tuple(listing(lake.folder / "arrivals")))
+    sequences = {first_edition(key): number for number, key in Sources.of(job).files.items()}
+    files = {}
+    for key in run.readings_keys:
+        retracted = is_retracted(lake, newest_edition(lake, key))
+        if readings_of(lake, key).sha256 in put_back or (key not in sequences and not retracted):
+            return
+        if not retracted:
+            files[sequences[key]] = key
+    inputs = DayReadings.of(run.read(INPUTS), Calendar(run.rules.settlement).starts(run.day))
+    opening = [
+        (series, float(values[0]))
+        for series, values in zip(inputs.series, inputs.values, strict=True)
+        if series.quantity in STATES
+    ]
+    for key in dict.fromkeys(digest(aliases_of(c.rows(TAGS))) for c in copies_in_format_1(lake)):
+        if lake.object_path(key).exists():
+            yield Sources(files=files, aliases=key, opening=opening, grid_as_written="")
+
+
+@lru_cache(maxsize=1)
+def _put_back(arrivals: tuple[Path, ...]) -> set[str]:
+    """The hashes of the files that were overwritten and then came again under the same name."""
+    counts = Counter((record["sha256"], record["name"]) for record in map(read_json, arrivals))
+    return {sha256 for (sha256, _), count in counts.items() if count > 1}

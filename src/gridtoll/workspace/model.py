@@ -1,0 +1,146 @@
+"""An opened workspace, which answers what applies on any day."""
+
+from bisect import bisect_left, bisect_right
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from gridtoll.allocation.registry import gaps, unmet
+from gridtoll.network.grid import GridData, annual_micro, grid_data
+from gridtoll.periods import Calendar, days_of_month
+from gridtoll.schemas import settings as s
+from gridtoll.schemas.master import MASTER_TABLES, Row
+from gridtoll.workspace.changes import WrittenEra
+from gridtoll.workspace.checks import Tables, rows_within, span
+from gridtoll.workspace.network import Edition
+from gridtoll.workspace.settings_file import SettingsFile
+
+
+@dataclass(frozen=True)
+class Era:
+    """Days with the same settings: from the start, or from one `[[changes]]` date to the next."""
+
+    written: WrittenEra
+    settings: s.Settings
+    network: Edition
+    methods: list[s.MethodName]
+    all_methods: bool
+    """Whether each day gets the methods that its own data supports."""
+
+    @property
+    def first_day(self) -> date:
+        return self.written.days[0]
+
+
+@dataclass(frozen=True)
+class Workspace:
+    root: Path
+    settings: s.Settings
+    """As written. For a key that `[[changes]]` can set, ask `settings_on`."""
+    file: SettingsFile
+    eras: list[Era]
+    tables: Tables
+    """Every row, whatever its dates. Each network's branches and buses bear its days as dates."""
+    listed_buses: list[Row]
+    """buses.csv as written."""
+    notes: list[str]
+
+    @cached_property
+    def calendar(self) -> Calendar:
+        """For days and years. For periods, ask `calendar_on`."""
+        return Calendar(self.settings.settlement)
+
+    @cached_property
+    def parties(self) -> dict[str, Row]:
+        return {row["party_id"]: row for row in self.tables["parties"]}
+
+    @property
+    def methods(self) -> list[s.MethodName]:
+        """The methods of any era."""
+        return [m for m in s.METHOD_NAMES if any(m in era.methods for era in self.eras)]
+
+    def era_on(self, day: date) -> Era:
+        return self.eras[bisect_right(self.eras, day, key=lambda era: era.first_day) - 1]
+
+    def settings_on(self, day: date) -> s.Settings:
+        return self.era_on(day).settings
+
+    def calendar_on(self, day: date) -> Calendar:
+        return Calendar(self.settings_on(day).settlement)
+
+    def rules_on(self, day: date) -> s.Rules:
+        """The settings that bear on a day's charges, with the methods spelt out."""
+        era = self.era_on(day)
+        settings, methods = era.settings, era.methods
+        if era.all_methods:
+            missing = gaps(self.tables_on(day), settings.power_flow.model)
+            methods = [m for m in s.METHOD_NAMES if m in settings.tariff or not unmet(m, missing)]
+        sections = {name: getattr(settings, name) for name in s.Rules.model_fields}
+        clock = settings.settlement.model_dump(include=set(s.Settlement.model_fields))
+        sections["settlement"] = s.Settlement(**clock)
+        sections["allocation"] = settings.allocation.model_copy(update={"methods": methods})
+        sections["losses"] = s.Losses(price=settings.losses.price)
+        return s.Rules(**sections)
+
+    def billed_days(self, month: str) -> list[date]:
+        return [day for day in days_of_month(month) if self.settings.settlement.bills(day)]
+
+    def invoice_settings(self, month: str) -> s.Invoice:
+        """Those in force on the month's last billed day."""
+        return self.settings_on((self.billed_days(month) or days_of_month(month))[-1]).invoice
+
+    @cached_property
+    def _boundaries(self) -> tuple[list[date], list[date]]:
+        spans = {span(row) for rows in self.tables.values() for row in rows}
+        spans |= {era.written.days for era in self.eras}
+        return sorted({first for first, _ in spans}), sorted({last for _, last in spans})
+
+    def epoch(self, day: date) -> int:
+        """A number that two days share only if the same rows and settings apply on both."""
+        starts, ends = self._boundaries
+        return bisect_right(starts, day) + bisect_left(ends, day)
+
+    def tables_on(self, day: date) -> Tables:
+        return rows_within(self.tables, (day, day))
+
+    def annual_cost_on(self, day: date) -> int:
+        """Of the branches in force, in millionths; 0 if cost follows the flows."""
+        if self.settings_on(day).cost.model != "embedded":
+            return 0
+        tables = self.tables_on(day)
+        built = {row["branch_id"] for row in tables["branches"]}
+        return sum(annual_micro(row) for row in tables["assets"] if row["branch_id"] in built)
+
+    def grid_on(self, day: date) -> GridData:
+        era = self.era_on(day)
+        network, settings = era.network, era.settings.network
+        references = [bus for bus in (settings.reference_bus, *network.references) if bus]
+        return grid_data(self.tables_on(day), network.base_mva or settings.base_mva, references)
+
+    def grid_as_written(self, day: date) -> dict[str, Any]:
+        """What `grid_on` is made from, in a form that no release's reading of it changes: the
+        filled-in cells of the rows in force, and another tool's network file by its hash."""
+        era, tables = self.era_on(day), self.tables_on(day)
+        built = {row["branch_id"] for row in tables["branches"]}
+        tables["assets"] = [row for row in tables["assets"] if row["branch_id"] in built]
+        tables |= {"buses": self.listed_buses, "parties": [], "tags": []}
+        if era.network.file_hashes:
+            tables["branches"] = []
+        cells = {
+            table.name: [
+                {
+                    column.name: row[column.name]
+                    for column in table.columns
+                    if column.kind != "date" and row[column.name] != column.default
+                }
+                for row in sorted(tables[table.name], key=lambda row: row[table.key])
+            ]
+            for table in MASTER_TABLES
+            if tables[table.name]
+        }
+        settings = era.settings.network
+        return cells | {
+            "network": [era.network.file_hashes, settings.base_mva, settings.reference_bus]
+        }

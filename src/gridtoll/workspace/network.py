@@ -1,0 +1,119 @@
+"""Reads each era's network, and dates its branches and buses like any other master data."""
+
+from dataclasses import dataclass, field
+from datetime import date
+from hashlib import file_digest
+from itertools import groupby
+from pathlib import Path
+
+from gridtoll.errors import InputError, suggestion
+from gridtoll.network.formats import network_format, read_network
+from gridtoll.schemas.master import BRANCHES, BUSES, Row
+from gridtoll.schemas.settings import Files, NetworkSettings
+from gridtoll.workspace.changes import WrittenEra
+from gridtoll.workspace.checks import DateSpan, Tables, overlap, span
+from gridtoll.workspace.settings_file import SettingsFile
+from gridtoll.workspace.tables import Report, read_named, read_table
+
+
+@dataclass(frozen=True)
+class Edition:
+    """One network file, with the days on which it is in force."""
+
+    days: DateSpan
+    branches: list[Row]
+    buses: list[Row] = field(default_factory=list)
+    base_mva: float | None = None
+    """None for a branch table, whose base is a setting."""
+    references: list[str] = field(default_factory=list)
+    file_hashes: list[str] = field(default_factory=list)
+    """Of another tool's file and its boundary files; empty for a branch table."""
+
+
+def read_editions(root: Path, file: SettingsFile, report: Report) -> list[Edition] | None:
+    """In order of time; None if any cannot be read."""
+
+    def source(era: WrittenEra) -> tuple[str, str | None]:
+        settings = era.section("network", NetworkSettings)
+        return settings.file, settings.boundary
+
+    groups = [list(eras) for _, eras in groupby(file.eras, source)]
+    editions = [
+        _read(root, file, eras[0], (eras[0].days[0], eras[-1].days[1]), report) for eras in groups
+    ]
+    return None if None in editions else [edition for edition in editions if edition]
+
+
+def _read(
+    root: Path, file: SettingsFile, era: WrittenEra, days: DateSpan, report: Report
+) -> Edition | None:
+    settings, files = era.section("network", NetworkSettings), era.section("files", Files)
+    path = root / settings.file
+    if not path.exists() and settings.file != NetworkSettings().file:
+        hint = suggestion(settings.file, (entry.name for entry in root.iterdir()))
+        where = file.where(era, "network", "file")
+        report.problems.append(f"{where}: {settings.file} does not exist{hint}. Correct the path.")
+        return None
+    if not path.exists() or network_format(path) is None:
+        if path.exists():
+            rows = read_table(path, BRANCHES, files, report)
+        else:
+            rows = read_named(root, BRANCHES, files, report)
+        return None if rows is None else Edition(days, rows)
+    boundary = root / settings.boundary if settings.boundary else None
+    try:
+        network = read_network(path, path.name, boundary)
+    except InputError as problem:
+        report.problems.append(str(problem))
+        return None
+    for row in network.branches:
+        row["_where"] = f"{path.name}, branch {row['branch_id']}"
+    hashes = [*_hashes(path), *(_hashes(boundary) if boundary else ())]
+    return Edition(
+        days, network.branches, network.buses, network.base_mva, network.references, hashes
+    )
+
+
+def _hashes(path: Path) -> list[str]:
+    found = []
+    for member in filter(Path.is_file, [path, *sorted(path.rglob("*"))]):
+        with member.open("rb") as file:
+            found.append(file_digest(file, "sha256").hexdigest())
+    return found
+
+
+def network_tables(editions: list[Edition], listed_buses: list[Row] | None) -> Tables:
+    """The branches of all editions, and the buses unless buses.csv could not be read."""
+    tables = {"branches": [row for e in editions for row in _within(e.branches, e.days)]}
+    if listed_buses is not None:
+        tables["buses"] = [
+            row for e in editions for row in _within(_all_buses(listed_buses, e), e.days)
+        ]
+    return tables
+
+
+def _within(rows: list[Row], days: DateSpan) -> list[Row]:
+    """The rows with their validity cut to these days. One whose dates are swapped stays, so that
+    it is reported."""
+    kept = []
+    for row in rows:
+        first, last = span(row)
+        if first > last or (days[0] <= first and last <= days[1]):
+            kept.append(row)
+        elif shared := overlap((first, last), days):
+            start, end = (None if day in (date.min, date.max) else day for day in shared)
+            kept.append(row | {"valid_from": start, "valid_to": end})
+    return kept
+
+
+def _all_buses(listed: list[Row], edition: Edition) -> list[Row]:
+    """buses.csv adds to a network file's buses. Without either, the branches name them."""
+    if not listed and not edition.buses:
+        ends = dict.fromkeys(row[end] for row in edition.branches for end in ("from_bus", "to_bus"))
+        return [BUSES.row({"bus_id": bus}) for bus in ends if bus is not None]
+    from_file = {row["bus_id"]: row for row in edition.buses}
+    merged = [
+        row | from_file.pop(row["bus_id"], {}) | {k: v for k, v in row.items() if v}
+        for row in listed
+    ]
+    return merged + list(from_file.values())
