@@ -28,6 +28,8 @@ class Field(Column):
     choices: tuple[str, ...] = ()
     at_least: float | None = None
     above: float | None = None
+    descriptive: bool = False
+    """No amount depends on it, so an unknown column with a like name is no error."""
 
 
 @dataclass(frozen=True)
@@ -129,11 +131,26 @@ PARTIES = MasterTable(
             choices=("standard", "reverse_charge", "exempt", "outside"),
         ),
         Field("tax_rate", "number", "Replaces [invoice] tax_rate for this party", at_least=0),
-        Field("tax_note", "text", "The legal ground for charging no tax, shown on its documents"),
-        Field("buyer_reference", "text", "The party's own reference, shown on its documents"),
-        Field("endpoint", "text", "Address for e-invoices, as SCHEME:ID; by default the email"),
-        Field("contact_name", "text", "Whom to ask about its documents"),
-        Field("phone", "text", "That contact's telephone number"),
+        Field(
+            "tax_note",
+            "text",
+            "The legal ground for charging no tax, shown on its documents",
+            descriptive=True,
+        ),
+        Field(
+            "buyer_reference",
+            "text",
+            "The party's own reference, shown on its documents",
+            descriptive=True,
+        ),
+        Field(
+            "endpoint",
+            "text",
+            "Address for e-invoices, as SCHEME:ID; by default the email",
+            descriptive=True,
+        ),
+        Field("contact_name", "text", "Whom to ask about its documents", descriptive=True),
+        Field("phone", "text", "That contact's telephone number", descriptive=True),
     ),
 )
 

@@ -196,6 +196,7 @@ REMITTANCES = Table(
         Column("amount", "money", "Net amount"),
         REMITTANCE_NUMBER,
         Column("issue_date", "date", "Date of issue"),
+        Column("cancellation", "flag", "It cancels the owner's earlier statements of the month"),
     ),
 )
 
@@ -221,6 +222,8 @@ CLOSINGS = Table(
         Column("action", "text", "close or reopen"),
         Column("created_at", "instant", "When it was done"),
         Column("reason", "text", "The reason that was given"),
+        Column("first_billed_day", "date", "On closing: where the month's billed days begin"),
+        Column("last_billed_day", "date", "On closing: where they end"),
     ),
 )
 

@@ -72,9 +72,11 @@ CURRENT_RUNS = _view(
     ],
     "run_log r JOIN (SELECT max(run_key) FILTER (status = 'settled') AS run_key,"
     " max(run_key) AS newest FROM run_log GROUP BY settlement_date) d USING (run_key)"
+    " LEFT JOIN (FROM closings QUALIFY sequence = max(sequence) OVER (PARTITION BY month)) c"
+    " ON c.month = strftime(r.settlement_date, '%Y-%m') LEFT JOIN workspace w ON true"
     " WHERE r.settlement_date"
-    " BETWEEN (SELECT coalesce(min(first_billed_day), DATE '0001-01-01') FROM workspace)"
-    " AND (SELECT coalesce(max(last_billed_day), DATE '9999-12-31') FROM workspace)",
+    " BETWEEN coalesce(c.first_billed_day, w.first_billed_day, r.settlement_date)"
+    " AND coalesce(c.last_billed_day, w.last_billed_day, r.settlement_date)",
 )
 
 DAILY = _view(

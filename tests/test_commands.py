@@ -1,6 +1,7 @@
 """The analyst's commands."""
 
 import json
+import os
 import subprocess
 import sys
 from decimal import Decimal
@@ -41,6 +42,13 @@ def test_light_commands_import_no_heavy_library(day, words):
     }
     assert "typer" in imported
     assert not imported & {"prefect", "pandapower", "great_expectations"}
+
+
+def test_a_terminal_without_unicode_ends_no_command(day):
+    command = [sys.executable, "-m", "gridtoll", "check", "points.csv"]
+    environment = os.environ | {"PYTHONIOENCODING": "ascii"}
+    result = subprocess.run(command, cwd=day.root, capture_output=True, text=True, env=environment)
+    assert (result.returncode, result.stdout.splitlines()[-1]) == (0, "No problems.")
 
 
 def test_sql_formats_keep_all_digits(day, cli):

@@ -76,13 +76,27 @@ def test_a_mistake_that_every_era_inherits_is_named_once(ws):
         open_workspace(ws.root)
 
 
-@pytest.mark.parametrize(
-    "text", ["2025-03-31", "2025-03-31 00:00", "2025-03-31 23:59:59", "31.03.2025 24:00"]
-)
+@pytest.mark.parametrize("text", ["2025-03-31", "2025-03-31 00:00", "2025-03-31 23:59:59"])
 def test_the_edges_of_a_day_are_that_day(ws, text):
     ws.edit("points.csv", "B,3,load,works", f"B,3,load,works,2025-01-01 00:00:00,{text}")
     row = open_workspace(ws.root).tables["points"][2]
     assert (row["valid_from"], row["valid_to"]) == (date(2025, 1, 1), EVE)
+
+
+def test_the_end_of_a_day_as_valid_to_is_not_taken_for_the_next(ws):
+    ws.edit("points.csv", "B,3,load,works", "B,3,load,works,,31.03.2025 24:00")
+    with pytest.raises(InputError, match=r"row 4, column valid_to: .* either of two days"):
+        open_workspace(ws.root)
+
+
+def test_a_later_cost_model_leaves_the_earlier_days_grid_as_it_is(ws):
+    rows = "".join(f"{name},grid,10,1000000,0.08\n" for name in ("1-2", "1-3", "2-3"))
+    ws.write("assets.csv", "branch_id,owner_id,length_km,capital_cost,fixed_charge_rate\n" + rows)
+    ws.set("cost", 'model = "mw_km"', "rate = 1")
+    before = open_workspace(ws.root).grid_on(EVE)
+    ws.change(APRIL_1, 'cost.model = "embedded"')
+    workspace = open_workspace(ws.root)
+    assert (workspace.grid_on(EVE), workspace.annual_cost_on(APRIL_1)) == (before, 240_000 * 10**6)
 
 
 def test_a_new_network_s_branches_and_buses_exist_only_from_its_date(ws):
@@ -187,6 +201,6 @@ def test_a_later_start_credits_the_days_before_it(issued_ring, cli):
     }
     assert ws.value("SELECT sum(amount) FROM billed_charges") == 57_000 - 14_400
     ws.set("settlement", "start = 2025-04-01")
-    ws.invoice("2025-03", issue=True)
+    assert "is credited back" in ws.invoice("2025-03", issue=True).warnings[0]
     assert ws.billed("2025-03") == {"power": 0, "town": 0, "works": 0}
     assert cli(ws, "verify").code == 0

@@ -1,6 +1,7 @@
 """What documents say, and the ways to issue them. The amounts are those of `settled_ring`."""
 
 import json
+from collections import Counter
 from datetime import date
 from decimal import Decimal
 from xml.etree import ElementTree
@@ -155,7 +156,7 @@ def test_a_cancellation_takes_back_the_invoice_and_its_notes_to_the_cent(issued_
         (-16_125, Decimal("-3063.76")),
         (16_125, Decimal("3386.25")),
     ]
-    assert "to power, town with other tax than today's" in result.warnings[0]
+    assert "to power, town have another tax" in result.warnings[0]
     assert "INV-000003 of 2025-04-02, INV-000005 of" in pdf_text(
         ws / FOLDER / "INV-000006_works.pdf"
     )
@@ -204,6 +205,35 @@ def test_as_drafted_also_guards_what_is_no_amount(settled_ring, name, old, new):
         settled_ring.invoice("2025-03", issue=True, as_drafted=True)
     settled_ring.invoice("2025-03", date=date(2025, 4, 1))
     assert settled_ring.invoice("2025-03", issue=True, as_drafted=True).warnings == []
+
+
+def test_notes_that_come_after_an_empty_drafting_are_a_difference(issued_ring):
+    assert issued_ring.invoice("2025-03").documents == []
+    assert "differ from the last drafts" in corrected(issued_ring).warnings[0]
+
+
+def test_a_reissue_under_another_issuer_moves_the_remittances_too(issued_ring, cli):
+    ws = issued_ring
+    ws.set("invoice", 'issuer = "buyer"')
+    ws.invoice("2025-03", issue=True, reissue="all")
+    balance = Counter()
+    for path in (ws / FOLDER).glob("journal*.csv"):
+        for row in read_csv(path):
+            balance[row["issuer_id"], row["kind"] == "remittance"] += Decimal(row["net_amount"])
+    assert balance == Counter({("buyer", False): 57_000, ("buyer", True): -57_000})
+    assert "Sample Grid" in pdf_text(ws / FOLDER / "remittance-2-cancellation_lines.pdf")
+
+    ws.edit("parties.csv", "Pylon Way", "Mast Road")
+    result = ws.invoice("2025-03", issue=True, reissue="lines")
+    assert [row["amount"] for row in result.remittances] == [-28_500, 28_500]
+    assert "Mast Road" in pdf_text(ws / FOLDER / "remittance-3_lines.pdf")
+    assert ws.invoice("2025-03", issue=True, reissue="lines").remittances == []
+    assert cli(ws, "verify").code == 0
+
+
+def test_an_operator_s_own_column_that_is_like_a_descriptive_one_is_passed_over(settled_ring):
+    settled_ring.edit("parties.csv", "iban", "iban,phone1")
+    assert open_workspace(settled_ring.root).notes == ["parties.csv: column phone1 is not used."]
 
 
 def test_several_months_go_on_past_one_that_is_refused(settled_ring, cli):
@@ -295,7 +325,7 @@ def test_remittances_by_mw_km_are_itemised_by_flow(settled_ring):
     ws.set("cost", 'model = "mw_km"', "rate = 1")
     ws.settled(*LATE_MARCH).invoice("2025-03", issue=True)
     # The flows are 50, 40 and 10 MW for 48 hours, and 40, 50 and 10 for 47.
-    rows = read_csv(ws / FOLDER / "remittance-1_grid.assets.csv")
+    rows = read_csv(ws / FOLDER / "assets-1_grid.csv")
     assert {row["branch_id"]: row["amount"] for row in rows} == {"1-2": "4280.00", "1-3": "8540.00"}
 
 

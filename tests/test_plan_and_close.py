@@ -168,6 +168,30 @@ def test_a_month_closes_only_when_all_is_billed(settled_ring, cli):
     assert ws.value("SELECT count(*) FROM closings") == 1
 
 
+def test_a_blocked_day_that_is_newly_billed_keeps_the_month_open(issued_ring, cli):
+    day = date(2025, 3, 27)
+    issued_ring.set("settlement", f"start = {day}")
+    issued_ring.deliver([row[:3] for row in ring_readings(day, day)], "without_b.csv")
+    issued_ring.backfill(day)
+    result = cli(issued_ring, "close", "2025-03")
+    assert (result.code, "start or end has moved (2025-03-27)" in result.err) == (1, True)
+
+
+def test_a_closed_month_keeps_its_days_when_start_moves_past_it(issued_ring, cli):
+    ws = issued_ring
+    cli(ws, "close", "2025-03")
+    ws.set("settlement", "start = 2025-04-01")
+    ws.backfill(*LATE_MARCH)
+    assert ws.value("SELECT sum(amount) FROM billed_charges") == 57_000
+    assert cli(ws, "report", "2025-03", "--party", "town").code == 0
+
+
+def test_one_party_s_reissue_leaves_the_warning_about_the_others(issued_ring, cli):
+    issued_ring.set("invoice", "tax_rate = 0.21")
+    issued_ring.invoice("2025-03", issue=True, reissue="town")
+    assert "the invoices to power, works have another tax" in cli(issued_ring, "status").err
+
+
 def test_verify_notices_a_closing_that_was_edited(issued_ring, cli):
     cli(issued_ring, "close", "2025-03")
     issued_ring.edit("lake/closings/000001/manifest.json", '"close"', '"reopen"')

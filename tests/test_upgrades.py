@@ -138,6 +138,11 @@ def test_a_later_assembly_leaves_format_1_alone_but_not_the_operator_s_changes(f
     assert ws.backfill(FEBRUARY[0]).days[0].new
 
 
+def test_a_file_with_only_a_time_that_does_not_exist_still_comes_to_light(settled_ring):
+    settled_ring.deliver("timestamp,A\n2025-03-30 02:00,1\n", "skipped_hour.csv")
+    assert "skipped_hour.csv" in settled_ring.settled(*LATE_MARCH).findings("nonexistent_time")[0]
+
+
 def test_a_file_that_was_set_aside_and_removed_stays_out(format_1, upgrade):
     upgrade("lenient reader")
     outcome = format_1.backfill(*FEBRUARY, workers=1)
@@ -174,7 +179,7 @@ def test_a_file_that_is_refused_on_recomputing_blocks_only_those_days(issued_rin
         "1 day blocked",
         ["march.csv: is ambiguous."],
     )
-    assert issued_ring.backfill(*LATE_MARCH).headline() == "1 day blocked, 3 days up to date"
+    assert issued_ring.backfill(*LATE_MARCH).headline() == "3 days up to date, 1 day blocked"
 
 
 def test_other_figures_are_no_damage_and_recompute_applies_them(issued_ring, upgrade, cli):

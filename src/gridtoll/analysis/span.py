@@ -15,8 +15,17 @@ from gridtoll.settlement.comparison import differences, earlier_release_note, re
 from gridtoll.settlement.inputs import stored_inputs
 from gridtoll.settlement.tariff import tariff_weights
 from gridtoll.storage.catalogue import stored_settings
+from gridtoll.storage.closings import closed_months
 from gridtoll.storage.lake import Lake
 from gridtoll.storage.runs import Run, last_settled, versions
+
+
+def billed_days(lake: Lake, month: str) -> list[date]:
+    """As the views show them: by the stored settings, or as they were when the month was closed."""
+    closing, days = closed_months(lake).get(month), days_of_month(month)
+    if closing and closing.first_billed_day and closing.last_billed_day:
+        return [day for day in days if closing.first_billed_day <= day <= closing.last_billed_day]
+    return list(filter(stored_settings(lake).settlement.bills, days))
 
 
 @dataclass
@@ -47,7 +56,7 @@ class Span:
     @staticmethod
     def of_month(lake: Lake, month: str, version: int | None) -> "Span":
         """Its billed days."""
-        days = list(filter(stored_settings(lake).settlement.bills, days_of_month(month)))
+        days = billed_days(lake, month)
         if not days:
             raise GridtollError(
                 f"{month} has no billed day: it is outside [settlement] start and end."

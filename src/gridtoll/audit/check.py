@@ -127,7 +127,8 @@ def _describe(path: Path, name: str, workspace: Workspace, checked: Checked) -> 
     )
     checked.warnings += [*notes.notes, *(f.message for day in notes.findings.values() for f in day)]
     if unknown:
-        blocks = len(unknown) == len(tags) or workspace.settings.quality.unknown_tags == "block"
+        rules = {workspace.settings_on(calendar.day_of(t)).quality.unknown_tags for t in times}
+        blocks = len(unknown) == len(tags) or "block" in rules
         (checked.problems if blocks else checked.warnings).append(
             f"{name}: unknown tags {some(unknown)}. Add them to the master data or to tags.csv."
         )

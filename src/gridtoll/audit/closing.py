@@ -1,14 +1,16 @@
 """Closes and reopens months. Each is one entry in the lake's log, and then a load of the database."""
 
+from datetime import date
 from pathlib import Path
 
 from gridtoll.audit.issued import notices, pending_changes
 from gridtoll.billing.outcome import Invoicing
 from gridtoll.errors import GridtollError
+from gridtoll.periods import days_of_month
 from gridtoll.readings.ingest import ingest
 from gridtoll.settlement.plan import Planner
 from gridtoll.storage import database
-from gridtoll.storage.batches import batches, deliver
+from gridtoll.storage.batches import batches, batches_by_month, deliver
 from gridtoll.storage.closings import closed_months, record_closing
 from gridtoll.storage.lake import Lake
 from gridtoll.storage.lock import writing
@@ -23,7 +25,7 @@ def close(workspace: Workspace, months: list[str], reason: str | None, *, as_is:
         if still_open and not as_is:
             _require_billed(lake, workspace, still_open)
         for month in still_open:
-            record_closing(lake, month, "close", reason)
+            record_closing(lake, month, "close", reason, _billed_span(lake, workspace, month))
         for batch in batches(lake):
             if batch.month in months:
                 deliver(lake, batch)
@@ -47,6 +49,15 @@ def refuse_if_wanted(planner: Planner, result: Invoicing) -> None:
     waiting = notices([p for p in pending_changes(planner) if p.month == result.month])
     if waiting or result.month not in planner.closed:
         raise GridtollError("\n".join(waiting or result.warnings))
+
+
+def _billed_span(lake: Lake, workspace: Workspace, month: str) -> tuple[date, date]:
+    """That of the month's last issue, if it has one."""
+    issued = batches_by_month(lake).get(month)
+    if issued and (days := sorted(issued[-1].record.runs)):
+        return days[0], days[-1]
+    days, settlement = days_of_month(month), workspace.settings.settlement
+    return max(days[0], settlement.start or date.min), min(days[-1], settlement.end or date.max)
 
 
 def _require_billed(lake: Lake, workspace: Workspace, months: list[str]) -> None:

@@ -110,7 +110,7 @@ class _Forecaster:
         resized = {
             month_of(day)
             for day in self.planner.history
-            if self.billed_before.bills(day) != billed_now.bills(day)
+            if self._was_billed(day) != billed_now.bills(day)
         }
         done = 0
         # Month by month, so that memory does not grow with the history.
@@ -125,6 +125,10 @@ class _Forecaster:
             if fresh or month in resized:
                 self._add_money(month, fresh)
         return self.result
+
+    def _was_billed(self, day: date) -> bool:
+        issued = self.issued.get(month_of(day))
+        return day in issued[-1].record.runs if issued else self.billed_before.bills(day)
 
     def _rehearse(self, job: Job) -> _Rehearsal | None:
         """None if the day would get no new version."""
@@ -164,7 +168,7 @@ class _Forecaster:
         """A day that would be blocked keeps its last good charges, as in the views."""
         runs = (last_settled(self.planner.history.get(day, [])) for day in days_of_month(month))
         stored = {run.day: DayCharges.of(run) for run in runs if run}
-        before = [charges for day, charges in stored.items() if self.billed_before.bills(day)]
+        before = [charges for day, charges in stored.items() if self._was_billed(day)]
         known = stored | fresh
         after = [known[day] for day in self.workspace.billed_days(month) if day in known]
         batches = self.issued.get(month, [])

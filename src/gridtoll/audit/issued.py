@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from datetime import date
 
 from gridtoll.audit.causes import Cause, Causes
-from gridtoll.billing.advice import changed_terms, terms_in_settings
+from gridtoll.billing.advice import changed_terms, other_tax, terms_in_settings
 from gridtoll.billing.bill import DayCharges, Frame, bill_of
 from gridtoll.billing.due import unbilled, unremitted
 from gridtoll.billing.ledger import Ledger, month_terms
@@ -57,7 +57,7 @@ def _pending(planner: Planner, causes: Causes, month: str, batches: list[Batch])
                 found.add([Cause("Days to be billed have no run")], [day])
             continue
         basis = run_at(planner.lake, day, billed[day]) if day in billed else latest
-        if day in overtaken or (not latest.settled and basis != latest):
+        if day in overtaken or (not latest.settled and batches):
             found.unsettled.append(day)
         if day in overtaken or basis != latest:
             found.add(causes.between(basis, overtaken.get(day, latest)), [day])
@@ -70,15 +70,14 @@ def _add_changes_to_the_bill(planner: Planner, batches: list[Batch], found: Pend
     workspace, month, record = planner.workspace, found.month, batches[-1].record
     days, terms = workspace.billed_days(month), month_terms(planner.lake, batches)
     if not found.closed:
-        found.terms = changed_terms(terms, terms_in_settings(workspace, month))
+        now = terms_in_settings(workspace, month)
+        found.terms = changed_terms(terms, now) or other_tax(workspace, batches, now)
     if moved := sorted(set(days) ^ record.runs.keys()):
         found.add([Cause("[settlement] start or end has moved")], moved)
     frame, issued = Frame.of(workspace, month, terms.issuer_id), Frame.as_issued(record)
     if found.unsettled or not (found.causes or frame != issued):
         return
     runs = [planner.history[day][-1] for day in days]
-    if not all(run.settled for run in runs):
-        return
     ledger = Ledger(planner.lake, batches)
     bill = bill_of([DayCharges.of(run) for run in runs], frame, ledger.billed)
     found.documents_due = bool(unbilled(ledger, bill) or unremitted(ledger, bill))

@@ -43,11 +43,11 @@ def day_status(
 ) -> DayStatus:
     good = last_settled(runs)
     is_stale = (day, runs[-1].version if runs else 0) in stale
-    if not settlement.bills(day):
-        return DayStatus("not billed", None, "It is outside [settlement] start and end.")
     if month_of(day) in closed:
         reason = "Its inputs have changed, and are kept until it is reopened." * is_stale
         return DayStatus("closed", good.version if good else None, reason)
+    if not settlement.bills(day):
+        return DayStatus("not billed", None, "It is outside [settlement] start and end.")
     if not runs:
         return DayStatus("missing", None, "")
     result = result_of(runs[-1], new=False)

@@ -1,15 +1,16 @@
 """What an operator should know before documents go out. None of it stops an issue."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 from gridtoll.billing.bill import DayCharges
 from gridtoll.billing.due import Drafter, Due
 from gridtoll.billing.issue import Issue
-from gridtoll.billing.ledger import Ledger
+from gridtoll.billing.ledger import Ledger, standing_invoices
 from gridtoll.billing.terms import MonthTerms, Tax
 from gridtoll.errors import some
 from gridtoll.money import round_to
 from gridtoll.periods import spans
+from gridtoll.storage.batches import Batch
 from gridtoll.workspace.model import Workspace
 
 
@@ -31,6 +32,29 @@ def changed_terms(issued: MonthTerms, now: MonthTerms) -> str:
     return (
         f"[invoice] has changed, {' and '.join(changes)}. The documents keep the old until "
         "`invoice --reissue`. If the change is meant from a later date on, put it in [[changes]]."
+    )
+
+
+def other_tax(
+    workspace: Workspace, batches: list[Batch], now: MonthTerms, but: Collection[str] = ()
+) -> str:
+    """Whose standing invoices have another tax or issuer than they would get today, or nothing."""
+    parties = []
+    for party, row in standing_invoices(batches).items():
+        if party in workspace.parties and party not in but:
+            today = Tax.of(workspace.parties[party], now.tax_rate)
+            same_tax = (row["tax_category"] or "standard", row["tax_rate"]) == (
+                today.category,
+                float(today.rate),
+            )
+            if not same_tax or row["issuer_id"] not in (None, now.issuer_id):
+                parties.append(party)
+    if not parties:
+        return ""
+    return (
+        f"the invoices to {some(parties)} have another tax or issuer than today's settings and "
+        "parties.csv give, and their notes keep it. `invoice --reissue PARTY` mends an invoice. If "
+        "they are right as they are, `gridtoll close` the month."
     )
 
 
@@ -74,25 +98,34 @@ def about_tax(workspace: Workspace, due: Due) -> Iterator[str]:
 def about_old_terms(
     workspace: Workspace, issue: Issue, ledger: Ledger, drafter: Drafter, due: Due
 ) -> Iterator[str]:
-    """Standing invoices whose tax, and notes whose details, are not today's."""
+    """Standing invoices whose tax or issuer, and notes whose details, are not today's."""
+    now = terms_in_settings(workspace, issue.month)
     cancelled = {document.party_id for document in due.documents if document.cancels}
-    noted = {document.party_id for document in due.documents} - cancelled
-    other_tax, other_details = [], []
-    for party, account in ledger.accounts.items():
-        if party in cancelled or party not in workspace.parties:
-            continue
-        today = Tax.of(workspace.parties[party], issue.terms.tax_rate)
-        issued = (account.invoice["tax_category"] or "standard", account.invoice["tax_rate"])
-        if issued != (today.category, float(today.rate)):
-            other_tax.append(party)
-        elif party in noted and ledger.terms_of(account) != drafter.terms_today(party):
-            other_details.append(party)
-    for parties, what in ((other_tax, "tax"), (other_details, "details")):
-        if parties:
-            yield (
-                f"{issue.month} was invoiced to {some(parties)} with other {what} than today's, "
-                "which notes keep. `invoice --reissue PARTY` makes a new invoice with today's."
-            )
+    if text := changed_terms(issue.terms, now) or other_tax(
+        workspace, ledger.batches, now, cancelled
+    ):
+        yield f"Issued {issue.month}: {text}"
+    readdressed = [
+        document.party_id
+        for document in due.documents
+        if document.corrects and not document.cancels
+        if document.terms.recipient != drafter.terms_today(document.party_id).recipient
+    ]
+    if readdressed:
+        yield (
+            f"The notes to {some(readdressed)} bear the details of their invoices, which are not "
+            "today's. `invoice --reissue PARTY` makes a new invoice with today's."
+        )
+
+
+def about_billed_days(workspace: Workspace, issue: Issue, ledger: Ledger) -> Iterator[str]:
+    if ledger.batches and (
+        dropped := ledger.batches[-1].record.runs.keys() - set(workspace.billed_days(issue.month))
+    ):
+        yield (
+            f"[settlement] start or end now leaves out {spans(dropped)}, which was invoiced and "
+            "is credited back. If that is not meant, set the date back and invoice again."
+        )
 
 
 def about_date(issue: Issue, ledger: Ledger, due: Due) -> Iterator[str]:

@@ -115,12 +115,9 @@ def _cost_before(workspace: Workspace, first: date) -> int:
     """By the master data, so that it does not depend on which months are settled."""
     if workspace.settings_on(first).cost.model != "embedded":
         return 0
-    annual: dict[int, int] = {}
     total, day = 0, workspace.calendar.tariff_year(first.replace(day=1))
     while day < first:
-        if (epoch := workspace.epoch(day)) not in annual:
-            annual[epoch] = workspace.annual_cost_on(day)
-        total += day_cost(annual[epoch], workspace.calendar, day)
+        total += day_cost(workspace.annual_cost_on(day), workspace.calendar, day)
         day += DAY
     return total
 

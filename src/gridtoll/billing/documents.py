@@ -97,17 +97,20 @@ class Statement:
     terms: Terms
     before: AssetAmounts
     after: AssetAmounts
-    corrects: bool
+    title: Literal["remittance", "remittance_correction", "remittance_cancellation"]
     reasons: list[Reason] = field(default_factory=list)
     number: str | None = None
+
+    @property
+    def cancels(self) -> bool:
+        return self.title == "remittance_cancellation"
 
     @property
     def lines(self) -> AssetAmounts:
         assets = sorted({*self.before, *self.after})
         changes = {a: self.after.get(a, 0) - self.before.get(a, 0) for a in assets}
-        return {
-            asset: change for asset, change in changes.items() if change or asset not in self.before
-        }
+        changed = {a: change for a, change in changes.items() if change or a not in self.before}
+        return changed or changes
 
     @property
     def items(self) -> dict[str, int]:

@@ -8,6 +8,7 @@ from pydantic import BaseModel, ValidationError
 from gridtoll.billing.due import Due
 from gridtoll.billing.issue import Issue
 from gridtoll.errors import GridtollError, some
+from gridtoll.settlement.memos import Memo
 from gridtoll.storage.lake import Lake, digest
 
 _CONTENTS = ".contents.json"
@@ -43,7 +44,7 @@ class _Contents(BaseModel):
             for d in due.documents
         }
         drafts |= {
-            f"the remittance for {s.owner_id}": draft(
+            f"the {s.title.replace('_', ' ')} for {s.owner_id}": draft(
                 s.net, s.terms.model_dump(), s.lines, s.reasons
             )
             for s in due.statements
@@ -57,6 +58,12 @@ class Drafts:
     def __init__(self, lake: Lake, issue: Issue) -> None:
         self._lake, self._issue = lake, issue
         self.folder = lake.root / "invoices" / issue.month / "drafts"
+        # For the months whose last drafting wrote nothing: which of their issues it was for.
+        self._none_due = Memo(lake, "none_due", str, int)
+
+    def note_none_due(self) -> None:
+        self._none_due.entries[self._issue.month] = self._issue.count_in_month
+        self._none_due.save()
 
     def discard(self) -> None:
         if self.folder.exists():
@@ -89,7 +96,8 @@ class Drafts:
         """How the documents differ from the last drafts; None if there are none since the month's
         last issue."""
         if not self.folder.exists():
-            return None
+            none_due = self._none_due.entries.get(self._issue.month) == self._issue.count_in_month
+            return ["nothing was due then"] if none_due and due else None
         try:
             drafted = _Contents.model_validate_json((self.folder / _CONTENTS).read_bytes())
         except (FileNotFoundError, ValidationError):

@@ -3,6 +3,7 @@
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 from gridtoll.billing.assets import itemised
 from gridtoll.billing.bill import Bill, Lines, Payout, net_of
@@ -22,6 +23,13 @@ class Due:
 
     def __bool__(self) -> bool:
         return bool(self.documents or self.statements)
+
+
+class Reissue(NamedTuple):
+    """Whose documents are cancelled and made anew."""
+
+    payers: list[str]
+    owners: list[str]
 
 
 def unbilled(ledger: Ledger, bill: Bill) -> dict[str, int]:
@@ -52,19 +60,19 @@ class Drafter:
         self._given = [Reason("given", reason)] if reason else []
         self._reasons = Reasons(ledger.lake)
 
-    def due(self, reissue: Collection[str]) -> Due:
+    def due(self, reissue: Reissue) -> Due:
         """An invoice for each party that has none, a note for each whose total differs, and a
-        cancellation and a new invoice for each in `reissue`."""
+        cancellation and a new invoice for each that is reissued. Likewise for the owners."""
         documents = []
-        for party in sorted({*unbilled(self._ledger, self._bill), *reissue}):
+        for party in sorted({*unbilled(self._ledger, self._bill), *reissue.payers}):
             account = self._ledger.accounts.get(party)
             if account is None:
                 documents.append(self._invoice(party))
-            elif party in reissue:
+            elif party in reissue.payers:
                 documents += self._reissued(party, account)
             else:
                 documents.append(self._note(party, account))
-        return Due(documents, self._statements())
+        return Due(documents, self._statements(reissue.owners))
 
     def is_as_reissued(self, party: str) -> bool:
         """Whether its one document is a reissue that another would only repeat."""
@@ -138,24 +146,49 @@ class Drafter:
         invoice = replace(self._invoice(party), replaces=account.documents[0], reasons=reasons)
         return [cancellation, invoice]
 
-    def _statements(self) -> list[Statement]:
+    def has_stale_statement(self, owner: str) -> bool:
+        """Whether the owner's statements name other details or another issuer than today's."""
+        if owner not in self._ledger.statements:
+            return False
+        paid = any(
+            amount for payout, amount in self._ledger.remitted.items() if payout.owner_id == owner
+        )
+        return paid and self._ledger.statement_terms(owner) != self._statement_terms(owner)
+
+    def _statement_terms(self, owner: str) -> Terms:
+        return Terms(
+            issuer=self._details(self._issue.terms.issuer_id), recipient=self._details(owner)
+        )
+
+    def _statements(self, reissue: Collection[str]) -> list[Statement]:
+        """A correction is between the same two parties as the statement that it corrects."""
         issue, ledger = self._issue, self._ledger
-        owners = sorted({payout.owner_id for payout in unremitted(ledger, self._bill)})
-        if not owners:
+        changed = {payout.owner_id for payout in unremitted(ledger, self._bill)}
+        if not changed and not reissue:
             return []
         before = ledger.remitted_by_asset()
         after = itemised(ledger.lake, issue.runs, self._bill.payouts, issue.minor_unit, before)
         statements = []
-        for owner in owners:
-            terms = Terms(
-                issuer=self._details(issue.terms.issuer_id), recipient=self._details(owner)
-            )
-            corrects, reasons = owner in ledger.remitted_for, []
-            if ledger.batches:
-                runs = ledger.remitted_for.get(owner) or ledger.batches[-1].runs(ledger.lake)
-                reasons = self._given + self._reasons.for_owner(owner, runs, issue.runs)
-            paid = before.get(owner, {})
-            statements.append(
-                Statement(owner, terms, paid, after.get(owner, {}), corrects, reasons)
-            )
+        for owner in sorted({*changed, *reissue}):
+            paid, due, reasons = before.get(owner, {}), after.get(owner, {}), list(self._given)
+            if owner in reissue:
+                reasons = reasons or [Reason("reissue")]
+            if owner in changed and ledger.batches:
+                last = (
+                    ledger.statements[owner].batch
+                    if owner in ledger.statements
+                    else ledger.batches[-1]
+                )
+                reasons += self._reasons.for_owner(owner, last.runs(ledger.lake), issue.runs)
+            reasons = reasons if ledger.batches else []
+            fresh = Statement(owner, self._statement_terms(owner), {}, due, "remittance", reasons)
+            if owner not in ledger.statements:
+                statements.append(fresh)
+                continue
+            change = replace(fresh, terms=ledger.statement_terms(owner), before=paid)
+            if owner in reissue:
+                statements.append(replace(change, after={}, title="remittance_cancellation"))
+                statements += [fresh] * bool(due)
+            else:
+                statements.append(replace(change, title="remittance_correction"))
         return statements

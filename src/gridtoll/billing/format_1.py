@@ -5,6 +5,7 @@ the copies disagree, the one that matches the text of the issued document is tak
 """
 
 from contextlib import suppress
+from fnmatch import fnmatchcase
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -50,14 +51,14 @@ class Format1Details:
         ]
         if not candidates:
             return Terms(issuer=Party.stand_in(None), recipient=Party.stand_in(party_id))
-        if len(set(candidates)) == 1 or number is None:
+        if len(set(candidates)) == 1:
             return candidates[0]
-        text = self._text_of(number)
+        stem = file_stems([number or party_id])[number or party_id]
+        text = self._text_of(f"{stem}_*" if number else f"remittance-*_{stem}.*")
         return min(candidates, key=lambda terms: _misfit(terms, text)) if text else candidates[0]
 
-    def _text_of(self, number: str) -> str:
-        start = f"{file_stems([number])[number]}_"
-        names = (name for name in self._batch.documents() if name.startswith(start))
+    def _text_of(self, pattern: str) -> str:
+        names = (name for name in self._batch.documents() if fnmatchcase(name, pattern))
         paths = {Path(name).suffix: self._batch.folder / "documents" / name for name in names}
         if ".xml" in paths:
             with suppress(OSError, ElementTree.ParseError):

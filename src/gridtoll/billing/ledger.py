@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from decimal import Decimal
+from typing import NamedTuple
 
 from gridtoll.billing.assets import Asset, AssetAmounts, itemised
 from gridtoll.billing.bill import Item, Line, Lines, Payout
@@ -33,6 +34,12 @@ class Account:
     """The runs that the last of the documents billed."""
 
 
+class IssuedStatement(NamedTuple):
+    batch: Batch
+    number: str | None
+    """None in format 1."""
+
+
 class Ledger:
     def __init__(self, lake: Lake, batches: list[Batch]) -> None:
         """The batches are of one month, in the order of their issue."""
@@ -42,8 +49,8 @@ class Ledger:
         self.cancelled: set[str] = set()
         """The parties that ever had their documents cancelled."""
         self.remitted: dict[Payout, int] = defaultdict(int)
-        self.remitted_for: dict[str, list[Run]] = {}
-        """The runs of each owner's last statement."""
+        self.statements: dict[str, IssuedStatement] = {}
+        """Each owner's last."""
         self._details: dict[Batch, IssuedTerms | Format1Details] = {}
         for batch in batches:
             self.add(batch)
@@ -69,7 +76,7 @@ class Ledger:
                 account.lines[item] = Line(energy, amount + to_micro(line["amount"]))
         for row in batch.rows(REMITTANCES):
             self.remitted[Payout(row["owner_id"], row["item"])] += to_micro(row["amount"])
-            self.remitted_for[row["owner_id"]] = runs
+            self.statements[row["owner_id"]] = IssuedStatement(batch, row["remittance_number"])
 
     @property
     def billed(self) -> dict[str, Lines]:
@@ -103,6 +110,10 @@ class Ledger:
             return terms.model_copy(update={"tax": Tax(rate=Decimal(repr(row["tax_rate"])))})
         return terms
 
+    def statement_terms(self, owner_id: str) -> Terms:
+        batch, number = self.statements[owner_id]
+        return self._terms(batch, owner_id, number)
+
     def _terms(self, batch: Batch, party_id: str, number: str | None) -> Terms:
         if batch not in self._details:
             self._details[batch] = (
@@ -130,6 +141,17 @@ class Ledger:
             yield self._terms(batch, row["party_id"], row["invoice_number"])
         for row in batch.rows(REMITTANCES):
             yield self._terms(batch, row["owner_id"], row["remittance_number"])
+
+
+def standing_invoices(batches: list[Batch]) -> dict[str, Row]:
+    """Each party's invoice that has not been cancelled. Quicker than a whole ledger."""
+    found: dict[str, Row] = {}
+    for row in (row for batch in batches for row in batch.rows(INVOICES)):
+        if row["cancellation"]:
+            del found[row["party_id"]]
+        elif row["kind"] == "invoice":
+            found[row["party_id"]] = row
+    return found
 
 
 def month_terms(lake: Lake, batches: list[Batch]) -> MonthTerms:

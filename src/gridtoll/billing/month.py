@@ -4,7 +4,7 @@ from gridtoll.billing import advice
 from gridtoll.billing.bill import DayCharges, Frame, bill_of
 from gridtoll.billing.billable import billable
 from gridtoll.billing.drafts import Drafts
-from gridtoll.billing.due import Drafter, Due
+from gridtoll.billing.due import Drafter, Due, Reissue
 from gridtoll.billing.issue import Issue, Request
 from gridtoll.billing.ledger import Ledger, month_terms
 from gridtoll.billing.outcome import Invoicing
@@ -36,12 +36,11 @@ def invoice_month(planner: Planner, month: str, intake: Intake, request: Request
     days = [DayCharges.of(run) for run in runs]
     bill = bill_of(days, issue.frame, ledger.billed)
     drafter = Drafter(issue, ledger, bill, workspace.parties, request.reason)
-    due = drafter.due(_parties_to_reissue(request, ledger, drafter, result))
+    due = drafter.due(_to_reissue(request, ledger, drafter, result))
 
-    if changed := advice.changed_terms(issue.terms, advice.terms_in_settings(workspace, month)):
-        result.warnings.append(f"Issued {month}: {changed}")
     result.warnings += [
         *advice.unrecovered(issue, days),
+        *advice.about_billed_days(workspace, issue, ledger),
         *advice.about_tax(workspace, due),
         *advice.about_old_terms(workspace, issue, ledger, drafter, due),
         *advice.about_date(issue, ledger, due),
@@ -126,26 +125,30 @@ def _issue_of(
     )
 
 
-def _parties_to_reissue(
-    request: Request, ledger: Ledger, drafter: Drafter, result: Invoicing
-) -> list[str]:
+def _to_reissue(request: Request, ledger: Ledger, drafter: Drafter, result: Invoicing) -> Reissue:
     """Leaves out a reissue that has just been made, so that the command can be run again."""
-    if request.reissue and not ledger.batches:
+    if not request.reissue:
+        return Reissue([], [])
+    if not ledger.batches:
         raise GridtollError(
             f"{result.month} is not issued, so nothing is to reissue. Leave out --reissue."
         )
-    asked = list(ledger.accounts if "all" in request.reissue else request.reissue)
+    known = {*ledger.accounts, *ledger.cancelled, *ledger.statements}
+    asked = sorted(known if "all" in request.reissue else set(request.reissue))
     for party in asked:
-        if party not in ledger.accounts and party not in ledger.cancelled:
+        if party not in known:
             raise InputError(
-                f"--reissue: {party!r} has no invoice for {result.month}"
-                f"{suggestion(party, ledger.accounts)}. Name a party_id that has one, or all."
+                f"--reissue: {party!r} has no document for {result.month}"
+                f"{suggestion(party, known)}. Name a party_id that has one, or all."
             )
-    if done := [p for p in asked if p not in ledger.accounts or drafter.is_as_reissued(p)]:
+    payers = [p for p in asked if p in ledger.accounts and not drafter.is_as_reissued(p)]
+    owners = list(filter(drafter.has_stale_statement, asked))
+    named = ledger.accounts if "all" in request.reissue else asked
+    if done := [party for party in named if party not in payers and party not in owners]:
         result.warnings.append(
-            f"{result.month} is already reissued to {some(done)}, just as it would be now."
+            f"The documents of {some(done)} for {result.month} are already as a reissue would make them."
         )
-    return [party for party in asked if party not in done]
+    return Reissue(payers, owners)
 
 
 def _publish(planner: Planner, issue: Issue, due: Due, request: Request, result: Invoicing) -> None:
@@ -169,3 +172,5 @@ def _publish(planner: Planner, issue: Issue, due: Due, request: Request, result:
             seal_issue(lake, folder, batch, issue, due)
         deliver(lake, batch)
     drafts.discard()
+    if issue.draft:
+        drafts.note_none_due()

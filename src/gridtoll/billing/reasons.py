@@ -1,10 +1,11 @@
 """Why a month's amount has changed, in terms that may go to one customer: it learns of its own
 points and of the rules, and of others only that something changed."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import cache
 from typing import Literal
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from gridtoll.billing.bill import DayCharges
 from gridtoll.errors import some
 from gridtoll.money import micro_array
+from gridtoll.network.grid import Grid
 from gridtoll.periods import Calendar, spans
 from gridtoll.readings.day import DayReadings
 from gridtoll.readings.tags import Series
@@ -30,7 +32,7 @@ Kind = Literal[
 # The PDF template has these sentences too, where they can be translated.
 _SENTENCES: dict[Kind, str] = {
     "given": "{subject}",
-    "reissue": "The invoice is issued anew, with today's tax and details.",
+    "reissue": "The document is cancelled and issued anew, with today's details.",
     "own_readings": "The readings of {subject} were corrected for {days}.",
     "other_readings": "Readings elsewhere in the grid were corrected for {days}.",
     "setting": "The rule {subject} changed from {before} to {after} for {days}.",
@@ -58,21 +60,72 @@ class Reason:
         return _SENTENCES[self.kind].format_map(vars(self) | {"days": spans(self.days)})
 
 
+class _DayChange:
+    """What differs between two runs of a day, sorted by whom it may be told."""
+
+    def __init__(self, lake: Lake, old: Run, new: Run) -> None:
+        grid = changed_grid(lake, old.grid_key, new.grid_key)
+        self.public = [
+            Reason("setting", change.name, change.before, change.after)
+            for change in changed_settings(old.rules, new.rules)
+            if change.name != "allocation.methods"
+        ]
+        self.public += [Reason("network")] * bool(grid.settings)
+        self.connections: dict[str, list[str]] = defaultdict(list)
+        self.of_owners: dict[str, set[Kind]] = defaultdict(set)
+        # The parties of each connection whose change moves the flows, and so others' charges.
+        self.moving: set[frozenset[str]] = set()
+        for row in grid.rows:
+            self._add_row(row)
+        self.public = list(dict.fromkeys(self.public))
+        self.corrected: dict[str | None, list[str]] = defaultdict(list)
+        party_of = _parties_of_elements(stored_grid(lake, new.grid_key))
+        for element in sorted(_corrected_elements(old, new, grid.rows)):
+            self.corrected[party_of.get(element)].append(element)
+
+    def _add_row(self, row: RowChange) -> None:
+        if row.table in ("points", "transactions"):
+            for party in (parties := _named(row, "party_id")):
+                self.connections[party].append(row.element_id)
+            if row.columns != ["party_id"]:
+                self.moving.add(parties)
+            return
+        if row.columns != ["owner_id"]:
+            self.public.append(Reason("costs" if "annual_cost" in row.columns else "network"))
+        for owner in _named(row, "owner_id"):
+            if "owner_id" in row.columns:
+                self.of_owners[owner].add("ownership")
+            if "annual_cost" in row.columns or not row.columns:
+                self.of_owners[owner].add("costs")
+
+    def for_party(self, party_id: str) -> Iterator[Reason]:
+        yield from self.public
+        if own := self.connections.get(party_id):
+            yield Reason("own_connections", some(own))
+        if any(party_id not in parties for parties in self.moving):
+            yield Reason("other_connections")
+        if own := self.corrected.get(party_id):
+            yield Reason("own_readings", some(own))
+        if any(party != party_id for party in self.corrected):
+            yield Reason("other_readings")
+
+
 class Reasons:
     """Compares pairs of runs, each pair once for all parties."""
 
     def __init__(self, lake: Lake) -> None:
-        self._lake = lake
-        self._billed: dict[Run, dict[str, int]] = {}
-        self._corrected: dict[tuple[Run, Run], set[str]] = {}
+        self._change = cache(lambda old, new: _DayChange(lake, old, new))
+        self._billed_on = cache(_billed_by_party)
 
     def for_party(self, party_id: str, before: list[Run], after: list[Run]) -> list[Reason]:
         found = []
         for day, old, new in _differing_days(before, after):
-            if self._billed_on(old).get(party_id, 0) == self._billed_on(new).get(party_id, 0):
+            if self._billed_on(old)[party_id] == self._billed_on(new)[party_id]:
                 continue
             if old and new:
-                causes = list(self._of_day(party_id, old, new)) or [Reason("recalculated")]
+                causes = list(self._change(old, new).for_party(party_id)) or [
+                    Reason("recalculated")
+                ]
             else:
                 causes = [Reason("billed_days")]
             found += [(reason, day) for reason in causes]
@@ -81,70 +134,39 @@ class Reasons:
     def for_owner(self, owner_id: str, before: list[Run], after: list[Run]) -> list[Reason]:
         found = []
         for day, old, new in _differing_days(before, after):
-            if not (old and new):
+            if old and new:
+                kinds = self._change(old, new).of_owners.get(owner_id, ())
+                found += [(Reason(kind), day) for kind in sorted(kinds)]
+            else:
                 found.append((Reason("billed_days"), day))
-                continue
-            for row in changed_grid(self._lake, old.grid_key, new.grid_key).rows:
-                if _concerns(row, "owner_id", owner_id):
-                    if "owner_id" in row.columns:
-                        found.append((Reason("ownership"), day))
-                    if "annual_cost" in row.columns or not row.columns:
-                        found.append((Reason("costs"), day))
         return _with_days(found) or [Reason("charges")]
 
-    def _of_day(self, party_id: str, old: Run, new: Run) -> Iterator[Reason]:
-        grid = changed_grid(self._lake, old.grid_key, new.grid_key)
-        for change in changed_settings(old.rules, new.rules):
-            if change.name != "allocation.methods":
-                yield Reason("setting", change.name, change.before, change.after)
-        if grid.settings:
-            yield Reason("network")
-        if own := [row.element_id for row in grid.rows if _concerns(row, "party_id", party_id)]:
-            yield Reason("own_connections", some(own))
-        for row in grid.rows:
-            if row.table in ("points", "transactions"):
-                if not _concerns(row, "party_id", party_id) and row.columns != ["party_id"]:
-                    yield Reason("other_connections")
-            elif "annual_cost" in row.columns:
-                yield Reason("costs")
-            elif row.columns != ["owner_id"]:
-                yield Reason("network")
-        corrected, mine = self._corrected_elements(old, new), self._elements_of(party_id, new)
-        if corrected & mine:
-            yield Reason("own_readings", some(sorted(corrected & mine)))
-        if corrected - mine:
-            yield Reason("other_readings")
 
-    def _billed_on(self, run: Run | None) -> dict[str, int]:
-        if run and run not in self._billed:
-            lines, sums = DayCharges.of(run).lines, defaultdict[str, int](int)
-            amounts = micro_array(lines["billed_amount"]).tolist()
-            for party, amount in zip(lines["party_id"].to_pylist(), amounts, strict=True):
-                sums[party] += amount
-            self._billed[run] = sums
-        return self._billed[run] if run else {}
+def _billed_by_party(run: Run | None) -> Counter[str]:
+    sums = Counter[str]()
+    if run:
+        lines = DayCharges.of(run).lines
+        amounts = micro_array(lines["billed_amount"]).tolist()
+        for party, amount in zip(lines["party_id"].to_pylist(), amounts, strict=True):
+            sums[party] += amount
+    return sums
 
-    def _elements_of(self, party_id: str, run: Run) -> set[str]:
-        grid = stored_grid(self._lake, run.grid_key)
-        return {
-            name
-            for elements in (grid.points, grid.transactions)
-            for name, party in zip(elements.ids, elements["party_id"], strict=True)
-            if party == party_id
-        }
 
-    def _corrected_elements(self, old: Run, new: Run) -> set[str]:
-        """Those with other values; not those whose readings came or went with their own row."""
-        if (old, new) not in self._corrected:
-            was, now = _values(old), _values(new)
-            rows = changed_grid(self._lake, old.grid_key, new.grid_key).rows
-            comparable = old.rules.settlement == new.rules.settlement
-            self._corrected[old, new] = {
-                series.element_id
-                for series in (was.keys() | now.keys() if comparable else ())
-                if was.get(series) != now.get(series)
-            } - {row.element_id for row in rows if not row.columns}
-        return self._corrected[old, new]
+def _parties_of_elements(grid: Grid) -> dict[str, str]:
+    return {
+        name: party
+        for elements in (grid.points, grid.transactions)
+        for name, party in zip(elements.ids, elements["party_id"], strict=True)
+    }
+
+
+def _corrected_elements(old: Run, new: Run, rows: list[RowChange]) -> set[str]:
+    """Those with other values; not those whose readings came or went with their own row."""
+    if old.rules.settlement != new.rules.settlement:
+        return set()
+    was, now = _values(old), _values(new)
+    differing = {s.element_id for s in was.keys() | now.keys() if was.get(s) != now.get(s)}
+    return differing - {row.element_id for row in rows if not row.columns}
 
 
 def _values(run: Run) -> dict[Series, bytes]:
@@ -161,8 +183,9 @@ def _differing_days(
     return [(day, old.get(day), new.get(day)) for day in days if old.get(day) != new.get(day)]
 
 
-def _concerns(change: RowChange, column: str, party_id: str) -> bool:
-    return any(row and row.get(column) == party_id for row in (change.before, change.after))
+def _named(change: RowChange, column: str) -> frozenset[str]:
+    """The parties in this column, before and after."""
+    return frozenset(row[column] for row in (change.before, change.after) if row and column in row)
 
 
 def _with_days(found: list[tuple[Reason, date]]) -> list[Reason]:

@@ -76,6 +76,7 @@ def remittance_rows(issue: Issue, statement: Statement, batch: Batch) -> list[Ro
             "amount": issue.money(amount),
             "remittance_number": statement.number,
             "issue_date": issue.issue_date,
+            "cancellation": statement.cancels,
         }
         for item, amount in statement.items.items()
     ]

@@ -1,5 +1,6 @@
 """The command line. Each command imports what it needs when it runs, so that `--help` is quick."""
 
+import io
 import os
 import sys
 import warnings
@@ -57,6 +58,12 @@ def _options(
 
 
 def main() -> None:
+    # A terminal that cannot show a character must not end the command.
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors in (
+        "strict",
+        "surrogateescape",
+    ):
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="gridtoll")
     except (GridtollError, OSError) as problem:

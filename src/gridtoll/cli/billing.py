@@ -75,7 +75,9 @@ def _show_documents(result: "Invoicing", *, several_months: bool) -> None:
         columns = ["remittance_number"] * result.issued + months + ["owner_id", "item", "amount"]
         rows = [[row[c] for c in columns] for row in result.remittances]
         listings.append(Listing("Remittances to the owners", columns, rows))
-        statements = {(row["month"], row["owner_id"]) for row in result.remittances}
+        statements = {
+            (row["month"], row["owner_id"], row["cancellation"]) for row in result.remittances
+        }
         counts.append(counted(len(statements), "remittance"))
     show(listings)
     if counts:

@@ -3,13 +3,15 @@ other party or point. Flows and branch costs stay out too, since they would show
 
 from collections import Counter
 from decimal import Decimal
+from itertools import groupby
+from operator import itemgetter
 from pathlib import Path
 
 import pyarrow.compute as pc
 from babel.numbers import get_currency_precision
 
 from gridtoll.analysis.explain_invoice import components
-from gridtoll.analysis.span import Span
+from gridtoll.analysis.span import Span, billed_days
 from gridtoll.billing.bill import DayCharges, Frame, Item, Lines, bill_of, exact_lines, net_of
 from gridtoll.billing.documents import method_weights
 from gridtoll.billing.estimates import Estimates, estimates_by_party
@@ -50,7 +52,7 @@ def write_party_report(root: Path, month: str, party_id: str) -> Path:
             "assets": _assets(ledger, party_id),
         }
         account = ledger.accounts.get(party_id)
-        billed_days = set(filter(settlement.bills, days_of_month(month)))
+        days_due = set(billed_days(lake, month))
         page = template("party_page.jinja").render(
             title=f"{first_day:%B %Y}",
             name=names.get(party_id) or ledger.last_known(party_id).name,
@@ -60,7 +62,7 @@ def write_party_report(root: Path, month: str, party_id: str) -> Path:
             charges=from_micro(net_of(lines)),
             invoiced=from_micro(net_of(account.lines)) if account else None,
             estimates=estimates_by_party(span.runs).get(party_id, Estimates()),
-            unsettled=spans(billed_days - {run.day for run in span.runs}),
+            unsettled=spans(days_due - {run.day for run in span.runs}),
             by_day={day.day: _charged(day, party_id) for day in days},
             money=lambda value: f"{value:,.{places}f}",
             tables={name: shown(table, places) for name, table in tables.items()},
@@ -130,10 +132,10 @@ def _documents(ledger: Ledger, party_id: str) -> Listing:
                 rows.append(
                     (row["invoice_number"], row["issue_date"], kind, *amounts, row["reason"] or "")
                 )
-        if own := [row for row in batch.rows(REMITTANCES) if row["owner_id"] == party_id]:
+        remitted = (row for row in batch.rows(REMITTANCES) if row["owner_id"] == party_id)
+        for (number, day), own in groupby(remitted, itemgetter("remittance_number", "issue_date")):
             net = sum(row["amount"] for row in own)
-            number, day = own[0]["remittance_number"] or "", own[0]["issue_date"] or ""
-            rows.append((number, day, "remittance to you", net, None, net, ""))
+            rows.append((number or "", day or "", "remittance to you", net, None, net, ""))
     return Listing("", ("number", "date", "kind", "net", "tax", "total", "reason"), rows)
 
 

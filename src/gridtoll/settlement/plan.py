@@ -24,7 +24,6 @@ class _Epoch(NamedTuple):
 
     rules: Rules
     grid: str
-    grid_as_written: str
 
 
 class Planner:
@@ -39,6 +38,7 @@ class Planner:
         self._scans = ScannedDays(lake, workspace, self._deliveries)
         self._aliases = lake.put_object(aliases_of(workspace.tables["tags"]))
         self._epochs: dict[int, _Epoch] = {}
+        self._written: dict[int, str] = {}
         self._checked, self._overtaken = checked_days(lake), overtaken_days(lake)
 
     def bar_to(self, day: date) -> Literal["closed", "not billed"] | None:
@@ -82,12 +82,16 @@ class Planner:
                 opening=opening,
                 file_findings=self._deliveries.findings.get(day, []),
                 latest_version=self.history[day][-1].version if day in self.history else 0,
-                grid_as_written=epoch.grid_as_written,
                 recompute=recompute,
             )
             if recompute or self._checked.entries.get(day) != job.sources():
-                jobs.append(job)
+                jobs.append(job.model_copy(update={"grid_as_written": self._grid_as_written(day)}))
         return jobs
+
+    def _grid_as_written(self, day: date) -> str:
+        if (number := self.workspace.epoch(day)) not in self._written:
+            self._written[number] = digest(self.workspace.grid_as_written(day))
+        return self._written[number]
 
     def _epoch(self, day: date) -> _Epoch:
         workspace = self.workspace
@@ -95,7 +99,6 @@ class Planner:
             self._epochs[number] = _Epoch(
                 workspace.rules_on(day),
                 self.lake.put_object(workspace.grid_on(day)),
-                digest(workspace.grid_as_written(day)),
             )
         return self._epochs[number]
 

@@ -14,11 +14,12 @@ from pydantic import BaseModel
 
 from gridtoll.periods import Calendar
 from gridtoll.readings.day import DayReadings
+from gridtoll.schemas.findings import Finding
 from gridtoll.schemas.master import STATES, TAGS
 from gridtoll.schemas.results import INPUTS
 from gridtoll.settlement.day_scan import States, aliases_of
 from gridtoll.settlement.deliveries import Deliveries
-from gridtoll.settlement.inputs import bearing_settings, validated
+from gridtoll.settlement.inputs import Validated, bearing_settings, validated
 from gridtoll.settlement.job import Job
 from gridtoll.storage.arrivals import first_edition, is_retracted, newest_edition, readings_of
 from gridtoll.storage.catalogue import copies_in_format_1
@@ -35,6 +36,7 @@ class Sources(BaseModel):
     """The key of each file's readings, by its place in the order of arrival."""
     aliases: str
     opening: States
+    file_findings: list[Finding]
     grid_as_written: str
 
     @staticmethod
@@ -44,6 +46,7 @@ class Sources(BaseModel):
             files=files,
             aliases=job.aliases,
             opening=job.opening,
+            file_findings=job.file_findings,
             grid_as_written=job.grid_as_written,
         )
 
@@ -71,12 +74,14 @@ def stands_for(lake: Lake, run: Run, job: Job, fingerprint: str | None = None) -
     if fingerprint == run.fingerprint:
         return True
     candidates = [sources] if sources else _likely_sources(lake, run, job)
-    today = [_fingerprint_today(lake, run, job, candidate) for candidate in candidates]
-    # If today's code gives the run's own fingerprint, the release is not what has changed.
-    return run.fingerprint not in today and today[:1] == [fingerprint]
+    today = [_validated_today(lake, run, job, candidate) for candidate in candidates]
+    if any(day.fingerprint == run.fingerprint for day in today):
+        return False  # Today's code makes the same of the run's sources, so they have changed.
+    likely = [day for day in today if day.passed == run.settled] or today
+    return bool(likely) and all(day.fingerprint == fingerprint for day in likely)
 
 
-def _fingerprint_today(lake: Lake, run: Run, job: Job, sources: Sources) -> str:
+def _validated_today(lake: Lake, run: Run, job: Job, sources: Sources) -> Validated:
     editions = {sequence: newest_edition(lake, key) for sequence, key in sources.files.items()}
     deliveries = Deliveries(
         (sequence, key, readings_of(lake, key))
@@ -88,16 +93,16 @@ def _fingerprint_today(lake: Lake, run: Run, job: Job, sources: Sources) -> str:
         "aliases": sources.aliases,
         "pieces": deliveries.around(run.day, run.rules),
         "opening": sources.opening,
-        "file_findings": deliveries.findings.get(run.day, []),
+        "file_findings": [*sources.file_findings, *deliveries.findings.get(run.day, [])],
     }
-    return validated(lake, job.model_copy(update=as_run)).fingerprint
+    return validated(lake, job.model_copy(update=as_run))
 
 
 def _likely_sources(lake: Lake, run: Run, job: Job) -> Iterator[Sources]:
-    """What a run of format 1 may have been made from, the likeliest first.
+    """What a run of format 1 may have been made from.
 
-    Such a run names its files, but not their order or its tags.csv. Where the order is in doubt
-    there is no candidate, and the day counts as changed.
+    Such a run names its files, but not their order or its tags.csv, so each stored tags.csv is a
+    candidate. Where the order is in doubt there is none, and the day counts as changed.
     """
     put_back = _put_back(tuple(listing(lake.folder / "arrivals")))
     sequences = {first_edition(key): number for number, key in Sources.of(job).files.items()}
@@ -114,9 +119,16 @@ def _likely_sources(lake: Lake, run: Run, job: Job) -> Iterator[Sources]:
         for series, values in zip(inputs.series, inputs.values, strict=True)
         if series.quantity in STATES
     ]
+    findings = [finding for finding in run.findings() if finding.rule == "nonexistent_time"]
     for key in dict.fromkeys(digest(aliases_of(c.rows(TAGS))) for c in copies_in_format_1(lake)):
         if lake.object_path(key).exists():
-            yield Sources(files=files, aliases=key, opening=opening, grid_as_written="")
+            yield Sources(
+                files=files,
+                aliases=key,
+                opening=opening,
+                file_findings=findings,
+                grid_as_written="",
+            )
 
 
 @lru_cache(maxsize=1)

@@ -102,7 +102,7 @@ class Arrivals:
         later = [change.network.get("boundary") for change in self.settings.changes]
         means: list[Any] = ["0.1.0", find_spec("pypowsybl") is not None]
         for boundary in [first, *filter(None, later)]:
-            means += [boundary, boundary and (self.lake.root / boundary).exists()]
+            means += [boundary, boundary and (self.lake.workspace_root / boundary).exists()]
         return means
 
     def assess(self, arrival: Arrival) -> Arrival:

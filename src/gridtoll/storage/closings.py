@@ -1,6 +1,6 @@
 """The log of closed and reopened months: `closings/N/`, one sealed entry for each."""
 
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import Literal
 
@@ -17,6 +17,9 @@ class Closing(BaseModel):
     action: Action
     created_at: datetime
     reason: str | None
+    first_billed_day: date | None
+    """A closed month keeps its billed days, wherever start and end move later."""
+    last_billed_day: date | None
 
 
 def closing_folders(lake: Lake) -> list[Path]:
@@ -27,16 +30,28 @@ def closings(lake: Lake) -> list[Closing]:
     return [read_record(folder / MANIFEST, Closing) for folder in closing_folders(lake)]
 
 
-def closed_months(lake: Lake) -> set[str]:
-    last_action = {entry.month: entry.action for entry in closings(lake)}
-    return {month for month, action in last_action.items() if action == "close"}
+def closed_months(lake: Lake) -> dict[str, Closing]:
+    last = {entry.month: entry for entry in closings(lake)}
+    return {month: entry for month, entry in last.items() if entry.action == "close"}
 
 
-def record_closing(lake: Lake, month: str, action: Action, reason: str | None) -> None:
-    """Needs the workspace's lock."""
+def record_closing(
+    lake: Lake,
+    month: str,
+    action: Action,
+    reason: str | None,
+    billed: tuple[date, date] | None = None,
+) -> None:
+    """Needs the workspace's lock. `billed` is the first and the last billed day."""
     sequence = max((entry.sequence for entry in closings(lake)), default=0) + 1
     entry = Closing(
-        sequence=sequence, month=month, action=action, created_at=datetime.now(UTC), reason=reason
+        sequence=sequence,
+        month=month,
+        action=action,
+        created_at=datetime.now(UTC),
+        reason=reason,
+        first_billed_day=billed[0] if billed else None,
+        last_billed_day=billed[1] if billed else None,
     )
     with lake.stage() as folder:
         lake.seal(

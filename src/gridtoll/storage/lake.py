@@ -98,8 +98,10 @@ def _flush(path: Path) -> None:
 
 
 class Lake:
-    def __init__(self, root: Path) -> None:
+    def __init__(self, root: Path, workspace_root: Path | None = None) -> None:
         self.root = root
+        # Where the operator's own files are, which for a shadow is elsewhere.
+        self.workspace_root = workspace_root or root
         self.folder = root / "lake"
         self.staging = self.folder / ".staging"
         # Shortcuts that save reading the history again. Deleting them loses nothing.

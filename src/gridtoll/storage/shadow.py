@@ -16,7 +16,7 @@ _ONLY_READ = ("runs", "master", "invoices", "closings")
 def shadow_of(lake: Lake) -> Iterator[Lake]:
     """It can take files in and plan days, but not store a run or an issue."""
     with tempfile.TemporaryDirectory() as folder:
-        shadow = Lake(Path(folder))
+        shadow = Lake(Path(folder), lake.root)
         (shadow.root / "inbox").symlink_to(lake.root / "inbox", target_is_directory=True)
         if lake.scratch.exists():
             shutil.copytree(lake.scratch, shadow.scratch)

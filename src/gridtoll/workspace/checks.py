@@ -139,7 +139,7 @@ class _Checker:
             elif capital is not None and rate is not None:
                 product = capital * Decimal(repr(rate))
                 if row["annual_cost"] is None:
-                    row["annual_cost"] = product
+                    row["annual_cost"], row["_cost_is_derived"] = product, True
                 elif abs(row["annual_cost"] - product) > Decimal("0.01"):
                     problem = f"differs from capital_cost × fixed_charge_rate, {product}. Keep one."
                     self.report.add(row, "annual_cost", problem)

@@ -1,19 +1,21 @@
 """An opened workspace, which answers what applies on any day."""
 
 from bisect import bisect_left, bisect_right
+from collections import defaultdict
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
 from gridtoll.allocation.registry import gaps, unmet
 from gridtoll.network.grid import GridData, annual_micro, grid_data
-from gridtoll.periods import Calendar, days_of_month
+from gridtoll.periods import DAY, Calendar, days_of_month
 from gridtoll.schemas import settings as s
 from gridtoll.schemas.master import MASTER_TABLES, Row
 from gridtoll.workspace.changes import WrittenEra
-from gridtoll.workspace.checks import Tables, rows_within, span
+from gridtoll.workspace.checks import DateSpan, Tables, overlap, rows_within, span
 from gridtoll.workspace.network import Edition
 from gridtoll.workspace.settings_file import SettingsFile
 
@@ -103,15 +105,37 @@ class Workspace:
         return bisect_right(starts, day) + bisect_left(ends, day)
 
     def tables_on(self, day: date) -> Tables:
-        return rows_within(self.tables, (day, day))
+        tables = rows_within(self.tables, (day, day))
+        if self.settings_on(day).cost.model != "embedded":
+            # A cost that was worked out for another era's sake must not change this one's days.
+            tables["assets"] = [
+                row | {"annual_cost": None} if row.get("_cost_is_derived") else row
+                for row in tables["assets"]
+            ]
+        return tables
+
+    @cached_property
+    def _annual_costs(self) -> tuple[list[date], list[int]]:
+        """Each day on which the assets' annual cost changes, and what it is from then."""
+        built: dict[str, list[DateSpan]] = defaultdict(list)
+        for row in self.tables["branches"]:
+            built[row["branch_id"]].append(span(row))
+        steps: dict[date, int] = defaultdict(int, {date.min: 0})
+        for row in self.tables["assets"]:
+            for first, last in filter(
+                None, (overlap(span(row), days) for days in built[row["branch_id"]])
+            ):
+                steps[first] += annual_micro(row)
+                if last < date.max:
+                    steps[last + DAY] -= annual_micro(row)
+        days = sorted(steps)
+        return days, list(accumulate(steps[day] for day in days))
 
     def annual_cost_on(self, day: date) -> int:
         """Of the branches in force, in millionths; 0 if cost follows the flows."""
-        if self.settings_on(day).cost.model != "embedded":
-            return 0
-        tables = self.tables_on(day)
-        built = {row["branch_id"] for row in tables["branches"]}
-        return sum(annual_micro(row) for row in tables["assets"] if row["branch_id"] in built)
+        days, costs = self._annual_costs
+        embedded = self.settings_on(day).cost.model == "embedded"
+        return costs[bisect_right(days, day) - 1] if embedded else 0
 
     def grid_on(self, day: date) -> GridData:
         era = self.era_on(day)

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
-from datetime import date, time, timedelta
+from datetime import date, time
 from decimal import Decimal
 from difflib import get_close_matches
 from math import isfinite
@@ -127,9 +127,10 @@ class _Reader:
         ]
         if problems:
             raise FileError("\n".join(problems))
+        guarded = [c.name for c in self.table.columns if c.name in absent and not c.descriptive]
         for cell in unknown:
             # A slip in an optional column's name would silently put its default in force.
-            if near := get_close_matches(cell, absent, n=1, cutoff=0.85):
+            if near := get_close_matches(cell, guarded, n=1, cutoff=0.85):
                 self.report.problems.append(
                     f"{name}, header: column {cell} is unknown (did you mean {near[0]!r}?). "
                     "Correct it, or give it a clearly different name."
@@ -222,9 +223,13 @@ class _Reader:
             raise ValueError(f"{text!r} is no date. Write YYYY-MM-DD.")
         is_last_day = column.name == "valid_to"
         if moment.time() == time():
-            # 24:00 is parsed as the start of the next day, but it ends the day that it names.
-            ends_day = is_last_day and re.search(r"[ T_]24[:.h]00(?![.\d]{3})", text)
-            return moment.date() - timedelta(days=bool(ends_day))
+            # 24:00 is parsed as the start of the next day, which would then be billed too.
+            if is_last_day and re.search(r"[ T_]24[:.h]00(?![.\d]{3})", text):
+                raise ValueError(
+                    f"{text!r} could mean either of two days. Write the last day that is billed, "
+                    "as YYYY-MM-DD."
+                )
+            return moment.date()
         if moment.tzinfo:
             raise ValueError(f"{text!r} is an instant, and not a local date. Write YYYY-MM-DD.")
         if is_last_day and moment.time() >= time(23, 59):

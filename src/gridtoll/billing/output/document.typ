@@ -13,6 +13,7 @@
   cancellation: "Credit note: cancellation",
   remittance: "Remittance statement",
   remittance_correction: "Remittance statement: correction",
+  remittance_cancellation: "Remittance statement: cancellation",
 )
 
 #let words = (
@@ -75,7 +76,7 @@
 
 #let reasons = (
   given: "{subject}",
-  reissue: "The invoice is issued anew, with today's tax and details.",
+  reissue: "The document is cancelled and issued anew, with today's details.",
   own_readings: "The readings of {subject} were corrected for {days}.",
   other_readings: "Readings elsewhere in the grid were corrected for {days}.",
   setting: "The rule {subject} changed from {before} to {after} for {days}.",

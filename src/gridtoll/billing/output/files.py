@@ -30,7 +30,9 @@ def write_files(folder: Path, issue: Issue, due: Due) -> None:
             sheets.write(folder / f"{stem}.csv", sheets.document_lines(issue, document))
         for statement, stem in statements:
             sheets.write(folder / f"{stem}.csv", sheets.statement_items(issue, statement))
-            sheets.write(folder / f"{stem}.assets.csv", sheets.statement_lines(issue, statement))
+            # Not under the statement's own prefix, where a program would count its amounts twice.
+            by_asset = stem.replace("remittance", "assets", 1)
+            sheets.write(folder / f"{by_asset}.csv", sheets.statement_lines(issue, statement))
     if issue.settings.backing_form != "none":
         progress.report("Writing backing data")
         write_backing(folder, documents, issue.settings.backing_form)
@@ -59,5 +61,8 @@ def _stems(
             (document, f"{numbers[label]}_{parties[document.party_id]}")
             for document, label in zip(due.documents, labels, strict=True)
         ],
-        [(statement, f"{prefix}_{parties[statement.owner_id]}") for statement in due.statements],
+        [
+            (s, f"{prefix}{'-cancellation' * s.cancels}_{parties[s.owner_id]}")
+            for s in due.statements
+        ],
     )

@@ -100,7 +100,7 @@ class Typesetter:
     def statement(self, statement: Statement) -> bytes:
         before, after = statement.before, statement.after
         content = {
-            "kind": "remittance_correction" if statement.corrects else "remittance",
+            "kind": statement.title,
             "period": consecutive(self.issue.days),
             "lines": [
                 {
