@@ -304,6 +304,79 @@ def test_a_broken_template_or_logo_is_named_and_nothing_is_issued(
     assert settled_ring.billed("2025-03") == {}
 
 
+@pytest.mark.parametrize("slip", ["{Tage}", "{ days }"])
+def test_check_finds_an_unknown_name_in_a_sentence_that_only_notes_have(issued_ring, cli, slip):
+    ws, template = issued_ring, cli(None, "template").out
+    ws.write("own.typ", template)
+    ws.set("invoice", 'template = "own.typ"')
+    assert cli(ws, "check").code == 0
+    ws.edit("own.typ", "grid were corrected for {days}", f"grid were corrected for {slip}")
+    result = cli(ws, "check")
+    assert (result.code, "own.typ" in result.err, f"{slip} is unknown" in result.err) == (
+        1,
+        True,
+        True,
+    )
+    with pytest.raises(InputError, match="is unknown in"):
+        corrected(ws)
+    assert ws.value("SELECT count(*) FROM invoices") == 3
+
+
+def test_a_changed_rule_and_its_values_can_be_translated(issued_ring, cli):
+    ws = issued_ring
+    ws.write("own.typ", cli(None, "template").out)
+    ws.edit("own.typ", "rules = (:)", 'rules = (tariff: "Tarif")')
+    ws.edit("own.typ", 'decimal-mark = "."', 'decimal-mark = ","')
+    ws.edit("own.typ", '"postage stamp"', '"Briefmarke"')
+    ws.set("invoice", 'template = "own.typ"')
+    ws.change("2025-03-31", "tariff = { tracing = 0.7, postage_stamp = 0.3 }")
+    ws.settled(*LATE_MARCH).invoice("2025-03")
+    text = pdf_text(ws / FOLDER / "drafts/DRAFT_town.pdf")
+    assert "Tarif changed from 1 × tracing to" in text
+    assert "0,3 × Briefmarke for 2025-03-31." in text
+    assert "A 2025-03-31 Briefmarke 0 → 0,3" in text
+
+
+def test_a_line_for_part_of_the_month_shows_its_days(settled_ring):
+    ws = settled_ring
+    ws.edit("points.csv", "A,2,load,town", "A,2,load,town,,2025-03-30\nA,2,load,works,2025-03-31,")
+    ws.settled(*LATE_MARCH).invoice("2025-03")
+    power, town, works = (
+        pdf_text(ws / FOLDER / f"drafts/DRAFT_{party}.pdf") for party in ("power", "town", "works")
+    )
+    assert "Days" not in power
+    assert "A 2025-03-28 to 2025-03-30 tracing" in town
+    assert "A 2025-03-31 tracing 1 1,080.000 2.9167 3,150.00 B – tracing" in works
+
+
+def test_a_corrected_remittance_names_the_one_before(issued_ring):
+    ws = issued_ring
+    ws.edit("assets.csv", "876000", "1752000")
+    result = ws.settled(*LATE_MARCH).invoice(
+        "2025-03", issue=True, date=date(2025, 5, 2), reason=" Cost audit "
+    )
+    assert result.documents[0]["reason"].startswith("Cost audit. The cost of the grid")
+    text = pdf_text(ws / FOLDER / "remittance-2_grid.pdf")
+    assert "Corrects REM-000001 of 2025-04-02 Due date 2025-06-01" in text
+    assert read_csv(ws / FOLDER / "journal-2.csv")[-1]["corrects"] == "REM-000001"
+
+
+@pytest.mark.parametrize(
+    ("day", "doubt"),
+    [
+        (date(2025, 3, 2), "is before the last billed day, 2025-03-31"),
+        (date(2025, 4, 1), "is before 2025-04-02, that of INV-000002, which they correct"),
+        (date(2225, 4, 2), "is more than 31 days from now"),
+    ],
+)
+def test_a_date_that_looks_like_a_slip_is_named_on_drafting_and_on_issuing(issued_ring, day, doubt):
+    for issue in (False, True):
+        (warning,) = issued_ring.invoice("2025-03", issue, date=day, reissue="town").warnings
+        assert f"{day}, {doubt}." in warning
+    mended = issued_ring.invoice("2025-03", issue=True, reissue="town", date=date(2025, 4, 3))
+    assert [row["issue_date"] for row in mended.documents] == [date(2025, 4, 3)] * 2
+
+
 @pytest.mark.parametrize("form", ["csv.gz", "parquet", "none"])
 def test_the_forms_of_backing_data(settled_ring, form):
     settled_ring.set("invoice", 'formats = ["ubl"]', f'backing = "{form}"')
@@ -350,5 +423,6 @@ def test_explain_ends_on_each_document_s_own_amount(settled_ring, cli):
     assert ("tracing", "branch", "2-3", -150, Decimal("0.7"), -105) in explained(
         cli, ws, "INV-000004"
     )
+    assert "which cancels INV-000002" in cli(ws, "explain", "--invoice", "INV-000006").out
     assert explained(cli, ws, "REM-000002")[-1][-1] == 28_500
     assert "did you mean" in cli(ws, "explain", "--invoice", "INV-00001").err

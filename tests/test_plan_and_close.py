@@ -103,6 +103,21 @@ def test_an_undated_tax_rate_is_noticed_although_no_day_changes(issued_ring, cli
         assert ("tax_rate from 0.19 to 0.21" in text, "[[changes]]" in text) == (True, True)
 
 
+def test_status_sees_changes_in_a_month_that_is_not_issued(settled_ring, cli):
+    ws = settled_ring
+    assert cli(ws, "status").err == "", "a copied workspace has nothing new in its inbox"
+    ws.deliver(SWAPPED_HOUR, "fix.csv")
+    ws.change("2025-03-31", "allocation.generator_share = 0.3")
+    result = cli(ws, "status", "--format", "json")
+    assert [row["status"] for row in json.loads(result.out)] == [
+        "out of date",
+        "settled",
+        "settled",
+        "out of date",
+    ]
+    assert "for the next run: fix.csv." in result.err
+
+
 def test_status_works_while_the_master_data_is_broken(issued_ring, cli):
     issued_ring.edit("points.csv", "town", "nobody")
     result = cli(issued_ring, "status")

@@ -101,7 +101,9 @@ def _document(lake: Lake, batch: Batch, row: Row) -> Listing:
     for item, amount in (("rounding", net - sum(billed)), ("total", net)):
         rows.append((None, item, None, None, None, from_micro(amount)))
     title = f"{row['invoice_number']}: {row['kind'].replace('_', ' ')} to {party} for {batch.month}"
-    if row["corrects"]:
+    if row["cancellation"]:
+        title += f", which cancels {row['corrects']} and its notes"
+    elif row["corrects"]:
         title += f", as the change to {row['corrects']}"
     return Listing(title, _COLUMNS, rows, [*filter(None, [row["reason"]]), *span.notes])
 

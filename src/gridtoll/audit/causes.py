@@ -22,12 +22,17 @@ from gridtoll.settlement.plan import Planner
 from gridtoll.settlement.sources import Sources, stored_sources
 from gridtoll.storage.arrivals import first_edition, readings_of
 from gridtoll.storage.runs import Run
+from gridtoll.workspace.changes import FIXED_KEYS
 
 _MOST_ROWS = 4
 _KEYS = {table.name: table.key for table in MASTER_TABLES}
 _DATE_THE_SETTING = (
     "If a setting is meant from a later date on, put its old value back, and give the new one in "
     "a [[changes]] entry with from = that date."
+)
+_CANNOT_BE_DATED = (
+    "The time zone, the currency and year_start cannot change by date. If one is meant from a "
+    "later date on, put its old value back, and start a new workspace for the days from then."
 )
 _DATE_THE_ROW = (
     "If a row is meant from a later date on, give it a valid_from, and keep any old row with a "
@@ -103,6 +108,8 @@ class Causes:
         era = self._workspace.era_on(day).written
         where = self._workspace.file.where(era, change.section, change.key)
         text = f"{where}: {change.name} is now {change.after}, and was {change.before}"
+        if (change.section, change.key) in FIXED_KEYS:
+            return Cause(text, _CANNOT_BE_DATED)
         if era.entry_of(change.section, change.key) is None:
             return Cause(text, _DATE_THE_SETTING)
         return Cause(text, "If a [[changes]] entry is not meant for these days, correct its date.")

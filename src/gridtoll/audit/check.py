@@ -12,7 +12,9 @@ import pyarrow.compute as pc
 
 from gridtoll import progress
 from gridtoll.audit.issued import notices, pending_changes
-from gridtoll.errors import BlockedError, FileError, InputError, counted, some
+from gridtoll.billing.fixed_settings import require_same_currency
+from gridtoll.billing.output.specimen import try_template
+from gridtoll.errors import BlockedError, FileError, GridtollError, InputError, counted, some
 from gridtoll.money import from_micro
 from gridtoll.network.formats.network import CONNECTION
 from gridtoll.periods import spans
@@ -30,6 +32,7 @@ from gridtoll.settlement.store import existing_run
 from gridtoll.storage.arrivals import Arrivals
 from gridtoll.storage.lake import Lake
 from gridtoll.storage.shadow import shadow_of
+from gridtoll.workspace.checks import gaps_between_rows
 from gridtoll.workspace.model import Workspace
 from gridtoll.workspace.tables import find
 
@@ -58,7 +61,9 @@ def check(workspace: Workspace, files: list[Path]) -> Checked:
             name = full.relative_to(inbox).as_posix() if full.is_relative_to(inbox) else path.name
             _describe(path, name, workspace, checked)
     if not files:
+        checked.warnings += map(str, gaps_between_rows(workspace.tables))
         _rehearse(workspace, checked)
+        _rehearse_invoicing(workspace, checked)
     checked.warnings = list(dict.fromkeys(checked.warnings))
     checked.problems = list(dict.fromkeys(checked.problems))
     return checked
@@ -177,6 +182,21 @@ def _rehearse_days(planner: Planner, checked: Checked) -> None:
     checked.problems += _lines(by_day, "error")
     checked.warnings += _lines(by_day, "warning")
     checked.understood.append(f"Ready to settle: {spans(ready) or 'no new day'}.")
+
+
+def _rehearse_invoicing(workspace: Workspace, checked: Checked) -> None:
+    """What would stop any month's documents: another currency, a broken template or logo."""
+    try:
+        require_same_currency(Lake(workspace.root), workspace, [])
+    except InputError as problem:
+        checked.problems.append(str(problem))
+    invoicing = [era.settings.invoice for era in workspace.eras]
+    own_looks = {(i.template, i.logo): i for i in invoicing if i.template or i.logo}
+    for settings in own_looks.values():
+        try:
+            try_template(workspace.root, settings, workspace.settings.settlement.currency)
+        except GridtollError as problem:
+            checked.problems.append(str(problem))
 
 
 def _lines(by_day: dict[date, list[Finding]], severity: str) -> list[str]:

@@ -1,4 +1,4 @@
-"""How each day stands. Issued and closed months are also held against today's inputs."""
+"""How each day stands, held against today's inputs."""
 
 from collections.abc import Collection
 from datetime import date
@@ -16,7 +16,6 @@ from gridtoll.settlement.memos import known_stale
 from gridtoll.settlement.outcome import result_of
 from gridtoll.settlement.plan import Planner
 from gridtoll.storage.arrivals import Arrivals
-from gridtoll.storage.batches import batches
 from gridtoll.storage.closings import closed_months
 from gridtoll.storage.lake import Lake
 from gridtoll.storage.runs import Run, data_docs_path, history, last_settled
@@ -32,6 +31,14 @@ class DayStatus(NamedTuple):
     version: int | None
     """The version that the views show."""
     reason: str
+
+
+class _Review(NamedTuple):
+    waiting: list[str]
+    """The inbox files that the lake lacks."""
+    stale: set[tuple[date, int]]
+    """The days and versions whose inputs have changed."""
+    notes: list[str]
 
 
 def day_status(
@@ -69,9 +76,10 @@ def status(root: Path, first: date | None, last: date | None) -> Listing:
     arrivals, runs, closed = Arrivals(lake, settings), history(lake), closed_months(lake)
     received, waiting = arrivals.all(), waiting_files(arrivals)
     notes = [f"Set aside: {arrival.reason}" for arrival in arrivals.set_aside(received)]
-    if waiting:
-        notes.append(f"In the inbox, for the next run: {some(waiting)}.")
-    stale = _overtaken(lake, waiting, notes) if closed or batches(lake) else known_stale(lake)
+    review = _review(lake, waiting) if runs or closed else _Review(list(waiting), set(), [])
+    if review.waiting:
+        notes.append(f"In the inbox, for the next run: {some(review.waiting)}.")
+    notes += review.notes
 
     read = {
         day
@@ -83,7 +91,7 @@ def status(root: Path, first: date | None, last: date | None) -> Listing:
     rows = []
     for day in days_between(first or min(known), last or max(known)) if known else ():
         state, version, reason = day_status(
-            day, runs.get(day, []), stale, settings.settlement, closed
+            day, runs.get(day, []), review.stale, settings.settlement, closed
         )
         if state == "missing":
             reason = "Has readings, but was not run." if day in read else "No readings."
@@ -95,21 +103,22 @@ def status(root: Path, first: date | None, last: date | None) -> Listing:
     return Listing("", ("settlement_date", "status", "version", "reason"), rows, notes)
 
 
-def _overtaken(lake: Lake, waiting: dict[str, Path], notes: list[str]) -> set[tuple[date, int]]:
-    """The overtaken days and versions, after a look at the issued months that adds to `notes`."""
+def _review(lake: Lake, waiting: dict[str, Path]) -> _Review:
+    """Takes the inbox into a shadow lake, or else goes by what earlier commands found."""
     if sum(size for size, *_ in stamps(waiting).values()) > _MOST_WAITING_BYTES:
-        notes.append(
-            "That is too much to read here. `gridtoll plan` shows what reaches issued months."
-        )
-        return known_stale(lake)
+        note = "That is too much to read here. `gridtoll plan` shows which days it changes."
+        return _Review(list(waiting), known_stale(lake), [note])
     try:
         workspace = open_workspace(lake.root)
     except InputError:
-        notes.append(
-            "Issued months were not compared: the master data has problems. Run `gridtoll check`."
-        )
-        return known_stale(lake)
+        note = "Changes were not looked for: the master data has problems. Run `gridtoll check`."
+        return _Review(list(waiting), known_stale(lake), [note])
     with shadow_of(lake) as shadow:
-        ingest(shadow, workspace)
-        notes += notices(pending_changes(Planner(shadow, workspace)))
-        return known_stale(shadow)
+        arrivals = Arrivals(shadow, workspace.settings)
+        known = len(arrivals.all())
+        unfinished = ingest(shadow, workspace).unfinished
+        new = [arrival.name for arrival in arrivals.all()[known:]]
+        planner = Planner(shadow, workspace)
+        notes = notices(pending_changes(planner))
+        planner.stale(planner.settleable(planner.history))
+        return _Review([*new, *unfinished], known_stale(shadow), notes)

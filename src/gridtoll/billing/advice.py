@@ -1,17 +1,17 @@
-"""What an operator should know before documents go out. None of it stops an issue."""
+"""Warnings about the tax, the details and the date of documents. None stops an issue."""
 
 from collections.abc import Collection, Iterator
+from datetime import date, timedelta
 
-from gridtoll.billing.bill import DayCharges
 from gridtoll.billing.due import Drafter, Due
 from gridtoll.billing.issue import Issue
 from gridtoll.billing.ledger import Ledger, standing_invoices
 from gridtoll.billing.terms import MonthTerms, Tax
 from gridtoll.errors import some
-from gridtoll.money import round_to
-from gridtoll.periods import spans
 from gridtoll.storage.batches import Batch
 from gridtoll.workspace.model import Workspace
+
+_FURTHEST_AHEAD = timedelta(days=31)
 
 
 def terms_in_settings(workspace: Workspace, month: str) -> MonthTerms:
@@ -56,15 +56,6 @@ def other_tax(
         "parties.csv give, and their notes keep it. `invoice --reissue PARTY` mends an invoice. If "
         "they are right as they are, `gridtoll close` the month."
     )
-
-
-def unrecovered(issue: Issue, days: list[DayCharges]) -> Iterator[str]:
-    if total := round_to(sum(day.unrecovered for day in days), issue.minor_unit):
-        yield (
-            f"{issue.money(total):,f} {issue.currency} of the cost of {issue.month} is unrecovered, "
-            f"and billed to nobody: {spans(day.day for day in days if day.unrecovered)}. The views "
-            "findings and period_costs have the details."
-        )
 
 
 def about_tax(workspace: Workspace, due: Due) -> Iterator[str]:
@@ -118,22 +109,20 @@ def about_old_terms(
         )
 
 
-def about_billed_days(workspace: Workspace, issue: Issue, ledger: Ledger) -> Iterator[str]:
-    if ledger.batches and (
-        dropped := ledger.batches[-1].record.runs.keys() - set(workspace.billed_days(issue.month))
-    ):
-        yield (
-            f"[settlement] start or end now leaves out {spans(dropped)}, which was invoiced and "
-            "is credited back. If that is not meant, set the date back and invoice again."
-        )
-
-
-def about_date(issue: Issue, ledger: Ledger, due: Due) -> Iterator[str]:
+def about_date(issue: Issue, ledger: Ledger, due: Due, today: date) -> Iterator[str]:
+    """A date that looks like a slip. Drafts of a month that is still running bear today's."""
+    if not due or (issue.draft and issue.issue_date == today):
+        return
     earlier = [ledger.accounts[d.party_id].documents[-1] for d in due.documents if d.corrects]
-    if later := [document for document in earlier if document.issue_date > issue.issue_date]:
-        yield (
-            f"The date {issue.issue_date} is before that of {later[0].number}, which is corrected: "
-            f"{later[0].issue_date}."
-        )
-    elif due and not issue.draft and issue.issue_date < issue.days[-1]:
-        yield f"The date {issue.issue_date} is before the last billed day, {issue.days[-1]}."
+    if issue.issue_date < issue.days[-1]:
+        doubt = f"is before the last billed day, {issue.days[-1]}"
+    elif later := [document for document in earlier if document.issue_date > issue.issue_date]:
+        doubt = f"is before {later[0].issue_date}, that of {later[0].number}, which they correct"
+    elif issue.issue_date > today + _FURTHEST_AHEAD:
+        doubt = f"is more than {_FURTHEST_AHEAD.days} days from now"
+    else:
+        return
+    remedy = (
+        "Check --date." if issue.draft else "If that is a slip, --reissue with the right --date."
+    )
+    yield f"The date of the documents for {issue.month}, {issue.issue_date}, {doubt}. {remedy}"

@@ -155,6 +155,20 @@ def exact_lines(days: list[DayCharges]) -> dict[str, Lines]:
     return {party: dict(sorted(exact[party].items())) for party in sorted(exact)}
 
 
+def part_days_by_party(runs: list[Run]) -> dict[str, dict[Item, list[date]]]:
+    """The days of each line that only some of the runs have."""
+    days: dict[tuple[str, Item], set[date]] = defaultdict(set)
+    for run in runs:
+        lines = DayCharges.of(run).lines.select(["party_id", *Item._fields])
+        for party, point, transaction, method in zip(*lines.to_pydict().values(), strict=True):
+            days[party, Item(point, transaction or "", method)].add(run.day)
+    found: dict[str, dict[Item, list[date]]] = defaultdict(dict)
+    for (party, item), own in days.items():
+        if len(own) < len(runs):
+            found[party][item] = sorted(own)
+    return found
+
+
 def _only(by_party: dict[str, Lines], of_losses: bool) -> dict[str, Lines]:
     return {
         party: {item: line for item, line in lines.items() if (item.method == LOSSES) == of_losses}

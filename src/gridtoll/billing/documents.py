@@ -43,6 +43,8 @@ class Document:
     replaces: Reference | None = None
     """The cancelled invoice, if this is a reissue."""
     estimates: Estimates = field(default_factory=Estimates)
+    part_days: dict[Item, list[date]] = field(default_factory=dict)
+    """The days of each line that does not cover all the month's runs, as after a sale."""
     reasons: list[Reason] = field(default_factory=list)
     number: str | None = None
 
@@ -99,6 +101,8 @@ class Statement:
     after: AssetAmounts
     title: Literal["remittance", "remittance_correction", "remittance_cancellation"]
     reasons: list[Reason] = field(default_factory=list)
+    corrects: Reference | None = None
+    """The owner's last statement for the month, unless this one starts afresh."""
     number: str | None = None
 
     @property

@@ -2,11 +2,12 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
+from datetime import date
 from functools import cached_property
 from typing import NamedTuple
 
 from gridtoll.billing.assets import itemised
-from gridtoll.billing.bill import Bill, Lines, Payout, net_of
+from gridtoll.billing.bill import Bill, Item, Lines, Payout, net_of, part_days_by_party
 from gridtoll.billing.documents import NO_LINE, Document, Statement
 from gridtoll.billing.estimates import Estimates, estimates_by_party
 from gridtoll.billing.issue import Issue
@@ -57,7 +58,7 @@ class Drafter:
         self, issue: Issue, ledger: Ledger, bill: Bill, parties: dict[str, Row], reason: str | None
     ) -> None:
         self._issue, self._ledger, self._bill, self._parties = issue, ledger, bill, parties
-        self._given = [Reason("given", reason)] if reason else []
+        self._given = [Reason.given(reason)] if reason and reason.strip() else []
         self._reasons = Reasons(ledger.lake)
 
     def due(self, reissue: Reissue) -> Due:
@@ -101,11 +102,24 @@ class Drafter:
     def _estimates(self) -> dict[str, Estimates]:
         return estimates_by_party(self._issue.runs)
 
+    @cached_property
+    def _part_days(self) -> dict[str, dict[Item, list[date]]]:
+        return part_days_by_party(self._issue.runs)
+
     def _billing(self, party: str, terms: Terms, before: Lines) -> Document:
         after = self._bill.lines.get(party, {})
         tax = terms.tax.on(net_of(after) - net_of(before), self._issue.minor_unit)
-        estimates = self._estimates.get(party, Estimates())
-        return Document(party, terms, before, after, [], self._issue.runs, tax, estimates=estimates)
+        return Document(
+            party,
+            terms,
+            before,
+            after,
+            runs_before=[],
+            runs_after=self._issue.runs,
+            tax=tax,
+            estimates=self._estimates.get(party, Estimates()),
+            part_days=self._part_days.get(party, {}),
+        )
 
     def _invoice(self, party: str) -> Document:
         return self._billing(party, self.terms_today(party), {})
@@ -185,7 +199,8 @@ class Drafter:
             if owner not in ledger.statements:
                 statements.append(fresh)
                 continue
-            change = replace(fresh, terms=ledger.statement_terms(owner), before=paid)
+            terms, corrects = ledger.statement_terms(owner), ledger.statements[owner].reference
+            change = replace(fresh, terms=terms, before=paid, corrects=corrects)
             if owner in reissue:
                 statements.append(replace(change, after={}, title="remittance_cancellation"))
                 statements += [fresh] * bool(due)

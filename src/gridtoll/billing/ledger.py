@@ -36,8 +36,8 @@ class Account:
 
 class IssuedStatement(NamedTuple):
     batch: Batch
-    number: str | None
-    """None in format 1."""
+    reference: Reference | None
+    """None in format 1, which gave statements no number."""
 
 
 class Ledger:
@@ -76,7 +76,9 @@ class Ledger:
                 account.lines[item] = Line(energy, amount + to_micro(line["amount"]))
         for row in batch.rows(REMITTANCES):
             self.remitted[Payout(row["owner_id"], row["item"])] += to_micro(row["amount"])
-            self.statements[row["owner_id"]] = IssuedStatement(batch, row["remittance_number"])
+            number = row["remittance_number"]
+            reference = Reference(number, row["issue_date"]) if number else None
+            self.statements[row["owner_id"]] = IssuedStatement(batch, reference)
 
     @property
     def billed(self) -> dict[str, Lines]:
@@ -111,8 +113,8 @@ class Ledger:
         return terms
 
     def statement_terms(self, owner_id: str) -> Terms:
-        batch, number = self.statements[owner_id]
-        return self._terms(batch, owner_id, number)
+        batch, reference = self.statements[owner_id]
+        return self._terms(batch, owner_id, reference.number if reference else None)
 
     def _terms(self, batch: Batch, party_id: str, number: str | None) -> Terms:
         if batch not in self._details:

@@ -5,8 +5,10 @@ from gridtoll.billing.bill import DayCharges, Frame, bill_of
 from gridtoll.billing.billable import billable
 from gridtoll.billing.drafts import Drafts
 from gridtoll.billing.due import Drafter, Due, Reissue
+from gridtoll.billing.fixed_settings import about_other_calendars, require_same_currency
 from gridtoll.billing.issue import Issue, Request
 from gridtoll.billing.ledger import Ledger, month_terms
+from gridtoll.billing.omissions import omissions
 from gridtoll.billing.outcome import Invoicing
 from gridtoll.billing.output.files import write_files
 from gridtoll.billing.output.ubl import require_details
@@ -29,6 +31,7 @@ def invoice_month(planner: Planner, month: str, intake: Intake, request: Request
             raise GridtollError(reason)
         result.warnings, result.passed_over = [reason], True
         return result
+    require_same_currency(lake, workspace, ledger.batches)
     runs = _runs_to_bill(planner, ledger, result)
     _require_read_inbox(intake, result)
     issue = _issue_of(planner, month, runs, ledger, request)
@@ -39,11 +42,11 @@ def invoice_month(planner: Planner, month: str, intake: Intake, request: Request
     due = drafter.due(_to_reissue(request, ledger, drafter, result))
 
     result.warnings += [
-        *advice.unrecovered(issue, days),
-        *advice.about_billed_days(workspace, issue, ledger),
+        *omissions(workspace, issue, ledger, days),
+        *about_other_calendars(lake, workspace, month),
         *advice.about_tax(workspace, due),
         *advice.about_old_terms(workspace, issue, ledger, drafter, due),
-        *advice.about_date(issue, ledger, due),
+        *advice.about_date(issue, ledger, due, workspace.calendar.today()),
     ]
     _publish(planner, issue, due, request, result)
     return result
@@ -52,13 +55,7 @@ def invoice_month(planner: Planner, month: str, intake: Intake, request: Request
 def _ledger_of(planner: Planner, month: str) -> Ledger:
     """Also delivers the files that a crash kept from an earlier issue."""
     issued = [batch for batch in batches(planner.lake) if batch.month == month]
-    currency = planner.workspace.settings.settlement.currency
     for batch in issued:
-        if batch.record.currency != currency:
-            raise InputError(
-                f"{month} was issued in {batch.record.currency}, and cannot be corrected in "
-                f"{currency}. Set [settlement] currency back."
-            )
         deliver(planner.lake, batch)
     return Ledger(planner.lake, issued)
 

@@ -56,6 +56,12 @@ class Reason:
     after: str = ""
     days: tuple[date, ...] = ()
 
+    @staticmethod
+    def given(text: str) -> "Reason":
+        """The operator's own words, as a sentence that others can follow."""
+        text = text.strip()
+        return Reason("given", f"{text}." if text[-1].isalnum() else text)
+
     def __str__(self) -> str:
         return _SENTENCES[self.kind].format_map(vars(self) | {"days": spans(self.days)})
 

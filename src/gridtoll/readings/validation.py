@@ -193,7 +193,8 @@ def _check_tags(
         hint = suggestion(tag, grid.points.ids) if row - len(series) < 10 else ""
         return (
             f"{found.unknown[tag]}: the tag {tag!r} is unknown on this day{hint}, so its "
-            "readings are not used. Add it to the master data or to tags.csv.",
+            "readings are not used. Add it to the master data or to tags.csv. If it is there, "
+            "check its element's valid_from and valid_to.",
             tag,
         )
 

@@ -16,6 +16,8 @@ from gridtoll.workspace.checks import DateSpan
 Key = tuple[str, str]
 """A section and one of its keys. The tariff is replaced whole, so its key is empty."""
 DATED_SECTIONS = [name for name in Change.model_fields if name in Settings.model_fields]
+FIXED_KEYS = [("settlement", key) for key in ("timezone", "currency", "year_start")]
+"""These bear on money, but hold for the whole life of a workspace."""
 _Section = TypeVar("_Section", bound=BaseModel)
 
 
@@ -107,7 +109,7 @@ def _undatable(key: Key, *, unset: bool) -> str:
         return f'cannot be unset{hint}. Name a setting with a default, as in "losses.price"'
     if key in (("settlement", "start"), ("settlement", "end")):
         return "is a date itself. Set it under [settlement]"
-    if key[0] == "settlement" and key[1] in ("timezone", "currency", "year_start"):
+    if key in FIXED_KEYS:
         return "cannot change by date. Start a new workspace for the days from then"
     return ""
 

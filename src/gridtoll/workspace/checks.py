@@ -5,6 +5,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from datetime import date
 from decimal import Decimal
+from itertools import pairwise
+from typing import NamedTuple
 
 from gridtoll.errors import suggestion
 from gridtoll.periods import DAY
@@ -58,6 +60,34 @@ def _first_uncovered(row: Row, covering: Iterable[Row]) -> date | None:
                 return None
             day = end + DAY
     return day
+
+
+class Gap(NamedTuple):
+    """Days between two rows of one element, on which neither applies."""
+
+    element_id: str
+    days: DateSpan
+    next_row: str
+    """The file and the row in which the element comes back."""
+
+    def __str__(self) -> str:
+        first, last = self.days
+        days = f"on {first}" if first == last else f"from {first} to {last}"
+        return (
+            f"{self.next_row}: {self.element_id!r} is not in force {days}, between two of its rows, "
+            "so nothing is billed for it then. If that is not meant, align valid_to and valid_from."
+        )
+
+
+def gaps_between_rows(tables: Tables) -> list[Gap]:
+    """Of points and branches, where a gap is more often a slip than a shutdown."""
+    return [
+        Gap(key, (span(earlier)[1] + DAY, span(later)[0] - DAY), later["_where"])
+        for name in ("points", "branches")
+        for key, rows in _by_id(tables, name).items()
+        for earlier, later in pairwise(sorted(rows, key=span))
+        if span(later)[0] - span(earlier)[1] > DAY
+    ]
 
 
 def _when(day: date) -> str:

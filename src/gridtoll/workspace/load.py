@@ -8,7 +8,7 @@ from gridtoll.schemas import settings as s
 from gridtoll.schemas.master import BRANCHES, MASTER_TABLES
 from gridtoll.workspace.checks import Tables, check_tables, overlap, rows_within
 from gridtoll.workspace.model import Era, Workspace
-from gridtoll.workspace.needs import asks_for_all, check_names, methods_to_run
+from gridtoll.workspace.needs import asks_for_all, check_names, methods_to_run, note_lossless_flows
 from gridtoll.workspace.network import network_tables, read_editions
 from gridtoll.workspace.settings_file import SettingsFile
 from gridtoll.workspace.tables import Report, read_named
@@ -48,6 +48,7 @@ def open_workspace(root: Path | str) -> Workspace:
     for era in file.eras:
         in_force = rows_within(tables, era.days)
         check_names(root, file, era, in_force, report)
+        note_lossless_flows(file, era, report)
         if len(tables) == len(MASTER_TABLES):
             methods[era.days] = methods_to_run(file, era, in_force, report)
     if report.problems or file.settings is None or editions is None:

@@ -43,6 +43,17 @@ def check_names(
         report.problems.append(f'{where}: [cost] model "mw_km" needs rate. Add it.')
 
 
+def note_lossless_flows(file: SettingsFile, era: WrittenEra, report: Report) -> None:
+    if (
+        era.section("losses", s.Losses).price
+        and era.section("power_flow", s.PowerFlow).model == "dc"
+    ):
+        report.notes.append(
+            f"{file.where(era, 'losses', 'price')}: losses.price bills only the metered losses of "
+            'HVDC links, since a DC power flow has none. Set [power_flow] model = "ac" for the rest.'
+        )
+
+
 def asks_for_all(era: WrittenEra) -> bool:
     given = era.raw.get("allocation")
     return isinstance(given, dict) and given.get("methods") == "all"

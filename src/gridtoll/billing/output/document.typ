@@ -38,6 +38,7 @@
   due_date: "Due date",
   point: "Point",
   transaction: "Transaction",
+  days: "Days",
   method: "Method",
   weight: "Weight",
   energy: "MWh",
@@ -98,6 +99,9 @@
   losses: "losses",
 )
 
+// Likewise the rules that a reason names, as in ("allocation.generator_share": "generators' share").
+#let rules = (:)
+
 // ---- From here on: the layout. ----
 
 #let d = json(bytes(sys.inputs.content))
@@ -107,8 +111,12 @@
 #let shows-changes = d.kind not in ("invoice", "remittance")
 
 #let filled(sentence, values) = sentence.replace(
-  regex("\{(\w+)\}"),
-  found => values.at(found.captures.first(), default: found.text),
+  regex("\{([^{}]*)\}"),
+  found => {
+    let name = found.captures.first()
+    assert(name in values, message: found.text + " is unknown in \"" + sentence + "\"")
+    values.at(name)
+  },
 )
 #let say(key, ..values) = filled(words.at(key), (currency: d.currency) + values.named())
 
@@ -127,6 +135,13 @@
 }).join(", ", default: "")
 #let dated(earlier) = say("dated", number: earlier.number, date: day(earlier.date))
 #let method(name) = methods.at(name, default: name.replace("_", " "))
+#let changed-rule(reason) = {
+  let value(text) = text.replace(regex("\d+\.\d+"), found => figure(found.text)).replace(
+    regex("× (\w+)"),
+    found => "× " + method(found.captures.first()),
+  )
+  (subject: rules.at(reason.subject, default: reason.subject), before: value(reason.before), after: value(reason.after))
+}
 
 // A long id has no spaces to break at, so it is set in pieces.
 #let wrapped(value) = value.split(" ").map(word => {
@@ -194,7 +209,7 @@
   (words.cancels, d.cancels.map(dated).join(", ")),
   (words.corrects, if d.corrects != none and d.cancels == () { dated(d.corrects) }),
   (words.replaces, if d.replaces != none { dated(d.replaces) }),
-  (words.due_date, if not is-remittance { day(d.due_date) }),
+  (words.due_date, day(d.due_date)),
 ).filter(((label, value)) => value != none)
 
 #grid(
@@ -213,7 +228,7 @@
 #if d.reasons != () {
   let sentences = d.reasons.map(reason => filled(
     reasons.at(reason.kind, default: "{text}"),
-    reason + (days: days(reason.days)),
+    reason + (days: days(reason.days)) + if reason.kind == "setting" { changed-rule(reason) } else { (:) },
   ))
   caption(words.reason)
   v(-1.5mm)
@@ -234,8 +249,9 @@
   (
     column(words.point, line => line.point),
     column(words.transaction, line => line.transaction),
+    column(words.days, line => if line.days != () { days(line.days) }),
     column(words.method, line => method(line.method)),
-    column(words.weight, line => line.weights.map(figure).join(" / "), numeric: true),
+    column(words.weight, line => line.weights.map(figure).join(" → "), numeric: true),
     figures(if shows-changes { words.energy_change } else { words.energy }, "energy_mwh"),
     figures(say("rate"), "rate"),
   )

@@ -57,7 +57,6 @@ class Typesetter:
         content = {
             "kind": document.title,
             "period": consecutive(document.period(self.issue.days)),
-            "corrects": _reference(document.corrects),
             "cancels": [_reference(earlier) for earlier in document.cancels],
             "replaces": _reference(document.replaces),
             "lines": [
@@ -87,6 +86,7 @@ class Typesetter:
             "point": item.point_id,
             "transaction": item.transaction_id or None,
             "method": item.method,
+            "days": consecutive(document.part_days.get(item, ())),
             "weights": [_weight(weight) for weight in weights],
             "energy_mwh": f"{line.energy_mwh:.3f}"
             if line.energy_mwh or not document.corrects
@@ -138,7 +138,7 @@ class Typesetter:
                 vars(r) | {"days": consecutive(r.days), "text": str(r)} for r in paper.reasons
             ],
             "left_out": consecutive(set(issue.days) - settled if settled else ()),
-            "corrects": None,
+            "corrects": _reference(paper.corrects),
             "cancels": [],
             "replaces": None,
             "tax": None,

@@ -117,4 +117,9 @@ def journal(issue: Issue, due: Due) -> list[Row]:
         }
         for d in due.documents
     ]
-    return documents + [booking(s.number, "remittance", s.terms, -s.net, 0) for s in due.statements]
+    remittances = [
+        booking(s.number, "remittance", s.terms, -s.net, 0)
+        | {"corrects": s.corrects and s.corrects.number}
+        for s in due.statements
+    ]
+    return documents + remittances

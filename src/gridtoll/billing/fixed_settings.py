@@ -1,0 +1,40 @@
+"""Holds the settings that have no dates against those that months were issued with."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+from gridtoll.errors import InputError, some
+from gridtoll.storage.batches import Batch, batches, batches_by_month
+from gridtoll.storage.lake import Lake
+from gridtoll.workspace.model import Workspace
+
+
+def require_same_currency(lake: Lake, workspace: Workspace, of_month: list[Batch]) -> None:
+    """As in the workspace's last issue, and in the month's own. Amounts are never converted, so
+    another currency would only relabel them."""
+    currency = workspace.settings.settlement.currency
+    for batch in (*of_month, *batches(lake)[-1:]):
+        if batch.record.currency != currency:
+            where = workspace.file.where(workspace.eras[0].written, "settlement", "currency")
+            raise InputError(
+                f"{where}: {batch.month} was issued in {batch.record.currency}, so nothing can be "
+                f"invoiced in {currency}. Set [settlement] currency back, and start a new "
+                "workspace for the other currency."
+            )
+
+
+def about_other_calendars(lake: Lake, workspace: Workspace, month: str) -> Iterator[str]:
+    """The month will not join up with others that stand billed by another time zone or year."""
+    months: dict[str, list[str]] = defaultdict(list)
+    for other, issued in batches_by_month(lake).items():
+        for run in issued[-1].runs(lake)[-1:] if other != month else ():
+            for key in ("timezone", "year_start"):
+                was = getattr(run.rules.settlement, key)
+                if was != getattr(workspace.settings.settlement, key):
+                    months[f'{key} = "{was}"'].append(other)
+    for setting, others in months.items():
+        yield (
+            f"Issued {some(others, 12)} with {setting}, which has changed since. Some hours or "
+            "costs may so be billed twice, or never. Set it back, or if it was wrong, settle and "
+            "invoice those months again."
+        )

@@ -1,0 +1,71 @@
+"""Warnings about what a month's bill leaves out. Each may be meant, so none stops an issue."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from datetime import date
+
+from gridtoll.billing.bill import DayCharges
+from gridtoll.billing.issue import Issue
+from gridtoll.billing.ledger import Ledger
+from gridtoll.errors import some
+from gridtoll.money import round_to
+from gridtoll.periods import spans
+from gridtoll.workspace.checks import gaps_between_rows, overlap
+from gridtoll.workspace.model import Workspace
+
+
+def omissions(
+    workspace: Workspace, issue: Issue, ledger: Ledger, days: list[DayCharges]
+) -> list[str]:
+    month = (issue.days[0], issue.days[-1])
+    return [
+        *_unrecovered_cost(issue, days),
+        *_dropped_days(workspace, issue, ledger),
+        *(str(gap) for gap in gaps_between_rows(workspace.tables) if overlap(gap.days, month)),
+        *_unused_readings(issue),
+        *_losses_without_charge(issue, days),
+    ]
+
+
+def _unrecovered_cost(issue: Issue, days: list[DayCharges]) -> Iterator[str]:
+    if total := round_to(sum(day.unrecovered for day in days), issue.minor_unit):
+        yield (
+            f"{issue.money(total):,f} {issue.currency} of the cost of {issue.month} is unrecovered, "
+            f"and billed to nobody: {spans(day.day for day in days if day.unrecovered)}. The views "
+            "findings and period_costs have the details."
+        )
+
+
+def _dropped_days(workspace: Workspace, issue: Issue, ledger: Ledger) -> Iterator[str]:
+    if ledger.batches and (
+        dropped := ledger.batches[-1].record.runs.keys() - set(workspace.billed_days(issue.month))
+    ):
+        yield (
+            f"[settlement] start or end now leaves out {spans(dropped)}, which was invoiced and "
+            "is credited back. If that is not meant, set the date back and invoice again."
+        )
+
+
+def _unused_readings(issue: Issue) -> Iterator[str]:
+    days_of: dict[str, list[date]] = defaultdict(list)
+    for run in issue.runs:
+        for finding in run.findings():
+            if finding.rule == "known_tags" and finding.element_id:
+                days_of[finding.element_id].append(run.day)
+    if days_of:
+        tags = some((f"{tag!r} on {spans(days)}" for tag, days in sorted(days_of.items())), 5, "; ")
+        yield (
+            f"Readings of {issue.month} were not used, since their tag is unknown or its element "
+            f"was not in force: {tags}. If they are a customer's, others pay its share: check "
+            "valid_from, valid_to and tags.csv."
+        )
+
+
+def _losses_without_charge(issue: Issue, days: list[DayCharges]) -> Iterator[str]:
+    priced = {run.day for run in issue.runs if run.rules.losses.price}
+    if lossless := [day.day for day in days if day.day in priced and not day.billed(losses=True)]:
+        yield (
+            f"losses.price is set, but the flows of {spans(lossless)} have no losses to bill. They "
+            'need [power_flow] model = "ac" or "estimated" and the branches\' r_pu, or "measured" '
+            "and readings at both ends."
+        )
