@@ -285,11 +285,17 @@ def test_a_newer_format_is_refused(one_day, cli, part):
     assert one_day.hashes() == before
 
 
+# Each archive's documents, and whether its month is closed. Format 2 also has [[changes]], a
+# reopening and a reissue.
+STORED = {"format-1.tar.xz": (5, False), "format-2.tar.xz": (7, True)}
+
+
 @pytest.mark.parametrize(
     "archive", sorted((REPOSITORY / "tests/stored").glob("*.tar.xz")), ids=lambda path: path.name
 )
 def test_a_workspace_stored_by_a_release_opens_whole(archive, tmp_path, cli, prefect_api):
     """Never make these archives anew: they stand for what users have on their disks."""
+    documents, closed = STORED[archive.name]
     with tarfile.open(archive) as stored:
         stored.extractall(tmp_path, filter="data")
     ws = Folder(tmp_path / "workspace")
@@ -303,7 +309,8 @@ def test_a_workspace_stored_by_a_release_opens_whole(archive, tmp_path, cli, pre
     assert cli(ws, "sql", billed, "--format", "csv").out.split()[1:] == [
         f"{p},{float(a)}" for p, a in expected
     ]
-    assert cli(ws, "verify").out == "Verified 30 runs and 5 documents: all agree.\n"
+    assert cli(ws, "verify").out == f"Verified 30 runs and {documents} documents: all agree.\n"
+    assert cli(ws, "reopen", "2025-02").out.startswith("Reopened") == closed
     assert ws.backfill(FIRST, LAST, workers=1).headline() == "28 days up to date"
     assert ws.invoice("2025-02", issue=True).documents == []
     assert cli(ws, "rebuild").code == 0
