@@ -180,7 +180,9 @@ INVOICE_LINES = Table(
         TRANSACTION_ID,
         ENERGY,
         Column("amount", "money", "Net amount, in whole minor units, such as cents"),
-        Column("tariff_weight", "number", "The method's weight; NULL if it varies in the month"),
+        Column(
+            "tariff_weight", "number", "The method's weight; NULL if it varies over the line's days"
+        ),
         Column("amount_before", "money", "What earlier documents of the month billed for it"),
     ),
 )

@@ -159,7 +159,7 @@ def test_a_tariff_that_changes_within_a_month(settled_ring, cli):
         0.21,
     )
     text = pdf_text(ws / "invoices/2025-03/INV-000002_town.pdf")
-    assert "tracing 1 / 0.7" in text
+    assert "tracing 1 → 0.7" in text
     assert "Tariff for 2025-03-31: 0.3 × postage stamp + 0.7 × tracing" in text
     explained = cli(ws, "explain", "--party", "town", "--month", "2025-03")
     assert "by postage_stamp (weight 0.3 in the tariff), 2025-03-31" in explained.out

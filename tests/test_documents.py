@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter
-from datetime import date
+from datetime import date, timedelta
 from decimal import Decimal
 from xml.etree import ElementTree
 
@@ -181,6 +181,8 @@ def test_a_cancellation_takes_back_the_invoice_and_its_notes_to_the_cent(issued_
         (["2025-03", "--reissue", "twon"], 2, "did you mean 'town'"),
         (["2025-03", "--as-drafted"], 2, "Add --issue"),
         (["2025-03", "--issue", "--as-drafted", "--reissue", "town"], 1, "has no drafts"),
+        (["2025-03", "--issue", "--reissue", "town", "--date", "2024-04-02"], 2, "before 2025-03"),
+        (["2025-03", "--issue", "--reissue", "town", "--date", "2099-04-02"], 2, "a year ahead"),
         (["2025-04..2025-03"], 2, "Swap the two"),
         (["2025-03..04"], 2, "no month"),
     ],
@@ -322,19 +324,36 @@ def test_check_finds_an_unknown_name_in_a_sentence_that_only_notes_have(issued_r
     assert ws.value("SELECT count(*) FROM invoices") == 3
 
 
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("[year]-[month]-[day]", "DD.MM.YYYY", "own.typ, line 8: "),
+        ('decimal-mark = "."', 'decimal-mark = ","', "line 6: "),
+        ("reverse_charge:", "umkehr:", "reverse_charge"),
+        ("{amount} to", "{amount) to", '{ is unknown in "Please pay {amount) to'),
+    ],
+)
+def test_check_finds_a_translator_s_slips(settled_ring, cli, old, new, message):
+    settled_ring.write("own.typ", cli(None, "template").out)
+    settled_ring.edit("own.typ", old, new)
+    settled_ring.set("invoice", 'template = "own.typ"')
+    result = cli(settled_ring, "check")
+    assert (result.code, message in result.err) == (1, True), result.text
+
+
 def test_a_changed_rule_and_its_values_can_be_translated(issued_ring, cli):
     ws = issued_ring
     ws.write("own.typ", cli(None, "template").out)
     ws.edit("own.typ", "rules = (:)", 'rules = (tariff: "Tarif")')
     ws.edit("own.typ", 'decimal-mark = "."', 'decimal-mark = ","')
+    ws.edit("own.typ", 'thousands-mark = ","', 'thousands-mark = "."')
     ws.edit("own.typ", '"postage stamp"', '"Briefmarke"')
     ws.set("invoice", 'template = "own.typ"')
     ws.change("2025-03-31", "tariff = { tracing = 0.7, postage_stamp = 0.3 }")
     ws.settled(*LATE_MARCH).invoice("2025-03")
     text = pdf_text(ws / FOLDER / "drafts/DRAFT_town.pdf")
-    assert "Tarif changed from 1 × tracing to" in text
-    assert "0,3 × Briefmarke for 2025-03-31." in text
-    assert "A 2025-03-31 Briefmarke 0 → 0,3" in text
+    assert "Tarif changed from 1 × tracing to 0,3 × Briefmarke + 0,7 × tracing" in text
+    assert "A 2025-03-31 Briefmarke 0,3" in text
 
 
 def test_a_line_for_part_of_the_month_shows_its_days(settled_ring):
@@ -347,6 +366,23 @@ def test_a_line_for_part_of_the_month_shows_its_days(settled_ring):
     assert "Days" not in power
     assert "A 2025-03-28 to 2025-03-30 tracing" in town
     assert "A 2025-03-31 tracing 1 1,080.000 2.9167 3,150.00 B – tracing" in works
+
+
+def test_a_line_has_the_weights_of_its_own_days(settled_ring):
+    ws = settled_ring
+    ws.change("2025-03-31", "tariff = { tracing = 0.7, postage_stamp = 0.3 }")
+    ws.edit("points.csv", "A,2,load,town", "A,2,load,town,,2025-03-30\nA,2,load,buyer,2025-03-31,")
+    ws.settled(*LATE_MARCH).invoice("2025-03", issue=True)
+    ws.invoice("2025-03", issue=True, reissue="town")
+    query = "SELECT party_id, tariff_weight FROM invoice_lines JOIN invoices USING (invoice_number)"
+    assert ws.sql(f"{query} WHERE method = 'tracing' ORDER BY invoice_number") == [
+        ("buyer", 0.7),
+        ("power", None),
+        ("town", 1),
+        ("works", None),
+        ("town", 1),
+        ("town", 1),
+    ]
 
 
 def test_a_corrected_remittance_names_the_one_before(issued_ring):
@@ -366,15 +402,20 @@ def test_a_corrected_remittance_names_the_one_before(issued_ring):
     [
         (date(2025, 3, 2), "is before the last billed day, 2025-03-31"),
         (date(2025, 4, 1), "is before 2025-04-02, that of INV-000002, which they correct"),
-        (date(2225, 4, 2), "is more than 31 days from now"),
+        (date.today() + timedelta(60), "is more than 31 days from now"),
     ],
+    ids=["early", "before the invoice", "ahead"],
 )
-def test_a_date_that_looks_like_a_slip_is_named_on_drafting_and_on_issuing(issued_ring, day, doubt):
+def test_a_date_that_looks_like_a_slip_is_named_and_can_be_mended(issued_ring, day, doubt):
+    ws = issued_ring
+    ws.deliver(SWAPPED_HOUR, "fix.csv")
+    ws.settled(*LATE_MARCH)
     for issue in (False, True):
-        (warning,) = issued_ring.invoice("2025-03", issue, date=day, reissue="town").warnings
+        (warning,) = ws.invoice("2025-03", issue, date=day).warnings
         assert f"{day}, {doubt}." in warning
-    mended = issued_ring.invoice("2025-03", issue=True, reissue="town", date=date(2025, 4, 3))
+    mended = ws.invoice("2025-03", issue=True, reissue="town", date=date(2025, 4, 3))
     assert [row["issue_date"] for row in mended.documents] == [date(2025, 4, 3)] * 2
+    assert mended.warnings == []
 
 
 @pytest.mark.parametrize("form", ["csv.gz", "parquet", "none"])

@@ -5,7 +5,7 @@ from datetime import date
 import pytest
 
 from gridtoll.errors import InputError
-from tests.support import LATE_MARCH, ring_readings
+from tests.support import LATE_MARCH, ring_readings, steady
 
 APRIL_1 = date(2025, 4, 1)
 
@@ -85,3 +85,34 @@ def test_a_loss_price_without_losses_is_named(settled_ring, cli):
     )
     assert "DC" not in cli(ws, "check").err
     assert ws.settled(*LATE_MARCH).invoice("2025-03").warnings == []
+
+
+def test_invoices_in_a_wrong_currency_can_be_withdrawn(issued_ring):
+    issued_ring.set("settlement", f"start = {APRIL_1}")
+    issued_ring.invoice("2025-03", issue=True)
+    assert issued_ring.billed("2025-03") == {"power": 0, "town": 0, "works": 0}
+
+
+def test_tax_columns_under_other_names_are_named_on_invoicing(settled_ring):
+    ws = settled_ring
+    ws.edit("parties.csv", "iban", "iban,vat_category,tax_note")
+    ws.edit("parties.csv", "DE333333333,", "DE333333333,,reverse_charge,Article 196")
+    column, note = ws.invoice("2025-03").warnings
+    assert "not used: vat_category in parties.csv" in column
+    assert "Tax is charged to power despite a tax_note" in note
+
+
+def test_a_tax_rate_that_changes_within_a_month_is_named(settled_ring):
+    settled_ring.change("2025-03-30", "invoice.tax_rate = 0.21")
+    (warning,) = settled_ring.invoice("2025-03").warnings
+    assert "0.21, and so does 2025-03-28 to 2025-03-29" in warning
+
+
+def test_only_a_point_that_lacks_readings_is_suggested_for_an_unknown_tag(ws):
+    ws.edit("points.csv", "\nA,", "\nload_1,")
+    ws.deliver(steady(G=90, B=30, load_2=60))
+    ws.backfill()
+    assert "did you mean 'load_1'" in ws.findings("known_tags")[0]
+    ws.deliver(steady(load_1=60), "more.csv")
+    (finding,) = ws.settled().findings("known_tags")
+    assert "did you mean" not in finding

@@ -121,7 +121,7 @@ def test_the_demo_runs_first_time_quietly_and_offline(demo, cli, monkeypatch):
 def test_the_manual_s_queries_run_on_the_demo(demo):
     ws, queries = demo[0], examples("docs/queries.md", "sql")
     answers = [ws.sql(query) for query in queries]
-    assert len(queries) == 12
+    assert len(queries) == 13
     assert [bool(rows) for rows in answers] == ["charge_changes" not in query for query in queries]
     total = ws.value("SELECT sum(amount) FROM billed_charges WHERE party_id = 'supply_north'")
     assert sum(amount for _, amount in answers[0]) == total

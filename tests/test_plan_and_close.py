@@ -89,11 +89,23 @@ def test_the_notice_ends_when_the_change_is_dated_or_billed(issued_ring, cli):
     ws.settled(*LATE_MARCH)
     ws.set("allocation", "generator_share = 0.5")
     ws.change("2025-04-01", "allocation.generator_share = 0.3")
+    assert "back to those that were billed" in cli(ws, "status").err
     assert "is issued" not in cli(ws, *SETTLE).err
     assert ws.invoice("2025-03", issue=True).documents == []
     ws.deliver(SWAPPED_HOUR, "fix.csv")
-    ws.settled(*LATE_MARCH).invoice("2025-03", issue=True)
+    text = cli(ws.settled(*LATE_MARCH), "status").err
+    assert ("fix.csv" in text, "release" in text) == (True, False)
+    ws.invoice("2025-03", issue=True)
     assert "is issued" not in cli(ws, "status").err
+
+
+def test_a_change_whose_date_has_moved_is_named_as_such(settled_ring, cli):
+    ws = settled_ring
+    ws.change("2025-03-30", "allocation.generator_share = 0.3")
+    ws.settled(*LATE_MARCH).invoice("2025-03", issue=True)
+    ws.edit("gridtoll.toml", "from = 2025-03-30", "from = 2025-03-31")
+    line = len(ws.read("gridtoll.toml").splitlines())
+    assert f"has slipped, correct it: gridtoll.toml, line {line}." in cli(ws, "status").err
 
 
 def test_an_undated_tax_rate_is_noticed_although_no_day_changes(issued_ring, cli):
@@ -178,6 +190,7 @@ def test_a_month_closes_only_when_all_is_billed(settled_ring, cli):
     assert "fix.csv: has new readings" in refusal()
     ws.settled(*LATE_MARCH)
     assert "notes or remittances due" in refusal()
+    assert "has not begun" in cli(ws, "close", "2225-03", "--as-is").err
     assert cli(ws, "close", "2025-03", "--as-is").code == 0
     assert cli(ws, "close", "2025-03").out == "2025-03 is already closed.\n"
     assert ws.value("SELECT count(*) FROM closings") == 1

@@ -109,10 +109,26 @@ class Causes:
         where = self._workspace.file.where(era, change.section, change.key)
         text = f"{where}: {change.name} is now {change.after}, and was {change.before}"
         if (change.section, change.key) in FIXED_KEYS:
-            return Cause(text, _CANNOT_BE_DATED)
+            refused = " Until then nothing can be invoiced." * (change.key == "currency")
+            return Cause(text, _CANNOT_BE_DATED + refused)
+        if entry := self._later_entry_with_old_value(day, change):
+            return Cause(
+                text, f"If the date of the [[changes]] entry has slipped, correct it: {entry}."
+            )
         if era.entry_of(change.section, change.key) is None:
             return Cause(text, _DATE_THE_SETTING)
         return Cause(text, "If a [[changes]] entry is not meant for these days, correct its date.")
+
+    def _later_entry_with_old_value(self, day: date, change: SettingChange) -> str | None:
+        """Where it stands. It may have applied on this day, until its date was moved."""
+        workspace = self._workspace
+        for era in (era for era in workspace.eras if era.first_day > day):
+            for later in changed_settings(
+                workspace.rules_on(day), workspace.rules_on(era.first_day)
+            ):
+                if (later.name, later.after) == (change.name, change.before):
+                    return workspace.file.where(era.written, change.section, change.key)
+        return None
 
     def _files(self, old: _Inputs, new: _Inputs, day: date | None) -> Iterator[Cause]:
         """The files that differ, among those with readings for `day` if it is given."""

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from gridtoll.audit.issued import notices, pending_changes
 from gridtoll.billing.outcome import Invoicing
-from gridtoll.errors import GridtollError
+from gridtoll.errors import GridtollError, InputError
 from gridtoll.periods import days_of_month
 from gridtoll.readings.ingest import ingest
 from gridtoll.settlement.plan import Planner
@@ -20,6 +20,8 @@ from gridtoll.workspace.model import Workspace
 
 def close(workspace: Workspace, months: list[str], reason: str | None, *, as_is: bool) -> list[str]:
     """Close all of the months or none, and return those that were open."""
+    if days_of_month(months[-1])[0] > workspace.calendar.today():
+        raise InputError(f"{months[-1]} has not begun, so nothing was closed. Correct the month.")
     with writing(workspace.root, existing=True) as lake:
         still_open = [month for month in months if month not in closed_months(lake)]
         if still_open and not as_is:

@@ -11,10 +11,12 @@ from gridtoll.billing.ledger import Ledger, month_terms
 from gridtoll.errors import some
 from gridtoll.periods import spans
 from gridtoll.settlement.plan import Planner
+from gridtoll.settlement.sources import stands_for
 from gridtoll.storage.batches import Batch, batches_by_month
 from gridtoll.storage.runs import run_at
 
 _MOST_CAUSES = 8
+_UNDONE = Cause("The inputs are back to those that were billed, which causes no note")
 
 
 @dataclass
@@ -59,7 +61,12 @@ def _pending(planner: Planner, causes: Causes, month: str, batches: list[Batch])
         basis = run_at(planner.lake, day, billed[day]) if day in billed else latest
         if day in overtaken or (not latest.settled and batches):
             found.unsettled.append(day)
-        if day in overtaken or basis != latest:
+        if day in overtaken and basis != latest and stands_for(planner.lake, basis, overtaken[day]):
+            found.add([_UNDONE], [day])
+        elif day in overtaken or (basis.fingerprint, basis.release) != (
+            latest.fingerprint,
+            latest.release,
+        ):
             found.add(causes.between(basis, overtaken.get(day, latest)), [day])
     if batches:
         _add_changes_to_the_bill(planner, batches, found)

@@ -8,6 +8,7 @@ from gridtoll.billing.issue import Issue
 from gridtoll.billing.ledger import Ledger, standing_invoices
 from gridtoll.billing.terms import MonthTerms, Tax
 from gridtoll.errors import some
+from gridtoll.periods import spans
 from gridtoll.storage.batches import Batch
 from gridtoll.workspace.model import Workspace
 
@@ -58,7 +59,7 @@ def other_tax(
     )
 
 
-def about_tax(workspace: Workspace, due: Due) -> Iterator[str]:
+def about_tax(workspace: Workspace, issue: Issue, due: Due) -> Iterator[str]:
     invoices = [document for document in due.documents if document.kind == "invoice"]
     untaxed = [
         document.party_id
@@ -72,6 +73,19 @@ def about_tax(workspace: Workspace, due: Due) -> Iterator[str]:
         yield (
             f"The issuer has a VAT id, but no tax is charged to {some(untaxed)}. Set [invoice] "
             "tax_rate, or their tax_category in parties.csv. `invoice --reissue` mends issued ones."
+        )
+    if noted := [d.party_id for d in invoices if d.terms.tax.note and d.terms.tax.rate]:
+        yield (
+            f"Tax is charged to {some(noted)} despite a tax_note. Set their tax_category in "
+            "parties.csv, or empty the note."
+        )
+    rate = issue.settings.tax_rate
+    other_days = [day for day in issue.days if workspace.settings_on(day).invoice.tax_rate != rate]
+    if invoices and other_days:
+        yield (
+            f"invoice.tax_rate changes within {issue.month}. A month bears the rate of its last "
+            f"billed day, {rate.normalize():f}, and so does {spans(other_days)}. If that is not "
+            "meant, date the change on the first of a month."
         )
     unregistered = [
         document.party_id
@@ -113,7 +127,11 @@ def about_date(issue: Issue, ledger: Ledger, due: Due, today: date) -> Iterator[
     """A date that looks like a slip. Drafts of a month that is still running bear today's."""
     if not due or (issue.draft and issue.issue_date == today):
         return
-    earlier = [ledger.accounts[d.party_id].documents[-1] for d in due.documents if d.corrects]
+    earlier = [
+        ledger.accounts[d.party_id].documents[-1]
+        for d in due.documents
+        if d.corrects and not d.cancels
+    ]
     if issue.issue_date < issue.days[-1]:
         doubt = f"is before the last billed day, {issue.days[-1]}"
     elif later := [document for document in earlier if document.issue_date > issue.issue_date]:

@@ -1,6 +1,7 @@
 """What a month comes to: each party's lines and each owner's due, in whole minor units."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import NamedTuple
@@ -155,7 +156,7 @@ def exact_lines(days: list[DayCharges]) -> dict[str, Lines]:
     return {party: dict(sorted(exact[party].items())) for party in sorted(exact)}
 
 
-def part_days_by_party(runs: list[Run]) -> dict[str, dict[Item, list[date]]]:
+def part_days_by_party(runs: Sequence[Run]) -> dict[str, dict[Item, list[date]]]:
     """The days of each line that only some of the runs have."""
     days: dict[tuple[str, Item], set[date]] = defaultdict(set)
     for run in runs:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from datetime import date
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 from gridtoll.billing.assets import AssetAmounts
@@ -79,16 +80,30 @@ class Document:
         return self.before.get(item, NO_LINE).amount, self.after.get(item, NO_LINE).amount
 
     def period(self, billed_days: list[date]) -> list[date]:
-        """The days of supply. A cancellation has those of what it cancels."""
+        """The month's billed days. A cancellation has those of what it cancels."""
         cancelled = [run.day for run in self.runs_before] if self.cancels else []
         return cancelled or billed_days
 
     def tariffs(self) -> list[TariffSpan]:
-        return tariff_spans(self.runs_after or self.runs_before)
+        return self._tariffs_after or self._tariffs_before
 
-    def weights(self) -> dict[str, list[float]]:
-        """A method that a correction took out of the tariff has those that it was billed with."""
-        return method_weights(self.runs_before) | method_weights(self.runs_after)
+    @cached_property
+    def _tariffs_before(self) -> list[TariffSpan]:
+        return tariff_spans(self.runs_before)
+
+    @cached_property
+    def _tariffs_after(self) -> list[TariffSpan]:
+        return tariff_spans(self.runs_after)
+
+    def weights(self, item: Item) -> list[float]:
+        """A line that a correction took away has those that it was billed with."""
+        spans = self._tariffs_after if item in self.after else self._tariffs_before
+        return method_weights(spans, item.method, self.part_days.get(item))
+
+    def only_weight(self, item: Item) -> float | None:
+        """The line's weight, if it has the same on all its days."""
+        weights = self.weights(item)
+        return weights[0] if len(weights) == 1 else None
 
 
 @dataclass(frozen=True)
@@ -139,10 +154,11 @@ def tariff_spans(runs: list[Run]) -> list[TariffSpan]:
     return spans
 
 
-def method_weights(runs: list[Run]) -> dict[str, list[float]]:
-    """Each billed method's different weights over these runs, in order of time."""
-    spans = tariff_spans(runs)
-    return {
-        method: list(dict.fromkeys(span.weights.get(method, 0.0) for span in spans))
-        for method in {method for span in spans for method in span.weights}
-    }
+def method_weights(spans: list[TariffSpan], method: str, days: list[date] | None) -> list[float]:
+    """The method's different weights in order of time, on these days or else on all."""
+    weights = (
+        span.weights[method]
+        for span in spans
+        if method in span.weights and (days is None or set(days) & set(span.days))
+    )
+    return list(dict.fromkeys(weights))

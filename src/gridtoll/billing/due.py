@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from datetime import date
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 from gridtoll.billing.assets import itemised
@@ -15,6 +15,7 @@ from gridtoll.billing.ledger import Account, Ledger
 from gridtoll.billing.reasons import Reason, Reasons
 from gridtoll.billing.terms import Party, Tax, Terms
 from gridtoll.schemas.master import PARTIES, Row
+from gridtoll.storage.runs import Run
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,7 @@ class Drafter:
         self._issue, self._ledger, self._bill, self._parties = issue, ledger, bill, parties
         self._given = [Reason.given(reason)] if reason and reason.strip() else []
         self._reasons = Reasons(ledger.lake)
+        self._part_days_by_party = cache(part_days_by_party)
 
     def due(self, reissue: Reissue) -> Due:
         """An invoice for each party that has none, a note for each whose total differs, and a
@@ -102,9 +104,8 @@ class Drafter:
     def _estimates(self) -> dict[str, Estimates]:
         return estimates_by_party(self._issue.runs)
 
-    @cached_property
-    def _part_days(self) -> dict[str, dict[Item, list[date]]]:
-        return part_days_by_party(self._issue.runs)
+    def _part_days(self, party: str, runs: list[Run]) -> dict[Item, list[date]]:
+        return self._part_days_by_party(tuple(runs)).get(party, {})
 
     def _billing(self, party: str, terms: Terms, before: Lines) -> Document:
         after = self._bill.lines.get(party, {})
@@ -118,7 +119,7 @@ class Drafter:
             runs_after=self._issue.runs,
             tax=tax,
             estimates=self._estimates.get(party, Estimates()),
-            part_days=self._part_days.get(party, {}),
+            part_days=self._part_days(party, self._issue.runs),
         )
 
     def _invoice(self, party: str) -> Document:
@@ -130,8 +131,14 @@ class Drafter:
         if issuer := self._parties.get(terms.issuer.party_id):
             paid_to = terms.issuer.model_copy(update={"iban": issuer["iban"]})
             terms = terms.model_copy(update={"issuer": paid_to})
-        return replace(
+        note, billed_on = (
             self._billing(party, terms, account.lines),
+            self._part_days(party, account.runs),
+        )
+        gone = {item: days for item, days in billed_on.items() if item not in note.after}
+        return replace(
+            note,
+            part_days=note.part_days | gone,
             runs_before=account.runs,
             corrects=account.documents[0],
             reasons=self._given + self._reasons.for_party(party, account.runs, self._issue.runs),
@@ -153,6 +160,7 @@ class Drafter:
             tax=-account.tax,
             corrects=account.documents[0],
             cancels=account.documents,
+            part_days=self._part_days(party, account.runs),
             reasons=reasons,
         )
         if party not in self._bill.lines:

@@ -19,7 +19,7 @@ def require_same_currency(lake: Lake, workspace: Workspace, of_month: list[Batch
             raise InputError(
                 f"{where}: {batch.month} was issued in {batch.record.currency}, so nothing can be "
                 f"invoiced in {currency}. Set [settlement] currency back, and start a new "
-                "workspace for the other currency."
+                "workspace, with another [invoice] series, for the other currency."
             )
 
 

@@ -10,6 +10,7 @@ from gridtoll.billing.bill import Frame
 from gridtoll.billing.terms import MonthTerms
 from gridtoll.errors import InputError
 from gridtoll.money import in_currency, minor_unit
+from gridtoll.periods import days_of_month
 from gridtoll.schemas.settings import Invoice
 from gridtoll.storage.lake import digest, file_digest
 from gridtoll.storage.runs import Run
@@ -35,6 +36,14 @@ class Request:
                 raise InputError(
                     "gridtoll.toml: [invoice] issuer is missing. Set it to a party_id."
                 )
+
+    def check_date(self, workspace: Workspace, month: str) -> None:
+        """Refuses what can only be a slip, such as a wrong year."""
+        first, today = days_of_month(month)[0], workspace.calendar.today()
+        if self.issue_date and self.issue_date < first:
+            raise InputError(f"--date {self.issue_date} is before {month} began. Correct it.")
+        if self.issue_date and self.issue_date > max(first, today) + timedelta(days=366):
+            raise InputError(f"--date {self.issue_date} is more than a year ahead. Correct it.")
 
 
 @dataclass(frozen=True)

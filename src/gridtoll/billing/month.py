@@ -34,6 +34,7 @@ def invoice_month(planner: Planner, month: str, intake: Intake, request: Request
     require_same_currency(lake, workspace, ledger.batches)
     runs = _runs_to_bill(planner, ledger, result)
     _require_read_inbox(intake, result)
+    request.check_date(workspace, month)
     issue = _issue_of(planner, month, runs, ledger, request)
 
     days = [DayCharges.of(run) for run in runs]
@@ -44,7 +45,7 @@ def invoice_month(planner: Planner, month: str, intake: Intake, request: Request
     result.warnings += [
         *omissions(workspace, issue, ledger, days),
         *about_other_calendars(lake, workspace, month),
-        *advice.about_tax(workspace, due),
+        *advice.about_tax(workspace, issue, due),
         *advice.about_old_terms(workspace, issue, ledger, drafter, due),
         *advice.about_date(issue, ledger, due, workspace.calendar.today()),
     ]

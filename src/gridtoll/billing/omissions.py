@@ -22,6 +22,7 @@ def omissions(
         *_unrecovered_cost(issue, days),
         *_dropped_days(workspace, issue, ledger),
         *(str(gap) for gap in gaps_between_rows(workspace.tables) if overlap(gap.days, month)),
+        *_unused_columns(workspace),
         *_unused_readings(issue),
         *_losses_without_charge(issue, days),
     ]
@@ -43,6 +44,14 @@ def _dropped_days(workspace: Workspace, issue: Issue, ledger: Ledger) -> Iterato
         yield (
             f"[settlement] start or end now leaves out {spans(dropped)}, which was invoiced and "
             "is credited back. If that is not meant, set the date back and invoice again."
+        )
+
+
+def _unused_columns(workspace: Workspace) -> Iterator[str]:
+    if workspace.unused_columns:
+        yield (
+            f"These columns are not used: {some(workspace.unused_columns, 12)}. If one is meant to "
+            "bear on the bill, give it the manual's name, such as tax_rate or valid_to."
         )
 
 

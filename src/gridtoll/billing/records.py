@@ -83,7 +83,6 @@ def remittance_rows(issue: Issue, statement: Statement, batch: Batch) -> list[Ro
 
 
 def _line_rows(document: Document) -> list[Row]:
-    weights = document.weights()
     return [
         {
             "invoice_number": document.number,
@@ -92,17 +91,11 @@ def _line_rows(document: Document) -> list[Row]:
             "transaction_id": item.transaction_id or None,
             "energy_mwh": line.energy_mwh,
             "amount": from_micro(line.amount),
-            "tariff_weight": only_weight(weights, item.method),
+            "tariff_weight": document.only_weight(item),
             "amount_before": from_micro(document.amounts(item)[0]),
         }
         for item, line in document.lines.items()
     ]
-
-
-def only_weight(weights: dict[str, list[float]], method: str) -> float | None:
-    """The method's weight, if it has the same throughout the month."""
-    own = weights.get(method, [])
-    return own[0] if len(own) == 1 else None
 
 
 def _asset_rows(issue: Issue, statement: Statement) -> list[Row]:

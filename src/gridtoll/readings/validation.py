@@ -99,7 +99,7 @@ def _run(
 
 def validate(assembly: Assembly, dispatch: Dispatch, grid: Grid, rules: Rules) -> Validation:
     validation = Validation([], [])
-    _check_tags(assembly, dispatch, grid, rules, validation)
+    _check_tags(assembly, dispatch, rules, validation)
     # Balance means nothing while readings are missing, and the estimator has its own test.
     sound = not any(item.severity == "error" for item in validation.findings)
     if sound and rules.power_flow.model != "estimated":
@@ -126,9 +126,7 @@ def _never_read(series: Series, periods: int) -> str:
     )
 
 
-def _check_tags(
-    assembly: Assembly, dispatch: Dispatch, grid: Grid, rules: Rules, into: Validation
-) -> None:
+def _check_tags(assembly: Assembly, dispatch: Dispatch, rules: Rules, into: Validation) -> None:
     readings, found, quality = assembly.readings, assembly.gathered, rules.quality
     series, values = readings.series, readings.values
     limits = np.array([suites.value_range(s.kind, s.quantity, quality) for s in series])
@@ -190,7 +188,9 @@ def _check_tags(
 
     def unknown(row: int) -> tuple[str, str]:
         tag = strange[row - len(series)]
-        hint = suggestion(tag, grid.points.ids) if row - len(series) < 10 else ""
+        # A point that has its readings is another meter, however like its name.
+        unread = (series[i].element_id for i in np.flatnonzero(assembly.missing.any(axis=1)))
+        hint = suggestion(tag, unread) if row - len(series) < 10 else ""
         return (
             f"{found.unknown[tag]}: the tag {tag!r} is unknown on this day{hint}, so its "
             "readings are not used. Add it to the master data or to tags.csv. If it is there, "

@@ -12,8 +12,17 @@ from babel.numbers import get_currency_precision
 
 from gridtoll.analysis.explain_invoice import components
 from gridtoll.analysis.span import Span, billed_days
-from gridtoll.billing.bill import DayCharges, Frame, Item, Lines, bill_of, exact_lines, net_of
-from gridtoll.billing.documents import method_weights
+from gridtoll.billing.bill import (
+    DayCharges,
+    Frame,
+    Item,
+    Lines,
+    bill_of,
+    exact_lines,
+    net_of,
+    part_days_by_party,
+)
+from gridtoll.billing.documents import method_weights, tariff_spans
 from gridtoll.billing.estimates import Estimates, estimates_by_party
 from gridtoll.billing.ledger import Ledger
 from gridtoll.errors import InputError, suggestion
@@ -46,7 +55,7 @@ def write_party_report(root: Path, month: str, party_id: str) -> Path:
         settlement = master.settings.settlement
         places = get_currency_precision(settlement.currency)
         tables = {
-            "lines": _lines(span, lines),
+            "lines": _lines(span, party_id, lines),
             "branches": _branches(span, party_id, net_of(lines), minor_unit(settlement.currency)),
             "documents": documents,
             "assets": _assets(ledger, party_id),
@@ -85,24 +94,26 @@ def _charged(day: DayCharges, party_id: str) -> Decimal:
     return sum(own["billed_amount"].to_pylist(), Decimal(0))
 
 
-def _lines(span: Span, lines: Lines) -> Listing:
+def _lines(span: Span, party_id: str, lines: Lines) -> Listing:
     """A transaction's ends are summed, since one of them may be another party's point."""
 
     def subject(item: Item) -> str:
         return f"transaction {item.transaction_id}" if item.transaction_id else item.point_id
 
     amounts, energy = Counter[tuple[str, str]](), dict[tuple[str, str], float]()
+    tariffs, part_days = tariff_spans(span.runs), part_days_by_party(span.runs).get(party_id, {})
+    weights: dict[tuple[str, str], list[float]] = {}
     for item, line in lines.items():
         key = (subject(item), item.method)
         amounts[key] += line.amount
         # Both ends of a transaction have its energy.
         energy[key] = max(energy.get(key, 0.0), line.energy_mwh)
-    weights = method_weights(span.runs)
+        weights[key] = method_weights(tariffs, item.method, part_days.get(item))
     rows = [
         (
             name,
             method,
-            " / ".join(f"{w:g}" for w in weights[method]),
+            " → ".join(f"{w:g}" for w in weights[name, method]),
             energy[name, method],
             from_micro(amount),
         )

@@ -64,8 +64,8 @@ def open_workspace(root: Path | str) -> Workspace:
         )
         for era in file.eras
     ]
-    notes = list(dict.fromkeys(report.notes))
-    return Workspace(root, file.settings, file, eras, tables, listed_buses or [], notes)
+    notes, unused = list(dict.fromkeys(report.notes)), list(dict.fromkeys(report.unused_columns))
+    return Workspace(root, file.settings, file, eras, tables, listed_buses or [], notes, unused)
 
 
 def _refusal(problems: list[str]) -> InputError:

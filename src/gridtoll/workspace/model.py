@@ -48,6 +48,8 @@ class Workspace:
     listed_buses: list[Row]
     """buses.csv as written."""
     notes: list[str]
+    unused_columns: list[str]
+    """Of the master data, each with its file."""
 
     @cached_property
     def calendar(self) -> Calendar:

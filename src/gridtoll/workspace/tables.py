@@ -36,6 +36,7 @@ class Report:
 
     problems: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    unused_columns: list[str] = field(default_factory=list)
 
     def add(self, row: Row, column: str, problem: str) -> None:
         self.problems.append(f"{row['_where']}, column {column}: {problem}")
@@ -137,6 +138,7 @@ class _Reader:
                 )
             else:
                 self.report.notes.append(f"{name}: column {cell} is not used.")
+                self.report.unused_columns.append(f"{cell} in {name}")
         return {column: header.index(column) for column in self.table.names if column in header}
 
     def rows(self) -> list[Row]:

@@ -1,5 +1,6 @@
 // One layout for invoices, notes and remittance statements, in Typst.
-// For another language, translate the first part. Keep each {name} as it is.
+// For another language, translate the first part. Keep each {name}, and each key
+// before a colon, as it is.
 
 #let language = "en"
 #let decimal-mark = "."
@@ -110,11 +111,20 @@
 #let is-remittance = d.kind.starts-with("remittance")
 #let shows-changes = d.kind not in ("invoice", "remittance")
 
+#assert(
+  decimal-mark != thousands-mark,
+  message: "\"" + decimal-mark + "\" is both decimal-mark and thousands-mark",
+)
+#assert(
+  ("[year", "[month", "[day").all(part => part in date-format),
+  message: "\"" + date-format + "\" lacks one of [year], [month] and [day]",
+)
+
 #let filled(sentence, values) = sentence.replace(
-  regex("\{([^{}]*)\}"),
+  regex("\{([^{}]*)\}|[{}]"),
   found => {
     let name = found.captures.first()
-    assert(name in values, message: found.text + " is unknown in \"" + sentence + "\"")
+    assert(name in values.keys(), message: found.text + " is unknown in \"" + sentence + "\"")
     values.at(name)
   },
 )
@@ -313,7 +323,7 @@
   )
   (
     payment,
-    (words.at(d.tax.category, default: none), d.tax.note).filter(part => part != none).join(" "),
+    (if d.tax.category != "standard" { words.at(d.tax.category) }, d.tax.note).filter(part => part != none).join(" "),
     if d.kind != "cancellation" {
       say("estimates", ..shares) + if "others" in shares { " " + say("estimates_of_others", ..shares) }
     },

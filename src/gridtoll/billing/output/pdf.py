@@ -53,16 +53,13 @@ class Typesetter:
         return f"{self.issue.money(micro):f}"
 
     def document(self, document: Document) -> bytes:
-        tax, estimates, weights = document.terms.tax, document.estimates, document.weights()
+        tax, estimates = document.terms.tax, document.estimates
         content = {
             "kind": document.title,
             "period": consecutive(document.period(self.issue.days)),
             "cancels": [_reference(earlier) for earlier in document.cancels],
             "replaces": _reference(document.replaces),
-            "lines": [
-                self._line(document, item, line, weights.get(item.method, []))
-                for item, line in document.lines.items()
-            ],
+            "lines": [self._line(document, item, line) for item, line in document.lines.items()],
             "totals": self._totals(net_of(document.before), net_of(document.after), document.tax),
             "tax": {"category": tax.category, "percent": tax.percent, "note": tax.note},
             "estimates": {
@@ -80,14 +77,14 @@ class Typesetter:
         }
         return self._render(document, content)
 
-    def _line(self, document: Document, item: Item, line: Line, weights: list[float]) -> Content:
+    def _line(self, document: Document, item: Item, line: Line) -> Content:
         rate, (before, after) = mean_rate(document, line), document.amounts(item)
         return {
             "point": item.point_id,
             "transaction": item.transaction_id or None,
             "method": item.method,
             "days": consecutive(document.part_days.get(item, ())),
-            "weights": [_weight(weight) for weight in weights],
+            "weights": [_weight(weight) for weight in document.weights(item)],
             "energy_mwh": f"{line.energy_mwh:.3f}"
             if line.energy_mwh or not document.corrects
             else None,
@@ -171,12 +168,19 @@ class Typesetter:
             return InputError(
                 f"{settings.logo}: {start}: {message}. Save the logo again, as a PNG."
             )
-        place = re.search(r"document\.typ:(\d+)", getattr(problem, "diagnostic", ""))
-        line = f", line {place[1]}" if place else ""
+        line = f", line {number}" if (number := self._line_at_fault(problem)) else ""
         return InputError(
             f"{settings.template}{line}: {start}: {message}. Correct the template; `gridtoll "
             "template` prints the one to start from."
         )
+
+    def _line_at_fault(self, problem: typst.TypstError) -> int | None:
+        """The template's own assertions quote the faulty text, which stands far above them."""
+        if quoted := re.search(r'assertion failed: .*?(".*")', str(problem)):
+            before, found, _ = self._template().partition(quoted[1])
+            return before.count("\n") + 1 if found else None
+        place = re.search(r"document\.typ:(\d+)", getattr(problem, "diagnostic", ""))
+        return int(place[1]) if place else None
 
 
 def _reference(reference: Reference | None) -> Content | None:

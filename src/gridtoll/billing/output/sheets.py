@@ -7,7 +7,6 @@ from gridtoll.billing.bill import Line
 from gridtoll.billing.documents import Document, Statement
 from gridtoll.billing.due import Due
 from gridtoll.billing.issue import Issue
-from gridtoll.billing.records import only_weight
 from gridtoll.billing.terms import Terms
 from gridtoll.files.writing import as_csv
 from gridtoll.money import MICRO
@@ -29,7 +28,7 @@ def mean_rate(document: Document, line: Line) -> float | None:
 
 
 def document_lines(issue: Issue, document: Document) -> list[Row]:
-    weights, rows = document.weights(), []
+    rows = []
     for item, line in document.lines.items():
         rate, (before, after) = mean_rate(document, line), document.amounts(item)
         rows.append(
@@ -43,7 +42,7 @@ def document_lines(issue: Issue, document: Document) -> list[Row]:
                 "rate_per_mwh": None if rate is None else Decimal(f"{rate:.6f}"),
                 "amount": issue.money(line.amount),
                 "currency": issue.currency,
-                "tariff_weight": only_weight(weights, item.method),
+                "tariff_weight": document.only_weight(item),
                 "amount_before": issue.money(before),
                 "amount_after": issue.money(after),
             }

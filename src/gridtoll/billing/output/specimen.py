@@ -23,7 +23,7 @@ _RATE = Decimal("0.2")
 
 
 def try_template(root: Path, settings: Invoice, currency: str) -> None:
-    """Raises what invoicing would, for an invoice, a note, a cancellation and two remittances."""
+    """Raises what invoicing would, for each kind of document and of tax."""
     issue = Issue(
         month="2025-01",
         days=_DAYS,
@@ -51,12 +51,16 @@ def try_template(root: Path, settings: Invoice, currency: str) -> None:
     )
     note = replace(invoice, before=high, after=low, tax=-MICRO, corrects=earlier, reasons=reasons)
     cancellation = replace(note, after={}, tax=-2 * MICRO, cancels=[earlier])
+    untaxed = [
+        replace(invoice, terms=terms.model_copy(update={"tax": Tax(category=category)}), tax=0)
+        for category in ("reverse_charge", "exempt", "outside")
+    ]
     paid = {Asset(ASSETS, "B"): MICRO}
     statement = Statement(party.party_id, terms, {}, paid, "remittance")
     correction = replace(statement, title="remittance_correction", corrects=earlier)
     with tempfile.TemporaryDirectory() as scratch:
         typesetter = Typesetter(issue, Path(scratch))
-        for document in (invoice, note, cancellation):
+        for document in (invoice, note, cancellation, *untaxed):
             typesetter.document(document)
         for paper in (statement, correction):
             typesetter.statement(paper)

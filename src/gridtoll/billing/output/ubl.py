@@ -122,9 +122,8 @@ class _Writer:
             _party(parent, party, with_vat=self.category != "O")
         self._payment()
         self._totals()
-        weights = self.document.weights()
         for number, (item, line) in enumerate(self.document.lines.items(), 1):
-            self._line(number, item, line, weights.get(item.method, []))
+            self._line(number, item, line, self.document.weights(item))
         indent(self.root)
         return bytes(tostring(self.root, encoding="utf-8", xml_declaration=True))
 
