@@ -4,7 +4,7 @@ import datetime as dt
 
 from prefect import flow
 
-from gridtoll.audit.closing import refuse_if_wanted
+from gridtoll.audit.closing import require_nothing_to_invoice
 from gridtoll.billing.issue import Request
 from gridtoll.billing.outcome import IncompleteInvoicingError, Invoicing
 from gridtoll.errors import GridtollError
@@ -64,7 +64,7 @@ def invoice(
         finally:
             load(lake)
         if month and result.passed_over:
-            refuse_if_wanted(planner, result)
+            require_nothing_to_invoice(planner, result)
     summarise_invoicing(result)
     if result.out_of_date or result.refusals:
         raise IncompleteInvoicingError(result)

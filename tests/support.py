@@ -22,6 +22,8 @@ from pypdf import PdfReader
 REPOSITORY = Path(__file__).parent.parent
 DAY = date(2025, 1, 15)
 LATE_MARCH = (date(2025, 3, 28), date(2025, 3, 31))
+MARCH_INVOICES = "invoices/2025-03"
+SWAPPED_HOUR = "timestamp,A,B\n2025-03-28 12:00,30,60\n"
 SETTINGS = """\
 [settlement]
 timezone = "UTC"
@@ -245,6 +247,12 @@ def ring_readings(first, last, minutes=60):
         rows.append([local.isoformat(), 90, *((60, 30) if 8 <= local.hour < 20 else (30, 60))])
         moment += timedelta(minutes=minutes)
     return rows
+
+
+def corrected(ws, **options):
+    """Swap the ring's loads for one day hour of late March, and issue the notes."""
+    ws.deliver(SWAPPED_HOUR, "fix.csv")
+    return ws.settled(*LATE_MARCH).invoice("2025-03", issue=True, **options)
 
 
 def pdf_text(path):

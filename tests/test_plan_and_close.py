@@ -6,9 +6,8 @@ from decimal import Decimal
 
 import pytest
 
-from tests.support import LATE_MARCH, nets, ring_readings
+from tests.support import LATE_MARCH, SWAPPED_HOUR, nets, ring_readings
 
-SWAPPED_HOUR = "timestamp,A,B\n2025-03-28 12:00,30,60\n"
 SETTLE = ("settle", "--date", "2025-03-31")
 
 

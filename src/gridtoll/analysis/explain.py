@@ -186,7 +186,7 @@ def _listing(span: Span, subject: Subject, method: str, found: Breakdown) -> Lis
         share = round(use.amount / use.cost, 6) if use.cost else None
         cost = from_micro(round(use.cost * MICRO))
         rows.append((method, "branch", branch, *means, share, cost, from_micro(amount)))
-    rest = [("earlier_release", found.earlier_release)] * bool(found.earlier_release)
+    rest = [("earlier_release", found.earlier_release)] if found.earlier_release else []
     rest += [("residual", found.residual), ("total", found.total)]
     rows += [(method, item, *[None] * 5, from_micro(amount)) for item, amount in rest]
     weights = dict.fromkeys(tariff_weights(run.rules).get(method, 0) for run in span.runs)

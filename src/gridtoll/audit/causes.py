@@ -42,6 +42,10 @@ _DATE_THE_NETWORK = (
     "If the network is meant from a later date on, put the old file back, and name the new one as "
     "network.file in a [[changes]] entry."
 )
+_BY_OTHER_SETTINGS = "is read by other settings"
+_NARROW_THE_SOURCE = (
+    "If the settings are meant for newer files only, narrow their [[sources]] pattern."
+)
 
 
 class Cause(NamedTuple):
@@ -72,6 +76,8 @@ class _Inputs(NamedTuple):
 
 
 class Causes:
+    """Compares a day's run with a later run or with a job, and words the differences."""
+
     def __init__(self, planner: Planner) -> None:
         self._lake, self._workspace = planner.lake, planner.workspace
         self._first_day = min(planner.history, default=date.max)
@@ -109,7 +115,7 @@ class Causes:
         where = self._workspace.file.where(era, change.section, change.key)
         text = f"{where}: {change.name} is now {change.after}, and was {change.before}"
         if (change.section, change.key) in FIXED_KEYS:
-            refused = " Until then nothing can be invoiced." * (change.key == "currency")
+            refused = " Until then nothing can be invoiced." if change.key == "currency" else ""
             return Cause(text, _CANNOT_BE_DATED + refused)
         if entry := self._later_entry_with_old_value(day, change):
             return Cause(
@@ -121,11 +127,9 @@ class Causes:
 
     def _later_entry_with_old_value(self, day: date, change: SettingChange) -> str | None:
         """Where it stands. It may have applied on this day, until its date was moved."""
-        workspace = self._workspace
+        workspace, rules = self._workspace, self._workspace.rules_on(day)
         for era in (era for era in workspace.eras if era.first_day > day):
-            for later in changed_settings(
-                workspace.rules_on(day), workspace.rules_on(era.first_day)
-            ):
+            for later in changed_settings(rules, workspace.rules_on(era.first_day)):
                 if (later.name, later.after) == (change.name, change.before):
                     return workspace.file.where(era.written, change.section, change.key)
         return None
@@ -144,15 +148,13 @@ class Causes:
             elif first_edition(was[sha256]) == first_edition(key):
                 fate = "is read otherwise by a later release"
             elif old.rules.settlement == new.rules.settlement:
-                fate = "is read by other settings"
+                fate = _BY_OTHER_SETTINGS
             else:
                 continue
             by_fate.setdefault(fate, []).append(self._readings(key).parts[0])
         for fate, names in by_fate.items():
-            advice = (
-                "If the settings are meant for newer files only, narrow their [[sources]] pattern."
-            )
-            yield Cause(f"{some(sorted(names), 3)}: {fate}", advice * fate.endswith("settings"))
+            advice = _NARROW_THE_SOURCE if fate == _BY_OTHER_SETTINGS else ""
+            yield Cause(f"{some(sorted(names), 3)}: {fate}", advice)
 
     def _grid(self, day: date, old: str, new: str) -> list[Cause]:
         if (key := (old, new, self._workspace.epoch(day))) not in self._of_grid:

@@ -45,9 +45,9 @@ def reopen(root: Path, months: list[str], reason: str | None) -> list[str]:
     return closed
 
 
-def refuse_if_wanted(planner: Planner, result: Invoicing) -> None:
-    """For a month that was asked for by name and passed over. Only a closed one for which nothing
-    waits is then in order."""
+def require_nothing_to_invoice(planner: Planner, result: Invoicing) -> None:
+    """Refuses a month that `invoice` was asked for and passed over, unless it is closed and no
+    change waits for it."""
     waiting = notices([p for p in pending_changes(planner) if p.month == result.month])
     if waiting or result.month not in planner.closed:
         raise GridtollError("\n".join(waiting or result.warnings))

@@ -19,7 +19,7 @@ from gridtoll.periods import days_of_month, month_of, spans
 from gridtoll.readings.ingest import ingest
 from gridtoll.schemas.findings import for_any_day
 from gridtoll.settlement.calculation import allocate, solve
-from gridtoll.settlement.comparison import differences
+from gridtoll.settlement.comparison import is_reproduced
 from gridtoll.settlement.inputs import validated
 from gridtoll.settlement.job import Job
 from gridtoll.settlement.plan import Planner
@@ -72,6 +72,8 @@ class Forecast:
 
 
 class _Rehearsal(NamedTuple):
+    """A day that was calculated and not stored."""
+
     charges: DayCharges | None
     error: str = ""
     """Why the day would be blocked, if it has no charges."""
@@ -147,7 +149,7 @@ class _Forecaster:
         except BlockedError as blocked:
             error = for_any_day(str(blocked).splitlines()[0])
             return None if standing and not standing.settled else _Rehearsal(None, error)
-        if standing and standing.settled and not any(differences(standing, tables)):
+        if standing and is_reproduced(standing, tables):
             return None
         return _Rehearsal(DayCharges.forecast(job.day, job.rules.settlement, tables))
 

@@ -121,7 +121,8 @@ def _period_sums(run: Run) -> Iterator[str]:
 
 
 def _missing_closings(lake: Lake) -> Iterator[str]:
-    if [entry.sequence for entry in closings(lake)] != list(range(1, len(closings(lake)) + 1)):
+    sequences = [entry.sequence for entry in closings(lake)]
+    if sequences != list(range(1, len(sequences) + 1)):
         yield "lake/closings: an entry is missing."
 
 

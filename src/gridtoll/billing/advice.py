@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterator
 from datetime import date, timedelta
 
+from gridtoll.billing.documents import Document
 from gridtoll.billing.due import Drafter, Due
 from gridtoll.billing.issue import Issue
 from gridtoll.billing.ledger import Ledger, standing_invoices
@@ -61,6 +62,14 @@ def other_tax(
 
 def about_tax(workspace: Workspace, issue: Issue, due: Due) -> Iterator[str]:
     invoices = [document for document in due.documents if document.kind == "invoice"]
+    yield from _untaxed(workspace, invoices)
+    yield from _taxed_despite_note(invoices)
+    if invoices:
+        yield from _rate_changes_within_month(workspace, issue)
+    yield from _reverse_charge_without_vat_id(invoices)
+
+
+def _untaxed(workspace: Workspace, invoices: list[Document]) -> Iterator[str]:
     untaxed = [
         document.party_id
         for document in invoices
@@ -74,19 +83,28 @@ def about_tax(workspace: Workspace, issue: Issue, due: Due) -> Iterator[str]:
             f"The issuer has a VAT id, but no tax is charged to {some(untaxed)}. Set [invoice] "
             "tax_rate, or their tax_category in parties.csv. `invoice --reissue` mends issued ones."
         )
+
+
+def _taxed_despite_note(invoices: list[Document]) -> Iterator[str]:
     if noted := [d.party_id for d in invoices if d.terms.tax.note and d.terms.tax.rate]:
         yield (
             f"Tax is charged to {some(noted)} despite a tax_note. Set their tax_category in "
             "parties.csv, or empty the note."
         )
+
+
+def _rate_changes_within_month(workspace: Workspace, issue: Issue) -> Iterator[str]:
     rate = issue.settings.tax_rate
     other_days = [day for day in issue.days if workspace.settings_on(day).invoice.tax_rate != rate]
-    if invoices and other_days:
+    if other_days:
         yield (
             f"invoice.tax_rate changes within {issue.month}. A month bears the rate of its last "
             f"billed day, {rate.normalize():f}, and so does {spans(other_days)}. If that is not "
             "meant, date the change on the first of a month."
         )
+
+
+def _reverse_charge_without_vat_id(invoices: list[Document]) -> Iterator[str]:
     unregistered = [
         document.party_id
         for document in invoices

@@ -1,7 +1,6 @@
 """What a month comes to: each party's lines and each owner's due, in whole minor units."""
 
 from collections import defaultdict
-from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import NamedTuple
@@ -35,6 +34,8 @@ class Line(NamedTuple):
 
 
 Lines = dict[Item, Line]
+PartDays = dict[str, dict[Item, list[date]]]
+"""By party: the days of each line that is billed on only some of a month's days."""
 
 
 class Payout(NamedTuple):
@@ -156,16 +157,15 @@ def exact_lines(days: list[DayCharges]) -> dict[str, Lines]:
     return {party: dict(sorted(exact[party].items())) for party in sorted(exact)}
 
 
-def part_days_by_party(runs: Sequence[Run]) -> dict[str, dict[Item, list[date]]]:
-    """The days of each line that only some of the runs have."""
-    days: dict[tuple[str, Item], set[date]] = defaultdict(set)
-    for run in runs:
-        lines = DayCharges.of(run).lines.select(["party_id", *Item._fields])
+def part_days_by_party(days: list[DayCharges]) -> PartDays:
+    days_of: dict[tuple[str, Item], set[date]] = defaultdict(set)
+    for day in days:
+        lines = day.lines.select(["party_id", *Item._fields])
         for party, point, transaction, method in zip(*lines.to_pydict().values(), strict=True):
-            days[party, Item(point, transaction or "", method)].add(run.day)
-    found: dict[str, dict[Item, list[date]]] = defaultdict(dict)
-    for (party, item), own in days.items():
-        if len(own) < len(runs):
+            days_of[party, Item(point, transaction or "", method)].add(day.day)
+    found: PartDays = defaultdict(dict)
+    for (party, item), own in days_of.items():
+        if len(own) < len(days):
             found[party][item] = sorted(own)
     return found
 

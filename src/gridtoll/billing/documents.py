@@ -10,7 +10,7 @@ from gridtoll.billing.bill import Item, Line, Lines, net_of
 from gridtoll.billing.estimates import Estimates
 from gridtoll.billing.reasons import Reason
 from gridtoll.billing.terms import Terms
-from gridtoll.settlement.tariff import tariff_weights
+from gridtoll.settlement.tariff import TariffSpan, method_weights, tariff_spans
 from gridtoll.storage.runs import Run
 
 NO_LINE = Line(0.0, 0)
@@ -19,11 +19,6 @@ NO_LINE = Line(0.0, 0)
 class Reference(NamedTuple):
     number: str
     issue_date: date
-
-
-class TariffSpan(NamedTuple):
-    days: list[date]
-    weights: dict[str, float]
 
 
 @dataclass(frozen=True)
@@ -142,23 +137,3 @@ class Statement:
     @property
     def net(self) -> int:
         return sum(self.lines.values())
-
-
-def tariff_spans(runs: list[Run]) -> list[TariffSpan]:
-    spans: list[TariffSpan] = []
-    for run in runs:
-        weights = tariff_weights(run.rules)
-        if not spans or spans[-1].weights != weights:
-            spans.append(TariffSpan([], weights))
-        spans[-1].days.append(run.day)
-    return spans
-
-
-def method_weights(spans: list[TariffSpan], method: str, days: list[date] | None) -> list[float]:
-    """The method's different weights in order of time, on these days or else on all."""
-    weights = (
-        span.weights[method]
-        for span in spans
-        if method in span.weights and (days is None or set(days) & set(span.days))
-    )
-    return list(dict.fromkeys(weights))

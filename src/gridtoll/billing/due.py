@@ -3,11 +3,21 @@
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from datetime import date
-from functools import cache, cached_property
+from functools import cached_property
 from typing import NamedTuple
 
 from gridtoll.billing.assets import itemised
-from gridtoll.billing.bill import Bill, Item, Lines, Payout, net_of, part_days_by_party
+from gridtoll.billing.bill import (
+    Bill,
+    DayCharges,
+    Item,
+    Lines,
+    PartDays,
+    Payout,
+    bill_of,
+    net_of,
+    part_days_by_party,
+)
 from gridtoll.billing.documents import NO_LINE, Document, Statement
 from gridtoll.billing.estimates import Estimates, estimates_by_party
 from gridtoll.billing.issue import Issue
@@ -20,6 +30,8 @@ from gridtoll.storage.runs import Run
 
 @dataclass(frozen=True)
 class Due:
+    """The payers' documents and the owners' statements of one drafting or issue."""
+
     documents: list[Document] = field(default_factory=list)
     statements: list[Statement] = field(default_factory=list)
 
@@ -56,12 +68,19 @@ class Drafter:
     """Makes the documents, as yet without numbers."""
 
     def __init__(
-        self, issue: Issue, ledger: Ledger, bill: Bill, parties: dict[str, Row], reason: str | None
+        self,
+        issue: Issue,
+        ledger: Ledger,
+        days: list[DayCharges],
+        parties: dict[str, Row],
+        reason: str | None,
     ) -> None:
-        self._issue, self._ledger, self._bill, self._parties = issue, ledger, bill, parties
+        """`days` are the charges of the issue's runs."""
+        self._issue, self._ledger, self._days, self._parties = issue, ledger, days, parties
+        self._bill = bill_of(days, issue.frame, ledger.billed)
         self._given = [Reason.given(reason)] if reason and reason.strip() else []
         self._reasons = Reasons(ledger.lake)
-        self._part_days_by_party = cache(part_days_by_party)
+        self._part_days_of: dict[tuple[Run, ...], PartDays] = {}
 
     def due(self, reissue: Reissue) -> Due:
         """An invoice for each party that has none, a note for each whose total differs, and a
@@ -105,7 +124,11 @@ class Drafter:
         return estimates_by_party(self._issue.runs)
 
     def _part_days(self, party: str, runs: list[Run]) -> dict[Item, list[date]]:
-        return self._part_days_by_party(tuple(runs)).get(party, {})
+        """Only the runs of an earlier issue have to be read, once for all parties."""
+        if (key := tuple(runs)) not in self._part_days_of:
+            days = self._days if runs == self._issue.runs else [DayCharges.of(run) for run in runs]
+            self._part_days_of[key] = part_days_by_party(days)
+        return self._part_days_of[key].get(party, {})
 
     def _billing(self, party: str, terms: Terms, before: Lines) -> Document:
         after = self._bill.lines.get(party, {})
@@ -211,7 +234,8 @@ class Drafter:
             change = replace(fresh, terms=terms, before=paid, corrects=corrects)
             if owner in reissue:
                 statements.append(replace(change, after={}, title="remittance_cancellation"))
-                statements += [fresh] * bool(due)
+                if due:
+                    statements.append(fresh)
             else:
                 statements.append(replace(change, title="remittance_correction"))
         return statements

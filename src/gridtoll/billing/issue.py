@@ -48,6 +48,8 @@ class Request:
 
 @dataclass(frozen=True)
 class Issue:
+    """One drafting or issuing of a month: what all its documents share."""
+
     month: str
     days: list[date]
     """The month's billed days."""

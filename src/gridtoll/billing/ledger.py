@@ -41,6 +41,8 @@ class IssuedStatement(NamedTuple):
 
 
 class Ledger:
+    """A month's issues, added up by payer and by owner."""
+
     def __init__(self, lake: Lake, batches: list[Batch]) -> None:
         """The batches are of one month, in the order of their issue."""
         self.lake = lake

@@ -1,7 +1,7 @@
 """Drafts or issues a month. Issuing is one rename: all documents get their numbers, or none."""
 
 from gridtoll.billing import advice
-from gridtoll.billing.bill import DayCharges, Frame, bill_of
+from gridtoll.billing.bill import DayCharges, Frame
 from gridtoll.billing.billable import billable
 from gridtoll.billing.drafts import Drafts
 from gridtoll.billing.due import Drafter, Due, Reissue
@@ -22,7 +22,7 @@ from gridtoll.storage.runs import Run
 
 
 def invoice_month(planner: Planner, month: str, intake: Intake, request: Request) -> Invoicing:
-    """Needs the workspace's lock."""
+    """Draft or issue what is due for a month. Needs the workspace's lock."""
     lake, workspace = planner.lake, planner.workspace
     result = Invoicing(month, lake.root / "invoices" / month, request.issue)
     ledger = _ledger_of(planner, month)
@@ -38,8 +38,7 @@ def invoice_month(planner: Planner, month: str, intake: Intake, request: Request
     issue = _issue_of(planner, month, runs, ledger, request)
 
     days = [DayCharges.of(run) for run in runs]
-    bill = bill_of(days, issue.frame, ledger.billed)
-    drafter = Drafter(issue, ledger, bill, workspace.parties, request.reason)
+    drafter = Drafter(issue, ledger, days, workspace.parties, request.reason)
     due = drafter.due(_to_reissue(request, ledger, drafter, result))
 
     result.warnings += [

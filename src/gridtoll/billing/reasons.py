@@ -76,7 +76,8 @@ class _DayChange:
             for change in changed_settings(old.rules, new.rules)
             if change.name != "allocation.methods"
         ]
-        self.public += [Reason("network")] * bool(grid.settings)
+        if grid.settings:
+            self.public.append(Reason("network"))
         self.connections: dict[str, list[str]] = defaultdict(list)
         self.of_owners: dict[str, set[Kind]] = defaultdict(set)
         # The parties of each connection whose change moves the flows, and so others' charges.

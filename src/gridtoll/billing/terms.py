@@ -61,9 +61,6 @@ class Tax(_Record):
     def on(self, net: int, minor_unit: int) -> int:
         return round_to(net * Fraction(self.rate), minor_unit)
 
-    def __str__(self) -> str:
-        return f"{self.percent}% tax" if self.category == "standard" else self.category
-
 
 class Terms(_Record):
     issuer: Party

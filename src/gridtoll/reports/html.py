@@ -8,9 +8,9 @@ from typing import Any
 
 import jinja2
 
-from gridtoll.billing.documents import tariff_spans
 from gridtoll.listing import Listing
 from gridtoll.periods import spans
+from gridtoll.settlement.tariff import tariff_spans
 from gridtoll.storage.runs import Run
 
 

@@ -2,6 +2,7 @@
 other party or point. Flows and branch costs stay out too, since they would show others' use."""
 
 from collections import Counter
+from datetime import date
 from decimal import Decimal
 from itertools import groupby
 from operator import itemgetter
@@ -22,7 +23,6 @@ from gridtoll.billing.bill import (
     net_of,
     part_days_by_party,
 )
-from gridtoll.billing.documents import method_weights, tariff_spans
 from gridtoll.billing.estimates import Estimates, estimates_by_party
 from gridtoll.billing.ledger import Ledger
 from gridtoll.errors import InputError, suggestion
@@ -33,6 +33,7 @@ from gridtoll.periods import days_of_month, spans
 from gridtoll.reports.html import shown, tariff_in_words, template
 from gridtoll.schemas.master import PARTIES
 from gridtoll.schemas.results import INVOICES, REMITTANCES
+from gridtoll.settlement.tariff import method_weights, tariff_spans
 from gridtoll.storage import catalogue
 from gridtoll.storage.batches import batches_by_month
 from gridtoll.storage.lock import writing
@@ -55,7 +56,7 @@ def write_party_report(root: Path, month: str, party_id: str) -> Path:
         settlement = master.settings.settlement
         places = get_currency_precision(settlement.currency)
         tables = {
-            "lines": _lines(span, party_id, lines),
+            "lines": _lines(span, lines, part_days_by_party(days).get(party_id, {})),
             "branches": _branches(span, party_id, net_of(lines), minor_unit(settlement.currency)),
             "documents": documents,
             "assets": _assets(ledger, party_id),
@@ -94,14 +95,14 @@ def _charged(day: DayCharges, party_id: str) -> Decimal:
     return sum(own["billed_amount"].to_pylist(), Decimal(0))
 
 
-def _lines(span: Span, party_id: str, lines: Lines) -> Listing:
+def _lines(span: Span, lines: Lines, part_days: dict[Item, list[date]]) -> Listing:
     """A transaction's ends are summed, since one of them may be another party's point."""
 
     def subject(item: Item) -> str:
         return f"transaction {item.transaction_id}" if item.transaction_id else item.point_id
 
     amounts, energy = Counter[tuple[str, str]](), dict[tuple[str, str], float]()
-    tariffs, part_days = tariff_spans(span.runs), part_days_by_party(span.runs).get(party_id, {})
+    tariffs = tariff_spans(span.runs)
     weights: dict[tuple[str, str], list[float]] = {}
     for item, line in lines.items():
         key = (subject(item), item.method)

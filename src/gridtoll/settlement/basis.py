@@ -98,15 +98,16 @@ def _changed_grid(before: Path, after: Path) -> GridChanges:
             one, other = was.get(name), now.get(name)
             if one is None or other is None:
                 # A bus is in the grid only while something connects to it.
-                rows += [RowChange(table, name, one, other, [])] * (table != "buses")
+                if table != "buses":
+                    rows.append(RowChange(table, name, one, other, []))
                 continue
             columns = [column for column in other if one.get(column) != other[column]]
             of_asset = [column for column in columns if column in ASSETS.names]
-            for home, own in (
-                ("assets", of_asset),
-                (table, [c for c in columns if c not in of_asset]),
-            ):
-                rows += [RowChange(home, name, one, other, own)] * bool(own)
+            of_element = [column for column in columns if column not in of_asset]
+            if of_asset:
+                rows.append(RowChange("assets", name, one, other, of_asset))
+            if of_element:
+                rows.append(RowChange(table, name, one, other, of_element))
     network = [
         {"base_mva": grid["base_mva"], "reference_bus": grid["references"]} for grid in (old, new)
     ]

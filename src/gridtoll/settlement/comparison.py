@@ -45,6 +45,11 @@ def differences(run: Run, fresh: dict[Table, pa.Table]) -> Iterator[str]:
                 yield f"{place}: {column.name} is {one[row]}, but its inputs give {other[row]}."
 
 
+def is_reproduced(run: Run, fresh: dict[Table, pa.Table]) -> bool:
+    """Whether recomputing gave what the run has, so that its day needs no new version."""
+    return run.settled and not any(differences(run, fresh))
+
+
 def _differing(column: Column, one: pa.ChunkedArray, other: pa.ChunkedArray, slack: int) -> Flags:
     if column.kind == "money":
         size = micro_array(other)

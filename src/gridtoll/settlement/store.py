@@ -10,7 +10,7 @@ from gridtoll.schemas.findings import Finding
 from gridtoll.schemas.results import FINDINGS, INPUTS
 from gridtoll.schemas.table import Table
 from gridtoll.settlement.calculation import Amounts, Solved, noticed
-from gridtoll.settlement.comparison import differences
+from gridtoll.settlement.comparison import is_reproduced
 from gridtoll.settlement.inputs import Validated, capped
 from gridtoll.settlement.job import Job
 from gridtoll.settlement.sources import SOURCES_FILE, Sources, stands_for
@@ -31,7 +31,7 @@ def store_settled(
     """On recomputing, a result that equals the latest run's is not stored, and that run returned."""
     tables = result_tables(run_at(lake, job.day, job.latest_version + 1).key, solved, results)
     standing = existing_run(lake, job, day.fingerprint) if job.recompute else None
-    if standing and standing.settled and not any(differences(standing, tables)):
+    if standing and is_reproduced(standing, tables):
         return standing
     return _store(
         lake, job, day, noticed(solved, results), tables, int(solved.costs.by_period.sum())

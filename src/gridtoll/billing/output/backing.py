@@ -7,6 +7,7 @@ import codecs
 import gzip
 from collections import defaultdict
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -34,6 +35,12 @@ _SCHEMA = pa.schema(
         strict=True,
     )
 )
+
+
+class _SignedRun(NamedTuple):
+    run: Run
+    sign: int
+    """1 for a run that the document bills, and -1 for one that it takes back."""
 
 
 class _CsvFile:
@@ -89,16 +96,17 @@ def write_backing(folder: Path, stems: list[tuple[Document, str]], form: str) ->
     kind = _ParquetFile if form == "parquet" else _CsvFile
     files = [(document, kind(folder / f"{stem}{ENDINGS[form]}")) for document, stem in stems]
     # For each run and its sign, the file of each party that wants its rows.
-    wanted: dict[tuple[Run, int], dict[str, _CsvFile | _ParquetFile]] = defaultdict(dict)
+    wanted: dict[_SignedRun, dict[str, _CsvFile | _ParquetFile]] = defaultdict(dict)
     for document, file in files:
         for run in set(document.runs_after) ^ set(document.runs_before):
-            wanted[run, 1 if run in document.runs_after else -1][document.party_id] = file
+            sign = 1 if run in document.runs_after else -1
+            wanted[_SignedRun(run, sign)][document.party_id] = file
 
-    def encoded(entry: tuple[Run, int]) -> dict[str, bytes | pa.Buffer]:
-        rows = _by_party(*entry, set(wanted[entry]), guard=form != "parquet")
+    def encoded(entry: _SignedRun) -> dict[str, bytes | pa.Buffer]:
+        rows = _by_party(entry.run, entry.sign, set(wanted[entry]), guard=form != "parquet")
         return {party: wanted[entry][party].encode(own) for party, own in rows.items()}
 
-    order = sorted(wanted, key=lambda entry: (entry[0].key, entry[1]))
+    order = sorted(wanted, key=lambda entry: (entry.run.key, entry.sign))
     # A few days at a time, so that memory does not grow with the month.
     for first in range(0, len(order), cores()):
         days = order[first : first + cores()]
