@@ -121,7 +121,7 @@ def in_forks(plans):
 
 
 if __name__ == "__main__":
-    for module in ("gridtoll.flows", "gridtoll.readings.validation"):
+    for module in ("gridtoll.flows", "gridtoll.readings.checks.validation"):
         import_module(module)
     results = []
     for fault, words in json.load(sys.stdin):

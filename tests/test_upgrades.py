@@ -16,7 +16,8 @@ import pytest
 from gridtoll import release
 from gridtoll.errors import BlockedError, FileError
 from gridtoll.files import dates
-from gridtoll.readings import gather, tabular
+from gridtoll.readings.ingest.tables import reader
+from gridtoll.readings.periods import gather
 from gridtoll.schemas.findings import error
 from gridtoll.settlement import calculation
 from tests.support import LATE_MARCH, REPOSITORY, Folder, nets, pdf_text, ring_readings, whole_days
@@ -59,7 +60,7 @@ def _doubled(*arguments, convert=gather._converted):
     return values * (1 + (values > 1))
 
 
-def _doubled_numbers(*arguments, numbers=tabular.numbers):
+def _doubled_numbers(*arguments, numbers=reader.numbers):
     return 2 * numbers(*arguments)
 
 
@@ -74,8 +75,8 @@ def _diverging(*_):
 STEPS = {
     "allocation": (calculation, "Case", _case_with_other_share),
     "assembly": (gather, "_converted", _doubled),
-    "reader": (tabular, "numbers", _doubled_numbers),
-    "refusing reader": (tabular, "layout_of", _refusing),
+    "reader": (reader, "numbers", _doubled_numbers),
+    "refusing reader": (reader, "layout_of", _refusing),
     "lenient reader": (dates, "date_order", lambda *_: "day_first"),
     "power flow": (calculation.power_flow, "solve", _diverging),
 }

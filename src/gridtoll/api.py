@@ -22,7 +22,7 @@ from gridtoll.network.dc import dc_model
 from gridtoll.network.formats.network import Network
 from gridtoll.network.formats.pandapower_net import convert, quietly
 from gridtoll.network.grid import Grid, grid_data
-from gridtoll.readings.day import DayReadings
+from gridtoll.readings.periods.day import DayReadings
 from gridtoll.readings.tags import Series
 from gridtoll.schemas import settings as s
 from gridtoll.schemas.master import ASSETS, QUANTITIES, TRANSACTIONS, MasterTable, Row

@@ -19,7 +19,7 @@ from gridtoll.money import from_micro
 from gridtoll.network.formats.network import CONNECTION
 from gridtoll.periods import spans
 from gridtoll.readings.ingest import ingest, waiting_files
-from gridtoll.readings.parse import parse
+from gridtoll.readings.ingest.parse import parse
 from gridtoll.readings.samples import Status, Understood
 from gridtoll.schemas.findings import Finding, error, for_any_day
 from gridtoll.schemas.master import MASTER_TABLES

@@ -9,8 +9,8 @@ from gridtoll.audit.issued import notices, pending_changes
 from gridtoll.errors import InputError, some
 from gridtoll.listing import Listing
 from gridtoll.periods import days_between, month_of
-from gridtoll.readings.inbox import stamps
 from gridtoll.readings.ingest import ingest, waiting_files
+from gridtoll.readings.ingest.inbox import stamps
 from gridtoll.schemas.settings import BilledSettlement
 from gridtoll.settlement.memos import known_stale
 from gridtoll.settlement.outcome import result_of

@@ -15,7 +15,7 @@ from gridtoll.errors import some
 from gridtoll.money import micro_array
 from gridtoll.network.grid import Grid
 from gridtoll.periods import Calendar, spans
-from gridtoll.readings.day import DayReadings
+from gridtoll.readings.periods.day import DayReadings
 from gridtoll.readings.tags import Series
 from gridtoll.schemas.results import INPUTS
 from gridtoll.settlement.basis import RowChange, changed_grid, changed_settings

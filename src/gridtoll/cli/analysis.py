@@ -142,7 +142,7 @@ def _span(
 
 def _instant(text: str, zone: ZoneInfo) -> int:
     from gridtoll.files import dates
-    from gridtoll.readings import clock
+    from gridtoll.readings.ingest.times import clock
 
     moment = dates.parse(text, "%Y-%m-%d %H:%M", zone)
     early, late = clock.candidates(moment, zone, marks_end=False)

@@ -16,7 +16,7 @@ from gridtoll.listing import Listing
 if TYPE_CHECKING:
     from gridtoll.settlement.outcome import Outcome
 
-SETTLING = ("gridtoll.readings.validation",)
+SETTLING = ("gridtoll.readings.checks.validation",)
 _MOST_LINES = 40
 
 

@@ -11,6 +11,8 @@ from gridtoll.kernels import Floats, Ints
 from gridtoll.schemas.findings import Finding
 from gridtoll.schemas.results import READINGS
 
+READINGS_FILE = f"{READINGS.name}.parquet"
+
 
 class Status(IntEnum):
     GOOD = 0

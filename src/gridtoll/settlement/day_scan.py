@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gridtoll.periods import HOUR, Calendar
-from gridtoll.readings.gather import Piece, gather, metered_periods
-from gridtoll.readings.resample import held
+from gridtoll.readings.periods.gather import Piece, gather, metered_periods
+from gridtoll.readings.periods.resample import held
 from gridtoll.readings.tags import Alias, Series, Tags
 from gridtoll.schemas.master import STATES, Row
 from gridtoll.settlement.deliveries import Deliveries

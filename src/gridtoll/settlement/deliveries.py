@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from datetime import date
 
-from gridtoll.readings.day import days_needed
-from gridtoll.readings.gather import Piece
+from gridtoll.readings.periods.day import days_needed
+from gridtoll.readings.periods.gather import Piece
 from gridtoll.schemas.findings import Finding
 from gridtoll.schemas.settings import Rules, Settings
 from gridtoll.storage.arrivals import Arrivals, FileReadings

@@ -10,8 +10,8 @@ import numpy as np
 from gridtoll.network.dispatch import Dispatch
 from gridtoll.network.grid import Grid
 from gridtoll.periods import Calendar
-from gridtoll.readings.assemble import Assembler
-from gridtoll.readings.day import DayReadings
+from gridtoll.readings.periods.assemble import Assembler
+from gridtoll.readings.periods.day import DayReadings
 from gridtoll.schemas.findings import Finding, error
 from gridtoll.schemas.results import INPUTS
 from gridtoll.schemas.settings import Rules
@@ -69,8 +69,8 @@ def stored_inputs(lake: Lake, run: Run) -> Inputs:
 
 def validated(lake: Lake, job: Job) -> Validated:
     # Great Expectations takes seconds to import, and explaining a charge does not need it.
-    from gridtoll.readings.plausibility import warnings_for
-    from gridtoll.readings.validation import data_docs, validate
+    from gridtoll.readings.checks.plausibility import warnings_for
+    from gridtoll.readings.checks.validation import data_docs, validate
 
     grid, rules, page = stored_grid(lake, job.grid), job.rules, None
     if not len(grid.branches) or not len(grid.points):

@@ -13,7 +13,7 @@ from pathlib import Path
 from pydantic import BaseModel
 
 from gridtoll.periods import Calendar
-from gridtoll.readings.day import DayReadings
+from gridtoll.readings.periods.day import DayReadings
 from gridtoll.schemas.findings import Finding
 from gridtoll.schemas.master import STATES, TAGS
 from gridtoll.schemas.results import INPUTS

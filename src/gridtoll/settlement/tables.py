@@ -10,7 +10,7 @@ from gridtoll.allocation.charges import charge
 from gridtoll.allocation.losses import loss_case, loss_parts
 from gridtoll.kernels import Ints, sum_by
 from gridtoll.money import decimal_array
-from gridtoll.readings.day import ESTIMATED, labels
+from gridtoll.readings.periods.day import ESTIMATED, labels
 from gridtoll.schemas import results as r
 from gridtoll.schemas.findings import Finding
 from gridtoll.schemas.table import Table

@@ -11,9 +11,9 @@ from gridtoll.network.dispatch import Dispatch
 from gridtoll.network.grid import Grid
 from gridtoll.network.topology import topologies
 from gridtoll.periods import Calendar
-from gridtoll.readings.assemble import Assembly
-from gridtoll.readings.day import ESTIMATED, SUBSTITUTED
-from gridtoll.readings.validation import spells
+from gridtoll.readings.checks.validation import spells
+from gridtoll.readings.periods.assemble import Assembly
+from gridtoll.readings.periods.day import ESTIMATED, SUBSTITUTED
 from gridtoll.schemas.findings import Finding, warning
 from gridtoll.schemas.master import STATES
 from gridtoll.schemas.settings import Quality, Rules

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gridtoll.kernels import Flags, Floats, Ints, kernel
-from gridtoll.readings.gather import Columns
+from gridtoll.readings.periods.gather import Columns
 from gridtoll.readings.samples import Status
 
 # A mean over less of its period than this is marked as estimated.

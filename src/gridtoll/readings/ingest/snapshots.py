@@ -12,7 +12,7 @@ import pyarrow as pa
 from gridtoll.errors import FileError
 from gridtoll.network.formats import network_format, read_network
 from gridtoll.network.formats.network import Network
-from gridtoll.readings import clock
+from gridtoll.readings.ingest.times import clock
 from gridtoll.readings.samples import Status, Understood, samples
 from gridtoll.schemas.findings import warning
 from gridtoll.schemas.settings import Source

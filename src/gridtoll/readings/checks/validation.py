@@ -23,7 +23,7 @@ from gridtoll.network.dispatch import Dispatch
 from gridtoll.network.grid import Grid
 from gridtoll.network.topology import topologies
 from gridtoll.periods import Calendar
-from gridtoll.readings.assemble import Assembly
+from gridtoll.readings.periods.assemble import Assembly
 from gridtoll.readings.tags import Series
 from gridtoll.schemas import suites
 from gridtoll.schemas.findings import Finding, error, warning

@@ -13,10 +13,10 @@ from gridtoll.files.containers import sheets, undamaged
 from gridtoll.files.encoding import assumption
 from gridtoll.network.formats import network_format
 from gridtoll.periods import Calendar, PeriodLengths, days_between
-from gridtoll.readings.layout import header_score
+from gridtoll.readings.ingest.snapshots import read_snapshot
+from gridtoll.readings.ingest.tables.layout import header_score
+from gridtoll.readings.ingest.tables.reader import TableReader
 from gridtoll.readings.samples import Understood
-from gridtoll.readings.snapshots import read_snapshot
-from gridtoll.readings.tabular import TableReader
 from gridtoll.workspace.model import Workspace
 
 

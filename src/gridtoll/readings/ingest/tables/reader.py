@@ -14,11 +14,11 @@ from gridtoll.files.numbers import decimal_mark, numbers
 from gridtoll.files.sheet import Block, Sheet, normal
 from gridtoll.kernels import Flags, Floats, Ints
 from gridtoll.periods import HOUR, Calendar, PeriodLengths, moment_at
-from gridtoll.readings import clock
-from gridtoll.readings.layout import layout_of, require_unit
-from gridtoll.readings.quality_codes import is_opc_good, status_of
+from gridtoll.readings.ingest.tables.layout import layout_of, require_unit
+from gridtoll.readings.ingest.tables.quality_codes import is_opc_good, status_of
+from gridtoll.readings.ingest.times import clock
+from gridtoll.readings.ingest.times.spacing import interval_seconds
 from gridtoll.readings.samples import Status, Understood, samples
-from gridtoll.readings.spacing import interval_seconds
 from gridtoll.schemas.findings import warning
 from gridtoll.schemas.settings import Source
 from gridtoll.workspace.tables import FLAGS

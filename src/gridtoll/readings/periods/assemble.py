@@ -11,9 +11,9 @@ from gridtoll.kernels import Flags, Floats, Ints
 from gridtoll.network.formats.network import CONNECTION, connection
 from gridtoll.network.grid import Grid
 from gridtoll.periods import DAY, Calendar, instant, moment_at
-from gridtoll.readings import resample
-from gridtoll.readings.day import ESTIMATED, SUBSTITUTED, WEEK, DayReadings, days_needed
-from gridtoll.readings.gather import Gathered, Piece, gather
+from gridtoll.readings.periods import resample
+from gridtoll.readings.periods.day import ESTIMATED, SUBSTITUTED, WEEK, DayReadings, days_needed
+from gridtoll.readings.periods.gather import Gathered, Piece, gather
 from gridtoll.readings.tags import Series, Tags
 from gridtoll.schemas.findings import Finding, error, warning
 from gridtoll.schemas.master import STATES

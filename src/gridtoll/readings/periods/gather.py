@@ -11,8 +11,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from gridtoll.kernels import Flags, Floats, Ints, kernel
-from gridtoll.readings.ingest import READINGS_FILE
-from gridtoll.readings.samples import Status
+from gridtoll.readings.samples import READINGS_FILE, Status
 from gridtoll.readings.tags import Series, Tags
 from gridtoll.schemas.master import POWERS, STATES
 

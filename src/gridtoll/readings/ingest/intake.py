@@ -11,17 +11,15 @@ import pyarrow.parquet as pq
 from gridtoll import progress
 from gridtoll.errors import FileError, some
 from gridtoll.files import limits
-from gridtoll.readings.day import days_needed
-from gridtoll.readings.inbox import Stamp, at_rest, inbox_files, stamps
-from gridtoll.readings.parse import parse
-from gridtoll.readings.samples import Understood
+from gridtoll.readings.ingest.inbox import Stamp, at_rest, inbox_files, stamps
+from gridtoll.readings.ingest.parse import parse
+from gridtoll.readings.periods.day import days_needed
+from gridtoll.readings.samples import READINGS_FILE, Understood
 from gridtoll.release import this_release
 from gridtoll.schemas.results import READINGS
 from gridtoll.storage.arrivals import Arrival, Arrivals, FileReadings, first_edition, next_edition
 from gridtoll.storage.lake import Lake, as_json, file_digest, listing, parquet_options
 from gridtoll.workspace.model import Workspace
-
-READINGS_FILE = f"{READINGS.name}.parquet"
 
 
 @dataclass

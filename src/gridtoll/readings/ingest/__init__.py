@@ -1,0 +1,9 @@
+"""Takes inbox files into the lake. It needs no master data, so a change there parses nothing again.
+
+`inbox` lists the complete files, `intake` stores each one's bytes and samples, and `parse` hands a
+file to its reader: `tables/` (with `times/` for the time columns), `exchange/` or `snapshots`.
+"""
+
+from gridtoll.readings.ingest.intake import Intake, ingest, waiting_files
+
+__all__ = ["Intake", "ingest", "waiting_files"]
