@@ -19,6 +19,7 @@ QUANTITIES = {
 # States hold until the next reading, over any number of days.
 STATES = ("in_service", "tap", "shift_deg")
 POWERS = ("p_mw", "q_mvar", "p_from_mw", "p_to_mw", "q_from_mvar", "q_to_mvar")
+WHEN_MISSING = ("zero", "previous_week", "block")
 
 
 @dataclass(frozen=True)
@@ -169,6 +170,12 @@ POINTS = MasterTable(
         ),
         _id("party_id", "The party that pays for it"),
         *_VALIDITY,
+        Field(
+            "when_missing",
+            "text",
+            "What an absent reading becomes; empty for the [quality] settings",
+            choices=WHEN_MISSING,
+        ),
     ),
 )
 
@@ -202,6 +209,7 @@ TAGS = MasterTable(
             choices=tuple(dict.fromkeys(q for group in QUANTITIES.values() for q in group)),
         ),
         Field("scale", "number", "Factor on each value", default=1.0),
+        Field("channel", "text", "Different channels of one element and quantity add up"),
     ),
     optional=True,
 )

@@ -266,10 +266,20 @@ READINGS = Table(
         Column("timestamp", "instant", "Start of the interval"),
         Column("tag", "label", "The tag as written"),
         Column("value", "number", "The value in the file's unit; NaN if it is no good"),
-        Column("status", "integer", "0 good, 1 bad, 2 a word for a state, 3 estimated, 4 implied"),
-        Column("seconds", "integer", "Length of the interval; 0 if it lasts until the next one"),
+        Column(
+            "status",
+            "integer",
+            "0 good, 1 bad, 2 a state's word, 3 estimated, 4 implied, 5 of either pass of an hour",
+        ),
+        Column(
+            "seconds",
+            "integer",
+            "Length of the interval; 0 up to the next sample, -1 back to the one before",
+        ),
         Column("part", "integer", "The worksheet or archive member, by its place in the manifest"),
         Column("row", "integer", "Row number within that part"),
+        Column("unit", "label", "The unit that the file states; empty for that of its settings"),
+        Column("unit_in_header", "flag", "Whether that unit is part of a tag's or a column's name"),
     ),
 )
 

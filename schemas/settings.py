@@ -127,10 +127,23 @@ def _as_list(value: Any) -> Any:
     return [value] if isinstance(value, str | int) else value
 
 
+def _headers(value: Any) -> Any:
+    if all(isinstance(item, str) for item in (value if isinstance(value, list) else [value])):
+        return value
+    raise ValueError(f"{value!r} is no header; write it in quotes, or a list of such")
+
+
+def _as_codes(value: Any) -> Any:
+    values = value if isinstance(value, list) else [value]
+    return [str(item).lower() if isinstance(item, bool) else item for item in values]
+
+
 Timezone = Annotated[str, AfterValidator(_timezone)]
 LocalDate = Annotated[date, BeforeValidator(_local_date)]
 Id = Annotated[str, BeforeValidator(_as_text)]
-Codes = Annotated[list[Id], BeforeValidator(_as_list)]
+Codes = Annotated[list[Id], BeforeValidator(_as_codes)]
+# One header stays text, since the lake knows a file's readings by the settings as they are written.
+Headers = Annotated[str | list[str], BeforeValidator(_headers)]
 
 
 def _setting(default: Any, meaning: str, **limits: Any) -> Any:
@@ -289,23 +302,51 @@ class Source(Files):
     pattern: str = _setting(..., "File names that it applies to, as a glob; the first match wins")
     ignore: bool = _setting(False, "Disregard these files, even if they are ingested already")
     sheet: str | None = _setting(None, "The one worksheet to read; default all with readings")
-    timestamp_column: str | None = _setting(None, "Header of the timestamps")
-    tag_column: str | None = _setting(None, "Header of the tags in a long file")
+    timestamp_column: Headers | None = _setting(
+        None, "Header of the timestamps, or a list: date and time; date and hour; year, month, day"
+    )
+    period_column: str | None = _setting(
+        None, "Header of the period's number in the local day, from 1, counting elapsed time"
+    )
+    period_columns: str | None = _setting(
+        None, "With one day per row, the headers of its periods as a glob, such as 'TP*'"
+    )
+    repeat_column: str | None = _setting(None, "Header of a flag on a repeated hour's second pass")
+    zone_column: str | None = _setting(None, "Header of each row's time zone or offset")
+    tag_column: Headers | None = _setting(
+        None, "Header of the tags in a long file; those of a list are joined by points"
+    )
+    tag: Id | None = _setting(None, "The tag of a table that names none; default the file's name")
     value_column: str | None = _setting(None, "Header of the values in a long file")
-    quality_column: str | None = _setting(None, "Header of the quality codes")
+    quality_column: Headers | None = _setting(
+        None, "Header of the quality codes, or a list; [] for none"
+    )
+    ignore_columns: Codes = _setting([], "Headers of columns that do not matter, as globs")
+    rows: dict[str, Codes] = _setting({}, 'Only rows with these values, as in { TYPE = "actual" }')
     timezone: Timezone | None = _setting(None, "Zone of timestamps without an offset")
     timestamps: Literal["start", "end"] = _setting("start", "End of the interval that they mark")
     interval_minutes: float | None = _setting(None, "Time that each reading covers", gt=0, le=1440)
-    unit: Literal["MW", "kW", "W", "MWh", "kWh", "Wh"] = _setting("MW", "Unit of power readings")
+    unit: Literal["MW", "kW", "W", "MWh", "kWh", "Wh"] = _setting(
+        "MW", "Unit of power readings, where the file states none"
+    )
+    cumulative: bool = _setting(
+        False, "Energy readings are meter registers: their differences count"
+    )
     quality: Literal["opc", "zero_good"] | None = _setting(None, "Scheme of numeric quality codes")
     good_quality: Codes = _setting([], "The codes that mean good, in place of a scheme")
     time_pattern: Annotated[str, AfterValidator(_time_format)] | None = _setting(
         None, "Where a snapshot's name holds its time, such as 'se_%Y%m%d_%H%M'"
     )
 
+    def is_set(self, key: str) -> bool:
+        return key in self.model_fields_set
+
 
 class Inbox(Section):
     quiet_seconds: float = _setting(2.0, "Time that a file must have been unchanged", ge=0, le=600)
+    order: Literal["name", "natural"] = _setting(
+        "name", "Order of the files of one run, of which the later wins; natural has v10 after v9"
+    )
 
 
 class Rules(Section):
@@ -372,7 +413,8 @@ class Settings(Rules):
         return None
 
     def source_for(self, name: str) -> Source:
-        """The settings for an inbox file, with the workspace's own filled in."""
+        """The settings for an inbox file. The workspace's zone is filled in, but is not "set"."""
         own = (self.source_entry(name) or Source(pattern="*")).model_dump(exclude_unset=True)
-        usual = self.files.model_dump(exclude_unset=True) | {"timezone": self.settlement.timezone}
-        return Source(**usual | own)
+        source = Source(**self.files.model_dump(exclude_unset=True) | own)
+        filled = source.model_dump() | {"timezone": source.timezone or self.settlement.timezone}
+        return Source.model_construct(source.model_fields_set, **filled)

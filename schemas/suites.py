@@ -6,19 +6,6 @@ from great_expectations import expectations as expect
 from gridtoll.schemas.settings import Quality
 
 
-def value_range(kind: str, quantity: str, quality: Quality) -> tuple[float, float]:
-    """Credible values. For voltages and taps, 0 means none and is credible too."""
-    if kind == "transaction":
-        return 0, quality.max_abs_mw
-    return {
-        "vm_pu": (0.5, 1.5),
-        "voltage_pu": (0.5, 1.5),
-        "in_service": (0, 1),
-        "tap": (0.4, 2.5),
-        "shift_deg": (-360, 360),
-    }.get(quantity, (-quality.max_abs_mw, quality.max_abs_mw))
-
-
 def readings_suite(quality: Quality) -> gx.ExpectationSuite:
     """For a table with one row per tag."""
 

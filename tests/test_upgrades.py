@@ -16,7 +16,7 @@ import pytest
 from gridtoll import release
 from gridtoll.errors import BlockedError, FileError
 from gridtoll.files import dates
-from gridtoll.readings.ingest.tables import reader
+from gridtoll.readings.ingest.tables import reader, values
 from gridtoll.readings.periods import gather
 from gridtoll.schemas.findings import error
 from gridtoll.settlement import calculation
@@ -54,13 +54,13 @@ def _case_with_other_share(solution, cost, options, case=calculation.Case):
     return case(solution, cost, options.model_copy(update={"generator_share": 0.3}))
 
 
-def _doubled(*arguments, convert=gather._converted):
+def _doubled(*arguments, convert=gather.in_mw):
     """The same flows' directions and shares, but twice the energy."""
-    values = convert(*arguments)
-    return values * (1 + (values > 1))
+    power = convert(*arguments)
+    return power * (1 + (power > 1))
 
 
-def _doubled_numbers(*arguments, numbers=reader.numbers):
+def _doubled_numbers(*arguments, numbers=values.numbers):
     return 2 * numbers(*arguments)
 
 
@@ -74,8 +74,8 @@ def _diverging(*_):
 
 STEPS = {
     "allocation": (calculation, "Case", _case_with_other_share),
-    "assembly": (gather, "_converted", _doubled),
-    "reader": (reader, "numbers", _doubled_numbers),
+    "assembly": (gather, "in_mw", _doubled),
+    "reader": (values, "numbers", _doubled_numbers),
     "refusing reader": (reader, "layout_of", _refusing),
     "lenient reader": (dates, "date_order", lambda *_: "day_first"),
     "power flow": (calculation.power_flow, "solve", _diverging),

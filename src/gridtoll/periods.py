@@ -13,8 +13,10 @@ from numpy.typing import NDArray
 from gridtoll.errors import InputError, some
 from gridtoll.schemas.settings import Settings, Settlement
 
-MINUTE = 60_000_000
+SECOND = 1_000_000
+MINUTE = 60 * SECOND
 HOUR = 60 * MINUTE
+DAY_MICROSECONDS = 24 * HOUR
 DAY = timedelta(days=1)
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 

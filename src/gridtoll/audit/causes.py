@@ -100,10 +100,14 @@ class Causes:
             if old.sources.aliases != new.sources.aliases:
                 advice = "tags.csv has no dates. If a meter has changed, give it a tag of its own."
                 yield Cause("tags.csv has changed", advice)
+            if old.sources.when_missing != new.sources.when_missing:
+                yield Cause("when_missing in points.csv has changed", _DATE_THE_ROW)
             if old.sources.opening != new.sources.opening:
                 yield Cause("A switch state or tap of an earlier day has changed")
             if set(old.files) == set(new.files) and old.sources.files != new.sources.files:
-                yield Cause("An earlier file was delivered again, and so wins")
+                yield Cause(
+                    "An earlier file was delivered again or [inbox] order has changed, so another wins"
+                )
         elif set(old.files) == set(new.files):
             yield Cause(
                 "tags.csv, an earlier switch state, the files' order or the release has changed"

@@ -6,25 +6,19 @@ from datetime import date
 from itertools import pairwise
 from pathlib import Path
 
-import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
-
 from gridtoll import progress
+from gridtoll.audit.check_file import check_file
 from gridtoll.audit.issued import notices, pending_changes
 from gridtoll.billing.fixed_settings import require_same_currency
 from gridtoll.billing.output.specimen import try_template
-from gridtoll.errors import BlockedError, FileError, GridtollError, InputError, counted, some
+from gridtoll.errors import BlockedError, GridtollError, InputError, counted
 from gridtoll.money import from_micro
-from gridtoll.network.formats.network import CONNECTION
 from gridtoll.periods import spans
 from gridtoll.readings.ingest import ingest, waiting_files
-from gridtoll.readings.ingest.parse import parse
-from gridtoll.readings.samples import Status, Understood
+from gridtoll.readings.ingest.intake import has_no_readings
 from gridtoll.schemas.findings import Finding, error, for_any_day
 from gridtoll.schemas.master import MASTER_TABLES
 from gridtoll.settlement.calculation import noticed, solve
-from gridtoll.settlement.day_scan import all_time_tags
 from gridtoll.settlement.inputs import validated
 from gridtoll.settlement.outcome import result_of
 from gridtoll.settlement.plan import Planner
@@ -59,7 +53,7 @@ def check(workspace: Workspace, files: list[Path]) -> Checked:
         inbox, full = workspace.root / "inbox", path.resolve()
         if full not in own:
             name = full.relative_to(inbox).as_posix() if full.is_relative_to(inbox) else path.name
-            _describe(path, name, workspace, checked)
+            _describe(path, name, workspace, checked, in_detail=True)
     if not files:
         checked.warnings += map(str, gaps_between_rows(workspace.tables))
         _rehearse(workspace, checked)
@@ -101,42 +95,13 @@ def _over_time(workspace: Workspace) -> Iterator[str]:
         yield f"Changed from {era.days[0]}: {names or 'nothing'}."
 
 
-def _describe(path: Path, name: str, workspace: Workspace, checked: Checked) -> None:
-    notes, calendar = Understood(), workspace.calendar
-    tags: dict[str, None] = {}
-    count = bad = 0
-    total, times = 0.0, list[int]()
-    try:
-        for _, table in parse(path, name, workspace, notes):
-            # A snapshot's notes on itself are not what its user would count as readings.
-            internal = pc.ends_with(table["tag"].cast(pa.string()), f"_{CONNECTION}").to_numpy()
-            table = table.filter(~internal & (table["status"].to_numpy() != Status.IMPLIED))
-            tags |= dict.fromkeys(table["tag"].unique().to_pylist())
-            values, stamps = (
-                table["value"].to_numpy(),
-                table["timestamp"].cast(pa.int64()).to_numpy(),
-            )
-            count, bad = count + len(values), bad + int(np.isnan(values).sum())
-            total += float(np.nansum(values))
-            if len(stamps):
-                times = [min([stamps.min(), *times]), max([stamps.max(), *times])]
-    except FileError as problem:
-        checked.problems.append(str(problem))
-        return
-    resolver = all_time_tags(workspace)
-    unknown = [repr(tag) for tag in tags if resolver.resolve(tag) is None]
-    span = f" from {calendar.label(times[0])} to {calendar.label(times[1])}" if times else ""
-    checked.understood.append(
-        f"{name}: {'; '.join(dict.fromkeys(notes.forms))}. {counted(count, 'reading')} of "
-        f"{counted(len(tags), 'tag')}{span}; {bad:,} are bad, and the rest sum to {total:,.3f}."
-    )
-    checked.warnings += [*notes.notes, *(f.message for day in notes.findings.values() for f in day)]
-    if unknown:
-        rules = {workspace.settings_on(calendar.day_of(t)).quality.unknown_tags for t in times}
-        blocks = len(unknown) == len(tags) or "block" in rules
-        (checked.problems if blocks else checked.warnings).append(
-            f"{name}: unknown tags {some(unknown)}. Add them to the master data or to tags.csv."
-        )
+def _describe(
+    path: Path, name: str, workspace: Workspace, checked: Checked, *, in_detail: bool
+) -> None:
+    report = check_file(path, name, workspace, in_detail=in_detail)
+    checked.understood += report.understood
+    checked.warnings += report.warnings
+    checked.problems += report.problems
 
 
 def _rehearse(workspace: Workspace, checked: Checked) -> None:
@@ -144,11 +109,11 @@ def _rehearse(workspace: Workspace, checked: Checked) -> None:
     with shadow_of(Lake(workspace.root)) as lake:
         waiting = waiting_files(Arrivals(lake, workspace.settings))
         for name, path in list(waiting.items())[:_MOST_FILES]:
-            _describe(path, name, workspace, checked)
+            _describe(path, name, workspace, checked, in_detail=False)
         if len(waiting) > _MOST_FILES:
             checked.understood.append(f"And {counted(len(waiting) - _MOST_FILES, 'more file')}.")
         intake = ingest(lake, workspace)
-        checked.problems += intake.set_aside
+        checked.problems += [*intake.set_aside, *map(has_no_readings, intake.empty)]
         checked.warnings += [f"{name} is still being written." for name in intake.unfinished]
         planner = Planner(lake, workspace)
         _rehearse_days(planner, checked)

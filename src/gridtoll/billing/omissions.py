@@ -13,6 +13,17 @@ from gridtoll.periods import spans
 from gridtoll.workspace.checks import gaps_between_rows, overlap
 from gridtoll.workspace.model import Workspace
 
+# The warnings by which a reading may not mean what it was billed as.
+_DOUBTS = (
+    "end_stamps",
+    "files_disagree",
+    "meter_clock",
+    "placeholder",
+    "register",
+    "tags_disagree",
+    "unit",
+)
+
 
 def omissions(
     workspace: Workspace, issue: Issue, ledger: Ledger, days: list[DayCharges]
@@ -24,6 +35,7 @@ def omissions(
         *(str(gap) for gap in gaps_between_rows(workspace.tables) if overlap(gap.days, month)),
         *_unused_columns(workspace),
         *_unused_readings(issue),
+        *_doubtful_readings(issue),
         *_losses_without_charge(issue, days),
     ]
 
@@ -68,6 +80,17 @@ def _unused_readings(issue: Issue) -> Iterator[str]:
             f"was not in force: {tags}. If they are a customer's, others pay its share: check "
             "valid_from, valid_to and tags.csv."
         )
+
+
+def _doubtful_readings(issue: Issue) -> Iterator[str]:
+    days_of: dict[str, set[date]] = defaultdict(set)
+    first: dict[str, str] = {}
+    for run in issue.runs:
+        for finding in (finding for finding in run.findings() if finding.rule in _DOUBTS):
+            days_of[finding.rule].add(run.day)
+            first.setdefault(finding.rule, finding.message)
+    for rule, days in days_of.items():
+        yield f"Readings of {spans(days)} are in doubt ({rule}). The first finding: {first[rule]}"
 
 
 def _losses_without_charge(issue: Issue, days: list[DayCharges]) -> Iterator[str]:

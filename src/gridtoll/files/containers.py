@@ -7,7 +7,7 @@ import tempfile
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import dataclass
 from pathlib import PurePosixPath
 from typing import IO
 
@@ -15,7 +15,7 @@ from gridtoll.errors import FileError, GridtollError
 from gridtoll.files import limits, workbook
 from gridtoll.files.delimited import delimited_sheet
 from gridtoll.files.parquet import parquet_sheet
-from gridtoll.files.sheet import HeaderScore, Sheet
+from gridtoll.files.sheet import HeaderScore, LeftOut, Sheet
 
 GZIP, ZIP = b"\x1f\x8b", b"PK\x03\x04"
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
@@ -88,47 +88,60 @@ def unpacked(stream: IO[bytes] | gzip.GzipFile, packed: int, name: str) -> Itera
         yield file
 
 
-def sheets(
-    file: IO[bytes],
-    name: str,
-    score: HeaderScore,
-    code_page: str | None,
-    only: str | None = None,
-    depth: int = 0,
-) -> Iterator[Sheet | str]:
-    """The file's tables. A part in which `score` finds no header yields only its name."""
+@dataclass(frozen=True)
+class Content:
+    """A file as it is once unpacked, or one member of an archive."""
+
+    file: IO[bytes]
+    name: str
+    member: str | None = None
+    """Its own name in an archive."""
+
+
+def contents(
+    file: IO[bytes], name: str, member: str | None = None, depth: int = 0
+) -> Iterator[Content]:
+    """The file itself, or each one that is packed in it. Each is open only until the next."""
     size, head = size_of(file), magic(file)
     limits.require(size, limits.UNPACKED_BYTES if depth else limits.FILE_BYTES, "bytes", name)
     limits.require(depth, _DEEPEST, "archives within archives", name)
     if head.startswith(GZIP):
         with unpacked(gzip.GzipFile(fileobj=file, mode="rb"), size, name) as inner:
-            yield from sheets(inner, name, score, code_page, only, depth + 1)
-    elif head == ZIP:
-        archive = zipfile.ZipFile(file)
-        if is_workbook(archive):
-            workbook.check_size(archive, name)
-            yield from map(_within_limits, workbook.workbook_sheets(file, name, score, only))
-            return
-        for member in members(archive, name, limits.UNPACKED_BYTES):
-            label = f"{name} [{member.filename}]"
-            if member.filename.casefold().endswith(_DOCUMENTS):
-                yield label
-                continue
-            with unpacked(archive.open(member), member.compress_size, label) as inner:
-                for sheet in sheets(inner, label, score, code_page, only, depth + 1):
-                    yield (
-                        sheet if isinstance(sheet, str) else replace(sheet, member=member.filename)
-                    )
-    elif head == _OLD_EXCEL:
-        limits.require(size, limits.IN_MEMORY_BYTES, "bytes", name)
+            yield from contents(inner, name, member, depth + 1)
+    elif (
+        head == ZIP
+        and not _is_document(member)
+        and not is_workbook(archive := zipfile.ZipFile(file))
+    ):
+        for entry in members(archive, name, limits.UNPACKED_BYTES):
+            label = f"{name} [{entry.filename}]"
+            with unpacked(archive.open(entry), entry.compress_size, label) as inner:
+                yield from contents(inner, label, member or entry.filename, depth + 1)
+    else:
+        yield Content(file, name, member)
+
+
+def sheets(
+    content: Content, score: HeaderScore, code_page: str | None, only: str | None = None
+) -> Iterator[Sheet | LeftOut]:
+    """Its tables, and the parts in which `score` finds no header."""
+    file, name, head = content.file, content.name, magic(content.file)
+    if _is_document(content.member):
+        yield LeftOut(name)
+    elif head in (ZIP, _OLD_EXCEL):
+        limits.require(size_of(file), limits.IN_MEMORY_BYTES, "bytes", name)
         yield from map(_within_limits, workbook.workbook_sheets(file, name, score, only))
     elif head == b"PAR1":
-        yield _within_limits(parquet_sheet(file, name, score) or name)
+        yield _within_limits(parquet_sheet(file, name, score) or LeftOut(name))
     else:
-        yield _within_limits(delimited_sheet(file, name, score, code_page) or name)
+        yield _within_limits(delimited_sheet(file, name, score, code_page) or LeftOut(name))
 
 
-def _within_limits(sheet: Sheet | str) -> Sheet | str:
+def _is_document(member: str | None) -> bool:
+    return member is not None and member.casefold().endswith(_DOCUMENTS)
+
+
+def _within_limits(sheet: Sheet | LeftOut) -> Sheet | LeftOut:
     if isinstance(sheet, Sheet):
         limits.require(len(sheet.header), limits.COLUMNS, "columns", sheet.name)
     return sheet

@@ -19,7 +19,11 @@ Locate = Callable[[int], str]
 
 
 def _signed(text: pa.Array) -> pa.Array:
-    text = pc.replace_substring_regex(text, "[−–]", "-")
+    if not pc.all(pc.string_is_ascii(text)).as_py():
+        # East Asian programs may write digits and signs in full width.
+        wide = pc.match_substring_regex(text, "[０-９]")
+        text = pc.if_else(wide, pc.utf8_normalize(text, "NFKC"), text)
+        text = pc.replace_substring_regex(text, "[−–]", "-")
     return pc.replace_substring_regex(text, r"^\(([\d., ]+)\)$|^([\d., ]+)-$", r"-\1\2")
 
 

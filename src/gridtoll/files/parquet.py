@@ -36,7 +36,11 @@ def parquet_sheet(file: IO[bytes], name: str, score: HeaderScore) -> Sheet | Non
     if len(stamps) == 1 and not score(header, []):
         header.insert(0, header.pop(header.index(stamps[0])))
         names = dict(sorted(names.items(), key=lambda entry: entry[1] != stamps[0]))
-    return Sheet(name, header, read) if score(header, ["2000-01-01"] * (len(stamps) == 1)) else None
+    return (
+        Sheet(name, header, read)
+        if score(header, [["2000-01-01"]] if len(stamps) == 1 else [])
+        else None
+    )
 
 
 def _block(batch: pa.RecordBatch, first_row: int) -> Block:

@@ -1,7 +1,9 @@
 """A table as a header and a stream of blocks, the same for every file format."""
 
+import unicodedata
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 import pyarrow as pa
@@ -15,8 +17,8 @@ HEAD_ROWS = 60
 BLOCK_CELLS = 500_000
 PADDING = " \t\r\n\u00a0\u202f\u2009\u200b\ufeff"
 
-# Scores a row as the header, given the row after it; 0 rules it out.
-HeaderScore = Callable[[list[str], list[str]], float]
+# Scores a row as the header, given the next two rows; 0 rules it out.
+HeaderScore = Callable[[list[str], list[list[str]]], float]
 
 
 @dataclass(frozen=True)
@@ -88,8 +90,8 @@ class Sheet:
     """The rows above the header."""
     delimiter: str | None = None
     assumed_encoding: str | None = None
-    member: str | None = None
-    """Its name in an archive."""
+    title: str = ""
+    """A worksheet's own name."""
 
     def blocks(self) -> Iterator[Block]:
         """The rows below the header that are not empty. Each call starts from the top."""
@@ -104,6 +106,27 @@ class Sheet:
             if widths.any():
                 yield block.keep(widths > 0)
 
+    def held_if_small(self) -> "Sheet":
+        """The same table. One that fits a single block is not read again for each pass."""
+        first = list(islice(self.read(), 2))
+        return replace(self, read=lambda: iter(first)) if len(first) < 2 else self
+
+
+@dataclass(frozen=True)
+class LeftOut:
+    """A worksheet or a member of an archive that is not read."""
+
+    name: str
+    reason: str = "has no readings"
+
+
+def unaccented(text: str) -> str:
+    """In lower case, without accents, and with wide and other special forms made plain."""
+    if text.isascii():
+        return text.lower()
+    letters = (c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+    return unicodedata.normalize("NFC", "".join(letters)).casefold().replace("ı", "i")
+
 
 def normal(name: str) -> str:
     """A header without its letter case and its choice of word separator."""
@@ -114,7 +137,9 @@ def find_header(rows: list[list[str]], score: HeaderScore) -> tuple[float, int]:
     """The best score and the first row that has it."""
     trimmed = [[cell.strip(PADDING) for cell in row] for row in rows]
     filled = [(i, row) for i, row in enumerate(trimmed) if any(row)]
-    # A row of units may stand between the header and the values; its first cell is empty.
-    following = [next((row for j, row in filled if j > i and row[0]), []) for i, _ in filled]
-    scores = [(score(row, after), i) for (i, row), after in zip(filled, following, strict=False)]
+    scores = []
+    for place, (i, row) in enumerate(filled):
+        # A row of units may stand between the header and the values; its first cell is empty.
+        below = [other for _, other in filled[place + 1 : place + 6] if other[0] or not row[0]]
+        scores.append((score(row, below[:2]), i))
     return max(scores, key=lambda pair: pair[0], default=(0.0, 0))

@@ -1,8 +1,7 @@
 """Excel and OpenDocument workbooks."""
 
-import re
-import zipfile
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterator
 from datetime import datetime, timedelta
 from functools import partial
 from itertools import islice
@@ -13,36 +12,25 @@ import pyarrow as pa
 from python_calamine import CalamineSheet, CalamineWorkbook, SheetVisibleEnum
 
 from gridtoll.errors import FileError, suggestion
-from gridtoll.files import limits
 from gridtoll.files.sheet import (
     BLOCK_CELLS,
     HEAD_ROWS,
     PADDING,
     Block,
     HeaderScore,
+    LeftOut,
     Sheet,
     block_of,
     find_header,
 )
-
-
-def check_size(archive: zipfile.ZipFile, name: str) -> None:
-    members = archive.infolist()
-    size, packed = (sum(getattr(m, k) for m in members) for k in ("file_size", "compress_size"))
-    limits.require_unpacked(size, packed, name, limits.IN_MEMORY_BYTES)
-    for member in members:
-        if member.filename.startswith("xl/worksheets/"):
-            with archive.open(member) as part:
-                corner = re.search(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', part.read(4096))
-            if corner:
-                width = sum(26**i * (letter - 64) for i, letter in enumerate(corner[1][::-1]))
-                limits.require(width * int(corner[2]), limits.WORKSHEET_CELLS, "cells", name)
+from gridtoll.files.workbook_scan import Errors, Scan, scan
 
 
 def workbook_sheets(
     file: IO[bytes], name: str, score: HeaderScore, only: str | None
-) -> Iterator[Sheet | str]:
-    """Each visible worksheet; for one that has no such header, only its name."""
+) -> Iterator[Sheet | LeftOut]:
+    """The sheet `only`, or else each visible one that has such a header."""
+    scans = scan(file, name)
     file.seek(0)
     workbook = CalamineWorkbook.from_filelike(file)
     titles = [s.name for s in workbook.sheets_metadata if s.visible == SheetVisibleEnum.Visible]
@@ -51,19 +39,35 @@ def workbook_sheets(
         if not titles:
             hint = suggestion(only, workbook.sheet_names)
             raise FileError(f"{name}: has no sheet {only!r}{hint}. Correct `sheet` in [[sources]].")
+    else:
+        for title in (title for title in workbook.sheet_names if title not in titles):
+            yield LeftOut(f"{name} [{title}]", "is hidden")
     for title in titles:
+        label, scanned = f"{name} [{title}]" if len(titles) > 1 else name, scans.get(title, Scan())
+        scanned.require_size(label)
         worksheet = workbook.get_sheet_by_name(title)
         if not worksheet.height:
             continue
-        head = [[_text(value) for value in row] for row in islice(worksheet.iter_rows(), HEAD_ROWS)]
+        rows = partial(_rows, worksheet, scanned.errors)
+        head = [[_text(value) for value in row] for row in islice(rows(), HEAD_ROWS)]
         best, index = find_header(head, score)
-        label = f"{name} [{title}]" if len(titles) > 1 else name
         header = [cell.strip(PADDING) for cell in head[index]]
-        yield (
-            Sheet(label, header, partial(_blocks, worksheet, index + 1), head[:index])
-            if best
-            else label
-        )
+        read = partial(_blocks, rows, index + 1, worksheet.width)
+        yield Sheet(label, header, read, head[:index], title=title) if best else LeftOut(label)
+
+
+def _rows(worksheet: CalamineSheet, errors: Errors) -> Iterator[list[Any]]:
+    """From the sheet's first row, and from its first column that has a cell."""
+    first_column = worksheet.start[1] if worksheet.start else 0
+    by_row = defaultdict(list)
+    for (row, column), text in errors.items():
+        by_row[row].append((column - first_column, text))
+    for number, cells in enumerate(worksheet.iter_rows()):
+        for column, text in by_row.get(number, ()):
+            if column >= 0:
+                cells.extend([""] * (column + 1 - len(cells)))
+                cells[column] = text
+        yield cells
 
 
 def _text(value: Any) -> str:
@@ -78,9 +82,9 @@ def _text(value: Any) -> str:
     return str(value)
 
 
-def _blocks(worksheet: CalamineSheet, skipped: int) -> Iterator[Block]:
-    rows, number = islice(worksheet.iter_rows(), skipped, None), skipped + 1
-    while chunk := list(islice(rows, BLOCK_CELLS // worksheet.width + 1)):
+def _blocks(read: Callable[[], Iterator[list[Any]]], skipped: int, width: int) -> Iterator[Block]:
+    rows, number = islice(read(), skipped, None), skipped + 1
+    while chunk := list(islice(rows, BLOCK_CELLS // width + 1)):
         values: list[Any] = [value for row in chunk for value in row]
         typed = np.array([v if type(v) in (int, float) else np.nan for v in values], float)
         text = pa.array(["" if type(v) in (int, float) else _text(v) for v in values], pa.string())

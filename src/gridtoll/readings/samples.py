@@ -1,17 +1,19 @@
-"""A batch of readings as columns, as the parsers yield it and the lake stores it."""
+"""A batch of readings as columns, as the readers yield it and the lake stores it."""
 
-from dataclasses import dataclass, field
-from datetime import date
 from enum import IntEnum
 
 import numpy as np
 import pyarrow as pa
 
-from gridtoll.kernels import Floats, Ints
-from gridtoll.schemas.findings import Finding
+from gridtoll.kernels import Flags, Floats, Ints
 from gridtoll.schemas.results import READINGS
 
 READINGS_FILE = f"{READINGS.name}.parquet"
+# In place of a sample's seconds: its interval ends at its stamp, and begins at the stamp before.
+# Its timestamp is then the interval's last microsecond, so that it falls on the interval's day.
+REACHES_BACK = -1
+# Stands between the names of a series that has several, of which tags.csv may use any.
+ALSO_NAMED = "\x1f"
 
 
 class Status(IntEnum):
@@ -22,6 +24,8 @@ class Status(IntEnum):
     ESTIMATED = 3
     IMPLIED = 4
     """A 0 that a snapshot implies. It is no finding if the master data lacks the element."""
+    EITHER_PASS = 5
+    """Good, but of an hour that the clocks repeat and its file has once. It is taken as the first."""
 
 
 def samples(
@@ -33,23 +37,37 @@ def samples(
     *,
     seconds: Ints | int = 0,
     part: int = 0,
+    units: pa.DictionaryArray | None = None,
+    unit_in_header: Flags | bool = False,
 ) -> pa.Table:
-    constants = (np.full(len(times), number, np.int32) for number in (seconds, part))
-    columns = [times, tags, values, status.astype(np.int32), *constants, rows.astype(np.int32)]
+    count = len(times)
+    if units is None:
+        units = pa.DictionaryArray.from_arrays(np.zeros(count, np.int32), [""])
+    columns = {
+        "timestamp": times,
+        "tag": tags,
+        "value": values,
+        "status": status.astype(np.int32),
+        "seconds": np.full(count, seconds, np.int32),
+        "part": np.full(count, part, np.int32),
+        "row": rows.astype(np.int32),
+        "unit": units,
+        "unit_in_header": np.full(count, unit_in_header),
+    }
     return pa.table(columns, schema=READINGS.arrow)
 
 
-@dataclass
-class Understood:
-    """What the reading of one file found out about it."""
+def times_of(table: pa.Table) -> Ints:
+    return np.asarray(table["timestamp"].cast(pa.int64()).to_numpy())
 
-    parts: list[str] = field(default_factory=list)
-    forms: list[str] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-    findings: dict[date, list[Finding]] = field(default_factory=dict)
-    snapshot_time: int | None = None
 
-    def find(self, day: date, finding: Finding) -> None:
-        found = self.findings.setdefault(day, [])
-        if sum(item.rule == finding.rule for item in found) < 5 and finding not in found:
-            found.append(finding)
+def replaced(table: pa.Table, **columns: Ints) -> pa.Table:
+    for name, values in columns.items():
+        position = table.schema.get_field_index(name)
+        table = table.set_column(position, name, pa.array(values, table.schema[position].type))
+    return table
+
+
+def shown(tag: str) -> str:
+    """The first of a tag's names."""
+    return tag.partition(ALSO_NAMED)[0]

@@ -1,14 +1,28 @@
 """Turns the tags of a file into elements and quantities."""
 
-from collections import Counter
+import unicodedata
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from gridtoll.network.formats.network import CONNECTION
+from gridtoll.readings import units
+from gridtoll.readings.samples import ALSO_NAMED
 from gridtoll.schemas.master import QUANTITIES
 
-# As in tags.csv: tag, element, quantity, scale.
-Alias = tuple[str, str, str, float]
+_REACTIVE = {"p_mw": "q_mvar", "p_from_mw": "q_from_mvar", "p_to_mw": "q_to_mvar"}
+# The channel of the rows of tags.csv that name none, beside a single one that does.
+_OTHER_CHANNEL = "(none)"
+
+
+class Alias(NamedTuple):
+    """A row of tags.csv."""
+
+    tag: str
+    element_id: str
+    quantity: str
+    scale: float
+    channel: str = ""
 
 
 class Series(NamedTuple):
@@ -20,44 +34,89 @@ class Series(NamedTuple):
         return f"{self.element_id}.{self.quantity}"
 
 
+class Target(NamedTuple):
+    """What a tag's values are readings of."""
+
+    series: Series
+    scale: float = 1.0
+    channel: str = ""
+    """Empty for the whole series."""
+    alias: str = ""
+    """The tag as tags.csv has it; empty if it is the element's own name."""
+
+
+def _folded(name: str) -> str:
+    """Any letter case, and any kind or number of spaces."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
 class _Names:
-    """Finds a name as written, or else in any letter case if that leaves one."""
+    """Finds a name as written, or else folded if that leaves one."""
 
     def __init__(self, names: Iterable[str]) -> None:
         self.exact = set(names)
-        counts = Counter(name.casefold() for name in self.exact)
-        self.folded = {n.casefold(): n for n in self.exact if counts[n.casefold()] == 1}
+        folded = {name: _folded(name) for name in self.exact}
+        counts = Counter(folded.values())
+        self.folded = {key: name for name, key in folded.items() if counts[key] == 1}
 
     def find(self, name: str, *, exactly: bool) -> str | None:
         if exactly:
             return name if name in self.exact else None
-        return self.folded.get(name.casefold())
+        return self.folded.get(_folded(name))
 
 
 class Tags:
     def __init__(self, ids: Mapping[str, Iterable[str]], aliases: Iterable[Alias]) -> None:
         self._ids = {kind: _Names(ids.get(kind, ())) for kind in QUANTITIES}
-        self._aliases = {alias[0]: alias for alias in aliases}
+        self._aliases = {alias.tag: alias for alias in aliases}
         self._alias_names = _Names(self._aliases)
-        self._resolved: dict[str, tuple[Series, float] | None] = {}
+        self._resolved: dict[tuple[str, str], Target | None] = {}
+        self._channels: dict[tuple[str, str], set[str]] = defaultdict(set)
+        for alias in self._aliases.values():
+            self._channels[alias.element_id, alias.quantity].add(alias.channel)
 
-    def resolve(self, tag: str) -> tuple[Series, float] | None:
-        """The series and the factor on its values, or None for an unknown tag."""
-        if tag not in self._resolved:
-            self._resolved[tag] = self._find(tag, exactly=True) or self._find(tag, exactly=False)
-        return self._resolved[tag]
+    def channels(self, series: Series) -> list[str]:
+        """The channels that add up to the series; none if it is always read whole."""
+        given = self._channels.get((series.element_id, series.quantity), set())
+        named = sorted(given - {""})
+        return [*named, _OTHER_CHANNEL] if len(named) == 1 and "" in given else named
 
-    def _find(self, tag: str, *, exactly: bool) -> tuple[Series, float] | None:
-        if alias := self._alias_names.find(tag, exactly=exactly):
-            _, element, quantity, scale = self._aliases[alias]
-            series = self._series(element, quantity, exactly=True)
-            return series and (series, scale)
+    def resolve(self, tag: str, unit: str = "") -> Target | None:
+        """None for an unknown tag. `unit` is the one that the file states for it."""
+        if (tag, unit) not in self._resolved:
+            target = self._find_any(tag, unit)
+            if target and unit in units.UNITS and units.UNITS[unit].is_reactive:
+                kind, element_id, quantity = target.series
+                if quantity in _REACTIVE and kind != "transaction":
+                    target = target._replace(series=Series(kind, element_id, _REACTIVE[quantity]))
+            self._resolved[tag, unit] = target
+        return self._resolved[tag, unit]
+
+    def _find_any(self, tag: str, unit: str) -> Target | None:
+        first, *others = tag.split(ALSO_NAMED)
+        names = [first, *others]
+        if (stated := units.within(first)) and stated.unit == unit and unit in units.UNITS:
+            names.append(stated.rest)
+        for name in names:
+            target = self._find(name, exactly=True) or self._find(name, exactly=False)
+            # A document's running number names a series only if tags.csv says so.
+            if target and (target.alias or name not in others or not name.isdigit()):
+                return target
+        return None
+
+    def _find(self, tag: str, *, exactly: bool) -> Target | None:
+        if name := self._alias_names.find(tag, exactly=exactly):
+            alias = self._aliases[name]
+            if not (series := self._series(alias.element_id, alias.quantity, exactly=True)):
+                return None
+            unnamed = _OTHER_CHANNEL if _OTHER_CHANNEL in self.channels(series) else ""
+            return Target(series, alias.scale, alias.channel or unnamed, name)
         element, _, quantity = tag.rpartition(".")
         series = self._series(tag, "p_mw", exactly=exactly)
         series = series or self._series(
             element.strip(), quantity.strip().casefold(), exactly=exactly
         )
-        return series and (series, 1.0)
+        return series and Target(series)
 
     def _series(self, element: str, quantity: str, *, exactly: bool) -> Series | None:
         for kind, quantities in QUANTITIES.items():

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridtoll.periods import HOUR, Calendar
-from gridtoll.readings.periods.gather import Piece, gather, metered_periods
+from gridtoll.readings.periods.gather import Piece, Window, gather, metered_periods
 from gridtoll.readings.periods.resample import held
 from gridtoll.readings.tags import Alias, Series, Tags
 from gridtoll.schemas.master import STATES, Row
@@ -29,8 +29,12 @@ class DayScan(NamedTuple):
     """The states that end the day other than they began it."""
 
 
-def aliases_of(tags: list[Row]) -> list[Alias]:
-    return sorted((row["tag"], row["element_id"], row["quantity"], row["scale"]) for row in tags)
+def aliases_of(tags: list[Row]) -> list[list[str | float]]:
+    """The fields of each `Alias`, as the lake keeps them. A channel stands only if there is one, so
+    that a tags.csv without any has the hash that it always had."""
+    rows = sorted(tags, key=lambda row: row["tag"])
+    fields = ("tag", "element_id", "quantity", "scale", "channel")
+    return [[row[name] for name in fields if row[name] is not None] for row in rows]
 
 
 def _all_time_ids(workspace: Workspace) -> dict[str, list[str]]:
@@ -42,7 +46,12 @@ def _all_time_ids(workspace: Workspace) -> dict[str, list[str]]:
 
 def all_time_tags(workspace: Workspace) -> Tags:
     """Knows every element, whatever its dates."""
-    return Tags(_all_time_ids(workspace), aliases_of(workspace.tables["tags"]))
+    rows = workspace.tables["tags"]
+    aliases = (
+        Alias(r["tag"], r["element_id"], r["quantity"], r["scale"], r["channel"] or "")
+        for r in rows
+    )
+    return Tags(_all_time_ids(workspace), aliases)
 
 
 class ScannedDays:
@@ -76,7 +85,9 @@ class ScannedDays:
     ) -> DayScan:
         starts = calendar.starts(day)
         span = (int(starts[0]), int(starts[-1]) + calendar.step)
-        found = gather(self._folder, pieces, self._tags, _is_state, span, (0, 0))
+        found = gather(
+            self._folder, pieces, self._tags, _is_state, Window(span, span, calendar.step)
+        )
         closing = held(found.samples, len(found.series), np.array([span[1]]))[:, 0]
         changes = [
             (series, float(value))

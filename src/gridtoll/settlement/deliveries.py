@@ -1,36 +1,67 @@
-"""Which ingested files have readings for which day."""
+"""Which ingested files have readings for which day, and in which order they count."""
 
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Mapping
 from datetime import date
+from itertools import groupby
+from typing import NamedTuple
 
+from gridtoll.readings.periods.conversion import ReadAs
 from gridtoll.readings.periods.day import days_needed
 from gridtoll.readings.periods.gather import Piece
 from gridtoll.schemas.findings import Finding
 from gridtoll.schemas.settings import Rules, Settings
-from gridtoll.storage.arrivals import Arrivals, FileReadings
+from gridtoll.storage.arrivals import Arrival, Arrivals, FileReadings
 from gridtoll.storage.lake import Lake
 
 
+class Delivery(NamedTuple):
+    sequence: int
+    """The later wins."""
+    key: str
+    readings: FileReadings
+    run: int = 0
+
+
 class Deliveries:
-    def __init__(self, files: Iterable[tuple[int, str, FileReadings]]) -> None:
-        """Each file is its place in the order of arrival, its key and its manifest."""
+    def __init__(self, files: Iterable[Delivery]) -> None:
         self.pieces: dict[date, list[Piece]] = {}
         self.findings: dict[date, list[Finding]] = {}
-        for sequence, key, readings in files:
+        for sequence, key, readings, run in files:
+            read_as = ReadAs(
+                readings.unit, readings.unit_is_set, readings.cumulative, readings.exact_intervals
+            )
             for day, groups in readings.days.items():
-                piece = Piece(sequence, key, groups, readings.unit, readings.parts)
+                piece = Piece(sequence, key, groups, readings.parts, read_as, run)
                 self.pieces.setdefault(day, []).append(piece)
             for day, findings in readings.findings.items():
                 self.findings.setdefault(day, []).extend(findings)
 
     @staticmethod
     def in_lake(lake: Lake, settings: Settings) -> "Deliveries":
+        arrivals = Arrivals(lake, settings).all()
+        ordered = _in_natural_order(arrivals) if settings.inbox.order == "natural" else arrivals
         return Deliveries(
-            (arrival.sequence, arrival.key, arrival.readings)
-            for arrival in Arrivals(lake, settings).all()
+            Delivery(place.sequence, arrival.key, arrival.readings, arrival.run)
+            for place, arrival in zip(arrivals, ordered, strict=True)
             if arrival.status == "ingested" and arrival.readings
         )
 
-    def around(self, day: date, rules: Rules) -> dict[date, list[Piece]]:
+    def around(
+        self, day: date, rules: Rules, when_missing: Mapping[str, str]
+    ) -> dict[date, list[Piece]]:
         """The pieces that can bear on a day."""
-        return {near: self.pieces[near] for near in days_needed(day, rules) if near in self.pieces}
+        needed = days_needed(day, rules, when_missing)
+        return {near: self.pieces[near] for near in needed if near in self.pieces}
+
+
+def _in_natural_order(arrivals: list[Arrival]) -> list[Arrival]:
+    """Within each run, numbers in the names count by their value. The ending is left out, so that
+    day.csv comes before day (2).csv."""
+
+    def natural(arrival: Arrival) -> list[str | int]:
+        stem = re.sub(r"(\.[a-z]{2,7})+$", "", arrival.name.casefold())
+        return [int(part) if i % 2 else part for i, part in enumerate(re.split(r"(\d+)", stem))]
+
+    runs = groupby(arrivals, lambda arrival: arrival.run or -arrival.sequence)
+    return [arrival for _, members in runs for arrival in sorted(members, key=natural)]

@@ -69,7 +69,7 @@ def stored_inputs(lake: Lake, run: Run) -> Inputs:
 
 def validated(lake: Lake, job: Job) -> Validated:
     # Great Expectations takes seconds to import, and explaining a charge does not need it.
-    from gridtoll.readings.checks.plausibility import warnings_for
+    from gridtoll.readings.checks.plausibility import findings_on
     from gridtoll.readings.checks.validation import data_docs, validate
 
     grid, rules, page = stored_grid(lake, job.grid), job.rules, None
@@ -82,15 +82,20 @@ def validated(lake: Lake, job: Job) -> Validated:
         message = f"No branch or no point is in force on {job.day}. Check valid_from and valid_to."
         findings = [error("master_data", message)]
         return Validated(inputs, findings, _fingerprint(inputs, findings))
-    assembler = Assembler(lake.folder / "readings", job.pieces, stored_tags(lake, job), grid, rules)
+    assembler = Assembler(
+        lake.folder / "readings", job.pieces, stored_tags(lake, job), grid, rules, job.when_missing
+    )
     assembly = assembler.assemble(job.day, dict(job.opening))
     inputs = Inputs(job.day, rules, job.grid, grid, assembly.readings)
     dispatch = inputs.dispatch()
     validation = validate(assembly, dispatch, grid, rules)
     if any(item.severity == "error" for item in validation.findings):
         page = data_docs(validation, str(job.day))
-    findings = [*validation.findings, *assembly.findings, *job.file_findings]
-    findings += warnings_for(assembly, dispatch, grid, rules)
+    findings = [
+        *validation.findings,
+        *job.file_findings,
+        *findings_on(assembly, dispatch, grid, rules),
+    ]
     return Validated(inputs, capped(findings), _fingerprint(inputs, findings), page)
 
 

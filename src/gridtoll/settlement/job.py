@@ -12,7 +12,7 @@ from pydantic import BaseModel
 from gridtoll.errors import GridtollError
 from gridtoll.network.grid import Grid
 from gridtoll.readings.periods.gather import Piece
-from gridtoll.readings.tags import Series, Tags
+from gridtoll.readings.tags import Alias, Series, Tags
 from gridtoll.schemas.findings import Finding
 from gridtoll.schemas.master import QUANTITIES
 from gridtoll.schemas.settings import Rules
@@ -34,6 +34,8 @@ class Job(BaseModel):
     grid_as_written: str = ""
     """A hash of what the operator wrote to give `grid`."""
     recompute: bool = False
+    when_missing: dict[str, str] = {}
+    """By point. Like the quality settings, it counts only by what it does to the readings."""
 
     def sources(self) -> str:
         """Changes whenever the day's inputs may have. Cheap, unlike the fingerprint."""
@@ -82,7 +84,8 @@ def stored_grid(lake: Lake, key: str) -> Grid:
 
 @lru_cache(maxsize=4)
 def _tags(grid: Grid, path: Path) -> Tags:
-    return Tags({kind: grid.elements(kind).ids for kind in QUANTITIES}, read_json(path))
+    aliases = (Alias(*row) for row in read_json(path))
+    return Tags({kind: grid.elements(kind).ids for kind in QUANTITIES}, aliases)
 
 
 def stored_tags(lake: Lake, job: Job) -> Tags:

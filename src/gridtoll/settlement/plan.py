@@ -24,6 +24,7 @@ class _Epoch(NamedTuple):
 
     rules: Rules
     grid: str
+    when_missing: dict[str, str]
 
 
 class Planner:
@@ -78,7 +79,8 @@ class Planner:
                 rules=epoch.rules,
                 grid=epoch.grid,
                 aliases=self._aliases,
-                pieces=self._deliveries.around(day, epoch.rules),
+                pieces=self._deliveries.around(day, epoch.rules, epoch.when_missing),
+                when_missing=epoch.when_missing,
                 opening=opening,
                 file_findings=self._deliveries.findings.get(day, []),
                 latest_version=self.history[day][-1].version if day in self.history else 0,
@@ -99,6 +101,7 @@ class Planner:
             self._epochs[number] = _Epoch(
                 workspace.rules_on(day),
                 self.lake.put_object(workspace.grid_on(day)),
+                workspace.when_missing_on(day),
             )
         return self._epochs[number]
 

@@ -18,7 +18,7 @@ from gridtoll.schemas.findings import Finding
 from gridtoll.schemas.master import STATES, TAGS
 from gridtoll.schemas.results import INPUTS
 from gridtoll.settlement.day_scan import States, aliases_of
-from gridtoll.settlement.deliveries import Deliveries
+from gridtoll.settlement.deliveries import Deliveries, Delivery
 from gridtoll.settlement.inputs import Validated, bearing_settings, validated
 from gridtoll.settlement.job import Job
 from gridtoll.storage.arrivals import first_edition, is_retracted, newest_edition, readings_of
@@ -38,6 +38,7 @@ class Sources(BaseModel):
     opening: States
     file_findings: list[Finding]
     grid_as_written: str
+    when_missing: dict[str, str] = {}
 
     @staticmethod
     def of(job: Job) -> "Sources":
@@ -48,6 +49,7 @@ class Sources(BaseModel):
             opening=job.opening,
             file_findings=job.file_findings,
             grid_as_written=job.grid_as_written,
+            when_missing=job.when_missing,
         )
 
 
@@ -84,14 +86,15 @@ def stands_for(lake: Lake, run: Run, job: Job, fingerprint: str | None = None) -
 def _validated_today(lake: Lake, run: Run, job: Job, sources: Sources) -> Validated:
     editions = {sequence: newest_edition(lake, key) for sequence, key in sources.files.items()}
     deliveries = Deliveries(
-        (sequence, key, readings_of(lake, key))
+        Delivery(sequence, key, readings_of(lake, key))
         for sequence, key in sorted(editions.items())
         if not is_retracted(lake, key)
     )
     as_run = {
         "rules": run.rules,
         "aliases": sources.aliases,
-        "pieces": deliveries.around(run.day, run.rules),
+        "pieces": deliveries.around(run.day, run.rules, sources.when_missing),
+        "when_missing": sources.when_missing,
         "opening": sources.opening,
         "file_findings": [*sources.file_findings, *deliveries.findings.get(run.day, [])],
     }

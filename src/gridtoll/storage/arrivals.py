@@ -32,6 +32,12 @@ class FileReadings(BaseModel):
     snapshot_time: int | None = None
     unit: str = "MW"
     findings: dict[date, list[Finding]] = {}
+    unit_is_set: bool = False
+    cumulative: bool = False
+    exact_intervals: bool = False
+    """Its intervals are the file's own, and not those of `interval_minutes`."""
+    zone_is_set: bool | None = None
+    """Whether its settings named a zone; None from a release to which that made no difference."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +47,10 @@ class Arrival:
     sha256: str | None
     """None if the file could not even be copied."""
     reason: str | None = None
+    run: int = 0
+    """The sequence of the first file that was taken in together with it; 0 if that is not known."""
+    is_last: bool = True
+    """Of its run."""
     status: Status = "pending"
     key: str = ""
     """Identifies the content, the settings that it is read by, and the edition."""
@@ -112,11 +122,15 @@ class Arrivals:
         if arrival.sha256 is None:
             return replace(arrival, status="set_aside")
         settlement, changes = self.settings.settlement, self.settings.period_changes()
-        options = source.model_dump(exclude_unset=True, exclude={"pattern"})
+        options = source.model_dump(exclude_unset=True, exclude={"pattern"}) | {
+            "timezone": source.timezone
+        }
         # A file that was read before the period's length changed stays read, if it ends by then.
         for known, until in enumerate([*(day for day, _ in changes), date.max]):
             calendar = [settlement.timezone, settlement.period_minutes, *changes[:known]]
             key = digest([arrival.sha256, arrival.name, options, calendar])[:32]
+            if source.is_set("timezone") and self._was_read_without_zone(key):
+                key = digest([key, "timezone"])[:32]
             if self.readings(key).exists():
                 edition = newest_edition(self.lake, key)
                 readings = readings_of(self.lake, edition)
@@ -128,6 +142,14 @@ class Arrivals:
         if self.refusal(key).exists():
             return self._refused(arrival, key)
         return replace(arrival, key=key, status="pending")
+
+    def _was_read_without_zone(self, key: str) -> bool:
+        """Naming the workspace's own zone gives the same key as naming none, yet it can decide
+        what a file's "CET" means."""
+        for path in (self.readings(key) / MANIFEST, self.refusal(key)):
+            if path.exists():
+                return read_json(path).get("zone_is_set") is False
+        return False
 
     def _refused(self, arrival: Arrival, key: str) -> Arrival:
         refusal = read_json(self.refusal(key))

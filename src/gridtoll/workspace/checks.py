@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from gridtoll.errors import suggestion
 from gridtoll.periods import DAY
-from gridtoll.schemas.master import MASTER_TABLES, QUANTITIES, Row
+from gridtoll.schemas.master import MASTER_TABLES, POWERS, QUANTITIES, Row
 from gridtoll.workspace.tables import Report
 
 DateSpan = tuple[date, date]
@@ -228,6 +228,9 @@ class _Checker:
                 self.known(row, "element_id", homes[0])
             if row["scale"] == 0:
                 self.report.add(row, "scale", "is 0, which would erase the readings. Correct it.")
+            if row["channel"] and row["quantity"] not in (*POWERS, None):
+                problem = f"is given, but readings of {row['quantity']} do not add up. Empty it."
+                self.report.add(row, "channel", problem)
 
 
 def check_tables(

@@ -139,6 +139,15 @@ class Workspace:
         embedded = self.settings_on(day).cost.model == "embedded"
         return costs[bisect_right(days, day) - 1] if embedded else 0
 
+    @cached_property
+    def _points_with_own_rule(self) -> list[Row]:
+        return [row for row in self.tables["points"] if row["when_missing"]]
+
+    def when_missing_on(self, day: date) -> dict[str, str]:
+        """By point, for those that have a rule of their own."""
+        rows = rows_within({"points": self._points_with_own_rule}, (day, day))["points"]
+        return dict(sorted((row["point_id"], row["when_missing"]) for row in rows))
+
     def grid_on(self, day: date) -> GridData:
         era = self.era_on(day)
         network, settings = era.network, era.settings.network
@@ -159,7 +168,9 @@ class Workspace:
                 {
                     column.name: row[column.name]
                     for column in table.columns
-                    if column.kind != "date" and row[column.name] != column.default
+                    if column.kind != "date"
+                    and column.name != "when_missing"
+                    and row[column.name] != column.default
                 }
                 for row in sorted(tables[table.name], key=lambda row: row[table.key])
             ]

@@ -66,13 +66,29 @@ def methods_to_run(
     model = era.section("power_flow", s.PowerFlow).model
     options = era.section("allocation", s.Allocation)
     missing = gaps(tables, model)
-    for need, asked, section, key in (
-        ("impedances", model != "measured", "power_flow", "model"),
-        ("all capacities", options.recover == "used", "allocation", "recover"),
+    for need, asked, section, key, table, column in (
+        ("impedances", model != "measured", "power_flow", "model", "branches", "x_pu"),
+        (
+            "all capacities",
+            options.recover == "used",
+            "allocation",
+            "recover",
+            "assets",
+            "capacity_mw",
+        ),
     ):
         if asked and need in missing:
-            where = file.where(era, section, key)
-            report.problems.append(f"{where}: [{section}] {key} needs {missing[need]}. Add them.")
+            lacking = [
+                row for row in tables[table] if row[column] is None and row.get("kind") != "hvdc"
+            ]
+            # A cell that could not be read has its own problem already.
+            if not (empty := [row for row in lacking if column not in row.get("_bad", ())]):
+                continue
+            report.add(
+                empty[0],
+                column,
+                f"is empty, but [{section}] {key} needs {missing[need]}. Add them.",
+            )
     tariff = era.raw["tariff"] if file.settings else {}
     methods = []
     for method in s.METHOD_NAMES:

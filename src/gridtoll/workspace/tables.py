@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from datetime import date, time
 from decimal import Decimal
 from difflib import get_close_matches
+from itertools import accumulate
 from math import isfinite
 from pathlib import Path
 from typing import Any
@@ -12,10 +13,11 @@ from zoneinfo import ZoneInfo
 
 from gridtoll.errors import FileError, suggestion
 from gridtoll.files import dates, limits
-from gridtoll.files.containers import sheets, undamaged
+from gridtoll.files.containers import contents, sheets, undamaged
 from gridtoll.files.encoding import assumption
 from gridtoll.files.numbers import decimal_mark, plain_text
 from gridtoll.files.sheet import Block, Sheet, normal
+from gridtoll.files.workbook_scan import NOT_CALCULATED
 from gridtoll.schemas.master import PARTIES, Field, MasterTable, Row
 from gridtoll.schemas.settings import Files
 
@@ -27,7 +29,11 @@ FLAGS = {
     **dict.fromkeys(("1", "1.0", "true", "yes", "on", "closed"), True),
     **dict.fromkeys(("0", "0.0", "false", "no", "off", "open"), False),
 }
-_NO_VALUE = ("", "n/a", "na", "nan", "null", "none", "-", "—", "–")
+_LEFT_EMPTY = ("null", "none", "-", "—", "–")
+_NOT_KNOWN = ("n/a", "na", "nan")
+_SPREADSHEET_ERROR = re.compile(
+    rf"#(?:[A-Z/]{{3,}}0?[!?]|N/A|NV|{NOT_CALCULATED[1:]})|Err:\d{{3}}|#{{4,}}"
+)
 
 
 @dataclass
@@ -68,15 +74,17 @@ def read_named(root: Path, table: MasterTable, files: Files, report: Report) -> 
 def read_table(path: Path, table: MasterTable, files: Files, report: Report) -> list[Row] | None:
     """The rows, each with its place as `_where`; None if the file as a whole cannot be read."""
 
-    def score(row: list[str], _: list[str]) -> float:
+    def score(row: list[str], _: list[list[str]]) -> float:
         return len({normal(cell) for cell in row} & set(table.names))
 
     found: list[list[Row]] = []
     try:
         with path.open("rb") as file, undamaged(path.name):
-            for sheet in sheets(file, path.name, score, files.encoding):
-                if isinstance(sheet, Sheet):
-                    found.append(_Reader(sheet, table, files, report).rows())
+            for content in contents(file, path.name):
+                for sheet in sheets(content, score, files.encoding):
+                    if isinstance(sheet, Sheet):
+                        _require_few_rows(sheet)
+                        found.append(_Reader(sheet.held_if_small(), table, files, report).rows())
         if len(found) > 1:
             raise FileError(f"{path.name}: holds {len(found)} such tables. Keep one.")
         if not found and not (table.optional and path.stat().st_size < 8):
@@ -86,6 +94,28 @@ def read_table(path: Path, table: MasterTable, files: Files, report: Report) -> 
         report.problems.append(str(problem))
         return None
     return found[0] if found else []
+
+
+def _require_few_rows(sheet: Sheet) -> None:
+    """Counted as a stream, before any row is kept."""
+    for count in accumulate(len(block.rows) for block in sheet.blocks()):
+        limits.require(count, limits.MASTER_ROWS, "rows", sheet.name)
+
+
+def _has_value(column: Field, text: str) -> bool:
+    """Raises ValueError where a failed formula or an unknown value would put a default in force."""
+    if text == NOT_CALCULATED:
+        raise ValueError("has a formula without its result. Open the workbook and save it again.")
+    if _SPREADSHEET_ERROR.fullmatch(text):
+        raise ValueError(f"has the spreadsheet error {text}. Mend the formula, or write the value.")
+    word = text.casefold()
+    if not text or column.kind == "text" or word not in (*_LEFT_EMPTY, *_NOT_KNOWN):
+        return bool(text)
+    has_default = column.default is not None or column.name == "tax_rate"
+    # A lone dash for a factor may be the start of -1.
+    if has_default and (word in _NOT_KNOWN or column.name == "scale"):
+        raise ValueError(f"{text!r} is no value. Write one, or empty the cell for the default.")
+    return False
 
 
 class _Reader:
@@ -144,7 +174,6 @@ class _Reader:
     def rows(self) -> list[Row]:
         rows: list[Row] = []
         for block in self.sheet.blocks():
-            limits.require(len(rows), limits.MASTER_ROWS, "rows", self.sheet.name)
             longer = block.lengths > len(self.sheet.header)
             if self.sheet.delimiter == "," and longer.any() and not longer.all():
                 raise FileError(
@@ -188,7 +217,7 @@ class _Reader:
         row = self.table.row({"_where": f"{self.sheet.name}, row {number}", "_bad": set()})
         for column, (text, plain) in zip(self.fields, cells, strict=True):
             try:
-                if text and (column.kind == "text" or text.casefold() not in _NO_VALUE):
+                if _has_value(column, text):
                     row[column.name] = self._value(column, text, plain)
                 elif column.required:
                     raise ValueError("is empty. Fill it in.")

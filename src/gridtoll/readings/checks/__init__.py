@@ -1,5 +1,6 @@
 """What is wrong or odd about a day's readings.
 
-`validation` runs the Great Expectations suites, whose failures block the day. `sources` reports on
-the samples and the files that they came from, and `plausibility` on the values per period.
+`validation` runs the Great Expectations suites, on the periods and on a `tag_table`. `plausibility`
+adds its own findings, and those on single samples (`sources`), on samples that give way to others
+(`overrides`), and on the snapshots' `connections`.
 """

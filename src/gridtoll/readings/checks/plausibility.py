@@ -1,4 +1,4 @@
-"""Warnings: what is odd about a day's readings, but no reason to refuse it."""
+"""What is odd about a day's values per period. Most of it is no reason to refuse the day."""
 
 from collections.abc import Iterator
 
@@ -11,19 +11,32 @@ from gridtoll.network.dispatch import Dispatch
 from gridtoll.network.grid import Grid
 from gridtoll.network.topology import topologies
 from gridtoll.periods import Calendar
-from gridtoll.readings.checks.validation import spells
+from gridtoll.readings.checks.connections import connection_findings
+from gridtoll.readings.checks.overrides import Overrides
+from gridtoll.readings.checks.sources import DaySamples, sample_findings
+from gridtoll.readings.checks.tag_table import spells
 from gridtoll.readings.periods.assemble import Assembly
 from gridtoll.readings.periods.day import ESTIMATED, SUBSTITUTED
-from gridtoll.schemas.findings import Finding, warning
-from gridtoll.schemas.master import STATES
+from gridtoll.schemas.findings import Finding, error, warning
 from gridtoll.schemas.settings import Quality, Rules
 
 # Measured flows may miss a bus's balance by this much of its throughput, and by 0.5 MW.
 _METER_ERROR = 0.02
 
 
-def warnings_for(assembly: Assembly, dispatch: Dispatch, grid: Grid, rules: Rules) -> list[Finding]:
-    found = [*_filled(assembly, dispatch), *_samples(assembly, Calendar(rules.settlement))]
+def findings_on(assembly: Assembly, dispatch: Dispatch, grid: Grid, rules: Rules) -> list[Finding]:
+    """All but those of the suites."""
+    day = DaySamples(assembly.gathered, Calendar(rules.settlement), assembly.day)
+    left_out = "is {value:g}, which is out of range, and is left out of its period's mean"
+    found = [
+        *connection_findings(assembly.gathered, grid, assembly.day),
+        *Overrides(day).findings(),
+        *sample_findings(day, rules.quality.max_abs_mw),
+        *day.warnings(assembly.measured.left_out, "ranges", left_out),
+        *_rivalries(assembly, dispatch),
+        *_filled(assembly, dispatch),
+        *_idle_all_day(assembly),
+    ]
     if not assembly.missing.any():
         found += [*_spikes(dispatch, grid, rules.quality), *_frozen(dispatch, grid, rules)]
         found += _unsupplied(dispatch, grid)
@@ -45,36 +58,30 @@ def _filled(assembly: Assembly, dispatch: Dispatch) -> Iterator[Finding]:
             yield warning(rule, message, series.element_id)
 
 
-def _samples(assembly: Assembly, calendar: Calendar) -> Iterator[Finding]:
-    found, starts = assembly.gathered, assembly.readings.starts
-    is_state = np.array([series.quantity in STATES for series in found.series], bool)
-    for columns, rule, problem in (
-        (
-            found.repeats.take(found.repeats.value == 0),
-            "duplicates",
-            "stands twice with the same value, and counts once",
-        ),
-        (
-            found.mixed.take(
-                ((found.mixed.time - starts[0]) % calendar.step > 0) & ~is_state[found.mixed.series]
-            ),
-            "mixed_sources",
-            "is averaged with a later file's reading in the same period. If that one is meant "
-            "for the whole period, set interval_minutes in its [[sources]] entry",
-        ),
-        (
-            found.samples.take(is_state[found.samples.series] & np.isnan(found.samples.value)),
-            "unreadable_state",
-            "has no good value, so the state before it holds",
-        ),
-    ):
-        today = columns.take(
-            (columns.time >= starts[0]) & (columns.time < starts[-1] + calendar.step)
-        )
-        for i in np.unique(today.series, return_index=True)[1]:
-            series, when = found.series[today.series[i]], calendar.label(today.time[i])
-            message = f"{found.place(today, i)}: {series} at {when} {problem}."
-            yield warning(rule, message, series.element_id)
+def _rivalries(assembly: Assembly, dispatch: Dispatch) -> Iterator[Finding]:
+    for series, periods, in_one_file in assembly.measured.sums.rivalries:
+        if not periods[assembly.today].any():
+            continue
+        when = spells(dispatch, periods[assembly.today])
+        problem = f"{series} is read both whole and by channel at {when}, with different results"
+        if in_one_file:
+            remedy = "If they add up, give each tag a channel in tags.csv."
+            yield error("duplicates", f"{problem}, in one file. {remedy}", series.element_id)
+        else:
+            rule = "The later file counts, but channels only if all have a value."
+            yield warning("tags_disagree", f"{problem}. {rule}", series.element_id)
+
+
+def _idle_all_day(assembly: Assembly) -> Iterator[Finding]:
+    if not (idle := [point for point, rule in assembly.when_missing.items() if rule == "zero"]):
+        return
+    found, readings = assembly.gathered, assembly.readings
+    today = np.unique(found.samples.series[found.samples.within(assembly.day)])
+    silent = set(idle) - {found.series[number].element_id for number in today}
+    for series, missing in zip(readings.series, assembly.missing, strict=True):
+        if series.kind == "point" and series.element_id in silent and not missing.any():
+            message = f"{series} has no reading all day, and counts as 0 MW by its when_missing."
+            yield warning("idle", message, series.element_id)
 
 
 def _spikes(dispatch: Dispatch, grid: Grid, quality: Quality) -> Iterator[Finding]:

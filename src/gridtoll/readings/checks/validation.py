@@ -16,15 +16,13 @@ from great_expectations.data_context.types.base import (
     ProgressBarsConfig,
 )
 
-from gridtoll.errors import counted, suggestion
-from gridtoll.kernels import Flags, ratio
+from gridtoll.kernels import ratio
 from gridtoll.network.balance import island_totals
 from gridtoll.network.dispatch import Dispatch
 from gridtoll.network.grid import Grid
 from gridtoll.network.topology import topologies
-from gridtoll.periods import Calendar
+from gridtoll.readings.checks.tag_table import TagTable
 from gridtoll.readings.periods.assemble import Assembly
-from gridtoll.readings.tags import Series
 from gridtoll.schemas import suites
 from gridtoll.schemas.findings import Finding, error, warning
 from gridtoll.schemas.settings import Quality, Rules
@@ -107,104 +105,15 @@ def validate(assembly: Assembly, dispatch: Dispatch, grid: Grid, rules: Rules) -
     return validation
 
 
-def spells(dispatch: Dispatch, periods: Flags) -> str:
-    """The periods in words, with consecutive ones as ranges."""
-    edges = np.flatnonzero(np.diff(np.r_[False, periods, False])).reshape(-1, 2)
-    names = [
-        dispatch.labels[a] + (f" to {dispatch.labels[b - 1][11:]}" if b - a > 1 else "")
-        for a, b in edges
-    ]
-    return ", ".join(names[:4]) + (f" and {len(names) - 4} more" if len(names) > 4 else "")
-
-
-def _never_read(series: Series, periods: int) -> str:
-    """Most often the element is new or gone, and its row has no dates."""
-    return (
-        f"{series} is missing for {periods} periods, the whole day. If the {series.kind} "
-        f"{series.element_id} did not exist then, give its row a valid_from or a valid_to. "
-        "Otherwise deliver the readings."
-    )
-
-
 def _check_tags(assembly: Assembly, dispatch: Dispatch, rules: Rules, into: Validation) -> None:
-    readings, found, quality = assembly.readings, assembly.gathered, rules.quality
-    series, values = readings.series, readings.values
-    limits = np.array([suites.value_range(s.kind, s.quantity, quality) for s in series])
-    outside = ((values < limits[:, :1]) | (values > limits[:, 1:])) & (values != 0)
-    switch = np.array([s.quantity == "in_service" for s in series])
-    outside[switch] |= (values[switch] > 0) & (values[switch] < 1)
-    end = readings.starts[-1] + Calendar(rules.settlement).step
-    repeats = found.repeats
-    conflicts = repeats.take(
-        (repeats.value != 0) & (repeats.time >= readings.starts[0]) & (repeats.time < end)
-    )
-    clashes: dict[Series, list[int]] = {}
-    for i, number in enumerate(conflicts.series):
-        clashes.setdefault(found.series[number], []).append(i)
-    strange = sorted(found.unknown)
-    none = [0] * len(strange)
-    table = pd.DataFrame(
-        {
-            "tag": [str(s) for s in series] + [f"{tag} (unknown)" for tag in strange],
-            "element_id": [s.element_id for s in series] + [None] * len(strange),
-            "periods_missing": [*assembly.missing.sum(axis=1), *none],
-            "periods_out_of_range": [*outside.sum(axis=1), *none],
-            "conflicting_duplicates": [len(clashes.get(s, ())) for s in series] + none,
-        }
-    )
-
-    def incomplete(row: int) -> tuple[str, str]:
-        gap = assembly.missing[row]
-        if gap.all():
-            return _never_read(series[row], len(gap)), series[row].element_id
-        remedy = "Deliver the readings"
-        if quality.substitute == "none":
-            remedy += ', or set [quality] substitute = "previous_week"'
-        return (
-            f"{series[row]} is missing for {counted(gap.sum(), 'period')}: "
-            f"{spells(dispatch, gap)}. Only gaps of up to {quality.max_gap_periods} between two "
-            f"readings are interpolated. {remedy}.",
-            series[row].element_id,
-        )
-
-    def out_of_range(row: int) -> tuple[str, str]:
-        low, high = limits[row]
-        allowed = "0 or 1" if switch[row] else f"between {low:g} and {high:g}"
-        return (
-            f"{series[row]} is {values[row][outside[row]][0]:g} at "
-            f"{spells(dispatch, outside[row])}, but must be {allowed}. Correct the reading or "
-            "its unit.",
-            series[row].element_id,
-        )
-
-    def contradicts(row: int) -> tuple[str, str]:
-        first = clashes[series[row]][0]
-        period = np.searchsorted(readings.starts, conflicts.time[first], "right") - 1
-        return (
-            f"{found.place(conflicts, first)}: {series[row]} stands twice for "
-            f"{dispatch.labels[period]}, with different values. Deliver the right one anew.",
-            series[row].element_id,
-        )
-
-    def unknown(row: int) -> tuple[str, str]:
-        tag = strange[row - len(series)]
-        # A point that has its readings is another meter, however like its name.
-        unread = (series[i].element_id for i in np.flatnonzero(assembly.missing.any(axis=1)))
-        hint = suggestion(tag, unread) if row - len(series) < 10 else ""
-        return (
-            f"{found.unknown[tag]}: the tag {tag!r} is unknown on this day{hint}, so its "
-            "readings are not used. Add it to the master data or to tags.csv. If it is there, "
-            "check its element's valid_from and valid_to.",
-            tag,
-        )
-
+    tags = TagTable(assembly, dispatch, rules)
     wordings: dict[str, Wording] = {
-        "completeness": incomplete,
-        "ranges": out_of_range,
-        "duplicates": contradicts,
-        "known_tags": unknown,
+        "completeness": tags.incomplete,
+        "ranges": tags.out_of_range,
+        "duplicates": tags.contradicts,
+        "known_tags": tags.unknown,
     }
-    _run(suites.readings_suite, quality, table, wordings, into)
+    _run(suites.readings_suite, rules.quality, tags.table(), wordings, into)
 
 
 def _check_balance(dispatch: Dispatch, grid: Grid, rules: Rules, into: Validation) -> None:

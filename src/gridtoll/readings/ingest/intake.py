@@ -6,19 +6,17 @@ from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
 
-import pyarrow.parquet as pq
-
 from gridtoll import progress
 from gridtoll.errors import FileError, some
 from gridtoll.files import limits
+from gridtoll.readings.ingest.context import Understood
 from gridtoll.readings.ingest.inbox import Stamp, at_rest, inbox_files, stamps
-from gridtoll.readings.ingest.parse import parse
+from gridtoll.readings.ingest.writing import write_samples
 from gridtoll.readings.periods.day import days_needed
-from gridtoll.readings.samples import READINGS_FILE, Understood
+from gridtoll.readings.samples import READINGS_FILE
 from gridtoll.release import this_release
-from gridtoll.schemas.results import READINGS
 from gridtoll.storage.arrivals import Arrival, Arrivals, FileReadings, first_edition, next_edition
-from gridtoll.storage.lake import Lake, as_json, file_digest, listing, parquet_options
+from gridtoll.storage.lake import Lake, as_json, file_digest, listing
 from gridtoll.workspace.model import Workspace
 
 
@@ -31,6 +29,8 @@ class Intake:
     set_aside: list[str] = field(default_factory=list)
     """The reasons, which name their files."""
     notes: list[str] = field(default_factory=list)
+    empty: list[str] = field(default_factory=list)
+    """The ingested files that have no reading."""
 
     @property
     def unread(self) -> list[str]:
@@ -72,6 +72,9 @@ def ingest(lake: Lake, workspace: Workspace, reread: Collection[date] = ()) -> I
         if arrival.sha256 not in tables and (notes := _read(arrivals, arrival, workspace)):
             intake.ingested.append(arrival.name)
             intake.notes += notes.notes
+            if not notes.samples:
+                intake.empty.append(arrival.name)
+                intake.notes.append(has_no_readings(arrival.name))
             if notes.snapshot_time is None:
                 tables.add(arrival.sha256)
     found = arrivals.all() if pending else found
@@ -82,13 +85,18 @@ def ingest(lake: Lake, workspace: Workspace, reread: Collection[date] = ()) -> I
     return intake
 
 
+def has_no_readings(name: str) -> str:
+    return f"{name}: has no readings. If it should have some, export it again."
+
+
 def _receive(arrivals: Arrivals, waiting: dict[str, Path], intake: Intake) -> None:
     lake = arrivals.lake
     if not waiting:
         return
-    known = [(arrival.name, arrival.sha256) for arrival in arrivals.all()]
-    received, seen = dict(known), _seen(arrivals)
+    known = arrivals.all()
+    received, seen = {arrival.name: arrival.sha256 for arrival in known}, _seen(arrivals)
     complete = at_rest(waiting, arrivals.settings.inbox.quiet_seconds)
+    records = []
     for name, path in waiting.items():
         sha256 = reason = None
         try:
@@ -98,11 +106,14 @@ def _receive(arrivals: Arrivals, waiting: dict[str, Path], intake: Intake) -> No
         except FileError as problem:
             reason = str(problem)
         if received.get(name, "") != sha256:
-            known.append((name, sha256))
-            record = {"name": name, "sha256": sha256, "reason": reason}
-            lake.write(arrivals.record(len(known)), as_json(record))
+            records.append({"name": name, "sha256": sha256, "reason": reason})
         seen[name] = complete[name]
-    lake.remember("inbox", {"arrivals": len(known), "stamps": seen})
+    # A run that was killed among its records is carried on.
+    run = known[-1].run if known and not known[-1].is_last else len(known) + 1
+    for count, record in enumerate(records, 1):
+        together = {"run": run, "is_last": count == len(records)}
+        lake.write(arrivals.record(len(known) + count), as_json(record | together))
+    lake.remember("inbox", {"arrivals": len(known) + len(records), "stamps": seen})
 
 
 def _copy(arrivals: Arrivals, path: Path, name: str, expected: Stamp) -> str | None:
@@ -132,14 +143,15 @@ def _read(arrivals: Arrivals, arrival: Arrival, workspace: Workspace) -> Underst
         try:
             readings = _parse_into(folder, arrivals, arrival, workspace, notes)
         except FileError as problem:
-            _refuse(arrivals, arrival.key, problem)
+            _refuse(arrivals, arrival, arrival.key, problem)
             return None
         lake.seal(folder, arrivals.readings(arrival.key), readings.model_dump(mode="json"))
     return notes
 
 
-def _refuse(arrivals: Arrivals, key: str, problem: FileError) -> None:
-    refusal = {"reason": str(problem), **this_release().as_fields()}
+def _refuse(arrivals: Arrivals, arrival: Arrival, key: str, problem: FileError) -> None:
+    zone_is_set = arrivals.settings.source_for(arrival.name).is_set("timezone")
+    refusal = {"reason": str(problem), "zone_is_set": zone_is_set, **this_release().as_fields()}
     arrivals.lake.write(arrivals.refusal(key), as_json(refusal))
 
 
@@ -147,7 +159,11 @@ def _read_again(
     arrivals: Arrivals, workspace: Workspace, days: Collection[date], intake: Intake
 ) -> None:
     """What comes out otherwise than before becomes the next edition of the file's readings."""
-    needed = {near for day in days for near in days_needed(day, workspace.settings_on(day))}
+    needed = {
+        near
+        for day in days
+        for near in days_needed(day, workspace.settings_on(day), workspace.when_missing_on(day))
+    }
     received = arrivals.all()
     for arrival in received:
         if arrival.status == "set_aside" and arrival.key != first_edition(arrival.key):
@@ -166,7 +182,7 @@ def _read_again(
             try:
                 readings = _parse_into(folder, arrivals, arrival, workspace, Understood())
             except FileError as problem:
-                _refuse(arrivals, edition, problem)
+                _refuse(arrivals, arrival, edition, problem)
                 intake.notes.append(f"This release refuses a file that was read before: {problem}")
                 continue
             same = file_digest(folder / READINGS_FILE) == file_digest(stored / READINGS_FILE)
@@ -179,18 +195,7 @@ def _parse_into(
     folder: Path, arrivals: Arrivals, arrival: Arrival, workspace: Workspace, notes: Understood
 ) -> FileReadings:
     assert arrival.sha256
-    days: dict[date, list[int]] = {}
-    options = parquet_options(READINGS.arrow)
-    with pq.ParquetWriter(folder / READINGS_FILE, READINGS.arrow, **options) as writer:
-        pieces = parse(arrivals.raw(arrival.sha256), arrival.name, workspace, notes)
-        for group, (day, table) in enumerate(pieces):
-            writer.write_table(table, row_group_size=len(table))
-            days.setdefault(day, []).append(group)
-    return FileReadings(
-        sha256=arrival.sha256,
-        parts=notes.parts,
-        days=days,
-        snapshot_time=notes.snapshot_time,
-        unit="MW" if notes.snapshot_time else workspace.settings.source_for(arrival.name).unit,
-        findings=notes.findings,
+    raw = arrivals.raw(arrival.sha256)
+    return write_samples(folder, raw, arrival.name, workspace, notes).model_copy(
+        update={"sha256": arrival.sha256}
     )

@@ -1,57 +1,107 @@
-"""Reads any inbox file, and splits its readings by settlement day."""
+"""Hands any inbox file to its reader, and splits the samples by settlement day."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import replace
 from datetime import date
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
+from typing import Protocol
 
 import numpy as np
 import pyarrow as pa
 
 from gridtoll.errors import FileError
-from gridtoll.files.containers import sheets, undamaged
+from gridtoll.files import dates
+from gridtoll.files.containers import Content, contents, sheets, undamaged
 from gridtoll.files.encoding import assumption
+from gridtoll.files.sheet import LeftOut, Sheet
+from gridtoll.files.text import head_of, lines_of
 from gridtoll.network.formats import network_format
 from gridtoll.periods import Calendar, PeriodLengths, days_between
+from gridtoll.readings.ingest.context import Context, Part, Understood
+from gridtoll.readings.ingest.exchange import iec62325, mscons, nem12
+from gridtoll.readings.ingest.exchange.intervals import Interval, as_samples
 from gridtoll.readings.ingest.snapshots import read_snapshot
-from gridtoll.readings.ingest.tables.layout import header_score
+from gridtoll.readings.ingest.stated_units import StatedUnits
+from gridtoll.readings.ingest.tables.header import header_score
+from gridtoll.readings.ingest.tables.layout import layout_of
 from gridtoll.readings.ingest.tables.reader import TableReader
-from gridtoll.readings.samples import Understood
+from gridtoll.readings.ingest.times.survey import dates_in, rows_of
+from gridtoll.readings.samples import times_of
+from gridtoll.schemas.settings import Settings
 from gridtoll.workspace.model import Workspace
 
 
+class ExchangeFormat(Protocol):
+    FORM: str
+
+    def recognises(self, head: str) -> bool: ...
+
+    def read(
+        self, lines: Iterable[str], head: str, name: str, context: Context
+    ) -> Iterator[Interval]: ...
+
+
+_EXCHANGE_FORMATS: tuple[ExchangeFormat, ...] = (iec62325, nem12, mscons)
+
+
 def parse(
-    path: Path, name: str, workspace: Workspace, notes: Understood
+    path: Path, name: str, workspace: Workspace, understood: Understood
 ) -> Iterator[tuple[date, pa.Table]]:
     """Pieces of bounded size, in the order of the file. Raises FileError."""
+    settings = workspace.settings
+    source, periods = settings.source_for(name), PeriodLengths.of(settings)
+    alone = Context(source, workspace.calendar, periods, Understood(), lambda: None)
+    shared_order = cache(partial(_order_in_any_part, path, name, alone))
+    context = replace(alone, understood=understood, order_in_other_parts=shared_order)
     with undamaged(name):
-        for table in _tables(path, name, workspace, notes):
-            if len(table):
-                yield from _by_day(table, workspace.calendar)
+        if _is_snapshot(path, name):
+            yield from _by_day(
+                read_snapshot(path, name, context.source, workspace, understood), context.calendar
+            )
+            return
+        stated = StatedUnits(name, context.source)
+        for table in _tables(path, name, settings, context):
+            stated.add(table)
+            yield from _by_day(table, context.calendar)
+        stated.require_agreement()
 
 
-def _tables(path: Path, name: str, workspace: Workspace, notes: Understood) -> Iterator[pa.Table]:
-    source, calendar = workspace.settings.source_for(name), workspace.calendar
-    periods = PeriodLengths.of(workspace.settings)
-    if network_format(path, name):
-        yield read_snapshot(path, name, source, workspace, notes)
-        return
+def _is_snapshot(path: Path, name: str) -> bool:
+    """XML is CGMES only if it is RDF."""
+    if (kind := network_format(path, name)) != "CGMES":
+        return kind is not None
     with path.open("rb") as file:
-        score = partial(header_score, source=source)
-        for sheet in sheets(file, name, score, source.encoding, source.sheet):
-            if isinstance(sheet, str):
-                notes.notes.append(f"{sheet}: has no readings, and is left out.")
-                continue
-            entry = sheet.member and workspace.settings.source_entry(sheet.member)
-            if entry and not workspace.settings.source_entry(name):
+        heads = (head_of(content.file) for content in contents(file, name))
+        head = next((head for head in heads if head.lstrip().startswith("<")), "")
+    root = re.search(r"<(?![?!])(?:\w+:)?(\w+)", head)
+    if (
+        root
+        and root[1] != "RDF"
+        and not iec62325.recognises(head)
+        and name.casefold().endswith(".xml")
+    ):
+        raise FileError(
+            f"{name}: is XML with the root {root[1]}, and neither an IEC 62325 market document nor "
+            "CGMES. Export it as CSV."
+        )
+    return not iec62325.recognises(head)
+
+
+def _tables(path: Path, name: str, settings: Settings, context: Context) -> Iterator[pa.Table]:
+    with path.open("rb") as file:
+        for content in contents(file, name):
+            parts = len(context.understood.parts)
+            yield from _of_content(content, context)
+            entry = content.member and settings.source_entry(content.member)
+            if entry and not settings.source_entry(name) and len(context.understood.parts) > parts:
                 raise FileError(
-                    f"{sheet.name}: matches the [[sources]] pattern {entry.pattern!r}, but settings "
+                    f"{content.name}: matches the [[sources]] pattern {entry.pattern!r}, but settings "
                     f"go by the archive's name. Add an entry for {name}."
                 )
-            if sheet.assumed_encoding:
-                notes.notes.append(assumption(sheet.name, sheet.assumed_encoding))
-            yield from TableReader(sheet, source, calendar, periods, notes).read()
-    if not notes.parts:
+    if not context.understood.parts:
         raise FileError(
             f"{name}: {'has no header row' if path.stat().st_size else 'is empty'}. Start it with "
             "`timestamp` and a column per tag, or with `timestamp, tag, value`; or set "
@@ -59,8 +109,49 @@ def _tables(path: Path, name: str, workspace: Workspace, notes: Understood) -> I
         )
 
 
+def _of_content(content: Content, context: Context) -> Iterator[pa.Table]:
+    source, understood, head = context.source, context.understood, head_of(content.file)
+    if module := next((one for one in _EXCHANGE_FORMATS if one.recognises(head)), None):
+        part = understood.add_part(Part(content.name, module.FORM))
+        lines = lines_of(content.file, content.name, source.encoding)
+        yield from as_samples(module.read(lines, head, content.name, context), content.name, part)
+        return
+    for sheet in _sheets(content, context):
+        if isinstance(sheet, LeftOut):
+            understood.note(f"{sheet.name}: {sheet.reason}, and is left out.")
+            continue
+        if sheet.assumed_encoding:
+            understood.note(assumption(sheet.name, sheet.assumed_encoding))
+        yield from TableReader(sheet, context).read()
+
+
+def _order_in_any_part(path: Path, name: str, context: Context) -> str | None:
+    """An archive of daily files shows its order of day and month only from the 13th on."""
+    orders = set()
+    with path.open("rb") as file:
+        for sheet in (
+            sheet for content in contents(file, name) for sheet in _sheets(content, context)
+        ):
+            if isinstance(sheet, LeftOut):
+                continue
+            with suppress(FileError):
+                layout = layout_of(sheet, context)
+                columns = layout.groups[0].time
+                orders.add(
+                    dates.told_order(dates_in(rows_of(layout.sheet, columns), columns), name)
+                )
+    orders.discard(None)
+    return orders.pop() if len(orders) == 1 else None
+
+
+def _sheets(content: Content, context: Context) -> Iterator[Sheet | LeftOut]:
+    source = context.source
+    return sheets(content, partial(header_score, source=source), source.encoding, source.sheet)
+
+
 def _by_day(table: pa.Table, calendar: Calendar) -> Iterator[tuple[date, pa.Table]]:
-    times = table["timestamp"].cast(pa.int64()).to_numpy()
+    if not len(times := times_of(table)):
+        return
     days = days_between(calendar.day_of(times.min()), calendar.day_of(times.max()))
     index = np.searchsorted([calendar.midnight(day) for day in days], times, "right") - 1
     if (np.diff(index) < 0).any():

@@ -12,8 +12,9 @@ import pyarrow as pa
 from gridtoll.errors import FileError
 from gridtoll.network.formats import network_format, read_network
 from gridtoll.network.formats.network import Network
+from gridtoll.readings.ingest.context import Part, Understood
 from gridtoll.readings.ingest.times import clock
-from gridtoll.readings.samples import Status, Understood, samples
+from gridtoll.readings.samples import Status, samples
 from gridtoll.schemas.findings import warning
 from gridtoll.schemas.settings import Source
 from gridtoll.workspace.model import Workspace
@@ -91,8 +92,7 @@ def read_snapshot(
     starts, lengths = clock.intervals(np.array([early]), seconds, zone, marks_end=marks_end)
     early, seconds = int(starts[0]), int(lengths[0])
     notes.snapshot_time = early
-    notes.parts.append(name)
-    notes.forms.append(f"{network_format(path, name)} snapshot")
+    notes.add_part(Part(name, f"{network_format(path, name)} snapshot"))
     for point in network.balanced:
         message = f"{name} is not solved, so the slack {point} is taken to balance its island."
         notes.find(calendar.day_of(early), warning("unsolved_snapshot", message, point))

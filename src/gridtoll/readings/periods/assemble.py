@@ -8,14 +8,15 @@ from pathlib import Path
 import numpy as np
 
 from gridtoll.kernels import Flags, Floats, Ints
-from gridtoll.network.formats.network import CONNECTION, connection
+from gridtoll.network.formats.network import CONNECTION
 from gridtoll.network.grid import Grid
 from gridtoll.periods import DAY, Calendar, instant, moment_at
 from gridtoll.readings.periods import resample
 from gridtoll.readings.periods.day import ESTIMATED, SUBSTITUTED, WEEK, DayReadings, days_needed
-from gridtoll.readings.periods.gather import Gathered, Piece, gather
+from gridtoll.readings.periods.gather import Gathered, Piece, Window, gather
+from gridtoll.readings.periods.measured import Measured, measured
+from gridtoll.readings.periods.resample import Axis
 from gridtoll.readings.tags import Series, Tags
-from gridtoll.schemas.findings import Finding, error, warning
 from gridtoll.schemas.master import STATES
 from gridtoll.schemas.settings import Rules
 
@@ -28,7 +29,12 @@ class Assembly:
     missing: Flags
     """Series × periods: needed, but neither read nor filled."""
     gathered: Gathered
-    findings: list[Finding]
+    measured: Measured
+    day: tuple[int, int]
+    """Its first instant, and the next day's."""
+    today: slice
+    """The day's periods among those of `measured`, which has some of the days beside it too."""
+    when_missing: dict[str, str]
 
 
 @dataclass(frozen=True)
@@ -38,6 +44,8 @@ class Assembler:
     tags: Tags
     grid: Grid
     rules: Rules
+    when_missing: dict[str, str]
+    """By point, where points.csv has it."""
 
     def wanted(self, series: Series) -> bool:
         """Only what the flow model uses can block a day, or give it a new version."""
@@ -51,56 +59,51 @@ class Assembler:
     def _is_link(self, branch_id: str) -> bool:
         return bool(self.grid.is_hvdc[self.grid.branches.position[branch_id]])
 
-    def _gather(self, days: list[date], window: tuple[int, int], core: tuple[int, int]) -> Gathered:
+    def _measure(self, days: list[date], starts: Ints) -> tuple[Gathered, Measured, slice]:
+        """The periods that begin at `starts`, with a margin from which gaps can be filled."""
+        step, margin = Calendar(self.rules.settlement).step, self.rules.quality.max_gap_periods + 1
+        axis = Axis(int(starts[0]) - margin * step, step, len(starts) + 2 * margin)
+        reach = (axis.first - step, axis.first + (axis.periods + 1) * step)
+        window = Window(reach, (int(starts[0]), int(starts[-1]) + step), step, margin * step)
         pieces = [piece for day in days for piece in self.pieces.get(day, [])]
-        return gather(self.folder, pieces, self.tags, self.wanted, window, core)
+        found = gather(self.folder, pieces, self.tags, self.wanted, window)
+        idle = {
+            point_id: self.when_missing.get(point_id) == "zero" for point_id in self.grid.points.ids
+        }
+        today = slice(margin, margin + len(starts))
+        return found, measured(found, self.tags, idle, self.rules.quality, axis, today), today
 
     def assemble(self, day: date, opening: dict[Series, float]) -> Assembly:
         """`opening` holds the states as the day begins."""
         calendar, grid = Calendar(self.rules.settlement), self.grid
-        starts, step = calendar.starts(day), calendar.step
-        margin = self.rules.quality.max_gap_periods + 1
-        first, count = int(starts[0]) - margin * step, len(starts) + 2 * margin
-        today = slice(margin, margin + len(starts))
-        core = (int(starts[0]), int(starts[-1]) + step)
-        window = (first - step, first + (count + 1) * step)
-        found = self._gather(days_needed(day, self.rules), window, core)
-        samples = found.samples
-        in_day = (samples.time >= core[0]) & (samples.time < core[1])
-
-        read, estimated = resample.means(samples, len(found.series), first, step, count)
-        present = np.isin(np.arange(len(read)), samples.series[in_day])
-        present |= ~np.isnan(read[:, today]).all(axis=1) & ~np.isin(
-            [s.quantity for s in found.series], STATES
+        starts = calendar.starts(day)
+        span = (int(starts[0]), int(starts[-1]) + calendar.step)
+        found, read, today = self._measure(days_needed(day, self.rules, self.when_missing), starts)
+        in_day = found.samples.take(
+            (found.samples.time >= span[0]) & (found.samples.time < span[1])
         )
-        chosen = {s for s, there in zip(found.series, present, strict=True) if there}
+
+        chosen = {found.series[number] for number in np.unique(in_day.series)}
+        has_value = np.isfinite(read.sums.means.values[:, today]).sum(axis=1) > 0
+        chosen |= {s for s in compress(read.sums.series, has_value) if s.quantity not in STATES}
         chosen |= {s for s in opening if s.element_id in grid.branches.position}
         series = sorted(s for s in chosen | self._required() if CONNECTION not in s.quantity)
-        source = _positions(series, found.series)
-        values, estimated = _rows(read, source, np.nan), _rows(estimated, source, False)
+        source = _positions(series, read.sums.series)
+        values = _rows(read.sums.means.values, source, np.nan)
+        estimated = _rows(read.sums.means.estimated, source, False)
 
         is_state = np.isin([s.quantity for s in series], STATES)
+        switches = list(compress(series, is_state))
         # A state counts for the period that it fills the larger part of.
-        states = resample.held(samples.take(in_day), len(found.series), starts + step // 2)
-        states = _rows(states, source[is_state], np.nan)
-        before = np.array(
-            [opening.get(s, np.nan) for s, on in zip(series, is_state, strict=True) if on]
-        )
+        states = resample.held(in_day, len(found.series), starts + calendar.step // 2)
+        states = _rows(states, _positions(switches, found.series), np.nan)
+        before = np.array([opening.get(s, np.nan) for s in switches])
         values[is_state], estimated[is_state] = np.nan, False
         values[is_state, today] = np.where(np.isnan(states), before[:, None], states)
 
         needed = self._needs(series, values, today)
         quality = estimated[:, today] * ESTIMATED
-        gaps = np.flatnonzero(needed & np.isnan(values[:, today]).any(axis=1))
-        level = np.array([series[row].quantity == "vm_pu" for row in gaps], bool)
-        filled = resample.interpolated(
-            values[gaps], self.rules.quality.max_gap_periods, level=level
-        )
-        values = values[:, today].copy()
-        _fill(values, quality, gaps, filled[:, today], ESTIMATED)
-        if self.rules.quality.substitute == "previous_week" and np.isnan(values[gaps]).any():
-            earlier = self._week_before(day, [series[row] for row in gaps])
-            _fill(values, quality, gaps, earlier, SUBSTITUTED)
+        values = self._gaps_filled(day, series, values, needed, quality, today)
 
         # A state that only repeats the master data says nothing, and must not make a version.
         keep = np.ones(len(series), bool)
@@ -110,12 +113,42 @@ class Assembler:
             values[row, np.isnan(values[row])] = usual
             keep[row] = (values[row] != usual).any()
         readings = DayReadings(starts, list(compress(series, keep)), values[keep], quality[keep])
-        return Assembly(
-            readings,
-            (needed[:, None] & np.isnan(values))[keep],
-            found,
-            self._connections(found, in_day),
-        )
+        missing = (needed[:, None] & np.isnan(values))[keep]
+        return Assembly(readings, missing, found, read, span, today, self.when_missing)
+
+    def _gaps_filled(
+        self,
+        day: date,
+        series: list[Series],
+        values: Floats,
+        needed: Flags,
+        quality: Ints,
+        today: slice,
+    ) -> Floats:
+        """The day's own periods. What is filled is marked in `quality`."""
+        settings = self.rules.quality
+
+        def rule(row: int) -> str:
+            kind, element_id, _ = series[row]
+            own = self.when_missing.get(element_id) if kind == "point" else None
+            return own if own and own != "zero" else settings.substitute
+
+        gaps = np.flatnonzero(needed & np.isnan(values[:, today]).any(axis=1))
+        gaps = gaps[[rule(row) != "block" for row in gaps.tolist()]]
+        level = np.array([series[row].quantity == "vm_pu" for row in gaps], bool)
+        filled = resample.interpolated(values[gaps], settings.max_gap_periods, level=level)
+        values = values[:, today].copy()
+        _fill(values, quality, gaps, filled[:, today], ESTIMATED)
+        gaps = gaps[[rule(row) == "previous_week" for row in gaps.tolist()]]
+        if np.isnan(values[gaps]).any():
+            _fill(
+                values,
+                quality,
+                gaps,
+                self._week_before(day, [series[row] for row in gaps]),
+                SUBSTITUTED,
+            )
+        return values
 
     def _required(self) -> set[Series]:
         grid, everywhere = self.grid, self.rules.power_flow.model == "measured"
@@ -150,50 +183,12 @@ class Assembler:
     def _week_before(self, day: date, series: list[Series]) -> Floats:
         """What was measured at the same local times."""
         calendar = Calendar(self.rules.settlement)
-        then, step = calendar.starts(day - WEEK), calendar.step
-        window = (int(then[0]) - step, int(then[-1]) + step)
-        found = self._gather([day - WEEK - DAY, day - WEEK], window, (0, 0))
-        read, _ = resample.means(found.samples, len(found.series), int(then[0]), step, len(then))
+        then = calendar.starts(day - WEEK)
+        _, read, today = self._measure([day - WEEK - DAY, day - WEEK, day - WEEK + DAY], then)
         local = (moment_at(start).astimezone(calendar.zone) for start in calendar.starts(day))
         periods = np.searchsorted(then, [instant(moment - WEEK) for moment in local])
-        rows = _rows(read, _positions(series, found.series), np.nan)
+        rows = _rows(read.sums.means.values[:, today], _positions(series, read.sums.series), np.nan)
         return rows[:, np.minimum(periods, len(then) - 1)]
-
-    def _connections(self, found: Gathered, in_day: Flags) -> list[Finding]:
-        """Where the day's snapshots and the master data disagree about the network."""
-        grid, samples = self.grid, found.samples
-        located = np.array([CONNECTION in series.quantity for series in found.series], bool)
-        if not located.any() or not (chosen := in_day & located[samples.series]).any():
-            return []
-        ends = zip(grid.branches["from_bus"], grid.branches["to_bus"], strict=True)
-        expected = {
-            ("branch", i): connection(*e) for i, e in zip(grid.branches.ids, ends, strict=True)
-        }
-        expected |= {
-            ("point", i): connection(b)
-            for i, b in zip(grid.points.ids, grid.points["bus_id"], strict=True)
-        }
-        wanted = np.array([expected.get(series[:2], np.nan) for series in found.series])
-        differs = np.flatnonzero(chosen & (samples.value != wanted[samples.series]))
-        # If nothing at all agrees, the master data has its own names for the buses.
-        if len(differs) == chosen.sum():
-            return []
-        findings = []
-        for i in differs[np.unique(samples.series[differs], return_index=True)[1]]:
-            element_id = found.series[samples.series[i]].element_id
-            message = (
-                f"{found.place(samples, i)} connects {element_id} to another bus than the master "
-                "data does. Correct the master data, with valid_from if it has moved."
-            )
-            findings.append(error("connection", message, element_id))
-        seen = {found.series[i][:2] for i in np.unique(samples.series[chosen])}
-        for branch_id in (i for i in grid.branches.ids if ("branch", i) not in seen):
-            message = (
-                f"No snapshot has the branch {branch_id}, so it keeps its last state. If it is "
-                "gone, give it a valid_to or an in_service reading of 0."
-            )
-            findings.append(warning("absent_branch", message, branch_id))
-        return findings
 
 
 def _positions(wanted: list[Series], among: list[Series]) -> Ints:

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
 
@@ -21,12 +22,12 @@ MEASURED, ESTIMATED, SUBSTITUTED = range(3)
 WEEK = 7 * DAY
 
 
-def days_needed(day: date, rules: Rules) -> list[date]:
-    """The days whose readings can bear on this one."""
+def days_needed(day: date, rules: Rules, when_missing: Mapping[str, str]) -> list[date]:
+    """The days whose readings can bear on this one. `when_missing` is by point."""
     reach = 1 + (rules.quality.max_gap_periods + 2) * rules.settlement.period_minutes // (23 * 60)
     days = [day + DAY * offset for offset in range(-reach, reach + 1)]
-    if rules.quality.substitute == "previous_week":
-        days += [day - WEEK - DAY, day - WEEK]
+    if "previous_week" in (rules.quality.substitute, *when_missing.values()):
+        days += [day - WEEK - DAY, day - WEEK, day - WEEK + DAY]
     return sorted(set(days))
 
 

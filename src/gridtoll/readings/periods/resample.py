@@ -1,32 +1,68 @@
 """From samples at any times to one value per period."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from gridtoll.kernels import Flags, Floats, Ints, kernel
-from gridtoll.readings.periods.gather import Columns
+from gridtoll.readings.periods.columns import Columns
 from gridtoll.readings.samples import Status
 
 # A mean over less of its period than this is marked as estimated.
-_ENOUGH = 0.9
+ENOUGH = 0.9
 
 
-def means(
-    samples: Columns, series: int, start: int, step: int, periods: int
-) -> tuple[Floats, Flags]:
-    """Time-weighted means as series × periods, NaN for a gap; and which are estimates.
+class Axis(NamedTuple):
+    """A row of periods, in microseconds."""
 
-    A sample lasts for its own interval, if the source gives one. Otherwise it lasts until the
-    next sample, if that is in its period or the one after, and else to its period's end.
-    """
-    sums, weights = np.zeros((series, periods)), np.zeros((series, periods))
-    estimated = np.zeros((series, periods), bool)
+    first: int
+    step: int
+    periods: int
+
+
+class Totals(NamedTuple):
+    """Series × periods."""
+
+    sums: Floats
+    """Of each good sample's value × its share of the period."""
+    weights: Floats
+    """Of those shares."""
+    estimated: Flags
+
+
+class Means(NamedTuple):
+    """Series × periods."""
+
+    values: Floats
+    """NaN for a gap."""
+    estimated: Flags
+
+
+def totals(samples: Columns, series: int, axis: Axis) -> Totals:
+    """A sample lasts for its own interval, if the source gives one. Otherwise it lasts until the
+    next sample, if that is in its period or the one after, and else to its period's end."""
+    shape = (series, axis.periods)
+    found = Totals(np.zeros(shape), np.zeros(shape), np.zeros(shape, bool))
     guessed = samples.status == Status.ESTIMATED
-    columns = (samples.series, samples.time - start, samples.value, samples.span, guessed)
-    _integrate(*columns, step, sums, weights, estimated)
+    _integrate(
+        samples.series,
+        samples.time - axis.first,
+        samples.value,
+        samples.span,
+        guessed,
+        axis.step,
+        *found,
+    )
+    return found
+
+
+def means(samples: Columns, series: int, axis: Axis) -> Means:
+    """Weighted by time."""
+    sums, weights, estimated = totals(samples, series, axis)
     with np.errstate(invalid="ignore"):
         # Rounded, so that one value in two spellings or units gives one fingerprint.
         values = np.round(sums / weights, 9) + 0.0
-    return values, (weights > 0) & (estimated | (weights < _ENOUGH))
+    return Means(values, (weights > 0) & (estimated | (weights < ENOUGH)))
 
 
 @kernel

@@ -1,6 +1,7 @@
 """Reads a table of readings. Each column is understood, named to the user, or a cause for refusal.
 
-`header` finds the header row, `profile` samples each column, and `roles` tells what each is for.
-`day_rows` turns a table with one day per row into a long one. `layout` ties each column of values
-to its time, tag, unit and quality, `unused` looks over the rest, and `reader` makes the samples.
+`header` finds the header row and `surroundings` what stands around it. `roles` tells what each column
+is for, from its `words` and a `profile` of its cells. `layout` makes a shape of that; `day_rows` turns
+one day per row into a long table. `reader` then takes each block through `rows` (its times), `unused`
+(what is left over) and `values` (its samples).
 """

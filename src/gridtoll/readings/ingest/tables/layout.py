@@ -1,138 +1,116 @@
-"""Finds the header of a readings table, whether it is wide or long, and what it says of itself."""
+"""A table's shape: wide, long or one day per row; and which values go with which time columns."""
 
-import re
-from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from enum import Enum
+from itertools import groupby
+from string import digits
 
-from gridtoll.errors import FileError, suggestion
-from gridtoll.files.dates import looks_like_date
-from gridtoll.files.sheet import Sheet, normal
-from gridtoll.schemas.settings import Source
+from gridtoll.files.sheet import Sheet
+from gridtoll.readings.ingest.context import Context
+from gridtoll.readings.ingest.tables import words
+from gridtoll.readings.ingest.tables.day_rows import DayRows, day_rows
+from gridtoll.readings.ingest.tables.profile import Profile
+from gridtoll.readings.ingest.tables.roles import RoleFinder, Roles
+from gridtoll.readings.ingest.tables.selection import filled_down, only_rows
+from gridtoll.readings.ingest.tables.surroundings import Surroundings, surroundings
+from gridtoll.readings.ingest.tables.time_roles import has_time_of_day
+from gridtoll.readings.ingest.tables.value_columns import ValueColumn, ValueColumns
+from gridtoll.readings.ingest.times.columns import Kind, TimeColumn
 
-_NAMES = {
-    "timestamp": r"time_?stamp|date[_/]?time|(period|interval)_start|time|date",
-    "tag": r"tag(_?name)?",
-    "value": r"value",
-    "quality": r"(data_)?quality(_?(code|flag|status))?|status",
-}
-_UTC = re.compile(
-    r"[(\[]?(?<![a-z])(?:utc|gmt)(?![a-z])\s*(?:([+-]\d\d?)(?::?(\d\d))?)?[)\]]?", re.IGNORECASE
-)
-_UNIT = re.compile(r"(?<![a-z\d])[kmg]wh?(?![a-z\d])|^wh?$", re.IGNORECASE)
+
+class Shape(Enum):
+    WIDE = "wide table"
+    LONG = "long table"
+    DAY_ROWS = "one day per row"
+
+
+@dataclass(frozen=True)
+class Group:
+    """Columns of values that share their time columns. Most tables are one group."""
+
+    time: list[TimeColumn]
+    values: list[ValueColumn]
 
 
 @dataclass(frozen=True)
 class Layout:
-    time: list[int]
-    """One column, or the date's and the time of day's."""
-    zone: str | None
-    """The time zone, if the header names it."""
-    values: list[int]
-    tag: int | None
-    quality: int | None
-    unit: int | None
-    unused: list[str]
+    sheet: Sheet
+    """As it is read: only the chosen rows, and long if it had one day per row."""
+    shape: Shape
+    roles: Roles
+    groups: list[Group]
+    around: Surroundings
+    texts: list[int]
+    """The columns of a wide table that hold words other than states. They count as tags, since a
+    historian writes "Pt Created" for a bad value."""
 
 
-def _plain(cell: str) -> str:
-    return normal(_UTC.sub(" ", cell))
-
-
-def _find(header: list[str], role: str, source: Source) -> int | None:
-    if setting := getattr(source, f"{role}_column"):
-        return next((i for i, cell in enumerate(header) if normal(cell) == normal(setting)), None)
-    found = [
-        i
-        for i, cell in enumerate(header)
-        if len(cell) < 40 and re.fullmatch(_NAMES[role], _plain(cell))
-    ]
-    # A vaguer name counts only if there is no better one.
-    return min(found, key=lambda i: _plain(header[i]) in ("time", "date", "status"), default=None)
-
-
-def header_score(row: list[str], following: list[str], source: Source) -> float:
-    """A header names its time column, or else stands over a first column of dates."""
-    filled = sum(map(bool, row))
-    if any(looks_like_date(cell) for cell in row[:4]) or all(
-        _UNIT.search(cell) for cell in row if cell
-    ):
-        return 0
-    if filled > 1 and _find(row, "timestamp", source) is not None:
-        return filled + 0.5 + any(looks_like_date(cell) for cell in following[:8])
-    return filled if len(row) > 1 and following and looks_like_date(following[0]) else 0
-
-
-def require_unit(cells: Iterable[str], source: Source, where: str) -> None:
-    """What a file says of its unit must not be passed over, unless the unit is set."""
-    stated = {unit.casefold(): unit for cell in cells for unit in _UNIT.findall(cell.strip())}
-    stated.pop(source.unit.casefold(), None)
-    if stated and "unit" not in source.model_fields_set:
-        raise FileError(
-            f"{where}: gives the unit {min(stated.values())!r}, but the file is read as "
-            f"{source.unit}. Set unit in its [[sources]] entry."
-        )
-
-
-def _zone(title: str, name: str) -> str | None:
-    if not (found := _UTC.search(title)):
-        return None
-    hours = int(found[1] or 0)
-    if int(found[2] or 0) or not -12 <= hours <= 14:
-        raise FileError(
-            f"{name}, header: {title!r} is no whole hour from UTC. Write the offset in each timestamp."
-        )
-    return f"Etc/GMT{-hours:+}" if hours else "UTC"
-
-
-def layout_of(sheet: Sheet, source: Source) -> Layout:
-    header, names = sheet.header, [_plain(cell) for cell in sheet.header]
-    found = {role: _find(header, role, source) for role in _NAMES}
-    for role, position in found.items():
-        if (setting := getattr(source, f"{role}_column")) and position is None:
-            raise FileError(
-                f"{sheet.name}, header: has no column {setting!r}{suggestion(setting, header)}. "
-                f"Correct {role}_column in [[sources]]."
-            )
-    if (
-        sum(bool(row and looks_like_date(row[0].strip()) and any(row[1:])) for row in sheet.titles)
-        > 1
-    ):
-        raise FileError(
-            f"{sheet.name}, row {len(sheet.titles) + 1}: is a header, but readings stand above it. "
-            "Deliver each table as a file of its own."
-        )
-    require_unit(
-        (cell for row in sheet.titles for cell in row), source, f"{sheet.name}, above the header"
+def layout_of(sheet: Sheet, context: Context) -> Layout:
+    source, around = context.source, surroundings(sheet, context)
+    if source.rows:
+        sheet = only_rows(sheet, source.rows)
+    days = day_rows(sheet, source)
+    if days and (layout := _by_day(sheet, days, around, context)):
+        return layout
+    profile = Profile(sheet, around.unit_rows)
+    roles = RoleFinder(sheet, profile, around, context).find()
+    if (merged := _merged_dates(roles, profile)) is not None:
+        sheet = filled_down(sheet, merged)
+        profile = Profile(sheet, around.unit_rows)
+        roles = RoleFinder(sheet, profile, around, context).find()
+    columns = ValueColumns(sheet, roles, around, source)
+    values = {i: columns.at(i, around.column_units.get(i, "")) for i in roles.values}
+    groups = _by_own_time(sheet, roles, values) or [Group(roles.time, list(values.values()))]
+    if roles.tags:
+        return Layout(sheet, Shape.LONG, roles, groups, around, [])
+    return Layout(
+        sheet, Shape.WIDE, roles, groups, around, list(filter(profile.has_words, roles.values))
     )
-    time = [found["timestamp"] or 0]
-    if names[time[0]] in ("date", "time") and {"date", "time"} <= set(names):
-        time = [names.index("date"), names.index("time")]
-    if {"end", "ending"} & set(
-        names[time[-1]].split("_")
-    ) and "timestamps" not in source.model_fields_set:
-        raise FileError(
-            f"{sheet.name}, header: {header[time[-1]]!r} seems to mark the ends of intervals. Set "
-            'timestamps to "end" or "start" in its [[sources]] entry.'
-        )
-    zone = _zone(" ".join(header[i] for i in time), sheet.name)
-    tag, value, quality = found["tag"], found["value"], found["quality"]
-    if (tag is None) != (value is None):
-        absent = "tag" if tag is None else "value"
-        raise FileError(
-            f"{sheet.name}, header: looks like a long table, but has no {absent} column. Name it "
-            f"`{absent}`, or set {absent}_column in [[sources]]."
-        )
-    unit = next((i for i, name in enumerate(names) if name in ("unit", "units", "uom")), None)
-    # Unnamed columns before the timestamps are a spreadsheet's margin or a row count.
-    rest = [
-        i
-        for i, name in enumerate(header)
-        if i not in (*time, tag, value, quality, unit) and (name or i > time[0])
+
+
+def _by_day(sheet: Sheet, days: DayRows, around: Surroundings, context: Context) -> Layout | None:
+    """None if the rows have times of day. Headers such as L1 to L24 are then tags."""
+    outline, period = days.outline(sheet), replace(days.period, zone=around.zone)
+    profile, source = Profile(outline, around.unit_rows), context.source
+    roles = RoleFinder(outline, profile, around, context).find(period)
+    own = (column for column in roles.time if column != period)
+    if not source.period_columns and any(
+        has_time_of_day(profile, column, source) for column in own
+    ):
+        return None
+    unit = days.unit or around.column_units.get(days.columns[0], "")
+    value = ValueColumns(outline, roles, around, source).at(roles.values[0], unit)
+    return Layout(days.long(sheet), Shape.DAY_ROWS, roles, [Group(roles.time, [value])], around, [])
+
+
+def _merged_dates(roles: Roles, profile: Profile) -> int | None:
+    """The column of dates, if a date stands only on the first row of its day."""
+    stamps = [column.index for column in roles.time if column.kind is Kind.STAMP]
+    if len(stamps) != 1 or not any(
+        c.kind in (Kind.CLOCK, Kind.HOUR, Kind.PERIOD) for c in roles.time
+    ):
+        return None
+    cells = profile.cells(stamps[0])
+    return stamps[0] if cells and cells[0] and 2 * cells.count("") > len(cells) else None
+
+
+def _by_own_time(sheet: Sheet, roles: Roles, values: dict[int, ValueColumn]) -> list[Group]:
+    """The groups of a table in which time columns and values take turns; none for any other."""
+    time = {column.index: column for column in roles.time}
+    headed = [index for index in values if sheet.header[index]]
+    runs = [list(run) for _, run in groupby(sorted([*time, *headed]), time.__contains__)]
+    if len(runs) < 4 or len(runs) % 2 or roles.tags:
+        return []
+    pairs = [[*one, *other] for one, other in zip(runs[::2], runs[1::2], strict=True)]
+    groups = [
+        Group([time[i] for i in pair if i in time], [values[i] for i in pair if i in values])
+        for pair in pairs
     ]
-    if value is not None:
-        return Layout(
-            time, zone, [value], tag, quality, unit, [header[i] for i in rest if header[i]]
-        )
-    if not rest:
-        raise FileError(f"{sheet.name}, header: names no tag. Add a column per tag.")
-    return Layout(time, zone, rest, None, quality, unit, [])
+    usual = words.squashed(groups[0].time[0].title).rstrip(digits)
+
+    def is_own(group: Group) -> bool:
+        title, name = group.time[0].title, words.name_in(sheet.header[group.values[0].index])
+        is_named = words.squashed(title).rstrip(digits) == usual or words.is_time_of(name, title)
+        return is_named and any(column.kind is Kind.STAMP for column in group.time)
+
+    return groups if all(map(is_own, groups[1:])) else []

@@ -2,36 +2,91 @@
 
 import re
 
+import numpy as np
+import pyarrow.compute as pc
+
 from gridtoll.errors import FileError
+from gridtoll.files.sheet import Block, Sheet, unaccented
+from gridtoll.kernels import Flags, Ints
+from gridtoll.readings.ingest.tables.words import squashed
+from gridtoll.readings.ingest.times.cells import flag
 from gridtoll.readings.samples import Status
 from gridtoll.schemas.settings import Source
 
-_GOOD = re.compile(r"(good(?![\W_]*estim).*|ok|valid|measured|actual|normal|true|g)")
-_ESTIMATED = re.compile(r"(good[\W_]*)?(estimated|substituted|interpolated|manual)")
-_BAD = re.compile(
-    r"(bad|uncertain|invalid|questionable|suspect|missing|error|fail|false|stale).*|b"
+_GOOD = re.compile(
+    r"good(?![\W_]*estim).*|ok|valid|validated|measured|actual|normal|true|g|real|reel|gut|gultig"
+    r"|wahrer wert|gevalideerd"
 )
+_ESTIMATED = re.compile(
+    r"(good[\W_]*)?(estimated|substituted|interpolated|manual)|ersatzwert|geschatzt|estimee?"
+    r"|estimad[ao]|stimato|geschat"
+)
+_BAD = re.compile(
+    r"(bad|uncertain|invalid|questionable|suspect|missing|error|fail|false|stale).*|b|schlecht"
+    r"|ungultig|gestort"
+)
+# A column of yes and no, whose header is the code: what yes and no stand for.
+_FLAGS = {
+    "good": (Status.GOOD, Status.BAD),
+    "valid": (Status.GOOD, Status.BAD),
+    "questionable": (Status.BAD, Status.GOOD),
+    "substituted": (Status.ESTIMATED, Status.GOOD),
+    "estimated": (Status.ESTIMATED, Status.GOOD),
+}
 
 
-def status_of(code: str, source: Source, where: str) -> Status:
-    word = code.casefold()
-    if source.good_quality:
-        good = {str(item).casefold() for item in source.good_quality}
-        return Status.GOOD if not word or word.removesuffix(".0") in good else Status.BAD
-    if not word or _GOOD.fullmatch(word):
-        return Status.GOOD
-    if _ESTIMATED.fullmatch(word):
-        return Status.ESTIMATED
-    if _BAD.fullmatch(word):
-        return Status.BAD
-    if (number := _number(word)) is not None:
-        if source.quality == "zero_good":
-            return Status.GOOD if number == 0 else Status.BAD
-        if source.quality == "opc" or is_opc_good(code):
-            return Status.GOOD if is_opc_good(code) else Status.BAD
-    raise FileError(
-        f"{where}: the quality code {code!r} could mean good or bad. In this file's [[sources]] "
-        'entry, set quality = "opc" or "zero_good", or list the good codes in good_quality.'
+class QualityCodes:
+    def __init__(self, sheet: Sheet, columns: list[int], source: Source) -> None:
+        self._sheet, self._source = sheet, source
+        self._scheme = source.quality or (
+            "opc" if columns and _has_opc_code(sheet, columns) else None
+        )
+
+    def of(self, block: Block, column: int, matters: Flags) -> Ints:
+        """A Status for each row. An unknown code is refused in the rows where it `matters`."""
+        title = self._sheet.header[column]
+        codes = block.columns([column]).as_text().dictionary_encode()
+        index, texts = codes.indices.to_numpy(), codes.dictionary.to_pylist()
+        known = [self._status(text, title) for text in texts]
+        unknown = np.array([status is None for status in known], bool)[index] & matters
+        if unknown.any():
+            first = unknown.argmax()
+            raise FileError(
+                f"{self._sheet.name}, row {block.rows[first]}: the quality code "
+                f"{texts[index[first]]!r} could mean good or bad. In this file's [[sources]] entry, "
+                'set quality = "opc" or "zero_good", or list the good codes in good_quality. If '
+                f"{title} is no column of quality, set quality_column."
+            )
+        return np.asarray(np.array([status or Status.GOOD for status in known], np.int64)[index])
+
+    def _status(self, code: str, title: str) -> Status | None:
+        if not (word := unaccented(code)):
+            return Status.GOOD
+        if self._source.good_quality:
+            good = {unaccented(item) for item in self._source.good_quality}
+            return Status.GOOD if word.removesuffix(".0") in good else Status.BAD
+        meanings = _FLAGS.get(squashed(title).removeprefix("is"))
+        if meanings and (is_set := flag(word)) is not None:
+            return meanings[not is_set]
+        for pattern, status in (
+            (_GOOD, Status.GOOD),
+            (_ESTIMATED, Status.ESTIMATED),
+            (_BAD, Status.BAD),
+        ):
+            if pattern.fullmatch(word):
+                return status
+        if (number := _number(word)) is None or not self._scheme:
+            return None
+        is_good = number == 0 if self._scheme == "zero_good" else _is_opc_good(word)
+        return Status.GOOD if is_good else Status.BAD
+
+
+def _has_opc_code(sheet: Sheet, columns: list[int]) -> bool:
+    """192 is good in OPC and nowhere else, so it tells what the file's other codes mean."""
+    return any(
+        _is_opc_good(code)
+        for block in sheet.blocks()
+        for code in pc.unique(block.columns(columns).as_text()).to_pylist()
     )
 
 
@@ -41,7 +96,7 @@ def _number(word: str) -> int | None:
     return int(word.partition(".")[0]) if re.fullmatch(r"-?\d+(\.0*)?", word) else None
 
 
-def is_opc_good(code: str) -> bool:
+def _is_opc_good(code: str) -> bool:
     """The low byte is QQSSSSLL: quality 11, with no substatus or local override, any limit."""
     number = _number(code.casefold())
     return number is not None and 0 <= number < 2**16 and number & 0xFC in (192, 216)

@@ -1,25 +1,36 @@
-"""Works out the interval of a file's readings, where an energy or an end stamp depends on it."""
+"""Works out the interval of a table's readings from their stamps, where no column gives it."""
 
+from collections import Counter
 from collections.abc import Iterable
+from enum import Enum
 from math import gcd
 
 import numpy as np
 import pyarrow as pa
 
-from gridtoll.errors import FileError
+from gridtoll.periods import HOUR, SECOND
+from gridtoll.readings.samples import times_of
 from gridtoll.schemas.master import STATES
 
-_SECOND = 1_000_000
+# So many equal gaps in a row are another interval, and no longer missing readings.
+_ANOTHER_INTERVAL = 4
 
 
-def interval_seconds(tables: Iterable[pa.Table], step: int, name: str) -> int:
-    """Every tag must show the same spacing, of a period or a whole fraction of one. A longer
-    one could as well be readings of one period with gaps between them."""
+class Unclear(Enum):
+    IRREGULAR = "irregular"
+    """The stamps are closer than a period, but keep no one interval."""
+    COARSE = "coarse"
+    """They are further apart. That could as well be readings of one period with gaps between."""
+
+
+def interval_seconds(tables: Iterable[pa.Table], step: int) -> int | Unclear:
+    """Every tag must show the same spacing, of a period or a whole fraction of one."""
     last: dict[str, int] = {}
     shortest: dict[str, int] = {}
-    divisor = step
+    usual: Counter[int] = Counter()
+    steady: set[int] = set()
     for table in tables:
-        stamps = table.select(["tag"]).append_column("at", table["timestamp"].cast(pa.int64()))
+        stamps = table.select(["tag"]).append_column("at", pa.array(times_of(table)))
         for tag, times in zip(
             *stamps.group_by("tag").aggregate([("at", "list")]).columns, strict=True
         ):
@@ -28,11 +39,21 @@ def interval_seconds(tables: Iterable[pa.Table], step: int, name: str) -> int:
             times = times.values.to_numpy()
             if len(gaps := np.diff(np.unique(np.append(times, last.get(tag, times[0]))))):
                 shortest[tag] = min(int(gaps.min()), shortest.get(tag, int(gaps.min())))
-                divisor = gcd(divisor, int(np.gcd.reduce(gaps)))
+                lengths, counts = np.unique(gaps, return_counts=True)
+                usual.update(dict(zip(lengths.tolist(), counts.tolist(), strict=True)))
+                steady.update(_steady_gaps(gaps))
             last[tag] = int(times[-1])
-    if set(shortest.values()) - {divisor} or divisor % _SECOND:
-        raise FileError(
-            f"{name}: its timestamps do not show how long each interval is. Set interval_minutes "
-            "in its [[sources]] entry."
-        )
-    return divisor // _SECOND
+    divisor = gcd(step, *usual)
+    is_coarse = any(gap > step for gap in shortest.values()) or any(
+        step < gap <= HOUR for gap in steady
+    )
+    if is_coarse:
+        return Unclear.COARSE
+    is_exception = divisor < step and usual.most_common(1)[0][0] != divisor
+    is_mixed = set(shortest.values()) - {divisor} or any(divisor < gap <= step for gap in steady)
+    return Unclear.IRREGULAR if is_exception or is_mixed or divisor % SECOND else divisor // SECOND
+
+
+def _steady_gaps(gaps: np.ndarray) -> list[int]:
+    firsts = np.flatnonzero(np.r_[True, np.diff(gaps) != 0])
+    return list(map(int, gaps[firsts[np.diff(np.r_[firsts, len(gaps)]) >= _ANOTHER_INTERVAL]]))

@@ -265,15 +265,11 @@ def problems(ws, content, *settings):
         (
             "timestamp,tag,value,quality\n2025-01-15,G,1,0\n",
             "row 2: the quality code '0' could mean good or bad",
-            'quality = "opc"',
+            'quality = "zero_good"',
         ),
-        ("timestamp,G\n,kW\n2025-01-15,1\n", "row 2: gives the unit 'kW'", 'unit = "kW"'),
-        ("Unit: kW\ntimestamp,G\n2025-01-15,1\n", "gives the unit 'kW'", 'unit = "MW"'),
-        ("timestamp,tag,value,unit\n2025-01-15,G,1,kWh\n", "gives the unit 'kWh'", 'unit = "kWh"'),
-        ("interval_end,G\n2025-01-15,1\n", "ends of intervals", 'timestamps = "end"'),
         ("timestamp,G\n25-01-15 00:00,1\n", "year first or last", 'date_format = "%y-%m-%d %H:%M"'),
         ("timestamp\tG\tA\n2025-01-15\t1.234\t950\n", "decimal mark", 'decimal = ","'),
-        ("timestamp,Name,value\n2025-01-15,G,1\n", "has no tag column", 'tag_column = "Name"'),
+        ("timestamp,Ort,value\n2025-01-15,G,1\n", "has no tag column", 'tag_column = "Ort"'),
     ],
 )
 def test_ambiguity_is_refused_and_the_named_setting_decides_it(ws, content, message, setting):
@@ -300,7 +296,6 @@ def test_ambiguity_is_refused_and_the_named_setting_decides_it(ws, content, mess
         (zipped(a=CLEAN).replace(b"PK\x01\x02\x14\x03\x14", b"PK\x01\x02\x14\x03\xff"), "damaged"),
         (CLEAN + "timestamp,G,B,A\n2025-01-16,3,2,1\n", "row 26: is another header"),
         (CLEAN + "timestamp,G,A,B,C\n2025-01-16,3,2,1,0\n", "row 26: is a header, but readings"),
-        ("timestamp,G\n2025-01-15 10:00-10:15,1\n", "is no timestamp"),
         (
             "Müller Äö\n".encode() + b"\xff\n" + CLEAN.encode(),
             "row 2: has a byte that is not UTF-8",

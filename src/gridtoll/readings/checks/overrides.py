@@ -1,0 +1,123 @@
+"""Findings on samples that give way to others: within one file, or to a later one."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gridtoll.kernels import Flags
+from gridtoll.periods import HOUR
+from gridtoll.readings.checks.sources import DaySamples
+from gridtoll.readings.periods.columns import Pairs
+from gridtoll.readings.samples import Status
+from gridtoll.readings.tags import Series
+from gridtoll.schemas.findings import Finding, error, warning
+from gridtoll.schemas.master import STATES
+
+
+class Overrides:
+    def __init__(self, day: DaySamples) -> None:
+        self._day, self._found = day, day.found
+        pairs = day.found.overridden.take(day.found.overridden.lost.within(day.day))
+        in_one_file, differ = pairs.lost.file == pairs.won.file, pairs.differ
+        self.conflicts = pairs.take(in_one_file & differ)
+        """Where one file has two values for a series and time. The readings suite counts these."""
+        self._repeats = pairs.lost.take(in_one_file & ~differ & (pairs.lost.time == pairs.won.time))
+        self._corrections = pairs.take(~in_one_file & differ)
+
+    def series(self, pairs: Pairs, i: int) -> Series:
+        return self._found.series[int(pairs.lost.series[i])]
+
+    def _subject(self, pairs: Pairs, i: int) -> str:
+        return f"{self.series(pairs, i)} at {self._day.calendar.label(pairs.lost.time[i])}"
+
+    def conflict_in_words(self, i: int) -> str:
+        found, (lost, won) = self._found, self.conflicts
+        if lost.rank[i] != won.rank[i]:
+            remedy = (
+                f"The other is in {found.place(won, i)}. Set `sheet` in its [[sources]] entry to "
+                "the one that counts, or deliver that alone."
+            )
+        elif found.tag_of(lost, i) != found.tag_of(won, i):
+            tags = f"{found.tag_of(lost, i)!r} and {found.tag_of(won, i)!r}"
+            remedy = f"If {tags} add up, give them different channels in tags.csv."
+        elif lost.time[i] != won.time[i]:
+            remedy = (
+                f"Its interval overlaps that of row {won.row[i]}. Correct it, or interval_minutes."
+            )
+        else:
+            remedy = (
+                f"The other is in row {won.row[i]}. Deliver the right one anew. If a column tells "
+                "the two apart, name it in period_column, tag_column or rows of the file's "
+                "[[sources]] entry."
+            )
+        return (
+            f"{found.place(lost, i)}: {self.series(self.conflicts, i)} stands twice for "
+            f"{self._day.calendar.label(won.time[i])}, with different values. {remedy}"
+        )
+
+    def findings(self) -> Iterator[Finding]:
+        """All but the conflicts."""
+        day, mixed = self._day, self._found.mixed
+        yield from day.warnings(
+            self._repeats, "duplicates", "stands twice with the same value, and counts once"
+        )
+        is_state = np.array([series.quantity in STATES for series in self._found.series], bool)
+        within_period = (mixed.time - day.day[0]) % day.calendar.step > 0
+        problem = (
+            "is averaged with a later file's reading in the same period. If that one is meant for "
+            "the whole period, set interval_minutes in its [[sources]] entry"
+        )
+        yield from day.warnings(
+            mixed.take(within_period & ~is_state[mixed.series]), "mixed_sources", problem
+        )
+        if len((pairs := self._corrections).lost):
+            either_pass = (pairs.lost.status == Status.EITHER_PASS) & (
+                pairs.won.status == Status.EITHER_PASS
+            )
+            yield from self._lost_hours(pairs.take(either_pass))
+            yield from self._of_other_tags(pairs)
+            yield from self._in_one_run(pairs.take(~either_pass))
+
+    def _lost_hours(self, pairs: Pairs) -> Iterator[Finding]:
+        """Two files that each have the repeated hour once may hold its two passes."""
+        pairs = pairs.take(~self._has_second_pass(pairs))
+        for i in pairs.lost.first_of_each_series():
+            message = (
+                f"{self._found.place(pairs.lost, i)} and {self._found.place(pairs.won, i)} both have "
+                f"{self._subject(pairs, i)}, an hour that comes twice as the clocks go back. Deliver "
+                "both hours anew, in one file or with their UTC offsets."
+            )
+            yield error("repeated_hour", message, self.series(pairs, i).element_id)
+
+    def _has_second_pass(self, pairs: Pairs) -> Flags:
+        samples, won = self._found.samples, pairs.won
+        later = samples.take(np.isin(samples.time - HOUR, won.time))
+        known = set(zip(later.series, later.time - HOUR, strict=True))
+        return np.array([key in known for key in zip(won.series, won.time, strict=True)], bool)
+
+    def _of_other_tags(self, pairs: Pairs) -> Iterator[Finding]:
+        found = self._found
+        alias = np.unique([use.target.alias for use in found.uses], return_inverse=True)[1]
+        pairs = pairs.take(
+            (alias[pairs.lost.tag] != alias[pairs.won.tag]) & ~np.isnan(pairs.won.value)
+        )
+        for i in pairs.lost.first_of_each_series():
+            one, other = (f"{found.tag_of(side, i)!r} in {found.place(side, i)}" for side in pairs)
+            message = (
+                f"The tags {one} and {other} disagree about {self._subject(pairs, i)}, and the "
+                "latter counts. If they add up, give them different channels in tags.csv."
+            )
+            yield warning("tags_disagree", message, self.series(pairs, i).element_id)
+
+    def _in_one_run(self, pairs: Pairs) -> Iterator[Finding]:
+        """Nothing but their names has decided between files that came together."""
+        found, files = self._found, np.c_[pairs.lost.file, pairs.won.file]
+        for (earlier, later), i in zip(*np.unique(files, axis=0, return_index=True), strict=True):
+            if found.runs[earlier] and found.runs[earlier] == found.runs[later]:
+                message = (
+                    f"{found.place(pairs.lost, i)} and {found.place(pairs.won, i)} came in one run, "
+                    f"and disagree about {self._subject(pairs, i)}. {found.file_of(pairs.won, i)} "
+                    'counts, as the later by name. If it is the older, set [inbox] order = "natural", '
+                    "or ignore = true in a [[sources]] entry for it."
+                )
+                yield warning("files_disagree", message, self.series(pairs, i).element_id)

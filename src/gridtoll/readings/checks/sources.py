@@ -1,0 +1,99 @@
+"""Findings on single samples: where a value may not mean what it was taken for."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gridtoll.kernels import Flags, Ints
+from gridtoll.periods import Calendar
+from gridtoll.readings.periods.columns import Columns
+from gridtoll.readings.periods.gather import Gathered
+from gridtoll.schemas.findings import Finding, warning
+from gridtoll.schemas.master import STATES
+
+# What historians write for no value.
+_PLACEHOLDERS = (-9999.0, -99999.0, 99999.0, -9999.9, -9999.99)
+_FEWEST_RISES = 8
+
+
+@dataclass(frozen=True)
+class DaySamples:
+    found: Gathered
+    calendar: Calendar
+    day: tuple[int, int]
+    """Its first instant, and the next day's."""
+
+    def good(self) -> Columns:
+        samples = self.found.samples
+        return samples.take(samples.within(self.day) & ~np.isnan(samples.value))
+
+    def warnings(self, columns: Columns, rule: str, problem: str) -> Iterator[Finding]:
+        """One on the day's first of these samples in each series. `problem` may have a {value}."""
+        today = columns.take(columns.within(self.day))
+        for i in today.first_of_each_series():
+            series, when = self.found.series[today.series[i]], self.calendar.label(today.time[i])
+            text = problem.format(value=today.value[i])
+            message = f"{self.found.place(today, i)}: {series} at {when} {text}."
+            yield warning(rule, message, series.element_id)
+
+
+def sample_findings(day: DaySamples, max_abs_mw: float) -> Iterator[Finding]:
+    found, samples = day.found, day.found.samples
+    yield from _units(day)
+    yield from _like_registers(day)
+    if found.registers:
+        problem = "rolls over to {value:.12g}, and counts on from there"
+        yield from day.warnings(found.registers.rolled_over, "roll_over", problem)
+        problem = (
+            "reads {value:.12g}, which does not follow on from the readings beside it, as after a "
+            "change of meter. The energy around it is estimated or missing"
+        )
+        yield from day.warnings(found.registers.fell, "register", problem)
+    is_placeholder = np.isin(samples.value, _PLACEHOLDERS) & (np.abs(samples.value) <= max_abs_mw)
+    problem = (
+        "is {value:g}, which historians write for no value, but it is used. If it is none, lower "
+        "[quality] max_abs_mw"
+    )
+    yield from day.warnings(samples.take(is_placeholder), "placeholder", problem)
+    is_state = np.array([series.quantity in STATES for series in found.series], bool)
+    unreadable = samples.take(is_state[samples.series] & np.isnan(samples.value))
+    yield from day.warnings(
+        unreadable, "unreadable_state", "has no good value, so the state before it holds"
+    )
+
+
+def _units(day: DaySamples) -> Iterator[Finding]:
+    """Only of the tags whose samples count on this day."""
+    if not any(use.doubt for use in day.found.uses):
+        return
+    good = day.good()
+    for tag, i in zip(*np.unique(good.tag, return_index=True), strict=True):
+        if doubt := day.found.uses[tag].doubt:
+            yield replace(doubt, message=f"{day.found.file_of(good, i)}: {doubt.message}")
+
+
+def _like_registers(day: DaySamples) -> Iterator[Finding]:
+    """Points whose values never fall all day. In MW that must hold for all that vary, and a
+    steady ramp is a study."""
+    found, good = day.found, day.good()
+    is_meter = [use.target.series.quantity == "p_mw" and not use.is_register for use in found.uses]
+    good = good.take(np.array(is_meter, bool)[good.tag])
+    steps, is_step = np.diff(np.abs(good.value)), np.diff(good.series) == 0
+
+    def count(chosen: Flags) -> Ints:
+        return np.bincount(good.series[1:][is_step & chosen], minlength=len(found.series))
+
+    rises, falls = count(steps > 0), count(steps < 0)
+    if not (is_rising := (falls == 0) & (rises >= _FEWEST_RISES)).any():
+        return
+    is_uneven = count(np.r_[False, is_step[:-1] & ~np.isclose(steps[1:], steps[:-1])]) > 0
+    all_rise = (is_rising | (rises + falls == 0)).all()
+    firsts = good.take(good.first_of_each_series())
+    is_energy = np.array([bool(use.unit and use.unit.is_energy) for use in found.uses])[firsts.tag]
+    is_likely = is_rising[firsts.series] & (is_energy | (all_rise & is_uneven[firsts.series]))
+    problem = (
+        "begins a day in which it only ever rises, as a meter's register does. If it is one, set "
+        "cumulative = true and its unit in the file's [[sources]] entry"
+    )
+    yield from day.warnings(firsts.take(is_likely), "register", problem)

@@ -1,0 +1,69 @@
+"""What a reader is given beside the file, and where it notes what it made of it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from datetime import date
+from zoneinfo import ZoneInfo
+
+from gridtoll.periods import Calendar, PeriodLengths
+from gridtoll.schemas.findings import Finding
+from gridtoll.schemas.settings import Source
+
+_MOST_ALIKE = 5
+
+
+@dataclass(frozen=True)
+class ColumnUse:
+    title: str
+    role: str
+    """In words, such as "end of the interval"."""
+    has_values: bool
+
+
+@dataclass(frozen=True)
+class Part:
+    """One table, document or snapshot within a file."""
+
+    name: str
+    form: str
+    columns: tuple[ColumnUse, ...] = ()
+
+
+@dataclass
+class Understood:
+    """What the reading of one file found out about it."""
+
+    parts: list[Part] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    findings: dict[date, list[Finding]] = field(default_factory=dict)
+    snapshot_time: int | None = None
+    samples: int = 0
+
+    def add_part(self, part: Part) -> int:
+        """Returns the part's number, which its samples bear."""
+        self.parts.append(part)
+        return len(self.parts) - 1
+
+    def note(self, message: str) -> None:
+        if message not in self.notes:
+            self.notes.append(message)
+
+    def find(self, day: date, finding: Finding) -> None:
+        found = self.findings.setdefault(day, [])
+        if sum(item.rule == finding.rule for item in found) < _MOST_ALIKE and finding not in found:
+            found.append(finding)
+
+
+@dataclass(frozen=True)
+class Context:
+    source: Source
+    calendar: Calendar
+    periods: PeriodLengths
+    understood: Understood
+    order_in_other_parts: Callable[[], str | None]
+    """The order of day and month that the file's other sheets or members show, if they agree."""
+
+    @property
+    def zone(self) -> ZoneInfo:
+        """Of the times for which the file names none."""
+        return ZoneInfo(self.source.timezone or "UTC")

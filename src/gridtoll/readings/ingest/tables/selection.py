@@ -1,0 +1,77 @@
+"""Two views of a table: only the rows that `rows` asks for, and merged date cells filled in."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+
+from gridtoll.errors import FileError, some, suggestion
+from gridtoll.files.sheet import Block, Cells, Sheet, normal
+from gridtoll.kernels import Flags
+
+
+def columns_named(sheet: Sheet, title: str, setting: str) -> list[int]:
+    if found := [i for i, cell in enumerate(sheet.header) if normal(cell) == normal(title)]:
+        return found
+    raise FileError(
+        f"{sheet.name}, header: has no column {title!r}{suggestion(title, sheet.header)}. "
+        f"Correct {setting} in [[sources]]."
+    )
+
+
+def only_rows(sheet: Sheet, wanted: dict[str, list[str]]) -> Sheet:
+    columns = {columns_named(sheet, title, "rows")[0]: values for title, values in wanted.items()}
+
+    def matches(block: Block, column: int) -> Flags:
+        texts = block.columns([column]).as_text().dictionary_encode()
+        allowed = set(map(_comparable, columns[column]))
+        found = [_comparable(text) in allowed for text in texts.dictionary.to_pylist()]
+        return np.asarray(np.array(found, bool)[texts.indices.to_numpy()])
+
+    def read() -> Iterator[Block]:
+        for block in sheet.blocks():
+            yield block.keep(np.all([matches(block, column) for column in columns], axis=0))
+
+    chosen = replace(sheet, read=read)
+    if (first := next(sheet.blocks(), None)) and not any(chosen.blocks()):
+        cells = {
+            sheet.header[i]: first.columns([i]).as_text().unique().to_pylist() for i in columns
+        }
+        has = "; ".join(f"{title} has {some(map(repr, texts))}" for title, texts in cells.items())
+        raise FileError(
+            f"{sheet.name}: has no row that `rows` asks for: {has}. Correct rows in [[sources]]."
+        )
+    return chosen
+
+
+def _comparable(text: str) -> str:
+    return " ".join(text.casefold().split()).removesuffix(".0")
+
+
+def filled_down(sheet: Sheet, column: int) -> Sheet:
+    """An empty cell of the column takes the last text above it."""
+
+    def read() -> Iterator[Block]:
+        above = ""
+        for block in sheet.blocks():
+            own = block.columns([column])
+            last = np.maximum.accumulate(np.where(own.filled, np.arange(1, len(block.rows) + 1), 0))
+            texts = pa.concat_arrays([pa.array([above]), own.as_text()]).take(last)
+            above = texts[-1].as_py()
+            yield _with_column(block, column, texts)
+
+    return replace(sheet, read=read)
+
+
+def _with_column(block: Block, column: int, texts: pa.Array) -> Block:
+    count, reaches = len(block.cells.text), block.lengths > column
+    index = np.arange(count)
+    index[(np.cumsum(block.lengths) - block.lengths + column)[reaches]] = count + np.flatnonzero(
+        reaches
+    )
+    typed = block.cells.typed
+    typed = None if typed is None else np.r_[typed, np.full(len(texts), np.nan)]
+    return replace(
+        block, cells=Cells(pa.concat_arrays([block.cells.text, texts]), typed).take(index)
+    )

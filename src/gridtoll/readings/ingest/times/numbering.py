@@ -1,0 +1,259 @@
+"""Places a row by its date and a number: a period of elapsed time, or an hour on the clock."""
+
+from dataclasses import dataclass
+from datetime import date, datetime, time, timedelta, tzinfo
+
+import numpy as np
+
+from gridtoll.errors import FileError
+from gridtoll.files.dates import Written
+from gridtoll.periods import DAY, HOUR, SECOND
+from gridtoll.readings.ingest.times import cells, clock
+from gridtoll.readings.ingest.times.columns import (
+    NoTimeError,
+    PastTheDayError,
+    Placed,
+    SkippedTimeError,
+    TimeCells,
+    UnclearTimeError,
+)
+from gridtoll.readings.ingest.times.stamps import Stamp, Zones, instants
+from gridtoll.readings.ingest.times.survey import Survey
+
+_WHOLE_DAYS = (24, 48, 96)
+
+
+def _day_and_number(day: Stamp, position: int, row: TimeCells) -> tuple[date, cells.Numbered]:
+    moment = day.read(row).moment
+    if not (number := cells.numbered(row[position])):
+        raise NoTimeError(day.survey.columns[position], row[position])
+    return moment.date(), number
+
+
+def _zone_of_day(day: date, zones: Zones, row: TimeCells, in_header: str) -> tzinfo:
+    """A row's "EDT" or "+02:00" may be only one of the day's two offsets."""
+    start = datetime.combine(day, time())
+    zone = zones.of(Written(start + timedelta(hours=12)), row, in_header)
+    own = {zones.local.utcoffset(start), zones.local.utcoffset(start + DAY)}
+    return zones.local if not in_header and zone.utcoffset(None) in own else zone
+
+
+def _elapsed(day: date, zone: tzinfo, number: int, seconds: int) -> Placed:
+    """`number` counts from 1."""
+    first, end = clock.midnight(day, zone), clock.midnight(day + DAY, zone)
+    start = first + (number - 1) * seconds * SECOND
+    if not first <= start < end:
+        raise PastTheDayError(
+            f"{day} has the periods 1 to {(end - first) // (seconds * SECOND)} of "
+            f"{seconds / 60:g} minutes in {zone}, and no period {number}. Set interval_minutes in "
+            "its [[sources]] entry, or timezone if the file keeps another time."
+        )
+    return Placed(start, start, seconds)
+
+
+@dataclass(frozen=True)
+class ByPeriod:
+    day: Stamp
+    position: int
+    zones: Zones
+    seconds: int
+    """0 for the settlement period of the day."""
+
+    def place(self, row: TimeCells) -> Placed:
+        day, period = _day_and_number(self.day, self.position, row)
+        survey = self.day.survey
+        in_header = survey.columns[self.position].zone or self.day.zone_in_header
+        zone = _zone_of_day(day, self.zones, row, in_header)
+        return _elapsed(day, zone, period.number, self.seconds or _period_seconds(survey, day))
+
+
+def _period_seconds(survey: Survey, day: date) -> int:
+    midnight = np.array([survey.context.calendar.midnight(day)])
+    return int(survey.context.periods.at(midnight, marks_end=False)[0]) // SECOND
+
+
+def by_period(day: Stamp, position: int, zones: Zones) -> ByPeriod:
+    survey = day.survey
+    column, minutes = survey.columns[position], survey.context.source.interval_minutes
+    if 0 in survey.facts[position].numbers:
+        raise FileError(
+            f"{survey.name}, column {column.title}: has a period 0, but periods count from 1. If "
+            "these are hours, list the date's column and this one in timestamp_column of its "
+            "[[sources]] entry."
+        )
+    if seconds := round(60 * (minutes or 0)) or column.seconds:
+        return ByPeriod(day, position, zones, seconds)
+    for date_, periods in survey.numbers_by_day(position, day.day).items():
+        count, expected = len(periods), 86_400 // _period_seconds(survey, date_)
+        is_whole = count in _WHOLE_DAYS and max(period.number for period in periods) == count
+        if is_whole and count == max(survey.facts[position].numbers) < expected - 4:
+            raise FileError(
+                f"{survey.name}, column {column.title}: {date_} has the periods 1 to {count}, "
+                f"but a day has {expected} settlement periods. Set interval_minutes in its "
+                "[[sources]] entry to their length."
+            )
+    return ByPeriod(day, position, zones, 0)
+
+
+@dataclass(frozen=True)
+class ByHour:
+    day: Stamp
+    position: int
+    zones: Zones
+    first_hour: int
+    """The number of the hour that begins at midnight: 0, or 1 where hours are told by their ends."""
+    counted_days: frozenset[date]
+    """The days of a clock change on which the numbers count elapsed hours."""
+    interval: int | None = None
+    """The position of the interval's number within the hour."""
+    seconds: int = 3600
+
+    def place(self, row: TimeCells) -> Placed:
+        day, hour = _day_and_number(self.day, self.position, row)
+        in_header = self.day.survey.columns[self.position].zone or self.day.zone_in_header
+        if day in self.counted_days:
+            zone = _zone_of_day(day, self.zones, row, in_header)
+            placed = _elapsed(day, zone, hour.number + 1 - self.first_hour, 3600)
+        else:
+            placed = self._on_the_clock(day, hour, row, in_header)
+        later = self._intervals_before(row) * self.seconds * SECOND
+        return Placed(placed.early + later, placed.late + later, self.seconds)
+
+    def _on_the_clock(
+        self, day: date, hour: cells.Numbered, row: TimeCells, in_header: str
+    ) -> Placed:
+        start = datetime.combine(day, time()) + timedelta(hours=hour.number - self.first_hour)
+        zone = self.zones.of(Written(start), row, in_header)
+        if start.date() != day:
+            repeated = _repeated_hour(day, zone)
+            if hour.number != 25 or repeated is None:
+                raise PastTheDayError(
+                    f"{day} has no hour {hour.number} in {zone}. Set timestamps in its [[sources]] "
+                    'entry to "start" for hours from 0 or to "end" for hours from 1, or timezone '
+                    "if the file keeps another time."
+                )
+            return Placed(repeated, repeated)
+        is_marked = self.day.survey.facts[self.position].second_passes
+        second_pass = bool(hour.second_pass) if is_marked else hour.second_pass
+        try:
+            return instants(Written(start, second_pass=second_pass), zone, marks_end=False)
+        except SkippedTimeError:
+            if not self.first_hour:
+                raise
+        # The hour before the clocks go forward may be told by its end on the new clock.
+        end = instants(Written(start + timedelta(hours=1)), zone, marks_end=True)
+        return Placed(end.early - HOUR, end.late - HOUR)
+
+    def _intervals_before(self, row: TimeCells) -> int:
+        if self.interval is None:
+            return 0
+        number = _day_and_number(self.day, self.interval, row)[1].number
+        if not 1 <= number <= 3600 // self.seconds:
+            raise UnclearTimeError(
+                f"an hour has no interval {number} of {self.seconds / 60:g} minutes. Set "
+                "interval_minutes in its [[sources]] entry."
+            )
+        return number - 1
+
+
+def _repeated_hour(day: date, zone: tzinfo) -> int | None:
+    """The start of its second pass."""
+    for hour in range(24):
+        early, late = clock.candidates(datetime.combine(day, time(hour)), zone, marks_end=False)
+        if early != late:
+            return late
+    return None
+
+
+def by_hour(
+    day: Stamp, position: int, interval: int | None, zones: Zones, *, flagged: bool
+) -> ByHour:
+    """`flagged` tells that a column marks the repeated hour, which only clock hours need."""
+    survey = day.survey
+    in_header = survey.columns[position].zone or day.zone_in_header
+    zone = zones.of(Written(datetime(2025, 1, 15)), ("",) * len(survey.columns), in_header)
+    by_day = survey.numbers_by_day(position, day.day)
+    changes = {date_: hours for date_, hours in by_day.items() if _hours_of(date_, zone) != 24}
+    has_whole_day = any(len(hours) == _hours_of(date_, zone) for date_, hours in changes.items())
+    first_hour = _first_hour(survey, position, has_whole_day=has_whole_day)
+    counted = frozenset(
+        date_
+        for date_, hours in changes.items()
+        if not flagged and _counts_elapsed_hours(survey, position, date_, zone, hours, first_hour)
+    )
+    seconds = 3600 if interval is None else _seconds_within_hour(survey, interval)
+    return ByHour(day, position, zones, first_hour, counted, interval, seconds)
+
+
+def _hours_of(day: date, zone: tzinfo) -> int:
+    return (clock.midnight(day + DAY, zone) - clock.midnight(day, zone)) // HOUR
+
+
+def _first_hour(survey: Survey, position: int, *, has_whole_day: bool) -> int:
+    column, numbers, source = (
+        survey.columns[position],
+        survey.facts[position].numbers,
+        survey.context.source,
+    )
+    if edge := source.timestamps if source.is_set("timestamps") else column.edge:
+        return int(edge == "end")
+    if has_whole_day or 0 in numbers or max(numbers, default=24) >= 24:
+        return int(0 not in numbers)
+    raise FileError(
+        f"{survey.name}, column {column.title}: could count the hours from 0 or from 1. Set "
+        'timestamps in its [[sources]] entry: "start" if hour 1 begins at 01:00, or "end" if it '
+        "ends then."
+    )
+
+
+def _counts_elapsed_hours(
+    survey: Survey,
+    position: int,
+    day: date,
+    zone: tzinfo,
+    hours: list[cells.Numbered],
+    first_hour: int,
+) -> bool:
+    """On the day of a clock change, hour 7 may be the seventh, or the one at 7 o'clock."""
+    column, length = survey.columns[position], _hours_of(day, zone)
+    from_0 = [hour.number - first_hour for hour in hours]
+    is_of_the_clock = column.edge is not None or column.chosen
+    if any(hour.second_pass is not None for hour in hours):
+        return False
+    if length == 23 and len(from_0) == 24 and first_hour:
+        raise FileError(
+            f"{survey.name}, column {column.title}: {day} has 24 hours, but only 23 in {zone}. If "
+            "the file keeps winter time all year, set timezone in its [[sources]] entry, as in "
+            '"Etc/GMT+5" for five hours behind UTC.'
+        )
+    if length == 23 and sorted(from_0) == list(range(23)):
+        return True
+    if length == 25 and 24 in from_0:
+        # The extra hour either closes the count, or stands for the repeated one, in its place.
+        place = from_0.index(24)
+        if {from_0[place - 1], from_0[(place + 1) % len(from_0)]} <= {1, 2, 3}:
+            return False
+        if column.edge is None or column.seconds or column.chosen:
+            return column.edge is None or bool(column.seconds)
+    elif (
+        is_of_the_clock or (23 in from_0 and (length == 23 or len(from_0) == 24)) or max(from_0) < 1
+    ):
+        return False
+    raise FileError(
+        f"{survey.name}, column {column.title}: the clocks change on {day}, and its hours could be "
+        "counted or read off the clock. If they are counted, set period_column and "
+        "interval_minutes = 60 in its [[sources]] entry. Otherwise list the date's column and this "
+        "one in timestamp_column."
+    )
+
+
+def _seconds_within_hour(survey: Survey, position: int) -> int:
+    source, count = survey.context.source, max(survey.facts[position].numbers)
+    if source.interval_minutes:
+        return round(60 * source.interval_minutes)
+    if count in (4, 12) or 60 / count == survey.context.calendar.settings.period_minutes:
+        return 3600 // count
+    raise FileError(
+        f"{survey.name}, column {survey.columns[position].title}: does not show how many intervals "
+        "an hour has. Set interval_minutes in its [[sources]] entry."
+    )

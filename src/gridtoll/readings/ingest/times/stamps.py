@@ -1,0 +1,237 @@
+"""Places a row by a timestamp, or by the two ends of a range."""
+
+import re
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta, tzinfo
+from typing import Literal
+
+from gridtoll.files import dates, zones
+from gridtoll.files.dates import Written
+from gridtoll.periods import DAY, MINUTE, SECOND
+from gridtoll.readings.ingest.times import cells, clock
+from gridtoll.readings.ingest.times.columns import (
+    Kind,
+    NoTimeError,
+    Placed,
+    SkippedTimeError,
+    TimeCells,
+    UnclearTimeError,
+)
+from gridtoll.readings.ingest.times.survey import Survey
+
+_LONGEST = 25 * 3600
+# Programs print these for the local time of summer too.
+_LOOSELY_USED = ("CET", "EET", "WET")
+
+
+class Zones:
+    """The zone of each time: its own suffix, the row's, its header's, or else that of the settings."""
+
+    def __init__(self, survey: Survey) -> None:
+        self.local, self._source = survey.context.zone, survey.context.source
+        self._column = next(iter(survey.positions(Kind.ZONE)), None)
+
+    def of(self, written: Written, row: TimeCells, in_header: str) -> tzinfo:
+        in_row = written.zone or (_spelt(row[self._column]) if self._column is not None else "")
+        if not (name := in_row or in_header):
+            return self.local
+        if not (zone := zones.named(name, self.local)):
+            raise UnclearTimeError(
+                f"{name!r} is no time zone that is known in {self.local.key}. Write the UTC "
+                "offset, or set timezone in its [[sources]] entry to a zone that has this name."
+            )
+        region = zones.region_of_standard_time(name)
+        if not region or (in_row and name.upper() not in _LOOSELY_USED):
+            return zone
+        is_local = zones.standard_offset(self.local) == zone.utcoffset(None)
+        if is_local and not zones.changes_clocks(self.local):
+            return zone
+        is_summer = all(region.dst(written.moment.replace(fold=fold)) for fold in (0, 1))
+        if is_local and self._source.is_set("timezone") and (is_summer or not in_row):
+            return self.local
+        if is_summer:
+            hours = zones.standard_offset(region) / timedelta(hours=1)
+            fixed = f'"Etc/GMT{-hours:+g}"' if hours % 1 == 0 else "a zone without summer time"
+            raise UnclearTimeError(
+                f"{name} is winter time, but the date is in summer. Set timezone in its [[sources]] "
+                f'entry: to "{region.key}" if the file\'s clock changes, or else to {fixed}.'
+            )
+        return zone
+
+
+def _spelt(zone: str) -> str:
+    """A column of offsets may hold plain numbers: hours, or else minutes."""
+    if not re.fullmatch(r"[+-]?(?:\d\d?(?:[.,]\d+)?|[1-9]\d\d)", zone):
+        return zone
+    number = float(zone.replace(",", "."))
+    hours, minutes = divmod(round(abs(number) * (60 if abs(number) <= 14 else 1)), 60)
+    return f"{'-' if number < 0 else '+'}{hours:02}:{minutes:02}"
+
+
+@dataclass(frozen=True)
+class Stamp:
+    """The cells that make one date and time, by their positions among the time columns."""
+
+    survey: Survey
+    dated: tuple[int, ...]
+    """One cell, or the year, the month and the day."""
+    clock: tuple[int, ...] = ()
+    """One cell, or the hour and the minute."""
+    half: Literal["first", "last"] | None = None
+    """Which end of a range that stands in one cell."""
+
+    @property
+    def positions(self) -> tuple[int, ...]:
+        return (*self.dated, *self.clock)
+
+    @property
+    def main(self) -> int:
+        """The position whose header and cells say most about it."""
+        return (self.clock or self.dated)[0]
+
+    @property
+    def title(self) -> str:
+        return self.survey.columns[self.main].title
+
+    @property
+    def zone_in_header(self) -> str:
+        columns = self.survey.columns
+        return columns[self.main].zone or columns[self.dated[0]].zone
+
+    def day(self, row: TimeCells) -> date | None:
+        try:
+            return self._date(row).moment.date()
+        except NoTimeError:
+            return None
+
+    def read(self, row: TimeCells) -> Written:
+        if self.half and not self.clock:
+            return self._end_of_range(row)
+        if not self.clock:
+            return self._date(row)
+        text = self._clock_text(row)
+        if len(self.dated) == 1 and self.survey.spelling not in dates.ORDERS:
+            joined = f"{row[self.dated[0]]} {text}"
+            if "%H" in self.survey.spelling and (
+                written := dates.read(joined, self.survey.spelling)
+            ):
+                return written
+        day = self._date(row)
+        if not (time := cells.time_of_day(text)):
+            raise NoTimeError(self.survey.columns[self.main], row[self.main])
+        return _on(day.moment, time._replace(zone=time.zone or day.zone))
+
+    def _date(self, row: TimeCells) -> Written:
+        texts = [row[position] for position in self.dated]
+        if len(texts) == 1:
+            halves = self.survey.facts[self.dated[0]].is_range and cells.as_range(texts[0])
+            written = dates.read(halves.first if halves else texts[0], self.survey.spelling)
+        else:
+            try:
+                written = Written(dates.midnight_of(*texts))
+            except ValueError:
+                written = None
+        if not written or not 1950 <= written.moment.year <= 2200:
+            raise NoTimeError(self.survey.columns[self.dated[0]], " ".join(texts).strip())
+        return written
+
+    def _clock_text(self, row: TimeCells) -> str:
+        text = row[self.main]
+        if len(self.clock) == 2:
+            return f"{text}:{row[self.clock[1]]:0>2}" if text and row[self.clock[1]] else ""
+        if self.half:
+            halves = cells.as_range(text)
+            return getattr(halves, self.half) if halves else ""
+        if self.survey.columns[self.main].kind is Kind.HOUR and text.isdigit():
+            return f"{int(text) // 100}:{int(text) % 100:02}"
+        return text
+
+    def _end_of_range(self, row: TimeCells) -> Written:
+        first, text = self._date(row), row[self.main]
+        halves = cells.as_range(text)
+        last = halves and dates.read(halves.last, self.survey.spelling)
+        if halves and (time := cells.time_of_day(halves.last)):
+            last = _on(first.moment, time)
+        if not last:
+            raise NoTimeError(self.survey.columns[self.main], text)
+        return first if self.half == "first" else last
+
+
+def _on(day: datetime, time: Written) -> Written:
+    return time._replace(moment=time.moment + (day.date() - cells.NO_DAY.date()))
+
+
+def instants(written: Written, zone: tzinfo, *, marks_end: bool) -> Placed:
+    early, late = clock.candidates(written.moment, zone, marks_end=marks_end)
+    if early <= clock.NO_SUCH_TIME:
+        raise SkippedTimeError(written.moment, str(zone))
+    if written.second_pass and early == late:
+        raise UnclearTimeError(
+            f"{written.moment:%Y-%m-%d %H:%M} is marked as a second pass, but the clocks of {zone} "
+            "do not go back then. Set timezone in its [[sources]] entry."
+        )
+    return Placed(early, late).narrowed(written.second_pass)
+
+
+@dataclass(frozen=True)
+class ByStamp:
+    stamp: Stamp
+    zones: Zones
+    marks_end: bool
+    seconds: int = 0
+    """The intervals' length, where a column or a header gives it."""
+
+    def place(self, row: TimeCells) -> Placed:
+        written = self.stamp.read(row)
+        zone = self.zones.of(written, row, self.stamp.zone_in_header)
+        early, late, _ = instants(written, zone, marks_end=self.marks_end)
+        if early != late and (marked := self.stamp.survey.facts[self.stamp.main].second_passes):
+            # What the file does not mark is of the first pass, but for the end of the second.
+            as_start = clock.candidates(written.moment, zone, marks_end=False)
+            ends_second = as_start == (late, late) and written.moment.time() not in marked
+            early = late = late if ends_second else early
+        back = self.seconds * SECOND if self.marks_end else 0
+        return Placed(early - back, late - back, self.seconds)
+
+
+@dataclass(frozen=True)
+class ByRange:
+    start: Stamp
+    end: Stamp
+    zones: Zones
+
+    def place(self, row: TimeCells) -> Placed:
+        first, last = self.start.read(row), self.end.read(row)
+        # A zone that stands once, after the range, is that of both ends.
+        first = first._replace(zone=first.zone or last.zone)
+        zone = self.zones.of(first, row, self.start.zone_in_header or self.end.zone_in_header)
+        starts = instants(first, zone, marks_end=False)
+        if last.zone or self.end.zone_in_header:
+            zone = self.zones.of(last, row, self.end.zone_in_header)
+        ends = self._ends(last, zone)
+        if max(ends, default=0) <= starts.early and first.moment.date() == last.moment.date():
+            # An end without a date of its own, as in 23:45-00:00.
+            is_dated = (
+                self.end.dated != self.start.dated and last.moment.time() != datetime.min.time()
+            )
+            ends = [] if is_dated else self._ends(last._replace(moment=last.moment + DAY), zone)
+        lengths = [end - start for start in starts[:2] for end in ends if end > start]
+        if not lengths or min(lengths) > _LONGEST * SECOND:
+            raise UnclearTimeError(
+                f"{first.moment:%Y-%m-%d %H:%M} to {last.moment:%Y-%m-%d %H:%M} is no interval of "
+                "up to a day. Correct it, or name the one column that counts in timestamp_column "
+                "of its [[sources]] entry."
+            )
+        return starts._replace(seconds=_whole(min(lengths)) // SECOND)
+
+    def _ends(self, last: Written, zone: tzinfo) -> list[int]:
+        early, late = clock.candidates(last.moment, zone, marks_end=True)
+        if early <= clock.NO_SUCH_TIME:
+            raise SkippedTimeError(last.moment, str(zone))
+        return list(Placed(early, late).narrowed(last.second_pass)[:2])
+
+
+def _whole(length: int) -> int:
+    """An end may be the last minute or second within, as in 00:00-00:14 or 00:14:59."""
+    lacking = -length % (5 * MINUTE)
+    return length + lacking if lacking == MINUTE or lacking <= SECOND else length

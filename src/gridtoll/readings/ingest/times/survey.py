@@ -1,0 +1,192 @@
+"""Learns from all of a table's rows how it writes time, before any row is placed."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+from datetime import date, time, timedelta
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gridtoll.errors import FileError
+from gridtoll.files import dates, zones
+from gridtoll.files.dates import Written
+from gridtoll.files.sheet import Block, Sheet
+from gridtoll.kernels import Ints
+from gridtoll.readings.ingest.context import Context
+from gridtoll.readings.ingest.times import cells
+from gridtoll.readings.ingest.times.columns import Kind, TimeCells, TimeColumn
+
+_MOST_HELD = 100_000
+_JOINT = "\x1f"
+
+
+class TimeRow(NamedTuple):
+    number: int
+    cells: TimeCells
+
+
+def distinct_rows(block: Block, columns: list[TimeColumn]) -> tuple[list[TimeRow], Ints]:
+    """Each combination of time cells with the first row that has it; and each row's among them."""
+    texts = [block.columns([column.index]).as_text() for column in columns]
+    joined: pa.DictionaryArray = pc.binary_join_element_wise(*texts, _JOINT).dictionary_encode()
+    index: Ints = joined.indices.to_numpy()
+    first = block.rows[np.unique(index, return_index=True)[1]].tolist()
+    rows = zip(first, joined.dictionary.to_pylist(), strict=True)
+    return [TimeRow(row, tuple(text.split(_JOINT, len(columns) - 1))) for row, text in rows], index
+
+
+def rows_of(sheet: Sheet, columns: list[TimeColumn]) -> Iterator[TimeRow]:
+    for block in sheet.blocks():
+        yield from distinct_rows(block, columns)[0]
+
+
+def dates_in(rows: Iterable[TimeRow], columns: list[TimeColumn]) -> Iterator[tuple[int, str]]:
+    """Each date with its row; of a range, the first."""
+    positions = [i for i, column in enumerate(columns) if column.kind is Kind.STAMP]
+    for row in rows:
+        for text in (row.cells[position] for position in positions):
+            halves = None if dates.is_iso(text) else cells.as_range(text)
+            yield row.number, halves.first if halves else text
+
+
+@dataclass
+class Facts:
+    """What one column's cells show."""
+
+    is_range: bool = False
+    has_clock: bool = False
+    """Some cell has a time of day other than 00:00."""
+    has_zone: bool = False
+    has_0000: bool = False
+    has_2400: bool = False
+    on_the_hour: bool = True
+    numbers: set[int] = field(default_factory=set)
+    """Of a column of hours or periods, or a time of day without a colon."""
+    second_passes: set[time] = field(default_factory=set)
+    """The times of day that a suffix marks as such."""
+
+    @property
+    def shows_ends(self) -> bool:
+        """A day that runs to 24:00 and has no 00:00 is told by the ends of its intervals."""
+        return self.has_2400 and not self.has_0000
+
+    def add(self, written: Written) -> None:
+        moment = written.moment
+        is_midnight = moment.time() == time()
+        self.has_clock |= not is_midnight or written.at_24
+        self.has_zone |= bool(written.zone or moment.tzinfo)
+        self.has_0000 |= is_midnight and not written.at_24
+        self.has_2400 |= written.at_24
+        if written.second_pass:
+            self.second_passes.add(moment.time())
+        self.on_the_hour &= not (moment.minute or moment.second)
+
+
+class Survey:
+    def __init__(self, sheet: Sheet, columns: list[TimeColumn], context: Context) -> None:
+        self.name, self.columns, self.context = sheet.name, columns, context
+        self._sheet = sheet
+        self._held: list[TimeRow] | None = None
+        if len(first := list(islice(self.rows(), _MOST_HELD + 1))) <= _MOST_HELD:
+            self._held = first
+        self.spelling = self._spelling()
+        self.facts = [self._facts(position) for position in range(len(columns))]
+
+    def rows(self) -> Iterator[TimeRow]:
+        return rows_of(self._sheet, self.columns) if self._held is None else iter(self._held)
+
+    def positions(self, kind: Kind) -> list[int]:
+        return [i for i, column in enumerate(self.columns) if column.kind is kind]
+
+    def numbers_by_day(
+        self, position: int, day_of: Callable[[TimeCells], date | None]
+    ) -> dict[date, list[cells.Numbered]]:
+        """The hours or periods that each day has, in the order of the file."""
+        found: dict[date, dict[cells.Numbered, None]] = defaultdict(dict)
+        for row in self.rows():
+            if (number := cells.numbered(row.cells[position])) and (day := day_of(row.cells)):
+                found[day][number] = None
+        return {day: list(numbers) for day, numbers in found.items()}
+
+    def _spelling(self) -> str:
+        try:
+            return dates.date_order(
+                dates_in(self.rows(), self.columns), self.name, self.context.source.date_format
+            )
+        except dates.UnclearOrderError:
+            if order := self.context.order_in_other_parts():
+                return order
+            raise
+
+    def _facts(self, position: int) -> Facts:
+        kind, facts = self.columns[position].kind, Facts()
+        if kind in (Kind.HOUR, Kind.PERIOD):
+            found = set(filter(None, (cells.numbered(row.cells[position]) for row in self.rows())))
+            facts.numbers = {item.number for item in found}
+            facts.second_passes = {time(item.number % 24) for item in found if item.second_pass}
+        if kind not in (Kind.STAMP, Kind.CLOCK):
+            return facts
+        doubtful: dict[str, TimeRow] = {}
+        tails: set[str] = set()
+        for row in self.rows():
+            text = row.cells[position]
+            if not dates.is_iso(text) and (halves := cells.as_range(text)):
+                facts.is_range |= not halves.could_be_offset
+                if halves.could_be_offset:
+                    tails.add(halves.last)
+                    if len(doubtful) < 50:
+                        doubtful.setdefault(halves.first.split()[-1], row)
+            if written := self._written(kind, text):
+                facts.add(written)
+        if doubtful and not facts.is_range:
+            facts.is_range = self._dash_is_range(position, list(doubtful.values()), tails)
+        if facts.is_range:
+            facts.has_clock = True
+            facts.has_zone = any(
+                self._range_has_zone(kind, r.cells[position]) for r in islice(self.rows(), 9)
+            )
+        return facts
+
+    def _written(self, kind: Kind, text: str) -> Written | None:
+        return dates.read(text, self.spelling) if kind is Kind.STAMP else cells.time_of_day(text)
+
+    def _range_has_zone(self, kind: Kind, text: str) -> bool:
+        halves = cells.as_range(text)
+        last = halves and (self._written(kind, halves.last) or cells.time_of_day(halves.last))
+        return bool(last and last.zone)
+
+    def _dash_is_range(self, position: int, rows: list[TimeRow], tails: set[str]) -> bool:
+        """Whether 09:00-10:00 is an hour, or a time with its offset. `rows` differ in the time."""
+        column = self.columns[position]
+        if self.spelling not in dates.ORDERS and "%H" in self.spelling:
+            return "%z" not in self.spelling
+        lengths = set()
+        for text in (row.cells[position] for row in rows):
+            halves = cells.as_range(text)
+            first = halves and self._written(column.kind, halves.first)
+            last = halves and cells.time_of_day(halves.last)
+            if (
+                not (halves and first and last)
+                or "T" in halves.first[8:12]
+                or ":" not in halves.last
+            ):
+                return False
+            lengths.add((last.moment - first.moment) % timedelta(days=1))
+        if not all(timedelta() < length <= timedelta(hours=1) for length in lengths):
+            return False
+        if column.kind is Kind.CLOCK or len(tails) > 2 or (len(tails) == len(rows) == 2):
+            return True
+        text, zone = rows[0].cells[position], self.context.zone
+        stamp = dates.read(text, self.spelling)
+        offset = stamp and zones.named(stamp.zone, zone)
+        if stamp and offset and offset.utcoffset(None) == zone.utcoffset(stamp.moment):
+            return False
+        raise FileError(
+            f"{self.name}, row {rows[0].number}: {text!r} could be a range, or a time with its UTC "
+            f"offset. Set {dates.SETTING}: as in '%Y-%m-%d %H:%M' for a range, or with %z at the "
+            "end for an offset."
+        )

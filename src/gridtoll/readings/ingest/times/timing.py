@@ -1,0 +1,309 @@
+"""Chooses the columns that place a table's rows in time, and holds the others against them."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from datetime import timedelta
+
+from gridtoll.errors import FileError
+from gridtoll.periods import DAY, SECOND
+from gridtoll.readings.ingest.times import agreement, cells
+from gridtoll.readings.ingest.times.agreement import (
+    PeriodBeside,
+    RepeatFlag,
+    SecondStamp,
+    SpareColumn,
+)
+from gridtoll.readings.ingest.times.columns import (
+    Edge,
+    Kind,
+    NoTimeError,
+    Placed,
+    SkippedTimeError,
+    TimeCells,
+    UnclearTimeError,
+)
+from gridtoll.readings.ingest.times.numbering import ByHour, ByPeriod, by_hour, by_period
+from gridtoll.readings.ingest.times.stamps import ByRange, ByStamp, Stamp, Zones
+from gridtoll.readings.ingest.times.survey import Survey
+
+_MOST_INTERVALS_IN_AN_HOUR = 12
+
+Placer = ByStamp | ByRange | ByPeriod | ByHour
+Witness = SecondStamp | SpareColumn | PeriodBeside | RepeatFlag
+
+
+class Timing:
+    def __init__(self, survey: Survey) -> None:
+        self._survey, self._source = survey, survey.context.source
+        self._zones = Zones(survey)
+        self._witnesses: list[Witness] = []
+        self.roles: dict[int, str] = {}
+        """In words, by the columns' positions."""
+        self._days, stamps = _days(survey), _stamps(survey)
+        self._placer = self._by_stamps(stamps) if stamps else self._by_date()
+        self._length = next(iter(survey.positions(Kind.LENGTH)), None)
+        self._add_spare_columns()
+
+    @property
+    def marks_end(self) -> bool:
+        """Whether a time that comes without a length is its interval's end."""
+        return isinstance(self._placer, ByStamp) and self._placer.marks_end
+
+    @property
+    def has_lengths(self) -> bool:
+        placer = self._placer
+        return not isinstance(placer, ByStamp) or bool(placer.seconds) or self._length is not None
+
+    @property
+    def states_edge(self) -> bool:
+        """Whether the file or a setting says which end of the interval a stamp is."""
+        placer = self._placer
+        return (
+            not isinstance(placer, ByStamp)
+            or self.has_lengths
+            or self._edge(placer.stamp) is not None
+        )
+
+    @property
+    def reads_registers_at_end(self) -> bool:
+        """Where a row stands for an interval: whether its register was read as that ended."""
+        placer = self._placer
+        if isinstance(placer, ByStamp | ByHour):
+            return placer.marks_end if isinstance(placer, ByStamp) else placer.first_hour == 1
+        return not self._source.is_set("timestamps") or self._source.timestamps == "end"
+
+    @property
+    def zone_in_words(self) -> str:
+        survey = self._survey
+        if survey.positions(Kind.ZONE) or any(facts.has_zone for facts in survey.facts):
+            return "times with their own zone"
+        named = next(
+            (column.zone for column in survey.columns if column.zone), survey.context.zone.key
+        )
+        return f"{named.upper() if named.islower() else named} time"
+
+    def place(self, row: TimeCells) -> Placed:
+        """Raises NoTimeError, SkippedTimeError or UnclearTimeError."""
+        placed = self._placer.place(row)
+        if self._length is not None and not placed.seconds:
+            seconds = self._stated_seconds(self._length, row)
+            back = seconds * SECOND if self.marks_end else 0
+            placed = Placed(placed.early - back, placed.late - back, seconds)
+        for witness in self._witnesses:
+            placed = witness.narrow(row, placed)
+        return placed
+
+    def _stated_seconds(self, position: int, row: TimeCells) -> int:
+        column, text = self._survey.columns[position], row[position]
+        seconds = int(text) * column.seconds if text.isdigit() else cells.length_seconds(text)
+        if not seconds or seconds > 86_400:
+            raise UnclearTimeError(
+                f"{text!r} in column {column.title} is no length of up to a day. Correct it, or "
+                "list the column in ignore_columns of its [[sources]] entry."
+            )
+        return seconds
+
+    def _edge(self, stamp: Stamp) -> Edge | None:
+        if self._source.is_set("timestamps"):
+            return self._source.timestamps
+        return _named_edge(stamp) or ("end" if self._survey.facts[stamp.main].shows_ends else None)
+
+    def _name(self, stamp: Stamp, role: str) -> None:
+        for position in stamp.positions:
+            kind = self._survey.columns[position].kind
+            self.roles.setdefault(position, "date" if kind is Kind.STAMP else kind.value)
+        self.roles[stamp.main] = role
+
+    def _by_stamps(self, stamps: list[Stamp]) -> Placer:
+        """The stamp that names its zone is the surest."""
+        stamps.sort(key=lambda stamp: not _names_zone(stamp))
+        first, others = stamps[0], stamps[1:]
+        placer: Placer
+        if self._survey.facts[first.main].is_range:
+            placer = ByRange(replace(first, half="first"), replace(first, half="last"), self._zones)
+            self._name(first, "start and end of the interval")
+        elif pair := next(filter(None, (self._as_range(first, other) for other in others)), None):
+            placer = pair
+            others = [stamp for stamp in others if stamp not in (pair.start, pair.end)]
+            self._name(pair.start, "start of the interval")
+            self._name(pair.end, "end of the interval")
+        else:
+            placer = self._by_one_stamp(first, others)
+        for other in others:
+            is_range = self._survey.facts[other.main].is_range
+            by = ByStamp(
+                replace(other, half="first" if is_range else None), self._zones, marks_end=True
+            )
+            self._witnesses.append(SecondStamp(by, _names_zone(first) and not _names_zone(other)))
+            self._name(other, "the time again; must agree")
+        return self._with_periods(placer, first)
+
+    def _as_range(self, one: Stamp, other: Stamp) -> ByRange | None:
+        """If the headers name opposite ends, or one of them an end that the first row bears out."""
+        edges = (_named_edge(one), _named_edge(other))
+        if edges[0] == edges[1] or self._survey.facts[other.main].is_range:
+            return None
+        start, end = (one, other) if edges[0] == "start" or edges[1] == "end" else (other, one)
+        if None not in edges:
+            return ByRange(start, end, self._zones)
+        if _names_zone(one) != _names_zone(other):
+            return None
+        for _, row in self._survey.rows():
+            with suppress(NoTimeError):
+                apart = end.read(row).moment.replace(tzinfo=None) - start.read(row).moment.replace(
+                    tzinfo=None
+                )
+                is_later = apart == DAY or timedelta() < apart % DAY <= DAY / 2
+                return ByRange(start, end, self._zones) if is_later else None
+        return None
+
+    def _by_one_stamp(self, stamp: Stamp, others: list[Stamp]) -> ByStamp:
+        edge = self._edge(stamp) or next(filter(None, map(_named_edge, others)), None)
+        column, facts = self._survey.columns[stamp.main], self._survey.facts[stamp.main]
+        is_hourly = column.hourly and column.edge and facts.on_the_hour
+        seconds = column.seconds or (3600 if is_hourly else 0)
+        self._name(stamp, f"{edge or 'start'} of the interval")
+        return ByStamp(
+            stamp, self._zones, edge == "end", 0 if self._source.interval_minutes else seconds
+        )
+
+    def _with_periods(self, placer: ByStamp | ByRange, stamp: Stamp) -> Placer:
+        """A period's number beside the stamps may tell their edge and the intervals' length."""
+        survey = self._survey
+        start = placer.start if isinstance(placer, ByRange) else stamp
+        for position in survey.positions(Kind.PERIOD):
+            if survey.facts[position].numbers <= {0}:
+                continue
+            day = self._days[0] if self._days else start
+            edge = "start" if isinstance(placer, ByRange) else self._edge(stamp)
+            fits = agreement.period_fits(start, day, position, self._zones)
+            fit = next((f for f in fits if edge in (None, "end" if f.marks_end else "start")), None)
+            if fit is None and survey.positions(Kind.HOUR):
+                continue  # It counts within the hour.
+            if fit is None:
+                raise FileError(
+                    f"{survey.name}, column {survey.columns[position].title}: its periods do not go "
+                    f"with the times in {stamp.title}. In its [[sources]] entry, name the columns "
+                    "that count in timestamp_column, or set timezone."
+                )
+            if isinstance(placer, ByStamp):
+                placer = replace(
+                    placer, marks_end=fit.marks_end, seconds=fit.seconds if fit.is_exact else 0
+                )
+                self._name(stamp, f"{'end' if fit.marks_end else 'start'} of the interval")
+            if self._days:
+                self._witnesses.append(
+                    PeriodBeside(ByPeriod(day, position, self._zones, fit.seconds))
+                )
+            self.roles[position] = "period of the day; must agree"
+        return placer
+
+    def _by_date(self) -> Placer:
+        survey = self._survey
+        day = self._days[0]
+        hour, period = (
+            next(iter(survey.positions(kind)), None) for kind in (Kind.HOUR, Kind.PERIOD)
+        )
+        if hour is None and period is None:
+            return self._by_stamps(list(self._days))
+        self._name(day, "date" if len(day.dated) == 1 else "year")
+        if period is not None:
+            highest = max(survey.facts[period].numbers, default=0)
+            if (
+                hour is None
+                or survey.columns[period].chosen
+                or highest > _MOST_INTERVALS_IN_AN_HOUR
+            ):
+                self.roles[period] = "period of the day, from 1"
+                return by_period(day, period, self._zones)
+            if highest:
+                self.roles[period] = "interval within the hour, from 1"
+        assert hour is not None
+        flagged = bool(survey.positions(Kind.REPEAT) or survey.positions(Kind.ZONE))
+        placer = by_hour(
+            day, hour, period if period in self.roles else None, self._zones, flagged=flagged
+        )
+        self.roles[hour] = "hour ending, from 1" if placer.first_hour else "hour beginning, from 0"
+        return placer
+
+    def _add_spare_columns(self) -> None:
+        for position, column in enumerate(self._survey.columns):
+            if position in self.roles:
+                continue
+            self.roles[position] = column.kind.value
+            if column.kind is Kind.REPEAT:
+                marks_summer = not column.chosen and self._marks_summer(position)
+                self._witnesses.append(RepeatFlag(position, column, marks_summer))
+                if marks_summer:
+                    self.roles[position] = "flag for summer time"
+            elif column.kind not in (Kind.ZONE, Kind.LENGTH):
+                self._witnesses.append(SpareColumn(self._survey, position))
+                name = "date" if column.kind is Kind.STAMP else column.kind.value
+                self.roles[position] = f"{name} again; must agree"
+
+    def _marks_summer(self, position: int) -> bool:
+        """Whether a "DST" flag is set in summer at large, and not only in the repeated hour."""
+        for _, row in self._survey.rows():
+            with suppress(NoTimeError, SkippedTimeError, UnclearTimeError):
+                if (
+                    cells.flag(row[position])
+                    and (placed := self._placer.place(row)).early == placed.late
+                ):
+                    return agreement.is_summer(placed.early - self.marks_end, self._zones)
+        return False
+
+
+def _named_edge(stamp: Stamp) -> Edge | None:
+    columns = stamp.survey.columns
+    return columns[stamp.main].edge or columns[stamp.dated[0]].edge
+
+
+def _names_zone(stamp: Stamp) -> bool:
+    return bool(stamp.zone_in_header) or stamp.survey.facts[stamp.main].has_zone
+
+
+def _days(survey: Survey) -> list[Stamp]:
+    """The dates that have no time of day."""
+    days = [
+        Stamp(survey, (i,)) for i in survey.positions(Kind.STAMP) if not survey.facts[i].has_clock
+    ]
+    parts = [survey.positions(kind) for kind in (Kind.YEAR, Kind.MONTH, Kind.DAY)]
+    return days + [Stamp(survey, date) for date in zip(*parts, strict=False)]
+
+
+def _stamps(survey: Survey) -> list[Stamp]:
+    """The dates with a time of day: in one column, or with that in columns of its own."""
+    whole = [Stamp(survey, (i,)) for i in survey.positions(Kind.STAMP) if survey.facts[i].has_clock]
+    days = _days(survey) or whole[:1]
+    joined = (
+        [replace(_date_for(clock[0], days), clock=clock) for clock in _clocks(survey)]
+        if days
+        else []
+    )
+    return whole + joined
+
+
+def _clocks(survey: Survey) -> Iterator[tuple[int, ...]]:
+    yield from ((position,) for position in survey.positions(Kind.CLOCK))
+    hours, minutes = survey.positions(Kind.HOUR), survey.positions(Kind.MINUTE)
+    yield from zip(hours, minutes, strict=False)
+    for position in hours[len(minutes) :]:
+        numbers = survey.facts[position].numbers
+        if max(numbers, default=0) <= 25:
+            continue
+        if max(numbers) < 100 or any(number % 100 >= 60 or number % 5 for number in numbers):
+            raise FileError(
+                f"{survey.name}, column {survey.columns[position].title}: has numbers up to "
+                f"{max(numbers)}, which are no hours. If they count the day's periods, set "
+                "period_column in its [[sources]] entry."
+            )
+        yield (position,)  # Such as 0, 30, 100 and 2330.
+
+
+def _date_for(position: int, days: list[Stamp]) -> Stamp:
+    """The date with the same edge in its header, or else the nearest to the left."""
+    edge = days[0].survey.columns[position].edge
+    alike = [day for day in days if edge and _named_edge(day) == edge]
+    before = [day for day in days if day.dated[0] < position]
+    return (alike or before[-1:] or days)[0]

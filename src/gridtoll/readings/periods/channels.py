@@ -1,0 +1,70 @@
+"""Adds up the channels of a series, such as a meter's import and export."""
+
+from collections import defaultdict
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from gridtoll.kernels import Flags
+from gridtoll.readings.periods import resample
+from gridtoll.readings.periods.columns import Columns
+from gridtoll.readings.periods.resample import Axis, Means
+from gridtoll.readings.tags import Series
+
+
+class Rivalry(NamedTuple):
+    """Periods in which a series is read both whole and by channel, with different results."""
+
+    series: Series
+    periods: Flags
+    in_one_file: bool
+
+
+class Sums(NamedTuple):
+    series: list[Series]
+    means: Means
+    lacking: dict[Series, dict[str, Flags]]
+    """For each channel, the periods in which it has no value."""
+    rivalries: list[Rivalry]
+
+
+def added_up(
+    series: list[Series], channels: list[str], means: Means, samples: Columns, axis: Axis
+) -> Sums:
+    """A sum needs all of its channels. Where the series is also read whole, the later file wins."""
+    if not any(channels):
+        return Sums(series, means, {}, [])
+    rows: dict[Series, dict[str, int]] = defaultdict(dict)
+    for row, (one, channel) in enumerate(zip(series, channels, strict=True)):
+        rows[one][channel] = row
+    files = replace(samples, value=np.where(np.isnan(samples.value), np.nan, samples.file))
+    file = resample.means(files, len(series), axis).values
+    first = [next(iter(by_channel.values())) for by_channel in rows.values()]
+    sums = Sums(list(rows), Means(means.values[first], means.estimated[first]), {}, [])
+    for place, (one, by_channel) in enumerate(rows.items()):
+        whole = by_channel.pop("", None)
+        if not (parts := [by_channel[channel] for channel in sorted(by_channel)]):
+            continue
+        total = np.round(means.values[parts].sum(axis=0), 9) + 0.0
+        estimated = means.estimated[parts].any(axis=0)
+        if whole is not None:
+            latest, own = np.nan_to_num(file[parts]).max(axis=0), means.values[whole]
+            is_rival = ~np.isnan(own) & np.where(
+                np.isnan(total), latest > file[whole], ~np.isclose(own, total, rtol=1e-3, atol=1e-6)
+            )
+            is_tie = latest == file[whole]
+            sums.rivalries.extend(
+                Rivalry(one, is_rival & tie, flag)
+                for tie, flag in ((is_tie, True), (~is_tie, False))
+            )
+            is_whole = ~np.isnan(own) & (np.isnan(total) | (file[whole] >= latest))
+            total, estimated = (
+                np.where(is_whole, own, total),
+                np.where(is_whole, means.estimated[whole], estimated),
+            )
+        sums.means.values[place], sums.means.estimated[place] = total, estimated
+        sums.lacking[one] = {
+            channel: np.isnan(means.values[row]) for channel, row in by_channel.items()
+        }
+    return sums

@@ -1,0 +1,120 @@
+"""From a file's values to MW and Mvar, by the unit that it states and the tag's scale."""
+
+from dataclasses import dataclass, replace
+from math import isclose, log
+from typing import NamedTuple
+
+import numpy as np
+
+from gridtoll.kernels import Floats, Ints
+from gridtoll.periods import HOUR
+from gridtoll.readings.samples import shown
+from gridtoll.readings.tags import Target
+from gridtoll.readings.units import UNITS, Unit, within
+from gridtoll.schemas.findings import Finding, error
+from gridtoll.schemas.master import POWERS
+
+_IN_ITS_ENTRY = "in the file's [[sources]] entry"
+
+
+@dataclass(frozen=True)
+class ReadAs:
+    """The settings by which a file was read, as far as they bear on its values."""
+
+    unit: str = "MW"
+    unit_is_set: bool = False
+    cumulative: bool = False
+    exact_intervals: bool = False
+    """Its intervals are the file's own. Those of `interval_minutes` may be cut short by the next."""
+
+
+class TagUse(NamedTuple):
+    """One tag, as some files have it."""
+
+    tag: str
+    target: Target
+    unit: Unit | None
+    """None for what is no power."""
+    is_register: bool
+    must_not_overlap: bool
+    doubt: Finding | None
+    """Its message lacks the file's name."""
+
+
+def use_of(
+    tag: str, target: Target, stated: str, read_as: ReadAs, *, in_header: bool, span: int
+) -> TagUse:
+    """`stated` is the unit that the file gives, and `span` the interval of the tag's samples."""
+    if target.series.quantity not in POWERS:
+        return TagUse(tag, target, None, is_register=False, must_not_overlap=False, doubt=None)
+    unit, doubt = UNITS.get(stated, UNITS[read_as.unit]), None
+    if stated and stated not in UNITS and abs(target.scale) == 1:
+        problem = f"is in {stated}, which is no unit of power or energy"
+        doubt = _doubt(tag, target, problem, "Correct it or tags.csv, or give it a scale to MW")
+    elif in_header and stated in UNITS and not _is_alike(unit, UNITS[read_as.unit]):
+        unit, doubt = _unit_in_header(tag, target, unit, read_as, span)
+    is_register = read_as.cumulative and unit.is_energy
+    if unit.is_energy and span <= 0 and not is_register:
+        problem = f"is in {unit.name}, but its timestamps do not show how long each interval is"
+        doubt = _doubt(tag, target, problem, f"Set interval_minutes or cumulative {_IN_ITS_ENTRY}")
+    return TagUse(tag, target, unit, is_register, unit.is_energy or read_as.exact_intervals, doubt)
+
+
+def _doubt(tag: str, target: Target, problem: str, remedy: str) -> Finding:
+    return error("unit", f"the tag {shown(tag)!r} {problem}. {remedy}.", target.series.element_id)
+
+
+def _is_alike(one: Unit, other: Unit) -> bool:
+    """As MW and Mvar are."""
+    return (one.per_mega, one.is_energy) == (other.per_mega, other.is_energy)
+
+
+def _per_mw(unit: Unit, span: int) -> float:
+    return unit.per_mega * (span / HOUR if unit.is_energy and span > 0 else 1)
+
+
+def _unit_in_header(
+    tag: str, target: Target, unit: Unit, read_as: ReadAs, span: int
+) -> tuple[Unit, Finding | None]:
+    """A unit in a name may have been allowed for already, by a scale; or may be no unit at all."""
+    usual, scale = UNITS[read_as.unit], abs(target.scale)
+    span = HOUR if read_as.cumulative else span
+    factor = _per_mw(usual, span) / _per_mw(unit, span)
+    if scale != 1 and isclose(scale, factor, rel_tol=1e-3):
+        return usual._replace(
+            is_energy=usual.is_energy or (read_as.cumulative and unit.is_energy)
+        ), None
+    if (word := within(tag)) and not word.in_brackets:
+        could_be_name = word.after_number or (not target.alias and target.series.element_id == tag)
+        if could_be_name and read_as.unit_is_set:
+            return usual, None
+        if could_be_name:
+            problem = f"has {unit.name} in its name, which may or may not be its unit"
+            return unit, _doubt(tag, target, problem, f"Set unit {_IN_ITS_ENTRY}")
+        if read_as.unit_is_set and not unit.is_reactive:
+            problem = f'says {unit.name}, but there is unit = "{usual.name}" {_IN_ITS_ENTRY}'
+            return unit, _doubt(
+                tag, target, problem, "Correct that, or remove it to go by the tags"
+            )
+    if scale == 1 or isclose(factor, 1):
+        return unit, None
+    doubt = _doubt(
+        tag,
+        target,
+        f"is in {unit.name}, and has the scale {target.scale:g} in tags.csv",
+        "If that allows for the unit already, take that out of it. Otherwise set "
+        f'unit = "{unit.name}" {_IN_ITS_ENTRY}',
+    )
+    is_nearer_to_factor = abs(log(scale / factor)) < abs(log(scale))
+    return unit, doubt if is_nearer_to_factor else replace(doubt, severity="warning")
+
+
+def in_mw(value: Floats, span: Ints, use: Ints, uses: list[TagUse]) -> Floats:
+    """`use` is each value's place in `uses`. A register's values stay as they are."""
+    units = [None if one.is_register else one.unit for one in uses]
+    value = value * np.array([1.0 if one.is_register else one.target.scale for one in uses])[use]
+    if all(unit is None or unit.name == "MW" for unit in units):
+        return value
+    per_mega = np.array([unit.per_mega if unit else 1.0 for unit in units])[use]
+    is_energy = np.array([bool(unit and unit.is_energy) for unit in units])[use] & (span > 0)
+    return np.asarray(value / (per_mega * np.where(is_energy, span / HOUR, 1.0)))

@@ -1,0 +1,81 @@
+"""Where several samples are of one series and time: the latest file's wins, and there a good one."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from gridtoll.kernels import Flags, Floats, Ints, kernel
+from gridtoll.readings.periods.columns import Columns, Pairs
+
+
+class Outcome(NamedTuple):
+    winners: Columns
+    """One per series and time, in that order."""
+    overridden: Pairs
+    """Each good sample that gives way, with the one that it gives way to."""
+    mixed: Columns
+    """Samples of an earlier file that lie between those of a later one."""
+
+
+def contest(samples: Columns, must_not_overlap: Flags) -> Outcome:
+    """`must_not_overlap` is by tag: within its file, a sample's interval may hold no other."""
+    good = ~np.isnan(samples.value)
+    ordered = samples.take(np.lexsort((samples.rank * 2 + good, samples.time, samples.series)))
+    wins, gives_way_to, mixed = _contest(
+        ordered.series,
+        ordered.time,
+        ordered.value,
+        ordered.span,
+        ordered.rank,
+        must_not_overlap[ordered.tag],
+    )
+    lost = np.flatnonzero((gives_way_to >= 0) & ~np.isnan(ordered.value))
+    return Outcome(
+        ordered.take(wins),
+        Pairs(ordered.take(lost), ordered.take(gives_way_to[lost])),
+        ordered.take(mixed),
+    )
+
+
+@kernel
+def _contest(
+    series: Ints, time: Ints, value: Floats, span: Ints, rank: Ints, exact: Flags
+) -> tuple[Flags, Ints, Flags]:
+    count = len(series)
+    wins, mixed = np.zeros(count, np.bool_), np.zeros(count, np.bool_)
+    gives_way_to = np.full(count, -1)
+    first, last = 0, -1  # The first sample of this series and time, and the last winner.
+    for i in range(count):
+        if i + 1 < count and series[i + 1] == series[i] and time[i + 1] == time[i]:
+            continue
+        follows = last >= 0 and series[last] == series[i]
+        is_within = follows and time[i] < time[last] + span[last]
+        if is_within and rank[last] > rank[i]:
+            # A later file's interval replaces all that an earlier file has within it.
+            gives_way_to[first : i + 1] = last
+        else:
+            gives_way_to[first:i] = i
+            if is_within and rank[last] == rank[i] and exact[last] and not np.isnan(value[i]):
+                gives_way_to[last] = i
+            mixed[i] = follows and rank[last] > rank[i] and not np.isnan(value[last])
+            wins[i], last = True, i
+        first = i + 1
+    return wins, gives_way_to, mixed
+
+
+def reach_back(samples: Columns, step: int, midnight: int) -> Columns:
+    """Gives an interval to each sample with an irregular end stamp. It begins where the one before
+    ended, if that is in its period or the one before, and else with its period."""
+    if not (reaching := samples.span < 0).any():
+        return samples
+    end = samples.time + np.abs(np.where(reaching, 1, samples.span))
+    time, span = samples.time.copy(), samples.span.copy()
+    for series in np.unique(samples.series[reaching]):
+        own = samples.series == series
+        ends, chosen = np.unique(end[own]), own & reaching
+        before = np.r_[np.iinfo(np.int64).min, ends][np.searchsorted(ends, end[chosen])]
+        period_start = midnight + (samples.time[chosen] - midnight) // step * step
+        time[chosen] = np.where(before > period_start - step, before, period_start)
+        span[chosen] = end[chosen] - time[chosen]
+    return replace(samples, time=time, span=span)

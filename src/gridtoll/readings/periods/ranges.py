@@ -1,0 +1,56 @@
+"""Keeps samples that cannot be true, such as a historian's -9999, out of the means."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from gridtoll.kernels import Flags, Floats
+from gridtoll.readings.periods import resample
+from gridtoll.readings.periods.columns import Columns
+from gridtoll.readings.periods.resample import Axis
+from gridtoll.readings.tags import Series
+from gridtoll.schemas.master import POWERS
+from gridtoll.schemas.settings import Quality
+
+_RANGES = {
+    "vm_pu": (0.5, 1.5),
+    "voltage_pu": (0.5, 1.5),
+    "in_service": (0, 1),
+    "tap": (0.4, 2.5),
+    "shift_deg": (-360, 360),
+}
+
+
+def value_range(series: Series, quality: Quality) -> tuple[float, float]:
+    """Credible values. For voltages and taps, 0 means none and is credible too."""
+    if series.quantity in POWERS:
+        return 0 if series.kind == "transaction" else -quality.max_abs_mw, quality.max_abs_mw
+    return _RANGES.get(series.quantity, (-np.inf, np.inf))
+
+
+def is_outside(values: Floats, limits: Floats) -> Flags:
+    """`limits` has the lowest and the highest in its last axis."""
+    return np.asarray(((values < limits[..., 0]) | (values > limits[..., 1])) & (values != 0))
+
+
+class Screened(NamedTuple):
+    samples: Columns
+    """With those that are out of range as bad ones."""
+    outside: Columns
+    overrun: Floats | None
+    """Series × periods: the mean of those outside where they fill most of the period, else NaN."""
+
+
+def screened(samples: Columns, limits: Floats, axis: Axis) -> Screened:
+    """`limits` is series × (lowest, highest)."""
+    if not (outside := is_outside(samples.value, limits[samples.series])).any():
+        return Screened(samples, samples.take(outside), None)
+    share = replace(samples, value=np.where(np.isnan(samples.value), np.nan, outside))
+    alone = replace(samples, value=np.where(outside, samples.value, np.nan))
+    means = resample.means(alone, len(limits), axis).values
+    is_overrun = (resample.means(share, len(limits), axis).values > 0.5) & is_outside(
+        means, limits[:, None]
+    )
+    cleaned = replace(samples, value=np.where(outside, np.nan, samples.value))
+    return Screened(cleaned, samples.take(outside), np.where(is_overrun, means, np.nan))

@@ -1,0 +1,108 @@
+"""Units as files state them, in a cell of their own or within a name."""
+
+import re
+from functools import lru_cache
+from typing import NamedTuple
+
+from gridtoll.files.sheet import unaccented
+from gridtoll.schemas.master import POWERS
+
+
+class Unit(NamedTuple):
+    """A unit of power or energy."""
+
+    name: str
+    per_mega: float
+    """How many make one MW, MWh, Mvar or Mvarh."""
+    is_energy: bool
+    is_reactive: bool
+
+
+_PREFIXES = {"": 1e6, "k": 1e3, "M": 1.0, "G": 1e-3, "千k": 1.0, "万k": 0.1}
+UNITS = {
+    name: Unit(name, per_mega, is_energy=bool(hours), is_reactive=base == "var")
+    for prefix, per_mega in _PREFIXES.items()
+    for base in ("W", "var")
+    for hours in ("", "h")
+    for name in [f"{prefix}{base}{hours}"]
+}
+# UN/ECE Recommendation 20, as IEC 62325 and EDIFACT use it.
+CODES = {
+    "MAW": "MW", "KWT": "kW", "WTT": "W", "A90": "GW", "MWH": "MWh", "KWH": "kWh", "WHR": "Wh",
+    "GWH": "GWh", "MAR": "Mvar", "KVR": "kvar", "MAH": "Mvarh", "K3": "kvarh", "KVRH": "kvarh",
+}  # fmt: skip
+
+_BY_LOWER_CASE = {name.casefold(): name for name in UNITS} | {
+    "maw": "MW",
+    "mwmed": "MW",
+    "mwe": "MW",
+}
+_IN_WORDS = re.compile(r"(kilo|mega|giga)?watts?[ -]?(hours?|stunden?|heures?)?")
+_SYMBOL = r"(?:[千万]?[kmg]?(?:w|var)h?|mwmed)"
+_AVERAGE = re.compile(r"\b(?:in|en|avg|average|mean|mittel|net|netto)\b|平均|[\s.·*]")
+_OTHER = re.compile(
+    r"[kmg]?vah?|[km][va]|[kmg]?j|hz|%|p\.?u\.?|°[cf]?|deg|m3|m/s|amps?|volts?|therms?"
+    r"|(?:€|\$|£|eur|usd|gbp|rs\.?|p|ct)(?:/.*)?|.*/[kmg]wh?"
+)
+_BRACKET = re.compile(r"[(\[（]([^()\[\]（）]{1,45})[)\]）]")
+_WORD = re.compile(rf"(?<![^\W_])(?<!/){_SYMBOL}(?![^\W_])", re.IGNORECASE)
+# As a word of their own these are also a Kraftwerk, the west, a variable, and so on.
+_ALSO_WORDS = ("w", "var", "gw", "kw", "wh")
+_OWN_QUANTITY = tuple(f".{quantity}" for quantity in POWERS)
+
+
+@lru_cache(maxsize=4096)
+def named(text: str) -> str:
+    """The name in UNITS; the text itself for a unit of anything else; empty if it is no unit."""
+    plain = unaccented(text).strip("[]() ")
+    bare = _AVERAGE.sub("", plain)
+    if words := _IN_WORDS.search(plain):
+        return _BY_LOWER_CASE[f"{(words[1] or '')[:1]}w{'h' if words[2] else ''}"]
+    if rate := re.fullmatch(rf"({_SYMBOL})h/h", bare):
+        bare = rate[1]
+    elif per_interval := re.fullmatch(rf"({_SYMBOL}h)/(?:\d+min|1/4h|interval|period)", bare):
+        bare = per_interval[1]
+    if bare in _BY_LOWER_CASE:
+        return _BY_LOWER_CASE[bare]
+    has_factor = re.fullmatch(rf"x?(?:1,?000|x10+|x?10\^\d){_SYMBOL}|{_SYMBOL}x[\d,]+", bare)
+    return text.strip("[]() ") if has_factor or _OTHER.fullmatch(plain) else ""
+
+
+class InName(NamedTuple):
+    """A unit within a tag or a header."""
+
+    unit: str
+    rest: str
+    """The name without it."""
+    in_brackets: bool = False
+    after_number: bool = False
+    """As in "PV 500 kW", where it may be a rating."""
+
+
+@lru_cache(maxsize=2**15)
+def within(name: str) -> InName | None:
+    """As in `G [MWh]`, `G_kW` or `Wert in kWh`. gridtoll's own `G.p_mw` states no unit."""
+    if name.casefold().endswith(_OWN_QUANTITY):
+        return None
+    brackets = [(named(found[1]), found) for found in _BRACKET.finditer(name)]
+    for unit, found in sorted(brackets, key=lambda pair: pair[0] not in UNITS):
+        if unit:
+            return InName(unit, _without(name, found), in_brackets=True)
+    for found in reversed(list(_WORD.finditer(name))):
+        word, before = found[0], name[: found.start()]
+        ends_identifier = found.end() == len(name) and before[-1:] in ("_", ".", ":", "")
+        if word.casefold() in _ALSO_WORDS and word not in ("kW", "Wh"):
+            is_plain = before.endswith((" in ", " en ")) or (
+                ends_identifier and word.casefold() == "kw"
+            )
+            if not is_plain:
+                continue
+        if unit := named(word):
+            after_number = re.search(r"(?<![^\W_])\d[\d.,]*[ _]$", before) is not None
+            return InName(unit, _without(name, found), after_number=after_number)
+    return None
+
+
+def _without(name: str, found: re.Match[str]) -> str:
+    before = re.sub(r"(?: in| en)?[\s_.,:/-]*$", "", name[: found.start()])
+    return f"{before} {name[found.end() :].lstrip(' _.,:/-')}".strip()
