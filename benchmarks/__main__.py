@@ -1,4 +1,4 @@
-"""python -m benchmarks [kernels] [infrafair] [commands] [year]"""
+"""python -m benchmarks [kernels] [infrafair] [commands] [files] [year]"""
 
 import platform
 import sys
@@ -7,7 +7,7 @@ from importlib import import_module
 
 from gridtoll.kernels import cores
 
-GROUPS = ("kernels", "infrafair", "commands", "year")
+GROUPS = ("kernels", "infrafair", "commands", "files", "year")
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")

@@ -17,6 +17,7 @@ CASES = Path(__file__).parent / "cases"
 # What must be found where the readings are right all the same.
 FINDINGS = {
     "quality_per_tag": {"estimated"},
+    "two_channels_two_files": {"frozen"},
     "range_read_as_offset": {"files_disagree"},
     "sentinel_in_fast_samples": {"ranges"},
 }

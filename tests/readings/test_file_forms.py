@@ -348,6 +348,13 @@ def test_blocks_of_a_long_file_join_up(ws, clean_charges, monkeypatch):
     assert charges_of(ws) == clean_charges
 
 
+def test_a_parquet_file_that_is_read_a_few_columns_at_a_time(ws, clean_charges, monkeypatch):
+    for name, value in (("_COLUMNS_AT_ONCE", 3), ("_BYTES_AT_ONCE", 0), ("BLOCK_CELLS", 20)):
+        monkeypatch.setattr(f"gridtoll.files.parquet.{name}", value)
+    ws.deliver(pd.read_parquet(io.BytesIO(parquet(ROWS))).to_parquet(row_group_size=10))
+    assert charges_of(ws) == clean_charges
+
+
 def test_a_source_s_settings_are_not_lost_by_packing(ws, clean_charges):
     ws.source('unit = "kW"', pattern="scada_*.csv")
     in_kw = table(valued(lambda value: value * 1000))

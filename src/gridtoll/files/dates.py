@@ -14,7 +14,7 @@ from gridtoll.files.month_names import is_weekday, month_number
 SETTING = "`date_format` under [files] or in its [[sources]] entry"
 ORDERS = ("day_first", "month_first")
 
-_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ](?:[01]\d|2[0-3]):\d\d(?::\d\d)?", re.ASCII)
+_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ](?:[01]\d|2[0-3]):\d\d(?::\d\d(?:\.\d{1,6})?)?", re.ASCII)
 _ZONE = (
     r"(?:\s*[(\[]?(?P<zone>(?:UTC|GMT)?\s*[+-]\d\d?(?::?\d\d)?|[A-Z]+(?:\s?/\s?[A-Z_]+)+|[A-Z]{1,5})"
     r"[)\]]?(?:\[[\w/]+\]|(?<=\d) [A-Z]{3,5})?)?"

@@ -1,6 +1,9 @@
 """Parquet files, as a stream."""
 
+import tempfile
+import weakref
 from collections.abc import Iterator
+from functools import cached_property
 from typing import IO
 
 import numpy as np
@@ -11,6 +14,9 @@ import pyarrow.parquet as pq
 from gridtoll.files import limits
 from gridtoll.files.sheet import BLOCK_CELLS, PADDING, Block, HeaderScore, Sheet, block_of
 from gridtoll.kernels import Floats
+
+_COLUMNS_AT_ONCE = 32
+_BYTES_AT_ONCE = 32 * 2**20
 
 
 def parquet_sheet(file: IO[bytes], name: str, score: HeaderScore) -> Sheet | None:
@@ -26,9 +32,11 @@ def parquet_sheet(file: IO[bytes], name: str, score: HeaderScore) -> Sheet | Non
     }
     header = list(names.values())
 
+    batches = _Batches(source, list(names))
+
     def read() -> Iterator[Block]:
         row = 1
-        for batch in source.iter_batches(4 * BLOCK_CELLS // len(header) + 1, columns=list(names)):
+        for batch in batches:
             yield _block(batch.select(list(names)), row)
             row += len(batch)
 
@@ -41,6 +49,59 @@ def parquet_sheet(file: IO[bytes], name: str, score: HeaderScore) -> Sheet | Non
         if score(header, [["2000-01-01"]] if len(stamps) == 1 else [])
         else None
     )
+
+
+class _Batches:
+    """Parquet keeps a page or two of every column in memory, and pages grow with the file. So a
+    long file of many columns is read a few at a time, into a scratch file that is in order of rows."""
+
+    def __init__(self, source: pq.ParquetFile, columns: list[str]) -> None:
+        self._source, self._columns = source, columns
+        self._rows = BLOCK_CELLS // len(columns) + 1
+
+    def __iter__(self) -> Iterator[pa.RecordBatch]:
+        groups = (self._source.metadata.row_group(i) for i in range(self._source.num_row_groups))
+        largest = max((group.total_byte_size for group in groups), default=0)
+        if len(self._columns) <= _COLUMNS_AT_ONCE or largest <= _BYTES_AT_ONCE:
+            yield from self._source.iter_batches(self._rows, columns=self._columns)
+            return
+        scratch, places = self._spilled
+        for of_rows in zip(*places, strict=True):
+            parts = [_read_at(scratch, *place) for place in of_rows]
+            yield pa.record_batch(
+                [c for part in parts for c in part.columns],
+                [n for part in parts for n in part.schema.names],
+            )
+
+    def _read(self, columns: list[str]) -> Iterator[pa.RecordBatch]:
+        """Group by group, so that the batches of any columns end at the same rows."""
+        for group in range(self._source.num_row_groups):
+            yield from self._source.iter_batches(self._rows, [group], columns, use_threads=False)
+
+    @cached_property
+    def _spilled(self) -> tuple[IO[bytes], list[list[tuple[int, int]]]]:
+        """For each set of columns, the offset and the size of each of its batches."""
+        scratch = tempfile.TemporaryFile()  # noqa: SIM115  (it lives as long as the sheet)
+        weakref.finalize(self, scratch.close)
+        places = []
+        for first in range(0, len(self._columns), _COLUMNS_AT_ONCE):
+            columns = self._columns[first : first + _COLUMNS_AT_ONCE]
+            places.append([_write(scratch, batch) for batch in self._read(columns)])
+        return scratch, places
+
+
+def _write(scratch: IO[bytes], batch: pa.RecordBatch) -> tuple[int, int]:
+    sink = pa.BufferOutputStream()
+    with pa.ipc.new_stream(
+        sink, batch.schema, options=pa.ipc.IpcWriteOptions(compression="lz4")
+    ) as stream:
+        stream.write_batch(batch)
+    return scratch.tell(), scratch.write(sink.getvalue())
+
+
+def _read_at(scratch: IO[bytes], offset: int, size: int) -> pa.RecordBatch:
+    scratch.seek(offset)
+    return pa.ipc.open_stream(scratch.read(size)).read_next_batch()
 
 
 def _block(batch: pa.RecordBatch, first_row: int) -> Block:

@@ -21,6 +21,7 @@ from gridtoll.readings.ingest.times import cells
 from gridtoll.readings.ingest.times.columns import Kind, TimeCells, TimeColumn
 
 _MOST_HELD = 100_000
+_ISO_STAMP = r"^(?:19|20)\d\d-\d\d-\d\d([T ]\d\d:\d\d)(?::\d\d(?:\.\d+)?)?(Z|\+\d\d:\d\d)?$"
 _JOINT = "\x1f"
 
 
@@ -31,17 +32,25 @@ class TimeRow(NamedTuple):
 
 def distinct_rows(block: Block, columns: list[TimeColumn]) -> tuple[list[TimeRow], Ints]:
     """Each combination of time cells with the first row that has it; and each row's among them."""
-    texts = [block.columns([column.index]).as_text() for column in columns]
+    return _distinct(block, [block.columns([column.index]).as_text() for column in columns])
+
+
+def _distinct(block: Block, texts: list[pa.Array]) -> tuple[list[TimeRow], Ints]:
     joined: pa.DictionaryArray = pc.binary_join_element_wise(*texts, _JOINT).dictionary_encode()
     index: Ints = joined.indices.to_numpy()
     first = block.rows[np.unique(index, return_index=True)[1]].tolist()
     rows = zip(first, joined.dictionary.to_pylist(), strict=True)
-    return [TimeRow(row, tuple(text.split(_JOINT, len(columns) - 1))) for row, text in rows], index
+    return [TimeRow(row, tuple(text.split(_JOINT, len(texts) - 1))) for row, text in rows], index
 
 
 def rows_of(sheet: Sheet, columns: list[TimeColumn]) -> Iterator[TimeRow]:
+    """Enough of the rows to survey. Where an ISO stamp is all that places a row, its date tells
+    nothing, and leaving that out saves looking at each of millions."""
     for block in sheet.blocks():
-        yield from distinct_rows(block, columns)[0]
+        texts = [block.columns([column.index]).as_text() for column in columns]
+        if len(columns) == 1:
+            texts = [pc.replace_substring_regex(texts[0], _ISO_STAMP, r"2000-01-01\1\2")]
+        yield from _distinct(block, texts)[0]
 
 
 def dates_in(rows: Iterable[TimeRow], columns: list[TimeColumn]) -> Iterator[tuple[int, str]]:
