@@ -44,12 +44,14 @@ def sheets(hidden=(), **titled):
         f"timestamp,G,A,G unit\n{AT},90000,60,kW",
         f"timestamp,G\n{AT},９０",
         f",A,,G\nTime,Value,Time,Value\n2025-01-15 07:00,60,{AT},90",
+        f"A Time,A Value,Load Time,Load Value\n2025-01-15 07:00,60,{AT},90",
         f"Meter,From,To\nM1,2025-01-01,2025-01-31\nTime,G\n{AT},90",
         sheets(kW=[["timestamp", "G"], [AT, 90_000]]),
     ],
     ids=lambda content: content[:45] if isinstance(content, str) else "worksheet",
 )
 def test_what_the_file_says_of_a_value_counts(ws, content):
+    ws.write("tags.csv", "tag,element_id,quantity\nLoad,G,p_mw\n")
     assert first_values(ws, content) == [f"{AT} 90 MW"]
 
 

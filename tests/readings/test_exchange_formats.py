@@ -160,6 +160,7 @@ def test_nem12_is_in_market_time_with_its_own_quality(ws):
         str.encode,
         lambda text: text.encode("utf-16"),
         lambda text: zipped(a=text),
+        lambda text: text.replace(",", ", "),
         lambda text: text.replace(",", ";"),
     ],
 )
@@ -173,6 +174,8 @@ def test_nem12_however_it_was_saved(ws, save):
     ("content", "problem"),
     [
         (nem12(day_300([1] * 47)), "row 3: is no valid NEM12 record 300 (it has 47 values"),
+        (nem12(day_300(["450.000"] * 48)).replace(",", ";"), "'450.000' needs `decimal`"),
+        (nem12(day_300(["450 000"] * 48)), "'450 000' is no number"),
         (nem12(day_300([1] * 96)), "it has 96 values"),
         (nem12(day_300([1] * 48))[:-60], "no quality flag"),
         (nem12(day_300([1] * 48, "V"), "400,1,47,A,,"), "interval 48 has the quality 'V'"),

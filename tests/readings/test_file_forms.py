@@ -268,9 +268,15 @@ def problems(ws, content, *settings):
             'quality = "zero_good"',
         ),
         ("timestamp,G\n25-01-15 00:00,1\n", "year first or last", 'date_format = "%y-%m-%d %H:%M"'),
+        (
+            workbook([["timestamp", "G", "A"], ["2025-01-15", "1.234", 950]]),
+            "decimal mark",
+            'decimal = ","',
+        ),
         ("timestamp\tG\tA\n2025-01-15\t1.234\t950\n", "decimal mark", 'decimal = ","'),
         ("timestamp,Ort,value\n2025-01-15,G,1\n", "has no tag column", 'tag_column = "Ort"'),
     ],
+    ids=lambda value: value[:30] if isinstance(value, str) else "workbook",
 )
 def test_ambiguity_is_refused_and_the_named_setting_decides_it(ws, content, message, setting):
     found = problems(ws, content)

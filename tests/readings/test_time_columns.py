@@ -43,6 +43,10 @@ def start_of(ws, content, value, *settings):
         ("Time (UTC+05:30)", "2025-01-15 12:30", "01-15 08:00"),
         ("Time (Europe/London)", "2025-07-15 07:00", "07-15 08:00"),
         ("Time (CET)", "2025-01-15 08:00", "01-15 08:00"),
+        ("Time (converted to UTC)", "2025-01-15 07:00", "01-15 08:00"),
+        ("Data,Hora do dia", "2025-01-15,08:00", "01-15 08:00"),
+        ("TODATE", "2025-01-15 09:00", "01-15 08:00"),
+        ("time", "2025-01-15 04:00:00-05:00", "01-15 10:00"),
         ("Zeit,Zeitzone", "2025-07-15 07:00,MEZ", "07-15 08:00"),
         ("interval_end", "2025-01-15 09:00", "01-15 08:00"),
         ("Date,Hour Ending", "2025-01-15,09:00", "01-15 08:00"),
@@ -228,6 +232,14 @@ def test_a_date_that_stands_once_for_its_day(berlin):
 def test_members_of_an_archive_share_their_order_of_day_and_month(berlin):
     archive = zipped(a="time,G\n02/01/2025 08:00,1\n", b="time,G\n02/13/2025 08:00,2\n")
     assert first_values(berlin, archive) == ["2025-02-01 08:00 1 MW", "2025-02-13 08:00 2 MW"]
+
+
+def test_a_total_is_passed_over_and_a_spreadsheet_s_error_is_not(berlin):
+    content = "Meter,Date,Hour Ending,Value\nG,2025-01-15,9E+00,90\nTotal,,300,90\n"
+    assert first_values(berlin, content) == ["2025-01-15 08:00 90 MW"]
+    assert "'#REF!' is no hour" in problems(
+        berlin, content + "G,2025-01-15,#REF!,90\n" + "G,2025-01-15,11,90\n" * 3
+    )
 
 
 def test_stamps_that_look_like_ends_are_a_warning(berlin):

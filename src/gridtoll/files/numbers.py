@@ -42,10 +42,13 @@ def decimal_mark(
     if setting:
         return setting
     unclear: dict[str, str] = {}
+    has_whole_numbers = False
     for block in sheet.blocks():
-        text = block.columns(columns).text
+        cells = block.columns(columns)
+        text = cells.text
         marked = np.flatnonzero(pc.match_substring_regex(text, r"[.,]"))
-        wary = wary or pc.any(pc.match_substring_regex(text, r"^-?[1-9]\d{0,2}$")).as_py()
+        if not has_whole_numbers and (sheet.delimiter == "\t" or sheet.title):
+            has_whole_numbers = _has_whole_numbers(cells)
         for chunk in _growing(marked):
             values = _signed(text.take(chunk))
             point, comma = _valid(values, "."), _valid(values, ",")
@@ -55,15 +58,22 @@ def decimal_mark(
                 value = values[i].as_py()
                 where = f"row {block.rows[chunk[i] // len(columns)]}: {value!r}"
                 unclear.setdefault("," if "," in value else ".", where)
-    # 1.234 is plain enough, except between the semicolons that go with decimal commas; or
-    # between tabs, where whole numbers stand beside it or the caller is `wary`.
-    continental = sheet.delimiter == ";" or (sheet.delimiter == "\t" and wary)
+    # 1.234 is plain enough, except between the semicolons that go with decimal commas; beside whole
+    # numbers, between tabs or as a worksheet's text; and between tabs if the caller is `wary`.
+    continental = sheet.delimiter == ";" or has_whole_numbers or (sheet.delimiter == "\t" and wary)
     if doubt := unclear.get(",") or (continental and unclear.get(".")):
         raise FileError(
             f"{sheet.name}, {doubt} could have a decimal mark or a thousands separator, and no "
             f'other value tells. Set {SETTING} to "." or ",".'
         )
     return "."
+
+
+def _has_whole_numbers(cells: Cells) -> bool:
+    """Such as would stand beside thousands that are written with a separator."""
+    if cells.typed is not None and np.isin(np.abs(cells.typed), np.arange(1, 1000)).any():
+        return True
+    return bool(pc.any(pc.match_substring_regex(cells.text, r"^-?[1-9]\d{0,2}$")).as_py())
 
 
 def _growing(positions: np.ndarray) -> Iterable[np.ndarray]:

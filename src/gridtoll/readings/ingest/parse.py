@@ -71,8 +71,8 @@ def parse(
 
 def _is_snapshot(path: Path, name: str) -> bool:
     """XML is CGMES only if it is RDF."""
-    if (kind := network_format(path, name)) != "CGMES":
-        return kind is not None
+    if (kind := network_format(path, name)) != "CGMES" or not path.stat().st_size:
+        return kind not in (None, "CGMES")
     with path.open("rb") as file:
         heads = (head_of(content.file) for content in contents(file, name))
         head = next((head for head in heads if head.lstrip().startswith("<")), "")

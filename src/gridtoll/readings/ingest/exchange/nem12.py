@@ -8,9 +8,10 @@ import csv
 import re
 from collections.abc import Iterable, Iterator
 from datetime import timedelta, timezone, tzinfo
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from gridtoll.errors import FileError
+from gridtoll.files import numbers
 from gridtoll.periods import MINUTE
 from gridtoll.readings import units
 from gridtoll.readings.ingest.context import Context
@@ -24,9 +25,11 @@ if TYPE_CHECKING:
 FORM = "NEM12"
 # The market keeps Brisbane's time all year, in every state.
 _MARKET_TIME = timezone(timedelta(hours=10))
-_OPENING = re.compile(
-    r'\s*"?(?:100"?([,;\t])"?NEM1[23]|200"?([,;\t])"?[^,;\t]+"?[,;\t]"?(?:[A-Z]\w)+"?[,;\t])'
-)
+# The record 100, or else 200, which is the first in many a portal's export.
+_OPENING = re.compile(r"100([,;\t])NEM1[23]|200([,;\t])[^,;\t]+[,;\t](?:[A-Z]\w)+[,;\t]")
+_RECORDS_TO_PASS_OVER = ("100", "500", "900")
+_FLAG = re.compile(r"[AEFNSV]\d{0,2}")
+_OPTIONAL_CELLS = [""] * 6
 _QUALITY = {
     "A": Status.GOOD,
     "E": Status.ESTIMATED,
@@ -37,68 +40,99 @@ _QUALITY = {
 
 
 def recognises(head: str) -> bool:
-    return _OPENING.match(head) is not None
+    return _delimiter(head) is not None
+
+
+def _delimiter(head: str) -> str | None:
+    """Other than a comma if a spreadsheet has saved the file."""
+    opening = _OPENING.match(re.sub(r'[ "]', "", head.lstrip()))
+    return opening[1] or opening[2] if opening else None
 
 
 def read(lines: Iterable[str], head: str, name: str, context: Context) -> Iterator[Interval]:
-    # It imports pandas and a command line of its own, which other files do not need.
-    from nemreader import nem_reader
-
-    opening = _OPENING.match(head)
+    delimiter = _delimiter(head) or ","
     zone = context.zone if context.source.is_set("timezone") else _MARKET_TIME
-    channel: NmiDetails | None = None
-    day: list[Reading] = []
-    day_row, kind = 0, ""
-    for row, cells in enumerate(
-        csv.reader(lines, delimiter=(opening and (opening[1] or opening[2])) or ","), 1
-    ):
-        if not any(cells := [cell.strip() for cell in cells]):
+    records = _Records(delimiter, context.source.decimal)
+    kind = ""
+    for row, written in enumerate(csv.reader(lines, delimiter=delimiter, skipinitialspace=True), 1):
+        if not any(cells := [cell.strip() for cell in written]):
             continue
-        kind, cells = cells[0], [*cells, *[""] * 6]
-        if kind != "400" and channel and day:
-            yield from _intervals(channel, day, zone, name, day_row)
-            day = []
+        if (kind := cells[0]) != "400":
+            yield from _intervals(records.finished_day(), zone, name)
         try:
-            if kind == "200":
-                channel = nem_reader.parse_200_row(cells)
-            elif kind == "300" and channel:
-                _require_whole_day(cells, channel.interval_length)
-                day_row = row
-                day = nem_reader.parse_300_row(
-                    cells, channel.interval_length, channel.uom, ""
-                ).interval_values
-            elif kind == "400" and channel and day:
-                day = nem_reader.update_reading_events(
-                    day, nem_reader.parse_400_row(cells, channel.interval_length)
-                )
-            elif kind not in ("100", "500", "900") or cells[1] == "NEM13":
-                raise ValueError(
-                    "NEM13 has no intervals" if cells[1] == "NEM13" else "it has no place here"
-                )
+            records.add([*cells, *_OPTIONAL_CELLS], row)
         except (ValueError, TypeError, ZeroDivisionError) as problem:
             raise FileError(
                 f"{name}, row {row}: is no valid NEM12 record {kind} ({problem}). Ask for it again."
             ) from None
-    if channel and day:
-        yield from _intervals(channel, day, zone, name, day_row)
+    yield from _intervals(records.finished_day(), zone, name)
     if kind != "900":
         context.understood.note(f"{name}: does not end in a record 900, so it may be cut off.")
 
 
-def _require_whole_day(cells: list[str], minutes: int) -> None:
-    count = next(
-        (i for i, cell in enumerate(cells[2:]) if re.fullmatch(r"[AEFNSV]\d{0,2}", cell)), None
-    )
-    if count is None or count * minutes != 1440:
-        found = "no quality flag" if count is None else f"{count} values"
-        raise ValueError(f"it has {found}, where a day has {1440 // minutes} values and a flag")
-    if not re.fullmatch(r"\d{8}", cells[1]):
-        raise ValueError(f"{cells[1]!r} is no date")
+class _Day(NamedTuple):
+    channel: "NmiDetails"
+    readings: list["Reading"]
+    row: int
 
 
-def _intervals(
-    channel: "NmiDetails", day: list["Reading"], zone: tzinfo, name: str, row: int
-) -> Iterator[Interval]:
+class _Records:
+    """A record 200 names a channel, each 300 is a day of it, and 400s amend that day's quality."""
+
+    def __init__(self, delimiter: str, decimal: str | None) -> None:
+        self._is_continental, self._decimal = delimiter == ";", decimal
+        self._channel: NmiDetails | None = None
+        self._day: _Day | None = None
+
+    def add(self, cells: list[str], row: int) -> None:
+        # It imports pandas and a command line of its own, which other files do not need.
+        from nemreader import nem_reader
+
+        kind, channel = cells[0], self._channel
+        if cells[1] == "NEM13":
+            raise ValueError("NEM13 has no intervals")
+        if kind == "200":
+            self._channel = nem_reader.parse_200_row(cells)
+        elif kind == "300" and channel:
+            cells = self._whole_day(cells, channel.interval_length)
+            record = nem_reader.parse_300_row(cells, channel.interval_length, channel.uom, "")
+            self._day = _Day(channel, record.interval_values, row)
+        elif kind == "400" and channel and self._day:
+            event = nem_reader.parse_400_row(cells, channel.interval_length)
+            nem_reader.update_reading_events(self._day.readings, event)
+        elif kind not in _RECORDS_TO_PASS_OVER:
+            raise ValueError("it has no place here")
+
+    def finished_day(self) -> _Day | None:
+        day, self._day = self._day, None
+        return day
+
+    def _whole_day(self, cells: list[str], minutes: int) -> list[str]:
+        count = next((i for i, cell in enumerate(cells[2:]) if _FLAG.fullmatch(cell)), None)
+        if count is None or count * minutes != 1440:
+            found = "no quality flag" if count is None else f"{count} values"
+            raise ValueError(f"it has {found}, where a day has {1440 // minutes} values and a flag")
+        if not re.fullmatch(r"\d{8}", cells[1]):
+            raise ValueError(f"{cells[1]!r} is no date")
+        return [*cells[:2], *map(self._plain, cells[2 : 2 + count]), *cells[2 + count :]]
+
+    def _plain(self, value: str) -> str:
+        if self._is_continental and not self._decimal and re.search("[.,]", value):
+            raise ValueError(f"it was saved with semicolons, so {value!r} needs {numbers.SETTING}")
+        plain = (
+            value.replace(".", "").replace(",", ".")
+            if self._is_continental and self._decimal == ","
+            else value
+        )
+        if plain and not re.fullmatch(r"-?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", plain):
+            raise ValueError(f"{value!r} is no number")
+        return plain
+
+
+def _intervals(finished: _Day | None, zone: tzinfo, name: str) -> Iterator[Interval]:
+    if not finished:
+        return
+    channel, day, row = finished
     tag, unit = f"{channel.nmi}.{channel.nmi_suffix}", units.named(channel.uom) or channel.uom
     step, date_ = channel.interval_length * MINUTE, day[0].t_start.date()
     first = clock.midnight(date_, zone)

@@ -1,6 +1,7 @@
 """Places a block's rows in time. A row without a time is passed over if it is a heading or a
 footer, and refused if it has readings."""
 
+import re
 from contextlib import suppress
 from functools import lru_cache
 from typing import NamedTuple
@@ -28,18 +29,9 @@ from gridtoll.readings.ingest.times.survey import Survey, distinct_rows
 from gridtoll.readings.ingest.times.timing import Timing
 from gridtoll.schemas.findings import warning
 
-_SUMMARIES = (
-    "total",
-    "sum",
-    "average",
-    "mean",
-    "min",
-    "max",
-    "gesamt",
-    "somme",
-    "mittel",
-    "#",
-    "合計",
+# Or a comment, but not a spreadsheet's #REF!.
+_SUMMARY = re.compile(
+    r"total|sum|average|mean|min|max|gesamt|somme|mittel|合計|#(?![a-z/0]+[!?]?$)"
 )
 _MOST_NOTES = 5
 
@@ -132,7 +124,9 @@ class RowPlacer:
         ):
             return
         self._require_same_units(row, where)
-        is_summary = any(unaccented(text).startswith(_SUMMARIES) for text in time_cells)
+        # Before an empty date, the word may stand where the tag does.
+        labels = time_cells if problem.text else [*time_cells, row.cells.as_text()[0].as_py()]
+        is_summary = any(_SUMMARY.match(unaccented(text)) for text in labels)
         if self._is_reading(row, problem) and not is_summary:
             column, remedy = problem.column, "Correct it."
             if column.kind is Kind.STAMP:

@@ -9,7 +9,7 @@ from gridtoll.files.month_names import month_number
 from gridtoll.readings.ingest.context import Context
 from gridtoll.readings.ingest.tables.profile import Profile
 from gridtoll.readings.ingest.tables.surroundings import Surroundings
-from gridtoll.readings.ingest.tables.words import TimeWords, Word, time_words
+from gridtoll.readings.ingest.tables.words import TimeWords, Word, is_time_of, name_in, time_words
 from gridtoll.readings.ingest.times import cells
 from gridtoll.readings.ingest.times.columns import Kind, TimeColumn
 from gridtoll.schemas.settings import Source
@@ -52,8 +52,10 @@ class TimeRoles:
         found = [column for column in found if not self._is_likely_a_tag(column, [*chosen, *found])]
         if stamps:
             found = [column for column in found if self._completes(column, chosen)]
-        elif _has_date_parts(found) or any(c.kind is Kind.STAMP and not _is_log(c) for c in found):
-            found = [column for column in found if not _is_log(column)]
+        elif _has_date_parts(found) or any(
+            c.kind is Kind.STAMP and not self._is_log(c) for c in found
+        ):
+            found = [column for column in found if not self._is_log(column)]
         columns = [*chosen, *found]
         if not _has_date_parts(columns) and not any(
             column.kind is Kind.STAMP for column in columns
@@ -193,12 +195,21 @@ class TimeRoles:
             and edges
             and column.edge not in edges
         ):
-            return not _is_log(column)
+            return not self._is_log(column)
         if column.kind is Kind.STAMP or column.kind in _DATE_PARTS:
-            return kinds.isdisjoint({Kind.STAMP, Kind.YEAR}) and not _is_log(column)
+            return kinds.isdisjoint({Kind.STAMP, Kind.YEAR}) and not self._is_log(column)
         if Kind.HOUR in kinds and column.kind in (Kind.MINUTE, Kind.PERIOD):
             return True
         return not any(map(self._has_time_of_day, chosen))
+
+    def _is_log(self, column: TimeColumn) -> bool:
+        """When a row was written. "Export Time" beside "Export Value" is that tag's own time."""
+        if column.kind not in (Kind.STAMP, Kind.CLOCK) or not time_words(column.title).has(
+            Word.LOG
+        ):
+            return False
+        beside = self._profile.header[max(column.index - 1, 0) : column.index + 2]
+        return not any(is_time_of(name_in(title), column.title) for title in beside)
 
     def _has_time_of_day(self, column: TimeColumn) -> bool:
         return has_time_of_day(self._profile, column, self._context.source)
@@ -226,10 +237,6 @@ def has_time_of_day(profile: Profile, column: TimeColumn, source: Source) -> boo
         if cells.as_range(text) or (written and (written.at_24 or written.moment.time() != time())):
             return True
     return False
-
-
-def _is_log(column: TimeColumn) -> bool:
-    return column.kind in (Kind.STAMP, Kind.CLOCK) and time_words(column.title).has(Word.LOG)
 
 
 def _has_date_parts(columns: list[TimeColumn]) -> bool:

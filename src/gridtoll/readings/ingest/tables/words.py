@@ -36,9 +36,9 @@ class Word(Enum):
 
 _TIME_WORDS = {
     Word.DATE: "date datum data fecha dato dt tarih paivamaara "
-    "horodate horodatage 日付 年月日 月日 날짜 일자",
+    "todate dateto horodate horodatage 日付 年月日 月日 날짜 일자",
     Word.TIME: "time zeit uhrzeit zeitpunkt tijd tijdstip tid tidspunkt tidpunkt czas cas aika "
-    "temps tiempo tempo orario stamp stempel ts mtu instante 時刻 時間 日時 시간",
+    "totime timeto temps tiempo tempo orario stamp stempel ts mtu instante 時刻 時間 日時 시간",
     Word.YEAR: "year jahr annee an ano anno jaar rok ar vuosi yyyy 年",
     Word.MONTH: "month monat mois mes mese maand miesiac mesic manad maned kuukausi 月",
     Word.DAY: "day tag jour dia giorno dag dzien doba den paiva 日",
@@ -52,7 +52,7 @@ _TIME_WORDS = {
     Word.START: "start starting begin beginning beginn from von ab anfang debut desde inicio "
     "inizio dalle dal da van vanaf od fra fran alku hb",
     Word.END: "end ending ende to until till bis fin fim fine hasta ate alle al tot eind einde do "
-    "til slut loppu he",
+    "til slut loppu he todate dateto totime timeto",
     Word.ZONE: "zone tz offset zona fuseau horaire horaria",
     Word.REPEAT: "dst repeated repeat fold sommerzeit daylight",
     Word.LENGTH: "duration length resolution dauer duree pas auflosung granularity",
@@ -67,6 +67,9 @@ _MEANINGS: dict[str, frozenset[Word]] = {
     for texts in _TIME_WORDS.values()
     for text in texts.split()
 }
+_PREPOSITIONS = frozenset(
+    ["to", "do", "al", "til", "tot", "ate", "from", "da", "dal", "od", "van", "fra"]
+)
 _TOKEN = re.compile(r"[A-Z]+(?![^\W\d_A-Z])|[A-Z]?[^\W\d_A-Z]+|\d+")
 _FORMAT = re.compile(
     r"\b(?:[dtj]{2}|mm|yyyy|jjjj|hh)(?:[-./: ](?:[dtj]{2}|m[mi]|y{2,4}|j{4}|hh|ss))+", re.I
@@ -131,11 +134,16 @@ class TimeWords(NamedTuple):
 def time_words(title: str) -> TimeWords:
     words, has_others = set[Word](), False
     plain = re.sub(r"(?i)(utc|gmt)\s*[+-][\d:]+|\.\d+$", " ", _FORMAT.sub(" ", title[:80]))
-    for token in _TOKEN.findall(plain):
-        if found := _compound(unaccented(token)):
-            words |= found
-        else:
-            has_others = True
+    for phrase in re.split(r"[(\[]", plain):
+        tokens = [unaccented(token) for token in _TOKEN.findall(phrase)]
+        is_whole = all(map(_compound, tokens))
+        has_others |= not is_whole
+        telling = [token for token in tokens if _compound(token) != {Word.FILLER}]
+        # "Date to" and "Tot datum" name an end, but not "converted to UTC" or "hora do dia".
+        at_edges = {*telling[:1], *(telling[-1:] if is_whole else tokens[-1:])}
+        for token in tokens:
+            if token not in _PREPOSITIONS or token in at_edges:
+                words |= _compound(token)
     if unaccented(title) in ("a", "de"):
         words.add(Word.END if unaccented(title) == "a" else Word.START)
         has_others = True

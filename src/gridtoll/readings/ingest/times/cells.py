@@ -44,6 +44,8 @@ class Range(NamedTuple):
 
 @lru_cache(maxsize=4096)
 def numbered(text: str) -> Numbered | None:
+    if re.fullmatch(r"\d(?:\.\d+)?[eE]\+?0?\d", text):
+        text = f"{float(text):g}"
     if not (found := _NUMBER.fullmatch(text)):
         return None
     suffix = (found["suffix"] or "h").casefold()

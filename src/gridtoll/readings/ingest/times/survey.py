@@ -1,5 +1,6 @@
 """Learns from all of a table's rows how it writes time, before any row is placed."""
 
+import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
@@ -134,7 +135,10 @@ class Survey:
     def _facts(self, position: int) -> Facts:
         kind, facts = self.columns[position].kind, Facts()
         if kind in (Kind.HOUR, Kind.PERIOD):
-            found = set(filter(None, (cells.numbered(row.cells[position]) for row in self.rows())))
+            # A row of totals may have a sum here, but has no date.
+            dates_at = (self.positions(Kind.STAMP) or self.positions(Kind.YEAR))[0]
+            dated = (row.cells for row in self.rows() if re.search(r"\d", row.cells[dates_at]))
+            found = set(filter(None, (cells.numbered(row[position]) for row in dated)))
             facts.numbers = {item.number for item in found}
             facts.second_passes = {time(item.number % 24) for item in found if item.second_pass}
         if kind not in (Kind.STAMP, Kind.CLOCK):
@@ -178,11 +182,7 @@ class Survey:
             halves = cells.as_range(text)
             first = halves and self._written(column.kind, halves.first)
             last = halves and cells.time_of_day(halves.last)
-            if (
-                not (halves and first and last)
-                or "T" in halves.first[8:12]
-                or ":" not in halves.last
-            ):
+            if not (halves and first and last and _are_alike(halves)):
                 return False
             lengths.add((last.moment - first.moment) % timedelta(days=1))
         if not all(timedelta() < length <= timedelta(hours=1) for length in lengths):
@@ -199,3 +199,10 @@ class Survey:
             f"offset. Set {dates.SETTING}: as in '%Y-%m-%d %H:%M' for a range, or with %z at the "
             "end for an offset."
         )
+
+
+def _are_alike(halves: cells.Range) -> bool:
+    """A range has both ends to the minute, and is not written with ISO's T."""
+    return halves.first.count(":") == halves.last.count(":") == 1 and not re.search(
+        r"\dT\d", halves.first
+    )
