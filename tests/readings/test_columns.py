@@ -35,7 +35,7 @@ def sheets(hidden=(), **titled):
         f"timestamp,G\n[dd.mm.yyyy],[Wh]\n{AT},90000000",
         f",kW,kW\ntimestamp,G,A\n{AT},90000,1",
         f"Unit: kW\ntimestamp,G\n{AT},90000",
-        f"Capacity 500 kW, price in EUR/kWh\ntimestamp,G\n{AT},90",
+        f"Substation North, prices in EUR/kWh\ntimestamp,G\n{AT},90",
         f"timestamp,tag,Wert [kW]\n{AT},G,90000",
         f"timestamp,tag,value\n{AT},G.kW,90000",
         f"timestamp,tag,value,Einheit\n{AT},G,90000,KW\n{AT},A,60,MW",
@@ -45,6 +45,16 @@ def sheets(hidden=(), **titled):
         f"timestamp,G\n{AT},９０",
         f",A,,G\nTime,Value,Time,Value\n2025-01-15 07:00,60,{AT},90",
         f"A Time,A Value,Load Time,Load Value\n2025-01-15 07:00,60,{AT},90",
+        f"timestamp,G (кВт)\n{AT},90000",
+        f"timestamp,tag,value,unit\n{AT},G,90,MW (avg)\n{AT},A,60,n/a",
+        f",G,A\n,kW,kW\n{AT},90000,1",
+        f"Time,G\n{AT},90\nTime,G\n2025-01-15 09:00,",
+        f"Capacitor bank (Mvar),50\ntimestamp,G\nFaktor,1\n{AT},90",
+        "Time,Duration,G [MWh]\n2025-01-15 08:00,15,22.5",
+        f"time,name,value\n{AT},A,60\n,G,90\n2025-01-15 09:00,A,60\n,G,",
+        sheets(A=[["Zeit", "Wert"], [AT, 60]], G=[["Zeit", "Wert"], [AT, 90]]),
+        f"Time,Interval,G [MWh]\n{AT},15,22.5\n2025-01-15 09:00,15,",
+        sheets(**{"MW & Mvar": [["timestamp", "G"], [AT, 90]]}),
         f"Meter,From,To\nM1,2025-01-01,2025-01-31\nTime,G\n{AT},90",
         sheets(kW=[["timestamp", "G"], [AT, 90_000]]),
     ],
@@ -123,7 +133,7 @@ def test_the_worst_of_several_codes_counts(ws):
     "pack", [sheets, lambda **parts: zipped(**{k: table(v) for k, v in parts.items()})]
 )
 def test_parts_of_one_file_do_not_overwrite_each_other(ws, pack):
-    content = pack(Actual=steady(), Forecast=steady(G=95, A=65, B=30))
+    content = pack(Actual=steady(), Other=steady(G=95, A=65, B=30))
     assert "Set `sheet`" in problems(ws, content)
     assert "[Actual], row 2: A.p_mw stands twice" in day_of(ws).errors[0]
 
@@ -154,6 +164,16 @@ def test_an_unused_totaliser_does_not_stop_its_file(ws):
         ("B_kW", 30_000, 0.001, [], 30, None),
         ("B_kW", 30_000, 0.001, ['unit = "MW"'], 30, None),
         ("B [kW]", -30_000, -1, [], 30, None),
+        ("B [kW]", 750, 0.04, [], None, "error"),
+        ("B [kW]", 750, 0.04, ['unit = "MW"'], 30, None),
+        ("Works (W)", 30, 1, [], None, "error"),
+        ("Works (W)", 30, 1, ['unit = "MW"'], 30, None),
+        ("WORKS_KW", 30, 1, [], None, "error"),
+        ("Works (MV)", 30, 1, [], 30, None),
+        ("Works (Wattenscheid)", 30, 1, [], 30, None),
+        ("B (tys. kWh)", 30, 1, [], None, "error"),
+        ("Unit B", 30, 1, [], 30, None),
+        ("Min", 30, 1, [], 30, None),
         ("B [kW]", 750, 40, [], 30, "warning"),
         ("B [kW]", 15_000, 0.002, [], None, "error"),
         ("B [Hz]", 30, 1, [], None, "error"),
@@ -208,3 +228,77 @@ def test_a_file_without_a_usable_reading_is_a_problem(ws, cli, content, problem)
     for files in ([ws / "inbox/readings.csv"], []):
         result = cli(ws, "check", *files)
         assert (result.code, problem in result.err, "No problems" in result.out) == (1, True, False)
+
+
+def test_a_scale_that_converts_a_row_s_unit_is_applied_once(ws):
+    ws.write("tags.csv", "tag,element_id,quantity,scale\ng,G,p_mw,0.001\n")
+    content = f"timestamp,tag,value,unit\n{AT},g,90000,kW\n"
+    assert first_values(ws, content, 'unit = "MW"') == [f"{AT} 90 MW"]
+
+
+@pytest.mark.parametrize(
+    ("content", "doubt", "setting"),
+    [
+        (f"Lastgang 15.01.2025 kWh\nZeit,G\n{AT},90000", "not plainly", 'unit = "kWh"'),
+        (f"Werte in 1000 kWh\nZeit,G\n{AT},90", "not plainly", 'unit = "MWh"'),
+        (f"Installed capacity [kW],5000\nZeit,G\n{AT},90", "not plainly", 'unit = "MW"'),
+        (sheets(KW=[["Zeit", "G"], [AT, 90]]), "not plainly", 'unit = "MW"'),
+        (
+            f"Wandlerfaktor: 1000\nZeit,G\n{AT},90",
+            "gives the Wandlerfaktor 1000",
+            'ignore_columns = ["Wandlerfaktor"]',
+        ),
+        (
+            f"Zeit,G\nFaktor,1000\n{AT},90",
+            "row 2: gives the Faktor 1000",
+            'ignore_columns = ["Faktor"]',
+        ),
+        (f"Zeit,Name,Zählerstand\n{AT},G,90", "a meter's register", "cumulative = false"),
+        (
+            f"time,tag,value,unit\n{AT},G,90000,\n2025-01-15 09:00,G,1,kW",
+            "no unit in others",
+            'unit = "kW"',
+        ),
+        (
+            sheets(Ist=[["Zeit", "G"], [AT, 90]], Prognose=[["Zeit", "G"], [AT, 99]]),
+            "by its name",
+            'sheet = "Ist"',
+        ),
+    ],
+    ids=lambda value: value[:30] if isinstance(value, str) else "workbook",
+)
+def test_what_is_not_plain_is_refused_until_a_setting_decides(ws, content, doubt, setting):
+    found = problems(ws, content)
+    assert doubt in found and setting.split()[0] in found
+    assert first_values(ws, content, setting)[0] == f"{AT} 90 MW"
+
+
+def test_a_second_header_row_sets_columns_apart(ws):
+    result = checked(ws, f"Zeit,G,A,A,B\n,Prognose,Bezug,Lieferung,Ist\n{AT},1,2,3,4\n")
+    assert "unknown tags 'G Prognose', 'A Bezug', 'A Lieferung'." in result.warnings[0]
+
+
+def test_a_row_above_another_header_is_not_lost(ws):
+    for second in ("A", "A,B"):
+        content = f"Time,G\n{AT},90\nTime,{second}\n{AT},{'60,30' if ',' in second else 60}\n"
+        assert "Deliver each table as a file of its own" in problems(ws, content)
+
+
+@pytest.mark.parametrize(
+    ("title", "yes", "no"), [("Gültig", "nein", "ja"), ("Deleted", "TRUE", "FALSE")]
+)
+def test_a_header_may_be_the_quality_code(ws, title, yes, no):
+    rows = [[*row, no] for row in steady()[1:]]
+    rows[5][1:] = [9, 6, 3, yes]
+    ws.deliver([["timestamp", "G", "A", "B", title], *rows])
+    day = day_of(ws)
+    assert (set(day.values["A"]), day.estimated("A")) == ({60}, [5])
+
+
+@pytest.mark.parametrize(("closed", "opened"), [("true", "false"), (1, 0)])
+def test_a_switch_s_status_is_no_quality(ws, closed, opened):
+    ws.source('quality = "zero_good"')
+    ws.write("tags.csv", "tag,element_id,quantity\nL12.STATUS,1-2,in_service\n")
+    rows = [[*row, 5, closed if i < 12 else opened, 0] for i, row in enumerate(steady()[1:])]
+    ws.deliver([[*steady()[0], "L12.MW", "L12.STATUS", "L12.STATUS.Quality"], *rows])
+    assert day_of(ws).values["1-2.in_service"] == [1] * 12 + [0] * 12

@@ -199,6 +199,12 @@ def test_mscons_with_its_qualifiers(ws):
     assert (day.values["B"][:8], day.estimated("B")) == ([30, 30, 31, 30, 30, 30, 30, 30], [2, 5])
 
 
+def test_two_series_of_one_location_do_not_overwrite_each_other_in_silence(ws):
+    b_from(ws, mscons(*(quantity(hour, 30_000) for hour in range(24))), "import.txt")
+    day = b_from(ws, mscons(quantity(8, 0), product="1-1?:2.29.0"), "export.txt")
+    assert "'B.1-1:1.29.0' in import.txt" in day.messages("tags_disagree")[0]
+
+
 def test_mscons_with_one_start_and_a_length(ws):
     content = mscons(
         "QTY+46:7500:KWH", "QTY+46:8000:KWH", head="'DTM+163:202501150900?+01:303'DTM+672:15:806"

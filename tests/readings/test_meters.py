@@ -210,3 +210,71 @@ def test_only_files_of_one_run_disagree_and_the_invoice_says_so(settled_ring):
     ws.deliver("timestamp,A,B\n2025-03-28 12:00,52,38\n", "fix_11.csv")
     warnings = ws.settled(DAY.replace(month=3, day=28)).invoice("2025-03").warnings
     assert any("2025-03-28 are in doubt (files_disagree)" in warning for warning in warnings)
+
+
+def test_a_register_that_is_read_off_the_period_s_edge(ws):
+    times = [f"{time}:0{i % 3}" for i, time in enumerate(["2025-01-14 23:00", *HOURS])]
+    day = register(ws, [970, *counting(1000)], times=times)
+    assert (day.values["B"], day.errors) == (pytest.approx([30] * 24, abs=0.02), [])
+    assert (
+        problems(ws, [["timestamp", "B"], [times[1], 1], [times[2], 2]], name="meter_2.csv") == ""
+    )
+
+
+def test_an_idle_point_s_register_loses_no_energy(ws):
+    when_missing(ws, "zero")
+    day = register(ws, [1000, *counting(1360)[10:]], times=["2025-01-14 12:00", *HOURS[10:]])
+    assert "B.p_mw is missing for 10 periods" in day.errors[0]
+
+
+@pytest.mark.parametrize(
+    ("running", "correction", "expected"),
+    [({32, 33, 34, 35}, "08:45,B,2", [3.5, 0]), ({32, 36}, "12:00,A,60", [1, 1])],
+)
+def test_an_idle_point_s_sample_lasts_as_long_as_its_file_s(ws, running, correction, expected):
+    when_missing(ws, "zero")
+    ws.deliver(long_rows(15, lambda i: 4 if i in running else None))
+    ws.deliver(f"timestamp,tag,value\n{DAY} {correction}\n", "z.csv")
+    assert day_of(ws).values["B"][8:10] == expected
+
+
+def test_an_idle_point_s_irregular_samples_are_no_stops(ws):
+    when_missing(ws, "zero")
+    ws.deliver(long_rows(1, lambda i: 30 if i % 60 in (0, 1, 2, 20, 40, 41) else None))
+    assert set(day_of(ws).values["B"]) == {30}
+
+
+def test_a_channel_that_is_silent_all_day_is_named(ws):
+    ws.write("tags.csv", CHANNELS)
+    when_missing(ws, "zero")
+    ws.deliver(steady(G=60, A=61, OUT=1))
+    assert (
+        day_of(ws).messages("idle")[0].startswith("The channel in of B.p_mw has no reading all day")
+    )
+
+
+def test_a_later_bad_reading_of_the_whole_overrides_its_channels(ws):
+    ws.write("tags.csv", CHANNELS)
+    ws.deliver(steady(G=90, A=60, IN=32, OUT=2))
+    ws.deliver(steady(B="Bad")[:9], "z.csv")
+    assert "B.p_mw is missing for 8 periods" in day_of(ws).errors[0]
+
+
+def test_a_short_correction_leaves_the_rest_of_a_longer_interval(ws):
+    ws.set("settlement", "period_minutes = 15")
+    ws.source("interval_minutes = 60", pattern="readings.csv")
+    ws.deliver(steady())
+    ws.deliver(f"timestamp,B\n{DAY} 08:15,31\n", "z.csv")
+    day = day_of(ws)
+    assert (day.values["B"][32:37], day.estimated("B")) == ([30, 31, 30, 30, 30], [])
+
+
+def test_a_correction_that_shows_neither_its_interval_nor_its_ends_is_a_finding(ws):
+    times = [f"{minutes // 60}:{minutes % 60:02}" for minutes in range(15, 1441, 15)]
+    header = ["DATE", "TIME", "G [MWh]", "A [MWh]", "B [MWh]"]
+    ws.deliver([header, *([DAY, time, 22.5, 15, 7.5] for time in times)])
+    ws.deliver([header, [DAY, "8:00", 23, 15, 8]], "z.csv")
+    assert day_of(ws).rules >= {"interval", "end_stamps"}
+    ws.source('timestamps = "end"', "interval_minutes = 15")
+    day = day_of(ws)
+    assert (day.values["B"][7:9], day.rules & {"interval", "end_stamps"}) == ([30.5, 30], set())

@@ -17,8 +17,8 @@ from gridtoll.readings.ingest.context import Understood
 from gridtoll.readings.ingest.writing import write_samples
 from gridtoll.readings.periods import resample
 from gridtoll.readings.periods.gather import Window, gather
+from gridtoll.readings.tags import all_time_tags
 from gridtoll.schemas.settings import Settings
-from gridtoll.settlement.day_scan import all_time_tags
 from gridtoll.settlement.deliveries import Deliveries, Delivery
 from gridtoll.workspace.load import open_workspace
 from tests.readings import shapes

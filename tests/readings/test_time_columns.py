@@ -45,6 +45,19 @@ def start_of(ws, content, value, *settings):
         ("Time (CET)", "2025-01-15 08:00", "01-15 08:00"),
         ("Time (converted to UTC)", "2025-01-15 07:00", "01-15 08:00"),
         ("Data,Hora do dia", "2025-01-15,08:00", "01-15 08:00"),
+        ("Zeit (Winterzeit)", "2025-07-15 07:00", "07-15 08:00"),
+        ("Horodate (TU)", "2025-01-15 07:00", "01-15 08:00"),
+        ("Koniec okresu", "2025-01-15 09:00", "01-15 08:00"),
+        ("Date,Time,AM/PM", "01/15/2025,08:00,PM", "01-15 20:00"),
+        ("Fecha", "15/01/2025 8:00 p. m.", "01-15 20:00"),
+        ("Date,Time", "2025-01-15,0015", "01-15 00:15"),
+        ("Date,Time", "2025-01-15,0.25", "01-15 06:00"),
+        ("Date,Time", "2025-01-15,0 days 08:00:00", "01-15 08:00"),
+        ("Date,Hour ending,Quarter", "2025-01-15,9,4", "01-15 08:45"),
+        ("Time,is_dst", "2025-10-26 02:15,False", "10-26 02:15+01:00"),
+        ("Time,DSTFlag", "2025-10-26 02:15,N", "10-26 02:15+02:00"),
+        ("All times in Eastern Time\ntime", "2025-07-15 02:00", "07-15 08:00"),
+        ("Date,Hour ending (AEST)", "2025-07-15,17", "07-15 08:00"),
         ("TODATE", "2025-01-15 09:00", "01-15 08:00"),
         ("time", "2025-01-15 04:00:00-05:00", "01-15 10:00"),
         ("Zeit,Zeitzone", "2025-07-15 07:00,MEZ", "07-15 08:00"),
@@ -147,6 +160,36 @@ def test_what_the_headers_make_plain(berlin, header, cells, start):
             "ends of intervals",
             'timestamps = "end"',
             "01-15 08:00",
+        ),
+        (
+            "Time zone: (UTC+01:00) Amsterdam\ntime,G\n2025-07-15 08:00,90",
+            "names UTC+01:00",
+            'timezone = "Europe/Berlin"',
+            "07-15 08:00",
+        ),
+        (
+            "Times converted from UTC\ntime,G\n2025-07-15 08:00,90",
+            "names UTC",
+            'timezone = "Europe/Berlin"',
+            "07-15 08:00",
+        ),
+        (
+            "Zeitstempel = Intervallende\nZeit,G\n2025-01-15 09:00,90",
+            "ends of intervals",
+            'timestamps = "end"',
+            "01-15 08:00",
+        ),
+        (
+            "Datum,Uhrzeit,G\n15.01.2025,23:00,\n15.01.2025,00:00,90",
+            "after the evening",
+            'timestamps = "end"',
+            "01-15 23:00",
+        ),
+        (
+            "Time,DST,G\n2025-10-26 02:15,1,90",
+            "could mark summer time",
+            'repeat_column = "DST"',
+            "10-26 02:15+01:00",
         ),
         (
             "Report (UTC)\ntime,G\n2025-01-15 07:00,90",
@@ -257,3 +300,19 @@ def test_day_rows_with_ends_padding_and_no_tag(berlin):
     assert first_values(berlin, content, name="G.csv") == ["2025-01-15 23:30 7 MW"]
     assert "no period 49" in problems(berlin, content.replace("7,0,0", "7,7,7"))
     assert "may be cut off" in problems(berlin, f"Date,{periods}\n2025-01-15,7,7")
+
+
+def test_a_zone_in_a_row_below_the_header(berlin):
+    assert first_values(berlin, "Zeit,G,A\nZeitzone,UTC,UTC\n2025-01-15 07:00,90,1\n") == [
+        "2025-01-15 08:00 90 MW"
+    ]
+
+
+def test_numbered_tags_at_midnight_are_not_the_periods_of_a_day(berlin):
+    tags = [f"L{i}" for i in range(1, 25)]
+    berlin.write(
+        "tags.csv",
+        [["tag", "element_id", "quantity", "channel"], *([t, "G", "p_mw", t] for t in tags)],
+    )
+    result = checked(berlin, [["timestamp", *tags], ["2025-01-15 00:00", *range(24)]])
+    assert "wide table" in result.understood[3]

@@ -25,8 +25,7 @@ from gridtoll.readings.samples import (
     shown,
     times_of,
 )
-from gridtoll.readings.tags import Tags
-from gridtoll.settlement.day_scan import all_time_tags
+from gridtoll.readings.tags import Tags, all_time_tags
 from gridtoll.settlement.deliveries import Deliveries, Delivery
 from gridtoll.workspace.model import Workspace
 

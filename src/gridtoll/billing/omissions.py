@@ -17,6 +17,8 @@ from gridtoll.workspace.model import Workspace
 _DOUBTS = (
     "end_stamps",
     "files_disagree",
+    "idle",
+    "interval",
     "meter_clock",
     "placeholder",
     "register",

@@ -23,7 +23,7 @@ _ZONE = (
 CLOCK = (
     r"(?P<hour>\d\d?)(?P<hour_pass>[ABX*](?=:))?"
     r"(?:[:.h](?P<minute>\d\d)(?:[:.](?P<second>\d\d)(?:[.,](?P<fraction>\d+))?)?)?"
-    r"(?:\s*(?:Uhr|h|時|시)(?![a-z]))?(?:\s*(?P<half>[AP])\.?M\.?(?![a-z]))?"
+    r"(?:\s*(?:Uhr|h|時|시)(?![a-z]))?(?:\s*(?P<half>[AP])(?:\.\s?)?M\.?(?![a-z]))?"
     rf"(?:\s?(?P<pass>[ABX*]|DST)(?![a-z]))?{_ZONE}"
 )
 _AFTER_DATE = re.compile(rf"(?:(?:T|_|,?\s+(?:(?:at|um|à|-)\s+)?){CLOCK})?", re.IGNORECASE)

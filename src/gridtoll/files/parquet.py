@@ -131,6 +131,11 @@ def _numbers(column: pa.Array) -> Floats | None:
 
 
 def _text(column: pa.Array) -> pa.Array:
+    if pa.types.is_duration(column.type):
+        seconds = column.cast(pa.duration("s"), safe=False).cast(pa.int64()).to_pylist()
+        column = pa.array(
+            [s if s is None else f"{s // 3600}:{s // 60 % 60:02}:{s % 60:02}" for s in seconds]
+        )
     if pa.types.is_timestamp(column.type):
         suffix = "Z" if column.type.tz else ""
         naive = column.cast(pa.timestamp("us", column.type.tz), safe=False).cast(pa.timestamp("us"))

@@ -140,6 +140,9 @@ def find_header(rows: list[list[str]], score: HeaderScore) -> tuple[float, int]:
     scores = []
     for place, (i, row) in enumerate(filled):
         # A row of units may stand between the header and the values; its first cell is empty.
-        below = [other for _, other in filled[place + 1 : place + 6] if other[0] or not row[0]]
+        near = (other for _, other in filled[place + 1 : place + 6])
+        below = [
+            other for other in near if other[0] or any(cell[:1].isdigit() for cell in other[:12])
+        ]
         scores.append((score(row, below[:2]), i))
     return max(scores, key=lambda pair: pair[0], default=(0.0, 0))

@@ -40,6 +40,19 @@ _NAME = re.compile(
     r"|[a-z]{3,10}/[a-z_]{3,}(?:/[a-z_]+)?|(?<![a-z])[a-z]{2,4}(?![a-z])",
     re.IGNORECASE,
 )
+# The standard time of the workspace's own zone, all year.
+_WINTER_TIME = re.compile(
+    r"(?i)winterzeit|normalzeit|wintertijd|winter time|heure d.hiver|"
+    r"ora solare|(?:local )?standard time"
+)
+_IN_WORDS = {
+    "eastern standard time": "EST", "central standard time": "CST", "mountain standard time": "MST",
+    "pacific standard time": "PST", "eastern time": "EPT", "central time": "CPT", "mountain time": "MPT",
+    "pacific time": "PPT", "eastern prevailing time": "EPT", "central prevailing time": "CPT",
+    "pacific prevailing time": "PPT", "central european time": "CET", "greenwich mean time": "UTC",
+    "universal time": "UTC", "zulu": "UTC", "(tu)": "UTC", "australian eastern standard time": "AEST",
+}  # fmt: skip
+_SPELT = re.compile("|".join(map(re.escape, _IN_WORDS)), re.IGNORECASE)
 # As in HourUTC, UTCTime and timestamputc.
 _WORD_BREAK = re.compile(
     r"(?<=[a-z])(?=[A-Z]{3}|Utc|Gmt|Cet)"
@@ -50,7 +63,9 @@ _WORD_BREAK = re.compile(
 @lru_cache(maxsize=256)
 def named(name: str, local: ZoneInfo) -> tzinfo | None:
     """None if the name is no zone. Abbreviations are not unique, so `local`'s own come first."""
-    upper = name.strip().upper().replace("−", "-")
+    if _WINTER_TIME.fullmatch(name):
+        return timezone(standard_offset(local))
+    upper = _IN_WORDS.get(name.casefold(), name).strip().upper().replace("−", "-")
     if upper in ("Z", "UTC", "GMT"):
         return UTC
     if found := _OFFSET.fullmatch(upper):
@@ -105,13 +120,15 @@ def changes_clocks(zone: ZoneInfo) -> bool:
 def region_of_standard_time(name: str) -> ZoneInfo | None:
     """The zone with summer time whose winter time has this name. People write CET for either."""
     for region in _REGIONS:
-        if name.upper() in region.standard.split():
+        if _IN_WORDS.get(name.casefold(), name).upper() in region.standard.split():
             return ZoneInfo(region.zone)
     return None
 
 
 def name_within(text: str, local: ZoneInfo) -> str:
     """The first zone that a header or a title names, or nothing."""
+    if (spelt := _SPELT.search(text)) and named(spelt[0], local):
+        return spelt[0]
     text = _WORD_BREAK.sub(" ", text)
     for found in _NAME.finditer(text):
         word = found[0]
@@ -120,4 +137,4 @@ def name_within(text: str, local: ZoneInfo) -> str:
         if (plain or (text.endswith(f"_{word}") and len(word) > 2)) and named(word, local):
             pair = re.match(rf"{re.escape(word)}\s*[/_]\s*([a-z]+)", text[found.start() :], re.I)
             return f"{word}/{pair[1]}" if pair and named(f"{word}/{pair[1]}", local) else word
-    return ""
+    return winter[0] if (winter := _WINTER_TIME.search(text)) else ""

@@ -9,6 +9,8 @@ from gridtoll.network.formats.network import CONNECTION
 from gridtoll.readings import units
 from gridtoll.readings.samples import ALSO_NAMED
 from gridtoll.schemas.master import QUANTITIES
+from gridtoll.workspace.checks import ELEMENT_TABLES
+from gridtoll.workspace.model import Workspace
 
 _REACTIVE = {"p_mw": "q_mvar", "p_from_mw": "q_from_mvar", "p_to_mw": "q_to_mvar"}
 # The channel of the rows of tags.csv that name none, beside a single one that does.
@@ -96,7 +98,7 @@ class Tags:
         first, *others = tag.split(ALSO_NAMED)
         names = [first, *others]
         if (stated := units.within(first)) and stated.unit == unit and unit in units.UNITS:
-            names.append(stated.rest)
+            names.insert(1, stated.rest)
         for name in names:
             target = self._find(name, exactly=True) or self._find(name, exactly=False)
             # A document's running number names a series only if tags.csv says so.
@@ -125,3 +127,20 @@ class Tags:
             ):
                 return Series(kind, found, quantity)
         return None
+
+
+def all_time_ids(workspace: Workspace) -> dict[str, list[str]]:
+    return {
+        kind: sorted({row[f"{kind}_id"] for row in workspace.tables[name]})
+        for kind, name in ELEMENT_TABLES.items()
+    }
+
+
+def all_time_tags(workspace: Workspace) -> Tags:
+    """Knows every element, whatever its dates."""
+    rows = workspace.tables["tags"]
+    aliases = (
+        Alias(r["tag"], r["element_id"], r["quantity"], r["scale"], r["channel"] or "")
+        for r in rows
+    )
+    return Tags(all_time_ids(workspace), aliases)

@@ -5,6 +5,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from gridtoll.files.sheet import unaccented
+from gridtoll.readings.samples import shown
 from gridtoll.schemas.master import POWERS
 
 
@@ -32,17 +33,26 @@ CODES = {
     "GWH": "GWh", "MAR": "Mvar", "KVR": "kvar", "MAH": "Mvarh", "K3": "kvarh", "KVRH": "kvarh",
 }  # fmt: skip
 
-_BY_LOWER_CASE = {name.casefold(): name for name in UNITS} | {
-    "maw": "MW",
-    "mwmed": "MW",
-    "mwe": "MW",
-}
-_IN_WORDS = re.compile(r"(kilo|mega|giga)?watts?[ -]?(hours?|stunden?|heures?)?")
-_SYMBOL = r"(?:[千万]?[kmg]?(?:w|var)h?|mwmed)"
-_AVERAGE = re.compile(r"\b(?:in|en|avg|average|mean|mittel|net|netto)\b|平均|[\s.·*]")
+_BY_LOWER_CASE = {name.casefold(): name for name in UNITS} | dict.fromkeys(
+    ("maw", "mwmed", "mwe"), "MW"
+)
+_FROM_CYRILLIC = (
+    ("квт", "kw"),
+    ("мвт", "mw"),
+    ("квар", "kvar"),
+    ("мвар", "mvar"),
+    ("ч", "h"),
+    ("год", "h"),
+)
+_IN_WORDS = re.compile(
+    r"\b(?:(kilo|mega|giga)watt?|watt)s?[ -]?(hours?|stunden?|heures?|uur|timer?|timmar|h?ora)?\b"
+)
+_SYMBOL = r"(?:[千万]?[kmg]?(?:w|var)h?|mwmed|[км]вт(?:[·*.]?(?:ч|год))?)"
+_AVERAGE = re.compile(r"\b(?:in|en|avg|average|mean|mittel|net|netto)\b|平均|[\s.·*()]")
+_THOUSANDS = r"(?:x?1,?000|x10+|x?10\^\d|thousands?(?:of)?|tys|tsd|tausend|mio|тыс)"
 _OTHER = re.compile(
-    r"[kmg]?vah?|[km][va]|[kmg]?j|hz|%|p\.?u\.?|°[cf]?|deg|m3|m/s|amps?|volts?|therms?"
-    r"|(?:€|\$|£|eur|usd|gbp|rs\.?|p|ct)(?:/.*)?|.*/[kmg]wh?"
+    r"[kmg]?vah?|k[va]|[kmg]?j|hz|%|p\.?u\.?|°[cf]?|deg|m3|m/s|amps?|volts?|therms?"
+    r"|(?:€|\$|£|eur|usd|gbp|rs\.?)(?:/.*)?|.*/[kmg]wh?"
 )
 _BRACKET = re.compile(r"[(\[（]([^()\[\]（）]{1,45})[)\]）]")
 _WORD = re.compile(rf"(?<![^\W_])(?<!/){_SYMBOL}(?![^\W_])", re.IGNORECASE)
@@ -56,7 +66,12 @@ def named(text: str) -> str:
     """The name in UNITS; the text itself for a unit of anything else; empty if it is no unit."""
     plain = unaccented(text).strip("[]() ")
     bare = _AVERAGE.sub("", plain)
-    if words := _IN_WORDS.search(plain):
+    for letters, latin in _FROM_CYRILLIC:
+        bare = bare.replace(letters, latin)
+    # A place may be called Watt, so on its own the word must be all there is.
+    if (words := _IN_WORDS.search(plain)) and (
+        words[1] or words[2] or words[0] == plain.removeprefix("in ")
+    ):
         return _BY_LOWER_CASE[f"{(words[1] or '')[:1]}w{'h' if words[2] else ''}"]
     if rate := re.fullmatch(rf"({_SYMBOL})h/h", bare):
         bare = rate[1]
@@ -64,7 +79,7 @@ def named(text: str) -> str:
         bare = per_interval[1]
     if bare in _BY_LOWER_CASE:
         return _BY_LOWER_CASE[bare]
-    has_factor = re.fullmatch(rf"x?(?:1,?000|x10+|x?10\^\d){_SYMBOL}|{_SYMBOL}x[\d,]+", bare)
+    has_factor = re.fullmatch(rf"{_THOUSANDS}{_SYMBOL}|{_SYMBOL}x[\d,]+", bare)
     return text.strip("[]() ") if has_factor or _OTHER.fullmatch(plain) else ""
 
 
@@ -75,23 +90,25 @@ class InName(NamedTuple):
     rest: str
     """The name without it."""
     in_brackets: bool = False
-    after_number: bool = False
-    """As in "PV 500 kW", where it may be a rating."""
+    is_doubtful: bool = False
+    """It may be part of the name: a rating as in "PV 500 kW", the west in "(W)", a Kraftwerk."""
 
 
 @lru_cache(maxsize=2**15)
 def within(name: str) -> InName | None:
     """As in `G [MWh]`, `G_kW` or `Wert in kWh`. gridtoll's own `G.p_mw` states no unit."""
+    name = shown(name)
     if name.casefold().endswith(_OWN_QUANTITY):
         return None
     brackets = [(named(found[1]), found) for found in _BRACKET.finditer(name)]
     for unit, found in sorted(brackets, key=lambda pair: pair[0] not in UNITS):
         if unit:
-            return InName(unit, _without(name, found), in_brackets=True)
+            is_doubtful = found[0] in ("(W)", "(GW)")
+            return InName(unit, _without(name, found), not is_doubtful, is_doubtful)
     for found in reversed(list(_WORD.finditer(name))):
         word, before = found[0], name[: found.start()]
         ends_identifier = found.end() == len(name) and before[-1:] in ("_", ".", ":", "")
-        if word.casefold() in _ALSO_WORDS and word not in ("kW", "Wh"):
+        if is_also_a_word(word):
             is_plain = before.endswith((" in ", " en ")) or (
                 ends_identifier and word.casefold() == "kw"
             )
@@ -99,8 +116,12 @@ def within(name: str) -> InName | None:
                 continue
         if unit := named(word):
             after_number = re.search(r"(?<![^\W_])\d[\d.,]*[ _]$", before) is not None
-            return InName(unit, _without(name, found), after_number=after_number)
+            return InName(unit, _without(name, found), is_doubtful=after_number or word == "KW")
     return None
+
+
+def is_also_a_word(text: str) -> bool:
+    return text.casefold() in _ALSO_WORDS and text not in ("kW", "Wh")
 
 
 def _without(name: str, found: re.Match[str]) -> str:

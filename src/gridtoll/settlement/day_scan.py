@@ -12,12 +12,11 @@ import numpy as np
 from gridtoll.periods import HOUR, Calendar
 from gridtoll.readings.periods.gather import Piece, Window, gather, metered_periods
 from gridtoll.readings.periods.resample import held
-from gridtoll.readings.tags import Alias, Series, Tags
+from gridtoll.readings.tags import Series, all_time_ids, all_time_tags
 from gridtoll.schemas.master import STATES, Row
 from gridtoll.settlement.deliveries import Deliveries
 from gridtoll.settlement.memos import Memo
 from gridtoll.storage.lake import Lake, digest
-from gridtoll.workspace.checks import ELEMENT_TABLES
 from gridtoll.workspace.model import Workspace
 
 States = list[tuple[Series, float]]
@@ -37,23 +36,6 @@ def aliases_of(tags: list[Row]) -> list[list[str | float]]:
     return [[row[name] for name in fields if row[name] is not None] for row in rows]
 
 
-def _all_time_ids(workspace: Workspace) -> dict[str, list[str]]:
-    return {
-        kind: sorted({row[f"{kind}_id"] for row in workspace.tables[name]})
-        for kind, name in ELEMENT_TABLES.items()
-    }
-
-
-def all_time_tags(workspace: Workspace) -> Tags:
-    """Knows every element, whatever its dates."""
-    rows = workspace.tables["tags"]
-    aliases = (
-        Alias(r["tag"], r["element_id"], r["quantity"], r["scale"], r["channel"] or "")
-        for r in rows
-    )
-    return Tags(_all_time_ids(workspace), aliases)
-
-
 class ScannedDays:
     def __init__(self, lake: Lake, workspace: Workspace, deliveries: Deliveries) -> None:
         self._folder, self._tags = lake.folder / "readings", all_time_tags(workspace)
@@ -61,7 +43,7 @@ class ScannedDays:
         memo, used = Memo(lake, "scans", str, DayScan), dict[str, DayScan]()
         states: dict[Series, float] = {}
         # Stands for all that came before a day, so that a change there scans it again.
-        past = digest([_all_time_ids(workspace), aliases_of(workspace.tables["tags"])])
+        past = digest([all_time_ids(workspace), aliases_of(workspace.tables["tags"])])
         for day, pieces in sorted(deliveries.pieces.items()):
             calendar, quality = workspace.calendar_on(day), workspace.settings_on(day).quality
             reach = min((quality.max_gap_periods + 1) * calendar.step, 6 * HOUR)

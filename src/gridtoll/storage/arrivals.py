@@ -19,6 +19,9 @@ from gridtoll.schemas.settings import Settings
 from gridtoll.storage.lake import MANIFEST, Lake, digest, listing, read_json, read_record
 
 Status = Literal["ingested", "duplicate", "ignored", "set_aside", "pending"]
+# How it was known which end of the interval a file's stamps mark: from a header or a setting; from a
+# day that runs to 24:00; or not at all, so that they were taken as starts.
+Stamps = Literal["stated", "to_2400", "unstated"]
 
 
 class FileReadings(BaseModel):
@@ -36,6 +39,7 @@ class FileReadings(BaseModel):
     cumulative: bool = False
     exact_intervals: bool = False
     """Its intervals are the file's own, and not those of `interval_minutes`."""
+    stamps: Stamps = "stated"
     zone_is_set: bool | None = None
     """Whether its settings named a zone; None from a release to which that made no difference."""
 

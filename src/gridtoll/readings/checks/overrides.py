@@ -8,7 +8,7 @@ from gridtoll.kernels import Flags
 from gridtoll.periods import HOUR
 from gridtoll.readings.checks.sources import DaySamples
 from gridtoll.readings.periods.columns import Pairs
-from gridtoll.readings.samples import Status
+from gridtoll.readings.samples import ALSO_NAMED, Status, shown
 from gridtoll.readings.tags import Series
 from gridtoll.schemas.findings import Finding, error, warning
 from gridtoll.schemas.master import STATES
@@ -76,6 +76,7 @@ class Overrides:
             )
             yield from self._lost_hours(pairs.take(either_pass))
             yield from self._of_other_tags(pairs)
+            yield from self._of_longer_intervals(pairs)
             yield from self._in_one_run(pairs.take(~either_pass))
 
     def _lost_hours(self, pairs: Pairs) -> Iterator[Finding]:
@@ -97,7 +98,11 @@ class Overrides:
 
     def _of_other_tags(self, pairs: Pairs) -> Iterator[Finding]:
         found = self._found
-        alias = np.unique([use.target.alias for use in found.uses], return_inverse=True)[1]
+        # One name in tags.csv may match several series of an exchange format.
+        names = [
+            shown(use.tag) if ALSO_NAMED in use.tag else use.target.alias for use in found.uses
+        ]
+        alias = np.unique(names, return_inverse=True)[1]
         pairs = pairs.take(
             (alias[pairs.lost.tag] != alias[pairs.won.tag]) & ~np.isnan(pairs.won.value)
         )
@@ -108,6 +113,20 @@ class Overrides:
                 "latter counts. If they add up, give them different channels in tags.csv."
             )
             yield warning("tags_disagree", message, self.series(pairs, i).element_id)
+
+    def _of_longer_intervals(self, pairs: Pairs) -> Iterator[Finding]:
+        """A correction of one row does not show its interval, and may be given too long a one."""
+        is_longer = (
+            (pairs.lost.span > 0)
+            & (pairs.won.span >= 2 * pairs.lost.span)
+            & (pairs.won.span <= HOUR)
+        )
+        is_own = np.array([use.must_not_overlap for use in self._found.uses])[pairs.won.tag]
+        problem = (
+            "replaces several shorter readings of an earlier file. If it is meant for one of them, "
+            "set interval_minutes in its [[sources]] entry"
+        )
+        yield from self._day.warnings(pairs.won.take(is_longer & is_own), "interval", problem)
 
     def _in_one_run(self, pairs: Pairs) -> Iterator[Finding]:
         """Nothing but their names has decided between files that came together."""

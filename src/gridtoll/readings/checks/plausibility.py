@@ -17,6 +17,7 @@ from gridtoll.readings.checks.sources import DaySamples, sample_findings
 from gridtoll.readings.checks.tag_table import spells
 from gridtoll.readings.periods.assemble import Assembly
 from gridtoll.readings.periods.day import ESTIMATED, SUBSTITUTED
+from gridtoll.readings.tags import Series
 from gridtoll.schemas.findings import Finding, error, warning
 from gridtoll.schemas.settings import Quality, Rules
 
@@ -68,20 +69,27 @@ def _rivalries(assembly: Assembly, dispatch: Dispatch) -> Iterator[Finding]:
             remedy = "If they add up, give each tag a channel in tags.csv."
             yield error("duplicates", f"{problem}, in one file. {remedy}", series.element_id)
         else:
-            rule = "The later file counts, but channels only if all have a value."
+            rule = "The later file counts."
             yield warning("tags_disagree", f"{problem}. {rule}", series.element_id)
 
 
 def _idle_all_day(assembly: Assembly) -> Iterator[Finding]:
-    if not (idle := [point for point, rule in assembly.when_missing.items() if rule == "zero"]):
+    """A late file looks just the same."""
+    idle = {point for point, rule in assembly.when_missing.items() if rule == "zero"}
+    if not idle:
         return
     found, readings = assembly.gathered, assembly.readings
     today = np.unique(found.samples.series[found.samples.within(assembly.day)])
-    silent = set(idle) - {found.series[number].element_id for number in today}
+    read = {(found.series[number], found.channels[number]) for number in today}
     for series, missing in zip(readings.series, assembly.missing, strict=True):
-        if series.kind == "point" and series.element_id in silent and not missing.any():
-            message = f"{series} has no reading all day, and counts as 0 MW by its when_missing."
-            yield warning("idle", message, series.element_id)
+        is_idle = series.element_id in idle and series == Series("point", series.element_id, "p_mw")
+        if not is_idle or missing.any() or (series, "") in read:
+            continue
+        for channel in assembly.measured.sums.lacking.get(series, [""]):
+            if (series, channel) not in read:
+                what = f"The channel {channel} of {series}" if channel else str(series)
+                message = f"{what} has no reading all day, and counts as 0 MW by its when_missing."
+                yield warning("idle", message, series.element_id)
 
 
 def _spikes(dispatch: Dispatch, grid: Grid, quality: Quality) -> Iterator[Finding]:

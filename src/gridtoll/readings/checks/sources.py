@@ -42,6 +42,7 @@ def sample_findings(day: DaySamples, max_abs_mw: float) -> Iterator[Finding]:
     found, samples = day.found, day.found.samples
     yield from _units(day)
     yield from _like_registers(day)
+    yield from _unlike_stamps(day)
     if found.registers:
         problem = "rolls over to {value:.12g}, and counts on from there"
         yield from day.warnings(found.registers.rolled_over, "roll_over", problem)
@@ -71,6 +72,22 @@ def _units(day: DaySamples) -> Iterator[Finding]:
     for tag, i in zip(*np.unique(good.tag, return_index=True), strict=True):
         if doubt := day.found.uses[tag].doubt:
             yield replace(doubt, message=f"{day.found.file_of(good, i)}: {doubt.message}")
+
+
+def _unlike_stamps(day: DaySamples) -> Iterator[Finding]:
+    """A file of a kind that runs to 24:00 shows that only if it has the day's last row."""
+    uses = day.found.uses
+    if not (to_2400 := {use.tag for use in uses if use.stamps == "to_2400"}):
+        return
+    is_unlike, good = (
+        np.array([use.stamps == "unstated" and use.tag in to_2400 for use in uses]),
+        day.good(),
+    )
+    problem = (
+        "is read as a start, but another file with its tag runs to 24:00, and so has ends. Set "
+        'timestamps to "end" or "start" in its [[sources]] entry'
+    )
+    yield from day.warnings(good.take(is_unlike[good.tag]), "end_stamps", problem)
 
 
 def _like_registers(day: DaySamples) -> Iterator[Finding]:

@@ -86,7 +86,10 @@ class TagTable:
             )
         else:
             can_substitute = "previous_week" not in (self._quality.substitute, rule)
-            other_way = ', or set [quality] substitute = "previous_week"' if can_substitute else ""
+            other_way = ', or set [quality] substitute = "previous_week"'
+            other_way = (
+                other_way if can_substitute else "; the week before has no measured ones either"
+            )
             message = (
                 f"{series} is missing for {when}. Only gaps of up to {self._quality.max_gap_periods} "
                 f"between two readings are interpolated. Deliver the readings{other_way}."

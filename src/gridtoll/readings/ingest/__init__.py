@@ -1,4 +1,4 @@
-"""Takes inbox files into the lake. It needs no master data, so a change there parses nothing again.
+"""Takes inbox files into the lake. Tags are kept as written, so other master data parses nothing again.
 
 `inbox` lists the complete files, `intake` stores each one's bytes and samples, and `parse` hands a
 file to its reader: `tables/` (with `times/` for the time columns), `exchange/` or `snapshots`.

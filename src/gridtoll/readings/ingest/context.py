@@ -6,8 +6,10 @@ from datetime import date
 from zoneinfo import ZoneInfo
 
 from gridtoll.periods import Calendar, PeriodLengths
+from gridtoll.readings.tags import Tags
 from gridtoll.schemas.findings import Finding
 from gridtoll.schemas.settings import Source
+from gridtoll.storage.arrivals import Stamps
 
 _MOST_ALIKE = 5
 
@@ -38,6 +40,7 @@ class Understood:
     findings: dict[date, list[Finding]] = field(default_factory=dict)
     snapshot_time: int | None = None
     samples: int = 0
+    stamps: Stamps = "stated"
 
     def add_part(self, part: Part) -> int:
         """Returns the part's number, which its samples bear."""
@@ -60,8 +63,13 @@ class Context:
     calendar: Calendar
     periods: PeriodLengths
     understood: Understood
+    tags: Callable[[], Tags]
+    """Only to tell a column with a doubtful header: one that the master data names is a tag."""
     order_in_other_parts: Callable[[], str | None]
     """The order of day and month that the file's other sheets or members show, if they agree."""
+
+    def is_tag(self, title: str) -> bool:
+        return self.tags().resolve(title) is not None
 
     @property
     def zone(self) -> ZoneInfo:

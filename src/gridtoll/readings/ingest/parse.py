@@ -30,6 +30,7 @@ from gridtoll.readings.ingest.tables.layout import layout_of
 from gridtoll.readings.ingest.tables.reader import TableReader
 from gridtoll.readings.ingest.times.survey import dates_in, rows_of
 from gridtoll.readings.samples import times_of
+from gridtoll.readings.tags import all_time_tags
 from gridtoll.schemas.settings import Settings
 from gridtoll.workspace.model import Workspace
 
@@ -53,7 +54,8 @@ def parse(
     """Pieces of bounded size, in the order of the file. Raises FileError."""
     settings = workspace.settings
     source, periods = settings.source_for(name), PeriodLengths.of(settings)
-    alone = Context(source, workspace.calendar, periods, Understood(), lambda: None)
+    tags = cache(partial(all_time_tags, workspace))
+    alone = Context(source, workspace.calendar, periods, Understood(), tags, lambda: None)
     shared_order = cache(partial(_order_in_any_part, path, name, alone))
     context = replace(alone, understood=understood, order_in_other_parts=shared_order)
     with undamaged(name):
@@ -62,7 +64,7 @@ def parse(
                 read_snapshot(path, name, context.source, workspace, understood), context.calendar
             )
             return
-        stated = StatedUnits(name, context.source)
+        stated = StatedUnits(name, context)
         for table in _tables(path, name, settings, context):
             stated.add(table)
             yield from _by_day(table, context.calendar)

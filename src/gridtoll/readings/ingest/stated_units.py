@@ -3,25 +3,30 @@
 import pyarrow as pa
 
 from gridtoll.errors import FileError, some
+from gridtoll.readings.ingest.context import Context
 from gridtoll.readings.units import UNITS, within
-from gridtoll.schemas.settings import Source
 
 
 class StatedUnits:
-    def __init__(self, name: str, source: Source) -> None:
-        self._name, self._source = name, source
+    def __init__(self, name: str, context: Context) -> None:
+        self._name, self._source, self._tags = name, context.source, context.tags
         self._found: set[str] = set()
         """Empty for values that are left to the setting."""
 
     def add(self, table: pa.Table) -> None:
         if not self._source.is_set("unit") and not self._source.cumulative:
             return
-        kinds = table.group_by(["tag", "unit", "unit_in_header"]).aggregate([]).to_pylist()
-        for kind in kinds:
-            stated = within(kind["tag"]) if kind["unit_in_header"] else None
-            # A word within a tag is judged only if the tag is used, and with its scale.
-            is_word = stated and not stated.in_brackets and self._source.is_set("unit")
-            self._found.add("" if is_word else kind["unit"])
+        for kind in table.group_by(["tag", "unit", "unit_in_header"]).aggregate([]).to_pylist():
+            unit = kind["unit"]
+            is_left = unit and self._source.is_set("unit") and self._is_judged_later(**kind)
+            self._found.add("" if is_left else unit)
+
+    def _is_judged_later(self, tag: str, unit: str, *, unit_in_header: bool) -> bool:
+        """A mere word of a tag, or a unit that a scale may convert, is judged when the tag is used."""
+        if unit_in_header and (word := within(tag)) and not word.in_brackets:
+            return True
+        target = self._tags().resolve(tag, unit) if unit != self._source.unit else None
+        return target is not None and abs(target.scale) != 1
 
     def require_agreement(self) -> None:
         """A file may mix units, but a setting that fits none of its values is a mistake."""

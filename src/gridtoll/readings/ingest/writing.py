@@ -32,6 +32,7 @@ def write_samples(
         days=days,
         snapshot_time=understood.snapshot_time,
         findings=understood.findings,
+        stamps=understood.stamps,
     )
     if understood.snapshot_time is not None:
         return readings

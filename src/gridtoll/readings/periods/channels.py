@@ -38,8 +38,9 @@ def added_up(
     rows: dict[Series, dict[str, int]] = defaultdict(dict)
     for row, (one, channel) in enumerate(zip(series, channels, strict=True)):
         rows[one][channel] = row
-    files = replace(samples, value=np.where(np.isnan(samples.value), np.nan, samples.file))
-    file = resample.means(files, len(series), axis).values
+    # The file that speaks of each period, if only to say that the reading is bad; 0 for none.
+    files = replace(samples, value=samples.file.astype(float))
+    file = np.nan_to_num(resample.means(files, len(series), axis).values)
     first = [next(iter(by_channel.values())) for by_channel in rows.values()]
     sums = Sums(list(rows), Means(means.values[first], means.estimated[first]), {}, [])
     for place, (one, by_channel) in enumerate(rows.items()):
@@ -49,20 +50,14 @@ def added_up(
         total = np.round(means.values[parts].sum(axis=0), 9) + 0.0
         estimated = means.estimated[parts].any(axis=0)
         if whole is not None:
-            latest, own = np.nan_to_num(file[parts]).max(axis=0), means.values[whole]
-            is_rival = ~np.isnan(own) & np.where(
-                np.isnan(total), latest > file[whole], ~np.isclose(own, total, rtol=1e-3, atol=1e-6)
-            )
+            latest, own = file[parts].max(axis=0), means.values[whole]
             is_tie = latest == file[whole]
-            sums.rivalries.extend(
-                Rivalry(one, is_rival & tie, flag)
-                for tie, flag in ((is_tie, True), (~is_tie, False))
-            )
-            is_whole = ~np.isnan(own) & (np.isnan(total) | (file[whole] >= latest))
-            total, estimated = (
-                np.where(is_whole, own, total),
-                np.where(is_whole, means.estimated[whole], estimated),
-            )
+            differ = np.abs(own - total) > 1e-3 * np.abs(total) + 1e-6
+            sums.rivalries.append(Rivalry(one, differ & is_tie, in_one_file=True))
+            sums.rivalries.append(Rivalry(one, differ & ~is_tie, in_one_file=False))
+            is_whole = (file[whole] > latest) | (is_tie & ~np.isnan(own))
+            total = np.where(is_whole, own, total)
+            estimated = np.where(is_whole, means.estimated[whole], estimated)
         sums.means.values[place], sums.means.estimated[place] = total, estimated
         sums.lacking[one] = {
             channel: np.isnan(means.values[row]) for channel, row in by_channel.items()

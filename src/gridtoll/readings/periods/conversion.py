@@ -1,7 +1,7 @@
 """From a file's values to MW and Mvar, by the unit that it states and the tag's scale."""
 
 from dataclasses import dataclass, replace
-from math import isclose, log
+from math import isclose
 from typing import NamedTuple
 
 import numpy as np
@@ -13,8 +13,12 @@ from gridtoll.readings.tags import Target
 from gridtoll.readings.units import UNITS, Unit, within
 from gridtoll.schemas.findings import Finding, error
 from gridtoll.schemas.master import POWERS
+from gridtoll.storage.arrivals import Stamps
 
 _IN_ITS_ENTRY = "in the file's [[sources]] entry"
+# What else a scale may hold beside a unit's conversion: a share, or a transformer's ratio.
+_LEAST_FACTOR, _GREATEST_FACTOR = 0.05, 400
+_PER_HOUR = (2, 4, 6, 12)
 
 
 @dataclass(frozen=True)
@@ -26,6 +30,7 @@ class ReadAs:
     cumulative: bool = False
     exact_intervals: bool = False
     """Its intervals are the file's own. Those of `interval_minutes` may be cut short by the next."""
+    stamps: Stamps = "stated"
 
 
 class TagUse(NamedTuple):
@@ -37,6 +42,7 @@ class TagUse(NamedTuple):
     """None for what is no power."""
     is_register: bool
     must_not_overlap: bool
+    stamps: Stamps
     doubt: Finding | None
     """Its message lacks the file's name."""
 
@@ -46,18 +52,42 @@ def use_of(
 ) -> TagUse:
     """`stated` is the unit that the file gives, and `span` the interval of the tag's samples."""
     if target.series.quantity not in POWERS:
-        return TagUse(tag, target, None, is_register=False, must_not_overlap=False, doubt=None)
+        return TagUse(
+            tag,
+            target,
+            None,
+            is_register=False,
+            must_not_overlap=False,
+            stamps=read_as.stamps,
+            doubt=None,
+        )
     unit, doubt = UNITS.get(stated, UNITS[read_as.unit]), None
     if stated and stated not in UNITS and abs(target.scale) == 1:
         problem = f"is in {stated}, which is no unit of power or energy"
         doubt = _doubt(tag, target, problem, "Correct it or tags.csv, or give it a scale to MW")
-    elif in_header and stated in UNITS and not _is_alike(unit, UNITS[read_as.unit]):
-        unit, doubt = _unit_in_header(tag, target, unit, read_as, span)
+    elif (
+        stated in UNITS
+        and not _is_alike(unit, UNITS[read_as.unit])
+        and (in_header or read_as.unit_is_set)
+    ):
+        span = HOUR if read_as.cumulative else span
+        if abs(target.scale) != 1:
+            unit, doubt = _with_scale(tag, target, unit, read_as, span)
+        elif in_header:
+            unit, doubt = _in_a_name(tag, target, unit, read_as)
     is_register = read_as.cumulative and unit.is_energy
     if unit.is_energy and span <= 0 and not is_register:
         problem = f"is in {unit.name}, but its timestamps do not show how long each interval is"
         doubt = _doubt(tag, target, problem, f"Set interval_minutes or cumulative {_IN_ITS_ENTRY}")
-    return TagUse(tag, target, unit, is_register, unit.is_energy or read_as.exact_intervals, doubt)
+    return TagUse(
+        tag,
+        target,
+        unit,
+        is_register,
+        unit.is_energy or read_as.exact_intervals,
+        read_as.stamps,
+        doubt,
+    )
 
 
 def _doubt(tag: str, target: Target, problem: str, remedy: str) -> Finding:
@@ -73,40 +103,44 @@ def _per_mw(unit: Unit, span: int) -> float:
     return unit.per_mega * (span / HOUR if unit.is_energy and span > 0 else 1)
 
 
-def _unit_in_header(
+def _with_scale(
     tag: str, target: Target, unit: Unit, read_as: ReadAs, span: int
 ) -> tuple[Unit, Finding | None]:
-    """A unit in a name may have been allowed for already, by a scale; or may be no unit at all."""
-    usual, scale = UNITS[read_as.unit], abs(target.scale)
-    span = HOUR if read_as.cumulative else span
-    factor = _per_mw(usual, span) / _per_mw(unit, span)
-    if scale != 1 and isclose(scale, factor, rel_tol=1e-3):
-        return usual._replace(
-            is_energy=usual.is_energy or (read_as.cumulative and unit.is_energy)
-        ), None
-    if (word := within(tag)) and not word.in_brackets:
-        could_be_name = word.after_number or (not target.alias and target.series.element_id == tag)
-        if could_be_name and read_as.unit_is_set:
-            return usual, None
-        if could_be_name:
-            problem = f"has {unit.name} in its name, which may or may not be its unit"
-            return unit, _doubt(tag, target, problem, f"Set unit {_IN_ITS_ENTRY}")
-        if read_as.unit_is_set and not unit.is_reactive:
-            problem = f'says {unit.name}, but there is unit = "{usual.name}" {_IN_ITS_ENTRY}'
-            return unit, _doubt(
-                tag, target, problem, "Correct that, or remove it to go by the tags"
-            )
-    if scale == 1 or isclose(factor, 1):
-        return unit, None
+    """The scale may convert the stated unit already, on its own or together with another factor."""
+    usual = UNITS[read_as.unit]
+    if read_as.cumulative and unit.is_energy:
+        usual = usual._replace(is_energy=True)
+    beyond = abs(target.scale) * _per_mw(unit, span) / _per_mw(usual, span)
+    may_convert = _LEAST_FACTOR <= beyond <= _GREATEST_FACTOR
+    # An hour's MWh are MW, so there it is all the same, unless the scale is for shorter intervals.
+    is_all_the_same = isclose(beyond, abs(target.scale)) and abs(target.scale) not in _PER_HOUR
+    if isclose(beyond, 1, rel_tol=1e-3) or is_all_the_same or (may_convert and read_as.unit_is_set):
+        return usual, None
     doubt = _doubt(
         tag,
         target,
         f"is in {unit.name}, and has the scale {target.scale:g} in tags.csv",
-        "If that allows for the unit already, take that out of it. Otherwise set "
-        f'unit = "{unit.name}" {_IN_ITS_ENTRY}',
+        f'Set unit = "{unit.name}" {_IN_ITS_ENTRY} if both apply, or unit = "MW" if the scale '
+        "converts it already",
     )
-    is_nearer_to_factor = abs(log(scale / factor)) < abs(log(scale))
-    return unit, doubt if is_nearer_to_factor else replace(doubt, severity="warning")
+    return unit, doubt if may_convert or read_as.unit_is_set else replace(doubt, severity="warning")
+
+
+def _in_a_name(
+    tag: str, target: Target, unit: Unit, read_as: ReadAs
+) -> tuple[Unit, Finding | None]:
+    """A word of a tag is less sure than a unit in brackets."""
+    if not (word := within(tag)) or word.in_brackets:
+        return unit, None
+    if word.is_doubtful or (not target.alias and target.series.element_id == tag):
+        if read_as.unit_is_set:
+            return UNITS[read_as.unit], None
+        problem = f"has {unit.name} in its name, which may or may not be its unit"
+        return unit, _doubt(tag, target, problem, f"Set unit {_IN_ITS_ENTRY}")
+    if read_as.unit_is_set and not unit.is_reactive:
+        problem = f'says {unit.name}, but there is unit = "{read_as.unit}" {_IN_ITS_ENTRY}'
+        return unit, _doubt(tag, target, problem, "Correct that, or remove it to go by the tags")
+    return unit, None
 
 
 def in_mw(value: Floats, span: Ints, use: Ints, uses: list[TagUse]) -> Floats:

@@ -14,7 +14,7 @@ from gridtoll.kernels import Flags, Ints
 from gridtoll.periods import HOUR, SECOND
 from gridtoll.readings.periods.columns import Columns, Pairs, joined, rank_of
 from gridtoll.readings.periods.conversion import ReadAs, TagUse, in_mw, use_of
-from gridtoll.readings.periods.precedence import contest, reach_back
+from gridtoll.readings.periods.precedence import contest, reach_back, resumed
 from gridtoll.readings.periods.registers import Differences, differences
 from gridtoll.readings.samples import READINGS_FILE, Status, shown
 from gridtoll.readings.tags import Series, Tags
@@ -216,6 +216,9 @@ def gather(
     samples = reach_back(samples, window.step, window.core[0])
     winners, overridden, mixed = contest(
         samples, np.array([use.must_not_overlap for use in uses], bool)
+    )
+    winners = resumed(
+        winners, np.array([use.unit is not None for use in uses], bool), window.step, window.core[0]
     )
     if registers:
         overridden = Pairs(

@@ -12,6 +12,10 @@ from gridtoll.readings.periods.resample import ENOUGH, Axis, Means
 
 # A sample that is late by less than this share of the usual spacing still follows without a stop.
 _JITTER = 0.5
+# So many like gaps show a series' own spacing.
+_STEADY = 3
+# A series is irregular if, of enough gaps, fewer than this share are alike.
+_ENOUGH_GAPS, _REGULAR = 12, 0.6
 
 
 def with_zeros(
@@ -36,24 +40,28 @@ def with_zeros(
 
 def _spans(own: Columns, every: Columns, step: int) -> Ints:
     """A sample without an interval lasts until the next, unless that is late: then as long as usual."""
-    spans, of_file = own.span.copy(), dict[int, int]()
-    for members in np.split(np.arange(len(own)), np.flatnonzero(np.diff(own.series)) + 1):
-        if not (own.span[members] == 0).any():
-            continue
-        gaps = np.diff(own.time[members])
-        for rank in np.unique(own.rank[members]).tolist():
-            chosen = (own.rank[members] == rank) & (own.span[members] == 0)
-            close = gaps[chosen[:-1] & (own.rank[members[1:]] == rank) & (gaps <= step)]
-            if not len(close) and rank not in of_file:
-                of_file[rank] = _usual_gap(every.take(every.rank == rank), step)
-            usual = int(np.median(close)) if len(close) else of_file[rank]
-            follows = np.append(gaps <= (1 + _JITTER) * usual, False)
-            spans[members[chosen]] = np.where(follows, np.append(gaps, 0), usual)[chosen]
-    return spans
+    spans = [np.empty(0, np.int64)]
+    for series in own.each_series():
+        gaps = np.diff(series.time)
+        usual = 0 if series.span.all() else _usual_gap(series, every, step)
+        follows = np.append(gaps <= (1 + _JITTER) * usual, False)
+        spans.append(
+            np.where(series.span > 0, series.span, np.where(follows, np.append(gaps, 0), usual))
+        )
+    return np.concatenate(spans)
 
 
-def _usual_gap(samples: Columns, step: int) -> int:
-    """Of one file's stamps, for a series that has too few to show its own."""
-    gaps = np.diff(np.unique(samples.time))
+def _usual_gap(series: Columns, every: Columns, step: int) -> int:
+    """The series' own, if it runs long enough to show one. Otherwise the finest of its files."""
+    gaps = np.diff(series.time)
     gaps = gaps[gaps <= HOUR]
-    return int(np.median(gaps)) if len(gaps) else step
+    own = int(np.median(gaps)) if len(gaps) else HOUR
+    alike = (np.abs(gaps - own) <= _JITTER * own).sum()
+    if len(gaps) >= _ENOUGH_GAPS and alike < _REGULAR * len(gaps):
+        return step  # Irregular samples show no stop that is shorter than a period.
+    if alike >= _STEADY and own <= step:
+        return own
+    of_files = np.diff(np.unique(every.time[np.isin(every.rank, series.rank)]))
+    if not len(of_files := of_files[of_files <= HOUR]):
+        return step
+    return min(own, int(np.median(of_files)))

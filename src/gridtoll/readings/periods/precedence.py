@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridtoll.kernels import Flags, Floats, Ints, kernel
-from gridtoll.readings.periods.columns import Columns, Pairs
+from gridtoll.readings.periods.columns import Columns, Pairs, joined
 
 
 class Outcome(NamedTuple):
@@ -58,10 +58,37 @@ def _contest(
             gives_way_to[first:i] = i
             if is_within and rank[last] == rank[i] and exact[last] and not np.isnan(value[i]):
                 gives_way_to[last] = i
-            mixed[i] = follows and rank[last] > rank[i] and not np.isnan(value[last])
+            is_held = follows and not span[last] and not np.isnan(value[last])
+            mixed[i] = is_held and rank[last] > rank[i] > 0
             wins[i], last = True, i
         first = i + 1
     return wins, gives_way_to, mixed
+
+
+def resumed(winners: Columns, is_averaged: Flags, step: int, midnight: int) -> Columns:
+    """Where a later file corrects part of an interval, the rest of it stands. `is_averaged` is by tag."""
+    end = winners.time + winners.span
+    is_cut = (
+        (np.diff(winners.series) == 0) & (winners.time[1:] < end[:-1]) & (np.diff(winners.rank) > 0)
+    )
+    is_cut &= is_averaged[winners.tag[:-1]] & ~np.isnan(winners.value[:-1])
+    of, times = [], []
+    for i in np.flatnonzero(is_cut).tolist():
+        later = i + 1
+        while later < len(winners) and winners.series[later] == winners.series[i]:
+            if winners.time[later] >= end[i] or winners.rank[later] <= winners.rank[i]:
+                break
+            period_end = midnight + ((winners.time[later] - midnight) // step + 1) * step
+            again, later = end[later] if winners.span[later] else period_end, later + 1
+            has_next = later < len(winners) and winners.series[later] == winners.series[i]
+            if again < min(end[i], winners.time[later] if has_next else end[i]):
+                of.append(i)
+                times.append(again)
+    if not of:
+        return winners
+    rest = replace(winners.take(np.array(of)), time=np.array(times), span=end[of] - times)
+    both = joined([winners, rest])
+    return both.take(np.lexsort((both.time, both.series)))
 
 
 def reach_back(samples: Columns, step: int, midnight: int) -> Columns:

@@ -17,6 +17,7 @@ from gridtoll.readings.units import Unit
 _TOPS = np.sort(np.r_[10.0 ** np.arange(3, 16), 2.0 ** np.array([16, 24, 31, 32])])
 # After a roll-over the meter may run this much faster than at any other time.
 _LIVELIEST = 2
+_UNKNOWN_BEFORE = 3 * DAY_MICROSECONDS
 
 
 class Differences(NamedTuple):
@@ -103,8 +104,8 @@ def _steps(readings: Columns, use: TagUse, usual: int, reach: int) -> _Steps:
     is_unknown = is_fall | ((span > reach) & (energy != 0))
     guessed = readings.status == Status.ESTIMATED
     is_estimate = ((span > 1.5 * usual) & (energy != 0)) | guessed[:-1] | guessed[1:]
-    # What follows the last reading is not yet known, which is not the same as absent. What is not
-    # known has the lowest rank, so that any other file's value replaces it.
+    # What lies before the first reading and after the last is not known, which is not the same as
+    # absent. What is not known has the lowest rank, so that any other file's value replaces it.
     samples = replace(
         readings,
         value=np.append(np.where(is_unknown, np.nan, power), np.nan),
@@ -114,8 +115,15 @@ def _steps(readings: Columns, use: TagUse, usual: int, reach: int) -> _Steps:
             np.where(is_unknown, 0, np.maximum(readings.rank[:-1], readings.rank[1:])), 0
         ),
     )
+    before = replace(
+        samples.take(np.array([-1])),
+        time=readings.time[:1] - _UNKNOWN_BEFORE,
+        span=np.array([_UNKNOWN_BEFORE]),
+    )
     return _Steps(
-        samples, readings.take(np.r_[False, is_roll_over]), readings.take(np.r_[False, is_fall])
+        joined([before, samples]),
+        readings.take(np.r_[False, is_roll_over]),
+        readings.take(np.r_[False, is_fall]),
     )
 
 

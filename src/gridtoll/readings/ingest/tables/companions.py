@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from gridtoll.readings.ingest.tables import words
 from gridtoll.readings.ingest.tables.profile import Profile
+from gridtoll.workspace.tables import FLAGS
 
-_STATE_WORDS = ("on", "off", "open", "closed")
 # Saves taking apart each header of a table with thousands of tags.
 _WORTH_A_LOOK = re.compile(
     r"qual|stat|flag|valid|unit|uom|einheit|calidad|kwaliteit|kvalitet", re.IGNORECASE
@@ -22,20 +22,22 @@ class Companion(NamedTuple):
 
 
 def named_companions(
-    profile: Profile, values: list[int], quality: list[int]
+    profile: Profile, values: list[int], quality: list[int], *, has_codes: bool
 ) -> Iterator[Companion]:
-    """A column such as "G quality" or "Unit G" belongs to the column "G", or "G [MW]"."""
+    """A column such as "G quality" or "Unit G" belongs to the column "G", or "G [MW]". A "status"
+    of 1 and 0 is a switch's, unless the settings speak of quality codes."""
     header = profile.header
     if not (candidates := [i for i in [*values, *quality] if _WORTH_A_LOOK.search(header[i])]):
         return
     by_name = {words.squashed(words.name_in(header[column])): column for column in values}
     for column in candidates:
-        is_switch = any(text.casefold() in _STATE_WORDS for text in profile.values(column))
+        is_binary = profile.mostly(column, lambda text: text.casefold() in FLAGS)
         for name, word in _halves(header[column]):
             owner = by_name.get(words.squashed(name), column)
+            is_switch = is_binary and words.squashed(word) == "status" and not has_codes
             is_unit = words.is_unit(word) and profile.is_text[column]
             is_quality = words.is_quality(word) and (column in quality or not is_switch)
-            if owner != column and (is_unit or is_quality):
+            if owner != column and (is_unit or is_quality or (is_binary and words.yes_means(word))):
                 yield Companion(column, owner, is_unit)
                 break
 

@@ -6,6 +6,7 @@ from gridtoll.readings.ingest.context import ColumnUse, Part
 from gridtoll.readings.ingest.tables.layout import Layout
 from gridtoll.readings.ingest.tables.value_columns import ValueColumn
 from gridtoll.readings.ingest.times.timing import Timing
+from gridtoll.readings.samples import ALSO_NAMED
 from gridtoll.schemas.settings import Source
 
 
@@ -41,7 +42,7 @@ def described(layout: Layout, timings: list[Timing], source: Source) -> Part:
 def _of_values(column: ValueColumn, layout: Layout, source: Source) -> str:
     what = "register readings" if source.cumulative else "values"
     if column.name not in ("", layout.sheet.header[column.index]):
-        what += f" of the tag {column.name}"
+        what += f" of the tag {column.name.replace(ALSO_NAMED, ' or ')}"
     if column.unit_column is not None:
         return f"{what}, in the row's unit"
     return f"{what}, in {column.unit or layout.around.unit or source.unit}"

@@ -20,14 +20,14 @@ def header_score(row: list[str], below: list[list[str]], source: Source) -> floa
     over_dates = bool(below) and _has_date(below[0])
     if _names_date(row, source):
         # A meter's particulars may stand as a small table of one row, above the real header.
-        is_particulars = (
-            over_dates
-            and len(below) > 1
-            and _names_date(below[1], source)
-            and not _has_date(below[1])
-        )
+        is_particulars = over_dates and len(below) > 1 and _is_other_header(below[1], row, source)
         return 1 if is_particulars else len(filled) + 0.5 + over_dates
     return len(filled) if over_dates and not _has_date(row) else 0
+
+
+def _is_other_header(later: list[str], row: list[str], source: Source) -> bool:
+    """Of another kind of table. Two with the same first column are two tables of readings."""
+    return later[0] != row[0] and _names_date(later, source) and not _has_date(later)
 
 
 def _has_date(row: list[str]) -> bool:
@@ -47,7 +47,11 @@ def _is_date_title(cell: str) -> bool:
     if len(cell) > 60 or cell[0].isdigit():
         return False
     found = time_words(cell.partition("(")[0])
-    return found.is_whole and found.has(Word.DATE, Word.TIME, Word.YEAR, Word.START)
+    return (
+        found.is_whole
+        and found.has(Word.DATE, Word.TIME, Word.YEAR, Word.START)
+        and not found.has(Word.ZONE)
+    )
 
 
 def listed(setting: str | list[str] | None) -> list[str]:

@@ -11,7 +11,7 @@ from gridtoll.readings.ingest.tables import words
 from gridtoll.readings.ingest.tables.day_rows import DayRows, day_rows
 from gridtoll.readings.ingest.tables.profile import Profile
 from gridtoll.readings.ingest.tables.roles import RoleFinder, Roles
-from gridtoll.readings.ingest.tables.selection import filled_down, only_rows
+from gridtoll.readings.ingest.tables.selection import filled_down, only_rows, with_half_days_joined
 from gridtoll.readings.ingest.tables.surroundings import Surroundings, surroundings
 from gridtoll.readings.ingest.tables.time_roles import has_time_of_day
 from gridtoll.readings.ingest.tables.value_columns import ValueColumn, ValueColumns
@@ -49,6 +49,7 @@ def layout_of(sheet: Sheet, context: Context) -> Layout:
     source, around = context.source, surroundings(sheet, context)
     if source.rows:
         sheet = only_rows(sheet, source.rows)
+    sheet = with_half_days_joined(sheet)
     days = day_rows(sheet, source)
     if days and (layout := _by_day(sheet, days, around, context)):
         return layout
@@ -69,7 +70,11 @@ def layout_of(sheet: Sheet, context: Context) -> Layout:
 
 
 def _by_day(sheet: Sheet, days: DayRows, around: Surroundings, context: Context) -> Layout | None:
-    """None if the rows have times of day. Headers such as L1 to L24 are then tags."""
+    """None if headers such as L1 to L24 are tags: the master data has them, or rows have times."""
+    if not context.source.period_columns and all(
+        context.is_tag(sheet.header[i]) for i in days.columns[:3]
+    ):
+        return None
     outline, period = days.outline(sheet), replace(days.period, zone=around.zone)
     profile, source = Profile(outline, around.unit_rows), context.source
     roles = RoleFinder(outline, profile, around, context).find(period)
@@ -84,14 +89,13 @@ def _by_day(sheet: Sheet, days: DayRows, around: Surroundings, context: Context)
 
 
 def _merged_dates(roles: Roles, profile: Profile) -> int | None:
-    """The column of dates, if a date stands only on the first row of its day."""
+    """The column of dates or stamps, if each stands only on the first of the rows that share it."""
     stamps = [column.index for column in roles.time if column.kind is Kind.STAMP]
-    if len(stamps) != 1 or not any(
-        c.kind in (Kind.CLOCK, Kind.HOUR, Kind.PERIOD) for c in roles.time
-    ):
+    within_day = any(column.kind in (Kind.CLOCK, Kind.HOUR, Kind.PERIOD) for column in roles.time)
+    if len(stamps) != 1 or not (within_day or roles.tags):
         return None
     cells = profile.cells(stamps[0])
-    return stamps[0] if cells and cells[0] and 2 * cells.count("") > len(cells) else None
+    return stamps[0] if len(cells) > 3 and cells[0] and 2 * cells.count("") >= len(cells) else None
 
 
 def _by_own_time(sheet: Sheet, roles: Roles, values: dict[int, ValueColumn]) -> list[Group]:

@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 from gridtoll.errors import FileError
 from gridtoll.files.sheet import Block, Sheet, unaccented
 from gridtoll.kernels import Flags, Ints
-from gridtoll.readings.ingest.tables.words import squashed
+from gridtoll.readings.ingest.tables.words import yes_means
 from gridtoll.readings.ingest.times.cells import flag
 from gridtoll.readings.samples import Status
 from gridtoll.schemas.settings import Source
@@ -25,12 +25,10 @@ _BAD = re.compile(
     r"(bad|uncertain|invalid|questionable|suspect|missing|error|fail|false|stale).*|b|schlecht"
     r"|ungultig|gestort"
 )
-# A column of yes and no, whose header is the code: what yes and no stand for.
+# In a column of yes and no: what each stands for, by what the header says that yes means.
 _FLAGS = {
     "good": (Status.GOOD, Status.BAD),
-    "valid": (Status.GOOD, Status.BAD),
-    "questionable": (Status.BAD, Status.GOOD),
-    "substituted": (Status.ESTIMATED, Status.GOOD),
+    "bad": (Status.BAD, Status.GOOD),
     "estimated": (Status.ESTIMATED, Status.GOOD),
 }
 
@@ -65,7 +63,7 @@ class QualityCodes:
         if self._source.good_quality:
             good = {unaccented(item) for item in self._source.good_quality}
             return Status.GOOD if word.removesuffix(".0") in good else Status.BAD
-        meanings = _FLAGS.get(squashed(title).removeprefix("is"))
+        meanings = _FLAGS.get(yes_means(title) or yes_means(re.split(r"[\W_]", title)[-1]) or "")
         if meanings and (is_set := flag(word)) is not None:
             return meanings[not is_set]
         for pattern, status in (

@@ -32,6 +32,8 @@ class TableReader:
         )
         timings = [placer.timing for placer in self._placers]
         _require_edge(layout, timings)
+        if context.understood.stamps != "to_2400":
+            context.understood.stamps = timings[0].stamps
         if unused := [layout.sheet.header[column] for column in layout.roles.unused]:
             context.understood.note(f"{sheet.name}: column {some(unused, 20)} is not used.")
         self._part = context.understood.add_part(described(layout, timings, context.source))
@@ -67,7 +69,9 @@ class TableReader:
 
 
 def _require_edge(layout: Layout, timings: list[Timing]) -> None:
-    if (title := layout.around.says_ends) and not all(timing.states_edge for timing in timings):
+    if (title := layout.around.says_ends) and any(
+        timing.stamps == "unstated" for timing in timings
+    ):
         raise FileError(
             f"{layout.sheet.name}, above the header: {title[:80]!r} seems to say that the stamps are "
             'the ends of intervals. Set timestamps to "end" or "start" in its [[sources]] entry.'

@@ -15,7 +15,7 @@ from gridtoll.readings.ingest.tables.profile import Profile
 from gridtoll.readings.ingest.tables.selection import columns_named
 from gridtoll.readings.ingest.tables.surroundings import Surroundings
 from gridtoll.readings.ingest.tables.time_roles import TimeRoles
-from gridtoll.readings.ingest.times.cells import looks_like_stamp
+from gridtoll.readings.ingest.times.cells import is_flag, looks_like_stamp
 from gridtoll.readings.ingest.times.columns import Kind, TimeColumn
 
 _TIME_SETTINGS = {
@@ -48,7 +48,7 @@ class RoleFinder:
         self, sheet: Sheet, profile: Profile, around: Surroundings, context: Context
     ) -> None:
         self._sheet, self._header, self._profile = sheet, sheet.header, profile
-        self._source = context.source
+        self._source, self._is_tag = context.source, context.is_tag
         self._time_roles = TimeRoles(sheet.name, profile, around, context)
         self._free = dict.fromkeys(range(len(sheet.header)))
 
@@ -113,16 +113,21 @@ class RoleFinder:
         return has_month or self._profile.mostly(column, looks_like_stamp)
 
     def _is_quality(self, column: int) -> bool:
-        """Q is as often reactive power, or a point."""
-        title = self._header[column]
-        return words.is_quality(title) and (
-            words.squashed(title) != "q" or self._profile.is_text[column]
-        )
+        """Q is as often reactive power, and "Estimated" may have MW."""
+        title, profile = self._header[column], self._profile
+        if words.yes_means(title):
+            is_quality = profile.mostly(column, is_flag)
+        else:
+            is_quality = words.is_quality(title) and (
+                words.squashed(title) != "q" or profile.is_text[column]
+            )
+        return is_quality and not self._is_tag(title)
 
     def _is_units(self, column: int) -> bool:
-        values = self._profile.values(column) if self._profile.is_text[column] else []
+        title, profile = self._header[column], self._profile
+        values = profile.values(column) if profile.is_text[column] else []
         all_units = bool(values) and all(units.named(text) in units.UNITS for text in values)
-        return all_units or words.is_unit(self._header[column])
+        return all_units or (words.is_unit(title) and not self._is_tag(title))
 
     def _tags(self, roles: Roles) -> list[int]:
         if headed := self._titled(words.is_tag):
@@ -170,7 +175,11 @@ class RoleFinder:
         return bool(self._source.value_column) or titles == ["value"]
 
     def _add_companions(self, roles: Roles) -> None:
-        for column, owner, is_unit in named_companions(self._profile, roles.values, roles.quality):
+        has_codes = bool(self._source.quality or self._source.good_quality)
+        found = named_companions(self._profile, roles.values, roles.quality, has_codes=has_codes)
+        companions = [one for one in found if not self._is_tag(self._header[one.column])]
+        taken = {one.column for one in companions}
+        for column, owner, is_unit in (one for one in companions if one.owner not in taken):
             if is_unit:
                 roles.units.append(column)
             elif self._source.quality_column is None:

@@ -16,7 +16,8 @@ from gridtoll.kernels import Ints
 from gridtoll.readings import units
 from gridtoll.readings.ingest.context import Context
 from gridtoll.readings.ingest.tables.layout import Group, Layout, Shape
-from gridtoll.readings.ingest.tables.words import Word, time_words
+from gridtoll.readings.ingest.tables.titles import require_no_factor
+from gridtoll.readings.ingest.tables.words import Word, is_factor, time_words
 from gridtoll.readings.ingest.times.columns import (
     Kind,
     NoTimeError,
@@ -86,10 +87,8 @@ class RowPlacer:
         for i, (time_cells, problem) in enumerate(problems):
             if not filled[i].any() and not (isinstance(problem, NoTimeError) and problem.text):
                 continue
-            row, where = (
-                block.keep(np.arange(len(block.rows)) == i),
-                f"{self._sheet.name}, row {block.rows[i]}",
-            )
+            row = block.keep(np.arange(len(block.rows)) == i)
+            where = f"{self._sheet.name}, row {block.rows[i]}"
             if isinstance(problem, SkippedTimeError):
                 self._note_skipped_time(row, where, problem)
             elif isinstance(problem, NoTimeError):
@@ -124,8 +123,12 @@ class RowPlacer:
         ):
             return
         self._require_same_units(row, where)
+        cells = row.cells.as_text().to_pylist()
+        if is_factor(cells[0].rstrip(": ")):
+            require_no_factor(self._sheet.name, [cells], self._context, int(row.rows[0]))
+            return
         # Before an empty date, the word may stand where the tag does.
-        labels = time_cells if problem.text else [*time_cells, row.cells.as_text()[0].as_py()]
+        labels = time_cells if problem.text else [*time_cells, cells[0]]
         is_summary = any(_SUMMARY.match(unaccented(text)) for text in labels)
         if self._is_reading(row, problem) and not is_summary:
             column, remedy = problem.column, "Correct it."
@@ -169,7 +172,7 @@ class RowPlacer:
         }
         for text in row.cells.as_text().to_pylist():
             stated = units.within(text) if len(text) < 40 else None
-            unit = units.named(text) or (stated.unit if stated and not stated.after_number else "")
+            unit = units.named(text) or (stated.unit if stated and not stated.is_doubtful else "")
             if (
                 unit in units.UNITS
                 and unit not in known

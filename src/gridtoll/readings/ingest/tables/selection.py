@@ -1,14 +1,18 @@
-"""Two views of a table: only the rows that `rows` asks for, and merged date cells filled in."""
+"""Views of a table: only the rows that `rows` asks for, merged cells filled in, AM and PM joined on."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from gridtoll.errors import FileError, some, suggestion
 from gridtoll.files.sheet import Block, Cells, Sheet, normal
 from gridtoll.kernels import Flags
+
+_HALF_DAY = re.compile(r"(?i)a\.?m\.?[ /_-]?p\.?m\.?|meridie[nm]")
 
 
 def columns_named(sheet: Sheet, title: str, setting: str) -> list[int]:
@@ -62,6 +66,25 @@ def filled_down(sheet: Sheet, column: int) -> Sheet:
             yield _with_column(block, column, texts)
 
     return replace(sheet, read=read)
+
+
+def with_half_days_joined(sheet: Sheet) -> Sheet:
+    """A column of AM and PM becomes part of the time to its left."""
+    halves = (i for i, title in enumerate(sheet.header[:20]) if i and _HALF_DAY.fullmatch(title))
+    if (column := next(halves, None)) is None:
+        return sheet
+
+    def read() -> Iterator[Block]:
+        for block in sheet.blocks():
+            time, half = (block.columns([i]).as_text() for i in (column - 1, column))
+            joined = pc.utf8_trim_whitespace(pc.binary_join_element_wise(time, half, " "))
+            yield _with_column(
+                _with_column(block, column - 1, joined), column, pa.array([""] * len(half))
+            )
+
+    return replace(
+        sheet, header=[*sheet.header[:column], "", *sheet.header[column + 1 :]], read=read
+    )
 
 
 def _with_column(block: Block, column: int, texts: pa.Array) -> Block:

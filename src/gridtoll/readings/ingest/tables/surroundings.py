@@ -5,25 +5,28 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
 
-from gridtoll.errors import FileError, some
+from gridtoll.errors import FileError
 from gridtoll.files import zones
 from gridtoll.files.sheet import Sheet, unaccented
 from gridtoll.readings import units
 from gridtoll.readings.ingest.context import Context
+from gridtoll.readings.ingest.tables.titles import (
+    note_forecast,
+    require_no_factor,
+    unit_in_titles,
+    zone_in_titles,
+)
+from gridtoll.readings.ingest.tables.words import is_forecast
 from gridtoll.readings.ingest.times.cells import looks_like_stamp
 
 _ROWS_BELOW = 4
-_UNIT_LABEL = re.compile(r"\b(units?|uom|einheit|unite|unidad|unita|eenheid|in|en)\b|単位")
-_UNIT_IN_PROSE = re.compile(r"(?<![^\W_])(?<!/)(?<!\d )[kMG](?:Wh?|[Vv][Aa][Rr]h?)(?![^\W_]|/)")
-_ZONE_LABEL = re.compile(
-    r"time ?zone|zeitzone|fuseau|\btz\b|\btimes\b|timestamps|zeitangaben|\bhours\b"
-)
-_TIME_WITH_ZONE = re.compile(r"(?<![+\d-])\d\d?:\d\d(?::\d\d)?\s*(?:[AP]M\s*)?\(?[A-Z]{1,4}\b")
 # Not "period ending 31 March", which is the report's own span.
 _SAYS_ENDS = re.compile(
-    r"(?:(?:hour|interval|period)s?[- ]end(?:ing|ed)|end of (?:the |each )?(?:hour|interval|period))"
-    r"(?!\W*(?:\w+\W+)?\d)"
+    r"(?:(?:hour|interval|period)s?[- ]end(?:ing|ed)|end of (?:the |each )?(?:hour|interval|period)"
+    r"|ende (?:des|der) (?:mess|viertel)?(?:intervall|periode|stunde)|(?:intervall|perioden)ende"
+    r"|fin de (?:l.|la |)(?:intervalle|periode|pas)|fin(?:al)? del (?:intervalo|periodo))(?!\W*(?:\w+\W+)?\d)"
 )
+_DIRECTION = re.compile(r"(?i)import|export|bezug|lieferung|einspeisung|offtake|injection")
 
 
 @dataclass(frozen=True)
@@ -35,32 +38,50 @@ class Surroundings:
     column_zones: dict[int, str]
     names_above: list[str]
     """The row just above the header, each cell standing for the empty ones to its right."""
+    names_below: dict[int, str]
+    """Words of a second header row that set a column apart from the tag above them."""
     says_ends: str
     """A title that speaks of the ends of intervals."""
     unit_rows: frozenset[int]
+    """The numbers of the rows below the header that belong to it."""
 
 
 def surroundings(sheet: Sheet, context: Context) -> Surroundings:
     titles = [[cell.strip() for cell in row] for row in sheet.titles if any(row)]
-    if sum(looks_like_stamp(row[0]) and any(row[1:]) for row in titles) > 1:
+    stamped = sum(looks_like_stamp(row[0]) and any(row[1:]) for row in titles)
+    if stamped > 1 or (stamped and any(row[0] == sheet.header[0] for row in titles)):
         raise FileError(
             f"{sheet.name}, row {len(sheet.titles) + 1}: is a header, but readings stand above it. "
             "Deliver each table as a file of its own."
         )
     below = _rows_below(sheet)
-    unit_rows = {number: row for number, row in below.items() if any(map(units.named, row))}
     last = titles[-1] if titles else []
     units_above = [titles.pop()] if sum(bool(units.named(cell)) for cell in last[1:]) > 1 else []
+    names_below = _by_column(below.values(), lambda cell: "" if units.named(cell) else cell)
+    column_zones = _by_column(below.values(), partial(zones.name_within, local=context.zone))
+    require_no_factor(sheet.name, titles, context)
+    note_forecast(sheet, titles, context)
     lines = [" ".join(filter(None, row)) for row in titles]
+    zone_rows = [
+        f"{row[0]} {column_zones[1]}" for row in below.values() if row[0] and 1 in column_zones
+    ]
     return Surroundings(
-        _unit_in_titles(sheet, titles, context),
-        _zone_in_titles(sheet.name, lines, context),
-        _by_column([*units_above, *unit_rows.values()], units.named),
-        _by_column(below.values(), partial(zones.name_within, local=context.zone)),
+        unit_in_titles(sheet, titles, context),
+        zone_in_titles(sheet.name, [sheet.title, *lines, *zone_rows], context),
+        _by_column([*units_above, *below.values()], units.named),
+        column_zones,
         _filled_to_the_right(titles[-1] if titles else []),
-        next((line for line in lines if _SAYS_ENDS.search(line.casefold())), ""),
-        frozenset(unit_rows),
+        {i: name for i, name in names_below.items() if _sets_apart(name, sheet.header, i)},
+        next((line for line in lines if _SAYS_ENDS.search(unaccented(line))), ""),
+        frozenset(
+            n for n, row in below.items() if not row[0] or any(map(units.named, row)) or zone_rows
+        ),
     )
+
+
+def _sets_apart(name: str, header: list[str], column: int) -> bool:
+    is_repeated = column < len(header) and header.count(header[column]) > 1
+    return is_repeated or is_forecast(name) or _DIRECTION.search(name) is not None
 
 
 def _by_column(rows: Iterable[list[str]], find: Callable[[str], str]) -> dict[int, str]:
@@ -84,49 +105,3 @@ def _rows_below(sheet: Sheet) -> dict[int, list[str]]:
             break
         found[number] = row
     return found
-
-
-def _unit_in_titles(sheet: Sheet, titles: list[list[str]], context: Context) -> str:
-    """A title's unit may be about something else, so the setting overrides it."""
-    plain, mentioned = set[str](), set[str]()
-    for cell in [sheet.title, *(cell for row in titles for cell in row if cell)]:
-        stated = units.within(cell)
-        if len(cell) < 12 and units.named(cell) in units.UNITS:
-            plain.add(units.named(cell))
-        elif stated and stated.unit in units.UNITS and not stated.after_number:
-            named = set(map(units.named, _UNIT_IN_PROSE.findall(cell))) or {stated.unit}
-            is_label = (
-                stated.in_brackets or cell == sheet.title or _UNIT_LABEL.search(unaccented(cell))
-            )
-            (plain if is_label else mentioned).update(named)
-    source, found = context.source, plain or mentioned
-    if len(plain) == 1 and (units.UNITS[min(plain)].is_reactive or not source.is_set("unit")):
-        return min(plain)
-    if others := sorted(found - {source.unit}):
-        if not source.is_set("unit"):
-            raise FileError(
-                f"{sheet.name}, above the header: gives the unit {some(map(repr, others))}, but "
-                "not plainly for all values. Set unit in its [[sources]] entry."
-            )
-        context.understood.note(
-            f"{sheet.name}: has {some(others)} above the header, but is read as {source.unit}, "
-            "as its [[sources]] entry says."
-        )
-    return ""
-
-
-def _zone_in_titles(name: str, lines: list[str], context: Context) -> str:
-    for line in lines:
-        # A zone after a time of day is that of the report's own date.
-        text = _TIME_WITH_ZONE.sub(" ", line)
-        if not (zone := zones.name_within(text, context.zone)):
-            continue
-        if _ZONE_LABEL.search(text.casefold()) or text.strip("()[] ") == zone:
-            return zone
-        is_utc = zone.upper().startswith(("UTC", "GMT"))
-        if is_utc and not context.source.is_set("timezone") and context.zone.key != "UTC":
-            raise FileError(
-                f"{name}, above the header: {line[:60]!r} names {zone}, which may be the zone of "
-                "its times. Set timezone in its [[sources]] entry."
-            )
-    return ""

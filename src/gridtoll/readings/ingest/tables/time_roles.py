@@ -34,6 +34,7 @@ _HIGHEST = {
     Kind.MINUTE: 60,
     Kind.PERIOD: 1500,
 }
+_USUAL_LENGTHS = {60: {"5", "10", "15", "30", "60"}, 1: {"300", "600", "900", "1800", "3600"}}
 _DATE_PARTS = (Kind.YEAR, Kind.MONTH, Kind.DAY)
 _QUALIFIERS = (Kind.ZONE, Kind.REPEAT, Kind.LENGTH)
 
@@ -50,6 +51,7 @@ class TimeRoles:
         found = [self._column(i, kind) for i in free if (kind := self._kind(i))]
         found = [column for column in found if column.kind not in others.values()]
         found = [column for column in found if not self._is_likely_a_tag(column, [*chosen, *found])]
+        found = [self._as_length(column, [*chosen, *found]) or column for column in found]
         if stamps:
             found = [column for column in found if self._completes(column, chosen)]
         elif _has_date_parts(found) or any(
@@ -68,7 +70,7 @@ class TimeRoles:
         title = self._profile.header[index]
         found, local = time_words(title), self._context.zone
         zone = zones.name_within(title, local) or self._around.column_zones.get(index, "")
-        unknown = re.search(r"[(\[]([A-Z]{1,3}[SDP]?T(?:/[A-Z]+)?)[)\]]", title)
+        unknown = re.search(r"[(\[](?!LT)([A-Z]{1,3}[SDP]?T(?:/[A-Z]+)?)[)\]]", title)
         if (
             unknown
             and not zone
@@ -79,7 +81,6 @@ class TimeRoles:
                 f"{self._name}, header: {unknown[1]} in {title!r} is no time zone that is known in "
                 f"{local.key}. Set timezone in its [[sources]] entry."
             )
-        seconds = 60 if found.has(Word.MINUTE) else int(found.has(Word.SECOND))
         return TimeColumn(
             index,
             title or str(index + 1),
@@ -88,7 +89,7 @@ class TimeRoles:
             zone or self._around.zone,
             hourly=found.has(Word.HOUR) and not found.has(Word.PERIOD),
             chosen=chosen,
-            seconds=seconds if kind is Kind.LENGTH else 0,
+            seconds=self._unit_of_lengths(index) if kind is Kind.LENGTH else 0,
         )
 
     def _kinds(self, stamps: list[int]) -> dict[int, Kind]:
@@ -118,8 +119,8 @@ class TimeRoles:
                 return Kind.STAMP
             if profile.mostly(index, cells.looks_like_time_of_day):
                 return None if found.has(Word.LENGTH) else Kind.CLOCK
-        zone = zones.name_within(title, self._context.zone)
-        found = time_words(title.replace(zone, " ")) if zone else found
+        if zone := zones.name_within(title, self._context.zone):
+            found = time_words(re.sub(r"[(\[].*", "", title).replace(zone, " "))
         return self._of_numbers(index, found) if found.names_time else None
 
     def _is_likely_a_tag(self, column: TimeColumn, columns: list[TimeColumn]) -> bool:
@@ -127,6 +128,8 @@ class TimeRoles:
         profile, found = self._profile, time_words(column.title)
         if column.kind not in _HIGHEST:
             return False
+        if self._context.is_tag(column.title):
+            return True
         numbers = [
             one.number for text in profile.values(column.index) if (one := cells.numbered(text))
         ]
@@ -142,6 +145,20 @@ class TimeRoles:
             is_written_as_time
             and profile.distinct_rows([one.index for one in dated]) == profile.rows
         )
+
+    def _as_length(self, column: TimeColumn, columns: list[TimeColumn]) -> TimeColumn | None:
+        """An "Interval" that is 15 at every time of day is no period's number."""
+        if column.kind is not Kind.PERIOD or "interval" not in column.title.casefold():
+            return None
+        profile = self._profile
+        timed = [
+            c.index
+            for c in columns
+            if c.kind in (Kind.STAMP, Kind.CLOCK) and self._has_time_of_day(c)
+        ]
+        is_constant = len(profile.values(column.index)) == 1 < profile.distinct_rows(timed)
+        is_length = is_constant and self._unit_of_lengths(column.index)
+        return self._column(column.index, Kind.LENGTH) if is_length else None
 
     def _is_date(self, text: str) -> bool:
         """Also as a number, or in the format that the settings give."""
@@ -165,8 +182,23 @@ class TimeRoles:
         if profile.is_text[index]:
             is_named = found.has(Word.LENGTH, Word.PERIOD)
             return Kind.LENGTH if is_named and profile.mostly(index, cells.length_seconds) else None
-        has_unit = found.is_whole and found.has(Word.MINUTE, Word.SECOND)
-        return Kind.LENGTH if has_unit and found.has(Word.LENGTH, Word.PERIOD) else None
+        if not found.is_whole or not found.has(Word.LENGTH, Word.PERIOD):
+            return None
+        has_unit = found.has(Word.MINUTE, Word.SECOND)
+        return (
+            Kind.LENGTH
+            if has_unit or (found.has(Word.LENGTH) and self._unit_of_lengths(index))
+            else None
+        )
+
+    def _unit_of_lengths(self, index: int) -> int:
+        """Its seconds, by the header or else by the usual lengths; 0 if neither tells."""
+        found, values = time_words(self._profile.header[index]), set(self._profile.values(index))
+        if found.has(Word.MINUTE, Word.SECOND):
+            return 60 if found.has(Word.MINUTE) else 1
+        return next(
+            (unit for unit, usual in _USUAL_LENGTHS.items() if values and values <= usual), 0
+        )
 
     def _of_numbers(self, index: int, found: TimeWords) -> Kind | None:
         """Numbers are about time only under a header that says nothing else."""

@@ -11,6 +11,7 @@ from gridtoll.readings.ingest.tables import companions, words
 from gridtoll.readings.ingest.tables.day_rows import CELLS
 from gridtoll.readings.ingest.tables.roles import Roles
 from gridtoll.readings.ingest.tables.surroundings import Surroundings
+from gridtoll.readings.samples import ALSO_NAMED
 from gridtoll.schemas.settings import Source
 
 
@@ -27,7 +28,7 @@ class ValueColumn:
 
 class ValueColumns:
     def __init__(self, sheet: Sheet, roles: Roles, around: Surroundings, source: Source) -> None:
-        self._sheet, self._roles, self._around, self._tag = sheet, roles, around, source.tag
+        self._sheet, self._roles, self._around, self._source = sheet, roles, around, source
         headed = [column for column in roles.values if sheet.header[column]]
         self._is_one = len(headed) == 1
         self._quality = companions.by_value(roles.quality, headed, roles.owners)
@@ -37,6 +38,11 @@ class ValueColumns:
         """`unit_beside` is what a row of units says of the column."""
         title = self._sheet.header[index]
         stated = units.within(title)
+        if self._is_one and words.is_register(title) and not self._source.is_set("cumulative"):
+            raise FileError(
+                f"{self._sheet.name}, column {title}: seems to be a meter's register. Set cumulative "
+                "to true or false in its [[sources]] entry."
+            )
         if stated and unit_beside and stated.unit != unit_beside:
             raise FileError(
                 f"{self._sheet.name}, column {title}: has the unit {stated.unit} in its header, but "
@@ -56,14 +62,15 @@ class ValueColumns:
             return ""
         if self._roles.tags:
             return "" if self._is_one else title
-        if self._tag:
-            return self._tag if self._is_one else f"{self._tag}.{title}"
-        if self._is_one:
-            return (
-                _stem(self._sheet.name)
-                if title == CELLS or words.squashed(title) == "value"
-                else title
-            )
+        if tag := self._source.tag:
+            return tag if self._is_one else f"{tag}.{title}"
+        if self._is_one and title == CELLS:
+            return _stem(self._sheet.name)
+        if self._is_one and (words.is_value(title) or units.named(title)):
+            # Such a header says nothing, so the series is known by its file or worksheet too.
+            return ALSO_NAMED.join([title, _stem(self._sheet.name)])
+        if below := self._around.names_below.get(index):
+            return f"{title} {below}"
         above = self._around.names_above
         if words.is_value(title) and len(above) > 1:
             return above[min(index, len(above) - 1)] or title

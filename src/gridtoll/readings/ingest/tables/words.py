@@ -48,15 +48,18 @@ _TIME_WORDS = {
     Word.SECOND: "seconds sec sekunden",
     Word.PERIOD: "period periode periodo perioda okres interval intervall intervalle intervalo "
     "intervallo block sp tp ptu isp pte qh slot viertelstunde kwartier halfhour quarterhour "
-    "zeitraum コマ",
+    "zeitraum okresu quarter コマ",
     Word.START: "start starting begin beginning beginn from von ab anfang debut desde inicio "
-    "inizio dalle dal da van vanaf od fra fran alku hb",
+    "inizio dalle dal da van vanaf od fra fran alku hb poczatek zacatek inicial "
+    "alkaa kezdet inceput baslangic",
     Word.END: "end ending ende to until till bis fin fim fine hasta ate alle al tot eind einde do "
-    "til slut loppu he todate dateto totime timeto",
+    "til slut loppu he todate dateto totime timeto koniec konec final paattyy vege sfarsit "
+    "bitis tm",
     Word.ZONE: "zone tz offset zona fuseau horaire horaria",
     Word.REPEAT: "dst repeated repeat fold sommerzeit daylight",
     Word.LENGTH: "duration length resolution dauer duree pas auflosung granularity",
     Word.LOG: "created creation updated update modified changed published publish publication "
+    "ingestion ingested imported saved stored extracted retrieved "
     "exported export inserted received loaded load issued erstellt geandert",
     Word.FILLER: "settlement delivery trading market operating oper opr metering reading read "
     "number no nr num id code of de du di del la the and und y et e en in local lokal locale utc "
@@ -88,8 +91,19 @@ _QUALITY = (
     r"(data|reading|value|validation|meter)?(quality|status)(code|flag|status)?|validity|flags?|q"
     r"|qualitat|qualite|calidad|qualita|qualidade|kwaliteit|kvalitet|jakosc|estado|statut"
     r"|(validatie|wert)status"
-    r"|(is)?(good|valid|questionable|substituted|estimated)"
 )
+# A column of yes and no may have the code for its header. These say what a yes means.
+_YES_MEANS = {
+    **dict.fromkeys(
+        ("good", "valid", "ok", "gultig", "plausibel", "valide", "valido", "geldig"), "good"
+    ),
+    **dict.fromkeys(
+        ("bad", "questionable", "suspect", "invalid", "error", "deleted", "missing"), "bad"
+    ),
+    **dict.fromkeys(("ungultig", "fehler", "gestort"), "bad"),
+    **dict.fromkeys(("substituted", "estimated", "interpolated", "ersatzwert"), "estimated"),
+}
+_REGISTER = re.compile(r"zahlerst|meterstand|cumul|kumul|totali[sz]er|registerread|meterreading")
 _UNIT = (
     r"(eng|engineering|measure|measurement|value)?units?(ofmeasure(ment)?)?|uom|(mass)?einheit"
     r"|unite|unidad|unita|unidade|eenheid|enhet|enhed|jednostka|単位"
@@ -133,7 +147,9 @@ class TimeWords(NamedTuple):
 @lru_cache(maxsize=2**15)
 def time_words(title: str) -> TimeWords:
     words, has_others = set[Word](), False
-    plain = re.sub(r"(?i)(utc|gmt)\s*[+-][\d:]+|\.\d+$", " ", _FORMAT.sub(" ", title[:80]))
+    plain = re.sub(
+        r"(?i)(utc|gmt)\s*[+-][\d:]+|\.\d+$", " ", _FORMAT.sub(" ", title[:80]).replace("t/m", "tm")
+    )
     for phrase in re.split(r"[(\[]", plain):
         tokens = [unaccented(token) for token in _TOKEN.findall(phrase)]
         is_whole = all(map(_compound, tokens))
@@ -186,6 +202,15 @@ def is_value(title: str) -> bool:
 
 def is_quality(title: str) -> bool:
     return _is(_QUALITY, title)
+
+
+def yes_means(title: str) -> str | None:
+    """One of good, bad and estimated."""
+    return _YES_MEANS.get(squashed(title).removeprefix("is"))
+
+
+def is_register(title: str) -> bool:
+    return _REGISTER.search(squashed(title)) is not None
 
 
 def name_in(title: str) -> str:

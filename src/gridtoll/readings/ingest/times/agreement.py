@@ -3,10 +3,12 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import datetime
 from typing import NamedTuple
+from zoneinfo import ZoneInfo
 
 from gridtoll.files.month_names import month_number
+from gridtoll.files.zones import standard_offset
 from gridtoll.periods import DAY, HOUR, SECOND, moment_at
 from gridtoll.readings.ingest.times import cells, clock
 from gridtoll.readings.ingest.times.columns import (
@@ -19,7 +21,8 @@ from gridtoll.readings.ingest.times.columns import (
     UnclearTimeError,
 )
 from gridtoll.readings.ingest.times.numbering import ByPeriod
-from gridtoll.readings.ingest.times.stamps import ByStamp, Stamp, Zones
+from gridtoll.readings.ingest.times.row_zones import Zones
+from gridtoll.readings.ingest.times.stamps import ByStamp, Stamp
 from gridtoll.readings.ingest.times.survey import Survey
 
 _QUARTER = HOUR // 4
@@ -175,9 +178,5 @@ class RepeatFlag:
         return placed.narrowed(is_set != self.marks_summer)
 
 
-def is_summer(instant: int, zones: Zones) -> bool:
-    local = moment_at(instant).astimezone(zones.local)
-    winter = min(
-        zones.local.utcoffset(datetime(local.year, month, 15)) or timedelta() for month in (1, 7)
-    )
-    return local.utcoffset() != winter
+def is_summer(instant: int, zone: ZoneInfo) -> bool:
+    return moment_at(instant).astimezone(zone).utcoffset() != standard_offset(zone)

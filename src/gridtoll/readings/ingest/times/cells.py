@@ -14,8 +14,8 @@ from gridtoll.files.sheet import unaccented
 NO_DAY = datetime(2000, 1, 1)
 
 _CLOCK = re.compile(dates.CLOCK, re.IGNORECASE)
-# Excel and OLE put a time of day on the day before their first.
-_EXCEL_DAY = re.compile(r"1899-12-3[01][ T]|1900-01-00 ")
+# Excel and OLE put a time of day on the day before their first, and pandas on day 0.
+_EXCEL_DAY = re.compile(r"1899-12-3[01][ T]|1900-01-00 |0 days ")
 _NUMBER = re.compile(
     r"(?P<prefix>[^\W\d]*)[ _.-]*(?P<number>\d{1,4})(?:[.,]0+)?\s?(?P<suffix>[abx*]|dst|h|時|시)?",
     re.IGNORECASE,
@@ -23,8 +23,8 @@ _NUMBER = re.compile(
 _SEPARATOR = re.compile(r"\s*(?:[-–—~～〜]|\b(?:to|bis|à|tot|do)\b|/(?=\d{4}-))\s*", re.IGNORECASE)
 _HAS_CLOCK = re.compile(r"\d[ABab]?[:h]\d\d|\d\s*[AP]M\b|^\d\d?(?:\.\d\d)?$", re.IGNORECASE)
 _LENGTH = re.compile(r"PT(?:(\d+)H)?(?:(\d+)M)?(?:(\d+)S)?|(\d+) ?(?:min|minutes?|minuten)")
-_YES = ("y", "yes", "true", "t", "1", "x", "*", "ja", "j", "b", "oui", "si", "wahr")
-_NO = ("", "n", "no", "false", "f", "0", "nein", "a", "non", "falsch")
+_YES = ("y", "yes", "true", "t", "1", "x", "*", "ja", "j", "b", "oui", "si", "wahr", "vrai")
+_NO = ("", "n", "no", "false", "f", "0", "nein", "a", "non", "falsch", "nee", "faux")
 
 
 class Numbered(NamedTuple):
@@ -56,14 +56,19 @@ def numbered(text: str) -> Numbered | None:
 @lru_cache(maxsize=4096)
 def time_of_day(text: str) -> Written | None:
     """On NO_DAY, or for 24:00 on the day after. A spreadsheet's fraction of a day counts too."""
-    if re.fullmatch(r"0[.,]\d{3,}|0[.,][1-9]", text):
-        return Written(NO_DAY + timedelta(seconds=round(float(text.replace(",", ".")) * 86_400)))
-    if text in ("1900-01-01", "1900-01-01 00:00:00", "1 day, 0:00:00"):
+    if re.fullmatch(r"0[.,](?:\d{3,}|[6-9]\d|\d)", text):
+        return Written(NO_DAY + timedelta(seconds=seconds_of_fraction(text) or 0))
+    if text in ("1900-01-01", "1900-01-01 00:00:00", "1 days 00:00:00"):
         text = "24:00"
     with suppress(ValueError):
         if found := _CLOCK.fullmatch(_EXCEL_DAY.sub("", text.removeprefix("'"))):
             return dates.at_clock(NO_DAY, found.groupdict())
     return None
+
+
+def seconds_of_fraction(text: str) -> int | None:
+    is_fraction = re.fullmatch(r"0(?:[.,]\d+)?|1(?:[.,]0*)?", text)
+    return round(float(text.replace(",", ".")) * 86_400) if is_fraction else None
 
 
 def looks_like_time_of_day(text: str) -> bool:
@@ -107,6 +112,10 @@ def length_seconds(text: str) -> int | None:
         return None
     hours, minutes, seconds, spelt_minutes = (int(number or 0) for number in found.groups())
     return 3600 * hours + 60 * (minutes + spelt_minutes) + seconds or None
+
+
+def is_flag(text: str) -> bool:
+    return flag(text) is not None
 
 
 def flag(text: str) -> bool | None:

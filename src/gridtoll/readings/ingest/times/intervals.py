@@ -45,7 +45,7 @@ class Intervals:
             times = times_of(batch.table)
             stamps = [min([times.min(), *stamps]), max([times.max(), *stamps])]
             yield batch._replace(table=self._with_intervals(batch))
-        if stamps and not self._timing.states_edge and not self._source.cumulative:
+        if stamps and self._timing.stamps == "unstated" and not self._source.cumulative:
             self._note_likely_ends(*stamps)
 
     def _is_energy(self, table: pa.Table) -> Flags:

@@ -17,7 +17,8 @@ from gridtoll.readings.ingest.times.columns import (
     TimeCells,
     UnclearTimeError,
 )
-from gridtoll.readings.ingest.times.stamps import Stamp, Zones, instants
+from gridtoll.readings.ingest.times.row_zones import Zones
+from gridtoll.readings.ingest.times.stamps import Stamp, instants
 from gridtoll.readings.ingest.times.survey import Survey
 
 _WHOLE_DAYS = (24, 48, 96)
@@ -171,7 +172,7 @@ def by_hour(
     """`flagged` tells that a column marks the repeated hour, which only clock hours need."""
     survey = day.survey
     in_header = survey.columns[position].zone or day.zone_in_header
-    zone = zones.of(Written(datetime(2025, 1, 15)), ("",) * len(survey.columns), in_header)
+    zone = zones.of_header(in_header)
     by_day = survey.numbers_by_day(position, day.day)
     changes = {date_: hours for date_, hours in by_day.items() if _hours_of(date_, zone) != 24}
     has_whole_day = any(len(hours) == _hours_of(date_, zone) for date_, hours in changes.items())

@@ -2,14 +2,15 @@
 
 import re
 from dataclasses import dataclass
-from datetime import date, datetime, timedelta, tzinfo
+from datetime import date, datetime, tzinfo
 from typing import Literal
 
-from gridtoll.files import dates, zones
+from gridtoll.files import dates
 from gridtoll.files.dates import Written
 from gridtoll.periods import DAY, MINUTE, SECOND
 from gridtoll.readings.ingest.times import cells, clock
 from gridtoll.readings.ingest.times.columns import (
+    Edge,
     Kind,
     NoTimeError,
     Placed,
@@ -17,55 +18,10 @@ from gridtoll.readings.ingest.times.columns import (
     TimeCells,
     UnclearTimeError,
 )
+from gridtoll.readings.ingest.times.row_zones import Zones
 from gridtoll.readings.ingest.times.survey import Survey
 
 _LONGEST = 25 * 3600
-# Programs print these for the local time of summer too.
-_LOOSELY_USED = ("CET", "EET", "WET")
-
-
-class Zones:
-    """The zone of each time: its own suffix, the row's, its header's, or else that of the settings."""
-
-    def __init__(self, survey: Survey) -> None:
-        self.local, self._source = survey.context.zone, survey.context.source
-        self._column = next(iter(survey.positions(Kind.ZONE)), None)
-
-    def of(self, written: Written, row: TimeCells, in_header: str) -> tzinfo:
-        in_row = written.zone or (_spelt(row[self._column]) if self._column is not None else "")
-        if not (name := in_row or in_header):
-            return self.local
-        if not (zone := zones.named(name, self.local)):
-            raise UnclearTimeError(
-                f"{name!r} is no time zone that is known in {self.local.key}. Write the UTC "
-                "offset, or set timezone in its [[sources]] entry to a zone that has this name."
-            )
-        region = zones.region_of_standard_time(name)
-        if not region or (in_row and name.upper() not in _LOOSELY_USED):
-            return zone
-        is_local = zones.standard_offset(self.local) == zone.utcoffset(None)
-        if is_local and not zones.changes_clocks(self.local):
-            return zone
-        is_summer = all(region.dst(written.moment.replace(fold=fold)) for fold in (0, 1))
-        if is_local and self._source.is_set("timezone") and (is_summer or not in_row):
-            return self.local
-        if is_summer:
-            hours = zones.standard_offset(region) / timedelta(hours=1)
-            fixed = f'"Etc/GMT{-hours:+g}"' if hours % 1 == 0 else "a zone without summer time"
-            raise UnclearTimeError(
-                f"{name} is winter time, but the date is in summer. Set timezone in its [[sources]] "
-                f'entry: to "{region.key}" if the file\'s clock changes, or else to {fixed}.'
-            )
-        return zone
-
-
-def _spelt(zone: str) -> str:
-    """A column of offsets may hold plain numbers: hours, or else minutes."""
-    if not re.fullmatch(r"[+-]?(?:\d\d?(?:[.,]\d+)?|[1-9]\d\d)", zone):
-        return zone
-    number = float(zone.replace(",", "."))
-    hours, minutes = divmod(round(abs(number) * (60 if abs(number) <= 14 else 1)), 60)
-    return f"{'-' if number < 0 else '+'}{hours:02}:{minutes:02}"
 
 
 @dataclass(frozen=True)
@@ -79,6 +35,8 @@ class Stamp:
     """One cell, or the hour and the minute."""
     half: Literal["first", "last"] | None = None
     """Which end of a range that stands in one cell."""
+    closes_at_0000: bool = False
+    """00:00 is the end of the date beside it."""
 
     @property
     def positions(self) -> tuple[int, ...]:
@@ -98,6 +56,16 @@ class Stamp:
         columns = self.survey.columns
         return columns[self.main].zone or columns[self.dated[0]].zone
 
+    @property
+    def names_zone(self) -> bool:
+        return bool(self.zone_in_header) or self.survey.facts[self.main].has_zone
+
+    @property
+    def edge(self) -> Edge | None:
+        """As its headers name it."""
+        columns = self.survey.columns
+        return columns[self.main].edge or columns[self.dated[0]].edge
+
     def day(self, row: TimeCells) -> date | None:
         try:
             return self._date(row).moment.date()
@@ -110,6 +78,8 @@ class Stamp:
         if not self.clock:
             return self._date(row)
         text = self._clock_text(row)
+        if self.closes_at_0000 and re.fullmatch(r"0?0:00(:00)?", text):
+            text = "24:00"
         if len(self.dated) == 1 and self.survey.spelling not in dates.ORDERS:
             joined = f"{row[self.dated[0]]} {text}"
             if "%H" in self.survey.spelling and (
@@ -118,7 +88,7 @@ class Stamp:
                 return written
         day = self._date(row)
         if not (time := cells.time_of_day(text)):
-            raise NoTimeError(self.survey.columns[self.main], row[self.main])
+            raise NoTimeError(self.survey.columns[self.main], text or row[self.main])
         return _on(day.moment, time._replace(zone=time.zone or day.zone))
 
     def _date(self, row: TimeCells) -> Written:
@@ -142,6 +112,11 @@ class Stamp:
         if self.half:
             halves = cells.as_range(text)
             return getattr(halves, self.half) if halves else ""
+        if (
+            self.survey.facts[self.main].is_fraction
+            and (seconds := cells.seconds_of_fraction(text)) is not None
+        ):
+            return f"{seconds // 3600}:{seconds // 60 % 60:02}:{seconds % 60:02}"
         if self.survey.columns[self.main].kind is Kind.HOUR and text.isdigit():
             return f"{int(text) // 100}:{int(text) % 100:02}"
         return text

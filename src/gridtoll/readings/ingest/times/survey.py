@@ -74,6 +74,10 @@ class Facts:
     has_0000: bool = False
     has_2400: bool = False
     on_the_hour: bool = True
+    is_fraction: bool = False
+    """Its times are fractions of a day, so that 0.25 is 06:00."""
+    is_padded: bool = False
+    """Its numbers have four digits, as 0015 has."""
     numbers: set[int] = field(default_factory=set)
     """Of a column of hours or periods, or a time of day without a colon."""
     second_passes: set[time] = field(default_factory=set)
@@ -139,10 +143,18 @@ class Survey:
             dates_at = (self.positions(Kind.STAMP) or self.positions(Kind.YEAR))[0]
             dated = (row.cells for row in self.rows() if re.search(r"\d", row.cells[dates_at]))
             found = set(filter(None, (cells.numbered(row[position]) for row in dated)))
+            facts.is_padded = any(
+                re.fullmatch(r"0\d{3}", row.cells[position]) for row in self.rows()
+            )
             facts.numbers = {item.number for item in found}
             facts.second_passes = {time(item.number % 24) for item in found if item.second_pass}
         if kind not in (Kind.STAMP, Kind.CLOCK):
             return facts
+        if kind is Kind.CLOCK:
+            texts = {text for row in self.rows() if (text := row.cells[position])[:1].isdigit()}
+            facts.is_fraction = all(
+                cells.seconds_of_fraction(text) is not None for text in texts
+            ) and (not all(re.fullmatch(r"0[.,](00|15|30|45)", text) for text in texts))
         doubtful: dict[str, TimeRow] = {}
         tails: set[str] = set()
         for row in self.rows():

@@ -1,9 +1,10 @@
 """Chooses the columns that place a table's rows in time, and holds the others against them."""
 
-from collections.abc import Iterator
+import re
 from contextlib import suppress
 from dataclasses import replace
 from datetime import timedelta
+from itertools import islice
 
 from gridtoll.errors import FileError
 from gridtoll.periods import DAY, SECOND
@@ -23,9 +24,12 @@ from gridtoll.readings.ingest.times.columns import (
     TimeCells,
     UnclearTimeError,
 )
+from gridtoll.readings.ingest.times.joining import days_of, row_closing_at_0000, stamps_of
 from gridtoll.readings.ingest.times.numbering import ByHour, ByPeriod, by_hour, by_period
-from gridtoll.readings.ingest.times.stamps import ByRange, ByStamp, Stamp, Zones
+from gridtoll.readings.ingest.times.row_zones import Zones
+from gridtoll.readings.ingest.times.stamps import ByRange, ByStamp, Stamp
 from gridtoll.readings.ingest.times.survey import Survey
+from gridtoll.storage.arrivals import Stamps
 
 _MOST_INTERVALS_IN_AN_HOUR = 12
 
@@ -40,7 +44,7 @@ class Timing:
         self._witnesses: list[Witness] = []
         self.roles: dict[int, str] = {}
         """In words, by the columns' positions."""
-        self._days, stamps = _days(survey), _stamps(survey)
+        self._days, stamps = days_of(survey), stamps_of(survey)
         self._placer = self._by_stamps(stamps) if stamps else self._by_date()
         self._length = next(iter(survey.positions(Kind.LENGTH)), None)
         self._add_spare_columns()
@@ -56,14 +60,17 @@ class Timing:
         return not isinstance(placer, ByStamp) or bool(placer.seconds) or self._length is not None
 
     @property
-    def states_edge(self) -> bool:
-        """Whether the file or a setting says which end of the interval a stamp is."""
+    def stamps(self) -> Stamps:
         placer = self._placer
-        return (
+        if (
             not isinstance(placer, ByStamp)
-            or self.has_lengths
-            or self._edge(placer.stamp) is not None
-        )
+            or self._source.is_set("timestamps")
+            or placer.stamp.edge
+        ):
+            return "stated"
+        if self._survey.facts[placer.stamp.main].shows_ends:
+            return "to_2400"
+        return "stated" if self.has_lengths or placer.marks_end else "unstated"
 
     @property
     def reads_registers_at_end(self) -> bool:
@@ -107,7 +114,7 @@ class Timing:
     def _edge(self, stamp: Stamp) -> Edge | None:
         if self._source.is_set("timestamps"):
             return self._source.timestamps
-        return _named_edge(stamp) or ("end" if self._survey.facts[stamp.main].shows_ends else None)
+        return stamp.edge or ("end" if self._survey.facts[stamp.main].shows_ends else None)
 
     def _name(self, stamp: Stamp, role: str) -> None:
         for position in stamp.positions:
@@ -117,7 +124,7 @@ class Timing:
 
     def _by_stamps(self, stamps: list[Stamp]) -> Placer:
         """The stamp that names its zone is the surest."""
-        stamps.sort(key=lambda stamp: not _names_zone(stamp))
+        stamps.sort(key=lambda stamp: not stamp.names_zone)
         first, others = stamps[0], stamps[1:]
         placer: Placer
         if self._survey.facts[first.main].is_range:
@@ -135,19 +142,19 @@ class Timing:
             by = ByStamp(
                 replace(other, half="first" if is_range else None), self._zones, marks_end=True
             )
-            self._witnesses.append(SecondStamp(by, _names_zone(first) and not _names_zone(other)))
+            self._witnesses.append(SecondStamp(by, first.names_zone and not other.names_zone))
             self._name(other, "the time again; must agree")
         return self._with_periods(placer, first)
 
     def _as_range(self, one: Stamp, other: Stamp) -> ByRange | None:
         """If the headers name opposite ends, or one of them an end that the first row bears out."""
-        edges = (_named_edge(one), _named_edge(other))
+        edges = (one.edge, other.edge)
         if edges[0] == edges[1] or self._survey.facts[other.main].is_range:
             return None
         start, end = (one, other) if edges[0] == "start" or edges[1] == "end" else (other, one)
         if None not in edges:
             return ByRange(start, end, self._zones)
-        if _names_zone(one) != _names_zone(other):
+        if one.names_zone != other.names_zone:
             return None
         for _, row in self._survey.rows():
             with suppress(NoTimeError):
@@ -159,14 +166,28 @@ class Timing:
         return None
 
     def _by_one_stamp(self, stamp: Stamp, others: list[Stamp]) -> ByStamp:
-        edge = self._edge(stamp) or next(filter(None, map(_named_edge, others)), None)
-        column, facts = self._survey.columns[stamp.main], self._survey.facts[stamp.main]
-        is_hourly = column.hourly and column.edge and facts.on_the_hour
-        seconds = column.seconds or (3600 if is_hourly else 0)
+        edge = self._edge(stamp) or next((other.edge for other in others if other.edge), None)
+        if edge != "start" and (row := row_closing_at_0000(stamp)):
+            if edge is None:
+                raise FileError(
+                    f"{self._survey.name}, row {row}: has 00:00 after the evening of the same date. "
+                    'Set timestamps in its [[sources]] entry: to "end" if that is the day\'s end, '
+                    'or else to "start".'
+                )
+            stamp = replace(stamp, closes_at_0000=True)
         self._name(stamp, f"{edge or 'start'} of the interval")
-        return ByStamp(
-            stamp, self._zones, edge == "end", 0 if self._source.interval_minutes else seconds
+        return ByStamp(stamp, self._zones, edge == "end", self._seconds_by_header(stamp))
+
+    def _seconds_by_header(self, stamp: Stamp) -> int:
+        """Quarter hours are headed "Hour Ending" too, and one stamp does not show which these are."""
+        column, facts = self._survey.columns[stamp.main], self._survey.facts[stamp.main]
+        if self._source.interval_minutes:
+            return 0
+        is_left_to_settings = (
+            self._source.is_set("timestamps") and len(list(islice(self._survey.rows(), 2))) < 2
         )
+        is_hourly = column.hourly and column.edge and facts.on_the_hour and not is_left_to_settings
+        return column.seconds or (3600 if is_hourly else 0)
 
     def _with_periods(self, placer: ByStamp | ByRange, stamp: Stamp) -> Placer:
         """A period's number beside the stamps may tell their edge and the intervals' length."""
@@ -243,67 +264,24 @@ class Timing:
                 self.roles[position] = f"{name} again; must agree"
 
     def _marks_summer(self, position: int) -> bool:
-        """Whether a "DST" flag is set in summer at large, and not only in the repeated hour."""
-        for _, row in self._survey.rows():
+        """Whether a "DST" flag is set in summer at large, and not only in the repeated hour. Any
+        other row of summer tells; without one, the header must."""
+        column, repeated_row = self._survey.columns[position], None
+        for number, row in self._survey.rows():
             with suppress(NoTimeError, SkippedTimeError, UnclearTimeError):
-                if (
-                    cells.flag(row[position])
-                    and (placed := self._placer.place(row)).early == placed.late
-                ):
-                    return agreement.is_summer(placed.early - self.marks_end, self._zones)
-        return False
-
-
-def _named_edge(stamp: Stamp) -> Edge | None:
-    columns = stamp.survey.columns
-    return columns[stamp.main].edge or columns[stamp.dated[0]].edge
-
-
-def _names_zone(stamp: Stamp) -> bool:
-    return bool(stamp.zone_in_header) or stamp.survey.facts[stamp.main].has_zone
-
-
-def _days(survey: Survey) -> list[Stamp]:
-    """The dates that have no time of day."""
-    days = [
-        Stamp(survey, (i,)) for i in survey.positions(Kind.STAMP) if not survey.facts[i].has_clock
-    ]
-    parts = [survey.positions(kind) for kind in (Kind.YEAR, Kind.MONTH, Kind.DAY)]
-    return days + [Stamp(survey, date) for date in zip(*parts, strict=False)]
-
-
-def _stamps(survey: Survey) -> list[Stamp]:
-    """The dates with a time of day: in one column, or with that in columns of its own."""
-    whole = [Stamp(survey, (i,)) for i in survey.positions(Kind.STAMP) if survey.facts[i].has_clock]
-    days = _days(survey) or whole[:1]
-    joined = (
-        [replace(_date_for(clock[0], days), clock=clock) for clock in _clocks(survey)]
-        if days
-        else []
-    )
-    return whole + joined
-
-
-def _clocks(survey: Survey) -> Iterator[tuple[int, ...]]:
-    yield from ((position,) for position in survey.positions(Kind.CLOCK))
-    hours, minutes = survey.positions(Kind.HOUR), survey.positions(Kind.MINUTE)
-    yield from zip(hours, minutes, strict=False)
-    for position in hours[len(minutes) :]:
-        numbers = survey.facts[position].numbers
-        if max(numbers, default=0) <= 25:
-            continue
-        if max(numbers) < 100 or any(number % 100 >= 60 or number % 5 for number in numbers):
+                placed, is_set = self._placer.place(row), bool(cells.flag(row[position]))
+                if placed.early != placed.late:
+                    repeated_row = number
+                elif agreement.is_summer(placed.early - self.marks_end, self._zones.local):
+                    return is_set
+                elif is_set:
+                    return False
+        if re.search(r"(?i)is.?dst|sommer|daylight", column.title):
+            return True
+        if repeated_row and not re.search(r"(?i)flag|repeat|fold", column.title):
             raise FileError(
-                f"{survey.name}, column {survey.columns[position].title}: has numbers up to "
-                f"{max(numbers)}, which are no hours. If they count the day's periods, set "
-                "period_column in its [[sources]] entry."
+                f"{self._survey.name}, row {repeated_row}: column {column.title} could mark summer "
+                "time, or the second pass of the hour. If the latter, set repeat_column in its "
+                "[[sources]] entry. Otherwise head it is_dst."
             )
-        yield (position,)  # Such as 0, 30, 100 and 2330.
-
-
-def _date_for(position: int, days: list[Stamp]) -> Stamp:
-    """The date with the same edge in its header, or else the nearest to the left."""
-    edge = days[0].survey.columns[position].edge
-    alike = [day for day in days if edge and _named_edge(day) == edge]
-    before = [day for day in days if day.dated[0] < position]
-    return (alike or before[-1:] or days)[0]
+        return False

@@ -1,0 +1,87 @@
+"""Joins a table's time columns into dates, and into stamps that have a time of day."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from datetime import datetime, time
+from itertools import groupby
+
+from gridtoll.errors import FileError
+from gridtoll.readings.ingest.times.columns import Kind, NoTimeError
+from gridtoll.readings.ingest.times.stamps import Stamp
+from gridtoll.readings.ingest.times.survey import Survey
+
+_EVENING = 18
+# Fewer rows of a date may be in order by chance, in a file that is not.
+_IN_ORDER = 6
+
+
+def days_of(survey: Survey) -> list[Stamp]:
+    """The dates that have no time of day."""
+    days = [
+        Stamp(survey, (i,)) for i in survey.positions(Kind.STAMP) if not survey.facts[i].has_clock
+    ]
+    parts = [survey.positions(kind) for kind in (Kind.YEAR, Kind.MONTH, Kind.DAY)]
+    return days + [Stamp(survey, date) for date in zip(*parts, strict=False)]
+
+
+def stamps_of(survey: Survey) -> list[Stamp]:
+    """The dates with a time of day: in one column, or with that in columns of its own."""
+    whole = [Stamp(survey, (i,)) for i in survey.positions(Kind.STAMP) if survey.facts[i].has_clock]
+    days = days_of(survey) or whole[:1]
+    joined = (
+        [replace(_date_for(clock[0], days), clock=clock) for clock in _clocks(survey)]
+        if days
+        else []
+    )
+    return whole + joined
+
+
+def _clocks(survey: Survey) -> Iterator[tuple[int, ...]]:
+    yield from ((position,) for position in survey.positions(Kind.CLOCK))
+    hours, minutes = survey.positions(Kind.HOUR), survey.positions(Kind.MINUTE)
+    yield from zip(hours, minutes, strict=False)
+    for position in hours[len(minutes) :]:
+        numbers = survey.facts[position].numbers
+        is_padded = survey.facts[position].is_padded
+        if max(numbers, default=0) <= 25 and not is_padded:
+            continue
+        if (max(numbers) < 100 and not is_padded) or any(
+            number % 100 >= 60 or number % 5 for number in numbers
+        ):
+            raise FileError(
+                f"{survey.name}, column {survey.columns[position].title}: has numbers up to "
+                f"{max(numbers)}, which are no hours. If they count the day's periods, set "
+                "period_column in its [[sources]] entry."
+            )
+        yield (position,)  # Such as 0, 30, 100 and 2330.
+
+
+def _date_for(position: int, days: list[Stamp]) -> Stamp:
+    """The date with the same edge in its header, or else the nearest to the left."""
+    edge = days[0].survey.columns[position].edge
+    alike = [day for day in days if edge and day.edge == edge]
+    before = [day for day in days if day.dated[0] < position]
+    return (alike or before[-1:] or days)[0]
+
+
+def row_closing_at_0000(stamp: Stamp) -> int | None:
+    """The first at which a date that runs in order into its evening ends with 00:00."""
+
+    def moments() -> Iterator[tuple[int, datetime]]:
+        for number, row in stamp.survey.rows():
+            with suppress(NoTimeError):
+                yield number, stamp.read(row).moment
+
+    dates, short_run = [], None
+    for date, of_date in groupby(moments() if stamp.clock else (), lambda row: row[1].date()):
+        *before, (number, last) = of_date
+        times = [moment.time() for _, moment in before]
+        dates.append(date)
+        if last.time() != time() or not times or time() in times or times[-1].hour < _EVENING:
+            continue
+        if [one.hour for one in times] == sorted(one.hour for one in times):
+            if len(times) >= _IN_ORDER:
+                return number
+            short_run = short_run or number
+    return short_run if len(dates) == len(set(dates)) else None
