@@ -6,7 +6,7 @@ from contextlib import suppress
 from datetime import UTC, date, datetime
 from decimal import Decimal
 from fnmatch import fnmatchcase
-from typing import Annotated, Any, Literal, get_args
+from typing import Annotated, Any, Literal, Self, get_args
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from babel.numbers import is_currency
@@ -18,6 +18,7 @@ from pydantic import (
     Field,
     ValidationInfo,
     field_validator,
+    model_validator,
 )
 
 MethodName = Literal[
@@ -303,7 +304,8 @@ class Source(Files):
     ignore: bool = _setting(False, "Disregard these files, even if they are ingested already")
     sheet: str | None = _setting(None, "The one worksheet to read; default all with readings")
     timestamp_column: Headers | None = _setting(
-        None, "Header of the timestamps, or a list: date and time; date and hour; year, month, day"
+        None,
+        "Header of the timestamps, or a list: date and time; date, hour, minute; year, month, day",
     )
     period_column: str | None = _setting(
         None, "Header of the period's number in the local day, from 1, counting elapsed time"
@@ -337,6 +339,15 @@ class Source(Files):
     time_pattern: Annotated[str, AfterValidator(_time_format)] | None = _setting(
         None, "Where a snapshot's name holds its time, such as 'se_%Y%m%d_%H%M'"
     )
+
+    @model_validator(mode="after")
+    def _one_role_each(self) -> Self:
+        if self.tag and self.tag_column:
+            raise ValueError("has both tag and tag_column. Keep one")
+        titles = [self.period_column, self.repeat_column, self.zone_column, self.value_column]
+        if twice := next((title for title in titles if title and titles.count(title) > 1), None):
+            raise ValueError(f"gives the column {twice!r} two roles. Keep one")
+        return self
 
     def is_set(self, key: str) -> bool:
         return key in self.model_fields_set

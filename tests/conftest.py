@@ -1,5 +1,6 @@
 """One real Prefect server for the whole suite, and workspaces to work in."""
 
+import atexit
 import os
 import shutil
 import subprocess
@@ -47,7 +48,8 @@ def pytest_configure(config):
         server.wait()
         shutil.rmtree(home, ignore_errors=True)
 
-    config.add_cleanup(stop)
+    # Only after Prefect has sent its last events, for which it would wait without end.
+    atexit.register(stop)
 
 
 @pytest.fixture(scope="session")

@@ -5,6 +5,7 @@ import io
 import openpyxl
 import pytest
 
+from gridtoll.readings import units
 from tests.readings.support import checked, day_of, every, first_values, problems
 from tests.readings.test_file_forms import zipped
 from tests.support import steady, table
@@ -29,6 +30,11 @@ def sheets(hidden=(), **titled):
     [
         f"timestamp,G (kW)\n{AT},90000",
         f"timestamp,G_kWh\n{AT},90000",
+        f"timestamp,tag,KilowattHours\n{AT},G,90000",
+        f"timestamp,tag,ValueKWh\n{AT},G,90000",
+        f"timestamp,tag,valueKW\n{AT},G,90000",
+        f"timestamp,LoadkW\n{AT},90000",
+        f"timestamp,G Kilowatt Hours\n{AT},90000",
         f"timestamp,G in GW\n{AT},0.09",
         f"timestamp,G [MWh/h]\n{AT},90",
         f"timestamp,G (万kW)\n{AT},9",
@@ -80,6 +86,46 @@ def test_an_unused_column_that_could_matter_is_refused(ws, header, row, doubt, s
     assert doubt in found and setting.split()[0] in found
     assert first_values(ws, content, setting) == [f"{AT} 90 MW"]
     assert len(first_values(ws, content, f'ignore_columns = ["{header}"]')) == 2
+
+
+@pytest.mark.parametrize(
+    ("name", "unit"),
+    [
+        ("GrossConsumptionMWh", "MWh"),
+        ("MegawattHours", "MWh"),
+        ("quantityKwh", "kWh"),
+        ("TOTALKWH", "kWh"),
+        ("kWhDelivered", "kWh"),
+        ("Energy_kilowatt_hours", "kWh"),
+        ("ImportkVArh", "kvarh"),
+        ("Energy (MU)", "MU"),
+        *[(name, None) for name in ("BHKW", "BMW", "GWhite", "Kwinana", "Kirkwall", "Aukw")],
+    ],
+)
+def test_a_unit_that_is_spelt_out_or_joined_to_a_word(name, unit):
+    stated = units.within(name)
+    assert (stated and stated.unit) == unit
+
+
+def test_opc_codes_under_an_unknown_header_are_refused(ws):
+    content = f"timestamp,tag,value,x\n{AT},G,90,192\n2025-01-15 09:00,G,0,0\n"
+    assert "row 3, column x: '0' may be a quality code" in problems(ws, content)
+    assert first_values(ws, content.replace(",x", ",dataintegrity")) == [f"{AT} 90 MW"]
+    assert len(first_values(ws, content.replace("0,0", "0,191"))) == 2
+    assert first_values(ws, content, 'quality_column = "x"') == [f"{AT} 90 MW"]
+
+
+@pytest.mark.parametrize(
+    ("settings", "problem"),
+    [
+        (['tag = "G"', 'tag_column = "x"'], "has both tag and tag_column"),
+        (['period_column = "x"', 'value_column = "x"'], "gives the column 'x' two roles"),
+    ],
+)
+def test_settings_that_contradict_each_other(ws, cli, settings, problem):
+    ws.source(*settings)
+    result = cli(ws, "check")
+    assert result.code and problem in result.text
 
 
 @pytest.mark.parametrize(("header", "cell"), [("Multiplier", "40"), ("Base", "UTC")])

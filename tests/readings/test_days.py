@@ -263,7 +263,7 @@ def test_old_inbox_files_are_not_opened_again(ws, monkeypatch):
     ws.deliver(steady())
     ws.settled()
     monkeypatch.setattr("gridtoll.readings.ingest.intake._copy", None)
-    monkeypatch.setattr("gridtoll.readings.periods.gather._tables", None)
+    monkeypatch.setattr("gridtoll.readings.periods.pieces._metadata", None)
     assert ws.backfill().headline() == "1 day up to date"
 
 

@@ -16,7 +16,8 @@ from gridtoll.periods import MINUTE, instant
 from gridtoll.readings.ingest.context import Understood
 from gridtoll.readings.ingest.writing import write_samples
 from gridtoll.readings.periods import resample
-from gridtoll.readings.periods.gather import Window, gather
+from gridtoll.readings.periods.collector import Window
+from gridtoll.readings.periods.gather import gather
 from gridtoll.readings.tags import all_time_tags
 from gridtoll.schemas.settings import Settings
 from gridtoll.settlement.deliveries import Deliveries, Delivery

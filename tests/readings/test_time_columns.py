@@ -38,6 +38,13 @@ def start_of(ws, content, value, *settings):
         ("time", "2025-01-15T08:00+01:00[Europe/Berlin]", "01-15 08:00"),
         ("time", "2025-01-15T09:00-10:00", "01-15 20:00"),
         ("HourUTC", "2025-01-15 07:00", "01-15 08:00"),
+        ("GMTIntervalEnd", "2025-01-15 08:00", "01-15 08:00"),
+        ("Interval,GMTIntervalEnd", "2025-01-15 09:00,2025-01-15 08:00", "01-15 08:00"),
+        ("UTCINSTANT", "2025-01-15 07:00", "01-15 08:00"),
+        ("intervalstartgmt", "2025-01-15 07:00", "01-15 08:00"),
+        ("Dutch time", "2025-01-15 08:00", "01-15 08:00"),
+        ("datevalue,t_stamp", ",1736924400000", "01-15 08:00"),
+        ("Data,Godzina do,Data publikacji", "2025-01-15,9,2025-01-20 10:00", "01-15 08:00"),
         ("timestamputc", "2025-01-15 07:00", "01-15 08:00"),
         ("datetime_beginning_ept", "2025-07-15 02:00", "07-15 08:00"),
         ("Time (UTC+05:30)", "2025-01-15 12:30", "01-15 08:00"),
@@ -174,6 +181,24 @@ def test_what_the_headers_make_plain(berlin, header, cells, start):
             "07-15 08:00",
         ),
         (
+            "SETTLEMENTDATE,G\n2025/01/15 09:00:00,90",
+            "ends of intervals",
+            'timestamps = "end"',
+            "01-15 08:00",
+        ),
+        (
+            "Time,Time zone,G\n2025-01-15 08:00,W. Europe Standard Time,90",
+            "no time zone that is known",
+            'ignore_columns = ["Time zone"]',
+            "01-15 08:00",
+        ),
+        (
+            "End,Period,G\n2025-01-16 00:00,24,90",
+            "the midnight that ends it",
+            'timestamp_column = "End"',
+            "01-16 23:00",
+        ),
+        (
             "Zeitstempel = Intervallende\nZeit,G\n2025-01-15 09:00,90",
             "ends of intervals",
             'timestamps = "end"',
@@ -232,11 +257,58 @@ def test_naming_the_workspace_s_own_zone_reads_a_refused_file_again(berlin):
         ("2025-10-26", range(1, 26), 24, "23:00"),
         ("2025-10-26", [1, 2, 3, 25, *range(4, 25)], 3, "02:00+01:00"),
         ("2025-10-26", [1, 2, 3, 25, *range(4, 25)], 24, "23:00"),
+        ("2025-10-26", [1, 2, "2A", *range(3, 25)], 1, "01:00"),
+        ("2025-10-26", [1, 2, "2A", *range(3, 25)], 2, "02:00+02:00"),
+        ("2025-10-26", [1, 2, "2A", *range(3, 25)], 3, "02:00+01:00"),
+        ("2025-10-26", [1, 2, "2A", *range(3, 25)], 24, "23:00"),
         ("2025-10-26", [1, 2, "3A", "3B", *range(4, 25)], 3, "02:00+01:00"),
     ],
 )
 def test_hours_on_the_day_of_a_clock_change(berlin, day, numbers, value, start):
     assert start_of(berlin, hours_on(day, numbers), value) == f"{day} {start}"
+
+
+def test_the_day_s_last_period_beside_its_end_stamp(berlin):
+    content = "Interval Ending,Period,G\n2025-01-15 23:45,95,1\n2025-01-16 00:00,96,2\n"
+    assert first_values(berlin, content) == ["2025-01-15 23:30 1 MW", "2025-01-15 23:45 2 MW"]
+
+
+def test_hour_25_in_its_place_leaves_no_doubt_about_the_repeated_hour(berlin):
+    assert checked(berlin, hours_on("2025-10-26", [1, 2, 3, 25, *range(4, 25)])).warnings == []
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "start"),
+    [
+        ("von,Zeitzone von,bis,Zeitzone bis", "30.03.2025,01:45,CET,03:00,CEST", "03-30 01:45"),
+        (
+            "von,Zeitzone von,bis,Zeitzone bis",
+            "26.10.2025,02:45,CEST,02:00,CET",
+            "10-26 02:45+02:00",
+        ),
+        ("Start,End,TZ", "30.03.2025,01:45,03:00,CET", "03-30 01:45"),
+        ("Start,End,TZ", "26.10.2025,02:45,02:00,CEST", "10-26 02:45+02:00"),
+        ("Start,End,TZ", "26.10.2025,02:45,03:00,CET", "10-26 02:45+01:00"),
+        ("Start,End,TZ", "30.03.2025,01:45,02:00,UTC", "03-30 03:45"),
+    ],
+)
+def test_a_quarter_hour_that_ends_as_the_clocks_change(berlin, header, cells, start):
+    assert first_values(berlin, f"Datum,{header},G [MWh]\n{cells},25\n") == [f"2025-{start} 100 MW"]
+
+
+@pytest.mark.parametrize("header", ["D,H,Q", "Date,Hour,Interval"])
+def test_listed_columns_that_count_within_the_hour(berlin, header):
+    rows = [f"2025-01-15,{hour},{quarter},1" for hour in (23, 24) for quarter in (1, 2, 3, 4)]
+    content = "\n".join([f"{header},G", *rows])
+    assert first_values(berlin, content, f"timestamp_column = {header.split(',')}") == [
+        f"2025-01-15 22:{minute} 1 MW" for minute in ("00", "15", "30")
+    ]
+
+
+@pytest.mark.parametrize("footer", ['"T","1 lines"', '"","1 row selected."'])
+def test_a_count_of_rows_below_the_table_is_passed_over(berlin, footer):
+    content = f'"H","Date","Hour Ending","G"\n"D","01/15/2025","09",90\n{footer}\n'
+    assert first_values(berlin, content) == ["2025-01-15 08:00 90 MW"]
 
 
 def test_a_file_without_summer_time_is_told_by_its_24_hours_in_spring(berlin):

@@ -13,7 +13,9 @@ from gridtoll.network.formats.network import CONNECTION
 from gridtoll.periods import DAY
 from gridtoll.readings.checks.overrides import Overrides
 from gridtoll.readings.checks.sources import DaySamples, sample_findings
-from gridtoll.readings.periods.gather import Piece, Window, gather
+from gridtoll.readings.periods.collector import Window
+from gridtoll.readings.periods.gather import gather
+from gridtoll.readings.periods.pieces import Piece
 from gridtoll.readings.periods.ranges import is_outside, value_range
 from gridtoll.readings.samples import ALSO_NAMED, Status, shown
 from gridtoll.readings.tags import Series, Tags, Target

@@ -106,10 +106,16 @@ class Sheet:
             if widths.any():
                 yield block.keep(widths > 0)
 
-    def held_if_small(self) -> "Sheet":
-        """The same table. One that fits a single block is not read again for each pass."""
+    def with_first_block_held(self) -> "Sheet":
+        """The same table. Most passes need only its first block, and most tables have no other."""
         first = list(islice(self.read(), 2))
-        return replace(self, read=lambda: iter(first)) if len(first) < 2 else self
+
+        def read() -> Iterator[Block]:
+            yield from first[:1]
+            if len(first) > 1:
+                yield from islice(self.read(), 1, None)
+
+        return replace(self, read=read)
 
 
 @dataclass(frozen=True)

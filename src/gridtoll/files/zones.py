@@ -53,9 +53,10 @@ _IN_WORDS = {
     "universal time": "UTC", "zulu": "UTC", "(tu)": "UTC", "australian eastern standard time": "AEST",
 }  # fmt: skip
 _SPELT = re.compile("|".join(map(re.escape, _IN_WORDS)), re.IGNORECASE)
-# As in HourUTC, UTCTime and timestamputc.
+# As in HourUTC, GMTIntervalEnd and timestamputc.
 _WORD_BREAK = re.compile(
-    r"(?<=[a-z])(?=[A-Z]{3}|Utc|Gmt|Cet)"
+    r"(?<=[a-z])(?=[A-Z]{3}|Utc|Gmt|Cet)|(?<=[A-Z]{3}|Utc|Gmt|Cet)(?=[A-Z][a-z])"
+    r"|(?i:(?<=[a-z]{3})(?=(?:utc|(?<!m)gmt)(?![a-z]))|(?<=(?<![a-z])(?:utc|gmt))(?=[a-z]{3}))"
     r"|(?i:(?<=time|date|hour|tamp|zeit)(?=utc|gmt)|(?<=utc|gmt)(?=time|date|zeit))"
 )
 

@@ -51,11 +51,18 @@ _SYMBOL = r"(?:[千万]?[kmg]?(?:w|var)h?|mwmed|[км]вт(?:[·*.]?(?:ч|год
 _AVERAGE = re.compile(r"\b(?:in|en|avg|average|mean|mittel|net|netto)\b|平均|[\s.·*()]")
 _THOUSANDS = r"(?:x?1,?000|x10+|x?10\^\d|thousands?(?:of)?|tys|tsd|tausend|mio|тыс)"
 _OTHER = re.compile(
-    r"[kmg]?vah?|k[va]|[kmg]?j|hz|%|p\.?u\.?|°[cf]?|deg|m3|m/s|amps?|volts?|therms?"
+    r"[kmg]?vah?|k[va]|[kmg]?j|hz|%|p\.?u\.?|°[cf]?|deg|m3|m/s|amps?|volts?|therms?|mus?"
     r"|(?:€|\$|£|eur|usd|gbp|rs\.?)(?:/.*)?|.*/[kmg]wh?"
 )
 _BRACKET = re.compile(r"[(\[（]([^()\[\]（）]{1,45})[)\]）]")
 _WORD = re.compile(rf"(?<![^\W_])(?<!/){_SYMBOL}(?![^\W_])", re.IGNORECASE)
+# As in KilowattHours, ImportkWh, TOTALKWH, kWhDelivered and LoadMW; but not in BHKW or Kwhite.
+_JOINED = re.compile(
+    r"(?i:(?:kilo|mega|giga)watts?(?:[ _-]?(?:hours?|stunden?|heures?|uur))?)(?![a-z])"
+    r"|(?<=[^\W_])(?i:[kmg]wh|[km]varh?)(?![a-z])"
+    r"|(?<![^\W_])(?:[kKMG]Wh|kwh|mwh|KWH|MWH|kW)(?=[A-Z])"
+    r"|(?:(?<=[^\W_])kW|(?<=[a-z\d])(?:KW|Kw|MW|Mw))(?![a-z])"
+)
 # As a word of their own these are also a Kraftwerk, the west, a variable, and so on.
 _ALSO_WORDS = ("w", "var", "gw", "kw", "wh")
 _OWN_QUANTITY = tuple(f".{quantity}" for quantity in POWERS)
@@ -96,7 +103,7 @@ class InName(NamedTuple):
 
 @lru_cache(maxsize=2**15)
 def within(name: str) -> InName | None:
-    """As in `G [MWh]`, `G_kW` or `Wert in kWh`. gridtoll's own `G.p_mw` states no unit."""
+    """As in `G [MWh]`, `G_kW`, `ValueKWh` or `Wert in kWh`. gridtoll's own `G.p_mw` states no unit."""
     name = shown(name)
     if name.casefold().endswith(_OWN_QUANTITY):
         return None
@@ -115,9 +122,15 @@ def within(name: str) -> InName | None:
             if not is_plain:
                 continue
         if unit := named(word):
-            after_number = re.search(r"(?<![^\W_])\d[\d.,]*[ _]$", before) is not None
-            return InName(unit, _without(name, found), is_doubtful=after_number or word == "KW")
+            return _as_word(name, found, unit)
+    if joined := _JOINED.search(name):
+        return _as_word(name, joined, named(joined[0].replace("_", " ")))
     return None
+
+
+def _as_word(name: str, found: re.Match[str], unit: str) -> InName:
+    after_number = re.search(r"(?<![^\W_])\d[\d.,]*[ _]$|\d$", name[: found.start()]) is not None
+    return InName(unit, _without(name, found), is_doubtful=after_number or found[0] == "KW")
 
 
 def is_also_a_word(text: str) -> bool:

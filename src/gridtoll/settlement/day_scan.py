@@ -10,7 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gridtoll.periods import HOUR, Calendar
-from gridtoll.readings.periods.gather import Piece, Window, gather, metered_periods
+from gridtoll.readings.periods.collector import Window
+from gridtoll.readings.periods.gather import gather
+from gridtoll.readings.periods.pieces import Piece, metered_periods
 from gridtoll.readings.periods.resample import held
 from gridtoll.readings.tags import Series, all_time_ids, all_time_tags
 from gridtoll.schemas.master import STATES, Row

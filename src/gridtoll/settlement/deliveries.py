@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from gridtoll.readings.periods.conversion import ReadAs
 from gridtoll.readings.periods.day import days_needed
-from gridtoll.readings.periods.gather import Piece
+from gridtoll.readings.periods.pieces import Piece
 from gridtoll.schemas.findings import Finding
 from gridtoll.schemas.settings import Rules, Settings
 from gridtoll.storage.arrivals import Arrival, Arrivals, FileReadings

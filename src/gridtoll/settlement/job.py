@@ -11,7 +11,7 @@ from pydantic import BaseModel
 
 from gridtoll.errors import GridtollError
 from gridtoll.network.grid import Grid
-from gridtoll.readings.periods.gather import Piece
+from gridtoll.readings.periods.pieces import Piece
 from gridtoll.readings.tags import Alias, Series, Tags
 from gridtoll.schemas.findings import Finding
 from gridtoll.schemas.master import QUANTITIES

@@ -84,7 +84,9 @@ def read_table(path: Path, table: MasterTable, files: Files, report: Report) -> 
                 for sheet in sheets(content, score, files.encoding):
                     if isinstance(sheet, Sheet):
                         _require_few_rows(sheet)
-                        found.append(_Reader(sheet.held_if_small(), table, files, report).rows())
+                        found.append(
+                            _Reader(sheet.with_first_block_held(), table, files, report).rows()
+                        )
         if len(found) > 1:
             raise FileError(f"{path.name}: holds {len(found)} such tables. Keep one.")
         if not found and not (table.optional and path.stat().st_size < 8):

@@ -24,9 +24,11 @@ class DaySamples:
     day: tuple[int, int]
     """Its first instant, and the next day's."""
 
+    def is_good(self) -> Flags:
+        return self.found.samples.within(self.day) & ~np.isnan(self.found.samples.value)
+
     def good(self) -> Columns:
-        samples = self.found.samples
-        return samples.take(samples.within(self.day) & ~np.isnan(samples.value))
+        return self.found.samples.take(self.is_good())
 
     def warnings(self, columns: Columns, rule: str, problem: str) -> Iterator[Finding]:
         """One on the day's first of these samples in each series. `problem` may have a {value}."""
@@ -79,10 +81,8 @@ def _unlike_stamps(day: DaySamples) -> Iterator[Finding]:
     uses = day.found.uses
     if not (to_2400 := {use.tag for use in uses if use.stamps == "to_2400"}):
         return
-    is_unlike, good = (
-        np.array([use.stamps == "unstated" and use.tag in to_2400 for use in uses]),
-        day.good(),
-    )
+    is_unlike = np.array([use.stamps == "unstated" and use.tag in to_2400 for use in uses])
+    good = day.good()
     problem = (
         "is read as a start, but another file with its tag runs to 24:00, and so has ends. Set "
         'timestamps to "end" or "start" in its [[sources]] entry'
@@ -93,9 +93,9 @@ def _unlike_stamps(day: DaySamples) -> Iterator[Finding]:
 def _like_registers(day: DaySamples) -> Iterator[Finding]:
     """Points whose values never fall all day. In MW that must hold for all that vary, and a
     steady ramp is a study."""
-    found, good = day.found, day.good()
+    found, samples = day.found, day.found.samples
     is_meter = [use.target.series.quantity == "p_mw" and not use.is_register for use in found.uses]
-    good = good.take(np.array(is_meter, bool)[good.tag])
+    good = samples.take(day.is_good() & np.array(is_meter, bool)[samples.tag])
     steps, is_step = np.diff(np.abs(good.value)), np.diff(good.series) == 0
 
     def count(chosen: Flags) -> Ints:

@@ -104,10 +104,10 @@ def _tables(path: Path, name: str, settings: Settings, context: Context) -> Iter
                     f"go by the archive's name. Add an entry for {name}."
                 )
     if not context.understood.parts:
+        problem = "has no header row with a column of dates" if path.stat().st_size else "is empty"
         raise FileError(
-            f"{name}: {'has no header row' if path.stat().st_size else 'is empty'}. Start it with "
-            "`timestamp` and a column per tag, or with `timestamp, tag, value`; or set "
-            "timestamp_column in its [[sources]] entry."
+            f"{name}: {problem}. Start it with `timestamp` and a column per tag, or with "
+            "`timestamp, tag, value`; or set timestamp_column in its [[sources]] entry."
         )
 
 

@@ -1,6 +1,7 @@
 """Turns the lake's samples into one day's values per period.
 
-`gather` collects the samples, with `conversion` to MW, `registers`, and `precedence` of the later
-file. `assemble` takes their means (`resample`), applies `idle` units' zeros, adds up `channels`,
-and fills the gaps. The result is a `day.DayReadings`.
+`gather` reads the lake's `pieces` through a `collector`, with `conversion` to MW, takes the differences
+of `registers`, and lets the later file win (`precedence`). `measured` takes the means (`resample`)
+within their `ranges`, with `idle` points' zeros, and adds up `channels`. `assemble` fills the gaps.
+The result is a `day.DayReadings`.
 """

@@ -12,9 +12,11 @@ from gridtoll.network.formats.network import CONNECTION
 from gridtoll.network.grid import Grid
 from gridtoll.periods import DAY, Calendar, instant, moment_at
 from gridtoll.readings.periods import resample
+from gridtoll.readings.periods.collector import Window
 from gridtoll.readings.periods.day import ESTIMATED, SUBSTITUTED, WEEK, DayReadings, days_needed
-from gridtoll.readings.periods.gather import Gathered, Piece, Window, gather
+from gridtoll.readings.periods.gather import Gathered, gather
 from gridtoll.readings.periods.measured import Measured, measured
+from gridtoll.readings.periods.pieces import Piece
 from gridtoll.readings.periods.resample import Axis
 from gridtoll.readings.tags import Series, Tags
 from gridtoll.schemas.master import STATES
@@ -79,11 +81,12 @@ class Assembler:
         starts = calendar.starts(day)
         span = (int(starts[0]), int(starts[-1]) + calendar.step)
         found, read, today = self._measure(days_needed(day, self.rules, self.when_missing), starts)
-        in_day = found.samples.take(
-            (found.samples.time >= span[0]) & (found.samples.time < span[1])
-        )
+        in_day = (found.samples.time >= span[0]) & (found.samples.time < span[1])
 
-        chosen = {found.series[number] for number in np.unique(in_day.series)}
+        chosen = {
+            found.series[number]
+            for number in np.flatnonzero(np.bincount(found.samples.series[in_day]))
+        }
         has_value = np.isfinite(read.sums.means.values[:, today]).sum(axis=1) > 0
         chosen |= {s for s in compress(read.sums.series, has_value) if s.quantity not in STATES}
         chosen |= {s for s in opening if s.element_id in grid.branches.position}
@@ -95,7 +98,9 @@ class Assembler:
         is_state = np.isin([s.quantity for s in series], STATES)
         switches = list(compress(series, is_state))
         # A state counts for the period that it fills the larger part of.
-        states = resample.held(in_day, len(found.series), starts + calendar.step // 2)
+        is_switch = np.isin([s.quantity for s in found.series], STATES)
+        of_switches = found.samples.take(in_day & is_switch[found.samples.series])
+        states = resample.held(of_switches, len(found.series), starts + calendar.step // 2)
         states = _rows(states, _positions(switches, found.series), np.nan)
         before = np.array([opening.get(s, np.nan) for s in switches])
         values[is_state], estimated[is_state] = np.nan, False

@@ -35,6 +35,10 @@ class Columns:
         return self.rank >> _PART_BITS
 
     def take(self, index: Ints | Flags) -> "Columns":
+        if index.dtype == bool:
+            if index.all():
+                return self
+            index = np.flatnonzero(index)
         return Columns(*(getattr(self, field.name)[index] for field in fields(self)))
 
     def within(self, span: tuple[int, int]) -> Flags:

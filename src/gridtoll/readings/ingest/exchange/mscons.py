@@ -196,10 +196,8 @@ def _interval(
 
 def _unit_of_product(obis: re.Match[str] | None, context: Context) -> str:
     """The OBIS code tells active from reactive, and power from energy. kWh is the rule in the trade."""
-    is_reactive, is_power = (
-        bool(obis and 3 <= int(obis[1]) <= 8),
-        bool(obis and 4 <= int(obis[2]) <= 7),
-    )
+    is_reactive = bool(obis and 3 <= int(obis[1]) <= 8)
+    is_power = bool(obis and 4 <= int(obis[2]) <= 7)
     if context.source.is_set("unit") and not is_reactive:
         return ""
     return f"k{'var' if is_reactive else 'W'}{'' if is_power else 'h'}"

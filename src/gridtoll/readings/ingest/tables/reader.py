@@ -18,11 +18,13 @@ from gridtoll.readings.ingest.times.repeats import in_order_of_the_file
 from gridtoll.readings.ingest.times.timing import Timing
 from gridtoll.readings.samples import samples
 
+_END_AT_AEMO = "SETTLEMENTDATE"
+
 
 class TableReader:
     def __init__(self, sheet: Sheet, context: Context) -> None:
         self._context = context
-        self._layout = layout = layout_of(sheet.held_if_small(), context)
+        self._layout = layout = layout_of(sheet.with_first_block_held(), context)
         self._values = ValueReader(layout, context)
         self._placers = [
             RowPlacer(layout, group, self._values.mark, context) for group in layout.groups
@@ -69,10 +71,15 @@ class TableReader:
 
 
 def _require_edge(layout: Layout, timings: list[Timing]) -> None:
-    if (title := layout.around.says_ends) and any(
-        timing.stamps == "unstated" for timing in timings
-    ):
-        raise FileError(
-            f"{layout.sheet.name}, above the header: {title[:80]!r} seems to say that the stamps are "
-            'the ends of intervals. Set timestamps to "end" or "start" in its [[sources]] entry.'
-        )
+    if all(timing.stamps != "unstated" for timing in timings):
+        return
+    if title := layout.around.says_ends:
+        doubt = f"above the header: {title[:80]!r} seems to say that the stamps are"
+    elif any(column.title == _END_AT_AEMO for column in layout.roles.time):
+        doubt = f"header: in AEMO's files, {_END_AT_AEMO} has"
+    else:
+        return
+    raise FileError(
+        f'{layout.sheet.name}, {doubt} the ends of intervals. Set timestamps to "end" or "start" in '
+        "its [[sources]] entry."
+    )

@@ -99,10 +99,8 @@ class RoleFinder:
         return self._take([i for title in titles for i in columns_named(self._sheet, title, key)])
 
     def _is_ignored(self, column: int) -> bool:
-        title, patterns = (
-            self._header[column].casefold(),
-            map(str.casefold, self._source.ignore_columns),
-        )
+        title = self._header[column].casefold()
+        patterns = map(str.casefold, self._source.ignore_columns)
         return any(title == pattern or fnmatchcase(title, pattern) for pattern in patterns)
 
     def _may_be_time(self, column: int) -> bool:

@@ -33,6 +33,7 @@ from gridtoll.schemas.findings import warning
 # Or a comment, but not a spreadsheet's #REF!.
 _SUMMARY = re.compile(
     r"total|sum|average|mean|min|max|gesamt|somme|mittel|合計|#(?![a-z/0]+[!?]?$)"
+    r"|\d+ (?:line|row|record|zeile|ligne)"
 )
 _MOST_NOTES = 5
 

@@ -102,10 +102,20 @@ class TimeRoles:
             else [Kind.STAMP, Kind.HOUR, Kind.MINUTE]
         )
         is_repeated = len({self._profile.header[i] for i in stamps}) == 1
-        return {
+        found = {
             i: kind or (Kind.STAMP if is_repeated else order[min(place, len(order) - 1)])
             for place, (i, kind) in enumerate(kinds.items())
         }
+        for i, kind in found.items():
+            if kind is Kind.MINUTE and kinds[i] is None and self._counts_within_hour(i, stamps):
+                found[i] = Kind.PERIOD
+        return found
+
+    def _counts_within_hour(self, index: int, stamps: list[int]) -> bool:
+        """It runs from 1 to 2, 4 or 12 again and again, as minutes do not."""
+        numbers = {one.number for one in map(cells.numbered, self._profile.values(index)) if one}
+        is_count = len(numbers) in (2, 4, 12) and numbers == set(range(1, len(numbers) + 1))
+        return is_count and self._profile.distinct_rows(stamps) > len(numbers)
 
     def _kind(self, index: int) -> Kind | None:
         profile, title = self._profile, self._profile.header[index]

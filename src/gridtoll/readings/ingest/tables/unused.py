@@ -18,6 +18,8 @@ _DOUBTFUL = re.compile(r"(?i)bad|uncertain|invalid|questionable|suspect|estimate
 _SOUND = re.compile(r"(?i)good|valid|measured|actual")
 _ONE = re.compile(r"1(?:[.,]0*)?")
 _MOST_TEXTS = 200
+_OPC_GOOD = "192"
+_OPC_CODES = {str(code) for code in [*range(0, 36, 4), *range(64, 92, 4), 192, 216]}
 
 
 class _Doubt(NamedTuple):
@@ -36,13 +38,15 @@ class UnusedColumns:
         self._columns = [i for i in columns if not words.is_remark(sheet.header[i])]
         # For each column that tells kinds of rows apart, the first kind that each tag had.
         self._first_kinds: dict[int, dict[tuple[str, ...], str]] = defaultdict(dict)
+        # For each column that has had OPC codes alone, those.
+        self._opc_codes: dict[int, set[str]] = {i: set() for i in self._columns}
 
     def look_over(self, block: Block) -> None:
         for column in self._columns:
             cells, title = block.columns([column]).as_text(), self._sheet.header[column]
             if not (texts := [text for text in cells.unique()[:_MOST_TEXTS].to_pylist() if text]):
                 continue
-            doubt = self._of_cells(title, texts)
+            doubt = self._of_cells(title, texts) or self._of_opc_codes(column, texts)
             if not doubt and (words.is_kind(title) or all(map(_DIRECTION.search, texts))):
                 doubt = self._second_kind(block, column, cells)
             if doubt:
@@ -75,6 +79,19 @@ class UnusedColumns:
         if is_codes and (code := next(filter(_DOUBTFUL.fullmatch, texts), None)):
             return _Doubt(code, "be a quality code", f'quality_column = "{title}"')
         return None
+
+    def _of_opc_codes(self, column: int, texts: list[str]) -> _Doubt | None:
+        """A column with 192 in some rows, and another of OPC's codes in the rest."""
+        codes = {text.removesuffix(".0") for text in texts}
+        if not codes <= _OPC_CODES or self._context.source.quality_column is not None:
+            self._opc_codes.pop(column, None)
+        if (seen := self._opc_codes.get(column)) is None:
+            return None
+        seen |= codes
+        if _OPC_GOOD not in seen or len(seen) == 1:
+            return None
+        code = min(texts, key=lambda text: text.startswith(_OPC_GOOD))
+        return _Doubt(code, "be a quality code", f'quality_column = "{self._sheet.header[column]}"')
 
     def _second_kind(self, block: Block, column: int, cells: pa.Array) -> _Doubt | None:
         header, first = self._sheet.header, self._first_kinds[column]

@@ -54,10 +54,8 @@ class ValueUnits:
         )
 
     def _of_rows(self, block: Block, column: ValueColumn, unit_column: int) -> Ints:
-        cells, header = (
-            block.columns([unit_column]).as_text().dictionary_encode(),
-            self._sheet.header,
-        )
+        cells = block.columns([unit_column]).as_text().dictionary_encode()
+        header = self._sheet.header
         texts = cells.dictionary.to_pylist()
         names = ["" if text.casefold() in _NO_UNIT else units.named(text) or text for text in texts]
         if column.unit and (

@@ -60,10 +60,10 @@ _TIME_WORDS = {
     Word.LENGTH: "duration length resolution dauer duree pas auflosung granularity",
     Word.LOG: "created creation updated update modified changed published publish publication "
     "ingestion ingested imported saved stored extracted retrieved "
-    "exported export inserted received loaded load issued erstellt geandert",
+    "exported export inserted received loaded load issued erstellt geandert publikacji",
     Word.FILLER: "settlement delivery trading market operating oper opr metering reading read "
     "number no nr num id code of de du di del la the and und y et e en in local lokal locale utc "
-    "gmt flag indicator is last string value liefer abrechnungs mess handels saving savings s",
+    "gmt flag indicator is last string value liefer abrechnungs mess handels saving savings s t",
 }
 _MEANINGS: dict[str, frozenset[Word]] = {
     text: frozenset(word for word, texts in _TIME_WORDS.items() if text in texts.split())
@@ -90,7 +90,7 @@ _VALUE = (
 _QUALITY = (
     r"(data|reading|value|validation|meter)?(quality|status)(code|flag|status)?|validity|flags?|q"
     r"|qualitat|qualite|calidad|qualita|qualidade|kwaliteit|kvalitet|jakosc|estado|statut"
-    r"|(validatie|wert)status"
+    r"|(validatie|wert)status|dataintegrity|opcq(uality)?"
 )
 # A column of yes and no may have the code for its header. These say what a yes means.
 _YES_MEANS = {

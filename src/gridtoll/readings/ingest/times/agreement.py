@@ -154,7 +154,10 @@ def _elapsed_times(
             placed, date_ = by.place(row), day.day(row)
             if (period := cells.numbered(row[position])) and date_:
                 midnight = clock.midnight(date_, zones.local)
-                yield period.number, {(t - midnight) / SECOND for t in placed[:2]}
+                elapsed = {(t - midnight) / SECOND for t in placed[:2]}
+                if placed.early == midnight:  # It may close the day before.
+                    elapsed.add((midnight - clock.midnight(date_ - DAY, zones.local)) / SECOND)
+                yield period.number, elapsed
 
 
 @dataclass(frozen=True)

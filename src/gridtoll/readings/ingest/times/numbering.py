@@ -22,6 +22,8 @@ from gridtoll.readings.ingest.times.stamps import Stamp, instants
 from gridtoll.readings.ingest.times.survey import Survey
 
 _WHOLE_DAYS = (24, 48, 96)
+# The hour of the night by which clocks go back.
+_LATEST_CHANGE = 4
 
 
 def _day_and_number(day: Stamp, position: int, row: TimeCells) -> tuple[date, cells.Numbered]:
@@ -105,6 +107,8 @@ class ByHour:
     """The number of the hour that begins at midnight: 0, or 1 where hours are told by their ends."""
     counted_days: frozenset[date]
     """The days of a clock change on which the numbers count elapsed hours."""
+    inserted_hours: dict[date, int]
+    """The days that run like 1, 2, 2A, 3, with the number of the hour that is put in."""
     interval: int | None = None
     """The position of the interval's number within the hour."""
     seconds: int = 3600
@@ -112,9 +116,11 @@ class ByHour:
     def place(self, row: TimeCells) -> Placed:
         day, hour = _day_and_number(self.day, self.position, row)
         in_header = self.day.survey.columns[self.position].zone or self.day.zone_in_header
-        if day in self.counted_days:
-            zone = _zone_of_day(day, self.zones, row, in_header)
-            placed = _elapsed(day, zone, hour.number + 1 - self.first_hour, 3600)
+        if day in self.counted_days or day in self.inserted_hours:
+            number, inserted = hour.number + 1 - self.first_hour, self.inserted_hours.get(day)
+            if inserted is not None and (hour.number > inserted or hour.second_pass is not None):
+                number += 1
+            placed = _elapsed(day, _zone_of_day(day, self.zones, row, in_header), number, 3600)
         else:
             placed = self._on_the_clock(day, hour, row, in_header)
         later = self._intervals_before(row) * self.seconds * SECOND
@@ -134,7 +140,8 @@ class ByHour:
                     "if the file keeps another time."
                 )
             return Placed(repeated, repeated)
-        is_marked = self.day.survey.facts[self.position].second_passes
+        facts = self.day.survey.facts[self.position]
+        is_marked = facts.second_passes or 25 in facts.numbers
         second_pass = bool(hour.second_pass) if is_marked else hour.second_pass
         try:
             return instants(Written(start, second_pass=second_pass), zone, marks_end=False)
@@ -183,7 +190,21 @@ def by_hour(
         if not flagged and _counts_elapsed_hours(survey, position, date_, zone, hours, first_hour)
     )
     seconds = 3600 if interval is None else _seconds_within_hour(survey, interval)
-    return ByHour(day, position, zones, first_hour, counted, interval, seconds)
+    inserted = {
+        date_: number
+        for date_, hours in changes.items()
+        if _hours_of(date_, zone) == 25 and (number := _inserted_hour(hours)) is not None
+    }
+    return ByHour(day, position, zones, first_hour, counted, inserted, interval, seconds)
+
+
+def _inserted_hour(hours: list[cells.Numbered]) -> int | None:
+    """The number of the day's one marked hour, if it stands between the plain one and the next."""
+    marked = [i for i, hour in enumerate(hours) if hour.second_pass is not None]
+    if len(marked) != 1 or not 0 < (place := marked[0]) < len(hours) - 1:
+        return None
+    number, neighbours = hours[place].number, {hours[place - 1].number, hours[place + 1].number}
+    return number if number <= _LATEST_CHANGE and neighbours == {number, number + 1} else None
 
 
 def _hours_of(day: date, zone: tzinfo) -> int:
@@ -191,11 +212,8 @@ def _hours_of(day: date, zone: tzinfo) -> int:
 
 
 def _first_hour(survey: Survey, position: int, *, has_whole_day: bool) -> int:
-    column, numbers, source = (
-        survey.columns[position],
-        survey.facts[position].numbers,
-        survey.context.source,
-    )
+    column, source = survey.columns[position], survey.context.source
+    numbers = survey.facts[position].numbers
     if edge := source.timestamps if source.is_set("timestamps") else column.edge:
         return int(edge == "end")
     if has_whole_day or 0 in numbers or max(numbers, default=24) >= 24:
@@ -225,7 +243,7 @@ def _counts_elapsed_hours(
         raise FileError(
             f"{survey.name}, column {column.title}: {day} has 24 hours, but only 23 in {zone}. If "
             "the file keeps winter time all year, set timezone in its [[sources]] entry, as in "
-            '"Etc/GMT+5" for five hours behind UTC.'
+            '"Etc/GMT+5" for five hours behind UTC. Otherwise empty the hour that the clocks skip.'
         )
     if length == 23 and sorted(from_0) == list(range(23)):
         return True

@@ -17,7 +17,14 @@ class Zones:
 
     def __init__(self, survey: Survey) -> None:
         self.local, self._source = survey.context.zone, survey.context.source
-        self._column = next(iter(survey.positions(Kind.ZONE)), None)
+        # Of two columns, one is for the start of a range and one for its end.
+        self._columns = sorted(
+            survey.positions(Kind.ZONE), key=lambda i: survey.columns[i].edge == "end"
+        )
+
+    @property
+    def end_has_column(self) -> bool:
+        return len(self._columns) > 1
 
     def of_header(self, name: str) -> tzinfo:
         """For the file as a whole. `of` refuses the rows for which the name is in doubt."""
@@ -28,14 +35,19 @@ class Zones:
         )
         return self.local if zone is None or is_decided else zone
 
-    def of(self, written: Written, row: TimeCells, in_header: str) -> tzinfo:
-        in_row = written.zone or (_spelt(row[self._column]) if self._column is not None else "")
+    def of(
+        self, written: Written, row: TimeCells, in_header: str, *, is_end: bool = False
+    ) -> tzinfo:
+        in_row = written.zone
+        if self._columns and not in_row:
+            in_row = _spelt(row[self._columns[-1 if is_end else 0]])
         if not (name := in_row or in_header):
             return self.local
         if not (zone := zones.named(name, self.local)):
             raise UnclearTimeError(
                 f"{name!r} is no time zone that is known in {self.local.key}. Write the UTC "
-                "offset, or set timezone in its [[sources]] entry to a zone that has this name."
+                "offset; or set timezone in its [[sources]] entry, to a zone that has this name or "
+                "with the zones' column in ignore_columns."
             )
         region = zones.region_of_standard_time(name)
         if not region or (in_row and name.upper() not in _LOOSELY_USED):

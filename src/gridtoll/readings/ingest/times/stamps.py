@@ -1,13 +1,14 @@
 """Places a row by a timestamp, or by the two ends of a range."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, datetime, tzinfo
 from typing import Literal
 
 from gridtoll.files import dates
 from gridtoll.files.dates import Written
-from gridtoll.periods import DAY, MINUTE, SECOND
+from gridtoll.periods import DAY, MINUTE, SECOND, moment_at
 from gridtoll.readings.ingest.times import cells, clock
 from gridtoll.readings.ingest.times.columns import (
     Edge,
@@ -181,9 +182,13 @@ class ByRange:
         first = first._replace(zone=first.zone or last.zone)
         zone = self.zones.of(first, row, self.start.zone_in_header or self.end.zone_in_header)
         starts = instants(first, zone, marks_end=False)
-        if last.zone or self.end.zone_in_header:
-            zone = self.zones.of(last, row, self.end.zone_in_header)
+        if last.zone or self.end.zone_in_header or self.zones.end_has_column:
+            zone = self.zones.of(last, row, self.end.zone_in_header, is_end=True)
         ends = self._ends(last, zone)
+        if not last.zone and not self.zones.end_has_column and self._is_local(starts, zone):
+            # The row's offset is that of its start, and the clocks may change before its end.
+            with suppress(SkippedTimeError):
+                ends += self._ends(last, self.zones.local)
         if max(ends, default=0) <= starts.early and first.moment.date() == last.moment.date():
             # An end without a date of its own, as in 23:45-00:00.
             is_dated = (
@@ -198,6 +203,14 @@ class ByRange:
                 "of its [[sources]] entry."
             )
         return starts._replace(seconds=_whole(min(lengths)) // SECOND)
+
+    def _is_local(self, starts: Placed, zone: tzinfo) -> bool:
+        """Whether a row's own zone is the local one's offset at that time."""
+        if self.start.zone_in_header or self.end.zone_in_header:
+            return False
+        return (
+            zone.utcoffset(None) == moment_at(starts.early).astimezone(self.zones.local).utcoffset()
+        )
 
     def _ends(self, last: Written, zone: tzinfo) -> list[int]:
         early, late = clock.candidates(last.moment, zone, marks_end=True)

@@ -223,19 +223,19 @@ class Timing:
     def _by_date(self) -> Placer:
         survey = self._survey
         day = self._days[0]
-        hour, period = (
-            next(iter(survey.positions(kind)), None) for kind in (Kind.HOUR, Kind.PERIOD)
-        )
+        hour = min(survey.positions(Kind.HOUR), default=None)
+        period = min(survey.positions(Kind.PERIOD), default=None)
         if hour is None and period is None:
             return self._by_stamps(list(self._days))
+        if day.edge == "end" and not survey.columns[day.main].chosen:
+            raise FileError(
+                f"{survey.name}, column {day.title}: could have each row's date, or the midnight "
+                "that ends it. If the former, set timestamp_column in its [[sources]] entry."
+            )
         self._name(day, "date" if len(day.dated) == 1 else "year")
         if period is not None:
             highest = max(survey.facts[period].numbers, default=0)
-            if (
-                hour is None
-                or survey.columns[period].chosen
-                or highest > _MOST_INTERVALS_IN_AN_HOUR
-            ):
+            if hour is None or self._source.period_column or highest > _MOST_INTERVALS_IN_AN_HOUR:
                 self.roles[period] = "period of the day, from 1"
                 return by_period(day, period, self._zones)
             if highest:

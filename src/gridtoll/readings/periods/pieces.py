@@ -1,0 +1,63 @@
+"""Reads the lake's samples, a file and a day at a time."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from gridtoll.kernels import Ints
+from gridtoll.periods import SECOND
+from gridtoll.readings.periods.conversion import ReadAs
+from gridtoll.readings.samples import READINGS_FILE
+from gridtoll.readings.tags import Tags
+from gridtoll.schemas.master import STATES
+
+
+@dataclass(frozen=True)
+class Piece:
+    """The row groups that one file has for one day."""
+
+    sequence: int
+    key: str
+    groups: list[int]
+    parts: list[str]
+    read_as: ReadAs
+    run: int = 0
+    """The same for the files that one run took in; 0 if that is not known."""
+
+
+@lru_cache(maxsize=16)
+def _metadata(path: Path) -> pq.FileMetaData:
+    return pq.read_metadata(path)
+
+
+def batches_of(
+    folder: Path, piece: Piece, columns: list[str] | None = None
+) -> Iterator[pa.RecordBatch]:
+    path = folder / piece.key / READINGS_FILE
+    with pq.ParquetFile(path, metadata=_metadata(path)) as file:
+        for group in piece.groups:
+            yield from file.read_row_group(group, columns, use_threads=False).to_batches()
+
+
+def metered_periods(folder: Path, pieces: list[Piece], tags: Tags, starts: Ints, reach: int) -> int:
+    """In how many of a day's periods anything but a state was read, or at most `reach` before."""
+    covered = np.zeros(len(starts), bool)
+    for piece in pieces:
+        for batch in batches_of(folder, piece, ["timestamp", "tag", "seconds"]):
+            found = [tags.resolve(name) for name in batch["tag"].dictionary.to_pylist()]
+            metered = np.array([not (f and f.series.quantity in STATES) for f in found])
+            times = (
+                batch["timestamp"]
+                .to_numpy()
+                .view(np.int64)[metered[batch["tag"].indices.to_numpy()]]
+            )
+            lasts = max(int(batch["seconds"].to_numpy().max()) * SECOND, reach)
+            for time in np.unique(times):
+                covered[np.searchsorted(starts, time, "right") - 1] = True
+                covered |= (starts > time) & (starts < time + lasts)
+    return int(covered.sum())
