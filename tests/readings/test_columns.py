@@ -98,6 +98,7 @@ def test_an_unused_column_that_could_matter_is_refused(ws, header, row, doubt, s
         ("kWhDelivered", "kWh"),
         ("Energy_kilowatt_hours", "kWh"),
         ("ImportkVArh", "kvarh"),
+        ("実績万kW", "万kW"),
         ("Energy (MU)", "MU"),
         *[(name, None) for name in ("BHKW", "BMW", "GWhite", "Kwinana", "Kirkwall", "Aukw")],
     ],

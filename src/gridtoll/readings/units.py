@@ -59,6 +59,7 @@ _WORD = re.compile(rf"(?<![^\W_])(?<!/){_SYMBOL}(?![^\W_])", re.IGNORECASE)
 # As in KilowattHours, ImportkWh, TOTALKWH, kWhDelivered and LoadMW; but not in BHKW or Kwhite.
 _JOINED = re.compile(
     r"(?i:(?:kilo|mega|giga)watts?(?:[ _-]?(?:hours?|stunden?|heures?|uur))?)(?![a-z])"
+    r"|[千万]kWh?"
     r"|(?<=[^\W_])(?i:[kmg]wh|[km]varh?)(?![a-z])"
     r"|(?<![^\W_])(?:[kKMG]Wh|kwh|mwh|KWH|MWH|kW)(?=[A-Z])"
     r"|(?:(?<=[^\W_])kW|(?<=[a-z\d])(?:KW|Kw|MW|Mw))(?![a-z])"
