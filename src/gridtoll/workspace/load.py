@@ -5,6 +5,7 @@ from pathlib import Path
 
 from gridtoll.errors import InputError, counted, some
 from gridtoll.schemas import settings as s
+from gridtoll.schemas.file_settings import Files
 from gridtoll.schemas.master import BRANCHES, MASTER_TABLES
 from gridtoll.workspace.checks import Tables, check_tables, overlap, rows_within
 from gridtoll.workspace.model import Era, Workspace
@@ -28,7 +29,7 @@ def open_workspace(root: Path | str) -> Workspace:
     root = Path(root).expanduser().resolve()
     file = SettingsFile(root)
     report = Report(list(file.problems))
-    files = file.eras[0].section("files", s.Files)
+    files = file.eras[0].section("files", Files)
     tables: Tables = {}
     for table in MASTER_TABLES:
         if table is not BRANCHES and (rows := read_named(root, table, files, report)) is not None:

@@ -8,8 +8,9 @@ from pathlib import Path
 
 from gridtoll.errors import InputError, suggestion
 from gridtoll.network.formats import network_format, read_network
+from gridtoll.schemas.file_settings import Files
 from gridtoll.schemas.master import BRANCHES, BUSES, Row
-from gridtoll.schemas.settings import Files, NetworkSettings
+from gridtoll.schemas.settings import NetworkSettings
 from gridtoll.workspace.changes import WrittenEra
 from gridtoll.workspace.checks import DateSpan, Tables, overlap, span
 from gridtoll.workspace.settings_file import SettingsFile

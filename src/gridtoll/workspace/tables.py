@@ -18,8 +18,8 @@ from gridtoll.files.encoding import assumption
 from gridtoll.files.numbers import decimal_mark, plain_text
 from gridtoll.files.sheet import Block, Sheet, normal
 from gridtoll.files.workbook_scan import NOT_CALCULATED
+from gridtoll.schemas.file_settings import Files
 from gridtoll.schemas.master import PARTIES, Field, MasterTable, Row
-from gridtoll.schemas.settings import Files
 
 ENDINGS = (
     ".csv", ".tsv", ".txt", ".csv.gz", ".tsv.gz", ".zip", ".csv.zip", ".xlsx", ".xls", ".ods",

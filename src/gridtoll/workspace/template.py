@@ -9,8 +9,8 @@ from gridtoll.errors import InputError, counted
 from gridtoll.files.writing import as_csv
 from gridtoll.network.formats import network_format, read_network
 from gridtoll.network.formats.network import Network
+from gridtoll.schemas.file_settings import Files
 from gridtoll.schemas.master import ASSETS, BRANCHES, BUSES, PARTIES, POINTS, MasterTable, Row
-from gridtoll.schemas.settings import Files
 from gridtoll.workspace.settings_file import NAME
 from gridtoll.workspace.tables import Report, read_table
 

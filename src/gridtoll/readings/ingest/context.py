@@ -7,8 +7,8 @@ from zoneinfo import ZoneInfo
 
 from gridtoll.periods import Calendar, PeriodLengths
 from gridtoll.readings.tags import Tags
+from gridtoll.schemas.file_settings import Source
 from gridtoll.schemas.findings import Finding
-from gridtoll.schemas.settings import Source
 from gridtoll.storage.arrivals import Stamps
 
 _MOST_ALIKE = 5

@@ -15,8 +15,8 @@ from gridtoll.network.formats.network import Network
 from gridtoll.readings.ingest.context import Part, Understood
 from gridtoll.readings.ingest.times import clock
 from gridtoll.readings.samples import Status, samples
+from gridtoll.schemas.file_settings import Source
 from gridtoll.schemas.findings import warning
-from gridtoll.schemas.settings import Source
 from gridtoll.workspace.model import Workspace
 
 _USUAL = re.compile(

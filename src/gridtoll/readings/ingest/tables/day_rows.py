@@ -15,7 +15,7 @@ from gridtoll.readings import units
 from gridtoll.readings.ingest.tables.words import Word, time_words
 from gridtoll.readings.ingest.times import cells
 from gridtoll.readings.ingest.times.columns import Edge, Kind, TimeColumn
-from gridtoll.schemas.settings import Source
+from gridtoll.schemas.file_settings import Source
 
 # The seconds of a period, by the number of columns. A clock change takes or adds an hour's worth.
 _SECONDS_BY_COUNT = {

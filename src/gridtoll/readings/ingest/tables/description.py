@@ -7,7 +7,7 @@ from gridtoll.readings.ingest.tables.layout import Layout
 from gridtoll.readings.ingest.tables.value_columns import ValueColumn
 from gridtoll.readings.ingest.times.timing import Timing
 from gridtoll.readings.samples import ALSO_NAMED
-from gridtoll.schemas.settings import Source
+from gridtoll.schemas.file_settings import Source
 
 
 def described(layout: Layout, timings: list[Timing], source: Source) -> Part:

@@ -4,7 +4,7 @@ from gridtoll.files.sheet import normal
 from gridtoll.readings import units
 from gridtoll.readings.ingest.tables.words import Word, time_words
 from gridtoll.readings.ingest.times.cells import looks_like_stamp
-from gridtoll.schemas.settings import Source
+from gridtoll.schemas.file_settings import Source
 
 # A row of readings has its date within so many cells, and most often within the first few.
 _DATES_WITHIN, _FIRST_FEW = 12, 4

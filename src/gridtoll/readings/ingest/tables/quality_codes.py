@@ -11,7 +11,7 @@ from gridtoll.kernels import Flags, Ints
 from gridtoll.readings.ingest.tables.words import yes_means
 from gridtoll.readings.ingest.times.cells import flag
 from gridtoll.readings.samples import Status
-from gridtoll.schemas.settings import Source
+from gridtoll.schemas.file_settings import Source
 
 _GOOD = re.compile(
     r"good(?![\W_]*estim).*|ok|valid|validated|measured|actual|normal|true|g|real|reel|gut|gultig"

@@ -12,7 +12,7 @@ from gridtoll.readings.ingest.tables.surroundings import Surroundings
 from gridtoll.readings.ingest.tables.words import TimeWords, Word, is_time_of, name_in, time_words
 from gridtoll.readings.ingest.times import cells
 from gridtoll.readings.ingest.times.columns import Kind, TimeColumn
-from gridtoll.schemas.settings import Source
+from gridtoll.schemas.file_settings import Source
 
 _BY_WORD = (
     (Word.PERIOD, Kind.PERIOD),

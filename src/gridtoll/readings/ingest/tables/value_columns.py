@@ -12,7 +12,7 @@ from gridtoll.readings.ingest.tables.day_rows import CELLS
 from gridtoll.readings.ingest.tables.roles import Roles
 from gridtoll.readings.ingest.tables.surroundings import Surroundings
 from gridtoll.readings.samples import ALSO_NAMED
-from gridtoll.schemas.settings import Source
+from gridtoll.schemas.file_settings import Source
 
 
 @dataclass(frozen=True)

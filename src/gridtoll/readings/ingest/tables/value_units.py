@@ -9,7 +9,7 @@ from gridtoll.kernels import Flags, Ints
 from gridtoll.readings import units
 from gridtoll.readings.ingest.tables.layout import Layout
 from gridtoll.readings.ingest.tables.value_columns import ValueColumn
-from gridtoll.schemas.settings import Source
+from gridtoll.schemas.file_settings import Source
 
 _NO_UNIT = ("-", "n/a", "na", "nan", "none", "null", "1", "0")
 _UNSTATED = -1
