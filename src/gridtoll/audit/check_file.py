@@ -35,6 +35,8 @@ _MOST_COLUMNS = 30
 
 @dataclass
 class FileReport:
+    """The lines that `gridtoll check` prints for one file."""
+
     understood: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)

@@ -49,6 +49,8 @@ class _AnyTags(Tags):
 
 
 class Preview:
+    """Gathers one file's days as a run would, and keeps their first values and findings."""
+
     def __init__(
         self, folder: Path, pieces: dict[date, list[Piece]], tags: Tags, workspace: Workspace
     ) -> None:
@@ -60,6 +62,7 @@ class Preview:
         self.findings: list[Finding] = []
         self.usual_gap = 0
         """Between the samples of a tag on the first day, in microseconds."""
+        any_tags = _AnyTags(tags)
         for day in sorted(pieces):
             calendar, quality = workspace.calendar_on(day), workspace.settings_on(day).quality
             span = (calendar.midnight(day), calendar.midnight(day + DAY))
@@ -68,11 +71,10 @@ class Preview:
             near = [
                 piece for other in (day - DAY, day, day + DAY) for piece in pieces.get(other, [])
             ]
-            found = gather(
-                folder, near, _AnyTags(tags), lambda s: CONNECTION not in s.quantity, window
-            )
-            self._note_values(DaySamples(found, calendar, span))
-            self._note_findings(DaySamples(found, calendar, span), quality)
+            found = gather(folder, near, any_tags, lambda s: CONNECTION not in s.quantity, window)
+            samples = DaySamples(found, calendar, span)
+            self._note_values(samples)
+            self._note_findings(samples, quality)
 
     def _note_values(self, day: DaySamples) -> None:
         good = day.good()

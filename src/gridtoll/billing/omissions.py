@@ -10,6 +10,7 @@ from gridtoll.billing.ledger import Ledger
 from gridtoll.errors import some
 from gridtoll.money import round_to
 from gridtoll.periods import spans
+from gridtoll.schemas.findings import Finding
 from gridtoll.workspace.checks import gaps_between_rows, overlap
 from gridtoll.workspace.model import Workspace
 
@@ -31,13 +32,14 @@ def omissions(
     workspace: Workspace, issue: Issue, ledger: Ledger, days: list[DayCharges]
 ) -> list[str]:
     month = (issue.days[0], issue.days[-1])
+    findings = {run.day: run.findings() for run in issue.runs}
     return [
         *_unrecovered_cost(issue, days),
         *_dropped_days(workspace, issue, ledger),
         *(str(gap) for gap in gaps_between_rows(workspace.tables) if overlap(gap.days, month)),
         *_unused_columns(workspace),
-        *_unused_readings(issue),
-        *_doubtful_readings(issue),
+        *_unused_readings(issue, findings),
+        *_doubtful_readings(findings),
         *_losses_without_charge(issue, days),
     ]
 
@@ -69,12 +71,12 @@ def _unused_columns(workspace: Workspace) -> Iterator[str]:
         )
 
 
-def _unused_readings(issue: Issue) -> Iterator[str]:
+def _unused_readings(issue: Issue, findings: dict[date, list[Finding]]) -> Iterator[str]:
     days_of: dict[str, list[date]] = defaultdict(list)
-    for run in issue.runs:
-        for finding in run.findings():
+    for day, of_day in findings.items():
+        for finding in of_day:
             if finding.rule == "known_tags" and finding.element_id:
-                days_of[finding.element_id].append(run.day)
+                days_of[finding.element_id].append(day)
     if days_of:
         tags = some((f"{tag!r} on {spans(days)}" for tag, days in sorted(days_of.items())), 5, "; ")
         yield (
@@ -84,12 +86,12 @@ def _unused_readings(issue: Issue) -> Iterator[str]:
         )
 
 
-def _doubtful_readings(issue: Issue) -> Iterator[str]:
+def _doubtful_readings(findings: dict[date, list[Finding]]) -> Iterator[str]:
     days_of: dict[str, set[date]] = defaultdict(set)
     first: dict[str, str] = {}
-    for run in issue.runs:
-        for finding in (finding for finding in run.findings() if finding.rule in _DOUBTS):
-            days_of[finding.rule].add(run.day)
+    for day, of_day in findings.items():
+        for finding in (finding for finding in of_day if finding.rule in _DOUBTS):
+            days_of[finding.rule].add(day)
             first.setdefault(finding.rule, finding.message)
     for rule, days in days_of.items():
         yield f"Readings of {spans(days)} are in doubt ({rule}). The first finding: {first[rule]}"

@@ -91,6 +91,11 @@ def named(text: str) -> str:
     return text.strip("[]() ") if has_factor or _OTHER.fullmatch(plain) else ""
 
 
+def is_active(name: str) -> bool:
+    """Whether it is a unit of active power or energy."""
+    return name in UNITS and not UNITS[name].is_reactive
+
+
 class InName(NamedTuple):
     """A unit within a tag or a header."""
 

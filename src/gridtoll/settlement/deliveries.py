@@ -29,11 +29,11 @@ class Deliveries:
         self.findings: dict[date, list[Finding]] = {}
         for sequence, key, readings, run in files:
             read_as = ReadAs(
-                readings.unit,
-                readings.unit_is_set,
-                readings.cumulative,
-                readings.exact_intervals,
-                readings.stamps,
+                unit=readings.unit,
+                unit_is_set=readings.unit_is_set,
+                cumulative=readings.cumulative,
+                exact_intervals=readings.exact_intervals,
+                stamps=readings.stamps,
             )
             for day, groups in readings.days.items():
                 piece = Piece(sequence, key, groups, readings.parts, read_as, run)

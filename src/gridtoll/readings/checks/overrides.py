@@ -11,10 +11,11 @@ from gridtoll.readings.periods.columns import Pairs
 from gridtoll.readings.samples import ALSO_NAMED, Status, shown
 from gridtoll.readings.tags import Series
 from gridtoll.schemas.findings import Finding, error, warning
-from gridtoll.schemas.master import STATES
 
 
 class Overrides:
+    """A day's overridden samples: conflicts and repeats within a file, and later corrections."""
+
     def __init__(self, day: DaySamples) -> None:
         self._day, self._found = day, day.found
         pairs = day.found.overridden.take(day.found.overridden.lost.within(day.day))
@@ -61,14 +62,13 @@ class Overrides:
         yield from day.warnings(
             self._repeats, "duplicates", "stands twice with the same value, and counts once"
         )
-        is_state = np.array([series.quantity in STATES for series in self._found.series], bool)
         within_period = (mixed.time - day.day[0]) % day.calendar.step > 0
         problem = (
             "is averaged with a later file's reading in the same period. If that one is meant for "
             "the whole period, set interval_minutes in its [[sources]] entry"
         )
         yield from day.warnings(
-            mixed.take(within_period & ~is_state[mixed.series]), "mixed_sources", problem
+            mixed.take(within_period & ~self._found.is_state(mixed)), "mixed_sources", problem
         )
         if len((pairs := self._corrections).lost):
             either_pass = (pairs.lost.status == Status.EITHER_PASS) & (

@@ -10,7 +10,6 @@ from gridtoll.periods import Calendar
 from gridtoll.readings.periods.columns import Columns
 from gridtoll.readings.periods.gather import Gathered
 from gridtoll.schemas.findings import Finding, warning
-from gridtoll.schemas.master import STATES
 
 # What historians write for no value.
 _PLACEHOLDERS = (-9999.0, -99999.0, 99999.0, -9999.9, -9999.99)
@@ -19,6 +18,8 @@ _FEWEST_RISES = 8
 
 @dataclass(frozen=True)
 class DaySamples:
+    """The samples gathered for a day, some of which lie before or after it."""
+
     found: Gathered
     calendar: Calendar
     day: tuple[int, int]
@@ -59,8 +60,7 @@ def sample_findings(day: DaySamples, max_abs_mw: float) -> Iterator[Finding]:
         "[quality] max_abs_mw"
     )
     yield from day.warnings(samples.take(is_placeholder), "placeholder", problem)
-    is_state = np.array([series.quantity in STATES for series in found.series], bool)
-    unreadable = samples.take(is_state[samples.series] & np.isnan(samples.value))
+    unreadable = samples.take(found.is_state(samples) & np.isnan(samples.value))
     yield from day.warnings(
         unreadable, "unreadable_state", "has no good value, so the state before it holds"
     )

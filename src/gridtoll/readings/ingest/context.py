@@ -51,7 +51,7 @@ class Understood:
         if message not in self.notes:
             self.notes.append(message)
 
-    def find(self, day: date, finding: Finding) -> None:
+    def add_finding(self, day: date, finding: Finding) -> None:
         found = self.findings.setdefault(day, [])
         if sum(item.rule == finding.rule for item in found) < _MOST_ALIKE and finding not in found:
             found.append(finding)
@@ -59,6 +59,8 @@ class Understood:
 
 @dataclass(frozen=True)
 class Context:
+    """The settings and master data by which one file is read."""
+
     source: Source
     calendar: Calendar
     periods: PeriodLengths

@@ -196,6 +196,4 @@ def _parse_into(
 ) -> FileReadings:
     assert arrival.sha256
     raw = arrivals.raw(arrival.sha256)
-    return write_samples(folder, raw, arrival.name, workspace, notes).model_copy(
-        update={"sha256": arrival.sha256}
-    )
+    return write_samples(folder, raw, arrival.name, workspace, notes, arrival.sha256)

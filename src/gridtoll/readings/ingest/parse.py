@@ -28,7 +28,7 @@ from gridtoll.readings.ingest.stated_units import StatedUnits
 from gridtoll.readings.ingest.tables.header import header_score
 from gridtoll.readings.ingest.tables.layout import layout_of
 from gridtoll.readings.ingest.tables.reader import TableReader
-from gridtoll.readings.ingest.times.survey import dates_in, rows_of
+from gridtoll.readings.ingest.times.scan import dates_in, rows_of
 from gridtoll.readings.samples import times_of
 from gridtoll.readings.tags import all_time_tags
 from gridtoll.schemas.settings import Settings

@@ -95,7 +95,7 @@ def read_snapshot(
     notes.add_part(Part(name, f"{network_format(path, name)} snapshot"))
     for point in network.balanced:
         message = f"{name} is not solved, so the slack {point} is taken to balance its island."
-        notes.find(calendar.day_of(early), warning("unsolved_snapshot", message, point))
+        notes.add_finding(calendar.day_of(early), warning("unsolved_snapshot", message, point))
     special = dict.fromkeys(network.implied, Status.IMPLIED)
     special |= dict.fromkeys(network.balanced, Status.ESTIMATED)
     keys = list(network.readings)

@@ -4,7 +4,7 @@ import pyarrow as pa
 
 from gridtoll.errors import FileError, some
 from gridtoll.readings.ingest.context import Context
-from gridtoll.readings.units import UNITS, within
+from gridtoll.readings.units import UNITS, is_active, within
 
 
 class StatedUnits:
@@ -31,7 +31,7 @@ class StatedUnits:
     def require_agreement(self) -> None:
         """A file may mix units, but a setting that fits none of its values is a mistake."""
         source = self._source
-        active = {unit for unit in self._found if unit in UNITS and not UNITS[unit].is_reactive}
+        active = set(filter(is_active, self._found))
         if source.is_set("unit") and active and self._found.isdisjoint({"", source.unit}):
             raise FileError(
                 f"{self._name}: gives the unit {some(map(repr, sorted(active)))}, but its [[sources]] "

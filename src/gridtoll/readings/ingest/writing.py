@@ -15,9 +15,14 @@ from gridtoll.workspace.model import Workspace
 
 
 def write_samples(
-    folder: Path, path: Path, name: str, workspace: Workspace, understood: Understood
+    folder: Path,
+    path: Path,
+    name: str,
+    workspace: Workspace,
+    understood: Understood,
+    sha256: str = "",
 ) -> FileReadings:
-    """Returns the manifest, but for the file's hash. Raises FileError."""
+    """Returns the manifest. A file that is only checked needs no `sha256`. Raises FileError."""
     days: dict[date, list[int]] = {}
     with pq.ParquetWriter(
         folder / READINGS_FILE, READINGS.arrow, **parquet_options(READINGS.arrow)
@@ -27,7 +32,7 @@ def write_samples(
             days.setdefault(day, []).append(group)
             understood.samples += len(table)
     readings = FileReadings(
-        sha256="",
+        sha256=sha256,
         parts=[part.name for part in understood.parts],
         days=days,
         snapshot_time=understood.snapshot_time,

@@ -98,8 +98,7 @@ class Assembler:
         is_state = np.isin([s.quantity for s in series], STATES)
         switches = list(compress(series, is_state))
         # A state counts for the period that it fills the larger part of.
-        is_switch = np.isin([s.quantity for s in found.series], STATES)
-        of_switches = found.samples.take(in_day & is_switch[found.samples.series])
+        of_switches = found.samples.take(in_day & found.is_state(found.samples))
         states = resample.held(of_switches, len(found.series), starts + calendar.step // 2)
         states = _rows(states, _positions(switches, found.series), np.nan)
         before = np.array([opening.get(s, np.nan) for s in switches])

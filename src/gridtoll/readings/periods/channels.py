@@ -22,6 +22,8 @@ class Rivalry(NamedTuple):
 
 
 class Sums(NamedTuple):
+    """The means per period with one row for each series, its channels added up."""
+
     series: list[Series]
     means: Means
     lacking: dict[Series, dict[str, Flags]]

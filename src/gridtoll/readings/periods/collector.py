@@ -105,14 +105,14 @@ class Collector:
         ]
         tags = [self.uses.setdefault(use, len(self.uses)) for use in wanted]
         return Columns(
-            np.array(series)[use_of_sample],
-            time[keep],
-            value,
-            status,
-            span,
-            rank_of(piece.sequence, 0) + batch["part"].to_numpy()[keep].astype(np.int64),
-            batch["row"].to_numpy()[keep].astype(np.int64),
-            np.array(tags)[use_of_sample],
+            series=np.array(series)[use_of_sample],
+            time=time[keep],
+            value=value,
+            status=status,
+            span=span,
+            rank=rank_of(piece.sequence, 0) + batch["part"].to_numpy()[keep].astype(np.int64),
+            row=batch["row"].to_numpy()[keep].astype(np.int64),
+            tag=np.array(tags)[use_of_sample],
         )
 
     def _uses(

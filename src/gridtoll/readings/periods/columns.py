@@ -14,6 +14,8 @@ _PART_BITS = 20
 
 @dataclass(frozen=True)
 class Columns:
+    """Samples, as one array per field. Each is [sample]; times are instants in microseconds."""
+
     series: Ints
     """A series, or one channel of it."""
     time: Ints

@@ -6,18 +6,22 @@ from pathlib import Path
 
 import numpy as np
 
+from gridtoll.kernels import Flags
 from gridtoll.readings.periods.collector import Collector, Window
 from gridtoll.readings.periods.columns import Columns, Pairs, joined, rank_of
 from gridtoll.readings.periods.conversion import TagUse
 from gridtoll.readings.periods.pieces import Piece, batches_of
-from gridtoll.readings.periods.precedence import contest, reach_back, resumed
+from gridtoll.readings.periods.precedence import by_precedence, reach_back, resumed
 from gridtoll.readings.periods.registers import Differences, differences
 from gridtoll.readings.samples import shown
 from gridtoll.readings.tags import Series, Tags
+from gridtoll.schemas.master import STATES
 
 
 @dataclass(frozen=True)
 class Gathered:
+    """The samples that count for some days, with those that gave way and where each came from."""
+
     series: list[Series]
     """One that is read by channel stands once for each."""
     channels: list[str]
@@ -35,6 +39,10 @@ class Gathered:
     """By rank."""
     runs: dict[int, int]
     """By the files' places in the order of arrival."""
+
+    def is_state(self, columns: Columns) -> Flags:
+        """[sample] Whether it is of a switch state or a tap."""
+        return np.array([series.quantity in STATES for series in self.series], bool)[columns.series]
 
     def file_of(self, columns: Columns, i: int) -> str:
         return self.files[int(columns.rank[i])]
@@ -61,7 +69,7 @@ def gather(
         registers = differences(samples.take(is_register), uses, window.step, window.longest_gap)
         samples = joined([samples.take(~is_register), registers.samples])
     samples = reach_back(samples, window.step, window.core[0])
-    winners, overridden, mixed = contest(
+    winners, overridden, mixed = by_precedence(
         samples, np.array([use.must_not_overlap for use in uses], bool)
     )
     winners = resumed(
@@ -72,18 +80,18 @@ def gather(
             *(joined(both) for both in zip(overridden, registers.overridden, strict=True))
         )
     return Gathered(
-        [series for series, _ in collector.numbers],
-        [channel for _, channel in collector.numbers],
-        winners,
-        overridden,
-        mixed,
-        registers,
-        uses,
-        collector.unknown,
-        {
+        series=[series for series, _ in collector.numbers],
+        channels=[channel for _, channel in collector.numbers],
+        samples=winners,
+        overridden=overridden,
+        mixed=mixed,
+        registers=registers,
+        uses=uses,
+        unknown=collector.unknown,
+        files={
             rank_of(piece.sequence, i): name
             for piece in pieces
             for i, name in enumerate(piece.parts)
         },
-        {piece.sequence: piece.run for piece in pieces},
+        runs={piece.sequence: piece.run for piece in pieces},
     )

@@ -8,7 +8,7 @@ from gridtoll.kernels import Flags, Ints
 from gridtoll.periods import HOUR
 from gridtoll.readings.periods import resample
 from gridtoll.readings.periods.columns import Columns
-from gridtoll.readings.periods.resample import ENOUGH, Axis, Means
+from gridtoll.readings.periods.resample import LEAST_COVERAGE, Axis, Means
 
 # A sample that is late by less than this share of the usual spacing still follows without a stop.
 _JITTER = 0.5
@@ -32,7 +32,7 @@ def with_zeros(
     with np.errstate(invalid="ignore", divide="ignore"):
         values = np.where(known > 0, np.round(good.sums / known, 9) + 0.0, np.nan)
     chosen = is_idle[:, None] & delivered
-    estimated = (known > 0) & (good.estimated | (known < ENOUGH))
+    estimated = (known > 0) & (good.estimated | (known < LEAST_COVERAGE))
     return Means(
         np.where(chosen, values, means.values), np.where(chosen, estimated, means.estimated)
     )

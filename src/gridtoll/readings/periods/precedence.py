@@ -9,7 +9,9 @@ from gridtoll.kernels import Flags, Floats, Ints, kernel
 from gridtoll.readings.periods.columns import Columns, Pairs, joined
 
 
-class Outcome(NamedTuple):
+class Precedence(NamedTuple):
+    """The samples that count, and those that do not."""
+
     winners: Columns
     """One per series and time, in that order."""
     overridden: Pairs
@@ -18,11 +20,11 @@ class Outcome(NamedTuple):
     """Samples of an earlier file that lie between those of a later one."""
 
 
-def contest(samples: Columns, must_not_overlap: Flags) -> Outcome:
+def by_precedence(samples: Columns, must_not_overlap: Flags) -> Precedence:
     """`must_not_overlap` is by tag: within its file, a sample's interval may hold no other."""
     good = ~np.isnan(samples.value)
     ordered = samples.take(np.lexsort((samples.rank * 2 + good, samples.time, samples.series)))
-    wins, gives_way_to, mixed = _contest(
+    wins, gives_way_to, mixed = _rank_samples(
         ordered.series,
         ordered.time,
         ordered.value,
@@ -31,7 +33,7 @@ def contest(samples: Columns, must_not_overlap: Flags) -> Outcome:
         must_not_overlap[ordered.tag],
     )
     lost = np.flatnonzero((gives_way_to >= 0) & ~np.isnan(ordered.value))
-    return Outcome(
+    return Precedence(
         ordered.take(wins),
         Pairs(ordered.take(lost), ordered.take(gives_way_to[lost])),
         ordered.take(mixed),
@@ -39,7 +41,7 @@ def contest(samples: Columns, must_not_overlap: Flags) -> Outcome:
 
 
 @kernel
-def _contest(
+def _rank_samples(
     series: Ints, time: Ints, value: Floats, span: Ints, rank: Ints, exact: Flags
 ) -> tuple[Flags, Ints, Flags]:
     count = len(series)

@@ -35,6 +35,8 @@ def is_outside(values: Floats, limits: Floats) -> Flags:
 
 
 class Screened(NamedTuple):
+    """Samples after the check of their ranges."""
+
     samples: Columns
     """With those that are out of range as bad ones."""
     outside: Columns

@@ -9,7 +9,7 @@ from gridtoll.kernels import Flags, Floats, Ints
 from gridtoll.periods import DAY_MICROSECONDS, HOUR
 from gridtoll.readings.periods.columns import Columns, Pairs, joined
 from gridtoll.readings.periods.conversion import TagUse
-from gridtoll.readings.periods.precedence import contest
+from gridtoll.readings.periods.precedence import by_precedence
 from gridtoll.readings.samples import Status
 from gridtoll.readings.tags import Target
 from gridtoll.readings.units import Unit
@@ -21,6 +21,8 @@ _UNKNOWN_BEFORE = 3 * DAY_MICROSECONDS
 
 
 class Differences(NamedTuple):
+    """The power between the readings of registers, and the readings that need a finding."""
+
     samples: Columns
     """In MW, each from one reading to the next."""
     overridden: Pairs
@@ -38,7 +40,7 @@ def differences(readings: Columns, uses: list[TagUse], step: int, longest_gap: i
     by_meter = replace(
         readings, series=_meters(uses)[readings.tag], span=np.zeros_like(readings.span)
     )
-    winners, overridden, _ = contest(by_meter, np.zeros(len(uses), bool))
+    winners, overridden, _ = by_precedence(by_meter, np.zeros(len(uses), bool))
     winners = winners.take(~np.isnan(winners.value))
 
     def by_series(columns: Columns) -> Columns:

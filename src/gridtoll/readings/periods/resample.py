@@ -9,7 +9,7 @@ from gridtoll.readings.periods.columns import Columns
 from gridtoll.readings.samples import Status
 
 # A mean over less of its period than this is marked as estimated.
-ENOUGH = 0.9
+LEAST_COVERAGE = 0.9
 
 
 class Axis(NamedTuple):
@@ -62,7 +62,7 @@ def means(samples: Columns, series: int, axis: Axis) -> Means:
     with np.errstate(invalid="ignore"):
         # Rounded, so that one value in two spellings or units gives one fingerprint.
         values = np.round(sums / weights, 9) + 0.0
-    return Means(values, (weights > 0) & (estimated | (weights < ENOUGH)))
+    return Means(values, (weights > 0) & (estimated | (weights < LEAST_COVERAGE)))
 
 
 @kernel

@@ -10,7 +10,7 @@ from xml.etree.ElementTree import Element, XMLPullParser
 
 from gridtoll.errors import FileError
 from gridtoll.files import limits
-from gridtoll.periods import instant
+from gridtoll.periods import SECOND, instant
 from gridtoll.readings import units
 from gridtoll.readings.ingest.context import Context
 from gridtoll.readings.ingest.exchange.intervals import Interval
@@ -156,9 +156,9 @@ def _axis(period: Element, where: str) -> tuple[int, int, int]:
     if not (seconds := length_seconds(resolution)) or not (start.tzinfo and end.tzinfo):
         problem = "has times without their zone" if seconds else f"has the resolution {resolution}"
         raise FileError(f"{where}: {problem}. Ask for minutes or hours, in UTC.")
-    count = (instant(end) - instant(start)) // (seconds * 1_000_000)
+    count = (instant(end) - instant(start)) // (seconds * SECOND)
     limits.require(count, _MOST_POINTS, "positions in one period", where)
-    return instant(start), seconds * 1_000_000, count
+    return instant(start), seconds * SECOND, count
 
 
 def _quantities(point: Element, where: str) -> Iterator[tuple[str, float, Status]]:

@@ -8,14 +8,15 @@ import numpy as np
 import pyarrow as pa
 
 from gridtoll.errors import FileError
-from gridtoll.periods import SECOND
+from gridtoll.periods import HOUR, LONGEST_DAY, SECOND
 from gridtoll.readings.samples import Status, samples, shown
 
 _BATCH = 200_000
-_LONGEST = 25 * 3600 * SECOND
 
 
 class Interval(NamedTuple):
+    """One value from `start` to `end`, which are instants in microseconds."""
+
     tag: str
     start: int
     end: int
@@ -32,10 +33,10 @@ def as_samples(intervals: Iterable[Interval], name: str, part: int) -> Iterator[
     while batch := list(islice(stream, _BATCH)):
         tags, starts, ends, values, status, units, rows = zip(*batch, strict=True)
         lengths = np.array(ends) - np.array(starts)
-        if (wrong := (lengths < 0) | (lengths > _LONGEST)).any():
+        if (wrong := (lengths < 0) | (lengths > LONGEST_DAY)).any():
             one = batch[int(wrong.argmax())]
             raise FileError(
-                f"{name}: a reading of {shown(one.tag)} covers {(one.end - one.start) / 3.6e9:g} hours. "
+                f"{name}: a reading of {shown(one.tag)} covers {(one.end - one.start) / HOUR:g} hours. "
                 "Deliver intervals of up to a day."
             )
         numbers = np.array(values, float)

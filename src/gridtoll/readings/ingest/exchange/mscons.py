@@ -86,7 +86,7 @@ def _without_doubled_time(series: list[Interval], name: str, context: Context) -
             f"{calendar.label(back.start)} to {calendar.label(back.end)}, so the readings of that "
             "time are bad. Ask for a correction."
         )
-        context.understood.find(calendar.day_of(back.end), warning("meter_clock", message))
+        context.understood.add_finding(calendar.day_of(back.end), warning("meter_clock", message))
     return series
 
 
@@ -147,11 +147,8 @@ def _advance(place: _Place, segment: _Segment) -> None:
         # Older versions have the id last, after its code list.
         place.location, place.times = segment.at(1) or segment.at(1, 3), {}
     if segment.tag in ("LOC", "LIN"):
-        place.product, place.unit, place.count = (
-            segment.at(2) if segment.tag == "LIN" else "",
-            "",
-            0,
-        )
+        place.product = segment.at(2) if segment.tag == "LIN" else ""
+        place.unit, place.count = "", 0
     elif segment.tag == "PIA" and segment.at(0) == "5":
         place.product = segment.at(1)
     elif segment.tag == "MEA" and segment.at(0) == "AAZ":

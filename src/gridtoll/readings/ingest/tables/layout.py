@@ -34,6 +34,8 @@ class Group:
 
 @dataclass(frozen=True)
 class Layout:
+    """How a table is to be read: its shape, and the role of each column."""
+
     sheet: Sheet
     """As it is read: only the chosen rows, and long if it had one day per row."""
     shape: Shape

@@ -26,7 +26,7 @@ from gridtoll.readings.ingest.times.columns import (
     TimeCells,
     UnclearTimeError,
 )
-from gridtoll.readings.ingest.times.survey import Survey, distinct_rows
+from gridtoll.readings.ingest.times.scan import TimeScan, distinct_rows
 from gridtoll.readings.ingest.times.timing import Timing
 from gridtoll.schemas.findings import warning
 
@@ -48,11 +48,13 @@ class PlacedRows(NamedTuple):
 
 
 class RowPlacer:
+    """Gives the rows of each block their times, for one group of value columns."""
+
     def __init__(self, layout: Layout, group: Group, mark: str, context: Context) -> None:
         self._layout, self._sheet, self._group = layout, layout.sheet, group
         self._mark, self._context = mark, context
         self._values = [column.index for column in group.values]
-        self.timing = Timing(Survey(layout.sheet, group.time, context))
+        self.timing = Timing(TimeScan(layout.sheet, group.time, context))
         self._place = lru_cache(maxsize=2**15)(self.timing.place)
 
     def place(self, block: Block) -> PlacedRows:
@@ -114,7 +116,7 @@ class RowPlacer:
                 "clocks go forward, so the row is left out. If the file keeps another time, set "
                 "timezone in its [[sources]] entry."
             )
-            self._context.understood.find(
+            self._context.understood.add_finding(
                 skipped.local.date(), warning("nonexistent_time", message)
             )
 

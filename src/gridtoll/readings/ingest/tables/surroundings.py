@@ -31,6 +31,8 @@ _DIRECTION = re.compile(r"(?i)import|export|bezug|lieferung|einspeisung|offtake|
 
 @dataclass(frozen=True)
 class Surroundings:
+    """The units, zones and names that stand above or below a table's header."""
+
     unit: str
     """For the whole table."""
     zone: str
@@ -66,14 +68,16 @@ def surroundings(sheet: Sheet, context: Context) -> Surroundings:
         f"{row[0]} {column_zones[1]}" for row in below.values() if row[0] and 1 in column_zones
     ]
     return Surroundings(
-        unit_in_titles(sheet, titles, context),
-        zone_in_titles(sheet.name, [sheet.title, *lines, *zone_rows], context),
-        _by_column([*units_above, *below.values()], units.named),
-        column_zones,
-        _filled_to_the_right(titles[-1] if titles else []),
-        {i: name for i, name in names_below.items() if _sets_apart(name, sheet.header, i)},
-        next((line for line in lines if _SAYS_ENDS.search(unaccented(line))), ""),
-        frozenset(
+        unit=unit_in_titles(sheet, titles, context),
+        zone=zone_in_titles(sheet.name, [sheet.title, *lines, *zone_rows], context),
+        column_units=_by_column([*units_above, *below.values()], units.named),
+        column_zones=column_zones,
+        names_above=_filled_to_the_right(titles[-1] if titles else []),
+        names_below={
+            i: name for i, name in names_below.items() if _sets_apart(name, sheet.header, i)
+        },
+        says_ends=next((line for line in lines if _SAYS_ENDS.search(unaccented(line))), ""),
+        unit_rows=frozenset(
             n for n, row in below.items() if not row[0] or any(map(units.named, row)) or zone_rows
         ),
     )

@@ -74,7 +74,7 @@ def _units_in(cell: str) -> set[str]:
     if stated := units.within(cell):
         found.add(stated.unit)
     found.add(units.named(cell))
-    return {name for name in found if name in units.UNITS and not units.UNITS[name].is_reactive}
+    return set(filter(units.is_active, found))
 
 
 def zone_in_titles(name: str, lines: list[str], context: Context) -> str:

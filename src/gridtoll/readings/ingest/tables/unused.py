@@ -23,6 +23,8 @@ _OPC_CODES = {str(code) for code in [*range(0, 36, 4), *range(64, 92, 4), 192, 2
 
 
 class _Doubt(NamedTuple):
+    """A cell of an unused column that could change what a value means."""
+
     text: str
     meaning: str
     """What the cell may do, after "may"."""

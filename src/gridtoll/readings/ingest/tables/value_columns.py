@@ -17,6 +17,8 @@ from gridtoll.schemas.file_settings import Source
 
 @dataclass(frozen=True)
 class ValueColumn:
+    """A column of values, with the places of its columns of units and quality."""
+
     index: int
     name: str
     """The tag; in a long table, what is added to the row's tag, if anything."""

@@ -59,7 +59,7 @@ class ValueUnits:
         texts = cells.dictionary.to_pylist()
         names = ["" if text.casefold() in _NO_UNIT else units.named(text) or text for text in texts]
         if column.unit and (
-            other := next((n for n in names if _is_active(n) and n != column.unit), None)
+            other := next((n for n in names if units.is_active(n) and n != column.unit), None)
         ):
             raise FileError(
                 f"{self._sheet.name}, column {header[column.index]}: is in {column.unit}, but the "
@@ -75,12 +75,8 @@ class ValueUnits:
         for i in np.sort(np.unique(pairs, return_index=True)[1]):
             seen = self._in_rows.setdefault(tag := tags[i].as_py(), set())
             seen.add("" if unit[i] == _UNSTATED else names[unit[i]])
-            if "" in seen and (others := sorted(filter(_is_active, seen - {usual}))):
+            if "" in seen and (others := sorted(filter(units.is_active, seen - {usual}))):
                 raise FileError(
                     f"{self._sheet.name}, row {rows[i]}: {tag} is in {others[0]} in some rows, and "
                     "has no unit in others. Fill it in, or set unit in its [[sources]] entry."
                 )
-
-
-def _is_active(name: str) -> bool:
-    return name in units.UNITS and not units.UNITS[name].is_reactive

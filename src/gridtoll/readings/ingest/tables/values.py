@@ -68,9 +68,8 @@ class ValueReader:
             )
             filled |= is_tag & has_own_code & (coded == Status.BAD)
         values[status == Status.BAD] = np.nan
-        return Values(
-            tags, values, status, *self._units.of(block, columns, tags, ~np.isnan(values)), filled
-        )
+        units, unit_in_header = self._units.of(block, columns, tags, ~np.isnan(values))
+        return Values(tags, values, status, units, unit_in_header, filled)
 
     def _has_own_quality(self, column: ValueColumn) -> bool:
         roles = self._layout.roles

@@ -15,6 +15,8 @@ from gridtoll.readings.ingest.times.columns import Edge
 
 
 class Word(Enum):
+    """What a word in a header says about time."""
+
     DATE = auto()
     TIME = auto()
     YEAR = auto()
@@ -125,6 +127,8 @@ _FORECAST = re.compile(
 
 
 class TimeWords(NamedTuple):
+    """The meanings about time that one header has."""
+
     words: frozenset[Word]
     is_whole: bool
     """The header has no other word."""

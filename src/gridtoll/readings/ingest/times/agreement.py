@@ -22,8 +22,8 @@ from gridtoll.readings.ingest.times.columns import (
 )
 from gridtoll.readings.ingest.times.numbering import ByPeriod
 from gridtoll.readings.ingest.times.row_zones import Zones
+from gridtoll.readings.ingest.times.scan import TimeScan
 from gridtoll.readings.ingest.times.stamps import ByStamp, Stamp
-from gridtoll.readings.ingest.times.survey import Survey
 
 _QUARTER = HOUR // 4
 _PERIOD_MINUTES = (60, 30, 15, 10, 5, 1)
@@ -46,7 +46,7 @@ class SecondStamp:
 
     def narrow(self, row: TimeCells, placed: Placed) -> Placed:
         position = self.by.stamp.main
-        column = self.by.stamp.survey.columns[position]
+        column = self.by.stamp.scan.columns[position]
         try:
             own = self.by.place(row)
         except (NoTimeError, SkippedTimeError):
@@ -67,11 +67,11 @@ class SpareColumn:
     """A date, a year, a month, a day or an hour beside a whole timestamp. It may be in another
     zone, or told by the interval's end, so it only has to be near."""
 
-    survey: Survey
+    scan: TimeScan
     position: int
 
     def narrow(self, row: TimeCells, placed: Placed) -> Placed:
-        column, text = self.survey.columns[self.position], row[self.position]
+        column, text = self.scan.columns[self.position], row[self.position]
         if text and not self._is_near(column.kind, row, moment_at(placed.early)):
             raise disagreement(column, text)
         return placed
@@ -79,10 +79,10 @@ class SpareColumn:
     def _is_near(self, kind: Kind, row: TimeCells, moment: datetime) -> bool:
         text, days = row[self.position], [moment.date() + DAY * shift for shift in (-1, 0, 1)]
         if kind is Kind.STAMP:
-            return Stamp(self.survey, (self.position,)).day(row) in (*days, None)
+            return Stamp(self.scan, (self.position,)).day(row) in (*days, None)
         number = found.number if (found := cells.numbered(text)) else month_number(text)
         if kind is Kind.HOUR and number is not None:
-            hours = [moment.astimezone(self.survey.context.zone).hour, moment.hour]
+            hours = [moment.astimezone(self.scan.context.zone).hour, moment.hour]
             return number == 25 or any((number - hour + 1) % 24 <= 3 for hour in hours)
         parts = {
             Kind.YEAR: [year for day in days for year in (day.year, day.year % 100)],
@@ -115,14 +115,14 @@ class PeriodBeside:
         end = period.early + period.seconds * SECOND
         if not (shared := [t for t in placed[:2] if period.early <= t <= end]):
             position = self.by.position
-            raise disagreement(self.by.day.survey.columns[position], row[position])
+            raise disagreement(self.by.day.scan.columns[position], row[position])
         shared = [t for t in shared if t < end or not placed.seconds] or shared
         return Placed(min(shared), max(shared), placed.seconds)
 
 
 def period_fits(stamp: Stamp, day: Stamp, position: int, zones: Zones) -> list[PeriodFit]:
     """All that hold for every row, the exact ones first, and then those of the settlement period."""
-    survey = stamp.survey
+    scan = stamp.scan
     fits = [
         PeriodFit(60 * minutes, marks_end, is_exact)
         for is_exact in (True, False)
@@ -132,7 +132,7 @@ def period_fits(stamp: Stamp, day: Stamp, position: int, zones: Zones) -> list[P
     for number, elapsed in _elapsed_times(stamp, day, position, zones):
         fits = [fit for fit in fits if any(_holds(fit, number, seconds) for seconds in elapsed)]
     usual = 60 * (
-        survey.context.source.interval_minutes or survey.context.calendar.settings.period_minutes
+        scan.context.source.interval_minutes or scan.context.calendar.settings.period_minutes
     )
     return sorted(fits, key=lambda fit: (not fit.is_exact, fit.seconds != usual))
 
@@ -149,7 +149,7 @@ def _elapsed_times(
 ) -> Iterator[tuple[int, set[float]]]:
     """Each row's period, and the seconds that may have passed from its midnight to its stamp."""
     by = ByStamp(stamp, zones, marks_end=True)
-    for _, row in stamp.survey.rows():
+    for _, row in stamp.scan.rows():
         with suppress(NoTimeError, SkippedTimeError, UnclearTimeError):
             placed, date_ = by.place(row), day.day(row)
             if (period := cells.numbered(row[position])) and date_:
@@ -162,6 +162,8 @@ def _elapsed_times(
 
 @dataclass(frozen=True)
 class RepeatFlag:
+    """A column of yes and no that tells the two passes of a repeated hour apart."""
+
     position: int
     column: TimeColumn
     marks_summer: bool

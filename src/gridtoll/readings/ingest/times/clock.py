@@ -5,7 +5,7 @@ from datetime import date, datetime, time, timedelta, tzinfo
 import numpy as np
 
 from gridtoll.kernels import Ints
-from gridtoll.periods import instant, moment_at
+from gridtoll.periods import SECOND, instant, moment_at
 
 # Stand-ins for an instant.
 NO_DATE, NO_SUCH_TIME = -(2**62), -(2**62) + 1
@@ -45,5 +45,6 @@ def intervals(stamps: Ints, seconds: int, zone: tzinfo, *, marks_end: bool) -> t
         distinct, index = np.unique(stamps, return_inverse=True)
         day = timedelta(days=-1 if marks_end else 1)
         others = [instant(moment_at(at).astimezone(zone) + day) for at in distinct]
-        lengths = (np.abs(others - distinct) // 1_000_000)[index]
-    return stamps - lengths * 1_000_000 * marks_end, lengths
+        lengths = (np.abs(others - distinct) // SECOND)[index]
+    starts = stamps - lengths * SECOND if marks_end else stamps
+    return starts, lengths

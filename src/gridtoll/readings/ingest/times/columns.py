@@ -11,6 +11,8 @@ TimeCells = tuple[str, ...]
 
 
 class Kind(Enum):
+    """What a time column's cells hold. The values are the words shown to users."""
+
     STAMP = "timestamp"
     """A date, with or without a time or a range."""
     CLOCK = "time of day"

@@ -31,6 +31,8 @@ class Stamped(NamedTuple):
 
 
 class Intervals:
+    """Turns stamped samples into ones with a start and a length."""
+
     def __init__(
         self, name: str, stamped: Callable[[], Iterator[Stamped]], timing: Timing, context: Context
     ) -> None:
@@ -128,4 +130,6 @@ class Intervals:
                 'intervals do, but they are read as starts. Set timestamps to "end" or "start" in '
                 "its [[sources]] entry."
             )
-            self._context.understood.find(calendar.day_of(first), warning("end_stamps", message))
+            self._context.understood.add_finding(
+                calendar.day_of(first), warning("end_stamps", message)
+            )

@@ -8,49 +8,45 @@ from itertools import groupby
 
 from gridtoll.errors import FileError
 from gridtoll.readings.ingest.times.columns import Kind, NoTimeError
+from gridtoll.readings.ingest.times.scan import TimeScan
 from gridtoll.readings.ingest.times.stamps import Stamp
-from gridtoll.readings.ingest.times.survey import Survey
 
 _EVENING = 18
 # Fewer rows of a date may be in order by chance, in a file that is not.
 _IN_ORDER = 6
 
 
-def days_of(survey: Survey) -> list[Stamp]:
+def days_of(scan: TimeScan) -> list[Stamp]:
     """The dates that have no time of day."""
-    days = [
-        Stamp(survey, (i,)) for i in survey.positions(Kind.STAMP) if not survey.facts[i].has_clock
-    ]
-    parts = [survey.positions(kind) for kind in (Kind.YEAR, Kind.MONTH, Kind.DAY)]
-    return days + [Stamp(survey, date) for date in zip(*parts, strict=False)]
+    days = [Stamp(scan, (i,)) for i in scan.positions(Kind.STAMP) if not scan.facts[i].has_clock]
+    parts = [scan.positions(kind) for kind in (Kind.YEAR, Kind.MONTH, Kind.DAY)]
+    return days + [Stamp(scan, date) for date in zip(*parts, strict=False)]
 
 
-def stamps_of(survey: Survey) -> list[Stamp]:
+def stamps_of(scan: TimeScan) -> list[Stamp]:
     """The dates with a time of day: in one column, or with that in columns of its own."""
-    whole = [Stamp(survey, (i,)) for i in survey.positions(Kind.STAMP) if survey.facts[i].has_clock]
-    days = days_of(survey) or whole[:1]
+    whole = [Stamp(scan, (i,)) for i in scan.positions(Kind.STAMP) if scan.facts[i].has_clock]
+    days = days_of(scan) or whole[:1]
     joined = (
-        [replace(_date_for(clock[0], days), clock=clock) for clock in _clocks(survey)]
-        if days
-        else []
+        [replace(_date_for(clock[0], days), clock=clock) for clock in _clocks(scan)] if days else []
     )
     return whole + joined
 
 
-def _clocks(survey: Survey) -> Iterator[tuple[int, ...]]:
-    yield from ((position,) for position in survey.positions(Kind.CLOCK))
-    hours, minutes = survey.positions(Kind.HOUR), survey.positions(Kind.MINUTE)
+def _clocks(scan: TimeScan) -> Iterator[tuple[int, ...]]:
+    yield from ((position,) for position in scan.positions(Kind.CLOCK))
+    hours, minutes = scan.positions(Kind.HOUR), scan.positions(Kind.MINUTE)
     yield from zip(hours, minutes, strict=False)
     for position in hours[len(minutes) :]:
-        numbers = survey.facts[position].numbers
-        is_padded = survey.facts[position].is_padded
+        numbers = scan.facts[position].numbers
+        is_padded = scan.facts[position].is_padded
         if max(numbers, default=0) <= 25 and not is_padded:
             continue
         if (max(numbers) < 100 and not is_padded) or any(
             number % 100 >= 60 or number % 5 for number in numbers
         ):
             raise FileError(
-                f"{survey.name}, column {survey.columns[position].title}: has numbers up to "
+                f"{scan.name}, column {scan.columns[position].title}: has numbers up to "
                 f"{max(numbers)}, which are no hours. If they count the day's periods, set "
                 "period_column in its [[sources]] entry."
             )
@@ -59,7 +55,7 @@ def _clocks(survey: Survey) -> Iterator[tuple[int, ...]]:
 
 def _date_for(position: int, days: list[Stamp]) -> Stamp:
     """The date with the same edge in its header, or else the nearest to the left."""
-    edge = days[0].survey.columns[position].edge
+    edge = days[0].scan.columns[position].edge
     alike = [day for day in days if edge and day.edge == edge]
     before = [day for day in days if day.dated[0] < position]
     return (alike or before[-1:] or days)[0]
@@ -69,7 +65,7 @@ def row_closing_at_0000(stamp: Stamp) -> int | None:
     """The first at which a date that runs in order into its evening ends with 00:00."""
 
     def moments() -> Iterator[tuple[int, datetime]]:
-        for number, row in stamp.survey.rows():
+        for number, row in stamp.scan.rows():
             with suppress(NoTimeError):
                 yield number, stamp.read(row).moment
 

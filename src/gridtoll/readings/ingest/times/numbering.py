@@ -18,8 +18,8 @@ from gridtoll.readings.ingest.times.columns import (
     UnclearTimeError,
 )
 from gridtoll.readings.ingest.times.row_zones import Zones
+from gridtoll.readings.ingest.times.scan import TimeScan
 from gridtoll.readings.ingest.times.stamps import Stamp, instants
-from gridtoll.readings.ingest.times.survey import Survey
 
 _WHOLE_DAYS = (24, 48, 96)
 # The hour of the night by which clocks go back.
@@ -29,8 +29,13 @@ _LATEST_CHANGE = 4
 def _day_and_number(day: Stamp, position: int, row: TimeCells) -> tuple[date, cells.Numbered]:
     moment = day.read(row).moment
     if not (number := cells.numbered(row[position])):
-        raise NoTimeError(day.survey.columns[position], row[position])
+        raise NoTimeError(day.scan.columns[position], row[position])
     return moment.date(), number
+
+
+def _zone_in_header(day: Stamp, position: int) -> str:
+    """That of the numbers' column, or else of the date's."""
+    return day.scan.columns[position].zone or day.zone_in_header
 
 
 def _zone_of_day(day: date, zones: Zones, row: TimeCells, in_header: str) -> tzinfo:
@@ -56,6 +61,8 @@ def _elapsed(day: date, zone: tzinfo, number: int, seconds: int) -> Placed:
 
 @dataclass(frozen=True)
 class ByPeriod:
+    """Places a row by its date and the number of a period, counted from local midnight."""
+
     day: Stamp
     position: int
     zones: Zones
@@ -64,34 +71,34 @@ class ByPeriod:
 
     def place(self, row: TimeCells) -> Placed:
         day, period = _day_and_number(self.day, self.position, row)
-        survey = self.day.survey
-        in_header = survey.columns[self.position].zone or self.day.zone_in_header
+        scan = self.day.scan
+        in_header = _zone_in_header(self.day, self.position)
         zone = _zone_of_day(day, self.zones, row, in_header)
-        return _elapsed(day, zone, period.number, self.seconds or _period_seconds(survey, day))
+        return _elapsed(day, zone, period.number, self.seconds or _period_seconds(scan, day))
 
 
-def _period_seconds(survey: Survey, day: date) -> int:
-    midnight = np.array([survey.context.calendar.midnight(day)])
-    return int(survey.context.periods.at(midnight, marks_end=False)[0]) // SECOND
+def _period_seconds(scan: TimeScan, day: date) -> int:
+    midnight = np.array([scan.context.calendar.midnight(day)])
+    return int(scan.context.periods.at(midnight, marks_end=False)[0]) // SECOND
 
 
 def by_period(day: Stamp, position: int, zones: Zones) -> ByPeriod:
-    survey = day.survey
-    column, minutes = survey.columns[position], survey.context.source.interval_minutes
-    if 0 in survey.facts[position].numbers:
+    scan = day.scan
+    column, minutes = scan.columns[position], scan.context.source.interval_minutes
+    if 0 in scan.facts[position].numbers:
         raise FileError(
-            f"{survey.name}, column {column.title}: has a period 0, but periods count from 1. If "
+            f"{scan.name}, column {column.title}: has a period 0, but periods count from 1. If "
             "these are hours, list the date's column and this one in timestamp_column of its "
             "[[sources]] entry."
         )
     if seconds := round(60 * (minutes or 0)) or column.seconds:
         return ByPeriod(day, position, zones, seconds)
-    for date_, periods in survey.numbers_by_day(position, day.day).items():
-        count, expected = len(periods), 86_400 // _period_seconds(survey, date_)
+    for date_, periods in scan.numbers_by_day(position, day.day).items():
+        count, expected = len(periods), 86_400 // _period_seconds(scan, date_)
         is_whole = count in _WHOLE_DAYS and max(period.number for period in periods) == count
-        if is_whole and count == max(survey.facts[position].numbers) < expected - 4:
+        if is_whole and count == max(scan.facts[position].numbers) < expected - 4:
             raise FileError(
-                f"{survey.name}, column {column.title}: {date_} has the periods 1 to {count}, "
+                f"{scan.name}, column {column.title}: {date_} has the periods 1 to {count}, "
                 f"but a day has {expected} settlement periods. Set interval_minutes in its "
                 "[[sources]] entry to their length."
             )
@@ -100,6 +107,8 @@ def by_period(day: Stamp, position: int, zones: Zones) -> ByPeriod:
 
 @dataclass(frozen=True)
 class ByHour:
+    """Places a row by its date and an hour's number, and perhaps an interval within that hour."""
+
     day: Stamp
     position: int
     zones: Zones
@@ -115,7 +124,7 @@ class ByHour:
 
     def place(self, row: TimeCells) -> Placed:
         day, hour = _day_and_number(self.day, self.position, row)
-        in_header = self.day.survey.columns[self.position].zone or self.day.zone_in_header
+        in_header = _zone_in_header(self.day, self.position)
         if day in self.counted_days or day in self.inserted_hours:
             number, inserted = hour.number + 1 - self.first_hour, self.inserted_hours.get(day)
             if inserted is not None and (hour.number > inserted or hour.second_pass is not None):
@@ -140,7 +149,7 @@ class ByHour:
                     "if the file keeps another time."
                 )
             return Placed(repeated, repeated)
-        facts = self.day.survey.facts[self.position]
+        facts = self.day.scan.facts[self.position]
         is_marked = facts.second_passes or 25 in facts.numbers
         second_pass = bool(hour.second_pass) if is_marked else hour.second_pass
         try:
@@ -177,19 +186,18 @@ def by_hour(
     day: Stamp, position: int, interval: int | None, zones: Zones, *, flagged: bool
 ) -> ByHour:
     """`flagged` tells that a column marks the repeated hour, which only clock hours need."""
-    survey = day.survey
-    in_header = survey.columns[position].zone or day.zone_in_header
-    zone = zones.of_header(in_header)
-    by_day = survey.numbers_by_day(position, day.day)
+    scan = day.scan
+    zone = zones.of_header(_zone_in_header(day, position))
+    by_day = scan.numbers_by_day(position, day.day)
     changes = {date_: hours for date_, hours in by_day.items() if _hours_of(date_, zone) != 24}
     has_whole_day = any(len(hours) == _hours_of(date_, zone) for date_, hours in changes.items())
-    first_hour = _first_hour(survey, position, has_whole_day=has_whole_day)
+    first_hour = _first_hour(scan, position, has_whole_day=has_whole_day)
     counted = frozenset(
         date_
         for date_, hours in changes.items()
-        if not flagged and _counts_elapsed_hours(survey, position, date_, zone, hours, first_hour)
+        if not flagged and _counts_elapsed_hours(scan, position, date_, zone, hours, first_hour)
     )
-    seconds = 3600 if interval is None else _seconds_within_hour(survey, interval)
+    seconds = 3600 if interval is None else _seconds_within_hour(scan, interval)
     inserted = {
         date_: number
         for date_, hours in changes.items()
@@ -211,22 +219,22 @@ def _hours_of(day: date, zone: tzinfo) -> int:
     return (clock.midnight(day + DAY, zone) - clock.midnight(day, zone)) // HOUR
 
 
-def _first_hour(survey: Survey, position: int, *, has_whole_day: bool) -> int:
-    column, source = survey.columns[position], survey.context.source
-    numbers = survey.facts[position].numbers
+def _first_hour(scan: TimeScan, position: int, *, has_whole_day: bool) -> int:
+    column, source = scan.columns[position], scan.context.source
+    numbers = scan.facts[position].numbers
     if edge := source.timestamps if source.is_set("timestamps") else column.edge:
         return int(edge == "end")
     if has_whole_day or 0 in numbers or max(numbers, default=24) >= 24:
         return int(0 not in numbers)
     raise FileError(
-        f"{survey.name}, column {column.title}: could count the hours from 0 or from 1. Set "
+        f"{scan.name}, column {column.title}: could count the hours from 0 or from 1. Set "
         'timestamps in its [[sources]] entry: "start" if hour 1 begins at 01:00, or "end" if it '
         "ends then."
     )
 
 
 def _counts_elapsed_hours(
-    survey: Survey,
+    scan: TimeScan,
     position: int,
     day: date,
     zone: tzinfo,
@@ -234,14 +242,14 @@ def _counts_elapsed_hours(
     first_hour: int,
 ) -> bool:
     """On the day of a clock change, hour 7 may be the seventh, or the one at 7 o'clock."""
-    column, length = survey.columns[position], _hours_of(day, zone)
+    column, length = scan.columns[position], _hours_of(day, zone)
     from_0 = [hour.number - first_hour for hour in hours]
     is_of_the_clock = column.edge is not None or column.chosen
     if any(hour.second_pass is not None for hour in hours):
         return False
     if length == 23 and len(from_0) == 24 and first_hour:
         raise FileError(
-            f"{survey.name}, column {column.title}: {day} has 24 hours, but only 23 in {zone}. If "
+            f"{scan.name}, column {column.title}: {day} has 24 hours, but only 23 in {zone}. If "
             "the file keeps winter time all year, set timezone in its [[sources]] entry, as in "
             '"Etc/GMT+5" for five hours behind UTC. Otherwise empty the hour that the clocks skip.'
         )
@@ -259,20 +267,20 @@ def _counts_elapsed_hours(
     ):
         return False
     raise FileError(
-        f"{survey.name}, column {column.title}: the clocks change on {day}, and its hours could be "
+        f"{scan.name}, column {column.title}: the clocks change on {day}, and its hours could be "
         "counted or read off the clock. If they are counted, set period_column and "
         "interval_minutes = 60 in its [[sources]] entry. Otherwise list the date's column and this "
         "one in timestamp_column."
     )
 
 
-def _seconds_within_hour(survey: Survey, position: int) -> int:
-    source, count = survey.context.source, max(survey.facts[position].numbers)
+def _seconds_within_hour(scan: TimeScan, position: int) -> int:
+    source, count = scan.context.source, max(scan.facts[position].numbers)
     if source.interval_minutes:
         return round(60 * source.interval_minutes)
-    if count in (4, 12) or 60 / count == survey.context.calendar.settings.period_minutes:
+    if count in (4, 12) or 60 / count == scan.context.calendar.settings.period_minutes:
         return 3600 // count
     raise FileError(
-        f"{survey.name}, column {survey.columns[position].title}: does not show how many intervals "
+        f"{scan.name}, column {scan.columns[position].title}: does not show how many intervals "
         "an hour has. Set interval_minutes in its [[sources]] entry."
     )

@@ -77,7 +77,7 @@ def _resolved(batch: Stamped, name: str, context: Context, *, descending: bool) 
             f"{name}: the hour around {local:%Y-%m-%d %H:%M} comes twice, but stands once in the "
             "file, and is taken as the first. Write the UTC offset."
         )
-        context.understood.find(
+        context.understood.add_finding(
             context.calendar.day_of(early[members[0]]), warning("repeated_hour", message)
         )
     return replaced(table, timestamp=times, status=status).filter(batch.filled)

@@ -6,7 +6,7 @@ from datetime import timedelta, tzinfo
 from gridtoll.files import zones
 from gridtoll.files.dates import Written
 from gridtoll.readings.ingest.times.columns import Kind, TimeCells, UnclearTimeError
-from gridtoll.readings.ingest.times.survey import Survey
+from gridtoll.readings.ingest.times.scan import TimeScan
 
 # Programs print these for the local time of summer too.
 _LOOSELY_USED = ("CET", "EET", "WET")
@@ -15,11 +15,11 @@ _LOOSELY_USED = ("CET", "EET", "WET")
 class Zones:
     """A time's own suffix counts first, then the row's zone, its header's, and that of the settings."""
 
-    def __init__(self, survey: Survey) -> None:
-        self.local, self._source = survey.context.zone, survey.context.source
+    def __init__(self, scan: TimeScan) -> None:
+        self.local, self._source = scan.context.zone, scan.context.source
         # Of two columns, one is for the start of a range and one for its end.
         self._columns = sorted(
-            survey.positions(Kind.ZONE), key=lambda i: survey.columns[i].edge == "end"
+            scan.positions(Kind.ZONE), key=lambda i: scan.columns[i].edge == "end"
         )
 
     @property

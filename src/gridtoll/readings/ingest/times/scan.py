@@ -45,7 +45,7 @@ def _distinct(block: Block, texts: list[pa.Array]) -> tuple[list[TimeRow], Ints]
 
 
 def rows_of(sheet: Sheet, columns: list[TimeColumn]) -> Iterator[TimeRow]:
-    """Enough of the rows to survey. Where an ISO stamp is all that places a row, its date tells
+    """Enough of the rows to scan. Where an ISO stamp is all that places a row, its date tells
     nothing, and leaving that out saves looking at each of millions."""
     for block in sheet.blocks():
         texts = [block.columns([column.index]).as_text() for column in columns]
@@ -100,7 +100,9 @@ class Facts:
         self.on_the_hour &= not (moment.minute or moment.second)
 
 
-class Survey:
+class TimeScan:
+    """A table's time columns, with its order of day and month and the `Facts` of each column."""
+
     def __init__(self, sheet: Sheet, columns: list[TimeColumn], context: Context) -> None:
         self.name, self.columns, self.context = sheet.name, columns, context
         self._sheet = sheet

@@ -17,6 +17,8 @@ _ANOTHER_INTERVAL = 4
 
 
 class Unclear(Enum):
+    """Why the stamps show no interval."""
+
     IRREGULAR = "irregular"
     """The stamps are closer than a period, but keep no one interval."""
     COARSE = "coarse"

@@ -8,7 +8,7 @@ from typing import Literal
 
 from gridtoll.files import dates
 from gridtoll.files.dates import Written
-from gridtoll.periods import DAY, MINUTE, SECOND, moment_at
+from gridtoll.periods import DAY, LONGEST_DAY, MINUTE, SECOND, moment_at
 from gridtoll.readings.ingest.times import cells, clock
 from gridtoll.readings.ingest.times.columns import (
     Edge,
@@ -20,16 +20,14 @@ from gridtoll.readings.ingest.times.columns import (
     UnclearTimeError,
 )
 from gridtoll.readings.ingest.times.row_zones import Zones
-from gridtoll.readings.ingest.times.survey import Survey
-
-_LONGEST = 25 * 3600
+from gridtoll.readings.ingest.times.scan import TimeScan
 
 
 @dataclass(frozen=True)
 class Stamp:
     """The cells that make one date and time, by their positions among the time columns."""
 
-    survey: Survey
+    scan: TimeScan
     dated: tuple[int, ...]
     """One cell, or the year, the month and the day."""
     clock: tuple[int, ...] = ()
@@ -50,21 +48,21 @@ class Stamp:
 
     @property
     def title(self) -> str:
-        return self.survey.columns[self.main].title
+        return self.scan.columns[self.main].title
 
     @property
     def zone_in_header(self) -> str:
-        columns = self.survey.columns
+        columns = self.scan.columns
         return columns[self.main].zone or columns[self.dated[0]].zone
 
     @property
     def names_zone(self) -> bool:
-        return bool(self.zone_in_header) or self.survey.facts[self.main].has_zone
+        return bool(self.zone_in_header) or self.scan.facts[self.main].has_zone
 
     @property
     def edge(self) -> Edge | None:
         """As its headers name it."""
-        columns = self.survey.columns
+        columns = self.scan.columns
         return columns[self.main].edge or columns[self.dated[0]].edge
 
     def day(self, row: TimeCells) -> date | None:
@@ -81,29 +79,27 @@ class Stamp:
         text = self._clock_text(row)
         if self.closes_at_0000 and re.fullmatch(r"0?0:00(:00)?", text):
             text = "24:00"
-        if len(self.dated) == 1 and self.survey.spelling not in dates.ORDERS:
+        if len(self.dated) == 1 and self.scan.spelling not in dates.ORDERS:
             joined = f"{row[self.dated[0]]} {text}"
-            if "%H" in self.survey.spelling and (
-                written := dates.read(joined, self.survey.spelling)
-            ):
+            if "%H" in self.scan.spelling and (written := dates.read(joined, self.scan.spelling)):
                 return written
         day = self._date(row)
         if not (time := cells.time_of_day(text)):
-            raise NoTimeError(self.survey.columns[self.main], text or row[self.main])
+            raise NoTimeError(self.scan.columns[self.main], text or row[self.main])
         return _on(day.moment, time._replace(zone=time.zone or day.zone))
 
     def _date(self, row: TimeCells) -> Written:
         texts = [row[position] for position in self.dated]
         if len(texts) == 1:
-            halves = self.survey.facts[self.dated[0]].is_range and cells.as_range(texts[0])
-            written = dates.read(halves.first if halves else texts[0], self.survey.spelling)
+            halves = self.scan.facts[self.dated[0]].is_range and cells.as_range(texts[0])
+            written = dates.read(halves.first if halves else texts[0], self.scan.spelling)
         else:
             try:
                 written = Written(dates.midnight_of(*texts))
             except ValueError:
                 written = None
         if not written or not 1950 <= written.moment.year <= 2200:
-            raise NoTimeError(self.survey.columns[self.dated[0]], " ".join(texts).strip())
+            raise NoTimeError(self.scan.columns[self.dated[0]], " ".join(texts).strip())
         return written
 
     def _clock_text(self, row: TimeCells) -> str:
@@ -114,22 +110,22 @@ class Stamp:
             halves = cells.as_range(text)
             return getattr(halves, self.half) if halves else ""
         if (
-            self.survey.facts[self.main].is_fraction
+            self.scan.facts[self.main].is_fraction
             and (seconds := cells.seconds_of_fraction(text)) is not None
         ):
             return f"{seconds // 3600}:{seconds // 60 % 60:02}:{seconds % 60:02}"
-        if self.survey.columns[self.main].kind is Kind.HOUR and text.isdigit():
+        if self.scan.columns[self.main].kind is Kind.HOUR and text.isdigit():
             return f"{int(text) // 100}:{int(text) % 100:02}"
         return text
 
     def _end_of_range(self, row: TimeCells) -> Written:
         first, text = self._date(row), row[self.main]
         halves = cells.as_range(text)
-        last = halves and dates.read(halves.last, self.survey.spelling)
+        last = halves and dates.read(halves.last, self.scan.spelling)
         if halves and (time := cells.time_of_day(halves.last)):
             last = _on(first.moment, time)
         if not last:
-            raise NoTimeError(self.survey.columns[self.main], text)
+            raise NoTimeError(self.scan.columns[self.main], text)
         return first if self.half == "first" else last
 
 
@@ -151,6 +147,8 @@ def instants(written: Written, zone: tzinfo, *, marks_end: bool) -> Placed:
 
 @dataclass(frozen=True)
 class ByStamp:
+    """Places a row by one timestamp, which is its interval's start or end."""
+
     stamp: Stamp
     zones: Zones
     marks_end: bool
@@ -161,7 +159,7 @@ class ByStamp:
         written = self.stamp.read(row)
         zone = self.zones.of(written, row, self.stamp.zone_in_header)
         early, late, _ = instants(written, zone, marks_end=self.marks_end)
-        if early != late and (marked := self.stamp.survey.facts[self.stamp.main].second_passes):
+        if early != late and (marked := self.stamp.scan.facts[self.stamp.main].second_passes):
             # What the file does not mark is of the first pass, but for the end of the second.
             as_start = clock.candidates(written.moment, zone, marks_end=False)
             ends_second = as_start == (late, late) and written.moment.time() not in marked
@@ -172,6 +170,8 @@ class ByStamp:
 
 @dataclass(frozen=True)
 class ByRange:
+    """Places a row by its interval's start and end."""
+
     start: Stamp
     end: Stamp
     zones: Zones
@@ -196,7 +196,7 @@ class ByRange:
             )
             ends = [] if is_dated else self._ends(last._replace(moment=last.moment + DAY), zone)
         lengths = [end - start for start in starts[:2] for end in ends if end > start]
-        if not lengths or min(lengths) > _LONGEST * SECOND:
+        if not lengths or min(lengths) > LONGEST_DAY:
             raise UnclearTimeError(
                 f"{first.moment:%Y-%m-%d %H:%M} to {last.moment:%Y-%m-%d %H:%M} is no interval of "
                 "up to a day. Correct it, or name the one column that counts in timestamp_column "

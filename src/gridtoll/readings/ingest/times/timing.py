@@ -27,8 +27,8 @@ from gridtoll.readings.ingest.times.columns import (
 from gridtoll.readings.ingest.times.joining import days_of, row_closing_at_0000, stamps_of
 from gridtoll.readings.ingest.times.numbering import ByHour, ByPeriod, by_hour, by_period
 from gridtoll.readings.ingest.times.row_zones import Zones
+from gridtoll.readings.ingest.times.scan import TimeScan
 from gridtoll.readings.ingest.times.stamps import ByRange, ByStamp, Stamp
-from gridtoll.readings.ingest.times.survey import Survey
 from gridtoll.storage.arrivals import Stamps
 
 _MOST_INTERVALS_IN_AN_HOUR = 12
@@ -38,15 +38,18 @@ Witness = SecondStamp | SpareColumn | PeriodBeside | RepeatFlag
 
 
 class Timing:
-    def __init__(self, survey: Survey) -> None:
-        self._survey, self._source = survey, survey.context.source
-        self._zones = Zones(survey)
+    """Places a table's rows in time: one `Placer` gives a row's time, and each `Witness`, a further
+    time column, must agree with it and may tell which pass of a repeated hour it is."""
+
+    def __init__(self, scan: TimeScan) -> None:
+        self._scan, self._source = scan, scan.context.source
+        self._zones = Zones(scan)
         self._witnesses: list[Witness] = []
         self.roles: dict[int, str] = {}
         """In words, by the columns' positions."""
-        self._days, stamps = days_of(survey), stamps_of(survey)
+        self._days, stamps = days_of(scan), stamps_of(scan)
         self._placer = self._by_stamps(stamps) if stamps else self._by_date()
-        self._length = next(iter(survey.positions(Kind.LENGTH)), None)
+        self._length = next(iter(scan.positions(Kind.LENGTH)), None)
         self._add_spare_columns()
 
     @property
@@ -68,7 +71,7 @@ class Timing:
             or placer.stamp.edge
         ):
             return "stated"
-        if self._survey.facts[placer.stamp.main].shows_ends:
+        if self._scan.facts[placer.stamp.main].shows_ends:
             return "to_2400"
         return "stated" if self.has_lengths or placer.marks_end else "unstated"
 
@@ -82,12 +85,10 @@ class Timing:
 
     @property
     def zone_in_words(self) -> str:
-        survey = self._survey
-        if survey.positions(Kind.ZONE) or any(facts.has_zone for facts in survey.facts):
+        scan = self._scan
+        if scan.positions(Kind.ZONE) or any(facts.has_zone for facts in scan.facts):
             return "times with their own zone"
-        named = next(
-            (column.zone for column in survey.columns if column.zone), survey.context.zone.key
-        )
+        named = next((column.zone for column in scan.columns if column.zone), scan.context.zone.key)
         return f"{named.upper() if named.islower() else named} time"
 
     def place(self, row: TimeCells) -> Placed:
@@ -102,7 +103,7 @@ class Timing:
         return placed
 
     def _stated_seconds(self, position: int, row: TimeCells) -> int:
-        column, text = self._survey.columns[position], row[position]
+        column, text = self._scan.columns[position], row[position]
         seconds = int(text) * column.seconds if text.isdigit() else cells.length_seconds(text)
         if not seconds or seconds > 86_400:
             raise UnclearTimeError(
@@ -114,11 +115,11 @@ class Timing:
     def _edge(self, stamp: Stamp) -> Edge | None:
         if self._source.is_set("timestamps"):
             return self._source.timestamps
-        return stamp.edge or ("end" if self._survey.facts[stamp.main].shows_ends else None)
+        return stamp.edge or ("end" if self._scan.facts[stamp.main].shows_ends else None)
 
     def _name(self, stamp: Stamp, role: str) -> None:
         for position in stamp.positions:
-            kind = self._survey.columns[position].kind
+            kind = self._scan.columns[position].kind
             self.roles.setdefault(position, "date" if kind is Kind.STAMP else kind.value)
         self.roles[stamp.main] = role
 
@@ -127,7 +128,7 @@ class Timing:
         stamps.sort(key=lambda stamp: not stamp.names_zone)
         first, others = stamps[0], stamps[1:]
         placer: Placer
-        if self._survey.facts[first.main].is_range:
+        if self._scan.facts[first.main].is_range:
             placer = ByRange(replace(first, half="first"), replace(first, half="last"), self._zones)
             self._name(first, "start and end of the interval")
         elif pair := next(filter(None, (self._as_range(first, other) for other in others)), None):
@@ -138,7 +139,7 @@ class Timing:
         else:
             placer = self._by_one_stamp(first, others)
         for other in others:
-            is_range = self._survey.facts[other.main].is_range
+            is_range = self._scan.facts[other.main].is_range
             by = ByStamp(
                 replace(other, half="first" if is_range else None), self._zones, marks_end=True
             )
@@ -149,14 +150,14 @@ class Timing:
     def _as_range(self, one: Stamp, other: Stamp) -> ByRange | None:
         """If the headers name opposite ends, or one of them an end that the first row bears out."""
         edges = (one.edge, other.edge)
-        if edges[0] == edges[1] or self._survey.facts[other.main].is_range:
+        if edges[0] == edges[1] or self._scan.facts[other.main].is_range:
             return None
         start, end = (one, other) if edges[0] == "start" or edges[1] == "end" else (other, one)
         if None not in edges:
             return ByRange(start, end, self._zones)
         if one.names_zone != other.names_zone:
             return None
-        for _, row in self._survey.rows():
+        for _, row in self._scan.rows():
             with suppress(NoTimeError):
                 apart = end.read(row).moment.replace(tzinfo=None) - start.read(row).moment.replace(
                     tzinfo=None
@@ -170,7 +171,7 @@ class Timing:
         if edge != "start" and (row := row_closing_at_0000(stamp)):
             if edge is None:
                 raise FileError(
-                    f"{self._survey.name}, row {row}: has 00:00 after the evening of the same date. "
+                    f"{self._scan.name}, row {row}: has 00:00 after the evening of the same date. "
                     'Set timestamps in its [[sources]] entry: to "end" if that is the day\'s end, '
                     'or else to "start".'
                 )
@@ -180,31 +181,31 @@ class Timing:
 
     def _seconds_by_header(self, stamp: Stamp) -> int:
         """Quarter hours are headed "Hour Ending" too, and one stamp does not show which these are."""
-        column, facts = self._survey.columns[stamp.main], self._survey.facts[stamp.main]
+        column, facts = self._scan.columns[stamp.main], self._scan.facts[stamp.main]
         if self._source.interval_minutes:
             return 0
         is_left_to_settings = (
-            self._source.is_set("timestamps") and len(list(islice(self._survey.rows(), 2))) < 2
+            self._source.is_set("timestamps") and len(list(islice(self._scan.rows(), 2))) < 2
         )
         is_hourly = column.hourly and column.edge and facts.on_the_hour and not is_left_to_settings
         return column.seconds or (3600 if is_hourly else 0)
 
     def _with_periods(self, placer: ByStamp | ByRange, stamp: Stamp) -> Placer:
         """A period's number beside the stamps may tell their edge and the intervals' length."""
-        survey = self._survey
+        scan = self._scan
         start = placer.start if isinstance(placer, ByRange) else stamp
-        for position in survey.positions(Kind.PERIOD):
-            if survey.facts[position].numbers <= {0}:
+        for position in scan.positions(Kind.PERIOD):
+            if scan.facts[position].numbers <= {0}:
                 continue
             day = self._days[0] if self._days else start
             edge = "start" if isinstance(placer, ByRange) else self._edge(stamp)
             fits = agreement.period_fits(start, day, position, self._zones)
             fit = next((f for f in fits if edge in (None, "end" if f.marks_end else "start")), None)
-            if fit is None and survey.positions(Kind.HOUR):
+            if fit is None and scan.positions(Kind.HOUR):
                 continue  # It counts within the hour.
             if fit is None:
                 raise FileError(
-                    f"{survey.name}, column {survey.columns[position].title}: its periods do not go "
+                    f"{scan.name}, column {scan.columns[position].title}: its periods do not go "
                     f"with the times in {stamp.title}. In its [[sources]] entry, name the columns "
                     "that count in timestamp_column, or set timezone."
                 )
@@ -221,27 +222,27 @@ class Timing:
         return placer
 
     def _by_date(self) -> Placer:
-        survey = self._survey
+        scan = self._scan
         day = self._days[0]
-        hour = min(survey.positions(Kind.HOUR), default=None)
-        period = min(survey.positions(Kind.PERIOD), default=None)
+        hour = min(scan.positions(Kind.HOUR), default=None)
+        period = min(scan.positions(Kind.PERIOD), default=None)
         if hour is None and period is None:
             return self._by_stamps(list(self._days))
-        if day.edge == "end" and not survey.columns[day.main].chosen:
+        if day.edge == "end" and not scan.columns[day.main].chosen:
             raise FileError(
-                f"{survey.name}, column {day.title}: could have each row's date, or the midnight "
+                f"{scan.name}, column {day.title}: could have each row's date, or the midnight "
                 "that ends it. If the former, set timestamp_column in its [[sources]] entry."
             )
         self._name(day, "date" if len(day.dated) == 1 else "year")
         if period is not None:
-            highest = max(survey.facts[period].numbers, default=0)
+            highest = max(scan.facts[period].numbers, default=0)
             if hour is None or self._source.period_column or highest > _MOST_INTERVALS_IN_AN_HOUR:
                 self.roles[period] = "period of the day, from 1"
                 return by_period(day, period, self._zones)
             if highest:
                 self.roles[period] = "interval within the hour, from 1"
         assert hour is not None
-        flagged = bool(survey.positions(Kind.REPEAT) or survey.positions(Kind.ZONE))
+        flagged = bool(scan.positions(Kind.REPEAT) or scan.positions(Kind.ZONE))
         placer = by_hour(
             day, hour, period if period in self.roles else None, self._zones, flagged=flagged
         )
@@ -249,7 +250,7 @@ class Timing:
         return placer
 
     def _add_spare_columns(self) -> None:
-        for position, column in enumerate(self._survey.columns):
+        for position, column in enumerate(self._scan.columns):
             if position in self.roles:
                 continue
             self.roles[position] = column.kind.value
@@ -259,15 +260,15 @@ class Timing:
                 if marks_summer:
                     self.roles[position] = "flag for summer time"
             elif column.kind not in (Kind.ZONE, Kind.LENGTH):
-                self._witnesses.append(SpareColumn(self._survey, position))
+                self._witnesses.append(SpareColumn(self._scan, position))
                 name = "date" if column.kind is Kind.STAMP else column.kind.value
                 self.roles[position] = f"{name} again; must agree"
 
     def _marks_summer(self, position: int) -> bool:
         """Whether a "DST" flag is set in summer at large, and not only in the repeated hour. Any
         other row of summer tells; without one, the header must."""
-        column, repeated_row = self._survey.columns[position], None
-        for number, row in self._survey.rows():
+        column, repeated_row = self._scan.columns[position], None
+        for number, row in self._scan.rows():
             with suppress(NoTimeError, SkippedTimeError, UnclearTimeError):
                 placed, is_set = self._placer.place(row), bool(cells.flag(row[position]))
                 if placed.early != placed.late:
@@ -280,7 +281,7 @@ class Timing:
             return True
         if repeated_row and not re.search(r"(?i)flag|repeat|fold", column.title):
             raise FileError(
-                f"{self._survey.name}, row {repeated_row}: column {column.title} could mark summer "
+                f"{self._scan.name}, row {repeated_row}: column {column.title} could mark summer "
                 "time, or the second pass of the hour. If the latter, set repeat_column in its "
                 "[[sources]] entry. Otherwise head it is_dst."
             )
