@@ -19,6 +19,9 @@ QUANTITIES = {
 # States hold until the next reading, over any number of days.
 STATES = ("in_service", "tap", "shift_deg")
 POWERS = ("p_mw", "q_mvar", "p_from_mw", "p_to_mw", "q_from_mvar", "q_to_mvar")
+# Snapshots in a lake of format 1 have `branch_connection` and `point_connection`: a checksum of the
+# element's buses.
+CONNECTION = "connection"
 WHEN_MISSING = ("zero", "previous_week", "block")
 
 
@@ -176,6 +179,8 @@ POINTS = MasterTable(
             "What an absent reading becomes; empty for the [quality] settings",
             choices=WHEN_MISSING,
         ),
+        Field("q_min_mvar", "number", "Least Mvar that it injects, for reactive_limits"),
+        Field("q_max_mvar", "number", "Most Mvar that it injects, for reactive_limits"),
     ),
 )
 

@@ -13,7 +13,6 @@ import pyarrow.parquet as pq
 
 from gridtoll.audit.preview import Preview
 from gridtoll.errors import FileError, counted, some
-from gridtoll.network.formats.network import CONNECTION
 from gridtoll.periods import SECOND, Calendar
 from gridtoll.readings.ingest.context import ColumnUse, Part, Understood
 from gridtoll.readings.ingest.intake import has_no_readings
@@ -26,6 +25,7 @@ from gridtoll.readings.samples import (
     times_of,
 )
 from gridtoll.readings.tags import Tags, all_time_tags
+from gridtoll.schemas.master import CONNECTION
 from gridtoll.settlement.deliveries import Deliveries, Delivery
 from gridtoll.workspace.model import Workspace
 

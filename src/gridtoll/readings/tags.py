@@ -5,10 +5,9 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
-from gridtoll.network.formats.network import CONNECTION
 from gridtoll.readings import units
 from gridtoll.readings.samples import ALSO_NAMED
-from gridtoll.schemas.master import QUANTITIES
+from gridtoll.schemas.master import CONNECTION, QUANTITIES
 from gridtoll.workspace.checks import ELEMENT_TABLES
 from gridtoll.workspace.model import Workspace
 

@@ -11,6 +11,7 @@ from pathlib import Path
 from gridtoll.errors import FileError
 from gridtoll.files import limits
 from gridtoll.files.containers import GZIP, ZIP, is_workbook, undamaged, unpacked
+from gridtoll.network.formats.completion import complete
 from gridtoll.network.formats.network import Network
 
 _READERS = {
@@ -62,5 +63,5 @@ def read_network(path: Path, name: str, boundary: Path | None = None) -> Network
             limits.require(path.stat().st_size, limits.IN_MEMORY_BYTES, "bytes", name)
         options = (kind, boundary, Path(scratch)) if _READERS[kind] == "powsybl" else ()
         network: Network = reader.read(path, name, *options)
-    network.finish(name)
+    complete(network, name)
     return network

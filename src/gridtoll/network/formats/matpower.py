@@ -101,9 +101,11 @@ def _network(base_mva: float, case: dict[str, Floats]) -> Network:
     def live(status: float, *buses: str) -> bool:
         return bool(status > 0) and all(bus_type.get(bus) != _ISOLATED for bus in buses)
 
-    for number, kind, p_mw, q_mvar, g_mw, b_mvar, area, _, _, kv in case["bus"][:, :10]:
+    for number, kind, p_mw, q_mvar, g_mw, b_mvar, area, vm, va, kv in case["bus"][:, :10]:
         bus, on = f"{number:.0f}", kind != _ISOLATED
         network.add_bus(bus, base_kv=kv or None, area=f"{area:g}", shunt_mw=g_mw, shunt_mvar=b_mvar)
+        if on:
+            network.add_voltage(bus, vm, va)
         network.references += [bus] * bool(kind == _REFERENCE)
         if p_mw or q_mvar:
             network.add_point(f"load_{bus}", bus, "load")

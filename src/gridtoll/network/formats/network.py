@@ -1,27 +1,42 @@
-"""What every format is read into: master-data rows, and one instant's readings."""
+"""What every format is read into: master-data rows, one instant's readings, and an inventory."""
 
 from collections import Counter
 from dataclasses import dataclass, field
 from datetime import datetime
 from math import isfinite
-from typing import Any
-from zlib import crc32
-
-import networkx as nx
+from typing import Any, Literal, NamedTuple
 
 from gridtoll.errors import FileError, some
 from gridtoll.schemas.master import BRANCHES, BUSES, POINTS, Row
 
-# A snapshot also says where each element is connected, so that a day can check its master data.
-CONNECTION = "connection"
+End = Literal["from", "to"]
 
 
-def connection(*buses: str) -> float:
-    return float(crc32("\0".join(buses).encode()))
+class Voltage(NamedTuple):
+    """A bus voltage exactly as the file prints it, so that its digits can be counted."""
+
+    magnitude: float
+    angle_deg: float
+    base: float = 1.0
+    """1 for a magnitude in p.u.; the bus's nominal kV for one in kV."""
+
+
+class Mismatch(NamedTuple):
+    """What is left over at some buses when a file's voltages are put into the network model."""
+
+    buses: list[str]
+    """One bus, or several that switches or very short branches join."""
+    mw: float
+    mw_by_rounding: float
+    """The most that the printed digits of the voltages can account for."""
+    mvar: float
+    mvar_by_rounding: float
 
 
 @dataclass
 class Network:
+    """A network file's content. Its reader fills it in, and `completion.complete` the last part."""
+
     base_mva: float
     time: datetime | None = None
     references: list[str] = field(default_factory=list)
@@ -30,9 +45,35 @@ class Network:
     """With `length_km` and `capacity_mw` too, where the file has them."""
     points: list[Row] = field(default_factory=list)
     readings: dict[tuple[str, str], float] = field(default_factory=dict)
+    """By element and quantity. Solved values, where the file has them, and else set points."""
+    voltages: dict[str, Voltage] = field(default_factory=dict)
+    """By bus, whether or not they are a solution."""
+    open_ends: dict[str, End] = field(default_factory=dict)
+    """The branches that are out of service because one end is open, and live from the other."""
     implied: set[str] = field(default_factory=set)
-    """Elements that the file implies to be at 0 without listing them."""
+    """Points that the file implies to be at 0 without listing them."""
     slack: list[str] = field(default_factory=list)
+    open_mvar: set[str] = field(default_factory=set)
+    """Points whose Mvar the file does not state. Solved voltages replace the reader's estimate."""
+    switches: set[str] = field(default_factory=set)
+    """Switching devices and series controllers: branches that need no asset row."""
+    ids_follow_order: bool = False
+    """Parallel branches, and the generators of a bus, are told apart only by their order."""
+
+    inventory: Counter[str] = field(default_factory=Counter)
+    """How many records of each kind are modelled, by a noun in the singular."""
+    unmodelled: list[str] = field(default_factory=list)
+    """Records that carry power and are not modelled, each named as in "multi-terminal DC 'A'"."""
+    notes: list[str] = field(default_factory=list)
+    """What an importer says that it dropped or changed, as sentences without the file's name."""
+    corrected: set[str] = field(default_factory=set)
+    """Branches and buses whose rows the reader of lake format 1 lacked or had otherwise. A run of
+    that format holds no hash of its network file, so only the other rows tell that it is the same."""
+
+    is_solved: bool = False
+    """The voltages are an AC solution of nearly all buses."""
+    mismatches: list[Mismatch] = field(default_factory=list)
+    """The largest first."""
     balanced: list[str] = field(default_factory=list)
     """Slack points whose MW the file left open, and which were set to balance their island."""
 
@@ -40,7 +81,17 @@ class Network:
         self.buses.append(BUSES.row({"bus_id": bus_id} | _given(values)))
         return self.buses[-1]
 
-    def add_branch(self, branch_id: str, from_bus: str, to_bus: str, **values: Any) -> None:
+    def add_voltage(
+        self, bus_id: str, magnitude: float, angle_deg: float, base: float = 1.0
+    ) -> None:
+        if isfinite(magnitude) and isfinite(angle_deg) and magnitude > 0 and base > 0:
+            self.voltages[bus_id] = Voltage(float(magnitude), float(angle_deg), float(base))
+
+    def add_branch(
+        self, branch_id: str, from_bus: str, to_bus: str, open_end: End | None = None, **values: Any
+    ) -> None:
+        """`values` are columns of the branch table. With `open_end`, `in_service` is that of the
+        branch's other end."""
         # A branch from a bus to itself carries nothing.
         if from_bus == to_bus:
             return
@@ -48,22 +99,38 @@ class Network:
         if not all(isfinite(values.get(name, 0)) for name in ("r_pu", "x_pu", "b_pu", "tap")):
             raise ValueError(f"branch {branch_id} has no valid impedance")
         row = BRANCHES.row(ends | _given(values))
+        if open_end and row["in_service"]:
+            row["in_service"] = False
+            self.open_ends[branch_id] = open_end
         self.branches.append(row)
-        self.read(branch_id, in_service=row["in_service"])
-        self.read(branch_id, branch_connection=connection(from_bus, to_bus))
-        if row["kind"] == "transformer":
-            self.read(branch_id, tap=row["tap"], shift_deg=row["shift_deg"])
 
-    def add_point(self, point_id: str, bus_id: str, kind: str, **readings: float) -> None:
-        self.points.append(POINTS.row({"point_id": point_id, "bus_id": bus_id, "kind": kind}))
-        self.read(point_id, point_connection=connection(bus_id), **readings)
+    def add_point(
+        self,
+        point_id: str,
+        bus_id: str,
+        kind: str,
+        mvar_limits: tuple[float, float] | None = None,
+        **readings: float,
+    ) -> None:
+        """`vm_pu` is the set point of a point that holds its bus's voltage, and else 0 or absent.
+        `mvar_limits` are the least and the most that it can inject to do so."""
+        row = {"point_id": point_id, "bus_id": bus_id, "kind": kind}
+        if mvar_limits:
+            row |= _given({"q_min_mvar": mvar_limits[0], "q_max_mvar": mvar_limits[1]})
+        self.points.append(POINTS.row(row))
+        self.read(point_id, **readings)
 
     def read(self, element_id: str, **readings: float) -> None:
         for quantity, value in readings.items():
             if isfinite(value):
                 self.readings[element_id, quantity] = float(value) + 0.0
 
-    def finish(self, name: str) -> None:
+    def injection(self, point: Row, quantity: Literal["p_mw", "q_mvar"]) -> float:
+        """Into the grid, whatever the point's kind; 0 if there is no reading."""
+        value = self.readings.get((point["point_id"], quantity), 0.0)
+        return -value if point["kind"] == "load" else value
+
+    def require_consistency(self, name: str) -> None:
         if not self.buses or not self.branches:
             raise FileError(
                 f"{name}: holds no {'branches' if self.buses else 'buses'}. Check that the export "
@@ -79,33 +146,26 @@ class Network:
                 raise FileError(f"{name}: {key} {some(twice)} stands twice. Correct the file.")
             if loose := [row[key] for row in rows if any(row[end] not in buses for end in ends)]:
                 raise FileError(f"{name}: {some(loose)} is at an unknown bus. Correct the file.")
-        self._balance_open_slacks()
 
-    def _balance_open_slacks(self) -> None:
-        """An unsolved file gives its slack no MW. By definition it takes what is left."""
-        unread = [point for point in self.slack if not self.readings.get((point, "p_mw"))]
-        if not unread:
-            return
-        graph = nx.Graph()
-        graph.add_nodes_from(row["bus_id"] for row in self.buses)
-        surplus = {row["bus_id"]: -row["shunt_mw"] for row in self.buses}
+    def refusal(self, name: str) -> str | None:
+        """Why no flows can be had from this file, if they cannot."""
+        if not self.unmodelled:
+            return None
+        return (
+            f"{name}: has equipment that carries power, and that gridtoll does not model: "
+            f"{some(self.unmodelled, 8, '; ')}. Export it as equivalent loads and generators."
+        )
+
+    def as_energised(self) -> tuple[list[Row], list[Row]]:
+        """The buses and the branches, with each half-open branch in service to a bus of its own."""
+        buses, branches = list(self.buses), []
         for row in self.branches:
-            if row["in_service"] and row["kind"] != "hvdc":
-                graph.add_edge(row["from_bus"], row["to_bus"])
-            elif row["in_service"]:
-                for end, quantity in (("from_bus", "p_from_mw"), ("to_bus", "p_to_mw")):
-                    surplus[row[end]] -= self.readings.get((row["branch_id"], quantity), 0)
-        for row in self.points:
-            power = self.readings.get((row["point_id"], "p_mw"), 0)
-            surplus[row["bus_id"]] += -power if row["kind"] == "load" else power
-        bus_of = {row["point_id"]: row["bus_id"] for row in self.points}
-        for island in nx.connected_components(graph):
-            slacks = [point for point in self.slack if bus_of[point] in island]
-            if slacks and set(slacks) <= set(unread):
-                share = -sum(surplus[bus] for bus in sorted(island)) / len(slacks)
-                for point in slacks:
-                    self.read(point, p_mw=round(share, 9))
-                self.balanced += slacks if abs(share) > 1e-9 else []
+            if end := self.open_ends.get(row["branch_id"]):
+                buses.append(BUSES.row({"bus_id": f"{row['branch_id']} (open end)"}))
+                branches.append(row | {f"{end}_bus": buses[-1]["bus_id"], "in_service": True})
+            else:
+                branches.append(row)
+        return buses, branches
 
 
 def _given(values: Row) -> Row:

@@ -10,7 +10,7 @@ from typing import Any
 
 import networkx as nx
 
-from gridtoll.network.formats.network import CONNECTION, Network
+from gridtoll.network.formats.network import Network
 
 Record = dict[str, Any]
 
@@ -46,10 +46,6 @@ class _Converter:
         self._boundaries()
         self._switches_and_links()
         self._points()
-        if any(row["topology_kind"] == "NODE_BREAKER" for row in self.levels.values()):
-            # Node numbers are the importer's own, and may differ from one file to the next.
-            readings = self.network.readings
-            self.network.readings = {k: v for k, v in readings.items() if CONNECTION not in k[1]}
 
     def _rows(self, table: str) -> Iterator[tuple[str, Record]]:
         yield from (
@@ -156,7 +152,7 @@ class _Converter:
                 self.network.add_point(f"{_id(name)}_exchange", outer, "interconnector", **power)
         for name, row in self._rows("boundary_lines_generation"):
             point = f"{_id(name)}_exchange"
-            if self.network.readings[_id(name), "in_service"]:
+            if next(r for r in self.network.branches if r["branch_id"] == _id(name))["in_service"]:
                 for quantity, target in (("p_mw", "target_p"), ("q_mvar", "target_q")):
                     if (point, quantity) in self.network.readings:
                         self.network.readings[point, quantity] += _first(row[target], 0.0)

@@ -1,11 +1,17 @@
 """Where a day's snapshots and the master data disagree about the network."""
 
+from zlib import crc32
+
 import numpy as np
 
-from gridtoll.network.formats.network import CONNECTION, connection
 from gridtoll.network.grid import Grid
 from gridtoll.readings.periods.gather import Gathered
 from gridtoll.schemas.findings import Finding, error, warning
+from gridtoll.schemas.master import CONNECTION
+
+
+def connection(*buses: str) -> float:
+    return float(crc32("\0".join(buses).encode()))
 
 
 def connection_findings(found: Gathered, grid: Grid, day: tuple[int, int]) -> list[Finding]:

@@ -8,7 +8,6 @@ from pathlib import Path
 import numpy as np
 
 from gridtoll.kernels import Flags, Floats, Ints
-from gridtoll.network.formats.network import CONNECTION
 from gridtoll.network.grid import Grid
 from gridtoll.periods import DAY, Calendar, instant, moment_at
 from gridtoll.readings.periods import resample
@@ -19,7 +18,7 @@ from gridtoll.readings.periods.measured import Measured, measured
 from gridtoll.readings.periods.pieces import Piece
 from gridtoll.readings.periods.resample import Axis
 from gridtoll.readings.tags import Series, Tags
-from gridtoll.schemas.master import STATES
+from gridtoll.schemas.master import CONNECTION, STATES
 from gridtoll.schemas.settings import Rules
 
 _FLOWS = ("p_from_mw", "p_to_mw")

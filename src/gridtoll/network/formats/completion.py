@@ -1,0 +1,60 @@
+"""Completes what a reader found: the solved state wins over set points, and a slack gets its MW."""
+
+import networkx as nx
+
+from gridtoll.network.formats.network import Network
+from gridtoll.network.formats.proof import Proof, can_be_proved
+
+
+def complete(network: Network, name: str) -> None:
+    network.require_consistency(name)
+    open_slacks = {point for point in network.slack if not network.readings.get((point, "p_mw"))}
+    if can_be_proved(network):
+        proof = Proof(network, open_slacks)
+        network.mismatches, network.is_solved = proof.mismatches(), proof.is_solved
+        if network.is_solved:
+            _take_solved_state(network, proof, open_slacks)
+            return
+    _balance_islands(network, open_slacks)
+
+
+def _take_solved_state(network: Network, proof: Proof, open_slacks: set[str]) -> None:
+    """A generator at its limit, or one that regulates another bus, is not at its set point."""
+    for row in network.points:
+        if set_point := network.readings.get((row["point_id"], "vm_pu")):
+            solved, rounding = proof.voltage_at(row["point_id"])
+            if solved and abs(solved - set_point) > rounding:
+                network.read(row["point_id"], vm_pu=round(solved, 12))
+    rows = {row["point_id"]: row for row in network.points}
+    for point, missing in proof.shortfalls(network.open_mvar).items():
+        injected = network.injection(rows[point], "q_mvar") + missing.imag
+        network.read(point, q_mvar=-injected if rows[point]["kind"] == "load" else injected)
+    for point, missing in proof.shortfalls(open_slacks).items():
+        if missing.real:
+            network.read(point, p_mw=round(missing.real, 9))
+            network.balanced.append(point)
+
+
+def _balance_islands(network: Network, open_slacks: set[str]) -> None:
+    """An unsolved file gives its slack no MW. By definition it takes what is left."""
+    if not open_slacks:
+        return
+    graph = nx.Graph()
+    graph.add_nodes_from(row["bus_id"] for row in network.buses)
+    surplus = {row["bus_id"]: -row["shunt_mw"] for row in network.buses}
+    for row in network.branches:
+        if row["in_service"] and row["kind"] != "hvdc":
+            graph.add_edge(row["from_bus"], row["to_bus"])
+        elif row["in_service"]:
+            for end, quantity in (("from_bus", "p_from_mw"), ("to_bus", "p_to_mw")):
+                surplus[row[end]] -= network.readings.get((row["branch_id"], quantity), 0)
+    for row in network.points:
+        surplus[row["bus_id"]] += network.injection(row, "p_mw")
+    bus_of = {row["point_id"]: row["bus_id"] for row in network.points}
+    for island in nx.connected_components(graph):
+        slacks = [point for point in network.slack if bus_of[point] in island]
+        if slacks and set(slacks) <= open_slacks:
+            share = -sum(surplus[bus] for bus in sorted(island)) / len(slacks)
+            for point in slacks:
+                network.read(point, p_mw=round(share, 9))
+            network.balanced += slacks if abs(share) > 1e-9 else []

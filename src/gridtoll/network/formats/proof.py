@@ -1,0 +1,253 @@
+"""The proof of a solved file: its own voltages, put into our model, must balance every bus.
+
+S = V · conj(Y V) is compared with the file's injections. Whatever a reader drops or mistakes shows
+as a mismatch at the buses beside it. Rounded voltages show too: a bus is allowed Σ |∂S/∂V| · half
+a printed digit. Across a very short branch that allowance is large, so buses that such branches join
+are checked together as well, which cancels it.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from pandapower.pypower.dSbus_dV import dSbus_dV
+from pandapower.pypower.makeBdc import makeBdc
+from scipy.sparse import csr_array
+from scipy.sparse.linalg import splu
+
+from gridtoll.kernels import Complexes, Flags, Floats, Ints, ratio
+from gridtoll.network.formats.digits import rounding_errors
+from gridtoll.network.formats.network import Mismatch, Network
+from gridtoll.network.grid import Grid, grid_data
+from gridtoll.network.model import Model
+from gridtoll.network.topology import Topology, components, membership
+from gridtoll.schemas.master import ASSETS
+
+# A branch whose flow the printed digits leave open by more than this is a very short one.
+_SHORT_BRANCH_MW = 0.5
+# Voltages are a solution if this share of the buses balances to within this many MW.
+_SOLVED_SHARE, _SOLVED_MW = 0.8, 1.0
+_LEAST_REPORTED = 1e-6
+_MOST_REPORTED = 20
+_FILLING_STEPS = 30
+
+
+@dataclass(frozen=True)
+class _Voltages:
+    """Each is [node]."""
+
+    value: Complexes
+    """In p.u.; 0 where there is none."""
+    magnitude_error: Floats
+    angle_error: Floats
+    """In radians."""
+
+
+@dataclass(frozen=True)
+class _Balance:
+    """Each is [group of nodes], with MW as the real part and Mvar as the imaginary one."""
+
+    surplus: Complexes
+    """What the file injects beyond what the voltages carry away."""
+    by_rounding: Complexes
+
+
+def can_be_proved(network: Network) -> bool:
+    """Voltages that all have one angle are a flat start, and claim nothing."""
+    return len({voltage.angle_deg for voltage in network.voltages.values()}) > 1
+
+
+class Proof:
+    """A network file's voltages against its injections. Raises BlockedError for a singular one."""
+
+    def __init__(self, network: Network, open_mw: set[str]) -> None:
+        """`open_mw` names the points whose MW the file may have left out."""
+        self._network = network
+        # Angles alone, with every magnitude at 1, are a DC solution.
+        self._is_ac = any(v.magnitude != v.base for v in network.voltages.values())
+        self._model = model = Model(_topology_of(network), ac=self._is_ac)
+        self._grid, self._node_of_point = model.grid, model.node[model.grid.point_bus]
+        self._injected = self._injections()
+        self._printed = self._printed_voltages()
+        if self._is_ac:
+            self._compare_in_ac()
+        else:
+            self._compare_in_dc()
+        has_voltage = np.bincount(model.island, self._printed.value != 0) > 0
+        has_power = np.bincount(model.island, self._injected.real != 0) > 0
+        self._is_live: Flags = (has_voltage & has_power)[model.island]
+        self._states_mw = self._is_live & ~self._nodes_of(open_mw)
+        self._states_mvar = self._is_live & self._is_ac & ~self._nodes_of(self._with_free_mvar())
+        self._by_node = self._balance(np.arange(model.nodes))
+
+    @property
+    def is_solved(self) -> bool:
+        """Whether the voltages are an AC solution, but for a few buses at most."""
+        surplus, allowed = self._by_node.surplus.real, self._by_node.by_rounding.real
+        balances = (np.abs(surplus) <= allowed + _SOLVED_MW)[self._states_mw]
+        return self._is_ac and len(balances) > 0 and balances.mean() >= _SOLVED_SHARE
+
+    def voltage_at(self, point_id: str) -> tuple[float, float]:
+        """The magnitude at the point's bus, 0 if there is none, and its rounding error."""
+        node = self._node_of_point[self._grid.points.position[point_id]]
+        return float(abs(self._printed.value[node])), float(self._printed.magnitude_error[node])
+
+    def shortfalls(self, point_ids: set[str]) -> dict[str, complex]:
+        """The further MVA that these points must inject to balance their buses, shared equally.
+        A part that rounding can account for is 0."""
+        names = sorted(point_ids)
+        nodes = self._node_of_point[self._grid.points.positions(names)]
+        surplus, allowed = self._by_node.surplus[nodes], self._by_node.by_rounding[nodes]
+        missing = -surplus.real * (np.abs(surplus.real) > allowed.real + _LEAST_REPORTED)
+        missing = missing - 1j * surplus.imag * (np.abs(surplus.imag) > allowed.imag)
+        shares = missing * self._is_live[nodes] / np.bincount(nodes)[nodes]
+        return dict(zip(names, shares.tolist(), strict=True))
+
+    def mismatches(self) -> list[Mismatch]:
+        """Those beyond rounding: the largest in MW, and then the largest in Mvar."""
+        found = self._mismatches(np.arange(self._model.nodes), self._by_node)
+        clusters = self._clusters()
+        if clusters.max() + 1 < self._model.nodes:
+            named = {bus for item in found if _excess_mw(item) > _SOLVED_MW for bus in item.buses}
+            alone = [item.buses for item in found]
+            found += [
+                item
+                for item in self._mismatches(clusters, self._balance(clusters))
+                if named.isdisjoint(item.buses) and item.buses not in alone
+            ]
+        return sorted(found, key=lambda item: -_excess_mw(item))
+
+    def _nodes_of(self, point_ids: set[str]) -> Flags:
+        nodes = self._node_of_point[self._grid.points.positions(list(point_ids))]
+        return np.isin(np.arange(self._model.nodes), nodes)
+
+    def _with_free_mvar(self) -> set[str]:
+        readings = self._network.readings
+        holding = {name for name in self._grid.points.ids if readings.get((name, "vm_pu"))}
+        return holding | self._network.open_mvar | set(self._network.slack)
+
+    def _injections(self) -> Complexes:
+        """[node] In MVA, with the HVDC links' converters."""
+        network, grid = self._network, self._grid
+        at_bus = np.zeros(len(grid.buses), complex)
+        for row in network.points:
+            power = complex(network.injection(row, "p_mw"), network.injection(row, "q_mvar"))
+            at_bus[grid.buses.position[row["bus_id"]]] += power
+        for row in network.branches:
+            if row["kind"] == "hvdc" and row["in_service"]:
+                for end in ("from", "to"):
+                    sent = network.readings.get((row["branch_id"], f"p_{end}_mw"), 0.0)
+                    at_bus[grid.buses.position[row[f"{end}_bus"]]] -= sent
+        return np.asarray(self._model.to_nodes @ at_bus)
+
+    def _printed_voltages(self) -> _Voltages:
+        """A node has the mean of its buses that have one."""
+        position = self._grid.buses.position
+        given = {bus: voltage for bus, voltage in self._network.voltages.items() if bus in position}
+        magnitude, angle_deg, base = np.array(list(given.values())).reshape(-1, 3).T
+        nodes = self._model.node[self._grid.buses.positions(list(given))]
+        mean = membership(nodes, self._model.nodes)
+        weight = ratio(1.0, mean.sum(axis=1))
+        return _Voltages(
+            value=weight * (mean @ (magnitude / base * np.exp(1j * np.radians(angle_deg)))),
+            magnitude_error=weight * (mean @ (rounding_errors(magnitude) / base)),
+            angle_error=weight * (mean @ np.radians(rounding_errors(angle_deg))),
+        )
+
+    def _compare_in_ac(self) -> None:
+        base_mva = self._grid.base_mva
+        admittance = self._model.admittances(self._grid.branches.numbers("shift_deg"))[0].tocsr()
+        voltage = self._filled_in(admittance)
+        self._carried = voltage * np.conj(admittance @ voltage) * base_mva
+        by_magnitude, by_angle = dSbus_dV(admittance, np.where(voltage == 0, 1e-9, voltage))
+        self._by_magnitude = csr_array(by_magnitude) * base_mva
+        self._by_angle = csr_array(by_angle) * base_mva
+
+    def _filled_in(self, admittance: Any) -> Complexes:
+        """[node] With the voltages that the file has no place for, as at the star of a
+        three-winding transformer, worked out from those around them."""
+        voltage, island = self._printed.value.copy(), self._model.island
+        unknown = np.flatnonzero((voltage == 0) & (np.bincount(island, voltage != 0) > 0)[island])
+        if not len(unknown):
+            return voltage
+        factors, driven = (
+            splu(admittance[unknown][:, unknown].tocsc()),
+            admittance[unknown] @ voltage,
+        )
+        power = self._injected[unknown] / self._grid.base_mva
+        voltage[unknown] = factors.solve(-driven)
+        for _ in range(_FILLING_STEPS if power.any() else 0):
+            voltage[unknown] = factors.solve(np.conj(power / voltage[unknown]) - driven)
+        return voltage
+
+    def _compare_in_dc(self) -> None:
+        model, grid = self._model, self._grid
+        susceptance, flow_matrix, _, _, incidence = makeBdc(model.bus, model.branch)
+        across = np.angle(
+            self._printed.value[model.ends[0]] * self._printed.value[model.ends[1]].conj()
+        )
+        driving = np.angle(np.exp(1j * (across - np.radians(grid.branches.numbers("shift_deg")))))
+        per_radian = np.asarray(csr_array(flow_matrix).multiply(incidence).sum(axis=1)) / 2
+        flows = per_radian * driving * grid.base_mva
+        self._carried = incidence.T @ flows + model.to_nodes @ grid.shunt_mw + 0j
+        self._by_angle = csr_array(susceptance, dtype=complex) * grid.base_mva
+        self._by_magnitude = csr_array(susceptance.shape, dtype=complex)
+
+    def _balance(self, group: Ints) -> _Balance:
+        """`group` is [node]."""
+        sums = membership(group, int(group.max()) + 1)
+        by_rounding = np.zeros(sums.shape[0], complex)
+        for derivatives, error in (
+            (sums @ self._by_magnitude, self._printed.magnitude_error),
+            (sums @ self._by_angle, self._printed.angle_error),
+        ):
+            by_rounding += abs(derivatives.real) @ error + 1j * (abs(derivatives.imag) @ error)
+        return _Balance(sums @ (self._injected - self._carried), by_rounding)
+
+    def _clusters(self) -> Ints:
+        """[node] Its group of nodes that very short branches join."""
+        grid, model = self._grid, self._model
+        error = np.maximum(self._printed.angle_error, self._printed.magnitude_error)
+        open_by = (error[model.ends[0]] + error[model.ends[1]]) * grid.base_mva
+        impedance = np.hypot(grid.branches.numbers("r_pu"), grid.x_pu)
+        is_short = model.topology.closed & (open_by > _SHORT_BRANCH_MW * impedance)
+        clusters = np.zeros(model.nodes, np.int64)
+        clusters[model.node] = components(grid, is_short | model.coupler)
+        return clusters
+
+    def _mismatches(self, group: Ints, balance: _Balance) -> list[Mismatch]:
+        mw = balance.surplus.real * (np.bincount(group, ~self._states_mw) == 0)
+        mvar = balance.surplus.imag * (np.bincount(group, ~self._states_mvar) == 0)
+        allowed, chosen = balance.by_rounding, list[int]()
+        for excess in (np.abs(mw) - allowed.real, np.abs(mvar) - allowed.imag):
+            largest = np.argsort(-excess, kind="stable")[:_MOST_REPORTED]
+            chosen += largest[excess[largest] > _LEAST_REPORTED].tolist()
+        of_bus, names = group[self._model.node], np.array(self._grid.buses.ids, object)
+        return [
+            Mismatch(
+                buses=names[of_bus == i].tolist(),
+                mw=round(float(mw[i]), 6),
+                mw_by_rounding=round(float(allowed[i].real), 6),
+                mvar=round(float(mvar[i]), 6),
+                mvar_by_rounding=round(float(allowed[i].imag), 6),
+            )
+            for i in dict.fromkeys(chosen)
+        ]
+
+
+def _excess_mw(mismatch: Mismatch) -> float:
+    return abs(mismatch.mw) - mismatch.mw_by_rounding
+
+
+def _topology_of(network: Network) -> Topology:
+    buses, branches = network.as_energised()
+    no_asset = ASSETS.row({})
+    tables = {
+        "buses": buses,
+        "branches": branches,
+        "assets": [no_asset | {"branch_id": row["branch_id"]} for row in branches],
+        "points": network.points,
+        "transactions": [],
+    }
+    grid = Grid(grid_data(tables, network.base_mva, network.references))
+    return Topology(grid, grid.branches.numbers("in_service") != 0, grid.branches.numbers("tap"))
