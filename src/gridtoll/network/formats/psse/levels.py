@@ -1,0 +1,60 @@
+"""Which buses are modelled node by node, and the voltage levels that name their nodes.
+
+The rules are those of PowSyBl's importer, since workspaces hold the ids that it gave. A voltage
+level is the buses of one base kV and area that transformers or a substation join. It is modelled
+by its nodes if they are all in one substation whose data are complete.
+"""
+
+from collections import defaultdict
+from itertools import pairwise
+
+from gridtoll.network.formats.psse.case import Case
+from gridtoll.network.formats.psse.records import Equipment, Generator, SwitchedShunt, Winding
+from gridtoll.network.formats.psse.substations import Substations, groups
+
+
+def node_levels(case: Case, substations: Substations) -> dict[int, str]:
+    """The name of its level, such as `VL1-2`, for each bus that is modelled by its nodes."""
+    if not case.nodes:
+        return {}
+    complete = _complete_substations(case, substations)
+    substation_of = {bus: number for number, buses in complete.items() for bus in buses}
+    joined = [*(item.buses for item in case.transformers), *complete.values()]
+    names: dict[int, str] = {}
+    for site in groups(case.buses, (pair for buses in joined for pair in pairwise(buses))):
+        levels = defaultdict(list)
+        for bus in sorted(site):
+            levels[case.buses[bus].base_kv or 1.0, case.buses[bus].area].append(bus)
+        for buses in levels.values():
+            owners = {substation_of.get(bus) for bus in buses}
+            if len(owners) == 1 and None not in owners:
+                names |= dict.fromkeys(buses, "VL" + "-".join(map(str, buses)))
+    return names
+
+
+def _complete_substations(case: Case, substations: Substations) -> dict[int, set[int]]:
+    """The buses of each substation that has no switch between two buses, shares no bus with
+    another, and has every terminal and regulated node that the equipment calls for."""
+    ends = map(substations.ends, case.node_switches)
+    bridged = {one.substation for one, other in ends if one.bus != other.bus}
+    buses_of, owners, nodes = defaultdict(set), defaultdict(set), set()
+    for node in case.nodes:
+        if node.substation not in bridged:
+            buses_of[node.substation].add(node.bus)
+            owners[node.bus].add(node.substation)
+            nodes.add((node.bus, node.number))
+    faulty = {bus for bus, numbers in owners.items() if len(numbers) > 1}
+    equipment: list[Equipment] = [
+        *case.loads, *case.fixed_shunts, *case.switched_shunts, *case.generators, *case.lines,
+        *case.transformers, *case.dc_lines,
+    ]  # fmt: skip
+    for item in equipment:
+        for bus in item.buses:
+            if not any(end.name == item.name for end in substations.terminals(item, bus)):
+                faulty.add(bus)
+    controls: list[Generator | SwitchedShunt | Winding] = [*case.generators, *case.switched_shunts]
+    controls += [winding for item in case.transformers for winding in item.windings]
+    for control in controls:
+        if control.regulated_node and (control.regulated_bus, control.regulated_node) not in nodes:
+            faulty.add(control.regulated_bus)
+    return {number: buses for number, buses in buses_of.items() if faulty.isdisjoint(buses)}

@@ -1,0 +1,174 @@
+"""Splits a RAW file into tables."""
+
+import re
+from collections.abc import Iterator
+from math import ceil
+
+from gridtoll.network.formats.psse.layouts import HEADER, UNUSED, VERSIONS, layouts, sections
+from gridtoll.network.formats.psse.syntax import Lines
+from gridtoll.network.formats.psse.tables import Table, number
+
+_SAVE_AGAIN = f"Save it as version {VERSIONS[0]} to {VERSIONS[-1]}."
+_CHECK_VERSION = "Check that the file states its true version, and has all its sections."
+# Programs other than PSS/E leave these last sections out, and the closing Q with them.
+_OPTIONAL = ("gne", "indmach", "loadtype", "interface", "interfaceelement", "sub")
+_BRANCH_BUSES = {"B": 1, "2": 1, "3": 2}
+_GNE_VALUES_PER_LINE = 10
+
+
+def tables(text: str, name: str) -> dict[str, Table]:
+    return _Reader(Lines(text, name)).read()
+
+
+def _padded(fields: list[str], length: int) -> list[str]:
+    return fields[:length] + [""] * (length - len(fields))
+
+
+def _given(fields: list[str]) -> list[str]:
+    """Without the empty fields at the end."""
+    while fields and not fields[-1]:
+        fields.pop()
+    return fields
+
+
+class _Reader:
+    def __init__(self, lines: Lines) -> None:
+        self._lines, self._has_ended = lines, False
+        _, _, stated = header = _padded(lines.first_line() or [], len(HEADER.split()))
+        self._states_version = bool(stated)
+        self._version = self._count(stated.partition(".")[0] or "30")
+        if self._version not in VERSIONS:
+            raise lines.error(f"is PSS/E RAW version {stated}, which cannot be read. {_SAVE_AGAIN}")
+        self._layouts = layouts(self._version)
+        self._tables = {
+            table: Table([name for line in layout for name in line])
+            for table, layout in self._layouts.items()
+        }
+        self._tables["caseid"] = Table(HEADER.split(), [header], [lines.place])
+
+    def read(self) -> dict[str, Table]:
+        for _title in range(2):
+            self._lines.text()
+        if self._version >= 34:
+            self._system_wide_data()
+        special = {
+            "impcor": self._correction_table,
+            "ntermdc": self._multi_terminal_dc,
+            "gne": self._gne_device,
+            "sub": self._substation,
+        }
+        for section in sections(self._version):
+            for fields in self._section(may_be_absent=section in _OPTIONAL):
+                if section in special:
+                    special[section](fields)
+                elif section not in UNUSED:
+                    self._record(section, fields)
+                elif len(_given(fields)) > UNUSED[section]:
+                    raise self._lines.error(f"is too long for {section} data. {_CHECK_VERSION}")
+        while not self._has_ended:
+            for _ in self._section(may_be_absent=True):
+                raise self._lines.error(f"follows the last section. {_CHECK_VERSION}")
+        return self._tables
+
+    def _section(self, may_be_absent: bool = False) -> Iterator[list[str]]:
+        """The first line of each record, up to the 0 that ends the section or the file's Q."""
+        while not self._has_ended:
+            fields = self._lines.first_line()
+            if fields is None and (not may_be_absent or self._lines.announces_more()):
+                raise self._lines.cut_off()
+            if fields is None or fields[0] in ("Q", "q"):
+                self._has_ended = True
+            elif fields[0] == "0":
+                return
+            else:
+                may_be_absent = False
+                yield fields
+
+    def _count(self, text: str) -> int:
+        try:
+            return int(number(text or "0"))
+        except ValueError:
+            raise self._lines.error(f"{text} is no number. {_CHECK_VERSION}") from None
+
+    def _add(self, table: str, fields: list[str], place: str = "") -> None:
+        found = self._tables[table]
+        found.rows.append(_padded(fields, len(found.columns)))
+        found.places.append(place or self._lines.place)
+
+    def _system_wide_data(self) -> None:
+        """Named lines of solution settings, which may be absent with their closing 0."""
+        start = self._lines.number
+        while (line := self._lines.text()) is not None and not re.match(r"\d|[Qq]\b", line):
+            if found := re.match(r"(?i)GENERAL\b.*\bTHRSHZ\s*=\s*([^\s,/]+)", line):
+                self._tables["general"] = Table(["thrshz"], [[found[1]]], [self._lines.place])
+        if not re.match(r"0\b", line or ""):
+            self._lines.number = max(start, self._lines.number - 1)
+
+    def _record(self, section: str, fields: list[str]) -> None:
+        first, *further = self._layouts[section]
+        place, row = self._lines.place, _padded(fields, len(first))
+        if not self._states_version:
+            self._require_version_30(section, fields)
+        if section == "transformer" and not self._count(row[first.index("kbus")]):
+            further.pop()
+        for layout in further:
+            row += _padded(self._lines.further_line(), len(layout))
+        self._add(section, row, place)
+
+    def _require_version_30(self, section: str, fields: list[str]) -> None:
+        """Its buses tell version 30 from later ones, and its switched shunts from earlier ones."""
+        value = dict(zip(self._tables[section].columns, fields, strict=False))
+        if section == "bus":
+            fits = len(_given(fields)) in (10, 11) and value["area"].isdigit()
+            fits = fits and value["ide"].isdigit() and not value["vm"].startswith(("'", '"'))
+            fits = fits and fields[self._tables[section].columns.index("area") + 1].isdigit()
+        else:
+            fits = section != "swshunt" or not value.get("rmidnt", "0")[:1].isdigit()
+        if not fits:
+            raise self._lines.error(
+                f"is no record of version 30, and line 1 states no other version. {_SAVE_AGAIN}"
+            )
+
+    def _correction_table(self, fields: list[str]) -> None:
+        """Pairs on one line; from version 34, triples that run on to a point with a factor of 0."""
+        table, *values = _given(fields)
+        width = 3 if self._version >= 34 else 2
+        while True:
+            for start in range(0, len(values), width):
+                point = values[start : start + width]
+                _, *factor = point
+                if not any(re.search("[1-9]", part.upper().partition("E")[0]) for part in factor):
+                    return
+                self._add("impcor", [table, *point])
+            if width == 2 or len(values) < 6 * width:
+                return
+            values = _given(self._lines.further_line())
+
+    def _multi_terminal_dc(self, fields: list[str]) -> None:
+        self._add("ntermdc", fields)
+        _, converters, buses, links = _padded(fields, 4)
+        for _ in range(sum(map(self._count, (converters, buses, links)))):
+            self._lines.further_line()
+
+    def _gne_device(self, fields: list[str]) -> None:
+        name, _, terminals, *rest = fields + [""] * 2
+        place, rest = self._lines.place, rest[self._count(terminals) :]
+        # PSS/E has the status on a line of its own. Others add it here, after two buses.
+        rest = _given(rest)[-6:]
+        counts, state = _padded(rest, 3), rest[3:]
+        status, *_ = state or self._lines.further_line() or [""]
+        self._add("gne", [name, status], place)
+        for _ in range(sum(ceil(self._count(count) / _GNE_VALUES_PER_LINE) for count in counts)):
+            self._lines.further_line()
+
+    def _substation(self, fields: list[str]) -> None:
+        substation, *_ = fields
+        for table in ("subnode", "subswd"):
+            for row in self._section():
+                self._add(table, [substation, *row])
+        for row in self._section():
+            bus, node, kind, *rest = _padded(row, 6)
+            kind = kind.strip("'\" ").upper()
+            count = _BRANCH_BUSES.get(kind, 0)
+            other_buses = _padded(rest[:count], 2)
+            self._add("subterm", [substation, bus, node, kind, *other_buses, rest[count]])

@@ -1,0 +1,142 @@
+"""The tables of text that RAW and RAWX files are split into, and typed records from them."""
+
+import re
+from collections.abc import Callable, Container, Sequence
+from dataclasses import dataclass, field, fields
+from math import isfinite
+from typing import Any, NamedTuple, TypeVar
+
+from gridtoll.errors import FileError
+
+_REQUIRED: Any = object()
+# Fortran writes 1.5D-3, and may leave the letter out: 1.5-3.
+_FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])(?:[dD]|(?=[-+]\d))")
+
+
+@dataclass
+class Table:
+    """One kind of record, with RAWX's names for its columns. An empty value takes its default."""
+
+    columns: Sequence[str] = ()
+    rows: list[list[str]] = field(default_factory=list)
+    """Each is as long as `columns`."""
+    places: list[str] = field(default_factory=list)
+    """Where each row is, as in "line 12"."""
+
+
+@dataclass
+class Record:
+    """A row of a table. A subclass declares its fields with `column` and `parts`."""
+
+    place: str
+
+
+AnyRecord = TypeVar("AnyRecord", bound=Record)
+
+
+class _Column(NamedTuple):
+    name: str
+    default: Any
+    choices: Container[int] | None
+
+
+class _Parts(NamedTuple):
+    kind: type[Record]
+    suffixes: Sequence[str]
+
+
+def column(name: str, default: Any = _REQUIRED, choices: Container[int] | None = None) -> Any:
+    """A field that is read from this column. In a part, `{}` stands for the part's suffix."""
+    return field(metadata={"source": _Column(name, default, choices)})
+
+
+def parts(kind: type[Record], suffixes: Sequence[str]) -> Any:
+    """A field with one record for each suffix, such as the windings 1, 2 and 3 of a transformer."""
+    return field(metadata={"source": _Parts(kind, suffixes)})
+
+
+def records(kind: type[AnyRecord], table: Table, name: str) -> list[AnyRecord]:
+    if not table.rows:
+        return []
+    texts = dict(zip(table.columns, zip(*table.rows, strict=True), strict=True))
+    return _records(kind, texts, table.places, name, "")
+
+
+def _records(
+    kind: type[AnyRecord], texts: dict[str, Any], places: list[str], name: str, suffix: str
+) -> list[AnyRecord]:
+    values: list[Sequence[Any]] = [places]
+    for declared in fields(kind):
+        source = declared.metadata.get("source")
+        if isinstance(source, _Parts):
+            each = [_records(source.kind, texts, places, name, end) for end in source.suffixes]
+            values.append(list(zip(*each, strict=True)))
+        elif source:
+            source = source._replace(name=source.name.format(suffix))
+            given = texts.get(source.name) or [""] * len(places)
+            values.append(_values(source, _PARSERS[declared.type], given, places, name))
+    return list(map(kind, *values))
+
+
+def _values(
+    source: _Column, parse: Callable[[str], Any], texts: Sequence[str], places: list[str], name: str
+) -> list[Any]:
+    """Most columns repeat a few texts, so each distinct one is parsed once."""
+    parsed = {}
+    for text in dict.fromkeys(texts):
+        try:
+            parsed[text] = parse(text) if text else source.default
+            if parsed[text] is _REQUIRED:
+                raise ValueError("and has no default")
+            if source.choices is not None and parsed[text] not in source.choices:
+                raise ValueError("which is none of its codes")
+        except ValueError as problem:
+            raise FileError(
+                f"{name}, {places[texts.index(text)]}: {source.name.upper()} is "
+                f"{text or 'empty'}, {problem}. Correct the record, and check that the file "
+                "states its true version."
+            ) from None
+    return list(map(parsed.__getitem__, texts))
+
+
+def number(text: str) -> float:
+    try:
+        value = float(text)
+    except ValueError:
+        try:
+            value = float(_FORTRAN_EXPONENT.sub("e", text))
+        except ValueError:
+            raise ValueError("which is no number") from None
+    if not isfinite(value):
+        raise ValueError("which is no number")
+    return value
+
+
+def _whole_number(text: str) -> int:
+    value = number(text)
+    if not value.is_integer():
+        raise ValueError("which is no whole number")
+    return int(value)
+
+
+def _name(text: str) -> str:
+    """As it enters ids: with its blanks, and with its double quotes if it is one word."""
+    if re.fullmatch(r'"[^\s,/]*"', text):
+        return text
+    for quote in "'\"":
+        if len(text) > 1 and text.startswith(quote) and text.endswith(quote):
+            return text.removeprefix(quote).removesuffix(quote)
+    return text
+
+
+def plain(name: str) -> str:
+    """As PSS/E knows it, without padding or quotes."""
+    return name.strip(' "')
+
+
+_PARSERS: dict[Any, Callable[[str], Any]] = {
+    float: number,
+    float | None: number,
+    int: _whole_number,
+    str: _name,
+}
