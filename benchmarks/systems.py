@@ -15,7 +15,7 @@ from gridtoll.allocation.case import Case
 from gridtoll.kernels import Floats
 from gridtoll.network import power_flow
 from gridtoll.network.dispatch import Dispatch, dispatch_of
-from gridtoll.network.formats.pandapower_net import convert
+from gridtoll.network.formats.pandapower import convert
 from gridtoll.network.grid import Grid, grid_data
 from gridtoll.schemas import master, settings
 from gridtoll.workspace.template import write_table

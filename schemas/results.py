@@ -295,3 +295,28 @@ INPUTS = Table(
         CHARGES["quality"],
     ),
 )
+
+NETWORK_CHANGES = Table(
+    "network_changes",
+    "Where a run's snapshots have the network otherwise than its master data; states are in inputs",
+    (
+        Column("table_name", "text", "buses, branches, points, or network for the whole"),
+        Column("element_id", "text", "The row"),
+        Column("column_name", "text", "The column; site adds a bus at that bus's substation"),
+        PERIOD_START,
+        Column("periods", "integer", "For how many periods from then"),
+        Column("number", "number", "The value, if it is a number"),
+        Column("text", "text", "The value, if it is not"),
+    ),
+)
+
+START_VOLTAGES = Table(
+    "start_voltages",
+    "The snapshots' voltages, from which a run's AC power flow starts; bus after bus",
+    (
+        Column("bus_id", "label", "The bus"),
+        PERIOD_START,
+        Column("real_pu", "number", "Real part; both are 0 where there is no voltage"),
+        Column("imaginary_pu", "number", "Imaginary part"),
+    ),
+)

@@ -122,6 +122,13 @@ class PowerFlow(Section):
     fallback: Literal["none", "dc"] = setting(
         "none", "What a period gets whose AC power flow does not converge; none blocks its day"
     )
+    reactive_limits: bool = setting(
+        False, "In AC, whether a voltage set point gives way to its generator's Mvar limits"
+    )
+
+    @property
+    def limits_mvar(self) -> bool:
+        return self.reactive_limits and self.model == "ac"
 
 
 class Estimation(Section):
@@ -141,6 +148,12 @@ class Quality(Section):
     max_abs_mw: float = setting(100_000.0, "Largest credible MW or Mvar reading", gt=0)
     frozen_hours: float = setting(6.0, "Hours of one non-zero load value that warn", gt=0)
     spike_factor: float = setting(1.0, "Height of a spike, in multiples of the typical value", gt=0)
+    snapshot_mismatch_mw: float = setting(
+        1.0, "Largest bus mismatch under a solved snapshot's own voltages, MW or Mvar", ge=0
+    )
+    snapshot_mismatch: Literal["warn", "block"] = setting(
+        "warn", "What a larger one does to its day"
+    )
 
 
 class Cost(Section):

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from gridtoll.allocation.case import cut_transactions
 from tests.networks import DC_METHODS, Net, deal, line, point
 
 RING = [line("1-2", 1), line("1-3", 2), line("2-3", 3)]
@@ -205,7 +206,9 @@ def test_schedules_above_the_meter_are_cut():
     result = net.allocate("postage_stamp")
     assert result.case.delivered[0] == approx([20, 10])
     assert result.transactions() == approx({None: 4, "T1": 4 / 3, "T2": 2 / 3})
-    assert [finding.element_id for finding in result.case.cuts()] == ["T1", "T2"]
+    case = result.case
+    cuts = cut_transactions(case.grid, case.solution.dispatch, case.delivered)
+    assert [finding.element_id for finding in cuts] == ["T1", "T2"]
 
 
 def test_contract_path_figures_of_the_paper():

@@ -78,7 +78,7 @@ STEPS = {
     "reader": (values, "numbers", _doubled_numbers),
     "refusing reader": (reader, "layout_of", _refusing),
     "lenient reader": (dates, "date_order", lambda *_: "day_first"),
-    "power flow": (calculation.power_flow, "solve", _diverging),
+    "power flow": (calculation.power_flow, "solve_day", _diverging),
 }
 
 

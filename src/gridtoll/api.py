@@ -20,7 +20,7 @@ from gridtoll.kernels import ratio
 from gridtoll.network import power_flow as flows
 from gridtoll.network.dc import dc_model
 from gridtoll.network.formats.network import Network
-from gridtoll.network.formats.pandapower_net import convert, quietly
+from gridtoll.network.formats.pandapower import convert, quietly
 from gridtoll.network.grid import Grid, grid_data
 from gridtoll.readings.periods.day import DayReadings
 from gridtoll.readings.tags import Series
@@ -177,6 +177,8 @@ def _network(net: Any, model: str, dispatch: Mapping[str, float] | pd.Series | N
     except (pp.LoadflowNotConverged, UserWarning) as problem:
         raise InputError(f"pandapower cannot solve this network: {problem}") from None
     network = convert(solved, "The network")
+    if refusal := network.refusal("The network"):
+        raise InputError(refusal)
     points = [row["point_id"] for row in network.points]
     for point, mw in dict({} if dispatch is None else dispatch).items():
         if point not in points or not np.isfinite(mw):

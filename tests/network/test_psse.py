@@ -110,7 +110,7 @@ def in_version(version: int) -> str:
 @pytest.mark.parametrize("version", SECTIONS)
 def test_every_version_gives_the_same_network(read: Read, version: int) -> None:
     network = read(in_version(version))
-    assert row(network, "B1", "base_kv", "area") == (220, "7")
+    assert (row(network, "B1", "base_kv"), network.areas["B1"]) == ((220,), "7")
     assert network.voltages["B1"].magnitude == 1.02
     assert (network.references, network.slack) == (["B1"], ["B1-G1"])
     assert (power(network, "B1-G1"), power(network, "B1-G2")) == ((90, 5), (0, 0))
@@ -174,7 +174,7 @@ def test_the_data_may_end_early(read: Read) -> None:
 
 @pytest.mark.parametrize(
     ("written", "ending"),
-    [("'1 '", "1"), ("' 1'", "_1"), ("'A  b'", "A_b"), ("", ""), ('"1"', '"1"'), ('"1 "', "1")],
+    [("'1 '", "1"), ("' 1'", "_1"), ("'A  b'", "A_b"), ("", ""), ('"1"', "1"), ('"1 "', "1")],
 )
 def test_names_enter_ids_as_they_did_with_pypowsybl(read: Read, written: str, ending: str) -> None:
     network = read(raw(load=f"2,{written},1,1,1,60"))
@@ -184,7 +184,7 @@ def test_names_enter_ids_as_they_did_with_pypowsybl(read: Read, written: str, en
 def test_a_minus_marks_the_metered_end(read: Read) -> None:
     network = read(raw(line="1,-2,'1',0,0.1\n1,3,'1',0,0.1"))
     assert row(network, "L-1-2-1", "from_bus", "to_bus") == ("B1", "B2")
-    assert network.corrected == network.switches == {"L-1-2-1"}
+    assert network.corrected == network.added == {"L-1-2-1"} and not network.switches
 
 
 def test_a_later_record_replaces_an_earlier_one(read: Read) -> None:
@@ -482,7 +482,7 @@ def test_a_shunt_facts_device_holds_its_voltage(read: Read) -> None:
 def test_series_facts_device(read: Read, mode: int, expected: Any) -> None:
     network = read(raw(facts=f"'F',2,3,{mode},25,4,1.02,50,9999,0.9,1.1,1,0,0.05,100,1,0,-0.02"))
     assert row(network, "FactsDevice-F", "kind", "x_pu", "in_service") == expected
-    assert network.switches == network.corrected == {"FactsDevice-F"}
+    assert network.added == network.corrected == {"FactsDevice-F"}
     assert network.readings["FactsDevice-F_from", "vm_pu"] == (1.02 if mode else 0)
     assert power(network, "FactsDevice-F_to") == (0, 4 if mode == 1 else 0)
     assert network.readings.get(("FactsDevice-F", "p_to_mw"), 0) == (-25 if mode == 1 else 0)

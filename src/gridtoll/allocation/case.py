@@ -8,6 +8,7 @@ import numpy as np
 from gridtoll.allocation.sharing import SIDES, Side, other
 from gridtoll.allocation.trace import Directions, Trace
 from gridtoll.kernels import Flags, Floats, Ints, ratio, sum_by
+from gridtoll.network.dispatch import Dispatch
 from gridtoll.network.grid import Grid
 from gridtoll.network.power_flow import Solution
 from gridtoll.network.state import State
@@ -111,21 +112,6 @@ class Case:
         left = 1 - sum(sum_by(self.fraction(side), self.end(side), points) for side in SIDES)
         return np.where(left > 1e-12, left, 0.0)
 
-    def cuts(self) -> list[Finding]:
-        dispatch = self.solution.dispatch
-        short = dispatch.scheduled_mw - self.delivered
-        return [
-            warning(
-                "transaction_cut",
-                f"{name} is scheduled for more than its points metered at "
-                f"{dispatch.when(short[:, i] > 1e-9)}, and is cut by up to "
-                f"{short[:, i].max():.6g} MW. Correct its schedule if that is wrong.",
-                name,
-            )
-            for i, name in enumerate(self.grid.transactions.ids)
-            if (short[:, i] > 1e-9).any()
-        ]
-
     @cached_property
     def without_each(self) -> list["Loading"]:
         ids = self.grid.transactions.ids
@@ -164,3 +150,18 @@ class Loading:
 
     def size(self, *, apparent: bool) -> Floats:
         return self.apparent if apparent and self.apparent is not None else np.abs(self.flow)
+
+
+def cut_transactions(grid: Grid, dispatch: Dispatch, delivered: Floats) -> list[Finding]:
+    short = dispatch.scheduled_mw - delivered
+    return [
+        warning(
+            "transaction_cut",
+            f"{name} is scheduled for more than its points metered at "
+            f"{dispatch.when(short[:, i] > 1e-9)}, and is cut by up to "
+            f"{short[:, i].max():.6g} MW. Correct its schedule if that is wrong.",
+            name,
+        )
+        for i, name in enumerate(grid.transactions.ids)
+        if (short[:, i] > 1e-9).any()
+    ]

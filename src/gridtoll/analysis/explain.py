@@ -1,13 +1,16 @@
 """Why a charge is what it is, computed on demand from the runs' stored inputs."""
 
 from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
 
 import numpy as np
 
+from gridtoll.allocation.case import Case
 from gridtoll.allocation.charges import Accounts, by_branch
 from gridtoll.allocation.registry import gaps, unmet
+from gridtoll.allocation.sharing import Part
 from gridtoll.analysis.span import Span
 from gridtoll.errors import GridtollError, InputError, suggestion
 from gridtoll.kernels import Flags, Floats, Ints
@@ -141,17 +144,28 @@ def breakdown(span: Span, subject: Subject, method: str) -> Breakdown:
 def _add_uses(
     uses: dict[str, BranchUse], solved: Solved, periods: Flags, chosen: Ints, method: str
 ) -> None:
-    case, parts = solved.parts(method)
-    usage, amounts = by_branch(case, solved.accounts, parts, chosen)
-    sums = (v[periods].sum(axis=0).tolist() for v in (np.abs(case.flow), usage, case.cost, amounts))
+    # Flow, usage, cost and amount, each by branch.
+    sums = np.zeros((4, len(solved.inputs.grid.branches)))
+    for case, parts, asked in _cases_asked_about(solved, method, periods):
+        usage, amounts = by_branch(case, solved.accounts, parts, chosen)
+        sums += [v[asked].sum(axis=0) for v in (np.abs(case.flow), usage, case.cost, amounts)]
     for branch, flow_mw, usage_mw, cost, amount in zip(
-        solved.inputs.grid.branches.ids, *sums, strict=True
+        solved.inputs.grid.branches.ids, *sums.tolist(), strict=True
     ):
         use = uses[branch]
         use.flow_mw += flow_mw
         use.usage_mw += usage_mw
         use.cost += cost
         use.amount += amount
+
+
+def _cases_asked_about(
+    solved: Solved, method: str, periods: Flags
+) -> Iterator[tuple[Case, Iterable[Part], Flags]]:
+    """Each with the method's parts, and with which of its own periods are asked about."""
+    for case, parts in solved.parts(method):
+        if (asked := periods[case.solution.periods]).any():
+            yield case, parts, asked
 
 
 def _round_to_stored(found: Breakdown, span: Span) -> None:
@@ -205,6 +219,24 @@ def _listing(span: Span, subject: Subject, method: str, found: Breakdown) -> Lis
     return Listing(title, columns, rows, span.notes)
 
 
+def _payers(
+    case: Case, accounts: Accounts, parts: Iterable[Part], periods: Flags, branches: Flags
+) -> Iterator[tuple[tuple[str, str, str, str], float, float]]:
+    """Each party, point, transaction and side that uses the branches, with its usage and amount."""
+    fractions = accounts.fractions(case)
+    for part in parts:
+        stakes = accounts.stakes(part, fractions)
+        usage, paid = (
+            (part.sharing.spread(values * branches)[:, accounts.point] * stakes)[periods].sum(
+                axis=0
+            )
+            for values in (part.sharing.usage(), part.pot)
+        )
+        for i in np.flatnonzero(np.abs(usage) + np.abs(paid) > 1e-9):
+            who = (accounts.party_ids[i], accounts.point_ids[i], accounts.transaction_ids[i] or "")
+            yield (*who, part.side), usage[i], paid[i]
+
+
 def explain_branch(span: Span, branch_id: str, method: str) -> Listing:
     sums: dict[tuple[str, str, str, str], Floats] = defaultdict(lambda: np.zeros(2))
     cost = flow = 0.0
@@ -215,28 +247,12 @@ def explain_branch(span: Span, branch_id: str, method: str) -> Listing:
         known = branches.ids
         if branch_id not in branches.position:
             continue
-        case, parts = solved.parts(method)
-        only, fractions = (
-            np.arange(len(branches)) == branches.position[branch_id],
-            accounts.fractions(case),
-        )
-        for part in parts:
-            stakes = accounts.stakes(part, fractions)
-            usage, paid = (
-                (part.sharing.spread(values * only)[:, accounts.point] * stakes)[periods].sum(
-                    axis=0
-                )
-                for values in (part.sharing.usage(), part.pot)
-            )
-            for i in np.flatnonzero(np.abs(usage) + np.abs(paid) > 1e-9):
-                who = (
-                    accounts.party_ids[i],
-                    accounts.point_ids[i],
-                    accounts.transaction_ids[i] or "",
-                )
-                sums[(*who, part.side)] += usage[i], paid[i]
-        cost += case.cost[periods][:, only].sum()
-        flow += np.abs(case.flow)[periods][:, only].sum()
+        only = np.arange(len(branches)) == branches.position[branch_id]
+        for case, parts, asked in _cases_asked_about(solved, method, periods):
+            for payer, usage, paid in _payers(case, accounts, parts, asked, only):
+                sums[payer] += usage, paid
+            cost += case.cost[asked][:, only].sum()
+            flow += np.abs(case.flow)[asked][:, only].sum()
         count += int(periods.sum())
     if not count:
         raise _unknown(f"branch {branch_id}", branch_id, known, span)

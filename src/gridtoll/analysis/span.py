@@ -10,6 +10,7 @@ from gridtoll.errors import BlockedError, GridtollError, InputError
 from gridtoll.kernels import Flags
 from gridtoll.periods import Calendar, days_of_month, spans
 from gridtoll.release import this_release
+from gridtoll.schemas.results import NETWORK_CHANGES
 from gridtoll.settlement.calculation import Solved, solve
 from gridtoll.settlement.comparison import differences, earlier_release_note, recalculated
 from gridtoll.settlement.inputs import stored_inputs
@@ -77,6 +78,8 @@ class Span:
     @property
     def notes(self) -> list[str]:
         notes = [f"Out of date: {spans(self.out_of_date)}."] if self.out_of_date else []
+        if days := [run.day for run in self.runs if run.has(NETWORK_CHANGES)]:
+            notes.append(f"The flows of {spans(days)} are those of the snapshots' own networks.")
         if runs := self.of_earlier_release:
             notes.append(f"{earlier_release_note(runs)} The details here are this release's.")
         return notes

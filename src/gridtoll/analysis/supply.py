@@ -14,23 +14,22 @@ from gridtoll.settlement.calculation import Solved
 
 def supplied_by(solved: Solved, sources: Flags) -> Floats:
     """Periods × points: the MWh that each one draws from these points."""
-    case = solved.case
-    return (
-        case.trace("load").passed_to(sources.astype(float))
-        * case.mw["load"]
-        * solved.inputs.calendar.hours
+    drawn = solved.by_period(
+        lambda case: case.trace("load").passed_to(sources.astype(float)) * case.mw["load"]
     )
+    return drawn * solved.inputs.calendar.hours
 
 
 def _pairs(solved: Solved, periods: Flags, point: str | None) -> Iterator[tuple[str, str, float]]:
-    case, ids = solved.case, solved.inputs.grid.points.ids
+    ids = solved.inputs.grid.points.ids
     is_asked = np.array([point in (None, name) for name in ids])
-    for source in np.flatnonzero(is_asked & case.mw["generation"][periods].any(axis=0)):
+    generation = solved.by_period(lambda case: case.mw["generation"])
+    for source in np.flatnonzero(is_asked & generation[periods].any(axis=0)):
         drawn = supplied_by(solved, np.arange(len(ids)) == source)[periods].sum(axis=0)
         yield from ((ids[source], ids[sink], drawn[sink]) for sink in np.flatnonzero(drawn))
     if point is not None:
-        energy = case.mw["load"] * is_asked * solved.inputs.calendar.hours
-        given = case.trace("load").pass_on(energy)[periods].sum(axis=0)
+        mw = solved.by_period(lambda case: case.trace("load").pass_on(case.mw["load"] * is_asked))
+        given = mw[periods].sum(axis=0) * solved.inputs.calendar.hours
         yield from ((ids[source], point, given[source]) for source in np.flatnonzero(given))
 
 

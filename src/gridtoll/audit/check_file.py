@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from gridtoll.audit.check_snapshot import SnapshotCheck
 from gridtoll.audit.preview import Preview
 from gridtoll.errors import FileError, counted, some
 from gridtoll.periods import SECOND, Calendar
@@ -25,10 +25,11 @@ from gridtoll.readings.samples import (
     times_of,
 )
 from gridtoll.readings.tags import Tags, all_time_tags
-from gridtoll.schemas.master import CONNECTION
 from gridtoll.settlement.deliveries import Deliveries, Delivery
+from gridtoll.storage.lake import Lake
 from gridtoll.workspace.model import Workspace
 
+_KEY = "checked"
 _MOST_PARTS = 3
 _MOST_COLUMNS = 30
 
@@ -57,9 +58,7 @@ class _Totals:
     good_tags: set[tuple[str, str]] = field(default_factory=set)
 
     def add(self, table: pa.Table) -> None:
-        # A snapshot's notes on itself are not what its user would count as readings.
-        internal = pc.ends_with(table["tag"].cast(pa.string()), f"_{CONNECTION}").to_numpy()
-        table = table.filter(~internal & (table["status"].to_numpy() != Status.IMPLIED))
+        table = table.filter(table["status"].to_numpy() != Status.IMPLIED)
         if not len(table):
             return
         values, times = table["value"].to_numpy(), times_of(table)
@@ -81,9 +80,11 @@ def check_file(path: Path, name: str, workspace: Workspace, *, in_detail: bool) 
     """`in_detail` adds each column's role and the first values, and looks into every day."""
     understood, totals, tags = Understood(), _Totals(), all_time_tags(workspace)
     with tempfile.TemporaryDirectory() as scratch:
-        folder = Path(scratch)
+        lake = Lake(Path(scratch))
+        folder = lake.folder / "readings" / _KEY
+        folder.mkdir(parents=True)
         try:
-            readings = write_samples(folder, path, name, workspace, understood)
+            readings = write_samples(folder, path, name, workspace, understood, lake)
         except FileError as problem:
             return FileReport(problems=[str(problem)])
         with pq.ParquetFile(folder / READINGS_FILE) as file:
@@ -97,16 +98,23 @@ def check_file(path: Path, name: str, workspace: Workspace, *, in_detail: bool) 
         )
         _judge_tags(name, totals, tags, workspace, report)
         if in_detail and totals.count:
-            days = Preview(folder, Deliveries([Delivery(1, "", readings)]).pieces, tags, workspace)
+            pieces = Deliveries([Delivery(1, _KEY, readings)]).pieces
+            days = Preview(folder.parent, pieces, tags, workspace)
+            findings = days.findings
+            if understood.network:
+                ((day, (piece,)),) = pieces.items()
+                snapshot = SnapshotCheck(lake, piece, day, workspace)
+                report.understood += snapshot.lines(understood.network)
+                findings += snapshot.findings()
+            interval = _interval(totals, days.usual_gap, is_cumulative=readings.cumulative)
             report.understood += [
                 *_columns(understood.parts),
-                f"  Interval: {_interval(totals, days.usual_gap, is_cumulative=readings.cumulative)}.",
+                f"  Interval: {interval}.",
                 *days.first_values(),
             ]
-            for finding in days.findings:
-                (report.problems if finding.severity == "error" else report.warnings).append(
-                    finding.message
-                )
+            for finding in findings:
+                lines = report.problems if finding.severity == "error" else report.warnings
+                lines.append(finding.message)
     return report
 
 

@@ -9,7 +9,6 @@ from pathlib import Path
 import numpy as np
 
 from gridtoll.errors import counted
-from gridtoll.network.formats.network import CONNECTION
 from gridtoll.periods import DAY
 from gridtoll.readings.checks.overrides import Overrides
 from gridtoll.readings.checks.sources import DaySamples, sample_findings
@@ -71,7 +70,7 @@ class Preview:
             near = [
                 piece for other in (day - DAY, day, day + DAY) for piece in pieces.get(other, [])
             ]
-            found = gather(folder, near, any_tags, lambda s: CONNECTION not in s.quantity, window)
+            found = gather(folder, near, any_tags, lambda _: True, window)
             samples = DaySamples(found, calendar, span)
             self._note_values(samples)
             self._note_findings(samples, quality)

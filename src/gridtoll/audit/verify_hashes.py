@@ -49,7 +49,10 @@ def hash_differences(
         raw = {read_json(path)["sha256"] for path in listing(folder / "arrivals")} - {None}
     for sealed in sorted(readings):
         yield from sealed_differences(root, sealed)
-        raw.add(read_json(sealed / MANIFEST)["sha256"])
+        manifest = read_json(sealed / MANIFEST)
+        raw.add(manifest["sha256"])
+        if base := manifest.get("network_base"):
+            objects.add(lake.object_path(base))
     for path in sorted({*objects, *(folder / "raw" / sha256 for sha256 in raw)}):
         yield from _differs(root, path, path.stem)
     for batch in issued:

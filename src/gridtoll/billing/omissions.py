@@ -16,6 +16,7 @@ from gridtoll.workspace.model import Workspace
 
 # The warnings by which a reading may not mean what it was billed as.
 _DOUBTS = (
+    "absent_point",
     "end_stamps",
     "files_disagree",
     "idle",
@@ -23,6 +24,8 @@ _DOUBTS = (
     "meter_clock",
     "placeholder",
     "register",
+    "snapshot_import",
+    "snapshot_mismatch",
     "tags_disagree",
     "unit",
 )

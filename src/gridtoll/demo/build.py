@@ -8,7 +8,7 @@ import pandapower.networks
 from gridtoll.demo import MARK, MONTH
 from gridtoll.demo.profiles import dispatch
 from gridtoll.files.writing import as_csv
-from gridtoll.network.formats.pandapower_net import convert, quietly
+from gridtoll.network.formats.pandapower import convert, quietly
 from gridtoll.periods import Calendar, days_of_month, moment_at
 from gridtoll.schemas import master
 from gridtoll.schemas.master import Row

@@ -1,15 +1,17 @@
-"""AC power flow on pandapower's admittance matrices. Reactive limits are not enforced."""
+"""AC power flow on pandapower's admittance matrices."""
 
+from collections.abc import Iterator
 from functools import lru_cache
 
 import numpy as np
 
 from gridtoll.kernels import Complexes, Flags, Floats, Ints, ratio, sum_by
 from gridtoll.network import newton
+from gridtoll.network.ac_start import filled_in, first_angles, magnitudes_by_ratio
 from gridtoll.network.balance import Balancing, balanced, balancing
-from gridtoll.network.dc import dc_model
 from gridtoll.network.dispatch import Dispatch
 from gridtoll.network.model import Model
+from gridtoll.network.reactive_limits import at_limits
 from gridtoll.network.state import State, alike, joined
 from gridtoll.network.topology import Topology
 from gridtoll.schemas.settings import Balance
@@ -30,80 +32,135 @@ def mean_voltage(readings: Floats, group: Ints, groups: int) -> Floats:
     return ratio(total, sum_by(given.astype(float), group, groups))
 
 
-def first_angles(model: Model, injections: Floats, shift_deg: Floats) -> Floats:
-    """Node angles from DC, which unlike a flat start allow for large phase shifts."""
-    angles = np.zeros((model.nodes, len(injections)))
-    angles[model.node] = dc_model(model.topology).angles(injections.T, shift_deg.T)
-    return angles
-
-
 def solve_ac(
-    topology: Topology, dispatch: Dispatch, rule: Balance, start: Complexes | None = None
+    topology: Topology,
+    dispatch: Dispatch,
+    rule: Balance,
+    start: Complexes | None = None,
+    *,
+    limits_mvar: bool = False,
 ) -> State:
-    """`start` holds the bus voltages of a nearby solution, if there is one."""
+    """`start` is periods × buses: the voltages of a nearby solution, 0 where there is none."""
     model = ac_model(topology)
     energised = balancing(topology, dispatch, rule).energised
     parts = []
     for periods in alike(dispatch.vm_pu > 0, energised, dispatch.shift_deg):
         part = dispatch.take(periods)
         near = None if start is None else start[periods]
-        parts.append((periods, _solve(model, part, balancing(topology, part, rule), near)))
-    return joined(parts)
+        parts.append((periods, _Batch(model, part, balancing(topology, part, rule), near).solve()))
+    state = joined(parts)
+    if not limits_mvar or topology.grid.is_solved:
+        return state
+    limited = at_limits(model, dispatch, state)
+    again = np.flatnonzero(((limited.vm_pu > 0) != (dispatch.vm_pu > 0)).any(axis=1))
+    if not len(again):
+        return state
+    assert state.voltage is not None
+    held = solve_ac(topology, limited.take(again), rule, state.voltage[again], limits_mvar=True)
+    return joined([(np.arange(len(dispatch)), state), (again, held)])
 
 
-def _solve(model: Model, dispatch: Dispatch, given: Balancing, start: Complexes | None) -> State:
+class _Batch:
     """Periods with the same islands energised, buses controlled and phase shifts."""
-    grid, topology, count = model.grid, model.topology, len(dispatch)
-    buses, shift_deg = len(grid.buses), dispatch.shift_deg[0]
-    links = dispatch.hvdc_injections(grid) * given.energised[:, topology.island]
-    q_mvar = sum_by(np.nan_to_num(dispatch.q_mvar), grid.point_bus, buses)
-    q_mvar *= given.energised[:, topology.island]
-    metered = sum_by(given.p_mw, grid.point_bus, buses) + links
-    shortfall = -sum_by(metered, topology.island, topology.islands)
-    p_mw = sum_by(balanced(topology, given, shortfall), grid.point_bus, buses) + links
 
-    set_point = mean_voltage(dispatch.vm_pu, model.node[grid.point_bus], model.nodes).T
-    controlled: Flags = set_point[:, 0] > 0
-    free_q = mean_voltage(dispatch.vm_pu, grid.point_bus, buses).T > 0
-    # A named reference bus holds its voltage, as a slack does. One that was chosen by rule does
-    # so only if nothing else in its island holds one.
-    holds = np.isin(topology.reference, grid.references)
-    holds |= np.bincount(model.island, controlled, topology.islands) == 0
-    free_q[topology.reference[holds]] |= ~controlled[model.reference[holds], None]
-    controlled[model.reference[holds]] = True
-    angle = first_angles(model, p_mw, dispatch.shift_deg)
-    magnitude = np.ones((model.nodes, count))
-    if start is not None:
-        known = np.abs(start.T) > 0
-        angle[model.node] = np.where(known, np.angle(start.T), angle[model.node])
-        magnitude[model.node] = np.where(known, np.abs(start.T), 1.0)
-    magnitude = np.where(set_point > 0, set_point, np.where(controlled[:, None], 1.0, magnitude))
+    def __init__(
+        self, model: Model, dispatch: Dispatch, given: Balancing, start: Complexes | None
+    ) -> None:
+        grid, topology = model.grid, model.topology
+        self.model, self.dispatch, self.given = model, dispatch, given
+        is_energised = given.energised[:, topology.island]
+        # Periods × buses.
+        self.links = dispatch.hvdc_injections(grid) * is_energised
+        self.q_mvar = self._at_buses(np.nan_to_num(dispatch.q_mvar)) * is_energised
+        self.shunt_mw = grid.shunt_mw * is_energised
+        metered = self._at_buses(given.p_mw) + self.links - self.shunt_mw
+        self.shortfall = -sum_by(metered, topology.island, topology.islands)
+        self.p_mw = self._at_buses(balanced(topology, given, self.shortfall)) + self.links
+        # Nodes × periods.
+        self.start = np.zeros((model.nodes, len(dispatch)), complex)
+        if start is not None:
+            buses, periods = np.nonzero(start.T)
+            self.start[model.node[buses], periods] = start[periods, buses]
+        self._control_voltages()
 
-    shares = sum_by(given.shares, model.node[grid.point_bus], model.nodes).T
-    # An island that only links feed and draw from has no point to take its losses.
-    shares[model.reference] += sum_by(given.shares, topology.point_island, topology.islands).T == 0
-    islands = np.flatnonzero(given.energised[0])
-    live = np.flatnonzero(given.energised[0][model.island])
-    voltage = np.zeros((model.nodes, count), complex)
-    solved = np.ones(count, bool)
-    if len(live):
-        admittance = model.admittances(shift_deg)[0].tocsr()[live][:, live]
+    def _at_buses(self, by_point: Floats) -> Floats:
+        return sum_by(by_point, self.model.grid.point_bus, len(self.model.grid.buses))
+
+    def _control_voltages(self) -> None:
+        """A named reference bus holds its voltage, as a slack does. One that was chosen by rule,
+        or among solved voltages, does so only if nothing else in its island holds one."""
+        model, grid, topology = self.model, self.model.grid, self.model.topology
+        set_point = mean_voltage(self.dispatch.vm_pu, model.node[grid.point_bus], model.nodes).T
+        self.controlled: Flags = set_point[:, 0] > 0
+        self.free_q = mean_voltage(self.dispatch.vm_pu, grid.point_bus, len(grid.buses)).T > 0
+        holds = np.isin(topology.reference, grid.references) & (not grid.is_solved)
+        holds |= np.bincount(model.island, self.controlled, topology.islands) == 0
+        self.free_q[topology.reference[holds]] |= ~self.controlled[model.reference[holds], None]
+        self.controlled[model.reference[holds]] = True
+        usual = np.where((self.start != 0) & grid.is_solved, np.abs(self.start), 1.0)
+        self.held = np.where(set_point > 0, set_point, usual)
+
+    def _guesses(self) -> Iterator[tuple[Floats, Floats]]:
+        """Angles and magnitudes as nodes × periods, each made only if the ones before have failed."""
+        controlled, known = self.controlled[:, None], self.start != 0
+        angle = first_angles(self.model, self.p_mw - self.shunt_mw, self.dispatch.shift_deg)
+        if not known.any():
+            yield angle, np.where(controlled, self.held, 1.0)
+        else:
+            near = filled_in(self.model, self.start, angle)
+            yield np.angle(near), np.where(controlled, self.held, np.abs(near))
+        yield angle, magnitudes_by_ratio(self.model, self.held, self.controlled)
+
+    def solve(self) -> State:
+        model, topology, count = self.model, self.model.topology, len(self.dispatch)
+        shift_deg, shortfall = self.dispatch.shift_deg[0], self.shortfall.copy()
+        islands = np.flatnonzero(self.given.energised[0])
+        live = np.flatnonzero(self.given.energised[0][model.island])
+        voltage = np.zeros((model.nodes, count), complex)
+        waiting = np.arange(count if len(live) else 0)
+        problem = self._problem(islands, live) if len(live) else None
+        for attempt, (angle, magnitude) in enumerate(self._guesses() if problem else ()):
+            assert problem
+            chosen, slack = np.ix_(live, waiting), np.zeros((len(islands), len(waiting)))
+            trial = newton.Iterate(angle[chosen], magnitude[chosen], slack)
+            solved = newton.solve(problem.take(waiting), trial, cautious=attempt > 0)
+            solved &= self._is_stable(live, trial.angle)
+            voltage[np.ix_(live, waiting[solved])] = trial.voltage()[:, solved]
+            shortfall[np.ix_(waiting[solved], islands)] += slack.T[solved] * model.grid.base_mva
+            if not len(waiting := waiting[~solved]):
+                break
+
+        points = balanced(topology, self.given, shortfall)
+        injections = self._at_buses(points) + self.links + 1j * self.q_mvar
+        s_from, s_to = model.branch_powers(shift_deg, voltage, injections.T, self.free_q)
+        failed = np.isin(np.arange(count), waiting)
+        return State(points, s_from.T, s_to.T, voltage[model.node].T, failed=failed)
+
+    def _is_stable(self, live: Ints, angle: Floats) -> Flags:
+        """[period] The equations have further roots, with a branch beyond its steady-state limit."""
+        model = self.model
+        chosen = model.topology.closed & ~model.coupler & np.isin(model.ends[0], live)
+        from_node, to_node = (np.searchsorted(live, end[chosen]) for end in model.ends)
+        across = angle[from_node] - angle[to_node]
+        across -= np.radians(self.dispatch.shift_deg[0, chosen])[:, None]
+        doubtful = across[(np.abs(across) > np.pi / 2).any(axis=1)]
+        return np.asarray((np.cos(doubtful) > 0).all(axis=0))
+
+    def _problem(self, islands: Ints, live: Ints) -> newton.Problem:
+        """For the energised islands, and their nodes."""
+        model, grid, topology = self.model, self.model.grid, self.model.topology
+        shares = sum_by(self.given.shares, model.node[grid.point_bus], model.nodes).T
+        # An island that only links feed and draw from has no point to take its losses.
+        by_island = sum_by(self.given.shares, topology.point_island, topology.islands)
+        shares[model.reference] += by_island.T == 0
+        admittance = model.admittances(self.dispatch.shift_deg[0])[0].tocsr()[live][:, live]
         noise = 2e-15 * np.abs(admittance.data).max(initial=0)
-        problem = newton.Problem(
+        return newton.Problem(
             admittance=admittance,
-            power=(model.to_nodes @ (p_mw + 1j * q_mvar).T)[live] / grid.base_mva,
+            power=(model.to_nodes @ (self.p_mw + 1j * self.q_mvar).T)[live] / grid.base_mva,
             shares=np.ascontiguousarray(shares[live]),
             island=np.searchsorted(islands, model.island[live]),
             references=np.searchsorted(live, model.reference[islands]),
-            controlled=controlled[live],
+            controlled=self.controlled[live],
             tolerance=max(_TOLERANCE_MW / grid.base_mva, noise),
         )
-        state = newton.Iterate(angle[live], magnitude[live], np.zeros((len(islands), count)))
-        solved = newton.solve(problem, state)
-        voltage[live] = state.voltage() * solved
-        shortfall[:, islands] += state.slack.T * grid.base_mva
-
-    points = balanced(topology, given, shortfall)
-    injections = sum_by(points, grid.point_bus, buses) + links + 1j * q_mvar
-    s_from, s_to = model.branch_powers(shift_deg, voltage, injections.T, free_q)
-    return State(points, s_from.T, s_to.T, voltage[model.node].T, failed=~solved)

@@ -1,7 +1,7 @@
 """What a power flow is given: a batch of periods as arrays of periods × elements."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -38,6 +38,13 @@ class Dispatch:
         if not isinstance(periods, slice) and len(periods) == len(self):
             return self
         return Dispatch(*(getattr(self, field.name)[periods] for field in fields(self)))
+
+    def on(self, grid: Grid) -> "Dispatch":
+        """For a version of the network that may have further buses, which have no readings."""
+        if not (further := len(grid.buses) - self.voltage_pu.shape[1]):
+            return self
+        padded = np.pad(self.voltage_pu, ((0, 0), (0, further)), constant_values=np.nan)
+        return replace(self, voltage_pu=padded)
 
     def when(self, periods: Flags | Ints) -> str:
         return some(self.labels[periods], 4)

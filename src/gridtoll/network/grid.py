@@ -20,6 +20,7 @@ _BRANCH = (
 )  # fmt: skip
 _ASSET = ("owner_id", "length_km", "capacity_mw", "weight")
 _POINT = ("point_id", "bus_id", "kind", "party_id")
+MVAR_LIMITS = ("q_min_mvar", "q_max_mvar")
 _TRANSACTION = ("transaction_id", "party_id", "source_point", "sink_point", "mw", "mvar", "path")
 
 
@@ -32,7 +33,18 @@ def annual_micro(asset: Row) -> int:
     return to_micro(asset["annual_cost"]) if asset["annual_cost"] else 0
 
 
-def grid_data(tables: dict[str, list[Row]], base_mva: float, references: list[str]) -> GridData:
+def _with_asset(branch: Row, asset: Row) -> Row:
+    """A network file's own length and rating count only where the asset row has none."""
+    return asset | branch | {name: asset[name] for name in _ASSET if asset[name] is not None}
+
+
+def grid_data(
+    tables: dict[str, list[Row]],
+    base_mva: float,
+    references: list[str],
+    *,
+    limits_mvar: bool = False,
+) -> GridData:
     """Reduce one day's rows to what bears on its charges; a bus that nothing touches does not."""
     branches, points = tables["branches"], tables["points"]
     used = {row[end] for row in branches for end in ("from_bus", "to_bus")}
@@ -44,10 +56,10 @@ def grid_data(tables: dict[str, list[Row]], base_mva: float, references: list[st
         "references": [bus for bus in references if bus in used],
         "buses": _columns([row for row in tables["buses"] if row["bus_id"] in used], _BUS),
         "branches": _columns(
-            [assets[row["branch_id"]] | row for row in branches],
+            [_with_asset(row, assets[row["branch_id"]]) for row in branches],
             (*_BRANCH, *_ASSET, "annual_micro"),
         ),
-        "points": _columns(points, _POINT),
+        "points": _columns(points, _POINT + MVAR_LIMITS if limits_mvar else _POINT),
         "transactions": _columns(tables["transactions"], _TRANSACTION),
     }
 
@@ -86,7 +98,14 @@ class Elements:
 
 
 class Grid:
-    def __init__(self, data: GridData) -> None:
+    """A network with its owners and payers: the master data's own, or a snapshot's version of it."""
+
+    def __init__(
+        self, data: GridData, master: "Grid | None" = None, *, is_solved: bool = False
+    ) -> None:
+        self._master = master
+        self.is_solved = is_solved
+        """Whether its periods' voltages are a snapshot's solved ones, and so no set points."""
         self.base_mva: float = data["base_mva"]
         self.buses = Elements(data["buses"], "bus_id")
         self.branches = Elements(data["branches"], "branch_id")
@@ -102,6 +121,24 @@ class Grid:
         self.is_load: Flags = np.array([k == "load" for k in self.points["kind"]], bool)
         self.x_pu = self.branches.numbers("x_pu")
         self.shunt_mw = self.buses.numbers("shunt_mw")
+
+    @property
+    def master(self) -> "Grid":
+        """The master data's network, of which this one may be a changed version."""
+        return self._master or self
+
+    @cached_property
+    def is_unplaced(self) -> Flags:
+        """[branch] Whether only snapshots say where it is. Both its ends are then at one bus."""
+        return np.asarray(self.master.from_bus == self.master.to_bus)
+
+    def mvar_limits(self) -> tuple[Floats, Floats]:
+        """[point] The least and the most that it can inject; infinite where nothing says."""
+        least, most = (
+            np.array(self.points.columns.get(name, [None] * len(self.points)), np.float64)
+            for name in MVAR_LIMITS
+        )
+        return np.where(np.isnan(least), -np.inf, least), np.where(np.isnan(most), np.inf, most)
 
     def elements(self, kind: str) -> Elements:
         return {

@@ -4,7 +4,7 @@ One period is solved in full. Its factorised Jacobian then drives all the others
 chord method); those that it does not bring home are the next batch.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,9 @@ from gridtoll.network.factorised import Factorised
 
 _NEWTON_STEPS = 25
 _CHORD_STEPS = 25
+_CAUTIOUS_STEPS = 50
+# The most that a cautious step changes the angle across a branch, and a magnitude.
+_CAUTIOUS_RADIANS, _CAUTIOUS_PU = 0.3, 0.1
 # A chord step must shrink the mismatch this much, or the period is too unlike the pilot.
 _CONTRACTION = 0.6
 # The equations have a second root, at collapsed voltages, at which no grid operates.
@@ -34,6 +37,12 @@ class Problem:
     controlled: Flags
     tolerance: float
 
+    def take(self, periods: Ints) -> "Problem":
+        if len(periods) == self.power.shape[1]:
+            return self
+        power, shares = self.power.take(periods, axis=1), self.shares.take(periods, axis=1)
+        return replace(self, power=power, shares=shares)
+
 
 @dataclass(frozen=True)
 class Iterate:
@@ -45,9 +54,10 @@ class Iterate:
         return np.asarray(self.magnitude * np.exp(1j * self.angle))
 
 
-def solve(problem: Problem, state: Iterate) -> Flags:
-    """Move `state` from a first guess to the solution, and say which periods have one."""
-    system = _System(problem, state)
+def solve(problem: Problem, state: Iterate, *, cautious: bool = False) -> Flags:
+    """Move `state` from a first guess to the solution, and say which periods have one.
+    `cautious` takes more and shorter steps, which do not overshoot from a poor guess."""
+    system = _System(problem, state, cautious=cautious)
     solved = np.zeros(problem.power.shape[1], bool)
     waiting = np.argsort(np.abs(problem.power.real).sum(axis=0), kind="stable")
     with np.errstate(all="ignore"):
@@ -67,8 +77,8 @@ class _System:
     """The unknowns are the angles, with each reference's place taken by its island's slack,
     and then the magnitudes that nothing controls."""
 
-    def __init__(self, problem: Problem, state: Iterate) -> None:
-        self.problem, self.state = problem, state
+    def __init__(self, problem: Problem, state: Iterate, *, cautious: bool) -> None:
+        self.problem, self.state, self.cautious = problem, state, cautious
         self.nodes = len(problem.island)
         self.free = np.flatnonzero(~problem.controlled)
 
@@ -92,10 +102,21 @@ class _System:
 
     def _step(self, trial: Iterate, jacobian: Factorised, mismatch: Floats) -> None:
         change = jacobian.solve(mismatch)
+        if self.cautious:
+            change /= np.maximum(self._length(change), 1)
         trial.slack[:] -= change[self.problem.references]
         change[self.problem.references] = 0
         trial.angle[:] -= change[: self.nodes]
         trial.magnitude[self.free] -= change[self.nodes :]
+
+    def _length(self, change: Floats) -> Floats:
+        """[period] In multiples of the longest cautious step."""
+        angles = change[: self.nodes].copy()
+        angles[self.problem.references] = 0
+        rows, columns = self.problem.admittance.nonzero()
+        across = np.abs(angles[rows] - angles[columns]).max(axis=0, initial=0)
+        magnitudes = np.abs(change[self.nodes :]).max(axis=0, initial=0)
+        return np.asarray(np.maximum(across / _CAUTIOUS_RADIANS, magnitudes / _CAUTIOUS_PU))
 
     def _jacobian(self, trial: Iterate, period: int) -> Factorised:
         problem, free = self.problem, self.free
@@ -121,7 +142,7 @@ class _System:
     def newton(self, period: int) -> Factorised | None:
         periods = np.array([period])
         trial, jacobian, previous = self._take(periods), None, np.inf
-        for _ in range(_NEWTON_STEPS):
+        for _ in range(_CAUTIOUS_STEPS if self.cautious else _NEWTON_STEPS):
             mismatch = self._mismatch(trial, periods)
             worst = np.abs(mismatch).max()
             if not worst < 1e8:

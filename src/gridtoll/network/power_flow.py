@@ -1,6 +1,7 @@
 """Solves a batch of periods by the workspace's model, one topology at a time."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from gridtoll.errors import BlockedError
 from gridtoll.kernels import Floats, Ints, in_threads, sum_by
 from gridtoll.network.ac import solve_ac
 from gridtoll.network.balance import balanced, balancing
+from gridtoll.network.changes import PeriodGroup
 from gridtoll.network.dc import DcModel, dc_model
 from gridtoll.network.dispatch import Dispatch
 from gridtoll.network.estimation import estimate
@@ -22,11 +24,15 @@ _BRANCHES_AT_A_TIME = 400_000
 
 @dataclass(frozen=True)
 class Solution:
+    """The solved periods of one network."""
+
     grid: Grid
     dispatch: Dispatch
     settings: PowerFlow
     groups: list[tuple[Topology, Ints]]
     state: State
+    periods: Ints
+    """Their places in the day."""
 
     def without(self, p_mw: Floats, q_mvar: Floats, what: str) -> State:
         """The same periods solved again with these injections taken off the metered ones."""
@@ -42,7 +48,13 @@ class Solution:
                 parts.append((periods, _solve_dc(topology, part, rule)))
             elif self.settings.model == "ac":
                 assert state.voltage is not None and state.failed is not None
-                solved = solve_ac(topology, part, rule, state.voltage[periods])
+                solved = solve_ac(
+                    topology,
+                    part,
+                    rule,
+                    state.voltage[periods],
+                    limits_mvar=self.settings.limits_mvar,
+                )
                 assert solved.failed is not None
                 if (stuck := solved.failed & ~state.failed[periods]).any():
                     raise _diverged(f"{part.when(stuck)} without {what}")
@@ -58,37 +70,59 @@ class Solution:
         return _with_links(self.grid, changed, joined(parts))
 
 
+class DaySolution(NamedTuple):
+    by_network: list[Solution]
+    state: State
+    """Of all periods, with the findings. It has no voltages, since the networks' buses differ."""
+
+
 def solve(grid: Grid, dispatch: Dispatch, settings: PowerFlow, estimation: Estimation) -> Solution:
-    groups, parts = topologies(grid, dispatch), []
-    displaced = np.zeros(len(dispatch), bool)
-    for topology, periods in groups:
-        part = dispatch.take(periods)
-        if settings.model == "measured":
-            state = State(part.p_mw, *part.metered_flows(np.ones(len(grid.branches), bool)))
-        elif settings.model == "estimated":
-            state = estimate(topology, part, estimation)
-        elif settings.model == "dc":
-            state = _solve_dc(topology, part, settings.balance)
-        else:
-            state = solve_ac(topology, part, settings.balance)
-            state = _fall_back(topology, part, settings.balance, state)
-        if settings.model in ("dc", "ac") and settings.balance == "reference":
-            displaced[periods] = balancing(topology, part, "reference").displaced
-        parts.append((periods, state))
-    state = _with_links(grid, dispatch, joined(parts))
+    """For periods that all have one network."""
+    group = PeriodGroup(np.arange(len(dispatch)), grid, dispatch)
+    return solve_day([group], dispatch, settings, estimation).by_network[0]
+
+
+def solve_day(
+    groups: list[PeriodGroup], dispatch: Dispatch, settings: PowerFlow, estimation: Estimation
+) -> DaySolution:
+    """Raises BlockedError."""
+    solutions = [_solve_group(group, settings, estimation) for group in groups]
+    state = joined([(one.periods, replace(one.state, voltage=None)) for one in solutions])
     if state.failed is not None and state.failed.any():
         when = dispatch.when(state.failed)
         if settings.fallback == "none":
             raise _diverged(when, ', or set [power_flow] fallback = "dc"')
         message = f"The AC power flow does not converge at {when}, so DC flows are used."
         state.findings.append(warning("dc_fallback", message))
-    if displaced.any():
+    if state.displaced is not None and state.displaced.any():
         message = (
-            f"A reference bus has no generator at {dispatch.when(displaced)}, so its island's "
+            f"A reference bus has no generator at {dispatch.when(state.displaced)}, so its island's "
             "generation takes the mismatch. Set [network] reference_bus to a generator's bus."
         )
         state.findings.append(warning("balance", message))
-    return Solution(grid, dispatch, settings, groups, state)
+    return DaySolution(solutions, state)
+
+
+def _solve_group(group: PeriodGroup, settings: PowerFlow, estimation: Estimation) -> Solution:
+    grid, dispatch, rule = group.grid, group.dispatch, settings.balance
+    by_topology, parts = topologies(grid, dispatch), []
+    for topology, periods in by_topology:
+        part = dispatch.take(periods)
+        if settings.model == "measured":
+            state = State(part.p_mw, *part.metered_flows(np.ones(len(grid.branches), bool)))
+        elif settings.model == "estimated":
+            state = estimate(topology, part, estimation)
+        elif settings.model == "dc":
+            state = _solve_dc(topology, part, rule)
+        else:
+            start = None if group.start is None else group.start[periods]
+            state = solve_ac(topology, part, rule, start, limits_mvar=settings.limits_mvar)
+            state = _fall_back(topology, part, rule, state)
+        if settings.model in ("dc", "ac") and rule == "reference":
+            state = replace(state, displaced=balancing(topology, part, rule).displaced)
+        parts.append((periods, state))
+    state = _with_links(grid, dispatch, joined(parts))
+    return Solution(grid, dispatch, settings, by_topology, state, group.periods)
 
 
 def _diverged(when: str, remedy: str = "") -> BlockedError:

@@ -23,6 +23,8 @@ class State:
     """Periods whose AC power flow did not converge."""
     rejected: Flags | None = None
     """Points whose reading the estimator replaced."""
+    displaced: Flags | None = None
+    """Periods in which the reference bus should have balanced but had no generator."""
     findings: list[Finding] = field(default_factory=list)
 
     @property
@@ -38,7 +40,7 @@ class State:
         return np.where(size > NO_FLOW_MW, size, 0.0)
 
 
-_ARRAYS = ("p_mw", "s_from", "s_to", "voltage", "failed", "rejected")
+_ARRAYS = ("p_mw", "s_from", "s_to", "voltage", "failed", "rejected", "displaced")
 
 
 def joined(parts: list[tuple[Ints, State]]) -> State:

@@ -47,8 +47,8 @@ class Target(NamedTuple):
 
 
 def _folded(name: str) -> str:
-    """Any letter case, and any kind or number of spaces."""
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+    """Any letter case, any kind or number of spaces, and with or without double quotes."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().replace('"', "").split())
 
 
 class _Names:
@@ -69,11 +69,11 @@ class _Names:
 class Tags:
     def __init__(self, ids: Mapping[str, Iterable[str]], aliases: Iterable[Alias]) -> None:
         self._ids = {kind: _Names(ids.get(kind, ())) for kind in QUANTITIES}
-        self._aliases = {alias.tag: alias for alias in aliases}
-        self._alias_names = _Names(self._aliases)
+        self.aliases = {alias.tag: alias for alias in aliases}
+        self._alias_names = _Names(self.aliases)
         self._resolved: dict[tuple[str, str], Target | None] = {}
         self._channels: dict[tuple[str, str], set[str]] = defaultdict(set)
-        for alias in self._aliases.values():
+        for alias in self.aliases.values():
             self._channels[alias.element_id, alias.quantity].add(alias.channel)
 
     def channels(self, series: Series) -> list[str]:
@@ -107,7 +107,7 @@ class Tags:
 
     def _find(self, tag: str, *, exactly: bool) -> Target | None:
         if name := self._alias_names.find(tag, exactly=exactly):
-            alias = self._aliases[name]
+            alias = self.aliases[name]
             if not (series := self._series(alias.element_id, alias.quantity, exactly=True)):
                 return None
             unnamed = _OTHER_CHANNEL if _OTHER_CHANNEL in self.channels(series) else ""
@@ -135,11 +135,13 @@ def all_time_ids(workspace: Workspace) -> dict[str, list[str]]:
     }
 
 
+def aliases_in(workspace: Workspace) -> list[Alias]:
+    return [
+        Alias(row["tag"], row["element_id"], row["quantity"], row["scale"], row["channel"] or "")
+        for row in workspace.tables["tags"]
+    ]
+
+
 def all_time_tags(workspace: Workspace) -> Tags:
     """Knows every element, whatever its dates."""
-    rows = workspace.tables["tags"]
-    aliases = (
-        Alias(r["tag"], r["element_id"], r["quantity"], r["scale"], r["channel"] or "")
-        for r in rows
-    )
-    return Tags(all_time_ids(workspace), aliases)
+    return Tags(all_time_ids(workspace), aliases_in(workspace))

@@ -1,8 +1,9 @@
 """The figures of a month's report: sums from the database, and flows from the runs' inputs."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from datetime import date
+from functools import cached_property
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from gridtoll.analysis.span import Span
 from gridtoll.analysis.supply import supplied_by
 from gridtoll.kernels import sum_by
 from gridtoll.listing import Listing
+from gridtoll.network.changes import SITE, PeriodGroup
 from gridtoll.storage.connection import Connection
 
 OTHERS = "(others)"
@@ -65,13 +67,19 @@ def query_month(database: Connection, days: list[date]) -> dict[str, Listing]:
 
 @dataclass
 class Branch:
-    ends: tuple[str, str]
     owner_id: str
     capacity_mw: float | None
     cost: float = 0.0
     peak_mw: float = 0.0
     mw_periods: float = 0.0
     periods: int = 0
+    periods_between: Counter[tuple[str, str]] = field(default_factory=Counter)
+    """How often it was in service between each pair of the master data's buses."""
+
+    @property
+    def ends(self) -> tuple[str, str]:
+        """Where it was most of the time."""
+        return self.periods_between.most_common(1)[0][0]
 
     @property
     def mean_mw(self) -> float:
@@ -81,9 +89,15 @@ class Branch:
 @dataclass
 class Usage:
     branches: dict[str, Branch] = field(default_factory=dict)
-    bus_of: dict[str, str] = field(default_factory=dict)
+    periods_at: dict[str, Counter[str]] = field(default_factory=lambda: defaultdict(Counter))
+    """By point: how often it was at each of the master data's buses."""
     supply: dict[tuple[str, str], float] = field(default_factory=lambda: defaultdict(float))
     """MWh from one party's points to another's."""
+
+    @cached_property
+    def bus_of(self) -> dict[str, str]:
+        """Where each point was most of the time."""
+        return {point: buses.most_common(1)[0][0] for point, buses in self.periods_at.items()}
 
 
 def network_usage(span: Span, suppliers: list[str]) -> Usage:
@@ -91,16 +105,19 @@ def network_usage(span: Span, suppliers: list[str]) -> Usage:
     usage = Usage()
     for done, (_, solved, _) in enumerate(span.solved()):
         progress.report("Writing the report", done, len(span.runs))
-        grid, flow = solved.inputs.grid, np.abs(solved.case.flow)
-        sums = zip(solved.case.cost.sum(axis=0), flow.max(axis=0), flow.sum(axis=0), strict=True)
+        grid, flow = solved.inputs.grid, np.abs(solved.state.flow)
+        sums = zip(
+            solved.costs.by_branch.sum(axis=0), flow.max(axis=0), flow.sum(axis=0), strict=True
+        )
         for row, (cost, peak, total) in zip(grid.branches.rows(), sums, strict=True):
-            new = Branch((row["from_bus"], row["to_bus"]), row["owner_id"], row["capacity_mw"])
+            new = Branch(row["owner_id"], row["capacity_mw"])
             branch = usage.branches.setdefault(row["branch_id"], new)
             branch.cost += float(cost)
             branch.peak_mw = max(branch.peak_mw, float(peak))
             branch.mw_periods += float(total)
             branch.periods += len(flow)
-        usage.bus_of |= zip(grid.points.ids, grid.points["bus_id"], strict=True)
+        for group in solved.inputs.groups:
+            _note_places(usage, group)
         parties, party = np.unique(grid.points["party_id"], return_inverse=True)
         groups = np.array([name if name in suppliers else OTHERS for name in parties])[party]
         for supplier in np.unique(groups).tolist():
@@ -108,3 +125,15 @@ def network_usage(span: Span, suppliers: list[str]) -> Usage:
             for i in np.flatnonzero(drawn):
                 usage.supply[supplier, str(parties[i])] += float(drawn[i])
     return usage
+
+
+def _note_places(usage: Usage, group: PeriodGroup) -> None:
+    """The parts of a split bus are drawn as one."""
+    grid = group.grid
+    sites = grid.buses.columns.get(SITE, grid.buses.ids)
+    ends = zip(grid.from_bus.tolist(), grid.to_bus.tolist(), strict=True)
+    in_service = group.dispatch.in_service.sum(axis=0).tolist()
+    for branch_id, (one, other), periods in zip(grid.branches.ids, ends, in_service, strict=True):
+        usage.branches[branch_id].periods_between[sites[one], sites[other]] += periods
+    for point_id, bus in zip(grid.points.ids, grid.point_bus.tolist(), strict=True):
+        usage.periods_at[point_id][sites[bus]] += len(group.periods)

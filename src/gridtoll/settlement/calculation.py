@@ -1,12 +1,14 @@
 """A day's calculation: the power flow, then each method, rounded to exact amounts."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
-from gridtoll.allocation.case import Case
-from gridtoll.allocation.charges import Accounts, charge
+from gridtoll.allocation.case import Case, cut_transactions
+from gridtoll.allocation.charges import Accounts, Charges, charge
 from gridtoll.allocation.losses import loss_case, loss_parts
 from gridtoll.allocation.registry import parts_of
 from gridtoll.allocation.sharing import SIDES, Part
@@ -14,6 +16,7 @@ from gridtoll.errors import BlockedError
 from gridtoll.kernels import Ints
 from gridtoll.money import MICRO, round_rows
 from gridtoll.network import power_flow
+from gridtoll.network.state import State
 from gridtoll.schemas.findings import Finding, error, warning
 from gridtoll.schemas.settings import LOSSES, Rules
 from gridtoll.settlement.costs import Costs, costs_of
@@ -23,21 +26,40 @@ from gridtoll.settlement.tariff import tariff_weights
 # What DECIMAL(18,6) holds.
 _LARGEST_DAY = 1e12
 _EXTREME = 10
+_Number = TypeVar("_Number", bound=np.generic)
 
 
 @dataclass(frozen=True)
 class Solved:
+    """A day with its flows and costs."""
+
     inputs: Inputs
-    case: Case
+    state: State
+    cases: list[Case]
+    """One for each network that the day's periods have."""
     accounts: Accounts
     costs: Costs
 
-    def parts(self, method: str) -> tuple[Case, Iterable[Part]]:
-        if method != LOSSES:
-            return self.case, parts_of(method, self.case)
-        price = self.inputs.rules.losses.price or 0.0
-        losses = loss_case(self.case, price * self.inputs.calendar.hours)
-        return losses, loss_parts(self.case, losses)
+    def by_period(self, of_case: Callable[[Case], NDArray[_Number]]) -> NDArray[_Number]:
+        """The day's array, from one for each case whose rows are its periods."""
+        return self.in_order([of_case(case) for case in self.cases])
+
+    def in_order(self, arrays: Sequence[NDArray[_Number]]) -> NDArray[_Number]:
+        """As `by_period`, from arrays that stand beside `cases`."""
+        if len(arrays) == 1:
+            return arrays[0]
+        periods = np.concatenate([case.solution.periods for case in self.cases])
+        return np.concatenate(arrays)[np.argsort(periods)]
+
+    def parts(self, method: str) -> Iterator[tuple[Case, Iterable[Part]]]:
+        """For each of `cases`. Priced losses have a case of their own, whose cost they are."""
+        for case in self.cases:
+            if method == LOSSES:
+                price = self.inputs.rules.losses.price or 0.0
+                losses = loss_case(case, price * self.inputs.calendar.hours)
+                yield losses, loss_parts(case, losses)
+            else:
+                yield case, parts_of(method, case)
 
 
 @dataclass(frozen=True)
@@ -55,18 +77,26 @@ class Amounts:
 
 def solve(inputs: Inputs) -> Solved:
     grid, rules = inputs.grid, inputs.rules
-    solution = power_flow.solve(grid, inputs.dispatch(), rules.power_flow, rules.estimation)
-    costs = costs_of(grid, rules, inputs.day, solution.state.flow)
-    return Solved(inputs, Case(solution, costs.by_branch, rules.allocation), Accounts(grid), costs)
+    solutions, state = power_flow.solve_day(
+        inputs.groups, inputs.dispatch, rules.power_flow, rules.estimation
+    )
+    costs = costs_of(grid, rules, inputs.day, state.flow)
+    cases = [Case(one, costs.by_branch[one.periods], rules.allocation) for one in solutions]
+    return Solved(inputs, state, cases, Accounts(grid), costs)
 
 
 def allocate(solved: Solved, method: str) -> Amounts:
     """Run one method and round its charges to exact millionths."""
-    case, parts = solved.parts(method)
-    charges = charge(case, solved.accounts, parts)
+    by_case = [(case, charge(case, solved.accounts, parts)) for case, parts in solved.parts(method)]
+    charges = Charges(
+        usage=solved.in_order([own.usage for _, own in by_case]),
+        residual=solved.in_order([own.residual for _, own in by_case]),
+        unrecovered=solved.in_order([own.unrecovered for _, own in by_case]),
+    )
     cost = solved.costs.by_period
     if method == LOSSES:
-        cost = np.rint(case.cost.sum(axis=1) * MICRO).astype(np.int64)
+        priced = solved.in_order([case.cost.sum(axis=1) for case, _ in by_case])
+        cost = np.rint(priced * MICRO).astype(np.int64)
     exact = np.column_stack([charges.usage + charges.residual, charges.unrecovered])
     if not np.abs(exact).sum() < _LARGEST_DAY:
         message = (
@@ -84,13 +114,14 @@ def allocate(solved: Solved, method: str) -> Amounts:
 
 def noticed(solved: Solved, results: dict[str, Amounts]) -> list[Finding]:
     """The warnings of the power flow and of the methods."""
-    solution = solved.case.solution
-    found = [*solution.state.findings, *solved.case.cuts(), *_nobody_pays(solved)]
+    inputs, delivered = solved.inputs, solved.by_period(lambda case: case.delivered)
+    cuts = cut_transactions(inputs.grid, inputs.dispatch, delivered)
+    found = [*solved.state.findings, *cuts, *_nobody_pays(solved)]
     for method, result in results.items():
         if (extreme := np.abs(result.amount).sum(axis=1) > _EXTREME * result.cost).any():
             message = (
                 f"The charges and credits by {method} are over {_EXTREME} times the cost at "
-                f"{solution.dispatch.when(extreme)}, since usages all but cancel on a branch. "
+                f"{solved.inputs.dispatch.when(extreme)}, since usages all but cancel on a branch. "
                 'Consider counterflow = "ignore".'
             )
             found.append(warning("extreme_charges", message))
@@ -99,15 +130,18 @@ def noticed(solved: Solved, results: dict[str, Amounts]) -> list[Finding]:
 
 def _nobody_pays(solved: Solved) -> list[Finding]:
     """The periods in which a side has a share of the cost, but no MW to charge it to."""
-    case = solved.case
-    idle = {side: ~case.mw[side].any(axis=1) & (solved.costs.by_period > 0) for side in SIDES}
-    sides = [side for side in SIDES if case.share(side) and idle[side].any()]
+    share, has_cost = solved.cases[0].share, solved.costs.by_period > 0
+    idle = {
+        side: ~solved.in_order([case.mw[side] for case in solved.cases]).any(axis=1) & has_cost
+        for side in SIDES
+    }
+    sides = [side for side in SIDES if share(side) and idle[side].any()]
     if not sides:
         return []
-    cost = sum(case.share(side) * solved.costs.by_period[idle[side]].sum() for side in sides)
+    cost = sum(share(side) * solved.costs.by_period[idle[side]].sum() for side in sides)
     periods = np.any([idle[side] for side in sides], axis=0)
     message = (
-        f"There is no {' and no '.join(sides)} at {case.solution.dispatch.when(periods)}, so "
+        f"There is no {' and no '.join(sides)} at {solved.inputs.dispatch.when(periods)}, so "
         f"{cost / MICRO:,.2f} of the cost is billed to nobody. If the meters wrote 0 in error, "
         "deliver the right readings."
     )

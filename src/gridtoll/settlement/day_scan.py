@@ -1,6 +1,7 @@
 """Scans each day's files once: how much of the day they cover, and which switch states they change.
 
 A state holds for any number of days, so a day's opening states follow from all days before it.
+A snapshot states everything anew, so only what tables say after the last one is carried on.
 """
 
 from bisect import bisect_left
@@ -13,10 +14,10 @@ from gridtoll.periods import HOUR, Calendar
 from gridtoll.readings.periods.collector import Window
 from gridtoll.readings.periods.gather import gather
 from gridtoll.readings.periods.pieces import Piece, metered_periods
-from gridtoll.readings.periods.resample import held
+from gridtoll.readings.periods.resample import latest_before
 from gridtoll.readings.tags import Series, all_time_ids, all_time_tags
 from gridtoll.schemas.master import STATES, Row
-from gridtoll.settlement.deliveries import Deliveries
+from gridtoll.settlement.deliveries import Deliveries, last_snapshot
 from gridtoll.settlement.memos import Memo
 from gridtoll.storage.lake import Lake, digest
 from gridtoll.workspace.model import Workspace
@@ -27,7 +28,12 @@ States = list[tuple[Series, float]]
 class DayScan(NamedTuple):
     metered_periods: int
     state_changes: States
-    """The states that end the day other than they began it."""
+    """The states that end the day other than they began it, or than its last snapshot left them."""
+    has_snapshot: bool = False
+    """One with a network. All earlier states are then void."""
+
+    def applied_to(self, states: dict[Series, float]) -> dict[Series, float]:
+        return ({} if self.has_snapshot else states) | dict(self.state_changes)
 
 
 def aliases_of(tags: list[Row]) -> list[list[str | float]]:
@@ -52,12 +58,14 @@ class ScannedDays:
             key = digest([past, [(p.sequence, p.key) for p in pieces], day, calendar.step, reach])
             scan = memo.entries.get(key) or self._scan(day, pieces, calendar, reach, states)
             self.by_day[day] = used[key] = scan
-            if scan.state_changes:
-                states.update(scan.state_changes)
+            if scan.state_changes or (scan.has_snapshot and states):
+                states = scan.applied_to(states)
                 past = digest([past, scan.state_changes])
         memo.entries = used
         memo.save()
-        self._switching_days = [day for day, scan in self.by_day.items() if scan.state_changes]
+        self._switching_days = [
+            day for day, scan in self.by_day.items() if scan.state_changes or scan.has_snapshot
+        ]
 
     def _scan(
         self,
@@ -69,16 +77,24 @@ class ScannedDays:
     ) -> DayScan:
         starts = calendar.starts(day)
         span = (int(starts[0]), int(starts[-1]) + calendar.step)
+        tables = [piece for piece in pieces if not piece.network_base]
         found = gather(
-            self._folder, pieces, self._tags, _is_state, Window(span, span, calendar.step)
+            self._folder, tables, self._tags, _is_state, Window(span, span, calendar.step)
         )
-        closing = held(found.samples, len(found.series), np.array([span[1]]))[:, 0]
+        samples = found.samples
+        if last := last_snapshot([piece for piece in pieces if piece.network_base]):
+            time, sequence = last[-1].snapshot_time or 0, last[-1].sequence
+            is_later = (samples.time > time) | ((samples.time == time) & (samples.file > sequence))
+            samples, opening = samples.take(is_later), {}
+        latest = latest_before(samples, len(found.series), np.array([span[1]]))[:, 0]
+        closing = np.append(samples.value, np.nan)[latest]
         changes = [
             (series, float(value))
             for series, value in zip(found.series, closing, strict=True)
             if not np.isnan(value) and opening.get(series) != value
         ]
-        return DayScan(metered_periods(self._folder, pieces, self._tags, starts, reach), changes)
+        metered = metered_periods(self._folder, pieces, self._tags, starts, reach)
+        return DayScan(metered, changes, has_snapshot=bool(last))
 
     def metered_periods(self, day: date) -> int:
         return self.by_day[day].metered_periods if day in self.by_day else 0
@@ -89,7 +105,7 @@ class ScannedDays:
         for day in days:
             earlier = bisect_left(self._switching_days, day)
             for switching_day in self._switching_days[applied:earlier]:
-                states.update(self.by_day[switching_day].state_changes)
+                states = self.by_day[switching_day].applied_to(states)
             found[day], applied = sorted(states.items()), earlier
         return found
 

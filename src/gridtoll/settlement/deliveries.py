@@ -1,8 +1,10 @@
 """Which ingested files have readings for which day, and in which order they count."""
 
 import re
+from bisect import bisect_left
 from collections.abc import Iterable, Mapping
 from datetime import date
+from functools import cached_property
 from itertools import groupby
 from typing import NamedTuple
 
@@ -36,7 +38,17 @@ class Deliveries:
                 stamps=readings.stamps,
             )
             for day, groups in readings.days.items():
-                piece = Piece(sequence, key, groups, readings.parts, read_as, run)
+                piece = Piece(
+                    sequence,
+                    key,
+                    groups,
+                    readings.parts,
+                    read_as,
+                    run,
+                    snapshot_time=readings.snapshot_time,
+                    snapshot_seconds=readings.snapshot_seconds,
+                    network_base=readings.network_base,
+                )
                 self.pieces.setdefault(day, []).append(piece)
             for day, findings in readings.findings.items():
                 self.findings.setdefault(day, []).extend(findings)
@@ -51,12 +63,31 @@ class Deliveries:
             if arrival.status == "ingested" and arrival.readings
         )
 
+    @cached_property
+    def _snapshot_days(self) -> list[date]:
+        return sorted(day for day, pieces in self.pieces.items() if last_snapshot(pieces))
+
+    def snapshot_before(self, day: date) -> tuple[date, list[Piece]] | None:
+        """The last one, with its day; None if there is none, or it has no network."""
+        if not (earlier := bisect_left(self._snapshot_days, day)):
+            return None
+        then = self._snapshot_days[earlier - 1]
+        pieces = last_snapshot(self.pieces[then])
+        return (then, pieces) if pieces[-1].network_base else None
+
     def around(
         self, day: date, rules: Rules, when_missing: Mapping[str, str]
     ) -> dict[date, list[Piece]]:
         """The pieces that can bear on a day."""
         needed = days_needed(day, rules, when_missing)
         return {near: self.pieces[near] for near in needed if near in self.pieces}
+
+
+def last_snapshot(pieces: list[Piece]) -> list[Piece]:
+    """The files of the latest instant that has any, in order of arrival."""
+    times = [piece.snapshot_time for piece in pieces if piece.snapshot_time is not None]
+    last = max(times, default=0)
+    return [piece for piece in pieces if times and piece.snapshot_time == last]
 
 
 def _in_natural_order(arrivals: list[Arrival]) -> list[Arrival]:

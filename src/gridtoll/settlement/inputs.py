@@ -2,24 +2,29 @@
 
 from dataclasses import asdict, dataclass
 from datetime import date
+from functools import cached_property
 from itertools import groupby
 from typing import Any
 
 import numpy as np
 
+from gridtoll.network.changes import PeriodGroup
 from gridtoll.network.dispatch import Dispatch
 from gridtoll.network.grid import Grid
 from gridtoll.periods import Calendar
 from gridtoll.readings.periods.assemble import Assembler
 from gridtoll.readings.periods.day import DayReadings
+from gridtoll.readings.periods.snapshots.networks import DayNetworks
 from gridtoll.schemas.findings import Finding, error
-from gridtoll.schemas.results import INPUTS
+from gridtoll.schemas.results import INPUTS, NETWORK_CHANGES, START_VOLTAGES
 from gridtoll.schemas.settings import Rules
 from gridtoll.settlement.job import Job, stored_grid, stored_tags
 from gridtoll.storage.lake import Lake, digest
 from gridtoll.storage.runs import Run
 
 _MOST_PER_RULE = 200
+# Warnings that must come to light, and go again, even if all else is as before.
+_TELLING_RULES = ("known_tags", "nonexistent_time", "snapshot_mismatch", "absent_point")
 # The options that only some methods look at.
 _READERS = {
     "slack": {"marginal_participation"},
@@ -39,14 +44,21 @@ class Inputs:
     grid_key: str
     grid: Grid
     readings: DayReadings
+    networks: DayNetworks
 
     @property
     def calendar(self) -> Calendar:
         return Calendar(self.rules.settlement)
 
+    @cached_property
     def dispatch(self) -> Dispatch:
         calendar = self.calendar
         return self.readings.dispatch(self.grid, [calendar.label(t) for t in self.readings.starts])
+
+    @cached_property
+    def groups(self) -> list[PeriodGroup]:
+        """The periods by their networks."""
+        return self.networks.groups(self.grid, self.dispatch)
 
 
 @dataclass(frozen=True)
@@ -64,7 +76,8 @@ class Validated:
 def stored_inputs(lake: Lake, run: Run) -> Inputs:
     starts, key = Calendar(run.rules.settlement).starts(run.day), run.grid_key
     readings = DayReadings.of(run.read(INPUTS), starts)
-    return Inputs(run.day, run.rules, key, stored_grid(lake, key), readings)
+    networks = DayNetworks.stored(starts, run.read(NETWORK_CHANGES), run.read(START_VOLTAGES))
+    return Inputs(run.day, run.rules, key, stored_grid(lake, key), readings, networks)
 
 
 def validated(lake: Lake, job: Job) -> Validated:
@@ -78,24 +91,26 @@ def validated(lake: Lake, job: Job) -> Validated:
         nothing = DayReadings(
             starts, [], np.zeros((0, len(starts))), np.zeros((0, len(starts)), int)
         )
-        inputs = Inputs(job.day, rules, job.grid, grid, nothing)
+        inputs = Inputs(job.day, rules, job.grid, grid, nothing, DayNetworks.unchanged(starts))
         message = f"No branch or no point is in force on {job.day}. Check valid_from and valid_to."
         findings = [error("master_data", message)]
         return Validated(inputs, findings, _fingerprint(inputs, findings))
-    assembler = Assembler(
-        lake.folder / "readings", job.pieces, stored_tags(lake, job), grid, rules, job.when_missing
+    tags = stored_tags(lake, job)
+    assembler = Assembler(lake, job.pieces, tags, grid, rules, job.when_missing, job.reference_bus)
+    assembly = assembler.assemble(job.day, dict(job.opening), job.opening_snapshot)
+    inputs = Inputs(
+        job.day, rules, job.grid, grid, assembly.readings, assembly.snapshots.networks()
     )
-    assembly = assembler.assemble(job.day, dict(job.opening))
-    inputs = Inputs(job.day, rules, job.grid, grid, assembly.readings)
-    dispatch = inputs.dispatch()
-    validation = validate(assembly, dispatch, grid, rules)
+    validation = validate(assembly, inputs.dispatch, inputs.groups, rules)
     if any(item.severity == "error" for item in validation.findings):
         page = data_docs(validation, str(job.day))
     findings = [
         *validation.findings,
         *job.file_findings,
-        *findings_on(assembly, dispatch, grid, rules),
+        *findings_on(assembly, inputs.dispatch, inputs.groups, rules),
     ]
+    if job.network_refusal and assembly.snapshots.on_master_network.any():
+        findings.append(error("unmodelled_equipment", job.network_refusal))
     return Validated(inputs, capped(findings), _fingerprint(inputs, findings), page)
 
 
@@ -121,7 +136,7 @@ def idle_settings(rules: Rules) -> dict[str, Any]:
         "allocation": {k for k, by in _READERS.items() if by.isdisjoint(rules.allocation.methods)},
     }
     if rules.power_flow.model != "ac":
-        idle["power_flow"] = {"fallback"}
+        idle["power_flow"] = {"fallback", "reactive_limits"}
     if rules.power_flow.model != "estimated":
         idle["estimation"] = True
     return idle
@@ -135,13 +150,9 @@ def bearing_settings(rules: Rules) -> dict[str, Any]:
 
 def _fingerprint(inputs: Inputs, findings: list[Finding]) -> str:
     errors = [asdict(item) for item in findings if item.severity == "error"]
-    # Readings that were left out must come to light, even if all else is as before.
-    unused = sorted(
-        {
-            (item.rule, item.element_id or "")
-            for item in findings
-            if item.rule in ("known_tags", "nonexistent_time")
-        }
+    telling = sorted(
+        {(item.rule, item.element_id or "") for item in findings if item.rule in _TELLING_RULES}
     )
     bearing = bearing_settings(inputs.rules)
-    return digest([inputs.day, bearing, inputs.grid_key, inputs.readings.digest(), errors, unused])
+    content = [inputs.day, bearing, inputs.grid_key, inputs.readings.digest(), errors, telling]
+    return digest([*content, *filter(None, [inputs.networks.digest()])])

@@ -12,6 +12,7 @@ from pydantic import BaseModel
 from gridtoll.errors import GridtollError
 from gridtoll.network.grid import Grid
 from gridtoll.readings.periods.pieces import Piece
+from gridtoll.readings.periods.snapshots.timeline import OpeningSnapshot
 from gridtoll.readings.tags import Alias, Series, Tags
 from gridtoll.schemas.findings import Finding
 from gridtoll.schemas.master import QUANTITIES
@@ -28,7 +29,7 @@ class Job(BaseModel):
     """The lake's object with tags.csv."""
     pieces: dict[date, list[Piece]]
     opening: list[tuple[Series, float]]
-    """The switch states and taps as the day begins."""
+    """The switch states and taps that tables gave before the day, and since `opening_snapshot`."""
     file_findings: list[Finding]
     latest_version: int
     grid_as_written: str = ""
@@ -36,12 +37,22 @@ class Job(BaseModel):
     recompute: bool = False
     when_missing: dict[str, str] = {}
     """By point. Like the quality settings, it counts only by what it does to the readings."""
+    opening_snapshot: OpeningSnapshot | None = None
+    reference_bus: str | None = None
+    """The setting. It is part of `grid`, where it cannot be told from the network file's slack."""
+    network_refusal: str | None = None
+    """Why no period can be solved on the master data's network, if none can."""
+    corrected: list[str] | None = None
+    """See `Workspace.corrected_on`."""
+
+    def all_pieces(self) -> list[Piece]:
+        opening = self.opening_snapshot.pieces if self.opening_snapshot else []
+        return [*opening, *(piece for pieces in self.pieces.values() for piece in pieces)]
 
     def sources(self) -> str:
         """Changes whenever the day's inputs may have. Cheap, unlike the fingerprint."""
-        return digest(
-            self.model_dump_json(exclude_defaults=True, exclude={"grid_as_written", "recompute"})
-        )
+        implied = {"grid_as_written", "recompute", "reference_bus", "corrected"}
+        return digest(self.model_dump_json(exclude_defaults=True, exclude=implied))
 
 
 def write_job(lake: Lake, job: Job) -> str:

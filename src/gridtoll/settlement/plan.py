@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 
 from gridtoll import progress
 from gridtoll.periods import DAY, month_of
+from gridtoll.readings.periods.snapshots.timeline import OpeningSnapshot
 from gridtoll.schemas.settings import Rules
 from gridtoll.settlement.day_scan import ScannedDays, aliases_of
 from gridtoll.settlement.deliveries import Deliveries
@@ -25,6 +26,7 @@ class _Epoch(NamedTuple):
     rules: Rules
     grid: str
     when_missing: dict[str, str]
+    corrected: list[str] | None
 
 
 class Planner:
@@ -40,6 +42,7 @@ class Planner:
         self._aliases = lake.put_object(aliases_of(workspace.tables["tags"]))
         self._epochs: dict[int, _Epoch] = {}
         self._written: dict[int, str] = {}
+        self._newer: dict[tuple[int, int], list[str]] = {}
         self._checked, self._overtaken = checked_days(lake), overtaken_days(lake)
 
     def bar_to(self, day: date) -> Literal["closed", "not billed"] | None:
@@ -73,7 +76,7 @@ class Planner:
         chosen = sorted(filter(self.has_inputs, set(days)))
         jobs = []
         for day, opening in self._scans.opening_states(chosen).items():
-            epoch = self._epoch(day)
+            epoch, era = self._epoch(day), self.workspace.era_on(day)
             job = Job.model_construct(
                 day=day,
                 rules=epoch.rules,
@@ -82,6 +85,10 @@ class Planner:
                 pieces=self._deliveries.around(day, epoch.rules, epoch.when_missing),
                 when_missing=epoch.when_missing,
                 opening=opening,
+                opening_snapshot=self._opening_snapshot(day),
+                reference_bus=era.settings.network.reference_bus,
+                network_refusal=era.network.refusal,
+                corrected=epoch.corrected,
                 file_findings=self._deliveries.findings.get(day, []),
                 latest_version=self.history[day][-1].version if day in self.history else 0,
                 recompute=recompute,
@@ -89,6 +96,14 @@ class Planner:
             if recompute or self._checked.entries.get(day) != job.sources():
                 jobs.append(job.model_copy(update={"grid_as_written": self._grid_as_written(day)}))
         return jobs
+
+    def _opening_snapshot(self, day: date) -> OpeningSnapshot | None:
+        if not (found := self._deliveries.snapshot_before(day)):
+            return None
+        then, pieces = found
+        if (epochs := (self.workspace.epoch(then), self.workspace.epoch(day))) not in self._newer:
+            self._newer[epochs] = self.workspace.branches_changed_between(then, day)
+        return OpeningSnapshot(pieces, self._newer[epochs])
 
     def _grid_as_written(self, day: date) -> str:
         if (number := self.workspace.epoch(day)) not in self._written:
@@ -102,6 +117,7 @@ class Planner:
                 workspace.rules_on(day),
                 self.lake.put_object(workspace.grid_on(day)),
                 workspace.when_missing_on(day),
+                workspace.corrected_on(day),
             )
         return self._epochs[number]
 

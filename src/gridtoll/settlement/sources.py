@@ -14,11 +14,13 @@ from pydantic import BaseModel
 
 from gridtoll.periods import Calendar
 from gridtoll.readings.periods.day import DayReadings
+from gridtoll.readings.periods.snapshots.timeline import OpeningSnapshot
 from gridtoll.schemas.findings import Finding
 from gridtoll.schemas.master import STATES, TAGS
 from gridtoll.schemas.results import INPUTS
 from gridtoll.settlement.day_scan import States, aliases_of
 from gridtoll.settlement.deliveries import Deliveries, Delivery
+from gridtoll.settlement.format_1_grid import is_same_grid
 from gridtoll.settlement.inputs import Validated, bearing_settings, validated
 from gridtoll.settlement.job import Job
 from gridtoll.storage.arrivals import first_edition, is_retracted, newest_edition, readings_of
@@ -39,12 +41,17 @@ class Sources(BaseModel):
     file_findings: list[Finding]
     grid_as_written: str
     when_missing: dict[str, str] = {}
+    opening_snapshot: list[int] = []
+    """Its files, among `files`."""
+    newer_branches: list[str] = []
 
     @staticmethod
     def of(job: Job) -> "Sources":
-        files = {piece.sequence: piece.key for pieces in job.pieces.values() for piece in pieces}
+        opening = job.opening_snapshot or OpeningSnapshot([])
         return Sources(
-            files=files,
+            files={piece.sequence: piece.key for piece in job.all_pieces()},
+            opening_snapshot=[piece.sequence for piece in opening.pieces],
+            newer_branches=opening.newer_branches,
             aliases=job.aliases,
             opening=job.opening,
             file_findings=job.file_findings,
@@ -65,10 +72,11 @@ def stands_for(lake: Lake, run: Run, job: Job, fingerprint: str | None = None) -
     if fingerprint == run.fingerprint:
         return True
     sources = stored_sources(run)
-    same_grid = run.grid_key == job.grid or (
-        sources is not None and sources.grid_as_written == job.grid_as_written
-    )
-    if not same_grid or bearing_settings(run.rules) != bearing_settings(job.rules):
+    if bearing_settings(run.rules) != bearing_settings(job.rules):
+        return False
+    if run.grid_key != job.grid and not (
+        sources.grid_as_written == job.grid_as_written if sources else is_same_grid(lake, run, job)
+    ):
         return False
     if sources == Sources.of(job) and run.rules == job.rules:
         return True
@@ -90,15 +98,30 @@ def _validated_today(lake: Lake, run: Run, job: Job, sources: Sources) -> Valida
         for sequence, key in sorted(editions.items())
         if not is_retracted(lake, key)
     )
+    opening, snapshot = sources.opening, _opening_snapshot(sources, deliveries)
+    if not snapshot and job.opening_snapshot and _was_read_again(job.opening_snapshot):
+        # Recomputing an earlier day has given its snapshots networks, in place of their states.
+        opening, snapshot = job.opening, job.opening_snapshot
     as_run = {
+        "opening_snapshot": snapshot,
         "rules": run.rules,
         "aliases": sources.aliases,
         "pieces": deliveries.around(run.day, run.rules, sources.when_missing),
         "when_missing": sources.when_missing,
-        "opening": sources.opening,
+        "opening": opening,
         "file_findings": [*sources.file_findings, *deliveries.findings.get(run.day, [])],
     }
     return validated(lake, job.model_copy(update=as_run))
+
+
+def _opening_snapshot(sources: Sources, deliveries: Deliveries) -> OpeningSnapshot | None:
+    every = (piece for pieces in deliveries.pieces.values() for piece in pieces)
+    pieces = [piece for piece in every if piece.sequence in sources.opening_snapshot]
+    return OpeningSnapshot(pieces, sources.newer_branches) if pieces else None
+
+
+def _was_read_again(snapshot: OpeningSnapshot) -> bool:
+    return all(piece.key != first_edition(piece.key) for piece in snapshot.pieces)
 
 
 def _likely_sources(lake: Lake, run: Run, job: Job) -> Iterator[Sources]:

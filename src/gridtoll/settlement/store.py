@@ -54,7 +54,7 @@ def _store(
     cost: int | None,
 ) -> Run:
     run = run_at(lake, job.day, job.latest_version + 1)
-    tables = results | {INPUTS: day.inputs.readings.table()}
+    tables = results | {INPUTS: day.inputs.readings.table()} | day.inputs.networks.tables()
     if findings := sorted([*day.findings, *capped(findings)], key=lambda item: item.severity):
         tables[FINDINGS] = findings_table(run.key, findings)
     if day.data_docs:
@@ -68,7 +68,7 @@ def _store(
         **this_release().as_fields(),
         "rules": job.rules.model_dump(mode="json"),
         "grid": job.grid,
-        "readings": sorted({piece.key for pieces in job.pieces.values() for piece in pieces}),
+        "readings": sorted({piece.key for piece in job.all_pieces()}),
         "cost": cost,
     }
     with lake.stage() as folder:

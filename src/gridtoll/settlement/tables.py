@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from gridtoll.allocation.case import Case
 from gridtoll.allocation.charges import charge
-from gridtoll.allocation.losses import loss_case, loss_parts
-from gridtoll.kernels import Ints, sum_by
+from gridtoll.allocation.losses import loss_case, loss_parts, lost_mw
+from gridtoll.kernels import Floats, Ints, sum_by
 from gridtoll.money import decimal_array
 from gridtoll.readings.periods.day import ESTIMATED, labels
 from gridtoll.schemas import results as r
@@ -45,7 +46,7 @@ def result_tables(key: int, solved: Solved, results: dict[str, Amounts]) -> dict
 
 
 def _quality(solved: Solved) -> Ints:
-    state = solved.case.solution.state
+    state = solved.state
     quality = solved.inputs.readings.point_quality(solved.inputs.grid)
     if state.failed is not None:
         quality = np.maximum(quality, ESTIMATED * state.failed[:, None])
@@ -55,13 +56,13 @@ def _quality(solved: Solved) -> Ints:
 
 
 def _charges(key: int, solved: Solved, results: dict[str, Amounts]) -> dict[Table, pa.Table]:
-    case, accounts, inputs = solved.case, solved.accounts, solved.inputs
-    metered = np.abs(case.solution.dispatch.p_mw) * inputs.calendar.hours
-    energy = metered[:, accounts.point] * accounts.fractions(case)
+    accounts, inputs = solved.accounts, solved.inputs
+    metered = np.abs(inputs.dispatch.p_mw) * inputs.calendar.hours
+    energy = metered[:, accounts.point] * solved.by_period(accounts.fractions)
     quality = _quality(solved)[:, accounts.point]
 
     # Rows go line by line, which compresses best. A line is an account on one side.
-    code = (2 * np.arange(len(accounts)) + accounts.on_load_side(case)).T.ravel()
+    code = (2 * np.arange(len(accounts)) + solved.by_period(accounts.on_load_side)).T.ravel()
     order = np.argsort(code, kind="stable")
     codes, firsts, line = np.unique(code[order], return_index=True, return_inverse=True)
     account, count = codes // 2, len(codes)
@@ -117,7 +118,7 @@ def _charges(key: int, solved: Solved, results: dict[str, Amounts]) -> dict[Tabl
 
 def _period_costs(key: int, solved: Solved, results: dict[str, Amounts]) -> pa.Table:
     starts, rules = solved.inputs.readings.starts, solved.inputs.rules
-    failed = solved.case.solution.state.failed
+    failed = solved.state.failed
     models = np.full(len(starts), rules.power_flow.model, object)
     if failed is not None:
         models[failed] = "dc_fallback"
@@ -138,7 +139,7 @@ def _period_costs(key: int, solved: Solved, results: dict[str, Amounts]) -> pa.T
 
 
 def _flows(key: int, solved: Solved) -> pa.Table:
-    state, starts = solved.case.solution.state, solved.inputs.readings.starts
+    state, starts = solved.state, solved.inputs.readings.starts
     branches = solved.inputs.grid.branches
     return _table(
         r.FLOWS,
@@ -152,13 +153,17 @@ def _flows(key: int, solved: Solved) -> pa.Table:
 
 
 def _losses(key: int, solved: Solved) -> pa.Table:
-    case, points = solved.case, solved.inputs.grid.points
-    losses = loss_case(case, solved.inputs.calendar.hours)
-    periods = np.flatnonzero(losses.cost.any(axis=1))
+    state, accounts, points = solved.state, solved.accounts, solved.inputs.grid.points
+    periods = np.flatnonzero(lost_mw(state).any(axis=1))
     if not len(periods):
         return r.LOSS_SHARES.arrow.empty_table()
-    shares = charge(losses, solved.accounts, loss_parts(case, losses))
-    mwh = sum_by(shares.usage + shares.residual, solved.accounts.point, len(points))
+
+    def shared(case: Case) -> Floats:
+        losses = loss_case(case, solved.inputs.calendar.hours)
+        shares = charge(losses, accounts, loss_parts(case, losses))
+        return sum_by(shares.usage + shares.residual, accounts.point, len(points))
+
+    mwh, on_load_side = solved.by_period(shared), solved.by_period(lambda case: case.on_load_side)
     point = np.arange(len(points)).repeat(len(periods))
     return _table(
         r.LOSS_SHARES,
@@ -166,6 +171,6 @@ def _losses(key: int, solved: Solved) -> pa.Table:
         period_start=np.tile(solved.inputs.readings.starts[periods], len(points)),
         point_id=labels(points.ids, point),
         party_id=labels(points["party_id"], point),
-        side=labels(r.SIDES, case.on_load_side[periods].T.ravel().astype(np.int64)),
+        side=labels(r.SIDES, on_load_side[periods].T.ravel().astype(np.int64)),
         loss_mwh=mwh[periods].T.ravel(),
     )

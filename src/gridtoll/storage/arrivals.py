@@ -33,6 +33,10 @@ class FileReadings(BaseModel):
     days: dict[date, list[int]] = {}
     """The Parquet row groups of each local day."""
     snapshot_time: int | None = None
+    snapshot_seconds: int = 0
+    """How long it lasts; 0 for until the next."""
+    network_base: str | None = None
+    """For a snapshot, the lake's object from which its network differs. Format 1 kept none."""
     unit: str = "MW"
     findings: dict[date, list[Finding]] = {}
     unit_is_set: bool = False

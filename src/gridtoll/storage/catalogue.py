@@ -19,6 +19,7 @@ from gridtoll.storage.lake import (
     read_parquet,
     write_parquet,
 )
+from gridtoll.workspace.checks import IMPLIED
 from gridtoll.workspace.model import Workspace
 
 
@@ -61,7 +62,9 @@ def store(lake: Lake, workspace: Workspace) -> None:
     settings = workspace.settings.model_dump(mode="json", exclude_unset=True, by_alias=True)
     # The table of buses has no dates, so a bus of several networks stands as in the last.
     buses = {row["bus_id"]: row for row in workspace.tables["buses"]}
-    rows = workspace.tables | {"buses": list(buses.values())}
+    unplaced = {"from_bus": None, "to_bus": None, "x_pu": None}
+    branches = [row | unplaced if IMPLIED in row else row for row in workspace.tables["branches"]]
+    rows = workspace.tables | {"buses": list(buses.values()), "branches": branches}
     columns = {
         table.name: {n: [row[n] for row in rows[table.name]] for n in table.names}
         for table in MASTER_TABLES

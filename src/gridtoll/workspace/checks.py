@@ -24,6 +24,8 @@ _KEYS = {table.name: table.key for table in MASTER_TABLES}
 # A month of this still fits DECIMAL(18,6).
 _LARGEST_ANNUAL_COST = Decimal(9 * 10**12)
 # Suggestions compare with every id, which is too slow for thousands of mistakes.
+# Marks a row that the operator did not write; see `implied_rows`.
+IMPLIED = "_is_implied"
 _MOST_HINTS = 30
 
 
@@ -138,7 +140,11 @@ class _Checker:
         for row in self.rows("branches"):
             self.known(row, "from_bus", "buses")
             self.known(row, "to_bus", "buses")
-            if row["from_bus"] is not None and row["from_bus"] == row["to_bus"]:
+            if (
+                row["from_bus"] is not None
+                and row["from_bus"] == row["to_bus"]
+                and IMPLIED not in row
+            ):
                 self.report.add(row, "to_bus", "is the same as from_bus. Correct one of them.")
             if row["x_pu"] == 0 and row["kind"] != "hvdc" and (
                 row["tap"] not in (0, 1) or row["shift_deg"]

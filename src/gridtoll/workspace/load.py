@@ -8,6 +8,7 @@ from gridtoll.schemas import settings as s
 from gridtoll.schemas.file_settings import Files
 from gridtoll.schemas.master import BRANCHES, MASTER_TABLES
 from gridtoll.workspace.checks import Tables, check_tables, overlap, rows_within
+from gridtoll.workspace.implied_rows import add_implied_rows, unplaced_notes
 from gridtoll.workspace.model import Era, Workspace
 from gridtoll.workspace.needs import asks_for_all, check_names, methods_to_run, note_lossless_flows
 from gridtoll.workspace.network import network_tables, read_editions
@@ -35,8 +36,11 @@ def open_workspace(root: Path | str) -> Workspace:
         if table is not BRANCHES and (rows := read_named(root, table, files, report)) is not None:
             tables[table.name] = rows
     listed_buses = tables.pop("buses", None)
-    if editions := read_editions(root, file, report):
+    owned = {row["branch_id"] for row in tables.get("assets", []) if row["branch_id"]}
+    if editions := read_editions(root, file, owned, report):
         tables |= network_tables(editions, listed_buses)
+        add_implied_rows(tables, editions)
+        report.notes += unplaced_notes(tables)
 
     models = {era.days: era.section("cost", s.Cost).model for era in file.eras}
     check_tables(

@@ -10,12 +10,12 @@ from pathlib import Path
 from typing import Any
 
 from gridtoll.allocation.registry import gaps, unmet
-from gridtoll.network.grid import GridData, annual_micro, grid_data
+from gridtoll.network.grid import MVAR_LIMITS, GridData, annual_micro, grid_data
 from gridtoll.periods import DAY, Calendar, days_of_month
 from gridtoll.schemas import settings as s
-from gridtoll.schemas.master import MASTER_TABLES, Row
+from gridtoll.schemas.master import BRANCHES, MASTER_TABLES, Row
 from gridtoll.workspace.changes import WrittenEra
-from gridtoll.workspace.checks import DateSpan, Tables, overlap, rows_within, span
+from gridtoll.workspace.checks import IMPLIED, DateSpan, Tables, overlap, rows_within, span
 from gridtoll.workspace.network import Edition
 from gridtoll.workspace.settings_file import SettingsFile
 
@@ -152,14 +152,50 @@ class Workspace:
         era = self.era_on(day)
         network, settings = era.network, era.settings.network
         references = [bus for bus in (settings.reference_bus, *network.references) if bus]
-        return grid_data(self.tables_on(day), network.base_mva or settings.base_mva, references)
+        tables, limits_mvar = self.tables_on(day), era.settings.power_flow.limits_mvar
+        if limits_mvar:
+            in_file = {row["point_id"]: row for row in network.points}
+            tables["points"] = [
+                _with_limits(row, in_file.get(row["point_id"])) for row in tables["points"]
+            ]
+        base_mva = network.base_mva or settings.base_mva
+        return grid_data(tables, base_mva, references, limits_mvar=limits_mvar)
+
+    def corrected_on(self, day: date) -> list[str] | None:
+        """See `Network.corrected`. Format 1 also let a network file's length and rating go before
+        those of assets.csv. None for a branch table."""
+        network = self.era_on(day).network
+        if not network.file_hashes:
+            return None
+        in_file = {row["branch_id"]: row for row in network.branches}
+        overridden = {
+            asset["branch_id"]
+            for asset in self.tables["assets"]
+            for name in ("length_km", "capacity_mw")
+            if asset[name] is not None
+            and in_file.get(asset["branch_id"], {}).get(name, asset[name]) != asset[name]
+        }
+        return sorted(network.corrected | overridden)
+
+    def branches_changed_between(self, earlier: date, later: date) -> list[str]:
+        """Those that are in force on one of the days alone, or have other values on each."""
+        if self.epoch(earlier) == self.epoch(later):
+            return []
+        columns = [column.name for column in BRANCHES.columns if column.kind != "date"]
+        before, after = (
+            {tuple(row[name] for name in columns) for row in self.tables_on(day)["branches"]}
+            for day in (earlier, later)
+        )
+        return sorted({branch_id for branch_id, *_ in before ^ after})
 
     def grid_as_written(self, day: date) -> dict[str, Any]:
         """What `grid_on` is made from, in a form that no release's reading of it changes: the
         filled-in cells of the rows in force, and another tool's network file by its hash."""
         era, tables = self.era_on(day), self.tables_on(day)
         built = {row["branch_id"] for row in tables["branches"]}
-        tables["assets"] = [row for row in tables["assets"] if row["branch_id"] in built]
+        tables["assets"] = [
+            row for row in tables["assets"] if row["branch_id"] in built and IMPLIED not in row
+        ]
         tables |= {"buses": self.listed_buses, "parties": [], "tags": []}
         if era.network.file_hashes:
             tables["branches"] = []
@@ -181,3 +217,8 @@ class Workspace:
         return cells | {
             "network": [era.network.file_hashes, settings.base_mva, settings.reference_bus]
         }
+
+
+def _with_limits(point: Row, in_file: Row | None) -> Row:
+    """The network file's Mvar limits count where points.csv has none."""
+    return point | {name: in_file[name] for name in MVAR_LIMITS if in_file and point[name] is None}

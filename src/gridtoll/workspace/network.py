@@ -13,11 +13,12 @@ from gridtoll.schemas.master import BRANCHES, BUSES, Row
 from gridtoll.schemas.settings import NetworkSettings
 from gridtoll.workspace.changes import WrittenEra
 from gridtoll.workspace.checks import DateSpan, Tables, overlap, span
+from gridtoll.workspace.format_1_assets import drop_unowned_additions, keep_quoted_ids
 from gridtoll.workspace.settings_file import SettingsFile
 from gridtoll.workspace.tables import Report, read_named, read_table
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Edition:
     """One network file, with the days on which it is in force."""
 
@@ -29,10 +30,20 @@ class Edition:
     references: list[str] = field(default_factory=list)
     file_hashes: list[str] = field(default_factory=list)
     """Of another tool's file and its boundary files; empty for a branch table."""
+    points: list[Row] = field(default_factory=list)
+    """The file's own, which give their Mvar limits."""
+    switches: set[str] = field(default_factory=set)
+    """The branches that need no asset row."""
+    refusal: str | None = None
+    """Why no flows can be had from the file, if they cannot."""
+    corrected: set[str] = field(default_factory=set)
+    """See `Network.corrected`."""
 
 
-def read_editions(root: Path, file: SettingsFile, report: Report) -> list[Edition] | None:
-    """In order of time; None if any cannot be read."""
+def read_editions(
+    root: Path, file: SettingsFile, owned: set[str], report: Report
+) -> list[Edition] | None:
+    """In order of time; None if any cannot be read. `owned` are the ids in assets.csv."""
 
     def source(era: WrittenEra) -> tuple[str, str | None]:
         settings = era.section("network", NetworkSettings)
@@ -40,13 +51,14 @@ def read_editions(root: Path, file: SettingsFile, report: Report) -> list[Editio
 
     groups = [list(eras) for _, eras in groupby(file.eras, source)]
     editions = [
-        _read(root, file, eras[0], (eras[0].days[0], eras[-1].days[1]), report) for eras in groups
+        _read(root, file, eras[0], (eras[0].days[0], eras[-1].days[1]), owned, report)
+        for eras in groups
     ]
     return None if None in editions else [edition for edition in editions if edition]
 
 
 def _read(
-    root: Path, file: SettingsFile, era: WrittenEra, days: DateSpan, report: Report
+    root: Path, file: SettingsFile, era: WrittenEra, days: DateSpan, owned: set[str], report: Report
 ) -> Edition | None:
     settings, files = era.section("network", NetworkSettings), era.section("files", Files)
     path = root / settings.file
@@ -67,11 +79,25 @@ def _read(
     except InputError as problem:
         report.problems.append(str(problem))
         return None
+    keep_quoted_ids(network, owned)
+    unowned = drop_unowned_additions(network, owned, path.name)
     for row in network.branches:
         row["_where"] = f"{path.name}, branch {row['branch_id']}"
     hashes = [*_hashes(path), *(_hashes(boundary) if boundary else ())]
+    refusal = network.refusal(path.name) or unowned
+    report.notes += [f"{path.name}: {note}" for note in network.notes]
+    report.notes += [refusal] if refusal else []
     return Edition(
-        days, network.branches, network.buses, network.base_mva, network.references, hashes
+        days,
+        network.branches,
+        network.buses,
+        network.base_mva,
+        network.references,
+        hashes,
+        points=network.points,
+        switches={row["branch_id"] for row in network.branches if network.is_switch(row)},
+        refusal=refusal,
+        corrected=network.corrected,
     )
 
 
@@ -85,15 +111,15 @@ def _hashes(path: Path) -> list[str]:
 
 def network_tables(editions: list[Edition], listed_buses: list[Row] | None) -> Tables:
     """The branches of all editions, and the buses unless buses.csv could not be read."""
-    tables = {"branches": [row for e in editions for row in _within(e.branches, e.days)]}
+    tables = {"branches": [row for e in editions for row in dated_within(e.branches, e.days)]}
     if listed_buses is not None:
         tables["buses"] = [
-            row for e in editions for row in _within(_all_buses(listed_buses, e), e.days)
+            row for e in editions for row in dated_within(_all_buses(listed_buses, e), e.days)
         ]
     return tables
 
 
-def _within(rows: list[Row], days: DateSpan) -> list[Row]:
+def dated_within(rows: list[Row], days: DateSpan) -> list[Row]:
     """The rows with their validity cut to these days. One whose dates are swapped stays, so that
     it is reported."""
     kept = []

@@ -5,7 +5,7 @@ import shutil
 from collections.abc import Iterable
 from pathlib import Path
 
-from gridtoll.errors import InputError, counted
+from gridtoll.errors import FileError, InputError, counted
 from gridtoll.files.writing import as_csv
 from gridtoll.network.formats import network_format, read_network
 from gridtoll.network.formats.network import Network
@@ -55,7 +55,10 @@ def write_table(root: Path, table: MasterTable, columns: str, rows: Iterable[Row
 
 def _read(path: Path, boundary: Path | None) -> Network:
     if network_format(path) or path.suffix.casefold() in (".p", ".pkl", ".pickle"):
-        return read_network(path, path.name, boundary)
+        network = read_network(path, path.name, boundary)
+        if refusal := network.refusal(path.name):
+            raise FileError(refusal)
+        return network
     report = Report()
     rows = read_table(path, BRANCHES, Files(), report)
     if report.problems or rows is None:
@@ -93,10 +96,14 @@ def start_workspace(root: Path, source: Path | None, boundary: Path | None) -> l
     if not source:
         write_table(root, BRANCHES, "branch_id from_bus to_bus x_pu r_pu b_pu kind", [])
     if network.buses and not (root / "buses.csv").exists():
-        write_table(root, BUSES, "bus_id base_kv area latitude longitude", network.buses)
+        buses = [
+            row | {"area": network.areas.get(row["bus_id"], row["area"])} for row in network.buses
+        ]
+        write_table(root, BUSES, "bus_id base_kv area latitude longitude", buses)
     # A cost of 0 would bill nothing without a word, so only a switch's is filled in.
     assets = {
-        row["branch_id"]: row | {"owner_id": "grid", "annual_cost": 0 if row["x_pu"] == 0 else None}
+        row["branch_id"]: row
+        | {"owner_id": "grid", "annual_cost": 0 if network.is_switch(row) else None}
         for row in network.branches
     }
     write_table(
@@ -111,6 +118,8 @@ def start_workspace(root: Path, source: Path | None, boundary: Path | None) -> l
     )
     return [
         f"Started {root}: {counted(len(assets), 'branch')}, {counted(len(points), 'point')}.",
+        *([f"Modelled: {network.inventory_in_words()}."] if network.inventory else []),
+        *network.notes,
         f"1. In {NAME}, set the time zone, the period and the currency.",
         *(
             [

@@ -20,7 +20,8 @@ from gridtoll.schemas.findings import error
 
 
 def parts(case: Case) -> Iterator[Part]:
-    grid, capacity = case.grid, case.grid.branches.numbers("capacity_mw")
+    # A contract names its path whatever is switched, so that is found on the master data's network.
+    grid, capacity = case.grid.master, case.grid.branches.numbers("capacity_mw")
     paths = [_path(grid, position) for position in range(len(grid.transactions))]
 
     def charges() -> Iterator[tuple[Floats, Floats]]:

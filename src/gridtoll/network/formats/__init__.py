@@ -16,8 +16,8 @@ from gridtoll.network.formats.network import Network
 
 _READERS = {
     "MATPOWER": "matpower",
-    "pandapower": "pandapower_json",
-    "PSS/E": "powsybl",
+    "pandapower": "pandapower",
+    "PSS/E": "psse",
     "UCTE": "powsybl",
     "CGMES": "powsybl",
 }

@@ -3,16 +3,18 @@
 import networkx as nx
 
 from gridtoll.network.formats.network import Network
-from gridtoll.network.formats.proof import Proof, can_be_proved
+from gridtoll.network.formats.proof import Proof
 
 
 def complete(network: Network, name: str) -> None:
     network.require_consistency(name)
     open_slacks = {point for point in network.slack if not network.readings.get((point, "p_mw"))}
-    if can_be_proved(network):
+    if network.claims_solution:
         proof = Proof(network, open_slacks)
-        network.mismatches, network.is_solved = proof.mismatches(), proof.is_solved
+        network.mismatches = proof.mismatches()
+        network.is_solved = proof.is_solved and not network.has_stale_voltages
         if network.is_solved:
+            network.losses_mw = proof.losses_mw
             _take_solved_state(network, proof, open_slacks)
             return
     _balance_islands(network, open_slacks)

@@ -6,6 +6,7 @@ readers on offer skip MATLAB statements without a word, and so miss a change of 
 
 import re
 from collections import Counter
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,10 @@ from gridtoll.kernels import Floats
 from gridtoll.network.formats.network import Network
 
 _WIDTHS = {"bus": 10, "gen": 8, "branch": 11, "dcline": 5}
-_REFERENCE, _ISOLATED = 3, 4
+_GENERATOR, _REFERENCE, _ISOLATED = 2, 3, 4
+_FLOWS = ("p_from_mw", "q_from_mvar", "p_to_mw", "q_to_mvar")
+# The fields in which extensions keep DC grids and three-phase parts.
+_EXTENSIONS = ("convdc", "dcconv", "branchdc", "dcbranch", "load3p", "gen3p", "line3p", "xfmr3p")
 _STATEMENT = re.compile(
     r"(?:function\b[^\n]*|(?:end|return|define_constants)\b"
     r"|(?:\w+\.)?(?P<field>[\w.]+)\s*=\s*"
@@ -34,11 +38,13 @@ def read(path: Path, name: str) -> Network:
     case = _from_mat(path, name) if binary else _from_text(text, name)
     try:
         matrices = {key: _matrix(case, key, width) for key, width in _WIDTHS.items()}
-        return _network(float(np.ravel(case["baseMVA"])[0]), matrices)
+        network = _network(float(np.ravel(case["baseMVA"])[0]), matrices)
     except KeyError as missing:
         raise FileError(f"{name}: has no mpc.{missing.args[0]}. Save it with savecase.") from None
     except (ValueError, TypeError, IndexError) as problem:
         raise FileError(f"{name}: {problem}. Save it again with savecase.") from None
+    network.unmodelled += [f"mpc.{key}" for key in _EXTENSIONS if np.size(case.get(key, []))]
+    return network
 
 
 def _from_mat(path: Path, name: str) -> dict[str, Any]:
@@ -77,6 +83,8 @@ def _from_text(text: str, name: str) -> dict[str, Any]:
                     f"{name}, line {line}: mpc.{statement['field']} is not a matrix of plain "
                     "numbers. Load the case in MATPOWER and write it with savecase."
                 ) from None
+        elif statement["field"] in _EXTENSIONS:
+            case[statement["field"]] = statement["value"].strip("[]{}").split()
         position = statement.end()
     return case
 
@@ -91,59 +99,100 @@ def _matrix(case: dict[str, Any], key: str, width: int) -> Floats:
 def _network(base_mva: float, case: dict[str, Floats]) -> Network:
     if not base_mva > 0:
         raise ValueError("mpc.baseMVA is not positive")
-    network, seen = Network(base_mva), Counter[str]()
-    bus_type = {f"{row[0]:.0f}": row[1] for row in case["bus"]}
+    network = Network(base_mva, ids_follow_order=True)
+    nouns = {"bus": "bus", "gen": "generator", "branch": "branch", "dcline": "DC line"}
+    network.inventory.update({noun: len(case[key]) for key, noun in nouns.items()})
+    bus_types = {f"{row[0]:.0f}": int(row[1]) for row in case["bus"]}
+    _add_buses(network, case["bus"])
+    _add_generators(network, case["gen"], bus_types)
+    _add_branches(network, case["branch"], bus_types)
+    _add_dc_lines(network, case["dcline"], bus_types)
+    return network
 
-    def numbered(stem: str, mark: str) -> str:
+
+def _numbered(stems: list[str], mark: str) -> list[str]:
+    """Each with its count among those that are alike."""
+    seen, names = Counter[str](), []
+    for stem in stems:
         seen[stem] += 1
-        return f"{stem}{mark}{seen[stem]}"
+        names.append(f"{stem}{mark}{seen[stem]}")
+    return names
 
-    def live(status: float, *buses: str) -> bool:
-        return bool(status > 0) and all(bus_type.get(bus) != _ISOLATED for bus in buses)
 
-    for number, kind, p_mw, q_mvar, g_mw, b_mvar, area, vm, va, kv in case["bus"][:, :10]:
-        bus, on = f"{number:.0f}", kind != _ISOLATED
+def _is_live(status: float, buses: Iterable[str], bus_types: dict[str, int]) -> bool:
+    return bool(status > 0) and all(bus_types.get(bus) != _ISOLATED for bus in buses)
+
+
+def _add_buses(network: Network, matrix: Floats) -> None:
+    for number, kind, p_mw, q_mvar, g_mw, b_mvar, area, vm_pu, angle_deg, kv in matrix[:, :10]:
+        bus, is_on = f"{number:.0f}", kind != _ISOLATED
         network.add_bus(bus, base_kv=kv or None, area=f"{area:g}", shunt_mw=g_mw, shunt_mvar=b_mvar)
-        if on:
-            network.add_voltage(bus, vm, va)
-        network.references += [bus] * bool(kind == _REFERENCE)
+        if is_on:
+            network.add_voltage(bus, vm_pu, angle_deg)
+        if kind == _REFERENCE:
+            network.references.append(bus)
         if p_mw or q_mvar:
             network.add_point(f"load_{bus}", bus, "load")
         else:
             network.implied.add(f"load_{bus}")
-        network.read(f"load_{bus}", p_mw=p_mw * on, q_mvar=q_mvar * on)
-    for number, p_mw, q_mvar, _, _, vm_pu, _, status in case["gen"][:, :8]:
+        network.read(f"load_{bus}", p_mw=p_mw * is_on, q_mvar=q_mvar * is_on)
+
+
+def _add_generators(network: Network, matrix: Floats, bus_types: dict[str, int]) -> None:
+    names = _numbered([f"gen_{number:.0f}" for number in matrix[:, 0]], "_")
+    for name, row in zip(names, matrix[:, :8], strict=True):
+        number, p_mw, q_mvar, q_max, q_min, vm_pu, _, status = row
         bus = f"{number:.0f}"
-        point, on = numbered(f"gen_{bus}", "_"), live(status, bus)
-        controls = on and bus_type.get(bus) in (2, _REFERENCE)
-        readings = {"p_mw": p_mw * on, "q_mvar": q_mvar * on, "vm_pu": vm_pu * controls}
-        network.add_point(point, bus, "generator", **readings)
-        network.slack += [point] * (on and bus in network.references)
-    solved = case["branch"].shape[1] >= 17 and case["branch"][:, 13:17].any()
-    for row in case["branch"]:
-        ends = f"{row[0]:.0f}", f"{row[1]:.0f}"
-        branch = numbered("-".join(ends), "-")
-        network.add_branch(
-            branch,
-            *ends,
-            kind="transformer" if row[8] or row[9] else "line",
-            r_pu=row[2],
-            x_pu=row[3],
-            b_pu=row[4],
-            tap=row[8] or 1.0,
-            shift_deg=row[9],
-            in_service=live(row[10], *ends),
-            capacity_mw=row[5] or None,
+        is_on = _is_live(status, [bus], bus_types)
+        holds_voltage = is_on and bus_types.get(bus) in (_GENERATOR, _REFERENCE)
+        network.add_point(
+            name,
+            bus,
+            "generator",
+            mvar_limits=(q_min, q_max),
+            p_mw=p_mw * is_on,
+            q_mvar=q_mvar * is_on,
+            vm_pu=vm_pu * holds_voltage,
         )
-        network.read(branch, tap=row[8] or 1.0, shift_deg=row[9])
-        if solved:
-            flows = ("p_from_mw", "q_from_mvar", "p_to_mw", "q_to_mvar")
-            network.read(branch, **dict(zip(flows, row[13:17], strict=True)))
-    for row in case["dcline"]:
-        ends = f"{row[0]:.0f}", f"{row[1]:.0f}"
-        branch = numbered("dc_" + "-".join(ends), "-")
-        network.add_branch(branch, *ends, kind="hvdc", in_service=live(row[2], *ends))
-        # MATPOWER derives the receiving end from the loss terms, whatever that column holds.
-        received = row[3] - row[15] - row[16] * row[3] if len(row) > 16 else row[4]
-        network.read(branch, p_from_mw=row[3], p_to_mw=-received)
-    return network
+        if is_on and bus in network.references:
+            network.slack.append(name)
+
+
+def _add_branches(network: Network, matrix: Floats, bus_types: dict[str, int]) -> None:
+    has_flows = matrix.shape[1] >= 17 and matrix[:, 13:17].any()
+    ends = [(f"{row[0]:.0f}", f"{row[1]:.0f}") for row in matrix]
+    names = _numbered(["-".join(pair) for pair in ends], "-")
+    for name, pair, row in zip(names, ends, matrix, strict=True):
+        r_pu, x_pu, b_pu, rating, _, _, tap, shift_deg, status = row[2:11]
+        network.add_branch(
+            name,
+            *pair,
+            kind="transformer" if tap or shift_deg else "line",
+            r_pu=r_pu,
+            x_pu=x_pu,
+            b_pu=b_pu,
+            tap=tap or 1.0,
+            shift_deg=shift_deg,
+            in_service=_is_live(status, pair, bus_types),
+            capacity_mw=rating or None,
+        )
+        if has_flows:
+            network.read(name, **dict(zip(_FLOWS, row[13:17], strict=True)))
+
+
+def _add_dc_lines(network: Network, matrix: Floats, bus_types: dict[str, int]) -> None:
+    ends = [(f"{row[0]:.0f}", f"{row[1]:.0f}") for row in matrix]
+    names = _numbered(["dc_" + "-".join(pair) for pair in ends], "-")
+    for name, pair, row in zip(names, ends, matrix, strict=True):
+        status, sent, received = row[2:5]
+        is_live = _is_live(status, pair, bus_types)
+        network.add_branch(name, *pair, kind="hvdc", in_service=is_live)
+        if len(row) > 16:
+            # MATPOWER derives the receiving end from the loss terms, whatever that column holds.
+            fixed_loss, loss_per_mw = row[15:17]
+            received = sent - fixed_loss - loss_per_mw * sent
+        network.read(name, p_from_mw=sent, p_to_mw=-received)
+        # Whether a case was solved with its converters holding voltage shows only in their Mvar.
+        for end, bus, q_mvar in zip(("from", "to"), pair, row[5:7], strict=False):
+            if q_mvar and is_live:
+                network.add_point(f"{name}_{end}", bus, "interconnector", p_mw=0.0, q_mvar=q_mvar)

@@ -6,7 +6,7 @@ from datetime import datetime
 from math import isfinite
 from typing import Any, Literal, NamedTuple
 
-from gridtoll.errors import FileError, some
+from gridtoll.errors import FileError, counted, some
 from gridtoll.schemas.master import BRANCHES, BUSES, POINTS, Row
 
 End = Literal["from", "to"]
@@ -31,6 +31,8 @@ class Mismatch(NamedTuple):
     """The most that the printed digits of the voltages can account for."""
     mvar: float
     mvar_by_rounding: float
+    is_island: bool = False
+    """The sum over a whole island, for which `buses` has only the reference bus."""
 
 
 @dataclass
@@ -48,15 +50,19 @@ class Network:
     """By element and quantity. Solved values, where the file has them, and else set points."""
     voltages: dict[str, Voltage] = field(default_factory=dict)
     """By bus, whether or not they are a solution."""
+    has_stale_voltages: bool = False
+    """The reader can tell that the network was changed after it was solved."""
     open_ends: dict[str, End] = field(default_factory=dict)
     """The branches that are out of service because one end is open, and live from the other."""
     implied: set[str] = field(default_factory=set)
-    """Points that the file implies to be at 0 without listing them."""
+    """Points that the format leaves out while they are at 0."""
     slack: list[str] = field(default_factory=list)
     open_mvar: set[str] = field(default_factory=set)
     """Points whose Mvar the file does not state. Solved voltages replace the reader's estimate."""
     switches: set[str] = field(default_factory=set)
-    """Switching devices and series controllers: branches that need no asset row."""
+    """Switching devices, even where they have an impedance."""
+    areas: dict[str, str] = field(default_factory=dict)
+    """By bus: what `init` proposes in buses.csv, for a format whose rows have no area."""
     ids_follow_order: bool = False
     """Parallel branches, and the generators of a bus, are told apart only by their order."""
 
@@ -69,9 +75,13 @@ class Network:
     corrected: set[str] = field(default_factory=set)
     """Branches and buses whose rows the reader of lake format 1 lacked or had otherwise. A run of
     that format holds no hash of its network file, so only the other rows tell that it is the same."""
+    added: set[str] = field(default_factory=set)
+    """Among those, the branches that it lacked."""
 
     is_solved: bool = False
     """The voltages are an AC solution of nearly all buses."""
+    losses_mw: float = 0.0
+    """By the solved voltages, beyond what the shunts draw at 1 p.u."""
     mismatches: list[Mismatch] = field(default_factory=list)
     """The largest first."""
     balanced: list[str] = field(default_factory=list)
@@ -125,6 +135,15 @@ class Network:
             if isfinite(value):
                 self.readings[element_id, quantity] = float(value) + 0.0
 
+    @property
+    def claims_solution(self) -> bool:
+        """Voltages that all have one angle are a flat start, and claim nothing."""
+        return len({voltage.angle_deg for voltage in self.voltages.values()}) > 1
+
+    def is_switch(self, branch: Row) -> bool:
+        """Any branch without impedance counts as one."""
+        return branch["branch_id"] in self.switches or branch["x_pu"] == 0
+
     def injection(self, point: Row, quantity: Literal["p_mw", "q_mvar"]) -> float:
         """Into the grid, whatever the point's kind; 0 if there is no reading."""
         value = self.readings.get((point["point_id"], quantity), 0.0)
@@ -146,6 +165,9 @@ class Network:
                 raise FileError(f"{name}: {key} {some(twice)} stands twice. Correct the file.")
             if loose := [row[key] for row in rows if any(row[end] not in buses for end in ends)]:
                 raise FileError(f"{name}: {some(loose)} is at an unknown bus. Correct the file.")
+
+    def inventory_in_words(self) -> str:
+        return ", ".join(counted(count, noun) for noun, count in self.inventory.items() if count)
 
     def refusal(self, name: str) -> str | None:
         """Why no flows can be had from this file, if they cannot."""

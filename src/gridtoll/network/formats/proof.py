@@ -52,11 +52,6 @@ class _Balance:
     by_rounding: Complexes
 
 
-def can_be_proved(network: Network) -> bool:
-    """Voltages that all have one angle are a flat start, and claim nothing."""
-    return len({voltage.angle_deg for voltage in network.voltages.values()}) > 1
-
-
 class Proof:
     """A network file's voltages against its injections. Raises BlockedError for a singular one."""
 
@@ -85,7 +80,13 @@ class Proof:
         """Whether the voltages are an AC solution, but for a few buses at most."""
         surplus, allowed = self._by_node.surplus.real, self._by_node.by_rounding.real
         balances = (np.abs(surplus) <= allowed + _SOLVED_MW)[self._states_mw]
-        return self._is_ac and len(balances) > 0 and balances.mean() >= _SOLVED_SHARE
+        return self._is_ac and len(balances) > 0 and bool(balances.mean() >= _SOLVED_SHARE)
+
+    @property
+    def losses_mw(self) -> float:
+        """Beyond what the shunts draw at 1 p.u."""
+        lost = self._carried.real - self._model.to_nodes @ self._grid.shunt_mw
+        return round(float(lost[self._is_live].sum()), 6)
 
     def voltage_at(self, point_id: str) -> tuple[float, float]:
         """The magnitude at the point's bus, 0 if there is none, and its rounding error."""
@@ -104,7 +105,7 @@ class Proof:
         return dict(zip(names, shares.tolist(), strict=True))
 
     def mismatches(self) -> list[Mismatch]:
-        """Those beyond rounding: the largest in MW, and then the largest in Mvar."""
+        """Those beyond rounding: the largest in MW and in Mvar, and then those of whole islands."""
         found = self._mismatches(np.arange(self._model.nodes), self._by_node)
         clusters = self._clusters()
         if clusters.max() + 1 < self._model.nodes:
@@ -115,7 +116,25 @@ class Proof:
                 for item in self._mismatches(clusters, self._balance(clusters))
                 if named.isdisjoint(item.buses) and item.buses not in alone
             ]
-        return sorted(found, key=lambda item: -_excess_mw(item))
+        return sorted(found, key=lambda item: -_excess_mw(item)) + self._of_islands()
+
+    def _of_islands(self) -> list[Mismatch]:
+        """Many small mismatches of one sign add up, as when loads were scaled after solving."""
+        island, names = self._model.island, self._grid.buses.ids
+        balance = self._balance(island)
+        mw = balance.surplus.real * (np.bincount(island, ~self._states_mw) == 0)
+        allowed = balance.by_rounding.real
+        return [
+            Mismatch(
+                buses=[names[self._model.topology.reference[i]]],
+                mw=round(float(mw[i]), 6),
+                mw_by_rounding=round(float(allowed[i]), 6),
+                mvar=0.0,
+                mvar_by_rounding=0.0,
+                is_island=True,
+            )
+            for i in np.flatnonzero(np.abs(mw) - allowed > _LEAST_REPORTED)
+        ]
 
     def _nodes_of(self, point_ids: set[str]) -> Flags:
         nodes = self._node_of_point[self._grid.points.positions(list(point_ids))]

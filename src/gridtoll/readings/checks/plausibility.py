@@ -7,12 +7,13 @@ import numpy as np
 from gridtoll.errors import counted, some
 from gridtoll.kernels import sum_by
 from gridtoll.network.balance import island_totals
+from gridtoll.network.changes import PeriodGroup, each_topology
 from gridtoll.network.dispatch import Dispatch
 from gridtoll.network.grid import Grid
-from gridtoll.network.topology import topologies
 from gridtoll.periods import Calendar
-from gridtoll.readings.checks.connections import connection_findings
+from gridtoll.readings.checks.format_1_snapshots import connection_findings
 from gridtoll.readings.checks.overrides import Overrides
+from gridtoll.readings.checks.snapshots import absent_point_findings, snapshot_findings
 from gridtoll.readings.checks.sources import DaySamples, sample_findings
 from gridtoll.readings.checks.tag_table import spells
 from gridtoll.readings.periods.assemble import Assembly
@@ -25,12 +26,17 @@ from gridtoll.schemas.settings import Quality, Rules
 _METER_ERROR = 0.02
 
 
-def findings_on(assembly: Assembly, dispatch: Dispatch, grid: Grid, rules: Rules) -> list[Finding]:
+def findings_on(
+    assembly: Assembly, dispatch: Dispatch, groups: list[PeriodGroup], rules: Rules
+) -> list[Finding]:
     """All but those of the suites."""
+    grid = groups[0].grid.master
     day = DaySamples(assembly.gathered, Calendar(rules.settlement), assembly.day)
     left_out = "is {value:g}, which is out of range, and is left out of its period's mean"
     found = [
         *connection_findings(assembly.gathered, grid, assembly.day),
+        *snapshot_findings(assembly.snapshots, grid, rules),
+        *absent_point_findings(assembly.absent_points if assembly.snapshots.all else []),
         *Overrides(day).findings(),
         *sample_findings(day, rules.quality.max_abs_mw),
         *day.warnings(assembly.measured.left_out, "ranges", left_out),
@@ -40,9 +46,9 @@ def findings_on(assembly: Assembly, dispatch: Dispatch, grid: Grid, rules: Rules
     ]
     if not assembly.missing.any():
         found += [*_spikes(dispatch, grid, rules.quality), *_frozen(dispatch, grid, rules)]
-        found += _unsupplied(dispatch, grid)
+        found += _unsupplied(dispatch, groups)
         if rules.power_flow.model == "measured":
-            found += _bus_balance(dispatch, grid)
+            found += [f for group in groups for f in _bus_balance(group.dispatch, group.grid)]
     return found
 
 
@@ -126,13 +132,13 @@ def _frozen(dispatch: Dispatch, grid: Grid, rules: Rules) -> Iterator[Finding]:
         yield warning("frozen", message, name)
 
 
-def _unsupplied(dispatch: Dispatch, grid: Grid) -> Iterator[Finding]:
+def _unsupplied(dispatch: Dispatch, groups: list[PeriodGroup]) -> Iterator[Finding]:
     cut_off = np.zeros(dispatch.p_mw.shape, bool)
-    for topology, periods in topologies(grid, dispatch):
-        dead = island_totals(topology, dispatch.take(periods)).supply == 0
-        cut_off[periods] = dead[:, topology.point_island] & (dispatch.p_mw[periods] < 0)
+    for topology, periods, part in each_topology(groups):
+        dead = island_totals(topology, part).supply == 0
+        cut_off[periods] = dead[:, topology.point_island] & (part.p_mw < 0)
     for point in np.flatnonzero(cut_off.any(axis=0)):
-        name = grid.points.ids[point]
+        name = groups[0].grid.points.ids[point]
         message = (
             f"{name} draws power in an island without supply at "
             f"{spells(dispatch, cut_off[:, point])}, and is not charged for it. Check the switch "

@@ -16,11 +16,10 @@ from great_expectations.data_context.types.base import (
     ProgressBarsConfig,
 )
 
-from gridtoll.kernels import ratio
+from gridtoll.kernels import Floats, ratio
 from gridtoll.network.balance import island_totals
+from gridtoll.network.changes import PeriodGroup, each_topology
 from gridtoll.network.dispatch import Dispatch
-from gridtoll.network.grid import Grid
-from gridtoll.network.topology import topologies
 from gridtoll.readings.checks.tag_table import TagTable
 from gridtoll.readings.periods.assemble import Assembly
 from gridtoll.schemas import suites
@@ -95,13 +94,17 @@ def _run(
             into.findings.append(make(rule, message, element_id))
 
 
-def validate(assembly: Assembly, dispatch: Dispatch, grid: Grid, rules: Rules) -> Validation:
+def validate(
+    assembly: Assembly, dispatch: Dispatch, groups: list[PeriodGroup], rules: Rules
+) -> Validation:
     validation = Validation([], [])
     _check_tags(assembly, dispatch, rules, validation)
     # Balance means nothing while readings are missing, and the estimator has its own test.
     sound = not any(item.severity == "error" for item in validation.findings)
+    # It says nothing new, either, while a snapshot's equipment cannot be placed.
+    sound &= assembly.snapshots.is_placed
     if sound and rules.power_flow.model != "estimated":
-        _check_balance(dispatch, grid, rules, validation)
+        _check_balance(dispatch, groups, assembly.snapshots.losses_mw(), rules, validation)
     return validation
 
 
@@ -116,12 +119,22 @@ def _check_tags(assembly: Assembly, dispatch: Dispatch, rules: Rules, into: Vali
     _run(suites.readings_suite, rules.quality, tags.table(), wordings, into)
 
 
-def _check_balance(dispatch: Dispatch, grid: Grid, rules: Rules, into: Validation) -> None:
+def _check_balance(
+    dispatch: Dispatch, groups: list[PeriodGroup], losses_mw: Floats, rules: Rules, into: Validation
+) -> None:
+    """Shunts count as load, and so do the losses of a solved snapshot."""
     supply, demand, mismatch = np.zeros((3, len(dispatch)))
-    for topology, periods in topologies(grid, dispatch):
-        totals = island_totals(topology, dispatch.take(periods))
-        supply[periods], demand[periods] = totals.supply.sum(axis=1), totals.demand.sum(axis=1)
-        mismatch[periods] = np.abs(totals.supply - totals.demand).sum(axis=1)
+    for topology, periods, part in each_topology(groups):
+        totals = island_totals(topology, part)
+        shunts = np.bincount(topology.island, topology.grid.shunt_mw) * (totals.supply > 0)
+        supplied, drawn = (
+            totals.supply + np.maximum(-shunts, 0),
+            totals.demand + np.maximum(shunts, 0),
+        )
+        supply[periods], demand[periods] = supplied.sum(axis=1), drawn.sum(axis=1)
+        mismatch[periods] = np.abs(supplied - drawn).sum(axis=1)
+    demand += losses_mw
+    mismatch = np.maximum(mismatch - np.abs(losses_mw), np.abs(supply - demand))
     share = np.minimum(ratio(100 * mismatch, np.maximum(supply, demand)), 100).round(9)
     table = pd.DataFrame({"period": dispatch.labels, "imbalance_pct": share})
 

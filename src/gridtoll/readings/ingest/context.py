@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from datetime import date
 from zoneinfo import ZoneInfo
 
+from gridtoll.network.formats.network import Network
 from gridtoll.periods import Calendar, PeriodLengths
 from gridtoll.readings.tags import Tags
 from gridtoll.schemas.file_settings import Source
@@ -39,6 +40,9 @@ class Understood:
     notes: list[str] = field(default_factory=list)
     findings: dict[date, list[Finding]] = field(default_factory=dict)
     snapshot_time: int | None = None
+    network: Network | None = None
+    """A snapshot's."""
+    snapshot_seconds: int = 0
     samples: int = 0
     stamps: Stamps = "stated"
 

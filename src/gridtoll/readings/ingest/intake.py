@@ -13,7 +13,6 @@ from gridtoll.readings.ingest.context import Understood
 from gridtoll.readings.ingest.inbox import Stamp, at_rest, inbox_files, stamps
 from gridtoll.readings.ingest.writing import write_samples
 from gridtoll.readings.periods.day import days_needed
-from gridtoll.readings.samples import READINGS_FILE
 from gridtoll.release import this_release
 from gridtoll.storage.arrivals import Arrival, Arrivals, FileReadings, first_edition, next_edition
 from gridtoll.storage.lake import Lake, as_json, file_digest, listing
@@ -185,8 +184,9 @@ def _read_again(
                 _refuse(arrivals, arrival, edition, problem)
                 intake.notes.append(f"This release refuses a file that was read before: {problem}")
                 continue
-            same = file_digest(folder / READINGS_FILE) == file_digest(stored / READINGS_FILE)
-            if not same or readings != arrival.readings:
+            if readings != arrival.readings or any(
+                file_digest(path) != file_digest(stored / path.name) for path in folder.iterdir()
+            ):
                 manifest = readings.model_dump(mode="json")
                 arrivals.lake.seal(folder, arrivals.readings(edition), manifest)
 
@@ -196,4 +196,4 @@ def _parse_into(
 ) -> FileReadings:
     assert arrival.sha256
     raw = arrivals.raw(arrival.sha256)
-    return write_samples(folder, raw, arrival.name, workspace, notes, arrival.sha256)
+    return write_samples(folder, raw, arrival.name, workspace, notes, arrivals.lake, arrival.sha256)

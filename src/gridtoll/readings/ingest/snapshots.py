@@ -1,4 +1,4 @@
-"""A network file in the inbox as the readings of one instant."""
+"""A network file in the inbox: its time, its network, and the readings of that instant."""
 
 import re
 from contextlib import suppress
@@ -73,6 +73,8 @@ def read_snapshot(
 ) -> pa.Table:
     calendar, named = workspace.calendar, time_in_name(name, source.time_pattern)
     network = _read_with_boundary(path, name, workspace, named)
+    if refusal := network.refusal(name):
+        raise FileError(refusal)
     moment = named if source.time_pattern else network.time or named
     zone = ZoneInfo(source.timezone or "UTC")
     early, late = clock.candidates(moment, zone, marks_end=False)
@@ -91,11 +93,13 @@ def read_snapshot(
     seconds = round(60 * (source.interval_minutes or marks_end * period))
     starts, lengths = clock.intervals(np.array([early]), seconds, zone, marks_end=marks_end)
     early, seconds = int(starts[0]), int(lengths[0])
-    notes.snapshot_time = early
+    notes.snapshot_time, notes.snapshot_seconds, notes.network = early, seconds, network
     notes.add_part(Part(name, f"{network_format(path, name)} snapshot"))
     for point in network.balanced:
         message = f"{name} is not solved, so the slack {point} is taken to balance its island."
         notes.add_finding(calendar.day_of(early), warning("unsolved_snapshot", message, point))
+    for note in network.notes:
+        notes.add_finding(calendar.day_of(early), warning("snapshot_import", f"{name}: {note}"))
     special = dict.fromkeys(network.implied, Status.IMPLIED)
     special |= dict.fromkeys(network.balanced, Status.ESTIMATED)
     keys = list(network.readings)

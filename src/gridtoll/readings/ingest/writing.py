@@ -1,17 +1,22 @@
-"""Writes one file's samples as Parquet, in row groups that each hold one day."""
+"""Writes one file's samples as Parquet, in row groups that each hold one day, and a snapshot's
+network beside them."""
 
 from datetime import date
+from functools import lru_cache
 from pathlib import Path
 
 import pyarrow.parquet as pq
 
+from gridtoll.network.snapshots.record import Equipment, Snapshot
 from gridtoll.readings.ingest.context import Understood
 from gridtoll.readings.ingest.parse import parse
 from gridtoll.readings.samples import READINGS_FILE
 from gridtoll.schemas.results import READINGS
 from gridtoll.storage.arrivals import FileReadings
-from gridtoll.storage.lake import parquet_options
+from gridtoll.storage.lake import Lake, parquet_options
+from gridtoll.storage.snapshots import BaseNetwork, write_snapshot
 from gridtoll.workspace.model import Workspace
+from gridtoll.workspace.network import Edition
 
 
 def write_samples(
@@ -20,6 +25,7 @@ def write_samples(
     name: str,
     workspace: Workspace,
     understood: Understood,
+    lake: Lake,
     sha256: str = "",
 ) -> FileReadings:
     """Returns the manifest. A file that is only checked needs no `sha256`. Raises FileError."""
@@ -36,11 +42,15 @@ def write_samples(
         parts=[part.name for part in understood.parts],
         days=days,
         snapshot_time=understood.snapshot_time,
+        snapshot_seconds=understood.snapshot_seconds,
         findings=understood.findings,
         stamps=understood.stamps,
     )
-    if understood.snapshot_time is not None:
-        return readings
+    if understood.network:
+        base = _base_network(workspace.era_on(next(iter(days))).network)
+        write_snapshot(folder, Snapshot.of(understood.network), base)
+        base.keep_in(lake)
+        return readings.model_copy(update={"network_base": base.key})
     source = workspace.settings.source_for(name)
     settings = {
         "unit": source.unit,
@@ -50,3 +60,10 @@ def write_samples(
         "zone_is_set": source.is_set("timezone"),
     }
     return readings.model_copy(update=settings)
+
+
+@lru_cache(maxsize=2)
+def _base_network(edition: Edition) -> BaseNetwork:
+    return BaseNetwork(
+        Equipment.of(edition.buses, edition.branches, edition.points, edition.switches)
+    )

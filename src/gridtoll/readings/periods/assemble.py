@@ -2,25 +2,39 @@
 
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 from itertools import compress
-from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from gridtoll.kernels import Flags, Floats, Ints
 from gridtoll.network.grid import Grid
+from gridtoll.network.snapshots.matching import Matching
 from gridtoll.periods import DAY, Calendar, instant, moment_at
 from gridtoll.readings.periods import resample
 from gridtoll.readings.periods.collector import Window
+from gridtoll.readings.periods.columns import Columns
 from gridtoll.readings.periods.day import ESTIMATED, SUBSTITUTED, WEEK, DayReadings, days_needed
 from gridtoll.readings.periods.gather import Gathered, gather
 from gridtoll.readings.periods.measured import Measured, measured
 from gridtoll.readings.periods.pieces import Piece
 from gridtoll.readings.periods.resample import Axis
+from gridtoll.readings.periods.snapshots.day import DaySnapshots
+from gridtoll.readings.periods.snapshots.files import SnapshotFiles
+from gridtoll.readings.periods.snapshots.left_out import SnapshotReadings
+from gridtoll.readings.periods.snapshots.timeline import (
+    Instant,
+    OpeningSnapshot,
+    instants_of,
+    within,
+)
 from gridtoll.readings.tags import Series, Tags
 from gridtoll.schemas.master import CONNECTION, STATES
 from gridtoll.schemas.settings import Rules
+from gridtoll.storage.lake import Lake
 
+_NEVER = np.iinfo(np.int64).min
 _FLOWS = ("p_from_mw", "p_to_mw")
 
 
@@ -36,17 +50,36 @@ class Assembly:
     today: slice
     """The day's periods among those of `measured`, which has some of the days beside it too."""
     when_missing: dict[str, str]
+    snapshots: DaySnapshots
+    absent_points: list[str]
+    """Those that count as off because neither a snapshot nor another file has them."""
+
+
+class _Read(NamedTuple):
+    """Some periods, with a margin from which gaps can be filled."""
+
+    gathered: Gathered
+    measured: Measured
+    today: slice
+    instants: list[Instant]
+    absent_points: list[str]
 
 
 @dataclass(frozen=True)
 class Assembler:
-    folder: Path
+    lake: Lake
     pieces: dict[date, list[Piece]]
     tags: Tags
     grid: Grid
     rules: Rules
     when_missing: dict[str, str]
     """By point, where points.csv has it."""
+    reference_bus: str | None = None
+    """The setting, which goes before a snapshot's own slack."""
+
+    @cached_property
+    def _snapshot_files(self) -> SnapshotFiles:
+        return SnapshotFiles(self.lake, self.grid, self.tags)
 
     def wanted(self, series: Series) -> bool:
         """Only what the flow model uses can block a day, or give it a new version."""
@@ -60,26 +93,45 @@ class Assembler:
     def _is_link(self, branch_id: str) -> bool:
         return bool(self.grid.is_hvdc[self.grid.branches.position[branch_id]])
 
-    def _measure(self, days: list[date], starts: Ints) -> tuple[Gathered, Measured, slice]:
-        """The periods that begin at `starts`, with a margin from which gaps can be filled."""
+    def _measure(self, days: list[date], starts: Ints) -> _Read:
         step, margin = Calendar(self.rules.settlement).step, self.rules.quality.max_gap_periods + 1
         axis = Axis(int(starts[0]) - margin * step, step, len(starts) + 2 * margin)
         reach = (axis.first - step, axis.first + (axis.periods + 1) * step)
         window = Window(reach, (int(starts[0]), int(starts[-1]) + step), step, margin * step)
         pieces = [piece for day in days for piece in self.pieces.get(day, [])]
-        found = gather(self.folder, pieces, self.tags, self.wanted, window)
-        idle = {
-            point_id: self.when_missing.get(point_id) == "zero" for point_id in self.grid.points.ids
-        }
+        instants = instants_of(within(pieces, reach), self._snapshot_files)
+        rule_of = {point_id: self.when_missing.get(point_id) for point_id in self.grid.points.ids}
+        snapshots = SnapshotReadings(
+            instants, [point_id for point_id, rule in rule_of.items() if rule in (None, "zero")]
+        )
+        folder = self.lake.folder / "readings"
+        found = gather(folder, pieces, self.tags, self.wanted, window, snapshots)
+        idle = {point_id: rule == "zero" for point_id, rule in rule_of.items()}
         today = slice(margin, margin + len(starts))
-        return found, measured(found, self.tags, idle, self.rules.quality, axis, today), today
+        read = measured(found, self.tags, idle, self.rules.quality, axis, today)
+        absent = [point_id for point_id in snapshots.absent_points if not idle[point_id]]
+        return _Read(found, read, today, instants, absent)
 
-    def assemble(self, day: date, opening: dict[Series, float]) -> Assembly:
-        """`opening` holds the states as the day begins."""
+    def _snapshots(
+        self, instants: list[Instant], opening: OpeningSnapshot | None, starts: Ints, step: int
+    ) -> DaySnapshots:
+        opening = opening or OpeningSnapshot([])
+        files = SnapshotFiles(self.lake, self.grid, self.tags, opening.newer_branches)
+        before = instants_of(opening.pieces, files)
+        own = [instant for instant in instants if starts[0] <= instant.time < starts[-1] + step]
+        matching = Matching(self.grid, self.rules.power_flow, self.reference_bus)
+        return DaySnapshots([*before, *own], matching, opening.newer_branches, starts, step)
+
+    def assemble(
+        self, day: date, opening: dict[Series, float], opening_snapshot: OpeningSnapshot | None
+    ) -> Assembly:
+        """`opening` holds the states that tables have given since `opening_snapshot`, or ever."""
         calendar, grid = Calendar(self.rules.settlement), self.grid
         starts = calendar.starts(day)
         span = (int(starts[0]), int(starts[-1]) + calendar.step)
-        found, read, today = self._measure(days_needed(day, self.rules, self.when_missing), starts)
+        days = days_needed(day, self.rules, self.when_missing)
+        found, read, today, instants, absent_points = self._measure(days, starts)
+        snapshots = self._snapshots(instants, opening_snapshot, starts, calendar.step)
         in_day = (found.samples.time >= span[0]) & (found.samples.time < span[1])
 
         chosen = {
@@ -89,6 +141,7 @@ class Assembler:
         has_value = np.isfinite(read.sums.means.values[:, today]).sum(axis=1) > 0
         chosen |= {s for s in compress(read.sums.series, has_value) if s.quantity not in STATES}
         chosen |= {s for s in opening if s.element_id in grid.branches.position}
+        chosen |= snapshots.unusual_states()
         series = sorted(s for s in chosen | self._required() if CONNECTION not in s.quantity)
         source = _positions(series, read.sums.series)
         values = _rows(read.sums.means.values, source, np.nan)
@@ -98,11 +151,12 @@ class Assembler:
         switches = list(compress(series, is_state))
         # A state counts for the period that it fills the larger part of.
         of_switches = found.samples.take(in_day & found.is_state(found.samples))
-        states = resample.held(of_switches, len(found.series), starts + calendar.step // 2)
-        states = _rows(states, _positions(switches, found.series), np.nan)
-        before = np.array([opening.get(s, np.nan) for s in switches])
+        latest = resample.latest_before(of_switches, len(found.series), starts + calendar.step // 2)
+        latest = _rows(latest, _positions(switches, found.series), -1)
         values[is_state], estimated[is_state] = np.nan, False
-        values[is_state, today] = np.where(np.isnan(states), before[:, None], states)
+        values[is_state, today] = _states(
+            switches, of_switches, latest, opening, snapshots, span[0]
+        )
 
         needed = self._needs(series, values, today)
         quality = estimated[:, today] * ESTIMATED
@@ -117,7 +171,9 @@ class Assembler:
             keep[row] = (values[row] != usual).any()
         readings = DayReadings(starts, list(compress(series, keep)), values[keep], quality[keep])
         missing = (needed[:, None] & np.isnan(values))[keep]
-        return Assembly(readings, missing, found, read, span, today, self.when_missing)
+        return Assembly(
+            readings, missing, found, read, span, today, self.when_missing, snapshots, absent_points
+        )
 
     def _gaps_filled(
         self,
@@ -172,9 +228,12 @@ class Assembler:
         for row, one in enumerate(series):
             in_ac = self.rules.power_flow.model == "ac" and one.quantity in ("q_mvar", "vm_pu")
             needed[row] = one in required or in_ac
-            if not needed[row] or one.quantity in ("p_mw", "q_mvar"):
+            if not needed[row] or one.quantity == "p_mw":
                 continue
-            if one.quantity == "vm_pu":
+            if one.quantity == "q_mvar":
+                # A point that holds a voltage gives whatever Mvar that takes.
+                implied = np.where(sibling(one, "vm_pu") > 0, 0.0, np.nan)
+            elif one.quantity == "vm_pu":
                 implied = np.where(sibling(one, "p_mw") == 0, 0.0, np.nan)
             else:
                 implied, state = 0.0 - sibling(one, "p_to_mw"), sibling(one, "in_service")[today]
@@ -187,11 +246,28 @@ class Assembler:
         """What was measured at the same local times."""
         calendar = Calendar(self.rules.settlement)
         then = calendar.starts(day - WEEK)
-        _, read, today = self._measure([day - WEEK - DAY, day - WEEK, day - WEEK + DAY], then)
+        read = self._measure([day - WEEK - DAY, day - WEEK, day - WEEK + DAY], then)
+        sums = read.measured.sums
         local = (moment_at(start).astimezone(calendar.zone) for start in calendar.starts(day))
         periods = np.searchsorted(then, [instant(moment - WEEK) for moment in local])
-        rows = _rows(read.sums.means.values[:, today], _positions(series, read.sums.series), np.nan)
+        rows = _rows(sums.means.values[:, read.today], _positions(series, sums.series), np.nan)
         return rows[:, np.minimum(periods, len(then) - 1)]
+
+
+def _states(
+    series: list[Series],
+    samples: Columns,
+    latest: Ints,
+    opening: dict[Series, float],
+    snapshots: DaySnapshots,
+    midnight: int,
+) -> Floats:
+    """Series × periods. `latest` has each one's place in `samples`, or -1 for the opening state."""
+    before = np.array([opening.get(one, np.nan) for one in series])[:, None]
+    values = np.where(latest < 0, before, np.append(samples.value, np.nan)[latest])
+    # An opening state is later than the opening snapshot, and earlier than all of the day's.
+    time = np.where(np.isnan(values), _NEVER, np.append(samples.time, midnight - 1)[latest])
+    return snapshots.laid_over(series, values, time, np.append(samples.rank, 0)[latest])
 
 
 def _positions(wanted: list[Series], among: list[Series]) -> Ints:

@@ -13,6 +13,7 @@ from gridtoll.readings.periods.conversion import TagUse
 from gridtoll.readings.periods.pieces import Piece, batches_of
 from gridtoll.readings.periods.precedence import by_precedence, reach_back, resumed
 from gridtoll.readings.periods.registers import Differences, differences
+from gridtoll.readings.periods.snapshots.left_out import SnapshotReadings
 from gridtoll.readings.samples import shown
 from gridtoll.readings.tags import Series, Tags
 from gridtoll.schemas.master import STATES
@@ -55,14 +56,16 @@ class Gathered:
 
 
 def gather(
-    folder: Path, pieces: list[Piece], tags: Tags, wanted: Callable[[Series], bool], window: Window
+    folder: Path,
+    pieces: list[Piece],
+    tags: Tags,
+    wanted: Callable[[Series], bool],
+    window: Window,
+    snapshots: SnapshotReadings | None = None,
 ) -> Gathered:
     collector = Collector(tags, wanted, window)
     pieces = sorted(pieces, key=lambda piece: piece.sequence)
-    collected = (
-        collector.collect(batch, piece) for piece in pieces for batch in batches_of(folder, piece)
-    )
-    samples = joined(columns for columns in collected if columns is not None)
+    samples = _collected(folder, pieces, collector, snapshots or SnapshotReadings([], []))
     uses, registers = list(collector.uses), None
     if any(use.is_register for use in uses):
         is_register = np.array([use.is_register for use in uses])[samples.tag]
@@ -95,3 +98,18 @@ def gather(
         },
         runs={piece.sequence: piece.run for piece in pieces},
     )
+
+
+def _collected(
+    folder: Path, pieces: list[Piece], collector: Collector, snapshots: SnapshotReadings
+) -> Columns:
+    read = joined(
+        columns
+        for piece in pieces
+        for batch in batches_of(folder, piece)
+        if (columns := collector.collect(snapshots.renumbered(batch, piece), piece))
+    )
+    series = [series for series, _ in collector.numbers]
+    snapshot_files = [piece.sequence for piece in pieces if piece.snapshot_time is not None]
+    zeros = (collector.collect(*found) for found in snapshots.zeros(read, series, snapshot_files))
+    return joined([read, *filter(None, zeros)])

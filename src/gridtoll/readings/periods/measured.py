@@ -1,6 +1,7 @@
 """What the samples say of each period, before any gap is filled."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -43,6 +44,7 @@ def measured(
     ).reshape(-1, 2)
     samples, outside, overrun = screened(found.samples, limits, axis)
     means = resample.means(samples, len(series), axis)
+    _leave_out_zero_voltages(means, samples, series, axis)
     if any(idle.values()):
         is_idle = np.array(
             [
@@ -62,6 +64,18 @@ def measured(
         period = np.clip((outside.time - axis.first) // axis.step, 0, axis.periods - 1)
         outside = outside.take(~is_overrun[outside.series, period])
     return Measured(added_up(series, channels, means, samples, axis), outside)
+
+
+def _leave_out_zero_voltages(
+    means: Means, samples: Columns, series: list[Series], axis: Axis
+) -> None:
+    """A voltage of 0 means none, so a period has the mean of the others, if it has any."""
+    is_voltage = np.array([one.quantity in ("vm_pu", "voltage_pu") for one in series], bool)
+    own = samples.take(is_voltage[samples.series])
+    if (own.value == 0).any():
+        given = replace(own, value=np.where(own.value == 0, np.nan, own.value))
+        values = resample.means(given, len(series), axis).values
+        np.copyto(means.values, values, where=~np.isnan(values))
 
 
 def _expected(

@@ -28,6 +28,9 @@ class Piece:
     read_as: ReadAs
     run: int = 0
     """The same for the files that one run took in; 0 if that is not known."""
+    snapshot_time: int | None = None
+    snapshot_seconds: int = 0
+    network_base: str | None = None
 
 
 @lru_cache(maxsize=16)

@@ -92,13 +92,13 @@ def _integrate(
             estimated[series[i], p] |= guessed[i]
 
 
-def held(samples: Columns, series: int, instants: Ints) -> Floats:
-    """Each series' last good value before each instant; NaN if it has none."""
-    good = samples.take(~np.isnan(samples.value))
+def latest_before(samples: Columns, series: int, instants: Ints) -> Ints:
+    """Series × instants: the place of each series' last good sample before each; -1 for none."""
+    good = np.flatnonzero(~np.isnan(samples.value))
     latest = np.full((series, len(instants) + 1), -1)
-    first = np.searchsorted(instants, good.time, "right")
-    np.maximum.at(latest, (good.series, first), np.arange(len(first)))
-    return np.asarray(np.append(good.value, np.nan)[np.maximum.accumulate(latest, axis=1)[:, :-1]])
+    first = np.searchsorted(instants, samples.time[good], "right")
+    np.maximum.at(latest, (samples.series[good], first), good)
+    return np.asarray(np.maximum.accumulate(latest, axis=1)[:, :-1])
 
 
 def interpolated(values: Floats, longest: int, *, level: Flags) -> Floats:

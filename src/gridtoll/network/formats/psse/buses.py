@@ -130,9 +130,8 @@ class Buses:
 
     def _add(self, found: Connection, voltage: Bus | Node | None) -> None:
         bus, network = found.bus, self._network
-        self.rows[found.bus_id] = network.add_bus(
-            found.bus_id, base_kv=bus.base_kv or None, area=str(bus.area)
-        )
+        self.rows[found.bus_id] = network.add_bus(found.bus_id, base_kv=bus.base_kv or None)
+        network.areas[found.bus_id] = str(bus.area)
         if voltage:
             network.add_voltage(found.bus_id, voltage.vm_pu, voltage.angle_deg)
         if bus.type == SWING_BUS and found.is_live:

@@ -30,7 +30,7 @@ def record_changes(
 def record_addition(network: Network, branch_id: str) -> None:
     """A branch that lake format 1 lacked has no asset row in the workspaces of that time."""
     network.corrected.add(branch_id)
-    network.switches.add(branch_id)
+    network.added.add(branch_id)
 
 
 def add_lines(case: Case, buses: Buses, network: Network) -> None:
@@ -99,6 +99,7 @@ def add_switches(case: Case, buses: Buses, network: Network) -> None:
             capacity_mw=device.rating_mva if device.rating_mva > 0 else None,
         )
         record_addition(network, id_of(device))
+        network.switches.add(id_of(device))
     network.inventory["switching device"] = len(case.switching_devices) + len(case.node_switches)
 
 

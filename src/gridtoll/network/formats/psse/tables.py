@@ -120,9 +120,7 @@ def _whole_number(text: str) -> int:
 
 
 def _name(text: str) -> str:
-    """As it enters ids: with its blanks, and with its double quotes if it is one word."""
-    if re.fullmatch(r'"[^\s,/]*"', text):
-        return text
+    """As it enters ids: with its blanks."""
     for quote in "'\"":
         if len(text) > 1 and text.startswith(quote) and text.endswith(quote):
             return text.removeprefix(quote).removesuffix(quote)

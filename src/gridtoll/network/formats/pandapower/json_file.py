@@ -17,9 +17,16 @@ import pandas as pd
 from gridtoll.errors import FileError
 from gridtoll.files.encoding import detect
 from gridtoll.network.formats.network import Network
-from gridtoll.network.formats.pandapower_net import convert, quietly
+from gridtoll.network.formats.pandapower.characteristics import Curve
+from gridtoll.network.formats.pandapower.converter import convert
+from gridtoll.network.formats.pandapower.matrices import quietly
 
-_SCALARS = ("version", "format_version", "sn_mva", "f_hz")
+_SCALARS = ("version", "format_version", "sn_mva", "f_hz", "OPF_converged")
+# The saved options of a power flow that bear on its result.
+_OPTIONS = (
+    "calculate_voltage_angles", "consider_line_temperature", "distributed_slack",
+    "switch_rx_ratio", "trafo_model", "voltage_depend_loads",
+)  # fmt: skip
 _OBJECTS = ("controller", "characteristic", "protection", "output_writer", "group")
 
 
@@ -65,7 +72,24 @@ def _net(content: dict[str, Any]) -> Any:
             if table.get("data", table):
                 net[key] = _table(table, value.get("dtype"))
     pp.convert_format(net)
+    saved = _plain(content.get("user_pf_options") or {})
+    net.user_pf_options = {option: saved[option] for option in _OPTIONS if option in saved}
+    if "characteristic" in content:
+        net["characteristic"] = _curves(_unwrapped(content["characteristic"]))
     return net
+
+
+def _plain(value: Any) -> Any:
+    """Without the wrappers in which pandapower saves numbers and arrays, at any depth."""
+    value = _unwrapped(value)
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    return [_plain(item) for item in value] if isinstance(value, list) else value
+
+
+def _curves(content: dict[str, Any]) -> pd.DataFrame:
+    saved = _table(content, None).get("object", pd.Series())
+    return saved.map(lambda item: Curve(item["_class"], _plain(item))).to_frame("object")
 
 
 def _table(content: dict[str, Any], types: Any) -> pd.DataFrame:
@@ -77,4 +101,7 @@ def _table(content: dict[str, Any], types: Any) -> pd.DataFrame:
         if column in table and str(kind).lower().startswith(("float", "int", "uint", "bool")):
             with suppress(ValueError, TypeError):
                 table[column] = table[column].astype(kind)
+    # JSON has one null for None and NaN, and pandapower can only take NaN among flags.
+    for column in (name for name in table if str(name).endswith("_dependency_table")):
+        table[column] = table[column].eq(True)
     return table

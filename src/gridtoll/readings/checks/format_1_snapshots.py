@@ -1,4 +1,5 @@
-"""Where a day's snapshots and the master data disagree about the network."""
+"""Snapshots that were read in lake format 1. They are readings on the master data's network, with a
+checksum of where each element is connected, until `--recompute` reads them again."""
 
 from zlib import crc32
 
@@ -10,7 +11,7 @@ from gridtoll.schemas.findings import Finding, error, warning
 from gridtoll.schemas.master import CONNECTION
 
 
-def connection(*buses: str) -> float:
+def _connection(*buses: str) -> float:
     return float(crc32("\0".join(buses).encode()))
 
 
@@ -20,18 +21,24 @@ def connection_findings(found: Gathered, grid: Grid, day: tuple[int, int]) -> li
     located = np.array([CONNECTION in series.quantity for series in found.series], bool)
     if not located.any() or not (chosen := in_day & located[samples.series]).any():
         return []
+    message = (
+        "An earlier release read snapshots of this day, and kept none of their networks, so the master "
+        "data's counts. `gridtoll backfill --recompute` reads them again."
+    )
+    findings = [warning("snapshot_network", message)]
     ends = zip(grid.branches["from_bus"], grid.branches["to_bus"], strict=True)
-    expected = {("branch", i): connection(*e) for i, e in zip(grid.branches.ids, ends, strict=True)}
+    expected = {
+        ("branch", i): _connection(*e) for i, e in zip(grid.branches.ids, ends, strict=True)
+    }
     expected |= {
-        ("point", i): connection(b)
+        ("point", i): _connection(b)
         for i, b in zip(grid.points.ids, grid.points["bus_id"], strict=True)
     }
     wanted = np.array([expected.get(series[:2], np.nan) for series in found.series])
     differs = np.flatnonzero(chosen & (samples.value != wanted[samples.series]))
     # If nothing at all agrees, the master data has its own names for the buses.
     if len(differs) == chosen.sum():
-        return []
-    findings = []
+        return findings
     for i in differs[np.unique(samples.series[differs], return_index=True)[1]]:
         element_id = found.series[samples.series[i]].element_id
         message = (

@@ -15,8 +15,10 @@ from pytest import approx
 
 from gridtoll.errors import FileError
 from gridtoll.network.formats import read_network
+from gridtoll.workspace.template import start_workspace
+from tests.network.support import flows
 from tests.samples import substation
-from tests.support import DAY, Folder, read_csv, steady
+from tests.support import DAY, read_csv, steady
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
 TRIANGLE = """function mpc = triangle
@@ -31,25 +33,6 @@ mpc.bus_name = {'50% }'; 'b'; 'c'};
 """
 
 
-@pytest.fixture
-def started(tmp_path, cli, prefect_api):
-    """`gridtoll init`, and then what its user would fill in."""
-
-    def start(source, model="dc", *options):
-        ws = Folder(tmp_path / "started")
-        assert cli(None, "init", ws.root, "--network", source, *options).code == 0
-        assets = read_csv(ws / "assets.csv")
-        ws.write(
-            "assets.csv",
-            [list(assets[0]), *(list((row | {"annual_cost": 8760}).values()) for row in assets)],
-        )
-        ws.set("power_flow", f'model = "{model}"')
-        ws.set("inbox", "quiet_seconds = 0")
-        return ws
-
-    return start
-
-
 def all_day(ws, source):
     """One snapshot that stands for the whole day."""
     ws.source('time_pattern = "%Y%m%d"', "interval_minutes = 1440")
@@ -57,16 +40,10 @@ def all_day(ws, source):
     return ws.settled()
 
 
-def flows(ws, column="p_from_mw", hour=0):
-    return dict(
-        ws.sql(f"SELECT branch_id, {column} FROM branch_flows WHERE hour(period_start) = ?", hour)
-    )
-
-
 @pytest.mark.parametrize("model", ["dc", "ac"])
-def test_rts_gives_matpower_s_own_flows(reference, started, model):
+def test_rts_gives_matpower_s_own_flows(reference, start, model):
     source = reference / "formats/RTS_GMLC.m"
-    ws = all_day(started(source, model), source)
+    ws = all_day(start(source, model), source)
     found, order = flows(ws), [row["branch_id"] for row in read_csv(ws / "assets.csv")]
     expected = [
         float(row[f"{model}_p_from_mw"])
@@ -84,9 +61,9 @@ def test_rts_gives_matpower_s_own_flows(reference, started, model):
         "20170322_1844_SN3_FR2.uct",
     ],
 )
-def test_file_settles_as_a_day_of_snapshots(reference, started, name):
+def test_file_settles_as_a_day_of_snapshots(reference, start, name):
     source = reference / "formats" / name
-    ws = started(source, "ac")
+    ws = start(source, "ac")
     step = 6 if "rts" in name.lower() else 1
     ws.source(f"interval_minutes = {60 * step}")
     for hour in range(0, 24, step):
@@ -142,26 +119,26 @@ def boundary_set(path):
 @pytest.mark.parametrize(
     "sample", ["ieee14", "micro_grid_be_network", "four_substations_node_breaker_network"]
 )
-def test_cgmes_export_gives_powsybl_s_own_flows(tmp_path, started, sample):
-    network, source, more = (
+def test_cgmes_export_gives_powsybl_s_own_flows(tmp_path, start, sample):
+    network, source, boundary = (
         getattr(pypowsybl.network, f"create_{sample}")(),
         tmp_path / "case.zip",
-        [],
+        None,
     )
     network.save(source, "CGMES")
     if sample.startswith("micro"):
         with pytest.raises(FileError, match=r"\[network\] boundary"):
             read_network(source, source.name)
-        more = ["--boundary", boundary_set(tmp_path / "boundary.zip")]
-        assert read_network(source, source.name, more[1]).time == network.case_date
-        with zipfile.ZipFile(source, "a") as whole, zipfile.ZipFile(more[1]) as boundary:
-            whole.writestr("case_EQ_BD.xml", boundary.read("EQ_BD.xml"))
+        boundary = boundary_set(tmp_path / "boundary.zip")
+        assert read_network(source, source.name, boundary).time == network.case_date
+        with zipfile.ZipFile(source, "a") as whole, zipfile.ZipFile(boundary) as packed:
+            whole.writestr("case_EQ_BD.xml", packed.read("EQ_BD.xml"))
     if not sample.startswith("four"):
         # An export spreads these lines' shunts evenly, so it is what comes back that is solved.
         network = pypowsybl.network.load(source)
         source.unlink()
     solved_by_powsybl(network).save(source, "CGMES")
-    ws = started(source, "ac", *more)
+    ws = start(source, "ac", boundary)
     ws.set("quality", "max_imbalance_pct = 10")
     found = flows(all_day(ws, source))
     expected = {
@@ -173,10 +150,10 @@ def test_cgmes_export_gives_powsybl_s_own_flows(tmp_path, started, sample):
     assert {name: found[name] for name in expected} == approx(expected, abs=0.01)
 
 
-def test_pandapower_snapshots_carry_switches_taps_and_solved_flows(tmp_path, started):
+def test_pandapower_snapshots_carry_switches_taps_and_solved_flows(tmp_path, start):
     net = substation()
     pp.to_json(net, tmp_path / "net.json")
-    ws, expected = started(tmp_path / "net.json", "ac"), {}
+    ws, expected = start(tmp_path / "net.json", "ac"), {}
     ws.source("interval_minutes = 720")
     for hour in (0, 12):
         pp.runpp(net, numba=False)
@@ -193,13 +170,13 @@ def test_pandapower_snapshots_carry_switches_taps_and_solved_flows(tmp_path, sta
         ws.set("power_flow", f'model = "{model}"')
         ws.settled()
         for hour, lines in expected.items():
-            assert [flows(ws, hour=hour)[f"line_{i}"] for i in range(4)] == approx(lines, abs=1e-4)
+            assert [flows(ws, hour)[f"line_{i}"] for i in range(4)] == approx(lines, abs=1e-4)
 
 
 @pytest.fixture
-def matpower(tmp_path, started):
+def matpower(tmp_path, start):
     (tmp_path / "triangle.m").write_text(TRIANGLE)
-    return started(tmp_path / "triangle.m")
+    return start(tmp_path / "triangle.m")
 
 
 def test_matpower_text_and_binary(matpower, tmp_path):
@@ -218,23 +195,14 @@ def test_matpower_text_and_binary(matpower, tmp_path):
     assert matpower.sql("FROM findings") == []
 
 
-def test_an_element_that_the_master_data_lacks_is_a_finding(matpower, tmp_path):
-    (tmp_path / "more.m").write_text(TRIANGLE.replace("100 1]", "100 1; 3 1 0 0 0 1 100 1]"))
-    assert any(
-        "gen_3_1.p_mw" in message
-        for message in all_day(matpower, tmp_path / "more.m").findings("known_tags")
-    )
-
-
-def test_a_moved_element_blocks_its_day(matpower, tmp_path):
+def test_a_point_is_where_its_snapshot_has_it(matpower, tmp_path):
     matpower.edit("points.csv", "load_2,2,", "load_2,3,")
-    with pytest.raises(AssertionError, match="connects load_2 to another bus"):
-        all_day(matpower, tmp_path / "triangle.m")
+    assert flows(all_day(matpower, tmp_path / "triangle.m"))["1-2-1"] == approx(50)
 
 
-def test_time_never_comes_from_the_clock(reference, started):
+def test_time_never_comes_from_the_clock(reference, start):
     source = reference / "formats/IEEE_14_bus_rev35.raw"
-    ws = started(source)
+    ws = start(source)
     shutil.copyfile(source, ws / "inbox/latest.raw")
     outcome = ws.backfill(date.today())
     assert "time_pattern" in outcome.intake.set_aside[0]
@@ -252,9 +220,10 @@ def test_time_never_comes_from_the_clock(reference, started):
         ("a.m", TRIANGLE.replace("= 100;", "= 100 * 2;"), "line 3: is a MATLAB statement"),
         ("a.m", TRIANGLE.replace("mpc.gen", "mpc.other"), "has no mpc.gen"),
         ("a.m", TRIANGLE.replace("[1 90", "[7 90"), "gen_7_1 is at an unknown bus"),
+        ("a.m", TRIANGLE + "mpc.convdc = [1 2];", "mpc.convdc"),
         ("a.mat", "text", "no MAT file"),
-        ("a.raw", "0, 100.0, 34, 0, 0, 60\n\n\n", "version 34"),
-        ("a.raw", "0, 100.0, 33, 0, 0, 60\n\n\nQ\n", "cannot be read as PSS/E"),
+        ("a.raw", "0, 100.0, 29, 0, 0, 60\n\n\n", "version 29"),
+        ("a.raw", "0, 100.0, 33, 0, 0, 60\n\n\nQ\n", "holds no buses"),
         ("a.uct", "##C 2007.05.01\n", "cannot be read as UCTE"),
         ("a.json", "[1, 2]", "is no pandapower network"),
         ("a.xml", "<a/>", "no whole CGMES case"),
@@ -265,7 +234,7 @@ def test_time_never_comes_from_the_clock(reference, started):
 def test_unreadable_network_is_explained(tmp_path, name, content, message):
     (tmp_path / name).write_text(content)
     with pytest.raises(FileError, match=message):
-        read_network(tmp_path / name, name)
+        start_workspace(tmp_path / "started", tmp_path / name, None)
 
 
 def test_objects_in_a_pandapower_file_are_not_made(tmp_path):
@@ -278,12 +247,12 @@ def test_objects_in_a_pandapower_file_are_not_made(tmp_path):
 
 
 @pytest.fixture
-def scada(tmp_path, started):
+def scada(tmp_path, start):
     """IEEE 14 with noisy meters on everything; and the true flows."""
     net, random = pandapower.networks.case14(), np.random.default_rng(14)
     pp.runpp(net, numba=False)
     pp.to_json(net, tmp_path / "net.json")
-    ws = started(tmp_path / "net.json", "estimated")
+    ws = start(tmp_path / "net.json", "estimated")
     ws.source("interval_minutes = 1440")
     ws.set("estimation", "power_sigma_mw = 0.5", "voltage_sigma_pu = 0.002")
     true = {

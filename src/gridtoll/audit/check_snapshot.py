@@ -1,0 +1,76 @@
+"""Shows what one snapshot holds, whether it proves, and how it fits the master data."""
+
+from collections.abc import Iterator
+from datetime import date
+
+from gridtoll.errors import counted
+from gridtoll.network.changes import SITE
+from gridtoll.network.formats.network import Network
+from gridtoll.network.grid import Grid
+from gridtoll.network.snapshots.matching import Matched, Matching
+from gridtoll.readings.checks.snapshots import snapshot_findings
+from gridtoll.readings.periods.pieces import Piece
+from gridtoll.readings.periods.snapshots.day import DaySnapshots
+from gridtoll.readings.periods.snapshots.files import SnapshotFiles
+from gridtoll.readings.periods.snapshots.timeline import instants_of
+from gridtoll.readings.tags import Tags, aliases_in
+from gridtoll.schemas.findings import Finding
+from gridtoll.schemas.master import QUANTITIES
+from gridtoll.storage.lake import Lake
+from gridtoll.workspace.model import Workspace
+
+
+class SnapshotCheck:
+    """Matches a snapshot with the master data of its day, as a run would."""
+
+    def __init__(self, lake: Lake, piece: Piece, day: date, workspace: Workspace) -> None:
+        self._grid, self._rules = Grid(workspace.grid_on(day)), workspace.rules_on(day)
+        ids = {kind: self._grid.elements(kind).ids for kind in QUANTITIES}
+        files = SnapshotFiles(lake, self._grid, Tags(ids, aliases_in(workspace)))
+        reference_bus, calendar = (
+            workspace.settings_on(day).network.reference_bus,
+            workspace.calendar_on(day),
+        )
+        matching = Matching(self._grid, self._rules.power_flow, reference_bus)
+        instants = instants_of([piece], files) if len(self._grid.branches) else []
+        self._day = DaySnapshots(instants, matching, [], calendar.starts(day), calendar.step)
+
+    def findings(self) -> list[Finding]:
+        return list(snapshot_findings(self._day, self._grid, self._rules))
+
+    def lines(self, network: Network) -> Iterator[str]:
+        yield f"  Modelled: {network.inventory_in_words()}."
+        yield f"  State: {_state(network)}."
+        for one in self._day.all:
+            yield f"  Against the master data: {_differences(one.matched, self._grid)}."
+
+
+def _state(network: Network) -> str:
+    if not network.is_solved:
+        return "no AC solution, so its set points count"
+    excess = max((abs(m.mw) - m.mw_by_rounding for m in network.mismatches), default=0.0)
+    return (
+        f"solved, with {network.losses_mw:,.2f} MW of losses. Beyond its printed digits, the largest "
+        f"mismatch is {max(excess, 0.0):,.3f} MW"
+    )
+
+
+def _differences(matched: Matched, grid: Grid) -> str:
+    def count(table: str, *columns: str) -> int:
+        cells = (cell for cell in matched.changes if cell.table == table)
+        return len({cell.element_id for cell in cells if cell.column in columns})
+
+    def other(quantity: str) -> int:
+        return int((matched.states[quantity] != grid.branches.numbers(quantity)).sum())
+
+    moved = count("branches", "from_bus", "to_bus") + count("points", "bus_id")
+    found = (
+        (other("in_service"), "branch", "switched or left out"),
+        (count("buses", SITE), "bus", "split off"),
+        (moved, "element", "at another bus"),
+        (other("tap") + other("shift_deg"), "tap", "moved"),
+        (count("branches", "x_pu", "r_pu", "b_pu"), "impedance", "changed"),
+        (count("buses", "shunt_mw", "shunt_mvar"), "shunt", "changed"),
+    )
+    words = [f"{counted(number, noun)} {fate}" for number, noun, fate in found if number]
+    return ", ".join(words) or "the same network"

@@ -1,0 +1,49 @@
+"""First guesses at the voltages of an AC power flow."""
+
+import numpy as np
+from scipy.sparse import csr_array, diags_array
+
+from gridtoll.kernels import Complexes, Flags, Floats
+from gridtoll.network.dc import dc_model
+from gridtoll.network.factorised import Factorised
+from gridtoll.network.model import Model
+
+
+def first_angles(model: Model, injections: Floats, shift_deg: Floats) -> Floats:
+    """Node angles from DC, which unlike a flat start allow for large phase shifts."""
+    angles = np.zeros((model.nodes, len(injections)))
+    angles[model.node] = dc_model(model.topology).angles(injections.T, shift_deg.T)
+    return angles
+
+
+def filled_in(model: Model, voltages: Complexes, angles: Floats) -> Complexes:
+    """Nodes × periods. A node whose voltage is 0, as at a transformer's star, takes a neighbour's,
+    turned by the difference of their DC `angles`. One with no such neighbour takes 1 p.u."""
+    unturned = voltages * np.exp(-1j * angles)
+    from_node, to_node = (end[model.topology.closed] for end in model.ends)
+    near, far = np.r_[from_node, to_node], np.r_[to_node, from_node]
+    while (reached := (unturned[near] != 0) & (unturned[far] == 0)).any():
+        branches, periods = np.nonzero(reached)
+        unturned[far[branches], periods] = unturned[near[branches], periods]
+    return np.asarray(np.where(unturned != 0, unturned, 1.0) * np.exp(1j * angles))
+
+
+def magnitudes_by_ratio(model: Model, held: Floats, controlled: Flags) -> Floats:
+    """Nodes × periods: the magnitudes that the controlled ones, `held`, and the taps imply.
+
+    From 1 p.u. at both ends, a short branch with a tap would carry an absurd current. This minimises
+    Σ |y| (ln V_from − ln tap − ln V_to)² over the branches instead.
+    """
+    grid, topology = model.grid, model.topology
+    live = np.flatnonzero(topology.closed & ~model.coupler)
+    rows, ends = np.tile(np.arange(len(live)), 2), np.concatenate([end[live] for end in model.ends])
+    incidence = csr_array(
+        (np.repeat([1.0, -1.0], len(live)), (rows, ends)), (len(live), model.nodes)
+    )
+    strength = 1 / np.hypot(grid.branches.numbers("r_pu")[live], grid.x_pu[live])
+    weighted = incidence.T @ diags_array(strength)
+    logarithms = np.log(held) * controlled[:, None]
+    pull = weighted @ (np.log(topology.tap[live])[:, None] - incidence @ logarithms)
+    if len(free := np.flatnonzero(~controlled)):
+        logarithms += Factorised(weighted @ incidence, free).solve(pull)
+    return np.asarray(np.exp(logarithms))

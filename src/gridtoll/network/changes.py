@@ -1,0 +1,94 @@
+"""A period's network as the master data's, with some cells changed.
+
+Branches and points keep their places, and so do the master data's buses. A bus that a split adds
+comes after those. So any two networks of one master differ only by their cells.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Literal, NamedTuple
+
+from gridtoll.kernels import Complexes, Ints
+from gridtoll.network.dispatch import Dispatch
+from gridtoll.network.grid import Grid
+from gridtoll.network.topology import Topology, topologies
+
+TableName = Literal["buses", "branches", "points", "network"]
+
+
+class Cell(NamedTuple):
+    table: TableName
+    element_id: str
+    column: str
+
+
+Changes = Mapping[Cell, float | str]
+
+# The column that adds a bus: the master data's bus at whose substation it is.
+SITE = "site"
+# The reference buses, one to a line.
+REFERENCES = Cell("network", "", "references")
+# Present where the period's voltages are a snapshot's solved ones, and so no set points.
+SOLVED = Cell("network", "", "solved")
+
+
+@dataclass(frozen=True)
+class PeriodGroup:
+    """The periods of a day that have one network."""
+
+    periods: Ints
+    grid: Grid
+    dispatch: Dispatch
+    start: Complexes | None = None
+    """Periods × buses: their snapshots' voltages in p.u., and 0 where there is none."""
+
+
+def each_topology(groups: list[PeriodGroup]) -> Iterator[tuple[Topology, Ints, Dispatch]]:
+    """With the places of its periods in the day, and their dispatch."""
+    for group in groups:
+        for topology, periods in topologies(group.grid, group.dispatch):
+            yield topology, group.periods[periods], group.dispatch.take(periods)
+
+
+def changed(master: Grid, changes: Changes) -> Grid:
+    """The same object for the same changes, so that its factorisations are kept."""
+    return _changed(master, frozenset(changes.items())) if changes else master
+
+
+@lru_cache(maxsize=8)
+def _changed(master: Grid, cells: frozenset[tuple[Cell, float | str]]) -> Grid:
+    changes = dict(sorted(cells))
+    buses = {name: list(column) for name, column in master.buses.columns.items()}
+    buses[SITE] = list(master.buses.ids)
+    for cell, site in changes.items():
+        if cell.column == SITE:
+            area = master.buses["area"][master.buses.position[str(site)]]
+            row = {"bus_id": cell.element_id, SITE: site, "area": area}
+            for name, column in buses.items():
+                column.append(row.get(name, 0.0))
+    tables = {
+        "buses": buses,
+        "branches": dict(master.branches.columns),
+        "points": dict(master.points.columns),
+    }
+    positions = {
+        "buses": {bus: i for i, bus in enumerate(buses["bus_id"])},
+        "branches": master.branches.position,
+        "points": master.points.position,
+    }
+    for table, name in {(cell.table, cell.column) for cell in changes if cell.table != "network"}:
+        tables[table][name] = list(tables[table].get(name, [None] * len(positions[table])))
+    for cell, value in changes.items():
+        if cell.table != "network":
+            tables[cell.table][cell.column][positions[cell.table][cell.element_id]] = value
+    references = [master.buses.ids[i] for i in master.references]
+    if REFERENCES in changes:
+        references = str(changes[REFERENCES]).split("\n")
+    data = {
+        "base_mva": master.base_mva,
+        "references": references,
+        "transactions": master.transactions.columns,
+        **tables,
+    }
+    return Grid(data, master, is_solved=SOLVED in changes)

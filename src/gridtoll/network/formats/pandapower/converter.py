@@ -1,0 +1,68 @@
+"""A pandapower net as a `Network`, with an inventory of its tables."""
+
+from typing import Any
+
+import pandas as pd
+
+from gridtoll.errors import FileError
+from gridtoll.network.formats.network import Network
+from gridtoll.network.formats.pandapower import results
+from gridtoll.network.formats.pandapower.branches import Branches
+from gridtoll.network.formats.pandapower.matrices import BRANCH_TABLES, quietly
+from gridtoll.network.formats.pandapower.points import POINT_KINDS, add_points
+
+_MODELLED = ("bus", *BRANCH_TABLES, "switch", "dcline", "shunt", *POINT_KINDS)
+_WITHOUT_POWER = ("controller", "protection", "bus_dc")
+
+
+def convert(net: Any, name: str) -> Network:
+    try:
+        with quietly():
+            return _network(net)
+    except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, UserWarning) as e:
+        raise FileError(
+            f"{name}: pandapower cannot build this network ({e!r}). Check it with "
+            "pandapower.diagnostic."
+        ) from None
+
+
+def _network(net: Any) -> Network:
+    network = Network(float(net.sn_mva))
+    _take_inventory(net, network)
+    is_current = results.has_results(net) and results.results_are_current(net)
+    Branches(net, network, with_flows=is_current).add_all()
+    network.corrected |= set(net.xward.bus[~net.xward.in_service.astype(bool)].map(str))
+    solved = net if is_current else results.solved_for_powers(net)
+    add_points(net, network, solved)
+    if solved is not None and not is_current:
+        network.balanced += network.slack
+    if results.has_results(net):
+        _add_voltages(net, network)
+        network.has_stale_voltages = not is_current
+    return network
+
+
+def _take_inventory(net: Any, network: Network) -> None:
+    """Any table of things that can be in service counts, so that one of a later version is seen."""
+    for name, table in net.items():
+        if not isinstance(table, pd.DataFrame) or not len(table):
+            continue
+        if name in _MODELLED:
+            network.inventory[name] = len(table)
+        elif "in_service" in table and name not in _WITHOUT_POWER and not name.startswith("_"):
+            live = table.index[table.in_service.astype(bool)]
+            network.unmodelled += [f"{name}_{index}" for index in live]
+
+
+def _add_voltages(net: Any, network: Network) -> None:
+    is_dc = results.is_dc_solution(net)
+    known = {row["bus_id"] for row in network.buses}
+    for pattern, table, magnitude, angle in (
+        ("{}", net.res_bus, "vm_pu", "va_degree"),
+        ("trafo3w_{}_star", net.res_trafo3w, "vm_internal_pu", "va_internal_degree"),
+        ("xward_{}_star", net.res_xward, "vm_internal_pu", "va_internal_degree"),
+    ):
+        columns = table.reindex(columns=[magnitude, angle]).astype(float)
+        for index, vm_pu, angle_deg in columns.itertuples():
+            if (bus := pattern.format(index)) in known:
+                network.add_voltage(bus, 1.0 if is_dc else vm_pu, angle_deg)

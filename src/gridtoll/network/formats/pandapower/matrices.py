@@ -1,0 +1,81 @@
+"""Has pandapower work out the π model of each element, through its private interface."""
+
+import copy
+import logging
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+import pandas as pd
+from pandapower import create_ext_grid
+from pandapower.auxiliary import _init_runpp_options
+from pandapower.pd2ppc import _pd2ppc
+
+from gridtoll.kernels import Floats, Ints
+
+BRANCH_TABLES = ("line", "trafo", "trafo3w", "impedance", "xward")
+# The options of a power flow that change the network model, with pandapower's defaults.
+_MODEL_OPTIONS = {"calculate_voltage_angles": True, "trafo_model": "t"}
+
+
+class Matrices(NamedTuple):
+    """A net in the columns of pandapower's `idx_bus` and `idx_brch`."""
+
+    bus: Floats
+    branch: Floats
+    bus_row: Ints
+    """By the index of `net.bus`."""
+    branch_rows: dict[str, tuple[int, int]]
+    """The first row of each table, and the one after its last."""
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Without pandapower's advice on speed and on its own deprecations."""
+    logger = logging.getLogger("pandapower")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            yield
+    finally:
+        logger.setLevel(level)
+
+
+def matrices_of(net: Any, options: Mapping[str, Any]) -> Matrices:
+    """With every branch in service and no switch, so that each element keeps its own row.
+    `options` are those of the net's power flow, as far as they are known."""
+    whole = copy.deepcopy(net)
+    kept = ("bus", *BRANCH_TABLES, "shunt", "ward")
+    for name, table in list(whole.items()):
+        is_equipment = isinstance(table, pd.DataFrame) and "in_service" in table
+        if name == "switch" or (is_equipment and name not in kept):
+            whole[name] = table.iloc[:0]
+    for name in ("bus", *BRANCH_TABLES):
+        whole[name]["in_service"] = True
+    # An extended ward's shunt goes with its state, unlike its branch.
+    whole.xward.loc[~net.xward.in_service.astype(bool), ["pz_mw", "qz_mvar"]] = 0.0
+    # pandapower insists on a slack, though no row depends on it.
+    create_ext_grid(whole, whole.bus.index[0])
+    whole.user_pf_options = {}
+    _init_runpp_options(
+        whole,
+        algorithm="nr",
+        init="flat",
+        max_iteration=10,
+        tolerance_mva=1e-8,
+        trafo_loading="current",
+        enforce_p_lims=False,
+        enforce_q_lims=False,
+        check_connectivity=False,
+        voltage_depend_loads=False,
+        numba=False,
+        lightsim2grid=False,
+        consider_line_temperature=bool(options.get("consider_line_temperature")),
+        **{option: options.get(option, usual) for option, usual in _MODEL_OPTIONS.items()},
+    )
+    ppc, _ = _pd2ppc(whole)
+    lookups = whole._pd2ppc_lookups
+    return Matrices(ppc["bus"].real, ppc["branch"].real, lookups["bus"], lookups["branch"])

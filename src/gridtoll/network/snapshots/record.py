@@ -1,0 +1,107 @@
+"""A snapshot's network under the file's own ids, with what its proof found."""
+
+from cmath import rect
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from math import radians
+from typing import NamedTuple
+
+from gridtoll.network.formats.network import Mismatch, Network
+from gridtoll.schemas.master import Row
+
+
+class Bus(NamedTuple):
+    shunt_mw: float
+    shunt_mvar: float
+
+
+class Branch(NamedTuple):
+    """The columns of the branch table, on the snapshot's own base."""
+
+    from_bus: str
+    to_bus: str
+    kind: str
+    in_service: bool
+    tap: float
+    shift_deg: float
+    x_pu: float | None
+    r_pu: float
+    b_pu: float
+    g_from_pu: float
+    b_from_pu: float
+    g_to_pu: float
+    b_to_pu: float
+    is_switch: bool
+
+
+class Point(NamedTuple):
+    bus_id: str
+    is_load: bool
+    q_min_mvar: float | None
+    q_max_mvar: float | None
+
+
+@dataclass(frozen=True)
+class Equipment:
+    """Each by its id."""
+
+    buses: dict[str, Bus]
+    branches: dict[str, Branch]
+    points: dict[str, Point]
+
+    @staticmethod
+    def of(
+        buses: Iterable[Row], branches: Iterable[Row], points: Iterable[Row], switches: set[str]
+    ) -> "Equipment":
+        """From rows of the master data's tables."""
+        return Equipment(
+            buses={row["bus_id"]: Bus(row["shunt_mw"], row["shunt_mvar"]) for row in buses},
+            branches={row["branch_id"]: _branch(row, switches) for row in branches},
+            points={
+                row["point_id"]: Point(
+                    row["bus_id"], row["kind"] == "load", row["q_min_mvar"], row["q_max_mvar"]
+                )
+                for row in points
+            },
+        )
+
+
+def _branch(row: Row, switches: set[str]) -> Branch:
+    is_switch = row["kind"] != "hvdc" and (row["branch_id"] in switches or row["x_pu"] == 0)
+    return Branch._make([*(row[column] for column in Branch._fields[:-1]), is_switch])
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    equipment: Equipment
+    base_mva: float
+    references: list[str]
+    ids_follow_order: bool = False
+    voltages: dict[str, tuple[float, float]] = field(default_factory=dict)
+    """By bus: p.u. and degrees, fine enough to start a power flow. Empty for a flat start."""
+    is_solved: bool = False
+    losses_mw: float = 0.0
+    mismatches: list[Mismatch] = field(default_factory=list)
+
+    @staticmethod
+    def of(network: Network) -> "Snapshot":
+        buses, branches = network.as_energised()
+        voltages = {
+            bus: (round(voltage.magnitude / voltage.base, 6), round(voltage.angle_deg, 4))
+            for bus, voltage in network.voltages.items()
+        }
+        return Snapshot(
+            equipment=Equipment.of(buses, branches, network.points, network.switches),
+            base_mva=network.base_mva,
+            references=network.references,
+            ids_follow_order=network.ids_follow_order,
+            voltages=voltages if network.claims_solution else {},
+            is_solved=network.is_solved,
+            losses_mw=network.losses_mw,
+            mismatches=network.mismatches,
+        )
+
+    def voltage(self, bus_id: str) -> complex:
+        """In p.u.; 0 if there is none."""
+        magnitude, angle_deg = self.voltages.get(bus_id, (0.0, 0.0))
+        return rect(magnitude, radians(angle_deg))

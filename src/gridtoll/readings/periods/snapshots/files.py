@@ -1,0 +1,90 @@
+"""Opens stored snapshots, and finds the master data's id for each of their elements."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from functools import cached_property
+
+from gridtoll.network.grid import Grid
+from gridtoll.network.snapshots.matching import Identified
+from gridtoll.network.snapshots.numbering import Renumbering, renumbering
+from gridtoll.network.snapshots.record import Snapshot
+from gridtoll.readings.periods.pieces import Piece, batches_of
+from gridtoll.readings.tags import Tags
+from gridtoll.storage.lake import Lake
+from gridtoll.storage.snapshots import read_snapshot
+
+
+@dataclass(frozen=True)
+class SnapshotFile:
+    piece: Piece
+    identified: Identified
+    renumbering: Renumbering
+
+    @property
+    def name(self) -> str:
+        return self.piece.parts[0]
+
+    @property
+    def snapshot(self) -> Snapshot:
+        return self.identified.snapshot
+
+
+class SnapshotFiles:
+    """An element is the master data's if its readings would be: by its id, or through tags.csv."""
+
+    def __init__(
+        self, lake: Lake, master: Grid, tags: Tags, newer_branches: Collection[str] = ()
+    ) -> None:
+        """`newer_branches` came into the master data after the snapshots."""
+        self._lake, self._master, self._tags = lake, master, tags
+        self._newer_branches = set(newer_branches)
+        self._branch_ids: dict[str, str | None] = {}
+        self._point_ids: dict[str, str | None] = {}
+
+    def open(self, piece: Piece) -> SnapshotFile:
+        assert piece.network_base
+        folder = self._lake.folder / "readings" / piece.key
+        snapshot = read_snapshot(folder, self._lake.object_path(piece.network_base))
+        order = renumbering(snapshot, self._master, self._known_ids)
+        equipment = snapshot.equipment
+        branch_ids = {
+            name: branch_id
+            for name in equipment.branches
+            if (branch_id := self._branch_id(order.ids.get(name, name)))
+        }
+        point_ids = {name: found for name in equipment.points if (found := self._point_id(name))}
+        unknown = self._injections(piece, snapshot, equipment.points.keys() - point_ids.keys())
+        return SnapshotFile(piece, Identified(snapshot, branch_ids, point_ids, unknown), order)
+
+    def _branch_id(self, name: str) -> str | None:
+        if name not in self._branch_ids:
+            self._branch_ids[name] = self._element_id(f"{name}.in_service", "branch")
+        return self._branch_ids[name]
+
+    def _point_id(self, name: str) -> str | None:
+        if name not in self._point_ids:
+            self._point_ids[name] = self._element_id(f"{name}.p_mw", "point")
+        return self._point_ids[name]
+
+    def _element_id(self, tag: str, kind: str) -> str | None:
+        target = self._tags.resolve(tag)
+        return target.series.element_id if target and target.series.kind == kind else None
+
+    @cached_property
+    def _known_ids(self) -> dict[str, str]:
+        aliased = (tag.rpartition(".")[0] for tag in self._tags.aliases)
+        found = {name: self._branch_id(name) or self._point_id(name) for name in aliased}
+        own = {name: name for name in (*self._master.branches.ids, *self._master.points.ids)}
+        known = own | {name: element_id for name, element_id in found.items() if element_id}
+        return {name: known[name] for name in known if known[name] not in self._newer_branches}
+
+    def _injections(self, piece: Piece, snapshot: Snapshot, points: set[str]) -> dict[str, complex]:
+        """In MVA."""
+        read: dict[str, float] = {}
+        for batch in batches_of(self._lake.folder / "readings", piece) if points else ():
+            read.update(zip(batch["tag"].to_pylist(), batch["value"].to_pylist(), strict=True))
+        return {
+            name: complex(read.get(f"{name}.p_mw", 0.0), read.get(f"{name}.q_mvar", 0.0))
+            * (-1 if snapshot.equipment.points[name].is_load else 1)
+            for name in sorted(points)
+        }

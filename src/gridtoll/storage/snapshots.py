@@ -1,0 +1,87 @@
+"""A snapshot's network in the lake: the rows in which it differs from a base, beside its readings.
+
+The base is the master data's network when the file came, kept as one of the lake's objects. It
+only saves space: what a snapshot means never depends on it.
+"""
+
+import gzip
+import json
+from dataclasses import replace
+from functools import cached_property, lru_cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+from gridtoll.errors import GridtollError
+from gridtoll.network.formats.network import Mismatch
+from gridtoll.network.snapshots.record import Branch, Bus, Equipment, Point, Snapshot
+from gridtoll.storage.lake import Lake, as_json, digest, read_json
+
+NETWORK_FILE = "network.json.gz"
+_Row = TypeVar("_Row", Bus, Branch, Point)
+
+
+class BaseNetwork:
+    def __init__(self, equipment: Equipment) -> None:
+        self.equipment = equipment
+
+    @cached_property
+    def key(self) -> str:
+        return digest(vars(self.equipment))
+
+    def keep_in(self, lake: Lake) -> None:
+        if not lake.object_path(self.key).exists():
+            lake.put_object(vars(self.equipment))
+
+
+def write_snapshot(folder: Path, snapshot: Snapshot, base: BaseNetwork) -> None:
+    own, usual = snapshot.equipment, base.equipment
+    differences = {
+        "buses": _differences(own.buses, usual.buses),
+        "branches": _differences(own.branches, usual.branches),
+        "points": _differences(own.points, usual.points),
+    }
+    content = vars(snapshot) | {"equipment": differences}
+    (folder / NETWORK_FILE).write_bytes(gzip.compress(as_json(content), 6, mtime=0))
+
+
+def _differences(own: dict[str, _Row], base: dict[str, _Row]) -> dict[str, _Row | None]:
+    """None stands for a row that is left out."""
+    changed = {name: row for name, row in own.items() if base.get(name) != row}
+    return {**dict.fromkeys(base.keys() - own.keys()), **changed}
+
+
+def read_snapshot(folder: Path, base_path: Path) -> Snapshot:
+    try:
+        content = json.loads(gzip.decompress((folder / NETWORK_FILE).read_bytes()))
+    except (OSError, EOFError, ValueError):
+        raise GridtollError(
+            f"{folder / NETWORK_FILE} is damaged or missing. Restore it from a backup."
+        ) from None
+    return replace(
+        Snapshot(**content),
+        equipment=_applied(content["equipment"], _base(base_path)),
+        mismatches=[Mismatch(*fields) for fields in content["mismatches"]],
+    )
+
+
+@lru_cache(maxsize=2)
+def _base(path: Path) -> Equipment:
+    return _applied(read_json(path), Equipment({}, {}, {}))
+
+
+def _applied(differences: dict[str, dict[str, Any]], base: Equipment) -> Equipment:
+    return Equipment(
+        buses=_rows(differences["buses"], base.buses, Bus),
+        branches=_rows(differences["branches"], base.branches, Branch),
+        points=_rows(differences["points"], base.points, Point),
+    )
+
+
+def _rows(differences: dict[str, Any], base: dict[str, _Row], kind: type[_Row]) -> dict[str, _Row]:
+    rows = dict(base)
+    for name, fields in differences.items():
+        if fields is None:
+            del rows[name]
+        else:
+            rows[name] = kind(*fields)
+    return rows

@@ -1,0 +1,286 @@
+"""How snapshots and the master data fit together. Flows on the ring are worked out by hand."""
+
+import copy
+from datetime import timedelta
+
+import pandapower as pp
+import pyarrow.parquet as pq
+import pytest
+from pytest import approx
+
+from gridtoll.analysis.span import Span
+from gridtoll.reports.month_data import network_usage
+from gridtoll.storage.lake import Lake
+from tests.network.support import deliver, flows, matpower, megawatts, rules_found, why_blocked
+from tests.support import DAY, read_csv, steady
+
+pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
+NEXT_DAY = DAY + timedelta(1)
+BUSES, GENERATOR = [(1, 3, 0), (2, 1, 60), (3, 1, 30)], [(1, 90, 1)]
+LINES = [(1, 2, 0.1), (1, 3, 0.1), (2, 3, 0.1)]
+RING = matpower(BUSES, GENERATOR, LINES)
+WITHOUT_1_2 = matpower(BUSES, GENERATOR, LINES[1:])
+METERS = {"gen_1_1": 90, "load_2": 60, "load_3": 30}
+
+
+def ring_flows(ws, hour=0, day=DAY):
+    found = flows(ws, hour, day=day)
+    return approx([found[name] for name in ("1-2-1", "1-3-1", "2-3-1")])
+
+
+@pytest.fixture(scope="module")
+def _ring_net():
+    net = pp.create_empty_network()
+    pp.create_buses(net, 3, 110)
+    for one, other in ((0, 1), (0, 2), (1, 2)):
+        pp.create_line_from_parameters(net, one, other, 10, 0, 0.4, 0, 1)
+    pp.create_ext_grid(net, 0)
+    pp.create_loads(net, [1, 2], [60, 30])
+    return net
+
+
+@pytest.fixture
+def net(_ring_net):
+    return copy.deepcopy(_ring_net)
+
+
+def solved(net, model="dc"):
+    pp.rundcpp(net) if model == "dc" else pp.runpp(net, numba=False)
+    return pp.to_json(net)
+
+
+def test_a_snapshot_s_impedances_count_on_its_own_base(start):
+    longer = matpower(BUSES, GENERATOR, [(1, 2, 0.2), *LINES[1:]])
+    rebased = matpower(BUSES, GENERATOR, [(1, 2, 1.0), (1, 3, 1.0), (2, 3, 1.0)])
+    ws = deliver(start(RING), longer, rebased.replace("= 100;", "= 1000;"), ending=".m").settled()
+    assert (ring_flows(ws), ring_flows(ws, 12)) == ([37.5, 52.5, -22.5], [50, 40, -10])
+    changes = pq.read_table(ws / f"lake/runs/{DAY}/v1/network_changes.parquet").to_pylist()
+    assert [(row["element_id"], row["number"], row["periods"]) for row in changes] == [
+        ("1-2-1", 0.2, 12)
+    ]
+
+
+def test_a_network_holds_until_the_next_snapshot_and_later_states_count(start):
+    ws = start(RING)
+    ws.deliver("timestamp,2-3-1.in_service\n2025-01-15 03:00,0\n", "before.csv")
+    ws.deliver(WITHOUT_1_2, "se_20250115_0600.m")
+    ws.deliver(steady(DAY, 4, **METERS))
+    ws.deliver("timestamp,1-2-1.in_service\n2025-01-17 12:00,1\n", "after.csv")
+    days = [DAY + timedelta(count) for count in range(4)]
+    ws.settled(DAY, days[-1], workers=1)
+    assert [ring_flows(ws, hour) for hour in (2, 3, 6)] == [
+        [50, 40, -10],
+        [60, 30, 0],
+        [0, 90, -60],
+    ]
+    assert [ring_flows(ws, 11, day) for day in days[1:]] == [[0, 90, -60]] * 2 + [[50, 40, -10]]
+
+    ws.deliver(RING, "se_20250115_0600.m")
+    ws.settled(DAY, days[-1], workers=1)
+    assert ring_flows(ws, 11, days[2]) == [50, 40, -10]
+
+
+def test_a_branch_that_is_newer_than_the_last_snapshot_follows_the_master_data(start):
+    ws = start(RING)
+    ws.write("later.m", matpower(BUSES, GENERATOR, [*LINES, LINES[1]]))
+    ws.write("assets.csv", ws.read("assets.csv") + "1-3-2,grid,8760\n")
+    ws.deliver(WITHOUT_1_2, "se_20250115_0000.m")
+    ws.deliver(steady(DAY, 2, **METERS))
+    ws.change(NEXT_DAY, 'network.file = "later.m"')
+    found = flows(ws.settled(DAY, NEXT_DAY, workers=1), day=NEXT_DAY)
+    assert found == approx({"1-2-1": 0, "1-3-1": 45, "1-3-2": 45, "2-3-1": -60})
+
+
+def test_new_equipment_blocks_its_day_until_it_has_rows(start, cli):
+    grown = matpower([*BUSES, (4, 1, 30)], [(1, 120, 1)], [*LINES, (1, 4, 0.1)])
+    ws = deliver(start(RING), RING, grown, ending=".m")
+    why_blocked(ws)
+    named = ws.sql("SELECT element_id FROM findings WHERE rule = 'unknown_equipment' ORDER BY 1")
+    assert named == [("1-4-1",), ("load_4",)]
+    checked = cli(ws, "check", ws / "inbox/se_20250115_1200.m")
+    assert (checked.code, "the branch 1-4-1 carries power" in checked.text) == (1, True)
+
+    for name, row in (
+        ("assets.csv", "1-4-1,grid,8760"),
+        ("buses.csv", "4"),
+        ("points.csv", "load_4,4,load,load_3"),
+    ):
+        ws.write(name, f"{ws.read(name)}{row}\n")
+    ws.settled()
+    assert [flows(ws, hour)["1-4-1"] for hour in (0, 12)] == approx([0, 30])
+    assert [megawatts(ws, hour)["load_4"] for hour in (0, 12)] == [0, 30]
+    assert ws.value("SELECT sum(amount) FROM billed_charges") == 4 * 24
+    assert cli(ws, "verify").code == cli(ws, "report", "2025-01").code == 0
+
+
+def test_an_asset_that_no_network_has_is_not_billed(start):
+    ws = start(RING)
+    ws.write("assets.csv", ws.read("assets.csv") + "1-2-l,grid,8760\n")
+    ws.deliver(steady(**METERS))
+    assert "1-2-l has a row in assets.csv" in why_blocked(ws)
+
+
+def test_unknown_equipment_without_mw_is_taken_into_its_bus(start, net):
+    ws = start(pp.to_json(net), "ac", ending=".json")
+    coupled, far = pp.create_buses(net, 2, 110)
+    net.load.loc[0, "bus"] = coupled
+    pp.create_switch(net, 1, coupled, "b")
+    pp.create_line_from_parameters(net, 2, far, 10, 0, 0.4, 300, 1)
+    pp.create_gen(net, 2, 0, 1.0)
+    net.line.loc[:2, "r_ohm_per_km"] = 0.2
+    found = flows(deliver(ws, solved(net, "ac"), ending=".json").settled())
+    assert list(found.values()) == approx(net.res_line.p_from_mw[:3].tolist(), abs=1e-3)
+
+
+def test_a_later_snapshot_of_one_instant_replaces_the_earlier_whole(start):
+    wrong = matpower(BUSES, [(1, 80, 1), (3, 10, 1)], [*LINES, LINES[0]])
+    ws = deliver(start(matpower(BUSES, [(1, 80, 1), (3, 10, 1)], LINES)), wrong, ending=".m")
+    assert "1-2-2" in why_blocked(ws)
+    ws.deliver(WITHOUT_1_2, "se_20250115_0000_v2.m")
+    assert ring_flows(ws.settled()) == [0, 90, -60]
+    assert megawatts(ws)["gen_3_1"] == 0
+    assert len(ws.findings("absent_branch")) == 1
+
+
+def test_a_point_that_no_snapshot_has_is_off_unless_it_has_a_meter(start):
+    ws = start(RING)
+    ws.write("points.csv", ws.read("points.csv") + "pump,3,load,load_3\n")
+    deliver(ws, RING, ending=".m").settled()
+    assert (megawatts(ws)["pump"], len(ws.findings("absent_point"))) == (0, 1)
+    ws.deliver(steady(pump=3))
+    assert (megawatts(ws.settled())["pump"], ws.findings("absent_point")) == (3, [])
+
+
+def test_when_missing_keeps_a_late_meter_from_counting_as_off(start):
+    ws = start(RING)
+    ws.edit("points.csv", "party_id\n", "party_id,valid_from,when_missing\n")
+    ws.write("points.csv", ws.read("points.csv") + "pump,3,load,load_3,,block\n")
+    assert "pump.p_mw" in why_blocked(deliver(ws, RING, ending=".m"))
+
+
+def test_tags_give_a_snapshot_s_equipment_the_master_data_s_ids(ws):
+    tags = "tag,element_id,quantity\ngen_1_1.p_mw,G,p_mw\nload_2.p_mw,A,p_mw\nload_3.p_mw,B,p_mw\n"
+    ws.write("tags.csv", tags)
+    deliver(ws, WITHOUT_1_2, ending=".m").settled()
+    assert (flows(ws)["1-2"], len(ws.findings("snapshot_network"))) == (approx(50), 1)
+    lines = (f"{name}-1.in_service,{name},in_service\n" for name in ("1-2", "1-3", "2-3"))
+    ws.write("tags.csv", tags + "".join(lines))
+    assert flows(ws.settled()) == approx({"1-2": 0, "1-3": 90, "2-3": -60})
+
+
+def test_files_of_one_instant_that_share_no_branch_are_one_network(start):
+    ws = start(RING)
+    ws.source("interval_minutes = 1440")
+    ws.deliver(
+        matpower([(1, 3, 0), (2, 1, 60), (3, 1, 0)], GENERATOR, LINES[:2]), "a_20250115_0000.m"
+    )
+    ws.deliver(matpower([(2, 1, 60), (3, 1, 30)], [], LINES[2:]), "b_20250115_0000.m")
+    assert ring_flows(ws.settled()) == [50, 40, -10]
+
+
+def test_a_part_of_the_network_is_not_taken_for_outages(start):
+    spurs = range(4, 20)
+    whole = matpower(
+        [*BUSES, *((n, 1, 1) for n in spurs)],
+        [(1, 106, 1)],
+        [*LINES, *((1, n, 0.1) for n in spurs)],
+    )
+    assert "lacks 16 of 19 branches" in why_blocked(deliver(start(whole), RING, ending=".m"))
+
+
+def test_twin_circuits_are_ambiguous_only_if_one_is_left_out(start):
+    twins = [(1, 2, 0.1), (1, 2, 0.4), (1, 2, 0.4), *LINES[1:]]
+    ws = start(matpower(BUSES, GENERATOR, twins))
+    deliver(ws, matpower(BUSES, GENERATOR, [*twins[1:], twins[0]]), ending=".m").settled()
+    assert [flows(ws)[f"1-2-{n}"] for n in (1, 2, 3)] == approx([37.5, 9.375, 9.375])
+    deliver(ws, matpower(BUSES, GENERATOR, [twins[0], *twins[2:]]), ending=".m")
+    assert "1-2-1, 1-2-2, 1-2-3" in why_blocked(ws)
+
+
+def test_a_generator_that_stops_within_a_period_keeps_its_voltage(start):
+    buses, lines = [(1, 3, 0), (2, 2, 60, 20)], [(1, 2, 0.1)]
+    running, stopped = (matpower(buses, [(1, 60, 1), *more], lines) for more in ([(2, 0, 1)], []))
+    ws = start(running, "ac")
+    ws.source("interval_minutes = 1440", pattern="*0000.m")
+    for time, text in (("0000", running), ("0040", stopped)):
+        ws.deliver(text, f"se_20250115_{time}.m")
+    ws.deliver(steady(**{"gen_1_1": 60, "load_2": 60, "load_2.q_mvar": 20, "gen_1_1.vm_pu": 1}))
+    ws.backfill()
+    stored = pq.read_table(ws / f"lake/runs/{DAY}/v1/inputs.parquet").to_pylist()
+    assert (
+        next(r["value"] for r in stored if (r["element_id"], r["quantity"]) == ("gen_2_1", "vm_pu"))
+        == 1
+    )
+
+
+def test_methods_explain_and_the_map_follow_a_moved_line(start, net, cli):
+    ws = start(pp.to_json(net), ending=".json")
+    ws.set("allocation", 'methods = ["marginal_participation"]')
+    usual = solved(net)
+    net.line.loc[2, "from_bus"] = 0
+    deliver(ws, usual, solved(net), solved(net), ending=".json").settled()
+    # Line 2 now runs beside line 1, so load 0 uses line 0 alone, and load 1 the other two.
+    query = "SELECT amount FROM charges WHERE hour(period_start) = 8 AND side = 'load'"
+    assert ws.sql(f"{query} ORDER BY method, point_id") == [(0.5,), (1,)] * 2
+    explained = cli(ws, "explain", "--branch", "line_2", "--period", f"{DAY} 08:00")
+    assert ("load_1" in explained.out, "load_0" in explained.out) == (True, False)
+    usage = network_usage(Span.of_days(Lake(ws.root), [DAY], None, None), [])
+    assert usage.branches["line_2"].ends == ("0", "2")
+
+
+def test_the_slack_is_the_snapshot_s_own_unless_a_setting_names_one(start):
+    generators = [(1, 50, 1), (3, 38, 1)]
+    ws = start(matpower(BUSES, generators, LINES))
+    deliver(ws, matpower([(1, 2, 0), (2, 1, 60), (3, 3, 30)], generators, LINES), ending=".m")
+    assert flows(ws.settled())["1-2-1"] == approx(110 / 3)
+    ws.set("network", 'reference_bus = "1"')
+    assert flows(ws.settled())["1-2-1"] == approx(112 / 3)
+
+
+def test_a_mismatch_warns_or_blocks_and_the_invoice_names_its_days(start, net, cli):
+    ws = start(pp.to_json(net), "ac", ending=".json")
+    ws.set("settlement", f"start = {DAY}", f"end = {DAY}")
+    solved(net, "ac")
+    # By its results, line 2 carries 10 MW from bus 2 to bus 1.
+    net.line = net.line.drop(2)
+    deliver(ws, pp.to_json(net), ending=".json").settled()
+    (message,) = ws.findings("snapshot_mismatch")
+    assert "se_20250115_0000.json" in message and "at bus 1" in message and "at bus 2" in message
+    assert any(
+        f"{DAY}" in line and "snapshot_mismatch" in line for line in ws.invoice("2025-01").warnings
+    )
+    ws.set("quality", 'snapshot_mismatch = "block"')
+    assert "does not balance" in why_blocked(ws)
+    ws.set("quality", "snapshot_mismatch_mw = 11")
+    assert "snapshot_mismatch" not in rules_found(ws.settled())
+
+
+def test_the_losses_of_a_solved_snapshot_are_no_imbalance(start, net):
+    net.line["r_ohm_per_km"] = 2.0
+    text = solved(net, "ac")
+    assert net.res_line.pl_mw.sum() > 0.07 * 90
+    ws = deliver(start(text, "ac", ending=".json"), text, ending=".json").settled()
+    assert ws.value("SELECT sum(loss_mwh) / 24 FROM losses") == approx(net.res_line.pl_mw.sum())
+
+
+def test_equipment_that_is_not_modelled_is_refused_by_name(start, net, cli, tmp_path):
+    ws = start(pp.to_json(net), ending=".json")
+    pp.create_svc(net, 1, 1, -10, 1.0, 145)
+    outcome = deliver(ws, pp.to_json(net), ending=".json").backfill()
+    assert "svc_0" in outcome.intake.set_aside[0]
+    ws.write("master.json", pp.to_json(net))
+    assert "svc_0" in cli(None, "init", tmp_path / "other", "--network", ws / "master.json").err
+    ws.deliver(steady(ext_grid_0=90, load_0=60, load_1=30))
+    assert "svc_0" in why_blocked(ws)
+
+
+def test_assets_go_before_the_network_file_s_own_lengths(start, net):
+    ws = start(pp.to_json(net), ending=".json")
+    rows = [
+        row | {"length_km": km}
+        for row, km in zip(read_csv(ws / "assets.csv"), (1, 2, 3), strict=True)
+    ]
+    ws.write("assets.csv", [list(rows[0]), *(list(row.values()) for row in rows)])
+    ws.set("cost", 'model = "mw_km"', "rate = 1")
+    deliver(ws, solved(net), ending=".json").settled()
+    assert ws.value("SELECT sum(amount) / 24 FROM billed_charges") == 50 + 2 * 40 + 3 * 10
