@@ -10,7 +10,7 @@ import numpy as np
 
 from gridtoll.errors import BlockedError, some
 from gridtoll.kernels import Complexes, Flags, Floats, sum_by
-from gridtoll.network.ac import first_angles
+from gridtoll.network.ac_start import first_angles
 from gridtoll.network.dispatch import Dispatch
 from gridtoll.network.estimation.equations import Equations
 from gridtoll.network.estimation.least_squares import Fit, fit
