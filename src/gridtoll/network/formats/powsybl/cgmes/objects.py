@@ -1,0 +1,124 @@
+"""Reads the RDF/XML of CGMES profiles into plain objects."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import lru_cache
+from math import nan
+from urllib.parse import unquote_plus
+from xml.etree.ElementTree import Element, ParseError, TreeBuilder, XMLParser
+
+from gridtoll.errors import FileError
+from gridtoll.network.formats.powsybl.cgmes.profiles import Profile
+from gridtoll.network.formats.powsybl.equipment import plain_id
+
+_RDF = "{http://www.w3.org/1999/02/22-rdf-syntax-ns#}"
+_ID, _ABOUT, _RESOURCE = (_RDF + name for name in ("ID", "about", "resource"))
+_PROFILE = re.compile(r"Model\.profile>([^<]+)</")
+_UNUSED_PROFILE = re.compile("DiagramLayout|GeographicalLocation|Dynamics")
+_UNUSED_CLASS = re.compile(
+    r"Limit(Set|Type)?$|^Analog|^Discrete|Point$(?<!CompensatorPoint)|^CurveData"
+)
+_CHUNK_BYTES = 2**14
+
+
+@dataclass(slots=True)
+class CimObject:
+    id: str
+    kind: str
+    """Its CIM class."""
+    profile: str = ""
+    """The name of the file that defines it."""
+    values: dict[str, str] = field(default_factory=dict)
+    """By attribute, without the class: "p" for EnergyConsumer.p. A reference is an id."""
+
+    def text(self, attribute: str) -> str:
+        return self.values.get(attribute, "")
+
+    def number(self, attribute: str, default: float = nan) -> float:
+        try:
+            return float(self.values[attribute])
+        except (KeyError, ValueError):
+            return default
+
+    def flag(self, attribute: str, default: bool) -> bool:
+        text = self.values.get(attribute)
+        return text.casefold() in ("true", "1") if text else default
+
+    @property
+    def mva(self) -> complex:
+        """Out of the grid."""
+        return complex(self.number("p"), self.number("q"))
+
+    @property
+    def label(self) -> str:
+        name = self.text("name")
+        return f"{self.kind} '{name}' ({self.id})" if name else f"{self.kind} '{self.id}'"
+
+
+def objects_of(profiles: list[Profile], name: str) -> dict[str, CimObject]:
+    """By id, each with its values from all profiles."""
+    objects: dict[str, CimObject] = {}
+    for profile in profiles:
+        stated = _PROFILE.findall(profile.header)
+        if stated and all(map(_UNUSED_PROFILE.search, stated)):
+            continue
+        try:
+            for element in _elements(profile.xml):
+                if _class_of(element.tag) == "DifferenceModel":
+                    raise FileError(
+                        f"{name}: {profile.name} is a difference model, which cannot be read. "
+                        "Export the full model."
+                    )
+                _merge(objects, element, profile.name)
+        except ParseError as problem:
+            raise FileError(
+                f"{name}: {profile.name} is damaged or cut off ({problem}). Export it again."
+            ) from None
+    return objects
+
+
+def id_of(reference: str) -> str:
+    """As the importer spells it, but without spaces."""
+    text = reference.rpartition("#")[2].removeprefix("urn:uuid:").removeprefix("_")
+    return plain_id(unquote_plus(text)) if "%" in text or "+" in text or " " in text else text
+
+
+def _elements(xml: bytes) -> Iterator[Element]:
+    """The root's children. Each is dropped once read: a whole tree takes twice the time."""
+    builder = TreeBuilder()
+    document, parser = builder.start("document", {}), XMLParser(target=builder)
+    for start in range(0, len(xml), _CHUNK_BYTES):
+        parser.feed(xml[start : start + _CHUNK_BYTES])
+        for root in document:
+            # The last one may go on in the next chunk.
+            yield from root[:-1]
+            del root[:-1]
+    parser.close()
+    yield from document[0]
+
+
+def _merge(objects: dict[str, CimObject], element: Element, profile: str) -> None:
+    kind, reference = _class_of(element.tag), element.get(_ID) or element.get(_ABOUT)
+    if not kind or not reference:
+        return
+    item = objects.get(key := id_of(reference)) or objects.setdefault(key, CimObject(key, kind))
+    # Only its own profile need give its class; others may call it by a base class.
+    if element.get(_ID) or item.kind in ("Equipment", "Description"):
+        item.kind, item.profile = kind, profile
+    for child in element:
+        target = child.get(_RESOURCE)
+        value = id_of(target) if target else (child.text or "").strip()
+        item.values[_attribute_of(child.tag)] = value
+
+
+@lru_cache(maxsize=4096)
+def _class_of(tag: str) -> str:
+    """Empty for a class that has nothing to do with power flow."""
+    kind = tag.rpartition("}")[2]
+    return "" if _UNUSED_CLASS.search(kind) else kind
+
+
+@lru_cache(maxsize=4096)
+def _attribute_of(tag: str) -> str:
+    return tag.rpartition(".")[2]

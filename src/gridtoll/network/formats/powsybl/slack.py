@@ -1,0 +1,26 @@
+"""Chooses each island's slack among the units that the file offers."""
+
+import networkx as nx
+
+from gridtoll.network.formats.powsybl.equipment import Equipment, Injection
+
+
+def slack_units(equipment: Equipment) -> list[Injection]:
+    """The best first. Units of equal rank in one island are all its slack."""
+    offered = [
+        unit
+        for unit in equipment.injections
+        if unit.slack_rank is not None and unit.terminal.is_connected
+    ]
+    if len(offered) < 2:
+        return offered
+    islands = nx.utils.UnionFind()
+    for branch in equipment.branches:
+        if branch.is_live:
+            islands.union(branch.from_end.bus, branch.to_end.bus)
+    best_rank: dict[str, int | None] = {}
+    return [
+        unit
+        for unit in sorted(offered, key=lambda unit: unit.slack_rank or 0)
+        if best_rank.setdefault(islands[unit.terminal.bus], unit.slack_rank) == unit.slack_rank
+    ]
