@@ -33,7 +33,7 @@ class Field(Column):
     at_least: float | None = None
     above: float | None = None
     descriptive: bool = False
-    """No amount depends on it, so an unknown column with a like name is no error."""
+    """No amount depends on it by default, so an unknown column with a like name is no error."""
 
 
 @dataclass(frozen=True)
@@ -179,8 +179,18 @@ POINTS = MasterTable(
             "What an absent reading becomes; empty for the [quality] settings",
             choices=WHEN_MISSING,
         ),
-        Field("q_min_mvar", "number", "Least Mvar that it injects, for reactive_limits"),
-        Field("q_max_mvar", "number", "Most Mvar that it injects, for reactive_limits"),
+        Field(
+            "q_min_mvar",
+            "number",
+            "Least Mvar that it injects, for reactive_limits",
+            descriptive=True,
+        ),
+        Field(
+            "q_max_mvar",
+            "number",
+            "Most Mvar that it injects, for reactive_limits",
+            descriptive=True,
+        ),
     ),
 )
 

@@ -284,3 +284,43 @@ def test_assets_go_before_the_network_file_s_own_lengths(start, net):
     ws.set("cost", 'model = "mw_km"', "rate = 1")
     deliver(ws, solved(net), ending=".json").settled()
     assert ws.value("SELECT sum(amount) / 24 FROM billed_charges") == 50 + 2 * 40 + 3 * 10
+
+
+def test_flows_keep_the_master_data_s_direction(start, net):
+    pp.create_transformer_from_parameters(
+        net, 1, 2, 100, 115, 110, 0.2, 10, 30, 0.5, shift_degree=3
+    )
+    ws = start(solved(net, "ac"), "ac", ending=".json")
+    expected = [*net.res_line.p_from_mw, *net.res_trafo.p_hv_mw]
+    net.line.loc[0, ["from_bus", "to_bus"]] = 1, 0
+    net.trafo.loc[0, ["hv_bus", "lv_bus", "vn_hv_kv", "vn_lv_kv", "shift_degree"]] = (
+        2,
+        1,
+        110,
+        115,
+        -3,
+    )
+    found = flows(deliver(ws, solved(net, "ac"), ending=".json").settled())
+    assert [mw for _, mw in sorted(found.items())] == approx(expected, abs=1e-4)
+    ws.set("power_flow", 'model = "measured"')
+    assert "line_0 the other way round" in why_blocked(ws)
+
+
+def test_a_snapshot_of_readings_alone_leaves_switch_states_standing(ws):
+    tags = "tag,element_id,quantity\ngen_1_1.p_mw,G,p_mw\nload_2.p_mw,A,p_mw\nload_3.p_mw,B,p_mw\n"
+    ws.write("tags.csv", tags)
+    ws.deliver("timestamp,1-2.in_service\n2025-01-14 12:00,0\n", "switching.csv")
+    deliver(deliver(ws, RING, ending=".m"), RING, ending=".m", day=NEXT_DAY).settled(NEXT_DAY)
+    assert flows(ws, day=NEXT_DAY)["1-3"] == approx(90)
+
+
+def test_a_generator_that_the_period_s_snapshot_cuts_off_is_named(start):
+    buses, lines = [*BUSES, (4, 2, 0)], [*LINES, (1, 4, 0.1)]
+    running = matpower(buses, [(1, 86, 1), (4, 4, 1)], lines)
+    ws = start(running)
+    ws.deliver(steady(**METERS))
+    ws.deliver(RING, "se_20250115_0000.m")
+    ws.deliver(running, "se_20250115_0045.m")
+    ws.set("quality", "max_gap_periods = 0")
+    ws.deliver([row for row in steady(gen_4_1=0) if "00:00" not in str(row[0])[-5:]], "later.csv")
+    assert "gen_4_1 injects power" in ws.settled().findings("island_without_load")[0]

@@ -140,16 +140,18 @@ class Causes:
 
     def _files(self, old: _Inputs, new: _Inputs, day: date | None) -> Iterator[Cause]:
         """The files that differ, among those with readings for `day` if it is given."""
-        was, now = ({self._readings(key).sha256: key for key in i.files} for i in (old, new))
+        was, now = ({self._content(key): key for key in i.files} for i in (old, new))
         by_fate: dict[str, list[str]] = {}
-        for sha256, key in (was | now).items():
-            if was.get(sha256) == now.get(sha256) or (day and day not in self._readings(key).days):
+        for content, key in (was | now).items():
+            if was.get(content) == now.get(content) or (
+                day and day not in self._readings(key).days
+            ):
                 continue
-            if sha256 not in was:
+            if content not in was:
                 fate = "has new readings"
-            elif sha256 not in now:
+            elif content not in now:
                 fate = "is no longer used"
-            elif first_edition(was[sha256]) == first_edition(key):
+            elif first_edition(was[content]) == first_edition(key):
                 fate = "is read otherwise by a later release"
             elif old.rules.settlement == new.rules.settlement:
                 fate = _BY_OTHER_SETTINGS
@@ -159,6 +161,10 @@ class Causes:
         for fate, names in by_fate.items():
             advice = _NARROW_THE_SOURCE if fate == _BY_OTHER_SETTINGS else ""
             yield Cause(f"{some(sorted(names), 3)}: {fate}", advice)
+
+    def _content(self, key: str) -> tuple[str, int | None]:
+        """The same snapshot may stand for many times."""
+        return self._readings(key).sha256, self._readings(key).snapshot_time
 
     def _grid(self, day: date, old: str, new: str) -> list[Cause]:
         if (key := (old, new, self._workspace.epoch(day))) not in self._of_grid:

@@ -16,6 +16,7 @@ from gridtoll.workspace.model import Workspace
 
 # The warnings by which a reading may not mean what it was billed as.
 _DOUBTS = (
+    "absent_asset",
     "absent_point",
     "end_stamps",
     "files_disagree",

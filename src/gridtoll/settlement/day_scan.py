@@ -15,6 +15,7 @@ from gridtoll.readings.periods.collector import Window
 from gridtoll.readings.periods.gather import gather
 from gridtoll.readings.periods.pieces import Piece, metered_periods
 from gridtoll.readings.periods.resample import latest_before
+from gridtoll.readings.periods.snapshots.files import snapshot_of
 from gridtoll.readings.tags import Series, all_time_ids, all_time_tags
 from gridtoll.schemas.master import STATES, Row
 from gridtoll.settlement.deliveries import Deliveries, last_snapshot
@@ -47,6 +48,7 @@ def aliases_of(tags: list[Row]) -> list[list[str | float]]:
 class ScannedDays:
     def __init__(self, lake: Lake, workspace: Workspace, deliveries: Deliveries) -> None:
         self._folder, self._tags = lake.folder / "readings", all_time_tags(workspace)
+        self._lake = lake
         self.by_day: dict[date, DayScan] = {}
         memo, used = Memo(lake, "scans", str, DayScan), dict[str, DayScan]()
         states: dict[Series, float] = {}
@@ -82,7 +84,8 @@ class ScannedDays:
             self._folder, tables, self._tags, _is_state, Window(span, span, calendar.step)
         )
         samples = found.samples
-        if last := last_snapshot([piece for piece in pieces if piece.network_base]):
+        last = last_snapshot([piece for piece in pieces if piece.network_base])
+        if has_snapshot := any(map(self._has_known_branch, last)):
             time, sequence = last[-1].snapshot_time or 0, last[-1].sequence
             is_later = (samples.time > time) | ((samples.time == time) & (samples.file > sequence))
             samples, opening = samples.take(is_later), {}
@@ -94,7 +97,12 @@ class ScannedDays:
             if not np.isnan(value) and opening.get(series) != value
         ]
         metered = metered_periods(self._folder, pieces, self._tags, starts, reach)
-        return DayScan(metered, changes, has_snapshot=bool(last))
+        return DayScan(metered, changes, has_snapshot)
+
+    def _has_known_branch(self, piece: Piece) -> bool:
+        """Without one, a snapshot is a file of readings alone."""
+        branches = snapshot_of(self._lake, piece).equipment.branches
+        return any(self._tags.resolve(f"{name}.in_service") for name in branches)
 
     def metered_periods(self, day: date) -> int:
         return self.by_day[day].metered_periods if day in self.by_day else 0

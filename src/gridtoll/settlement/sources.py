@@ -22,7 +22,7 @@ from gridtoll.settlement.day_scan import States, aliases_of
 from gridtoll.settlement.deliveries import Deliveries, Delivery
 from gridtoll.settlement.format_1_grid import is_same_grid
 from gridtoll.settlement.inputs import Validated, bearing_settings, validated
-from gridtoll.settlement.job import Job
+from gridtoll.settlement.job import Job, stored_grid
 from gridtoll.storage.arrivals import first_edition, is_retracted, newest_edition, readings_of
 from gridtoll.storage.catalogue import copies_in_format_1
 from gridtoll.storage.lake import Lake, digest, listing, read_json, read_record
@@ -139,22 +139,31 @@ def _likely_sources(lake: Lake, run: Run, job: Job) -> Iterator[Sources]:
             return
         if not retracted:
             files[sequences[key]] = key
-    inputs = DayReadings.of(run.read(INPUTS), Calendar(run.rules.settlement).starts(run.day))
-    opening = [
-        (series, float(values[0]))
-        for series, values in zip(inputs.series, inputs.values, strict=True)
-        if series.quantity in STATES
-    ]
     findings = [finding for finding in run.findings() if finding.rule == "nonexistent_time"]
     for key in dict.fromkeys(digest(aliases_of(c.rows(TAGS))) for c in copies_in_format_1(lake)):
         if lake.object_path(key).exists():
             yield Sources(
                 files=files,
                 aliases=key,
-                opening=opening,
+                opening=_likely_opening(lake, run, job),
                 file_findings=findings,
                 grid_as_written="",
             )
+
+
+def _likely_opening(lake: Lake, run: Run, job: Job) -> States:
+    """The states of the run's first period. Its inputs have those that differ from its grid's."""
+    branches = stored_grid(lake, run.grid_key).branches
+    states = {
+        series: float(branches[series.quantity][branches.position[series.element_id]])
+        for series, _ in job.opening
+        if series.element_id in branches.position
+    }
+    inputs = DayReadings.of(run.read(INPUTS), Calendar(run.rules.settlement).starts(run.day))
+    for series, values in zip(inputs.series, inputs.values, strict=True):
+        if series.quantity in STATES:
+            states[series] = float(values[0])
+    return list(states.items())
 
 
 @lru_cache(maxsize=1)

@@ -191,7 +191,7 @@ def _add_dc_lines(network: Network, matrix: Floats, bus_types: dict[str, int]) -
             # MATPOWER derives the receiving end from the loss terms, whatever that column holds.
             fixed_loss, loss_per_mw = row[15:17]
             received = sent - fixed_loss - loss_per_mw * sent
-        network.read(name, p_from_mw=sent, p_to_mw=-received)
+        network.read(name, p_from_mw=sent * is_live, p_to_mw=-received * is_live)
         # Whether a case was solved with its converters holding voltage shows only in their Mvar.
         for end, bus, q_mvar in zip(("from", "to"), pair, row[5:7], strict=False):
             if q_mvar and is_live:

@@ -31,6 +31,10 @@ class BusNames:
     merged: dict[str, str]
     """For the master data's buses whose equipment is all at others, the one with most of it."""
 
+    def site_of(self, bus: str) -> str:
+        """For a bus of the snapshot."""
+        return self.site.get(self.name[bus], self.name[bus])
+
     def now(self, usual_bus: str) -> str:
         return self.merged.get(usual_bus, usual_bus)
 

@@ -47,6 +47,8 @@ class Matched:
     """By bus of the changed network."""
     unknown: list[Unknown]
     """By file."""
+    reversed_ids: list[str]
+    """The branches that the snapshot has the other way round. Here they are as in the master data."""
 
 
 @dataclass(frozen=True)
@@ -88,6 +90,7 @@ class _Matcher:
 
     def matched(self) -> Matched:
         self._changes |= {Cell("buses", bus, SITE): site for bus, site in self._names.site.items()}
+        reversed_ids = self._turn_reversed()
         self._connect()
         self._set_impedances()
         self._set_shunts()
@@ -96,7 +99,9 @@ class _Matcher:
             self._set_mvar_limits()
         is_listed = np.isin(np.arange(len(self._master.branches)), list(self._branches))
         unknown = [Unknown(own.branches, self._unknown_points(own)) for own in self._reduced]
-        return Matched(self._changes, self._states(), is_listed, self._voltages(), unknown)
+        return Matched(
+            self._changes, self._states(), is_listed, self._voltages(), unknown, reversed_ids
+        )
 
     def _collect(self, file: Identified, own: Reduced) -> None:
         master, equipment = self._master, file.snapshot.equipment
@@ -133,6 +138,17 @@ class _Matcher:
                 terminals.append(Terminal(branch.from_bus, usual_from[position]))
                 terminals.append(Terminal(branch.to_bus, usual_to[position]))
         return bus_names(terminals, new_branches, master.buses.position, self._file_of_bus)
+
+    def _turn_reversed(self) -> list[str]:
+        usual, site = self._master.branches, self._names.site_of
+        turned = [
+            position
+            for position, branch in self._branches.items()
+            if site(branch.from_bus) == usual["to_bus"][position] != usual["from_bus"][position]
+            and site(branch.to_bus) == usual["from_bus"][position]
+        ]
+        self._branches |= {position: self._branches[position].reversed() for position in turned}
+        return sorted(usual.ids[position] for position in turned)
 
     def _connect(self) -> None:
         """What is left out or switched off stays where the master data has it."""

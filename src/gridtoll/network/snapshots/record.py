@@ -33,6 +33,23 @@ class Branch(NamedTuple):
     b_to_pu: float
     is_switch: bool
 
+    def reversed(self) -> "Branch":
+        """The same branch from its other end, to which the tap moves."""
+        squared = self.tap**2
+        return self._replace(
+            from_bus=self.to_bus,
+            to_bus=self.from_bus,
+            tap=1 / self.tap,
+            shift_deg=0.0 - self.shift_deg,
+            x_pu=self.x_pu and self.x_pu * squared,
+            r_pu=self.r_pu * squared,
+            b_pu=self.b_pu / squared,
+            g_from_pu=self.g_to_pu / squared,
+            b_from_pu=self.b_to_pu / squared,
+            g_to_pu=self.g_from_pu / squared,
+            b_to_pu=self.b_from_pu / squared,
+        )
+
 
 class Point(NamedTuple):
     bus_id: str

@@ -24,6 +24,8 @@ from gridtoll.schemas.settings import Quality, Rules
 
 # Measured flows may miss a bus's balance by this much of its throughput, and by 0.5 MW.
 _METER_ERROR = 0.02
+# What a generator may inject that only keeps some branches live.
+_NO_LOAD_LOSSES_MW = 0.5
 
 
 def findings_on(
@@ -133,18 +135,26 @@ def _frozen(dispatch: Dispatch, grid: Grid, rules: Rules) -> Iterator[Finding]:
 
 
 def _unsupplied(dispatch: Dispatch, groups: list[PeriodGroup]) -> Iterator[Finding]:
-    cut_off = np.zeros(dispatch.p_mw.shape, bool)
+    """Points whose MW have nowhere to come from, or to go."""
+    without_supply, without_load = np.zeros((2, *dispatch.p_mw.shape), bool)
     for topology, periods, part in each_topology(groups):
-        dead = island_totals(topology, part).supply == 0
-        cut_off[periods] = dead[:, topology.point_island] & (part.p_mw < 0)
-    for point in np.flatnonzero(cut_off.any(axis=0)):
-        name = groups[0].grid.points.ids[point]
-        message = (
-            f"{name} draws power in an island without supply at "
-            f"{spells(dispatch, cut_off[:, point])}, and is not charged for it. Check the switch "
-            "states and the meter."
-        )
-        yield warning("island_without_supply", message, name)
+        totals, island = island_totals(topology, part), topology.point_island
+        has_shunt = np.bincount(topology.island, topology.grid.shunt_mw) > 0
+        is_alone = (totals.demand <= 0) & ~has_shunt & totals.demand.any(axis=1, keepdims=True)
+        without_supply[periods] = (totals.supply == 0)[:, island] & (part.p_mw < 0)
+        without_load[periods] = is_alone[:, island] & (part.p_mw > _NO_LOAD_LOSSES_MW)
+    for cut_off, does, lacking in (
+        (without_supply, "draws", "supply"),
+        (without_load, "injects", "load"),
+    ):
+        for point in np.flatnonzero(cut_off.any(axis=0)):
+            name = groups[0].grid.points.ids[point]
+            message = (
+                f"{name} {does} power in an island without {lacking} at "
+                f"{spells(dispatch, cut_off[:, point])}, and is not charged for it. Check the switch "
+                "states and the meter."
+            )
+            yield warning(f"island_without_{lacking}", message, name)
 
 
 def _bus_balance(dispatch: Dispatch, grid: Grid) -> Iterator[Finding]:

@@ -25,6 +25,7 @@ def snapshot_findings(day: DaySnapshots, grid: Grid, rules: Rules) -> Iterator[F
     yield from _unknown_equipment(day.all)
     yield from _ambiguous_ids(day.all)
     yield from _absent_branches(day, grid)
+    yield from _reversed_flows(day.all, grid, rules)
     for one in day.all:
         yield from _partial(one, grid)
         for file in one.instant.files if one.is_read else ():
@@ -59,7 +60,8 @@ def mismatch_finding(name: str, snapshot: Snapshot, rules: Rules) -> Finding | N
     if not places:
         return None
     shown = [words for (_, is_island), words in places.items() if not is_island][:_MOST_BUSES]
-    more = ", among others" if len(shown) == _MOST_BUSES else ""
+    if len(shown) == _MOST_BUSES:
+        shown[-1] += ", among others"
     shown += [words for (_, is_island), words in places.items() if is_island][:1]
     verdict = (
         "Equipment there may be missing from the export or misread, or it was changed after solving"
@@ -67,7 +69,7 @@ def mismatch_finding(name: str, snapshot: Snapshot, rules: Rules) -> Finding | N
         else "They are taken for no solution, so its set points count"
     )
     message = (
-        f"{name} does not balance under its own voltages: {'; '.join(shown)}{more}. {verdict}. Solve "
+        f"{name} does not balance under its own voltages: {'; '.join(shown)}. {verdict}. Solve "
         f"and export it again, or raise [quality] snapshot_mismatch_mw from {limit:g}."
     )
     make = error if rules.quality.snapshot_mismatch == "block" else warning
@@ -120,6 +122,25 @@ def _ambiguous_ids(snapshots: list[MatchedInstant]) -> Iterator[Finding]:
         yield error("ambiguous_equipment", message, ids[0])
 
 
+def _reversed_flows(snapshots: list[MatchedInstant], grid: Grid, rules: Rules) -> Iterator[Finding]:
+    """A file's own flows would count at the wrong ends, unless tags.csv names them."""
+    flows_count = grid.is_hvdc | (rules.power_flow.model in ("measured", "estimated"))
+    file_of = {
+        branch_id: file.name
+        for one in snapshots
+        for branch_id in one.matched.reversed_ids
+        for file in one.instant.files
+        if flows_count[grid.branches.position[branch_id]]
+        and branch_id in file.identified.branch_ids
+    }
+    for branch_id, name in sorted(file_of.items()):
+        message = (
+            f"{name} has the branch {branch_id} the other way round than the master data, so its flows "
+            "would count at the wrong ends. Swap its from_bus and to_bus in the master data."
+        )
+        yield error("connection", message, branch_id)
+
+
 def _is_usually_live(grid: Grid) -> Flags:
     """[branch] Without the switches, of which a bus-branch model has none."""
     return np.asarray((grid.x_pu != 0) & (grid.branches.numbers("in_service") != 0))
@@ -150,6 +171,7 @@ def _absent_branches(day: DaySnapshots, grid: Grid) -> Iterator[Finding]:
     for i in np.flatnonzero(~is_seen & (_is_usually_live(grid) | grid.is_unplaced)):
         message = (
             f"No snapshot has the branch {grid.branches.ids[i]}, so it is out of service all day, and "
-            "its cost is still billed. If it is gone for good, end it in the master data."
+            "its cost is still billed. If it does not exist then, correct its id or its dates."
         )
-        yield warning("absent_branch", message, grid.branches.ids[i])
+        rule = "absent_asset" if grid.is_unplaced[i] else "absent_branch"
+        yield warning(rule, message, grid.branches.ids[i])

@@ -133,8 +133,9 @@ def _check_balance(
         )
         supply[periods], demand[periods] = supplied.sum(axis=1), drawn.sum(axis=1)
         mismatch[periods] = np.abs(supplied - drawn).sum(axis=1)
-    demand += losses_mw
-    mismatch = np.maximum(mismatch - np.abs(losses_mw), np.abs(supply - demand))
+    # Voltages that do not prove may imply any losses, so those never add to a mismatch.
+    explained = np.clip(supply - demand, np.minimum(losses_mw, 0), np.maximum(losses_mw, 0))
+    demand, mismatch = demand + explained, np.maximum(mismatch - np.abs(explained), 0)
     share = np.minimum(ratio(100 * mismatch, np.maximum(supply, demand)), 100).round(9)
     table = pd.DataFrame({"period": dispatch.labels, "imbalance_pct": share})
 

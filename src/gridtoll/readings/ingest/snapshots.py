@@ -100,14 +100,17 @@ def read_snapshot(
         notes.add_finding(calendar.day_of(early), warning("unsolved_snapshot", message, point))
     for note in network.notes:
         notes.add_finding(calendar.day_of(early), warning("snapshot_import", f"{name}: {note}"))
-    special = dict.fromkeys(network.implied, Status.IMPLIED)
-    special |= dict.fromkeys(network.balanced, Status.ESTIMATED)
     keys = list(network.readings)
+    estimated = {(point, "p_mw") for point in network.balanced}
+    status = np.where(
+        [element in network.implied for element, _ in keys], Status.IMPLIED, Status.GOOD
+    )
+    status[[key in estimated for key in keys]] = Status.ESTIMATED
     return samples(
         np.full(len(keys), early),
         pa.array([f"{element}.{quantity}" for element, quantity in keys]).dictionary_encode(),
         np.array(list(network.readings.values())),
-        np.array([special.get(element, Status.GOOD) for element, _ in keys]),
+        status,
         np.zeros(len(keys), np.int64),
         seconds=seconds,
     )

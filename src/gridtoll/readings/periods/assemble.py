@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import compress
 from typing import NamedTuple
 
@@ -12,10 +12,9 @@ from gridtoll.kernels import Flags, Floats, Ints
 from gridtoll.network.grid import Grid
 from gridtoll.network.snapshots.matching import Matching
 from gridtoll.periods import DAY, Calendar, instant, moment_at
-from gridtoll.readings.periods import resample
 from gridtoll.readings.periods.collector import Window
-from gridtoll.readings.periods.columns import Columns
-from gridtoll.readings.periods.day import ESTIMATED, SUBSTITUTED, WEEK, DayReadings, days_needed
+from gridtoll.readings.periods.day import ESTIMATED, WEEK, DayReadings, days_needed
+from gridtoll.readings.periods.gaps import Gaps
 from gridtoll.readings.periods.gather import Gathered, gather
 from gridtoll.readings.periods.measured import Measured, measured
 from gridtoll.readings.periods.pieces import Piece
@@ -29,12 +28,12 @@ from gridtoll.readings.periods.snapshots.timeline import (
     instants_of,
     within,
 )
+from gridtoll.readings.periods.states import held_states
 from gridtoll.readings.tags import Series, Tags
 from gridtoll.schemas.master import CONNECTION, STATES
 from gridtoll.schemas.settings import Rules
 from gridtoll.storage.lake import Lake
 
-_NEVER = np.iinfo(np.int64).min
 _FLOWS = ("p_from_mw", "p_to_mw")
 
 
@@ -142,25 +141,20 @@ class Assembler:
         chosen |= {s for s in compress(read.sums.series, has_value) if s.quantity not in STATES}
         chosen |= {s for s in opening if s.element_id in grid.branches.position}
         chosen |= snapshots.unusual_states()
-        series = sorted(s for s in chosen | self._required() if CONNECTION not in s.quantity)
+        gaps = Gaps(grid, self.rules, self.when_missing, partial(self._week_before, day))
+        series = sorted(s for s in chosen | gaps.required() if CONNECTION not in s.quantity)
         source = _positions(series, read.sums.series)
         values = _rows(read.sums.means.values, source, np.nan)
         estimated = _rows(read.sums.means.estimated, source, False)
 
         is_state = np.isin([s.quantity for s in series], STATES)
-        switches = list(compress(series, is_state))
-        # A state counts for the period that it fills the larger part of.
-        of_switches = found.samples.take(in_day & found.is_state(found.samples))
-        latest = resample.latest_before(of_switches, len(found.series), starts + calendar.step // 2)
-        latest = _rows(latest, _positions(switches, found.series), -1)
         values[is_state], estimated[is_state] = np.nan, False
-        values[is_state, today] = _states(
-            switches, of_switches, latest, opening, snapshots, span[0]
-        )
+        switches = list(compress(series, is_state))
+        values[is_state, today] = held_states(switches, found, opening, snapshots)
 
-        needed = self._needs(series, values, today)
+        needed = gaps.needed(series, values, today)
         quality = estimated[:, today] * ESTIMATED
-        values = self._gaps_filled(day, series, values, needed, quality, today)
+        values = gaps.filled(series, values, needed, quality, today)
 
         # A state that only repeats the master data says nothing, and must not make a version.
         keep = np.ones(len(series), bool)
@@ -175,73 +169,6 @@ class Assembler:
             readings, missing, found, read, span, today, self.when_missing, snapshots, absent_points
         )
 
-    def _gaps_filled(
-        self,
-        day: date,
-        series: list[Series],
-        values: Floats,
-        needed: Flags,
-        quality: Ints,
-        today: slice,
-    ) -> Floats:
-        """The day's own periods. What is filled is marked in `quality`."""
-        settings = self.rules.quality
-
-        def rule(row: int) -> str:
-            kind, element_id, _ = series[row]
-            own = self.when_missing.get(element_id) if kind == "point" else None
-            return own if own and own != "zero" else settings.substitute
-
-        gaps = np.flatnonzero(needed & np.isnan(values[:, today]).any(axis=1))
-        gaps = gaps[[rule(row) != "block" for row in gaps.tolist()]]
-        level = np.array([series[row].quantity == "vm_pu" for row in gaps], bool)
-        filled = resample.interpolated(values[gaps], settings.max_gap_periods, level=level)
-        values = values[:, today].copy()
-        _fill(values, quality, gaps, filled[:, today], ESTIMATED)
-        gaps = gaps[[rule(row) == "previous_week" for row in gaps.tolist()]]
-        if np.isnan(values[gaps]).any():
-            _fill(
-                values,
-                quality,
-                gaps,
-                self._week_before(day, [series[row] for row in gaps]),
-                SUBSTITUTED,
-            )
-        return values
-
-    def _required(self) -> set[Series]:
-        grid, everywhere = self.grid, self.rules.power_flow.model == "measured"
-        return {Series("point", point_id, "p_mw") for point_id in grid.points.ids} | {
-            Series("branch", grid.branches.ids[i], "p_from_mw")
-            for i in np.flatnonzero(grid.is_hvdc | everywhere)
-        }
-
-    def _needs(self, series: list[Series], values: Floats, today: slice) -> Flags:
-        """Which series may have no gap. First fills in what needs no reading."""
-        row_of, branches = {s: row for row, s in enumerate(series)}, self.grid.branches
-        required, needed = self._required(), np.zeros(len(series), bool)
-
-        def sibling(of: Series, quantity: str) -> Floats:
-            row = row_of.get(of._replace(quantity=quantity))
-            return np.full(values.shape[1], np.nan) if row is None else values[row]
-
-        for row, one in enumerate(series):
-            in_ac = self.rules.power_flow.model == "ac" and one.quantity in ("q_mvar", "vm_pu")
-            needed[row] = one in required or in_ac
-            if not needed[row] or one.quantity == "p_mw":
-                continue
-            if one.quantity == "q_mvar":
-                # A point that holds a voltage gives whatever Mvar that takes.
-                implied = np.where(sibling(one, "vm_pu") > 0, 0.0, np.nan)
-            elif one.quantity == "vm_pu":
-                implied = np.where(sibling(one, "p_mw") == 0, 0.0, np.nan)
-            else:
-                implied, state = 0.0 - sibling(one, "p_to_mw"), sibling(one, "in_service")[today]
-                usual = branches["in_service"][branches.position[one.element_id]]
-                implied[today][np.where(np.isnan(state), usual, state) == 0] = 0.0
-            values[row] = np.where(np.isnan(values[row]), implied, values[row])
-        return needed
-
     def _week_before(self, day: date, series: list[Series]) -> Floats:
         """What was measured at the same local times."""
         calendar = Calendar(self.rules.settlement)
@@ -254,22 +181,6 @@ class Assembler:
         return rows[:, np.minimum(periods, len(then) - 1)]
 
 
-def _states(
-    series: list[Series],
-    samples: Columns,
-    latest: Ints,
-    opening: dict[Series, float],
-    snapshots: DaySnapshots,
-    midnight: int,
-) -> Floats:
-    """Series × periods. `latest` has each one's place in `samples`, or -1 for the opening state."""
-    before = np.array([opening.get(one, np.nan) for one in series])[:, None]
-    values = np.where(latest < 0, before, np.append(samples.value, np.nan)[latest])
-    # An opening state is later than the opening snapshot, and earlier than all of the day's.
-    time = np.where(np.isnan(values), _NEVER, np.append(samples.time, midnight - 1)[latest])
-    return snapshots.laid_over(series, values, time, np.append(samples.rank, 0)[latest])
-
-
 def _positions(wanted: list[Series], among: list[Series]) -> Ints:
     position = {series: i for i, series in enumerate(among)}
     return np.array([position.get(series, -1) for series in wanted], np.int64)
@@ -277,9 +188,3 @@ def _positions(wanted: list[Series], among: list[Series]) -> Ints:
 
 def _rows(array: np.ndarray, positions: Ints, absent: float | bool) -> np.ndarray:
     return np.vstack([array, np.full((1, array.shape[1]), absent)])[positions]
-
-
-def _fill(values: Floats, quality: Ints, rows: Ints, filling: Floats, mark: int) -> None:
-    new = np.isnan(values[rows]) & ~np.isnan(filling)
-    values[rows] = np.where(new, filling, values[rows])
-    quality[rows] = np.where(new, mark, quality[rows])

@@ -133,7 +133,7 @@ class Branches:
             sent = abs(link.p_mw)
             received = sent * (1 - link.loss_percent / 100) - link.loss_mw
             at_from, at_to = (sent, -received) if link.p_mw > 0 else (-received, sent)
-            network.read(name, p_from_mw=at_from, p_to_mw=at_to)
+            network.read(name, p_from_mw=at_from * is_live, p_to_mw=at_to * is_live)
             if self._with_flows and is_live and link.Index in results.index:
                 network.read(name, **results.loc[link.Index, ["p_from_mw", "p_to_mw"]])
             # The converters hold their buses' voltages, which only a point can do.

@@ -8,7 +8,6 @@ import numpy as np
 from gridtoll.kernels import Flags, Floats, Ints
 from gridtoll.network.changes import SOLVED, Changes
 from gridtoll.network.snapshots.matching import Matched, Matching
-from gridtoll.readings.periods.columns import rank_of
 from gridtoll.readings.periods.snapshots.networks import DayNetworks
 from gridtoll.readings.periods.snapshots.timeline import Instant, latest_by_period
 from gridtoll.readings.tags import Series
@@ -33,10 +32,12 @@ class DaySnapshots:
     ) -> None:
         """`instants` are the day's own, after the opening snapshot's if there is one.
         `newer_branches` are those that the master data has changed since that."""
-        self._master, self._starts, self._step = matching.master, starts, step
+        self.master, self.starts, self.step = matching.master, starts, step
         self._is_ac = matching.power_flow.model == "ac"
         latest = latest_by_period(instants, starts, step)
-        self.without_network = [one for one in instants if not one.has_network]
+        self.without_network = [
+            one for one in instants if not one.has_network and one.time >= starts[0]
+        ]
         by_place: dict[int, MatchedInstant] = {}
         for place, instant in enumerate(instants):
             is_opening = instant.time < starts[0]
@@ -66,8 +67,8 @@ class DaySnapshots:
     def _current(self) -> list[MatchedInstant | None]:
         """By period: its snapshot, if that also gives its readings."""
         return [
-            one if one and one.instant.reaches(start, self._step) else None
-            for one, start in zip(self._of_period, self._starts.tolist(), strict=True)
+            one if one and one.instant.reaches(start, self.step) else None
+            for one, start in zip(self._of_period, self.starts.tolist(), strict=True)
         ]
 
     def networks(self) -> DayNetworks:
@@ -78,7 +79,7 @@ class DaySnapshots:
             cells = one.matched.changes if one else {}
             changes.append(cells | {SOLVED: 1.0} if is_solved and self._is_ac else cells)
         voltages = [own.matched.voltages if own else {} for own in current]
-        return DayNetworks.of(self._starts, changes, voltages)
+        return DayNetworks.of(self.starts, changes, voltages)
 
     def losses_mw(self) -> Floats:
         """[period] By its solved snapshot, and else 0."""
@@ -91,27 +92,13 @@ class DaySnapshots:
 
     def unusual_states(self) -> set[Series]:
         """Those that some period's snapshot has otherwise than the master data."""
-        branches, found = self._master.branches, set[Series]()
+        branches, found = self.master.branches, set[Series]()
         for quantity in STATES if self.all else ():
             states = np.array([one.matched.states[quantity] for one in self.all])
             differs = (states != branches.numbers(quantity)).any(axis=0)
             found |= {Series("branch", branches.ids[i], quantity) for i in np.flatnonzero(differs)}
         return found
 
-    def laid_over(self, series: list[Series], values: Floats, time: Ints, rank: Ints) -> Floats:
-        """Series × periods: the states that tables gave at `time`, but where a snapshot is later."""
-        values, places = (
-            values.copy(),
-            self._master.branches.positions([s.element_id for s in series]),
-        )
-        kinds = np.array([STATES.index(one.quantity) for one in series], np.int64)
-        for period, one in enumerate(self._of_period):
-            if one is None:
-                continue
-            own_time, own_rank = one.instant.time, rank_of(one.instant.last.piece.sequence, 0)
-            is_later = (time[:, period] > own_time) | (
-                (time[:, period] == own_time) & (rank[:, period] > own_rank)
-            )
-            states = np.array([one.matched.states[quantity] for quantity in STATES])[kinds, places]
-            values[:, period] = np.where(is_later, values[:, period], states)
-        return values
+    def of_period(self, period: int) -> MatchedInstant | None:
+        """The snapshot whose network it has."""
+        return self._of_period[period]

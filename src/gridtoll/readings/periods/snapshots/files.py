@@ -29,6 +29,11 @@ class SnapshotFile:
         return self.identified.snapshot
 
 
+def snapshot_of(lake: Lake, piece: Piece) -> Snapshot:
+    assert piece.network_base
+    return read_snapshot(lake.folder / "readings" / piece.key, lake.object_path(piece.network_base))
+
+
 class SnapshotFiles:
     """An element is the master data's if its readings would be: by its id, or through tags.csv."""
 
@@ -42,9 +47,7 @@ class SnapshotFiles:
         self._point_ids: dict[str, str | None] = {}
 
     def open(self, piece: Piece) -> SnapshotFile:
-        assert piece.network_base
-        folder = self._lake.folder / "readings" / piece.key
-        snapshot = read_snapshot(folder, self._lake.object_path(piece.network_base))
+        snapshot = snapshot_of(self._lake, piece)
         order = renumbering(snapshot, self._master, self._known_ids)
         equipment = snapshot.equipment
         branch_ids = {

@@ -11,7 +11,8 @@ from gridtoll.readings.periods.pieces import Piece
 from gridtoll.readings.periods.snapshots.timeline import Instant
 from gridtoll.readings.samples import Status, samples
 from gridtoll.readings.tags import Series
-from gridtoll.schemas.master import QUANTITIES
+
+_FLOWS = ("p_from_mw", "p_to_mw", "q_from_mvar", "q_to_mvar")
 
 
 class SnapshotReadings:
@@ -33,7 +34,7 @@ class SnapshotReadings:
     def zeros(
         self, read: Columns, series: list[Series], snapshot_files: list[int]
     ) -> Iterator[tuple[pa.RecordBatch, Piece]]:
-        """For the points that each snapshot leaves out. `read` is all that the files have, in
+        """For the points and flows that each snapshot leaves out. `read` is all that the files have, in
         their order, and `series` what its numbers stand for. A point that only tables have is metered
         by those."""
         if not self._instants:
@@ -46,20 +47,21 @@ class SnapshotReadings:
         )
         megawatts = {Series("point", point_id, "p_mw") for point_id in self._point_ids}
         self.absent_points = sorted(s.element_id for s in megawatts - in_snapshots - in_tables)
-        may_be_zero = in_snapshots | (megawatts - in_tables)
+        may_be_zero = sorted(
+            one
+            for one in in_snapshots | (megawatts - in_tables)
+            if (one.kind == "point" and one.element_id in self._point_ids) or one.quantity in _FLOWS
+        )
         for instant in self._instants:
             listed = {
-                series[number].element_id
+                (series[number].kind, series[number].element_id)
                 for file in instant.files
                 for number in read.series[_rows_of(files, file.piece)].tolist()
-                if series[number].kind == "point"
             }
-            tags = [
-                f"{point_id}.{quantity}"
-                for point_id in sorted(self._point_ids - listed)
-                for quantity in QUANTITIES["point"]
-                if Series("point", point_id, quantity) in may_be_zero
-            ]
+            listed |= {
+                ("branch", i) for f in instant.files for i in f.identified.branch_ids.values()
+            }
+            tags = [str(one) for one in may_be_zero if (one.kind, one.element_id) not in listed]
             if tags:
                 yield _zeros(tags, instant), instant.last.piece
 
