@@ -22,6 +22,7 @@ RING = CASES / "seq_cgmes_new_node_ids/master.zip"
 SHIFTER = CASES / "cgmes_sv_tap/net.zip"
 MICRO = "CGMES_v2.4.15_MicroGridTestConfiguration_BC_Assembled_v2.zip"
 MICRO_HVDC = "CGMES_v2.4.15_MicroGridTestConfiguration_T2_Assembled_Complete_v2.zip"
+MICRO_BOUNDARY = "CGMES_v2.4.15_MicroGridTestConfiguration_BD_v2.zip"
 MINI = "CGMES_v2.4.15_MiniGridTestConfiguration_BaseCase_v3.zip"
 MINI_BOUNDARY = "CGMES_v2.4.15_MiniGridTestConfiguration_Boundary_v3.zip"
 SMALL = "CGMES_v2.4.15_SmallGridTestConfiguration_HVDC_Complete_v3.0.0.zip"
@@ -44,6 +45,12 @@ def ac_flows(network):
     state = solve_ac(topology, dispatch_of(topology.grid, ["noon"], readings), "reference")
     assert not state.failed.any()
     return dict(zip(topology.grid.branches.ids, state.s_from[0].real, strict=True))
+
+
+def solve_exactly(network):
+    """By pypowsybl, which by default leaves up to 1 MW at the slack bus."""
+    exact = {"newtonRaphsonConvEpsPerEq": "1e-9", "slackBusPMaxMismatch": "0.001"}
+    pypowsybl.loadflow.run_ac(network, pypowsybl.loadflow.Parameters(provider_parameters=exact))
 
 
 def row_of(rows, name):
@@ -389,8 +396,7 @@ def test_new_node_ids(name):
 def test_an_export_gives_pypowsybl_s_flows(tmp_path, sample, version):
     """The first has lines between unlike nominal voltages; the second nodes, HVDC and an SVC."""
     solved = getattr(pypowsybl.network, f"create_{sample}")()
-    exact = {"newtonRaphsonConvEpsPerEq": "1e-9", "slackBusPMaxMismatch": "0.001"}
-    pypowsybl.loadflow.run_ac(solved, pypowsybl.loadflow.Parameters(provider_parameters=exact))
+    solve_exactly(solved)
     solved.save(tmp_path / "case.zip", "CGMES", {"iidm.export.cgmes.cim-version": version})
     network = read(tmp_path / "case.zip")
     expected = {**solved.get_lines().p1, **solved.get_2_windings_transformers().p1}
@@ -404,6 +410,17 @@ def test_entsoe_cases_prove(entsoe, name, boundary):
     network = read(entsoe / name, boundary and entsoe / boundary)
     assert network.is_solved and not misfits(network)
     assert (network.notes, network.unmodelled) == ([], [])
+
+
+def test_boundary_lines_as_pypowsybl_solves_them(entsoe, tmp_path):
+    """It puts all their charging at the inner end, and the voltages show that."""
+    solved = pypowsybl.network.create_micro_grid_be_network()
+    solve_exactly(solved)
+    solved.save(tmp_path / "case.zip", "CGMES")
+    network = read(tmp_path / "case.zip", entsoe / MICRO_BOUNDARY)
+    expected, flows = dict(solved.get_boundary_lines().p), ac_flows(network)
+    assert {name: flows[name] for name in expected} == approx(expected, abs=0.01)
+    assert network.corrected.isdisjoint(expected)
 
 
 def test_the_solved_tap_of_a_third_winding(entsoe, tmp_path):
