@@ -446,7 +446,7 @@ def test_an_hvdc_link_that_the_importer_drops(entsoe):
     # 645.354 A at 150 and 151.613 kV, and 2.156 MW lost in each converter.
     ends = [network.readings[link, f"p_{end}_mw"] for end in ("from", "to")]
     assert ends == approx([-94.647, 100], abs=1e-3)
-    assert link in network.switches & network.corrected and not network.unmodelled
+    assert link in network.added & network.corrected and not network.unmodelled
     # The file's voltages give NL_TR2_HVDC1 1.5% less MW and Mvar than its neighbours carry.
     assert [abs(item.mw) for item in misfits(network)] == approx([2.05, 2.05], abs=0.01)
 

@@ -11,8 +11,16 @@ from pytest import approx
 from gridtoll.analysis.span import Span
 from gridtoll.reports.month_data import network_usage
 from gridtoll.storage.lake import Lake
-from tests.network.support import deliver, flows, matpower, megawatts, rules_found, why_blocked
-from tests.support import DAY, read_csv, steady
+from tests.network.support import (
+    CASES,
+    deliver,
+    flows,
+    matpower,
+    megawatts,
+    rules_found,
+    why_blocked,
+)
+from tests.support import DAY, examples, read_csv, steady
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
 NEXT_DAY = DAY + timedelta(1)
@@ -201,11 +209,11 @@ def test_a_generator_that_stops_within_a_period_keeps_its_voltage(start):
     buses, lines = [(1, 3, 0), (2, 2, 60, 20)], [(1, 2, 0.1)]
     running, stopped = (matpower(buses, [(1, 60, 1), *more], lines) for more in ([(2, 0, 1)], []))
     ws = start(running, "ac")
-    ws.source("interval_minutes = 1440", pattern="*0000.m")
-    for time, text in (("0000", running), ("0040", stopped)):
-        ws.deliver(text, f"se_20250115_{time}.m")
-    ws.deliver(steady(**{"gen_1_1": 60, "load_2": 60, "load_2.q_mvar": 20, "gen_1_1.vm_pu": 1}))
-    ws.backfill()
+    ws.source("interval_minutes = 40", pattern="*0000.m")
+    ws.source("interval_minutes = 1400", pattern="*0040.m")
+    ws.deliver(running, "se_20250115_0000.m")
+    ws.deliver(stopped, "se_20250115_0040.m")
+    ws.settled()
     stored = pq.read_table(ws / f"lake/runs/{DAY}/v1/inputs.parquet").to_pylist()
     assert (
         next(r["value"] for r in stored if (r["element_id"], r["quantity"]) == ("gen_2_1", "vm_pu"))
@@ -245,7 +253,7 @@ def test_a_mismatch_warns_or_blocks_and_the_invoice_names_its_days(start, net, c
     net.line = net.line.drop(2)
     deliver(ws, pp.to_json(net), ending=".json").settled()
     (message,) = ws.findings("snapshot_mismatch")
-    assert "se_20250115_0000.json" in message and "at bus 1" in message and "at bus 2" in message
+    assert message == examples("docs/snapshots.md", "text")[1].strip()
     assert any(
         f"{DAY}" in line and "snapshot_mismatch" in line for line in ws.invoice("2025-01").warnings
     )
@@ -318,9 +326,30 @@ def test_a_generator_that_the_period_s_snapshot_cuts_off_is_named(start):
     buses, lines = [*BUSES, (4, 2, 0)], [*LINES, (1, 4, 0.1)]
     running = matpower(buses, [(1, 86, 1), (4, 4, 1)], lines)
     ws = start(running)
-    ws.deliver(steady(**METERS))
+    ws.source("interval_minutes = 45", pattern="*0000.m")
+    ws.source("interval_minutes = 1395", pattern="*0045.m")
     ws.deliver(RING, "se_20250115_0000.m")
     ws.deliver(running, "se_20250115_0045.m")
-    ws.set("quality", "max_gap_periods = 0")
-    ws.deliver([row for row in steady(gen_4_1=0) if "00:00" not in str(row[0])[-5:]], "later.csv")
     assert "gen_4_1 injects power" in ws.settled().findings("island_without_load")[0]
+
+
+def test_the_manual_shows_real_output_and_tags_that_work(start, cli):
+    case = CASES / "seq_omitted_branch"
+    ws = start(case / "am.raw")
+    ws.deliver((case / "pm.raw").read_bytes(), "se_20250115_1200.raw")
+    shown = examples("docs/snapshots.md", "text")[0].partition("\n")[2]
+    assert shown in cli(ws, "check", ws / "inbox/se_20250115_1200.raw").out
+
+    # Line 1-2 and the load move to a new bus 4, which leaves line 2-3 idle.
+    text = (
+        (case / "am.raw")
+        .read_text()
+        .replace("\n1,2,'1'", "\n1,4,'1'")
+        .replace("\n2,'1'", "\n4,'1'")
+    )
+    ws.deliver(
+        text.replace("0 / END OF BUS", "4,'B4',220.0,1\n0 / END OF BUS"), "se_20250115_1200.raw"
+    )
+    ws.write("tags.csv", *examples("docs/snapshots.md", "csv"))
+    deliver(ws, case / "am.raw", ws / "inbox/se_20250115_1200.raw").settled()
+    assert flows(ws, 12) == approx({"L-1-2-1": 60, "L-1-3-1": 30, "L-2-3-1": 0})

@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator
 from datetime import date
+from itertools import compress
 
-from gridtoll.errors import counted
+from gridtoll.errors import some
 from gridtoll.network.changes import SITE
 from gridtoll.network.formats.network import Network
 from gridtoll.network.grid import Grid
@@ -36,13 +37,17 @@ class SnapshotCheck:
         self._day = DaySnapshots(instants, matching, [], calendar.starts(day), calendar.step)
 
     def findings(self) -> list[Finding]:
-        return list(snapshot_findings(self._day, self._grid, self._rules))
+        """Without those that only the whole day can tell."""
+        found = snapshot_findings(self._day, self._grid, self._rules)
+        return [finding for finding in found if not finding.rule.startswith("absent_")]
 
     def lines(self, network: Network) -> Iterator[str]:
         yield f"  Modelled: {network.inventory_in_words()}."
         yield f"  State: {_state(network)}."
         for one in self._day.all:
-            yield f"  Against the master data: {_differences(one.matched, self._grid)}."
+            lines = list(_differences(one.matched, self._grid))
+            yield f"  Against the master data's network:{'' if lines else ' no difference.'}"
+            yield from lines
 
 
 def _state(network: Network) -> str:
@@ -55,22 +60,22 @@ def _state(network: Network) -> str:
     )
 
 
-def _differences(matched: Matched, grid: Grid) -> str:
-    def count(table: str, *columns: str) -> int:
+def _differences(matched: Matched, grid: Grid) -> Iterator[str]:
+    def changed(table: str, *columns: str) -> set[str]:
         cells = (cell for cell in matched.changes if cell.table == table)
-        return len({cell.element_id for cell in cells if cell.column in columns})
+        return {cell.element_id for cell in cells if cell.column in columns}
 
-    def other(quantity: str) -> int:
-        return int((matched.states[quantity] != grid.branches.numbers(quantity)).sum())
+    def with_other(quantity: str) -> set[str]:
+        differs = matched.states[quantity] != grid.branches.numbers(quantity)
+        return set(compress(grid.branches.ids, differs))
 
-    moved = count("branches", "from_bus", "to_bus") + count("points", "bus_id")
-    found = (
-        (other("in_service"), "branch", "switched or left out"),
-        (count("buses", SITE), "bus", "split off"),
-        (moved, "element", "at another bus"),
-        (other("tap") + other("shift_deg"), "tap", "moved"),
-        (count("branches", "x_pu", "r_pu", "b_pu"), "impedance", "changed"),
-        (count("buses", "shunt_mw", "shunt_mvar"), "shunt", "changed"),
-    )
-    words = [f"{counted(number, noun)} {fate}" for number, noun, fate in found if number]
-    return ", ".join(words) or "the same network"
+    for label, ids in (
+        ("Switched or left out", with_other("in_service")),
+        ("Split off", changed("buses", SITE)),
+        ("At another bus", changed("branches", "from_bus", "to_bus") | changed("points", "bus_id")),
+        ("With another tap", with_other("tap") | with_other("shift_deg")),
+        ("With another impedance", changed("branches", "x_pu", "r_pu", "b_pu")),
+        ("With another shunt", changed("buses", "shunt_mw", "shunt_mvar")),
+    ):
+        if ids:
+            yield f"    {label}: {some(sorted(ids))}."

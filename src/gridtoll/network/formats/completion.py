@@ -11,10 +11,9 @@ def complete(network: Network, name: str) -> None:
     open_slacks = {point for point in network.slack if not network.readings.get((point, "p_mw"))}
     if network.claims_solution:
         proof = Proof(network, open_slacks)
-        network.mismatches = proof.mismatches()
+        network.mismatches, network.losses_mw = proof.mismatches(), proof.losses_mw
         network.is_solved = proof.is_solved and not network.has_stale_voltages
         if network.is_solved:
-            network.losses_mw = proof.losses_mw
             _take_solved_state(network, proof, open_slacks)
             return
     _balance_islands(network, open_slacks)

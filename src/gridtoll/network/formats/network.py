@@ -56,6 +56,8 @@ class Network:
     """The branches that are out of service because one end is open, and live from the other."""
     implied: set[str] = field(default_factory=set)
     """Points that the format leaves out while they are at 0."""
+    residuals: set[str] = field(default_factory=set)
+    """Points that are no equipment, but what an estimator left over at a bus."""
     slack: list[str] = field(default_factory=list)
     open_mvar: set[str] = field(default_factory=set)
     """Points whose Mvar the file does not state. Solved voltages replace the reader's estimate."""
@@ -81,7 +83,7 @@ class Network:
     is_solved: bool = False
     """The voltages are an AC solution of nearly all buses."""
     losses_mw: float = 0.0
-    """By the solved voltages, beyond what the shunts draw at 1 p.u."""
+    """By the file's voltages, beyond what the shunts draw at 1 p.u."""
     mismatches: list[Mismatch] = field(default_factory=list)
     """The largest first."""
     balanced: list[str] = field(default_factory=list)

@@ -25,8 +25,8 @@ from gridtoll.schemas.master import ASSETS
 
 # A branch whose flow the printed digits leave open by more than this is a very short one.
 _SHORT_BRANCH_MW = 0.5
-# Voltages are a solution if this share of the buses balances to within this many MW.
-_SOLVED_SHARE, _SOLVED_MW = 0.8, 1.0
+# Voltages are no solution if more than this share of the buses are out by more than this many MW.
+_UNSOLVED_SHARE, _SOLVED_MW = 0.2, 1.0
 _LEAST_REPORTED = 1e-6
 _MOST_REPORTED = 20
 _FILLING_STEPS = 30
@@ -79,8 +79,10 @@ class Proof:
     def is_solved(self) -> bool:
         """Whether the voltages are an AC solution, but for a few buses at most."""
         surplus, allowed = self._by_node.surplus.real, self._by_node.by_rounding.real
-        balances = (np.abs(surplus) <= allowed + _SOLVED_MW)[self._states_mw]
-        return self._is_ac and len(balances) > 0 and bool(balances.mean() >= _SOLVED_SHARE)
+        fails = (np.abs(surplus) > allowed + _SOLVED_MW)[self._states_mw]
+        # One wrong branch shows at two buses, however small the network.
+        most = max(_UNSOLVED_SHARE * len(fails), min(2, len(fails) - 1))
+        return self._is_ac and len(fails) > 0 and bool(fails.sum() <= most)
 
     @property
     def losses_mw(self) -> float:

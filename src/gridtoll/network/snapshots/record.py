@@ -94,6 +94,8 @@ class Snapshot:
     base_mva: float
     references: list[str]
     ids_follow_order: bool = False
+    residuals: list[str] = field(default_factory=list)
+    """Points that are no equipment, but what an estimator left over at a bus."""
     voltages: dict[str, tuple[float, float]] = field(default_factory=dict)
     """By bus: p.u. and degrees, fine enough to start a power flow. Empty for a flat start."""
     is_solved: bool = False
@@ -112,6 +114,7 @@ class Snapshot:
             base_mva=network.base_mva,
             references=network.references,
             ids_follow_order=network.ids_follow_order,
+            residuals=sorted(network.residuals),
             voltages=voltages if network.claims_solution else {},
             is_solved=network.is_solved,
             losses_mw=network.losses_mw,

@@ -2,7 +2,7 @@
 
 What carries MW needs an owner or a payer, and is named. The rest bears on no cost, and is taken into
 its bus so that the flows stay right: a closed switch joins its buses, and the Mvar of a dead-end line
-or of a point without MW become a shunt.
+or of a point without MW become a shunt. So does an estimator's residual, whose id is new each time.
 """
 
 from collections import defaultdict
@@ -51,13 +51,16 @@ def reduced(
     for name, bus in equipment.buses.items():
         if bus.shunt_mw or bus.shunt_mvar:
             found.shunts[found.bus(name)] += complex(bus.shunt_mw, bus.shunt_mvar)
+    residuals = set(snapshot.residuals)
     for name, power in unknown_points.items():
         bus_id = equipment.points[name].bus_id
-        if abs(power.real) > NO_FLOW_MW:
+        if abs(power.real) > NO_FLOW_MW and name not in residuals:
             found.points.append(name)
-        elif power.imag:
+        elif power.imag or name in residuals:
             magnitude = abs(snapshot.voltage(bus_id)) or 1.0
-            found.shunts[found.bus(bus_id)] += 1j * power.imag / magnitude**2
+            found.shunts[found.bus(bus_id)] += (
+                complex(-power.real * (name in residuals), power.imag) / magnitude**2
+            )
     if lines := {name: branch for name, branch in unknown.items() if not branch.is_switch}:
         idle_points = unknown_points.keys() - set(found.points)
         found.branches.extend(_without_dead_ends(snapshot, lines, idle_points, found))

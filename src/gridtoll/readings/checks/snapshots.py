@@ -66,7 +66,7 @@ def mismatch_finding(name: str, snapshot: Snapshot, rules: Rules) -> Finding | N
     verdict = (
         "Equipment there may be missing from the export or misread, or it was changed after solving"
         if snapshot.is_solved
-        else "They are taken for no solution, so its set points count"
+        else "The voltages are taken for no solution, so its set points count"
     )
     message = (
         f"{name} does not balance under its own voltages: {'; '.join(shown)}. {verdict}. Solve "

@@ -122,7 +122,7 @@ def _check_tags(assembly: Assembly, dispatch: Dispatch, rules: Rules, into: Vali
 def _check_balance(
     dispatch: Dispatch, groups: list[PeriodGroup], losses_mw: Floats, rules: Rules, into: Validation
 ) -> None:
-    """Shunts count as load, and so do the losses of a solved snapshot."""
+    """Shunts count as load, and so do the losses that a snapshot's voltages show."""
     supply, demand, mismatch = np.zeros((3, len(dispatch)))
     for topology, periods, part in each_topology(groups):
         totals = island_totals(topology, part)
@@ -133,9 +133,9 @@ def _check_balance(
         )
         supply[periods], demand[periods] = supplied.sum(axis=1), drawn.sum(axis=1)
         mismatch[periods] = np.abs(supplied - drawn).sum(axis=1)
-    # Voltages that do not prove may imply any losses, so those never add to a mismatch.
-    explained = np.clip(supply - demand, np.minimum(losses_mw, 0), np.maximum(losses_mw, 0))
-    demand, mismatch = demand + explained, np.maximum(mismatch - np.abs(explained), 0)
+    # Voltages that do not prove may imply any losses, so those count only where they fit.
+    explained = np.maximum(np.abs(supply - demand) - np.abs(supply - demand - losses_mw), 0)
+    demand, mismatch = demand + losses_mw * (explained > 0), np.maximum(mismatch - explained, 0)
     share = np.minimum(ratio(100 * mismatch, np.maximum(supply, demand)), 100).round(9)
     table = pd.DataFrame({"period": dispatch.labels, "imbalance_pct": share})
 

@@ -2,6 +2,6 @@
 
 `gather` reads the lake's `pieces` through a `collector`, with `conversion` to MW, takes the differences
 of `registers`, and lets the later file win (`precedence`). `measured` takes the means (`resample`)
-within their `ranges`, with `idle` points' zeros, and adds up `channels`. `assemble` fills the gaps.
-The result is a `day.DayReadings`.
+within their `ranges`, with `idle` points' zeros, and adds up `channels`. `assemble` adds the `states`
+and fills the `gaps`. The result is a `day.DayReadings`, and from `snapshots` each period's network.
 """

@@ -6,6 +6,8 @@ from math import isfinite, nan
 from typing import Literal, NamedTuple
 
 UNKNOWN = complex(nan, nan)
+# What the inventory calls an SvInjection.
+RESIDUAL = "solved-state injection"
 
 
 def plain_id(text: str) -> str:
@@ -130,8 +132,8 @@ class Link:
     from_end: Converter
     to_end: Converter
     in_service: bool = True
-    needs_asset: bool = True
-    """Not for one that the importer drops, which the master data need not know."""
+    is_recovered: bool = False
+    """The importer drops it."""
 
     @property
     def converters(self) -> tuple[Converter, Converter]:

@@ -6,6 +6,7 @@ from math import isclose, isfinite, isnan, nan, radians
 
 from gridtoll.network.formats.network import End, Network
 from gridtoll.network.formats.powsybl.equipment import (
+    RESIDUAL,
     Branch,
     Equipment,
     Injection,
@@ -101,8 +102,8 @@ def _add_link(network: Network, link: Link) -> None:
     if from_bus == to_bus and link.in_service and link.from_end.mw + link.to_end.mw:
         network.unmodelled.append(f"HVDC link '{link.id}' with both ends at one bus")
     network.add_branch(link.id, from_bus, to_bus, kind="hvdc", in_service=link.in_service)
-    if not link.needs_asset:
-        network.switches.add(link.id)
+    if link.is_recovered:
+        network.added.add(link.id)
     from_mw, to_mw = (converter.mw * link.in_service for converter in link.converters)
     network.read(link.id, p_from_mw=from_mw, p_to_mw=to_mw)
 
@@ -111,6 +112,7 @@ def _add_points(network: Network, equipment: Equipment) -> None:
     slack = slack_units(equipment)
     network.slack = [unit.id for unit in slack]
     network.references = list(dict.fromkeys(unit.terminal.bus for unit in slack))
+    network.residuals = {unit.id for unit in equipment.injections if unit.noun == RESIDUAL}
     converters = [converter.point for link in equipment.links for converter in link.converters]
     exchanges = [unit for unit in equipment.injections if unit.kind == "interconnector"]
     others = [unit for unit in equipment.injections if unit.kind != "interconnector"]

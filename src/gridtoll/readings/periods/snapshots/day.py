@@ -82,7 +82,7 @@ class DaySnapshots:
         return DayNetworks.of(self.starts, changes, voltages)
 
     def losses_mw(self) -> Floats:
-        """[period] By its solved snapshot, and else 0."""
+        """[period] By its snapshot's voltages, and else 0."""
         return np.array(
             [
                 sum(f.snapshot.losses_mw for f in own.instant.files) if own else 0.0

@@ -82,7 +82,7 @@ def _dropped_links(equipment: Equipment, case: Case) -> list[Link]:
         if first and second:
             from_end = _converter(f"{name}_from", ends[0], first)
             to_end = _converter(f"{name}_to", ends[1], second)
-            links.append(Link(name, from_end, to_end, needs_asset=False))
+            links.append(Link(name, from_end, to_end, is_recovered=True))
     return sorted(links, key=lambda link: link.id)
 
 

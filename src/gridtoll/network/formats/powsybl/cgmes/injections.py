@@ -5,9 +5,7 @@ from math import inf, isfinite
 from gridtoll.network.formats.powsybl.cgmes.case import Case
 from gridtoll.network.formats.powsybl.cgmes.objects import CimObject
 from gridtoll.network.formats.powsybl.cgmes.state import NodeBuses
-from gridtoll.network.formats.powsybl.equipment import Equipment, Injection, Terminal
-
-_MISMATCH = "solved-state injection"
+from gridtoll.network.formats.powsybl.equipment import RESIDUAL, Equipment, Injection, Terminal
 
 
 def take_injections(equipment: Equipment, case: Case) -> None:
@@ -21,7 +19,7 @@ def take_injections(equipment: Equipment, case: Case) -> None:
         if source.kind == "SvInjection":
             # CGMES counts it into the bus, and the importer out of it.
             mva = complex(source.number("pInjection", 0), source.number("qInjection", 0))
-            unit.noun, unit.terminal.solved_mva = _MISMATCH, -mva
+            unit.noun, unit.terminal.solved_mva = RESIDUAL, -mva
         elif source.text("LoadResponse") and terminal.bus in equipment.voltages:
             response = case[source.text("LoadResponse")]
             voltage_pu = equipment.voltages[terminal.bus].kv / equipment.base_kv[terminal.bus]
@@ -45,7 +43,7 @@ def _add_omitted(equipment: Equipment, case: Case) -> None:
     buses = NodeBuses(equipment, case)
     for source in omitted:
         if source.kind == "SvInjection" and (bus := buses.of(source.text("TopologicalNode"))):
-            equipment.injections.append(Injection(source.id, "load", _MISMATCH, Terminal(bus)))
+            equipment.injections.append(Injection(source.id, "load", RESIDUAL, Terminal(bus)))
         elif terminal := buses.terminal_of(source.id):
             plant = Injection(source.id, "generator", "generator", terminal)
             plant.is_mvar_estimated = source.flag("controlEnabled", False)
