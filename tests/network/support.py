@@ -1,6 +1,9 @@
 """Workspaces that are started from a network file, and are given snapshots."""
 
+from datetime import timedelta
 from pathlib import Path
+
+from pytest import approx
 
 from gridtoll.workspace.template import start_workspace
 from tests.support import DAY, Folder, read_csv
@@ -31,6 +34,10 @@ def deliver(ws, *snapshots, day=DAY, ending=None):
         name = f"se_{day:%Y%m%d}_{number * hours:02}00{snapshot.suffix if is_path else ending}"
         ws.deliver(snapshot.read_bytes() if is_path else snapshot, name)
     return ws
+
+
+def append(ws, name, row):
+    ws.write(name, f"{ws.read(name)}{row}\n")
 
 
 def flows(ws, hour=0, column="p_from_mw", day=DAY):
@@ -70,3 +77,16 @@ def matpower(buses, generators, branches):
         f"mpc.gen = {matrix(generators, (0, 0, 0, 0, 0, 1, 100, 1))};\n"
         f"mpc.branch = {matrix(branches, (0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 1))};\n"
     )
+
+
+NEXT_DAY = DAY + timedelta(1)
+BUSES, GENERATOR = [(1, 3, 0), (2, 1, 60), (3, 1, 30)], [(1, 90, 1)]
+LINES = [(1, 2, 0.1), (1, 3, 0.1), (2, 3, 0.1)]
+RING = matpower(BUSES, GENERATOR, LINES)
+WITHOUT_1_2 = matpower(BUSES, GENERATOR, LINES[1:])
+METERS = {"gen_1_1": 90, "load_2": 60, "load_3": 30}
+
+
+def ring_flows(ws, hour=0, day=DAY):
+    found = flows(ws, hour, day=day)
+    return approx([found[name] for name in ("1-2-1", "1-3-1", "2-3-1")])

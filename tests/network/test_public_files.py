@@ -51,7 +51,8 @@ def test_a_solved_file_settles_at_its_own_state(day_of, name):
     by_shunts = sum(
         row["shunt_mw"] * voltage_pu.get(row["bus_id"], 1) ** 2 for row in network.buses
     )
-    assert imbalance_mw(ws) == approx(by_shunts, abs=0.1)
+    # case145 has 76,000 MW of shunts, so its rounded voltages leave their sum a little open.
+    assert imbalance_mw(ws) == approx(by_shunts, abs=0.1, rel=1e-5)
     own = {branch: mw for (branch, what), mw in network.readings.items() if what == "p_from_mw"}
     found = flows(ws)
     assert {branch: found[branch] for branch in own} == approx(own, abs=0.1)

@@ -1,7 +1,6 @@
 """How snapshots and the master data fit together. Flows on the ring are worked out by hand."""
 
 import copy
-from datetime import timedelta
 
 import pandapower as pp
 import pyarrow.parquet as pq
@@ -12,28 +11,25 @@ from gridtoll.analysis.span import Span
 from gridtoll.reports.month_data import network_usage
 from gridtoll.storage.lake import Lake
 from tests.network.support import (
+    BUSES,
     CASES,
+    GENERATOR,
+    LINES,
+    METERS,
+    RING,
+    WITHOUT_1_2,
+    append,
     deliver,
     flows,
     matpower,
     megawatts,
+    ring_flows,
     rules_found,
     why_blocked,
 )
 from tests.support import DAY, examples, read_csv, steady
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
-NEXT_DAY = DAY + timedelta(1)
-BUSES, GENERATOR = [(1, 3, 0), (2, 1, 60), (3, 1, 30)], [(1, 90, 1)]
-LINES = [(1, 2, 0.1), (1, 3, 0.1), (2, 3, 0.1)]
-RING = matpower(BUSES, GENERATOR, LINES)
-WITHOUT_1_2 = matpower(BUSES, GENERATOR, LINES[1:])
-METERS = {"gen_1_1": 90, "load_2": 60, "load_3": 30}
-
-
-def ring_flows(ws, hour=0, day=DAY):
-    found = flows(ws, hour, day=day)
-    return approx([found[name] for name in ("1-2-1", "1-3-1", "2-3-1")])
 
 
 @pytest.fixture(scope="module")
@@ -68,37 +64,6 @@ def test_a_snapshot_s_impedances_count_on_its_own_base(start):
     ]
 
 
-def test_a_network_holds_until_the_next_snapshot_and_later_states_count(start):
-    ws = start(RING)
-    ws.deliver("timestamp,2-3-1.in_service\n2025-01-15 03:00,0\n", "before.csv")
-    ws.deliver(WITHOUT_1_2, "se_20250115_0600.m")
-    ws.deliver(steady(DAY, 4, **METERS))
-    ws.deliver("timestamp,1-2-1.in_service\n2025-01-17 12:00,1\n", "after.csv")
-    days = [DAY + timedelta(count) for count in range(4)]
-    ws.settled(DAY, days[-1], workers=1)
-    assert [ring_flows(ws, hour) for hour in (2, 3, 6)] == [
-        [50, 40, -10],
-        [60, 30, 0],
-        [0, 90, -60],
-    ]
-    assert [ring_flows(ws, 11, day) for day in days[1:]] == [[0, 90, -60]] * 2 + [[50, 40, -10]]
-
-    ws.deliver(RING, "se_20250115_0600.m")
-    ws.settled(DAY, days[-1], workers=1)
-    assert ring_flows(ws, 11, days[2]) == [50, 40, -10]
-
-
-def test_a_branch_that_is_newer_than_the_last_snapshot_follows_the_master_data(start):
-    ws = start(RING)
-    ws.write("later.m", matpower(BUSES, GENERATOR, [*LINES, LINES[1]]))
-    ws.write("assets.csv", ws.read("assets.csv") + "1-3-2,grid,8760\n")
-    ws.deliver(WITHOUT_1_2, "se_20250115_0000.m")
-    ws.deliver(steady(DAY, 2, **METERS))
-    ws.change(NEXT_DAY, 'network.file = "later.m"')
-    found = flows(ws.settled(DAY, NEXT_DAY, workers=1), day=NEXT_DAY)
-    assert found == approx({"1-2-1": 0, "1-3-1": 45, "1-3-2": 45, "2-3-1": -60})
-
-
 def test_new_equipment_blocks_its_day_until_it_has_rows(start, cli):
     grown = matpower([*BUSES, (4, 1, 30)], [(1, 120, 1)], [*LINES, (1, 4, 0.1)])
     ws = deliver(start(RING), RING, grown, ending=".m")
@@ -113,7 +78,7 @@ def test_new_equipment_blocks_its_day_until_it_has_rows(start, cli):
         ("buses.csv", "4"),
         ("points.csv", "load_4,4,load,load_3"),
     ):
-        ws.write(name, f"{ws.read(name)}{row}\n")
+        append(ws, name, row)
     ws.settled()
     assert [flows(ws, hour)["1-4-1"] for hour in (0, 12)] == approx([0, 30])
     assert [megawatts(ws, hour)["load_4"] for hour in (0, 12)] == [0, 30]
@@ -123,7 +88,7 @@ def test_new_equipment_blocks_its_day_until_it_has_rows(start, cli):
 
 def test_an_asset_that_no_network_has_is_not_billed(start):
     ws = start(RING)
-    ws.write("assets.csv", ws.read("assets.csv") + "1-2-l,grid,8760\n")
+    append(ws, "assets.csv", "1-2-l,grid,8760")
     ws.deliver(steady(**METERS))
     assert "1-2-l has a row in assets.csv" in why_blocked(ws)
 
@@ -140,19 +105,9 @@ def test_unknown_equipment_without_mw_is_taken_into_its_bus(start, net):
     assert list(found.values()) == approx(net.res_line.p_from_mw[:3].tolist(), abs=1e-3)
 
 
-def test_a_later_snapshot_of_one_instant_replaces_the_earlier_whole(start):
-    wrong = matpower(BUSES, [(1, 80, 1), (3, 10, 1)], [*LINES, LINES[0]])
-    ws = deliver(start(matpower(BUSES, [(1, 80, 1), (3, 10, 1)], LINES)), wrong, ending=".m")
-    assert "1-2-2" in why_blocked(ws)
-    ws.deliver(WITHOUT_1_2, "se_20250115_0000_v2.m")
-    assert ring_flows(ws.settled()) == [0, 90, -60]
-    assert megawatts(ws)["gen_3_1"] == 0
-    assert len(ws.findings("absent_branch")) == 1
-
-
 def test_a_point_that_no_snapshot_has_is_off_unless_it_has_a_meter(start):
     ws = start(RING)
-    ws.write("points.csv", ws.read("points.csv") + "pump,3,load,load_3\n")
+    append(ws, "points.csv", "pump,3,load,load_3")
     deliver(ws, RING, ending=".m").settled()
     assert (megawatts(ws)["pump"], len(ws.findings("absent_point"))) == (0, 1)
     ws.deliver(steady(pump=3))
@@ -162,7 +117,7 @@ def test_a_point_that_no_snapshot_has_is_off_unless_it_has_a_meter(start):
 def test_when_missing_keeps_a_late_meter_from_counting_as_off(start):
     ws = start(RING)
     ws.edit("points.csv", "party_id\n", "party_id,valid_from,when_missing\n")
-    ws.write("points.csv", ws.read("points.csv") + "pump,3,load,load_3,,block\n")
+    append(ws, "points.csv", "pump,3,load,load_3,,block")
     assert "pump.p_mw" in why_blocked(deliver(ws, RING, ending=".m"))
 
 
@@ -176,26 +131,6 @@ def test_tags_give_a_snapshot_s_equipment_the_master_data_s_ids(ws):
     assert flows(ws.settled()) == approx({"1-2": 0, "1-3": 90, "2-3": -60})
 
 
-def test_files_of_one_instant_that_share_no_branch_are_one_network(start):
-    ws = start(RING)
-    ws.source("interval_minutes = 1440")
-    ws.deliver(
-        matpower([(1, 3, 0), (2, 1, 60), (3, 1, 0)], GENERATOR, LINES[:2]), "a_20250115_0000.m"
-    )
-    ws.deliver(matpower([(2, 1, 60), (3, 1, 30)], [], LINES[2:]), "b_20250115_0000.m")
-    assert ring_flows(ws.settled()) == [50, 40, -10]
-
-
-def test_a_part_of_the_network_is_not_taken_for_outages(start):
-    spurs = range(4, 20)
-    whole = matpower(
-        [*BUSES, *((n, 1, 1) for n in spurs)],
-        [(1, 106, 1)],
-        [*LINES, *((1, n, 0.1) for n in spurs)],
-    )
-    assert "lacks 16 of 19 branches" in why_blocked(deliver(start(whole), RING, ending=".m"))
-
-
 def test_twin_circuits_are_ambiguous_only_if_one_is_left_out(start):
     twins = [(1, 2, 0.1), (1, 2, 0.4), (1, 2, 0.4), *LINES[1:]]
     ws = start(matpower(BUSES, GENERATOR, twins))
@@ -203,22 +138,6 @@ def test_twin_circuits_are_ambiguous_only_if_one_is_left_out(start):
     assert [flows(ws)[f"1-2-{n}"] for n in (1, 2, 3)] == approx([37.5, 9.375, 9.375])
     deliver(ws, matpower(BUSES, GENERATOR, [twins[0], *twins[2:]]), ending=".m")
     assert "1-2-1, 1-2-2, 1-2-3" in why_blocked(ws)
-
-
-def test_a_generator_that_stops_within_a_period_keeps_its_voltage(start):
-    buses, lines = [(1, 3, 0), (2, 2, 60, 20)], [(1, 2, 0.1)]
-    running, stopped = (matpower(buses, [(1, 60, 1), *more], lines) for more in ([(2, 0, 1)], []))
-    ws = start(running, "ac")
-    ws.source("interval_minutes = 40", pattern="*0000.m")
-    ws.source("interval_minutes = 1400", pattern="*0040.m")
-    ws.deliver(running, "se_20250115_0000.m")
-    ws.deliver(stopped, "se_20250115_0040.m")
-    ws.settled()
-    stored = pq.read_table(ws / f"lake/runs/{DAY}/v1/inputs.parquet").to_pylist()
-    assert (
-        next(r["value"] for r in stored if (r["element_id"], r["quantity"]) == ("gen_2_1", "vm_pu"))
-        == 1
-    )
 
 
 def test_methods_explain_and_the_map_follow_a_moved_line(start, net, cli):
@@ -314,25 +233,6 @@ def test_flows_keep_the_master_data_s_direction(start, net):
     assert "line_0 the other way round" in why_blocked(ws)
 
 
-def test_a_snapshot_of_readings_alone_leaves_switch_states_standing(ws):
-    tags = "tag,element_id,quantity\ngen_1_1.p_mw,G,p_mw\nload_2.p_mw,A,p_mw\nload_3.p_mw,B,p_mw\n"
-    ws.write("tags.csv", tags)
-    ws.deliver("timestamp,1-2.in_service\n2025-01-14 12:00,0\n", "switching.csv")
-    deliver(deliver(ws, RING, ending=".m"), RING, ending=".m", day=NEXT_DAY).settled(NEXT_DAY)
-    assert flows(ws, day=NEXT_DAY)["1-3"] == approx(90)
-
-
-def test_a_generator_that_the_period_s_snapshot_cuts_off_is_named(start):
-    buses, lines = [*BUSES, (4, 2, 0)], [*LINES, (1, 4, 0.1)]
-    running = matpower(buses, [(1, 86, 1), (4, 4, 1)], lines)
-    ws = start(running)
-    ws.source("interval_minutes = 45", pattern="*0000.m")
-    ws.source("interval_minutes = 1395", pattern="*0045.m")
-    ws.deliver(RING, "se_20250115_0000.m")
-    ws.deliver(running, "se_20250115_0045.m")
-    assert "gen_4_1 injects power" in ws.settled().findings("island_without_load")[0]
-
-
 def test_the_manual_shows_real_output_and_tags_that_work(start, cli):
     case = CASES / "seq_omitted_branch"
     ws = start(case / "am.raw")
@@ -353,3 +253,39 @@ def test_the_manual_shows_real_output_and_tags_that_work(start, cli):
     ws.write("tags.csv", *examples("docs/snapshots.md", "csv"))
     deliver(ws, case / "am.raw", ws / "inbox/se_20250115_1200.raw").settled()
     assert flows(ws, 12) == approx({"L-1-2-1": 60, "L-1-3-1": 30, "L-2-3-1": 0})
+
+
+def test_a_half_open_line_that_a_table_closes_is_whole_again(start, net):
+    pp.create_switch(net, 1, 0, "l", closed=False)
+    ws = deliver(start(pp.to_json(net), ending=".json"), solved(net), ending=".json")
+    ws.deliver("timestamp,line_0.in_service\n2025-01-15 06:00,1\n", "switching.csv")
+    assert [flows(ws.settled(), hour)["line_0"] for hour in (5, 6)] == approx([0, 50])
+
+
+def test_points_of_different_buses_cannot_be_added_up(start):
+    ws = start(RING)
+    ws.edit("points.csv", "load_3,3,load,load_3\n", "")
+    rows = (f"load_{bus}.p_mw,load_2,p_mw,{bus}\n" for bus in (2, 3))
+    ws.write("tags.csv", "tag,element_id,quantity,channel\n" + "".join(rows))
+    assert "adds load_3 to a point that is at another bus" in why_blocked(
+        deliver(ws, RING, ending=".m")
+    )
+
+
+def test_a_load_may_move_to_a_new_bus_number(start):
+    ws = start(RING)
+    ws.write(
+        "tags.csv",
+        "tag,element_id,quantity\nload_4.p_mw,load_2,p_mw\n1-4-1.in_service,1-2-1,in_service\n",
+    )
+    moved = matpower(
+        [(1, 3, 0), (2, 1, 0), (3, 1, 30), (4, 1, 60)], GENERATOR, [(1, 4, 0.1), *LINES[1:]]
+    )
+    assert ring_flows(deliver(ws, moved, ending=".m").settled()) == [60, 30, 0]
+
+
+def test_a_new_hvdc_link_needs_more_than_an_asset_row(start):
+    ws = start(RING)
+    append(ws, "assets.csv", "dc_1-2-1,grid,8760")
+    deliver(ws, RING + "mpc.dcline = [1 2 1 10 10];\n", ending=".m")
+    assert "must be in the network file" in why_blocked(ws)

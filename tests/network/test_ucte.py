@@ -38,11 +38,10 @@ def made(tmp_path):
     return made
 
 
-def test_a_load_of_zero_is_a_reading():
+def test_a_load_of_zero_is_implied():
     normal, zero = (read(CASES / f"seq_ucte_zero_load/{name}.uct") for name in ("normal", "zero"))
     assert normal.readings[f"{C}_load", "p_mw"] == 20 and f"{C}_load" not in normal.implied
     assert zero.implied == {f"{A}_load", f"{C}_load", f"{B}_generator", f"{C}_generator"}
-    assert {zero.readings[point, "p_mw"] for point in zero.implied} == {0}
     assert zero.inventory == {"bus": 3, "line": 3, "generator": 1, "load": 1}
     assert (zero.notes, zero.unmodelled) == ([], [])
 

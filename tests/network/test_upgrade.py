@@ -70,3 +70,10 @@ def test_a_line_that_was_overlooked_needs_an_asset_row_on_recomputing(stored):
     assert "the branch L-1-2-1 carries power" in why_blocked(ws)
     ws.write("assets.csv", ws.read("assets.csv") + "L-1-2-1,grid,8760\n")
     assert flows(ws.settled())["L-1-2-1"] == approx(50)
+
+
+def test_switching_that_is_told_late_reaches_a_day_that_was_not_recomputed(stored):
+    ws, following = stored("omitted"), DAY + timedelta(1)
+    ws.backfill(recompute=True)
+    ws.deliver("timestamp,L-1-2-1.in_service,L-2-3-1.in_service\n2025-01-15 19:00,1,0\n")
+    assert flows(ws.settled(DAY, following, workers=1), day=following)["L-1-2-1"] == approx(60)

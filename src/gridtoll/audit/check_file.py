@@ -20,7 +20,6 @@ from gridtoll.readings.ingest.writing import write_samples
 from gridtoll.readings.samples import (
     REACHES_BACK,
     READINGS_FILE,
-    Status,
     shown,
     times_of,
 )
@@ -58,7 +57,6 @@ class _Totals:
     good_tags: set[tuple[str, str]] = field(default_factory=set)
 
     def add(self, table: pa.Table) -> None:
-        table = table.filter(table["status"].to_numpy() != Status.IMPLIED)
         if not len(table):
             return
         values, times = table["value"].to_numpy(), times_of(table)

@@ -16,7 +16,7 @@ from gridtoll.readings.periods.collector import Window
 from gridtoll.readings.periods.gather import gather
 from gridtoll.readings.periods.pieces import Piece
 from gridtoll.readings.periods.ranges import is_outside, value_range
-from gridtoll.readings.samples import ALSO_NAMED, Status, shown
+from gridtoll.readings.samples import ALSO_NAMED, shown
 from gridtoll.readings.tags import Series, Tags, Target
 from gridtoll.readings.units import UNITS
 from gridtoll.schemas.findings import Finding, error
@@ -77,7 +77,7 @@ class Preview:
 
     def _note_values(self, day: DaySamples) -> None:
         good = day.good()
-        good = good.take((good.time >= day.day[0]) & (good.status != Status.IMPLIED))
+        good = good.take(good.time >= day.day[0])
         gaps = np.diff(good.time)[np.diff(good.series) == 0]
         if len(gaps) and not self.usual_gap:
             self.usual_gap = Counter(gaps[:10_000].tolist()).most_common(1)[0][0]

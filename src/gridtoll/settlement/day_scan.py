@@ -62,7 +62,7 @@ class ScannedDays:
             self.by_day[day] = used[key] = scan
             if scan.state_changes or (scan.has_snapshot and states):
                 states = scan.applied_to(states)
-                past = digest([past, scan.state_changes])
+                past = digest([past, scan.state_changes, scan.has_snapshot])
         memo.entries = used
         memo.save()
         self._switching_days = [

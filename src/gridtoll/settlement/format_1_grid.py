@@ -13,8 +13,8 @@ from gridtoll.storage.catalogue import copies_in_format_1
 from gridtoll.storage.lake import Lake
 from gridtoll.storage.runs import Run
 
-# While one of these is empty, no method that needs it runs.
-_RATINGS = ("length_km", "capacity_mw")
+# Format 1 took these from the network file. While one is empty, no method that needs it runs.
+_ONCE_OVERRIDDEN = ("length_km", "capacity_mw")
 
 
 def is_same_grid(lake: Lake, run: Run, job: Job) -> bool:
@@ -37,7 +37,7 @@ def _is_by_reader(change: RowChange, corrected: set[str]) -> bool:
 
     def is_explained(column: str) -> bool:
         old, new = before.get(column), after[column]
-        if column in _RATINGS:
+        if column in _ONCE_OVERRIDDEN:
             return old is None or is_corrected
         if column not in (*BRANCHES.names, *BUSES.names) or change.table == "points":
             return False

@@ -24,7 +24,10 @@ from gridtoll.storage.runs import Run
 
 _MOST_PER_RULE = 200
 # Warnings that must come to light, and go again, even if all else is as before.
-_TELLING_RULES = ("known_tags", "nonexistent_time", "snapshot_mismatch", "absent_point")
+_TELLING_RULES = (
+    "known_tags", "nonexistent_time", "snapshot_mismatch", "snapshot_import", "absent_point",
+    "absent_asset",
+)  # fmt: skip
 # The options that only some methods look at.
 _READERS = {
     "slack": {"marginal_participation"},
@@ -98,9 +101,7 @@ def validated(lake: Lake, job: Job) -> Validated:
     tags = stored_tags(lake, job)
     assembler = Assembler(lake, job.pieces, tags, grid, rules, job.when_missing, job.reference_bus)
     assembly = assembler.assemble(job.day, dict(job.opening), job.opening_snapshot)
-    inputs = Inputs(
-        job.day, rules, job.grid, grid, assembly.readings, assembly.snapshots.networks()
-    )
+    inputs = Inputs(job.day, rules, job.grid, grid, assembly.readings, assembly.networks)
     validation = validate(assembly, inputs.dispatch, inputs.groups, rules)
     if any(item.severity == "error" for item in validation.findings):
         page = data_docs(validation, str(job.day))

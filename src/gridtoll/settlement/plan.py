@@ -102,7 +102,7 @@ class Planner:
             return None
         then, pieces = found
         if (epochs := (self.workspace.epoch(then), self.workspace.epoch(day))) not in self._newer:
-            self._newer[epochs] = self.workspace.branches_changed_between(then, day)
+            self._newer[epochs] = self.workspace.network_changes_between(then, day)
         return OpeningSnapshot(pieces, self._newer[epochs])
 
     def _grid_as_written(self, day: date) -> str:

@@ -43,7 +43,7 @@ class Sources(BaseModel):
     when_missing: dict[str, str] = {}
     opening_snapshot: list[int] = []
     """Its files, among `files`."""
-    newer_branches: list[str] = []
+    newer_ids: list[str] = []
 
     @staticmethod
     def of(job: Job) -> "Sources":
@@ -51,7 +51,7 @@ class Sources(BaseModel):
         return Sources(
             files={piece.sequence: piece.key for piece in job.all_pieces()},
             opening_snapshot=[piece.sequence for piece in opening.pieces],
-            newer_branches=opening.newer_branches,
+            newer_ids=opening.newer_ids,
             aliases=job.aliases,
             opening=job.opening,
             file_findings=job.file_findings,
@@ -101,7 +101,9 @@ def _validated_today(lake: Lake, run: Run, job: Job, sources: Sources) -> Valida
     opening, snapshot = sources.opening, _opening_snapshot(sources, deliveries)
     if not snapshot and job.opening_snapshot and _was_read_again(job.opening_snapshot):
         # Recomputing an earlier day has given its snapshots networks, in place of their states.
-        opening, snapshot = job.opening, job.opening_snapshot
+        by_tables = dict(job.opening)
+        opening = [(series, value) for series, value in opening if series in by_tables]
+        snapshot = job.opening_snapshot
     as_run = {
         "opening_snapshot": snapshot,
         "rules": run.rules,
@@ -117,7 +119,7 @@ def _validated_today(lake: Lake, run: Run, job: Job, sources: Sources) -> Valida
 def _opening_snapshot(sources: Sources, deliveries: Deliveries) -> OpeningSnapshot | None:
     every = (piece for pieces in deliveries.pieces.values() for piece in pieces)
     pieces = [piece for piece in every if piece.sequence in sources.opening_snapshot]
-    return OpeningSnapshot(pieces, sources.newer_branches) if pieces else None
+    return OpeningSnapshot(pieces, sources.newer_ids) if pieces else None
 
 
 def _was_read_again(snapshot: OpeningSnapshot) -> bool:

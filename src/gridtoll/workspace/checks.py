@@ -23,9 +23,9 @@ ELEMENT_TABLES = {
 _KEYS = {table.name: table.key for table in MASTER_TABLES}
 # A month of this still fits DECIMAL(18,6).
 _LARGEST_ANNUAL_COST = Decimal(9 * 10**12)
-# Suggestions compare with every id, which is too slow for thousands of mistakes.
 # Marks a row that the operator did not write; see `implied_rows`.
 IMPLIED = "_is_implied"
+# Suggestions compare with every id, which is too slow for thousands of mistakes.
 _MOST_HINTS = 30
 
 

@@ -12,11 +12,17 @@ _SWITCH_RATING_MW = 1e6
 def add_implied_rows(tables: Tables, editions: list[Edition]) -> None:
     if not tables.get("assets"):
         return
-    listed = {row["branch_id"] for row in tables["branches"]}
-    unplaced = [row for row in tables["assets"] if row["branch_id"] not in listed]
+    assets = [row for row in tables["assets"] if row["branch_id"]]
     tables["assets"] += _free_switches(tables["assets"], editions)
-    for edition in (edition for edition in editions if edition.file_hashes):
-        rows = [_unplaced_branch(row, edition) for row in unplaced if row["branch_id"]]
+    ever, so_far = {row["branch_id"] for row in tables["branches"]}, set[str]()
+    for edition in editions:
+        so_far |= {row["branch_id"] for row in edition.branches}
+        # A row without a date waits for a later network file that has its branch.
+        rows = [
+            _unplaced_branch(row, edition)
+            for row in (assets if edition.file_hashes else ())
+            if row["branch_id"] not in (so_far if row["valid_from"] else ever)
+        ]
         tables["branches"] += dated_within(rows, edition.days)
 
 

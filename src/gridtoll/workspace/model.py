@@ -177,16 +177,21 @@ class Workspace:
         }
         return sorted(network.corrected | overridden)
 
-    def branches_changed_between(self, earlier: date, later: date) -> list[str]:
-        """Those that are in force on one of the days alone, or have other values on each."""
+    def network_changes_between(self, earlier: date, later: date) -> list[str]:
+        """The branches and points that are in force on one of the days alone, or are otherwise
+        connected or built on each. A branch that only snapshots place has no such values."""
         if self.epoch(earlier) == self.epoch(later):
             return []
         columns = [column.name for column in BRANCHES.columns if column.kind != "date"]
-        before, after = (
-            {tuple(row[name] for name in columns) for row in self.tables_on(day)["branches"]}
-            for day in (earlier, later)
-        )
-        return sorted({branch_id for branch_id, *_ in before ^ after})
+
+        def network_on(day: date) -> set[tuple[Any, ...]]:
+            tables = self.tables_on(day)
+            return {(row["point_id"], row["bus_id"]) for row in tables["points"]} | {
+                tuple(row[name] for name in (["branch_id"] if IMPLIED in row else columns))
+                for row in tables["branches"]
+            }
+
+        return sorted({element_id for element_id, *_ in network_on(earlier) ^ network_on(later)})
 
     def grid_as_written(self, day: date) -> dict[str, Any]:
         """What `grid_on` is made from, in a form that no release's reading of it changes: the

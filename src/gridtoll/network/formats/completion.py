@@ -27,7 +27,9 @@ def _take_solved_state(network: Network, proof: Proof, open_slacks: set[str]) ->
             if solved and abs(solved - set_point) > rounding:
                 network.read(row["point_id"], vm_pu=round(solved, 12))
     rows = {row["point_id"]: row for row in network.points}
-    for point, missing in proof.shortfalls(network.open_mvar).items():
+    holding = (name for name in rows if network.readings.get((name, "vm_pu")))
+    unstated = {name for name in holding if (name, "q_mvar") not in network.readings}
+    for point, missing in proof.shortfalls(network.open_mvar | unstated).items():
         injected = network.injection(rows[point], "q_mvar") + missing.imag
         network.read(point, q_mvar=-injected if rows[point]["kind"] == "load" else injected)
     for point, missing in proof.shortfalls(open_slacks).items():

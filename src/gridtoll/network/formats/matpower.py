@@ -132,10 +132,9 @@ def _add_buses(network: Network, matrix: Floats) -> None:
         if kind == _REFERENCE:
             network.references.append(bus)
         if p_mw or q_mvar:
-            network.add_point(f"load_{bus}", bus, "load")
+            network.add_point(f"load_{bus}", bus, "load", p_mw=p_mw * is_on, q_mvar=q_mvar * is_on)
         else:
             network.implied.add(f"load_{bus}")
-        network.read(f"load_{bus}", p_mw=p_mw * is_on, q_mvar=q_mvar * is_on)
 
 
 def _add_generators(network: Network, matrix: Floats, bus_types: dict[str, int]) -> None:

@@ -10,6 +10,8 @@ from gridtoll.errors import FileError, counted, some
 from gridtoll.schemas.master import BRANCHES, BUSES, POINTS, Row
 
 End = Literal["from", "to"]
+# Ends the name of the bus at which a half-open branch stops.
+OPEN_END = " (open end)"
 
 
 class Voltage(NamedTuple):
@@ -185,7 +187,7 @@ class Network:
         buses, branches = list(self.buses), []
         for row in self.branches:
             if end := self.open_ends.get(row["branch_id"]):
-                buses.append(BUSES.row({"bus_id": f"{row['branch_id']} (open end)"}))
+                buses.append(BUSES.row({"bus_id": row["branch_id"] + OPEN_END}))
                 branches.append(row | {f"{end}_bus": buses[-1]["bus_id"], "in_service": True})
             else:
                 branches.append(row)

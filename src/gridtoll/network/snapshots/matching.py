@@ -1,257 +1,146 @@
 """A snapshot as changes of the master data's network, matched by equipment id."""
 
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
 from gridtoll.kernels import Flags, Floats
-from gridtoll.network.changes import REFERENCES, SITE, Cell
+from gridtoll.network.changes import REFERENCES, SITE, Cell, Changes
 from gridtoll.network.grid import MVAR_LIMITS, Grid
-from gridtoll.network.snapshots.bus_names import BusNames, Terminal, bus_names
-from gridtoll.network.snapshots.record import Branch, Point, Snapshot
-from gridtoll.network.snapshots.unknown import Reduced, reduced
+from gridtoll.network.snapshots.placement import Identified, Misfit, Placement, place
 from gridtoll.schemas.master import STATES
 from gridtoll.schemas.settings import PowerFlow
 
-_IMPEDANCES = ("x_pu", "r_pu")
-_ADMITTANCES = ("b_pu", "g_from_pu", "b_from_pu", "g_to_pu", "b_to_pu")
+_AC_COLUMNS = ("r_pu", "b_pu", "g_from_pu", "b_from_pu", "g_to_pu", "b_to_pu")
 
-
-class Identified(NamedTuple):
-    """One file's snapshot, with the master data's id for each element that has one."""
-
-    snapshot: Snapshot
-    branch_ids: Mapping[str, str]
-    point_ids: Mapping[str, str]
-    unknown_points: Mapping[str, complex]
-    """The MVA that each of the other points injects."""
-
-
-class Unknown(NamedTuple):
-    """One file's equipment that carries power, and has no row in the master data."""
-
-    branches: list[str]
-    points: list[str]
+_Cells = Iterator[tuple[Cell, float | str]]
 
 
 @dataclass(frozen=True)
 class Matched:
+    """One instant's network in the terms of the master data."""
+
     changes: dict[Cell, float | str]
     states: dict[str, Floats]
     """By quantity, each [branch]."""
     is_listed: Flags
     """[branch] Whether the snapshot has it."""
+    on_closing: dict[str, Changes]
+    """By half-open branch: the change that connects its open end."""
     voltages: dict[str, complex]
-    """By bus of the changed network."""
-    unknown: list[Unknown]
-    """By file."""
-    reversed_ids: list[str]
-    """The branches that the snapshot has the other way round. Here they are as in the master data."""
+    """By bus of the changed network, if an AC power flow is to start from them."""
+    misfits: list[Misfit]
 
 
 @dataclass(frozen=True)
 class Matching:
-    """What a day's snapshots are matched against."""
+    """What a day's snapshots are matched against. Only what the flow model uses is a change."""
 
     master: Grid
     power_flow: PowerFlow
     reference_bus: str | None = None
     """The setting, which goes before a snapshot's own slack."""
-    newer_branches: Collection[str] = field(default_factory=frozenset)
-    """Those that the master data has changed since the snapshot, and which therefore follow it."""
 
-    def match(self, files: list[Identified]) -> Matched:
-        """Several files are parts of one network."""
-        return _Matcher(self, files).matched()
-
-
-class _Matcher:
-    def __init__(self, matching: Matching, files: list[Identified]) -> None:
-        self._matching, self._master, self._files = matching, matching.master, files
-        self._is_ac = matching.power_flow.model in ("ac", "estimated")
-        self._changes: dict[Cell, float | str] = {}
-        self._reduced = [
-            reduced(
-                file.snapshot, {*file.branch_ids, *matching.newer_branches}, file.unknown_points
-            )
-            for file in files
-        ]
-        # By position in the master data, each with its buses as `_reduced` leaves them.
-        self._branches: dict[int, Branch] = {}
-        self._points: dict[int, Point] = {}
-        self._to_master_base = np.ones(len(self._master.branches))
-        self._file_of_bus: dict[str, int] = {}
-        for number, file in enumerate(files):
-            self._collect(file, self._reduced[number])
-            self._file_of_bus |= dict.fromkeys(file.snapshot.equipment.buses, number)
-        self._names = self._bus_names()
-
-    def matched(self) -> Matched:
-        self._changes |= {Cell("buses", bus, SITE): site for bus, site in self._names.site.items()}
-        reversed_ids = self._turn_reversed()
-        self._connect()
-        self._set_impedances()
-        self._set_shunts()
-        self._set_references()
-        if self._matching.power_flow.limits_mvar:
-            self._set_mvar_limits()
-        is_listed = np.isin(np.arange(len(self._master.branches)), list(self._branches))
-        unknown = [Unknown(own.branches, self._unknown_points(own)) for own in self._reduced]
+    def match(self, files: list[Identified], newer_ids: Collection[str] = ()) -> Matched:
+        """`newer_ids` are of the rows that the master data has changed since the snapshot."""
+        placed, branches = place(files, self.master), self.master.branches
+        changes = dict(
+            [
+                *self._connections(placed),
+                *self._impedances(placed),
+                *self._shunts(placed),
+                *self._references(placed),
+                *self._mvar_limits(placed),
+            ]
+        )
+        on_closing: dict[str, Changes] = {
+            branches.ids[i]: {
+                Cell("branches", branches.ids[i], end): placed.names.now(branches[end][i])
+            }
+            for i, end in placed.open_ends.items()
+        }
         return Matched(
-            self._changes, self._states(), is_listed, self._voltages(), unknown, reversed_ids
+            changes=changes,
+            states=self._states(placed, newer_ids),
+            is_listed=np.isin(np.arange(len(branches)), list(placed.branches)),
+            on_closing=on_closing,
+            voltages=placed.voltages if self.power_flow.model == "ac" else {},
+            misfits=placed.misfits,
         )
 
-    def _collect(self, file: Identified, own: Reduced) -> None:
-        master, equipment = self._master, file.snapshot.equipment
-        for name, branch_id in file.branch_ids.items():
-            position, branch = master.branches.position[branch_id], equipment.branches[name]
-            is_taken = position in self._branches and self._branches[position].in_service
-            if branch_id in self._matching.newer_branches:
-                continue
-            if is_taken or (branch.kind == "hvdc") != master.is_hvdc[position]:
-                own.branches.extend([name] if branch.in_service else [])
-                continue
-            if own.merged_into:
-                from_bus, to_bus = own.bus(branch.from_bus), own.bus(branch.to_bus)
-                branch = branch._replace(from_bus=from_bus, to_bus=to_bus)
-            self._branches[position] = branch
-            self._to_master_base[position] = master.base_mva / file.snapshot.base_mva
-        for name, point_id in file.point_ids.items():
-            point = equipment.points[name]
-            point = point._replace(bus_id=own.bus(point.bus_id)) if own.merged_into else point
-            self._points.setdefault(master.points.position[point_id], point)
+    @property
+    def _uses_mvar(self) -> bool:
+        return self.power_flow.model in ("ac", "estimated")
 
-    def _bus_names(self) -> BusNames:
-        master, terminals, new_branches = self._master, list[Terminal](), []
-        references = {master.buses.ids[i] for i in master.references}
-        for position, point in sorted(self._points.items()):
-            usual = master.points["bus_id"][position]
-            is_slack = usual in references and not point.is_load
-            terminals.append(Terminal(point.bus_id, usual, is_slack))
-        usual_from, usual_to = master.branches["from_bus"], master.branches["to_bus"]
-        for position, branch in sorted(self._branches.items()):
-            if master.is_unplaced[position]:
-                new_branches.append((branch.from_bus, branch.to_bus))
-            else:
-                terminals.append(Terminal(branch.from_bus, usual_from[position]))
-                terminals.append(Terminal(branch.to_bus, usual_to[position]))
-        return bus_names(terminals, new_branches, master.buses.position, self._file_of_bus)
+    def _connections(self, placed: Placement) -> _Cells:
+        """What the snapshot leaves out stays where the master data has it."""
+        master, names = self.master, placed.names
+        yield from ((Cell("buses", bus, SITE), site) for bus, site in names.site.items())
+        for end in ("from_bus", "to_bus"):
+            for position, usual_bus in enumerate(master.branches[end]):
+                branch = placed.branches.get(position)
+                if (bus := getattr(branch, end) if branch else names.now(usual_bus)) != usual_bus:
+                    yield Cell("branches", master.branches.ids[position], end), bus
+        for position, usual_bus in enumerate(master.points["bus_id"]):
+            point = placed.points.get(position)
+            if (bus := point.bus_id if point else names.now(usual_bus)) != usual_bus:
+                yield Cell("points", master.points.ids[position], "bus_id"), bus
 
-    def _turn_reversed(self) -> list[str]:
-        usual, site = self._master.branches, self._names.site_of
-        turned = [
-            position
-            for position, branch in self._branches.items()
-            if site(branch.from_bus) == usual["to_bus"][position] != usual["from_bus"][position]
-            and site(branch.to_bus) == usual["from_bus"][position]
-        ]
-        self._branches |= {position: self._branches[position].reversed() for position in turned}
-        return sorted(usual.ids[position] for position in turned)
+    def _impedances(self, placed: Placement) -> _Cells:
+        usual = self.master.branches
+        solved = {i: branch for i, branch in placed.branches.items() if branch.kind != "hvdc"}
+        positions = np.array(list(solved), np.int64)
+        for column in ("x_pu", *_AC_COLUMNS) if self._uses_mvar else ("x_pu",):
+            values = np.array([getattr(branch, column) for branch in solved.values()], float)
+            for i in np.flatnonzero(_differ(values, usual.numbers(column)[positions])):
+                yield Cell("branches", usual.ids[positions[i]], column), float(values[i])
 
-    def _connect(self) -> None:
-        """What is left out or switched off stays where the master data has it."""
-        master, names = self._master, self._names
-        for column in ("from_bus", "to_bus"):
-            for position, usual in enumerate(master.branches[column]):
-                branch = self._branches.get(position)
-                is_live = branch is not None and branch.in_service
-                bus = names.name[getattr(branch, column)] if is_live else names.now(usual)
-                if bus != usual:
-                    self._changes[Cell("branches", master.branches.ids[position], column)] = bus
-        for position, usual in enumerate(master.points["bus_id"]):
-            point = self._points.get(position)
-            if (bus := names.name[point.bus_id] if point else names.now(usual)) != usual:
-                self._changes[Cell("points", master.points.ids[position], "bus_id")] = bus
+    def _shunts(self, placed: Placement) -> _Cells:
+        usual, buses = self.master.buses, list(placed.shunts)
+        # A bus that the master data lacks takes the 0 after the last.
+        positions = np.array([usual.position.get(bus, -1) for bus in buses], np.int64)
+        shunts = np.array(list(placed.shunts.values()), complex)
+        columns = {"shunt_mw": shunts.real} | (
+            {"shunt_mvar": shunts.imag} if self._uses_mvar else {}
+        )
+        for column, values in columns.items():
+            for i in np.flatnonzero(
+                _differ(values, np.append(usual.numbers(column), 0.0)[positions])
+            ):
+                yield Cell("buses", buses[i], column), float(values[i])
 
-    def _set_impedances(self) -> None:
-        master = self._master
-        live = {i: b for i, b in self._branches.items() if b.in_service and b.kind != "hvdc"}
-        positions = np.array(list(live), np.int64)
-        for column in (*_IMPEDANCES, *_ADMITTANCES) if self._is_ac else ("x_pu",):
-            own = np.array([getattr(branch, column) for branch in live.values()], float)
-            own *= self._to_master_base[positions] ** (1 if column in _IMPEDANCES else -1)
-            for i in np.flatnonzero(_differ(own, master.branches.numbers(column)[positions])):
-                self._changes[Cell("branches", master.branches.ids[positions[i]], column)] = float(
-                    own[i]
-                )
-
-    def _set_shunts(self) -> None:
-        buses, names = self._master.buses, self._names
-        shunts = dict.fromkeys([*names.name.values(), *names.merged], 0j)
-        for own in self._reduced:
-            for bus, shunt in own.shunts.items():
-                if bus in names.name:
-                    shunts[names.name[bus]] += shunt
-        positions = np.array([buses.position.get(bus, -1) for bus in shunts], np.int64)
-        values, ids = np.array(list(shunts.values()), complex), list(shunts)
-        parts = {"shunt_mw": values.real} | ({"shunt_mvar": values.imag} if self._is_ac else {})
-        for column, own_values in parts.items():
-            usual = np.append(buses.numbers(column), 0.0)[positions]
-            for i in np.flatnonzero(_differ(own_values, usual)):
-                self._changes[Cell("buses", ids[i], column)] = float(own_values[i])
-
-    def _set_references(self) -> None:
-        master, names, setting = self._master, self._names, self._matching.reference_bus
-        usual = list(dict.fromkeys(master.buses.ids[i] for i in master.references))
-        slacks = [
-            names.name[own.bus(bus)]
-            for file, own in zip(self._files, self._reduced, strict=True)
-            for bus in file.snapshot.references
-            if own.bus(bus) in names.name
-        ]
-        named = [names.now(setting)] if setting in master.buses.position else []
-        references = list(dict.fromkeys([*named, *(slacks or map(names.now, usual))]))
+    def _references(self, placed: Placement) -> _Cells:
+        buses, now = self.master.buses, placed.names.now
+        usual = list(dict.fromkeys(buses.ids[i] for i in self.master.references))
+        named = [now(self.reference_bus)] if self.reference_bus in buses.position else []
+        references = list(dict.fromkeys([*named, *(placed.slack_buses or map(now, usual))]))
         if references != usual:
-            self._changes[REFERENCES] = "\n".join(references)
+            yield REFERENCES, "\n".join(references)
 
-    def _set_mvar_limits(self) -> None:
-        points = self._master.points
-        for column in MVAR_LIMITS:
+    def _mvar_limits(self, placed: Placement) -> _Cells:
+        points = self.master.points
+        for column in MVAR_LIMITS if self.power_flow.limits_mvar else ():
             usual = points.columns.get(column, [None] * len(points))
-            for position, point in self._points.items():
+            for position, point in placed.points.items():
                 if (limit := getattr(point, column)) not in (None, usual[position]):
-                    self._changes[Cell("points", points.ids[position], column)] = limit
+                    yield Cell("points", points.ids[position], column), limit
 
-    def _states(self) -> dict[str, Floats]:
-        branches = self._master.branches
-        usual = {quantity: branches.numbers(quantity) for quantity in STATES}
-        states = {quantity: values.copy() for quantity, values in usual.items()}
-        follows_master = np.isin(branches.ids, list(self._matching.newer_branches))
-        states["in_service"] *= follows_master
-        for quantity, values in states.items():
-            values[list(self._branches)] = [getattr(b, quantity) for b in self._branches.values()]
-        usual["tap"] = np.where(usual["tap"] == 0, 1.0, usual["tap"])
-        return {
-            quantity: np.where(_differ(values, usual[quantity]), values, branches.numbers(quantity))
-            for quantity, values in states.items()
-        }
-
-    def _voltages(self) -> dict[str, complex]:
-        if self._matching.power_flow.model != "ac":
-            return {}
-        return {
-            self._names.name[own.bus(bus)]: file.snapshot.voltage(bus)
-            for file, own in zip(self._files, self._reduced, strict=True)
-            for bus in file.snapshot.voltages
-            if own.bus(bus) in self._names.name
-        }
-
-    def _unknown_points(self, own: Reduced) -> list[str]:
-        """Where two files meet, each has the other's side as an exchange, which is no equipment."""
-        if len(self._files) == 1:
-            return own.points
-        files_at: dict[str, set[int]] = {}
-        at_bus: dict[str, str] = {}
-        for number, file in enumerate(self._files):
-            for name in self._reduced[number].points:
-                bus = self._reduced[number].bus(file.snapshot.equipment.points[name].bus_id)
-                at_bus[name] = self._names.name.get(bus, bus)
-                files_at.setdefault(at_bus[name], set()).add(number)
-        return [name for name in own.points if len(files_at[at_bus[name]]) == 1]
+    def _states(self, placed: Placement, newer_ids: Collection[str]) -> dict[str, Floats]:
+        """Where they are the master data's but for noise, they are exactly those."""
+        branches, states = self.master.branches, {}
+        for quantity in STATES:
+            usual = branches.numbers(quantity)
+            values = usual.copy()
+            if quantity == "in_service":
+                values *= np.isin(branches.ids, list(newer_ids))
+            values[list(placed.branches)] = [getattr(b, quantity) for b in placed.branches.values()]
+            # In the master data a tap of 0 means 1.
+            meant = np.where(usual == 0, 1.0, usual) if quantity == "tap" else usual
+            states[quantity] = np.where(_differ(values, meant), values, usual)
+        return states
 
 
-def _differ(own: Floats, usual: Floats) -> Flags:
+def _differ(values: Floats, usual: Floats) -> Flags:
     """Beyond the noise of a conversion."""
-    return ~np.isclose(own, usual, rtol=1e-9, atol=1e-14)
+    return ~np.isclose(values, usual, rtol=1e-9, atol=1e-14)

@@ -9,6 +9,8 @@ from typing import NamedTuple
 from gridtoll.network.formats.network import Mismatch, Network
 from gridtoll.schemas.master import Row
 
+_ADMITTANCES = ("b_pu", "g_from_pu", "b_from_pu", "g_to_pu", "b_to_pu")
+
 
 class Bus(NamedTuple):
     shunt_mw: float
@@ -33,21 +35,27 @@ class Branch(NamedTuple):
     b_to_pu: float
     is_switch: bool
 
+    def rebased(self, ratio: float) -> "Branch":
+        """On a base that is `ratio` times its own."""
+        if ratio == 1:
+            return self
+        admittances = {name: getattr(self, name) / ratio for name in _ADMITTANCES}
+        return self._replace(
+            x_pu=self.x_pu and self.x_pu * ratio, r_pu=self.r_pu * ratio, **admittances
+        )
+
     def reversed(self) -> "Branch":
         """The same branch from its other end, to which the tap moves."""
-        squared = self.tap**2
-        return self._replace(
+        moved = self.rebased(self.tap**2)
+        return moved._replace(
             from_bus=self.to_bus,
             to_bus=self.from_bus,
             tap=1 / self.tap,
             shift_deg=0.0 - self.shift_deg,
-            x_pu=self.x_pu and self.x_pu * squared,
-            r_pu=self.r_pu * squared,
-            b_pu=self.b_pu / squared,
-            g_from_pu=self.g_to_pu / squared,
-            b_from_pu=self.b_to_pu / squared,
-            g_to_pu=self.g_from_pu / squared,
-            b_to_pu=self.b_from_pu / squared,
+            g_from_pu=moved.g_to_pu,
+            b_from_pu=moved.b_to_pu,
+            g_to_pu=moved.g_from_pu,
+            b_to_pu=moved.b_from_pu,
         )
 
 
@@ -60,7 +68,7 @@ class Point(NamedTuple):
 
 @dataclass(frozen=True)
 class Equipment:
-    """Each by its id."""
+    """A network's buses, branches and points, each by its id."""
 
     buses: dict[str, Bus]
     branches: dict[str, Branch]
@@ -90,10 +98,14 @@ def _branch(row: Row, switches: set[str]) -> Branch:
 
 @dataclass(frozen=True)
 class Snapshot:
+    """One file's network, and what its voltages say of it."""
+
     equipment: Equipment
     base_mva: float
     references: list[str]
     ids_follow_order: bool = False
+    implied: list[str] = field(default_factory=list)
+    """Points that its format leaves out while they are at 0."""
     residuals: list[str] = field(default_factory=list)
     """Points that are no equipment, but what an estimator left over at a bus."""
     voltages: dict[str, tuple[float, float]] = field(default_factory=dict)
@@ -114,6 +126,7 @@ class Snapshot:
             base_mva=network.base_mva,
             references=network.references,
             ids_follow_order=network.ids_follow_order,
+            implied=sorted(network.implied),
             residuals=sorted(network.residuals),
             voltages=voltages if network.claims_solution else {},
             is_solved=network.is_solved,

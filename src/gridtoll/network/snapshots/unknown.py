@@ -26,7 +26,7 @@ class Reduced:
     branches: list[str]
     """The unknown ones that carry power."""
     points: list[str]
-    """Likewise."""
+    """The unknown ones that have MW."""
 
     def bus(self, bus_id: str) -> str:
         return self.merged_into.get(bus_id, bus_id)

@@ -13,7 +13,11 @@ from gridtoll.network.grid import Grid
 from gridtoll.periods import Calendar
 from gridtoll.readings.checks.format_1_snapshots import connection_findings
 from gridtoll.readings.checks.overrides import Overrides
-from gridtoll.readings.checks.snapshots import absent_point_findings, snapshot_findings
+from gridtoll.readings.checks.snapshots import (
+    absent_point_findings,
+    snapshot_findings,
+    unplaced_findings,
+)
 from gridtoll.readings.checks.sources import DaySamples, sample_findings
 from gridtoll.readings.checks.tag_table import spells
 from gridtoll.readings.periods.assemble import Assembly
@@ -38,7 +42,8 @@ def findings_on(
     found = [
         *connection_findings(assembly.gathered, grid, assembly.day),
         *snapshot_findings(assembly.snapshots, grid, rules),
-        *absent_point_findings(assembly.absent_points if assembly.snapshots.all else []),
+        *absent_point_findings(assembly.absent_points if assembly.snapshots.instants else []),
+        *(unplaced_findings(groups) if assembly.snapshots.all else ()),
         *Overrides(day).findings(),
         *sample_findings(day, rules.quality.max_abs_mw),
         *day.warnings(assembly.measured.left_out, "ranges", left_out),

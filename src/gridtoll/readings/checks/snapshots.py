@@ -2,42 +2,87 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import compress
 
 import numpy as np
 
 from gridtoll.errors import counted, some
 from gridtoll.kernels import Flags
-from gridtoll.network.formats.network import Mismatch
+from gridtoll.network.changes import PeriodGroup
 from gridtoll.network.grid import Grid
-from gridtoll.network.snapshots.record import Snapshot
+from gridtoll.network.snapshots.placement import Problem
+from gridtoll.readings.checks.snapshot_proof import mismatch_finding
 from gridtoll.readings.periods.snapshots.day import DaySnapshots, MatchedInstant
+from gridtoll.readings.periods.snapshots.timeline import Instant
 from gridtoll.schemas.findings import Finding, error, warning
 from gridtoll.schemas.settings import Rules
 
-MISMATCH = "snapshot_mismatch"
 # A snapshot that lacks more than half of the lines and transformers, and more than this many, is
 # taken for a part of the network.
 _MOST_OUTAGES = 10
-_MOST_BUSES = 6
+
+
+_MISFITS: dict[Problem, tuple[str, str]] = {
+    "unknown_branch": (
+        "unknown_equipment",
+        "the branch {0} carries power, but no row of assets.csv that is in force says who owns it. Add "
+        "one, and give it a valid_from. If the master data has it by another id, give tags.csv "
+        "the tag {0}.in_service.",
+    ),
+    "unknown_point": (
+        "unknown_equipment",
+        "the point {0} carries power, but no row of points.csv that is in force says who pays for it. "
+        "Add one, with a valid_from if it is new. If the master data has it by another id, give "
+        "tags.csv the tag {0}.p_mw.",
+    ),
+    "other_kind": (
+        "connection",
+        "{0} is an HVDC link in only one of the snapshot and the master data. A new link must be in the "
+        "network file or branches.csv, with the kind hvdc.",
+    ),
+    "several_buses": (
+        "connection",
+        "tags.csv adds {0} to a point that is at another bus. Give it a point of its own, with the same "
+        "party.",
+    ),
+    "reversed": (
+        "connection",
+        "has the branch {0} the other way round than the master data, so its flows would count at the "
+        "wrong ends. Swap its from_bus and to_bus in the master data.",
+    ),
+}
 
 
 def snapshot_findings(day: DaySnapshots, grid: Grid, rules: Rules) -> Iterator[Finding]:
-    yield from _unknown_equipment(day.all)
+    yield from _misfits(day.all, grid, rules)
     yield from _ambiguous_ids(day.all)
     yield from _absent_branches(day, grid)
-    yield from _reversed_flows(day.all, grid, rules)
-    for one in day.all:
-        yield from _partial(one, grid)
-        for file in one.instant.files if one.is_read else ():
+    yield from _missing_parts(day.instants)
+    yield from _replaced_in_one_run(day.instants)
+    for snapshot in day.all:
+        yield from _partial(snapshot, grid)
+        for file in snapshot.instant.files if snapshot.is_read else ():
             if finding := mismatch_finding(file.name, file.snapshot, rules):
                 yield finding
-    if names := [file.name for instant in day.without_network for file in instant.files]:
+    if names := [file.name for one in day.instants if not one.has_network for file in one.files]:
         message = (
             f"The master data has no branch of {some(names, 3)}, so only the readings count that "
             "tags.csv names, on the master data's network. To follow the snapshots' switching, give "
             "each branch a tag such as 1-2-1.in_service."
         )
         yield warning("snapshot_network", message)
+
+
+def unplaced_findings(groups: list[PeriodGroup]) -> Iterator[Finding]:
+    for group in groups:
+        grid = group.grid
+        is_lost = grid.is_unplaced & (grid.from_bus == grid.to_bus) & group.dispatch.in_service
+        for i in np.flatnonzero(is_lost.any(axis=0)):
+            message = (
+                f"{grid.branches.ids[i]} is put in service at {group.dispatch.when(is_lost[:, i])}, but "
+                "neither the network file nor the last snapshot says where it is. Deliver one that does."
+            )
+            yield error("connection", message, grid.branches.ids[i])
 
 
 def absent_point_findings(point_ids: list[str]) -> Iterator[Finding]:
@@ -49,63 +94,49 @@ def absent_point_findings(point_ids: list[str]) -> Iterator[Finding]:
         yield warning("absent_point", message, point_id)
 
 
-def mismatch_finding(name: str, snapshot: Snapshot, rules: Rules) -> Finding | None:
-    """Mvar count only where the flows depend on them."""
-    limit, with_mvar = rules.quality.snapshot_mismatch_mw, rules.power_flow.model == "ac"
-    places = {
-        (item.buses[0], item.is_island): words
-        for item in snapshot.mismatches
-        if (words := _in_words(item, limit, with_mvar=with_mvar))
-    }
-    if not places:
-        return None
-    shown = [words for (_, is_island), words in places.items() if not is_island][:_MOST_BUSES]
-    if len(shown) == _MOST_BUSES:
-        shown[-1] += ", among others"
-    shown += [words for (_, is_island), words in places.items() if is_island][:1]
-    verdict = (
-        "Equipment there may be missing from the export or misread, or it was changed after solving"
-        if snapshot.is_solved
-        else "The voltages are taken for no solution, so its set points count"
-    )
-    message = (
-        f"{name} does not balance under its own voltages: {'; '.join(shown)}. {verdict}. Solve "
-        f"and export it again, or raise [quality] snapshot_mismatch_mw from {limit:g}."
-    )
-    make = error if rules.quality.snapshot_mismatch == "block" else warning
-    return make(MISMATCH, message, next(iter(places))[0])
+def _misfits(snapshots: list[MatchedInstant], grid: Grid, rules: Rules) -> Iterator[Finding]:
+    """A reversed branch does harm only if the file's own flows count for it, under its own id."""
+    flows_count = grid.is_hvdc | (rules.power_flow.model in ("measured", "estimated"))
+    by_own_flows = set(compress(grid.branches.ids, flows_count))
+    files_of: dict[tuple[Problem, str], list[str]] = defaultdict(list)
+    for snapshot in snapshots:
+        for problem, element_id, file in snapshot.misfits():
+            if problem != "reversed" or element_id in by_own_flows:
+                files_of[problem, element_id].append(snapshot.instant.files[file].name)
+    for (problem, element_id), files in sorted(files_of.items()):
+        rule, words = _MISFITS[problem]
+        yield error(rule, f"{some(files, 2)}: {words.format(element_id)}", element_id)
 
 
-def _in_words(item: Mismatch, limit: float, *, with_mvar: bool) -> str:
-    amounts = []
-    if abs(item.mw) > limit + item.mw_by_rounding:
-        amounts.append(f"{item.mw:+,.2f} MW")
-    if with_mvar and abs(item.mvar) > limit + item.mvar_by_rounding:
-        amounts.append(f"{item.mvar:+,.2f} Mvar")
-    place = "over the whole island of bus" if item.is_island else "at bus"
-    return f"{' and '.join(amounts)} {place} {some(item.buses, 4, ' + ')}" if amounts else ""
+def _missing_parts(instants: list[Instant]) -> Iterator[Finding]:
+    """A part is missing if the day's other instants have more files, and those more equipment."""
+
+    def size(instant: Instant) -> int:
+        return sum(len(file.identified.branch_ids) for file in instant.files)
+
+    whole = max(instants, key=lambda instant: len(instant.files), default=None)
+    for instant in instants:
+        if whole and 0 < len(instant.files) < len(whole.files):
+            smallest = min(len(file.identified.branch_ids) for file in whole.files)
+            if size(whole) - size(instant) >= smallest / 2:
+                message = (
+                    f"{instant.last.name}: its time lacks a part of the network that other times have, "
+                    f"in {some(file.name for file in whole.files)}. Deliver that part."
+                )
+                yield error("partial_snapshot", message)
 
 
-def _unknown_equipment(snapshots: list[MatchedInstant]) -> Iterator[Finding]:
-    files_of: dict[tuple[str, str], list[str]] = defaultdict(list)
-    for one in snapshots:
-        for file, unknown in zip(one.instant.files, one.matched.unknown, strict=True):
-            for name in unknown.branches:
-                files_of["branch", name].append(file.name)
-            for name in unknown.points if one.is_read else ():
-                files_of["point", name].append(file.name)
-    for (kind, name), files in sorted(files_of.items()):
-        yield unknown_equipment_finding(kind, name, files)
-
-
-def unknown_equipment_finding(kind: str, name: str, files: list[str]) -> Finding:
-    table, who = ("assets.csv", "owns") if kind == "branch" else ("points.csv", "pays for")
-    message = (
-        f"{some(files, 2)}: the {kind} {name} carries power, but no row of {table} that is in force "
-        f"says who {who} it. Add one, with a valid_from if it is new. If the master data has it by "
-        f"another id, give tags.csv the tag {name}.{'in_service' if kind == 'branch' else 'p_mw'}."
-    )
-    return error("unknown_equipment", message, name)
+def _replaced_in_one_run(instants: list[Instant]) -> Iterator[Finding]:
+    """Nothing but their names has decided between files that came together."""
+    for instant in instants:
+        for piece in instant.replaced:
+            if later := [f.name for f in instant.files if piece.run and f.piece.run == piece.run]:
+                message = (
+                    f"{piece.parts[0]} and {later[-1]} came in one run, and are of one time. {later[-1]} "
+                    'counts, as the later by name. If it is the older, set [inbox] order = "natural", '
+                    "or ignore = true in a [[sources]] entry for it."
+                )
+                yield warning("files_disagree", message)
 
 
 def _ambiguous_ids(snapshots: list[MatchedInstant]) -> Iterator[Finding]:
@@ -120,25 +151,6 @@ def _ambiguous_ids(snapshots: list[MatchedInstant]) -> Iterator[Finding]:
             "with status 0 for what is out of service."
         )
         yield error("ambiguous_equipment", message, ids[0])
-
-
-def _reversed_flows(snapshots: list[MatchedInstant], grid: Grid, rules: Rules) -> Iterator[Finding]:
-    """A file's own flows would count at the wrong ends, unless tags.csv names them."""
-    flows_count = grid.is_hvdc | (rules.power_flow.model in ("measured", "estimated"))
-    file_of = {
-        branch_id: file.name
-        for one in snapshots
-        for branch_id in one.matched.reversed_ids
-        for file in one.instant.files
-        if flows_count[grid.branches.position[branch_id]]
-        and branch_id in file.identified.branch_ids
-    }
-    for branch_id, name in sorted(file_of.items()):
-        message = (
-            f"{name} has the branch {branch_id} the other way round than the master data, so its flows "
-            "would count at the wrong ends. Swap its from_bus and to_bus in the master data."
-        )
-        yield error("connection", message, branch_id)
 
 
 def _is_usually_live(grid: Grid) -> Flags:

@@ -100,12 +100,8 @@ def read_snapshot(
         notes.add_finding(calendar.day_of(early), warning("unsolved_snapshot", message, point))
     for note in network.notes:
         notes.add_finding(calendar.day_of(early), warning("snapshot_import", f"{name}: {note}"))
-    keys = list(network.readings)
-    estimated = {(point, "p_mw") for point in network.balanced}
-    status = np.where(
-        [element in network.implied for element, _ in keys], Status.IMPLIED, Status.GOOD
-    )
-    status[[key in estimated for key in keys]] = Status.ESTIMATED
+    keys, estimated = list(network.readings), {(point, "p_mw") for point in network.balanced}
+    status = np.where([key in estimated for key in keys], Status.ESTIMATED, Status.GOOD)
     return samples(
         np.full(len(keys), early),
         pa.array([f"{element}.{quantity}" for element, quantity in keys]).dictionary_encode(),

@@ -22,6 +22,7 @@ from gridtoll.readings.periods.resample import Axis
 from gridtoll.readings.periods.snapshots.day import DaySnapshots
 from gridtoll.readings.periods.snapshots.files import SnapshotFiles
 from gridtoll.readings.periods.snapshots.left_out import SnapshotReadings
+from gridtoll.readings.periods.snapshots.networks import DayNetworks
 from gridtoll.readings.periods.snapshots.timeline import (
     Instant,
     OpeningSnapshot,
@@ -40,6 +41,7 @@ _FLOWS = ("p_from_mw", "p_to_mw")
 @dataclass(frozen=True)
 class Assembly:
     readings: DayReadings
+    networks: DayNetworks
     missing: Flags
     """Series × periods: needed, but neither read nor filled."""
     gathered: Gathered
@@ -115,11 +117,11 @@ class Assembler:
         self, instants: list[Instant], opening: OpeningSnapshot | None, starts: Ints, step: int
     ) -> DaySnapshots:
         opening = opening or OpeningSnapshot([])
-        files = SnapshotFiles(self.lake, self.grid, self.tags, opening.newer_branches)
+        files = SnapshotFiles(self.lake, self.grid, self.tags, opening.newer_ids)
         before = instants_of(opening.pieces, files)
         own = [instant for instant in instants if starts[0] <= instant.time < starts[-1] + step]
         matching = Matching(self.grid, self.rules.power_flow, self.reference_bus)
-        return DaySnapshots([*before, *own], matching, opening.newer_branches, starts, step)
+        return DaySnapshots([*before, *own], matching, opening.newer_ids, starts, step)
 
     def assemble(
         self, day: date, opening: dict[Series, float], opening_snapshot: OpeningSnapshot | None
@@ -150,7 +152,8 @@ class Assembler:
         is_state = np.isin([s.quantity for s in series], STATES)
         values[is_state], estimated[is_state] = np.nan, False
         switches = list(compress(series, is_state))
-        values[is_state, today] = held_states(switches, found, opening, snapshots)
+        states = held_states(switches, found, opening, snapshots)
+        values[is_state, today] = states.values
 
         needed = gaps.needed(series, values, today)
         quality = estimated[:, today] * ESTIMATED
@@ -166,7 +169,16 @@ class Assembler:
         readings = DayReadings(starts, list(compress(series, keep)), values[keep], quality[keep])
         missing = (needed[:, None] & np.isnan(values))[keep]
         return Assembly(
-            readings, missing, found, read, span, today, self.when_missing, snapshots, absent_points
+            readings=readings,
+            networks=snapshots.networks(states.closed_since),
+            missing=missing,
+            gathered=found,
+            measured=read,
+            day=span,
+            today=today,
+            when_missing=self.when_missing,
+            snapshots=snapshots,
+            absent_points=absent_points,
         )
 
     def _week_before(self, day: date, series: list[Series]) -> Floats:

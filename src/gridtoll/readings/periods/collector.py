@@ -9,10 +9,10 @@ import pyarrow as pa
 from gridtoll.kernels import Flags, Ints
 from gridtoll.periods import HOUR, SECOND
 from gridtoll.readings.periods.columns import Columns, rank_of
-from gridtoll.readings.periods.conversion import TagUse, in_mw, use_of
+from gridtoll.readings.periods.conversion import ReadAs, TagUse, in_mw, use_of
 from gridtoll.readings.periods.pieces import Piece
 from gridtoll.readings.samples import Status, shown
-from gridtoll.readings.tags import Series, Tags
+from gridtoll.readings.tags import Series, Tags, Target
 from gridtoll.schemas.master import STATES
 
 
@@ -113,6 +113,26 @@ class Collector:
             rank=rank_of(piece.sequence, 0) + batch["part"].to_numpy()[keep].astype(np.int64),
             row=batch["row"].to_numpy()[keep].astype(np.int64),
             tag=np.array(tags)[use_of_sample],
+        )
+
+    def zeros(self, left_out: list[Series], snapshot: Piece) -> Columns:
+        """A sample of 0 for each series, as if the snapshot had it."""
+        count, span = len(left_out), snapshot.snapshot_seconds * SECOND
+        uses = [
+            use_of(str(one), Target(one), "", ReadAs(), in_header=False, span=span)
+            for one in left_out
+        ]
+        return Columns(
+            series=np.array(
+                [self.numbers.setdefault((one, ""), len(self.numbers)) for one in left_out]
+            ),
+            time=np.full(count, snapshot.snapshot_time),
+            value=np.zeros(count),
+            status=np.full(count, Status.IMPLIED),
+            span=np.full(count, span),
+            rank=np.full(count, rank_of(snapshot.sequence, 0)),
+            row=np.zeros(count, np.int64),
+            tag=np.array([self.uses.setdefault(use, len(self.uses)) for use in uses]),
         )
 
     def _uses(

@@ -65,7 +65,7 @@ def gather(
 ) -> Gathered:
     collector = Collector(tags, wanted, window)
     pieces = sorted(pieces, key=lambda piece: piece.sequence)
-    samples = _collected(folder, pieces, collector, snapshots or SnapshotReadings([], []))
+    samples = _collected(folder, pieces, collector, snapshots or SnapshotReadings([], []), window)
     uses, registers = list(collector.uses), None
     if any(use.is_register for use in uses):
         is_register = np.array([use.is_register for use in uses])[samples.tag]
@@ -101,15 +101,17 @@ def gather(
 
 
 def _collected(
-    folder: Path, pieces: list[Piece], collector: Collector, snapshots: SnapshotReadings
+    folder: Path,
+    pieces: list[Piece],
+    collector: Collector,
+    snapshots: SnapshotReadings,
+    window: Window,
 ) -> Columns:
     read = joined(
         columns
-        for piece in pieces
+        for piece in filter(snapshots.counts, pieces)
         for batch in batches_of(folder, piece)
         if (columns := collector.collect(snapshots.renumbered(batch, piece), piece))
     )
-    series = [series for series, _ in collector.numbers]
     snapshot_files = [piece.sequence for piece in pieces if piece.snapshot_time is not None]
-    zeros = (collector.collect(*found) for found in snapshots.zeros(read, series, snapshot_files))
-    return joined([read, *filter(None, zeros)])
+    return joined([read, *snapshots.zeros(read, snapshot_files, collector, window)])

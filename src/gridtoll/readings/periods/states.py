@@ -3,6 +3,8 @@
 So a state counts for the period that it fills the larger part of.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from gridtoll.kernels import Floats
@@ -14,10 +16,17 @@ from gridtoll.readings.tags import Series
 from gridtoll.schemas.master import STATES
 
 
+class HeldStates(NamedTuple):
+    values: Floats
+    """Series × periods; NaN where nothing has given one."""
+    closed_since: list[list[str]]
+    """By period: the branches that a table has put in service after its snapshot."""
+
+
 def held_states(
     series: list[Series], found: Gathered, opening: dict[Series, float], snapshots: DaySnapshots
-) -> Floats:
-    """Series × periods; NaN where nothing has given one. `opening` holds those of earlier days."""
+) -> HeldStates:
+    """`opening` holds those of earlier days."""
     starts, step = snapshots.starts, snapshots.step
     samples = found.samples.take((found.samples.time >= starts[0]) & found.is_state(found.samples))
     # The row after the last is for the series that the day's tables lack.
@@ -32,15 +41,19 @@ def held_states(
 
     quantities = np.array([STATES.index(one.quantity) for one in series], np.int64)
     branches = snapshots.master.branches.positions([one.element_id for one in series])
-    for period in range(len(starts)):
-        if snapshot := snapshots.of_period(period):
-            instant = snapshot.instant
-            came_later = rank[:, period] > rank_of(instant.last.piece.sequence, 0)
-            is_later = np.where(
-                time[:, period] == instant.time, came_later, time[:, period] > instant.time
-            )
-            own = np.array([snapshot.matched.states[name] for name in STATES])[quantities, branches]
-            values[:, period] = np.where(
-                is_later & ~np.isnan(values[:, period]), values[:, period], own
-            )
-    return values
+    is_switch = quantities == STATES.index("in_service")
+    closed_since: list[list[str]] = [[] for _ in starts]
+    for period, snapshot in enumerate(snapshots.by_period):
+        if snapshot is None:
+            continue
+        instant, tabled = snapshot.instant, values[:, period]
+        came_later = rank[:, period] > rank_of(instant.last.piece.sequence, 0)
+        is_later = np.where(
+            time[:, period] == instant.time, came_later, time[:, period] > instant.time
+        )
+        is_later &= ~np.isnan(tabled)
+        closed = np.flatnonzero(is_later & is_switch & (tabled != 0))
+        closed_since[period] = [series[i].element_id for i in closed]
+        own = np.array([snapshot.matched.states[name] for name in STATES])[quantities, branches]
+        values[:, period] = np.where(is_later, tabled, own)
+    return HeldStates(values, closed_since)

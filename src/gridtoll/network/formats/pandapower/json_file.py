@@ -39,6 +39,8 @@ def read(path: Path, name: str) -> Network:
             raise ValueError("it has no bus table")
         with quietly():
             net = _net(content)
+        if not len(net.bus):
+            raise ValueError("it has no bus table")
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as problem:
         raise FileError(
             f"{name}: is no pandapower network ({problem}). Write it with pandapower.to_json."

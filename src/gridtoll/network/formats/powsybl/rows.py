@@ -127,10 +127,6 @@ def _add_points(network: Network, equipment: Equipment) -> None:
         is_free = holds or unit.is_mvar_estimated or isnan(unit.planned_mva.imag)
         if unit.terminal.is_connected and is_free and isnan(unit.terminal.solved_mva.imag):
             network.open_mvar.add(unit.id)
-    for point in sorted(equipment.idle_points):
-        network.read(point, p_mw=0.0, q_mvar=0.0)
-        if point.endswith("_generator"):
-            network.read(point, vm_pu=0.0)
 
 
 def _held_voltage_pu(unit: Injection, equipment: Equipment) -> float:

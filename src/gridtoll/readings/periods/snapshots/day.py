@@ -1,6 +1,5 @@
 """A day's snapshots, matched with the master data and laid over its periods."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,10 +7,13 @@ import numpy as np
 from gridtoll.kernels import Flags, Floats, Ints
 from gridtoll.network.changes import SOLVED, Changes
 from gridtoll.network.snapshots.matching import Matched, Matching
+from gridtoll.network.snapshots.placement import Misfit
 from gridtoll.readings.periods.snapshots.networks import DayNetworks
 from gridtoll.readings.periods.snapshots.timeline import Instant, latest_by_period
 from gridtoll.readings.tags import Series
 from gridtoll.schemas.master import STATES
+
+_OF_POINTS = ("unknown_point", "several_buses")
 
 
 class MatchedInstant(NamedTuple):
@@ -20,75 +22,76 @@ class MatchedInstant(NamedTuple):
     is_read: bool
     """Whether its readings count on this day, and not only its network."""
 
+    def misfits(self) -> list[Misfit]:
+        """A point matters only while its readings count."""
+        found = self.matched.misfits
+        return [one for one in found if self.is_read or one.problem not in _OF_POINTS]
+
 
 class DaySnapshots:
+    """The snapshots that bear on a day, and the one whose network each period has."""
+
     def __init__(
         self,
         instants: list[Instant],
         matching: Matching,
-        newer_branches: list[str],
+        newer_ids: list[str],
         starts: Ints,
         step: int,
     ) -> None:
-        """`instants` are the day's own, after the opening snapshot's if there is one.
-        `newer_branches` are those that the master data has changed since that."""
+        """`instants` are the day's own, after the opening snapshot's if there is one. `newer_ids`
+        are of the rows that the master data has changed since that."""
         self.master, self.starts, self.step = matching.master, starts, step
         self._is_ac = matching.power_flow.model == "ac"
+        self.instants = [instant for instant in instants if instant.time >= starts[0]]
         latest = latest_by_period(instants, starts, step)
-        self.without_network = [
-            one for one in instants if not one.has_network and one.time >= starts[0]
-        ]
         by_place: dict[int, MatchedInstant] = {}
         for place, instant in enumerate(instants):
             is_opening = instant.time < starts[0]
             if instant.has_network and (place in latest or not is_opening):
-                own = (
-                    replace(matching, newer_branches=set(newer_branches))
-                    if is_opening
-                    else matching
-                )
-                matched = own.match([file.identified for file in instant.files])
+                files = [file.identified for file in instant.files]
+                matched = matching.match(files, newer_ids if is_opening else ())
                 is_read = not is_opening or instant.reaches(int(starts[0]), step)
                 by_place[place] = MatchedInstant(instant, matched, is_read)
         self.all = list(by_place.values())
-        self._of_period = [by_place.get(place) for place in latest.tolist()]
+        self.by_period = [by_place.get(place) for place in latest.tolist()]
 
     @property
     def on_master_network(self) -> Flags:
         """[period] Whether no snapshot gives its network."""
-        return np.array([one is None for one in self._of_period])
+        return np.array([one is None for one in self.by_period])
 
     @property
     def is_placed(self) -> bool:
         """Whether the master data has all that carries power in them."""
-        unknown = (file for one in self.all for file in one.matched.unknown)
-        return not any(file.branches or file.points for file in unknown)
+        problems = {misfit.problem for snapshot in self.all for misfit in snapshot.misfits()}
+        return problems.isdisjoint(("unknown_branch", "unknown_point"))
 
-    def _current(self) -> list[MatchedInstant | None]:
-        """By period: its snapshot, if that also gives its readings."""
-        return [
-            one if one and one.instant.reaches(start, self.step) else None
-            for one, start in zip(self._of_period, self.starts.tolist(), strict=True)
-        ]
+    def _read_in(self, period: int) -> MatchedInstant | None:
+        """The period's snapshot, if that also gives its readings."""
+        snapshot, start = self.by_period[period], int(self.starts[period])
+        return snapshot if snapshot and snapshot.instant.reaches(start, self.step) else None
 
-    def networks(self) -> DayNetworks:
-        changes: list[Changes] = []
-        current = self._current()
-        for one, own in zip(self._of_period, current, strict=True):
-            is_solved = own and all(file.snapshot.is_solved for file in own.instant.files)
-            cells = one.matched.changes if one else {}
-            changes.append(cells | {SOLVED: 1.0} if is_solved and self._is_ac else cells)
-        voltages = [own.matched.voltages if own else {} for own in current]
+    def networks(self, closed_since: list[list[str]]) -> DayNetworks:
+        """`closed_since` has, by period, the branches that a table has closed after its snapshot."""
+        changes, voltages = list[Changes](), list[dict[str, complex]]()
+        for period, snapshot in enumerate(self.by_period):
+            cells, read = dict(snapshot.matched.changes) if snapshot else {}, self._read_in(period)
+            for branch_id in closed_since[period]:
+                cells |= snapshot.matched.on_closing.get(branch_id, {}) if snapshot else {}
+            if self._is_ac and read and all(file.snapshot.is_solved for file in read.instant.files):
+                cells[SOLVED] = 1.0
+            changes.append(cells)
+            voltages.append(read.matched.voltages if read else {})
         return DayNetworks.of(self.starts, changes, voltages)
 
     def losses_mw(self) -> Floats:
         """[period] By its snapshot's voltages, and else 0."""
-        return np.array(
-            [
-                sum(f.snapshot.losses_mw for f in own.instant.files) if own else 0.0
-                for own in self._current()
-            ]
-        )
+        losses = np.zeros(len(self.starts))
+        for period in range(len(losses)):
+            if read := self._read_in(period):
+                losses[period] = sum(file.snapshot.losses_mw for file in read.instant.files)
+        return losses
 
     def unusual_states(self) -> set[Series]:
         """Those that some period's snapshot has otherwise than the master data."""
@@ -98,7 +101,3 @@ class DaySnapshots:
             differs = (states != branches.numbers(quantity)).any(axis=0)
             found |= {Series("branch", branches.ids[i], quantity) for i in np.flatnonzero(differs)}
         return found
-
-    def of_period(self, period: int) -> MatchedInstant | None:
-        """The snapshot whose network it has."""
-        return self._of_period[period]

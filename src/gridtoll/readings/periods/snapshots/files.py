@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from gridtoll.network.grid import Grid
-from gridtoll.network.snapshots.matching import Identified
 from gridtoll.network.snapshots.numbering import Renumbering, renumbering
+from gridtoll.network.snapshots.placement import Identified
 from gridtoll.network.snapshots.record import Snapshot
 from gridtoll.readings.periods.pieces import Piece, batches_of
 from gridtoll.readings.tags import Tags
@@ -16,9 +16,13 @@ from gridtoll.storage.snapshots import read_snapshot
 
 @dataclass(frozen=True)
 class SnapshotFile:
+    """A stored snapshot, opened under one day's master data."""
+
     piece: Piece
     identified: Identified
     renumbering: Renumbering
+    implied_points: list[str]
+    """The master data's ids of those that its format leaves out while they are at 0."""
 
     @property
     def name(self) -> str:
@@ -38,26 +42,31 @@ class SnapshotFiles:
     """An element is the master data's if its readings would be: by its id, or through tags.csv."""
 
     def __init__(
-        self, lake: Lake, master: Grid, tags: Tags, newer_branches: Collection[str] = ()
+        self, lake: Lake, master: Grid, tags: Tags, newer_ids: Collection[str] = ()
     ) -> None:
-        """`newer_branches` came into the master data after the snapshots."""
+        """`newer_ids` are of the rows that the master data has changed since the snapshots."""
         self._lake, self._master, self._tags = lake, master, tags
-        self._newer_branches = set(newer_branches)
+        self._newer_ids = set(newer_ids)
         self._branch_ids: dict[str, str | None] = {}
         self._point_ids: dict[str, str | None] = {}
 
     def open(self, piece: Piece) -> SnapshotFile:
-        snapshot = snapshot_of(self._lake, piece)
-        order = renumbering(snapshot, self._master, self._known_ids)
-        equipment = snapshot.equipment
+        snapshot, newer = snapshot_of(self._lake, piece), self._newer_ids
+        order, equipment = renumbering(snapshot, self._master, self._known_ids), snapshot.equipment
         branch_ids = {
-            name: branch_id
-            for name in equipment.branches
-            if (branch_id := self._branch_id(order.ids.get(name, name)))
+            name: self._branch_id(order.ids.get(name, name)) for name in equipment.branches
         }
-        point_ids = {name: found for name in equipment.points if (found := self._point_id(name))}
-        unknown = self._injections(piece, snapshot, equipment.points.keys() - point_ids.keys())
-        return SnapshotFile(piece, Identified(snapshot, branch_ids, point_ids, unknown), order)
+        point_ids = {name: self._point_id(name) for name in equipment.points}
+        unknown_points = [name for name, point_id in point_ids.items() if not point_id]
+        identified = Identified(
+            snapshot=snapshot,
+            branch_ids={name: own for name, own in branch_ids.items() if own and own not in newer},
+            point_ids={name: own for name, own in point_ids.items() if own and own not in newer},
+            unknown_points=self._injections(piece, snapshot, unknown_points),
+            outdated_branches={name for name, own in branch_ids.items() if (own or name) in newer},
+        )
+        implied = [point_id for name in snapshot.implied if (point_id := self._point_id(name))]
+        return SnapshotFile(piece, identified, order, implied)
 
     def _branch_id(self, name: str) -> str | None:
         if name not in self._branch_ids:
@@ -79,10 +88,12 @@ class SnapshotFiles:
         found = {name: self._branch_id(name) or self._point_id(name) for name in aliased}
         own = {name: name for name in (*self._master.branches.ids, *self._master.points.ids)}
         known = own | {name: element_id for name, element_id in found.items() if element_id}
-        return {name: known[name] for name in known if known[name] not in self._newer_branches}
+        return {name: known[name] for name in known if known[name] not in self._newer_ids}
 
-    def _injections(self, piece: Piece, snapshot: Snapshot, points: set[str]) -> dict[str, complex]:
-        """In MVA."""
+    def _injections(
+        self, piece: Piece, snapshot: Snapshot, points: list[str]
+    ) -> dict[str, complex]:
+        """The MVA that each of these points injects."""
         read: dict[str, float] = {}
         for batch in batches_of(self._lake.folder / "readings", piece) if points else ():
             read.update(zip(batch["tag"].to_pylist(), batch["value"].to_pylist(), strict=True))

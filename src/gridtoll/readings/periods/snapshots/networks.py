@@ -60,7 +60,7 @@ class DayNetworks:
         return hashlib.sha256(content.encode() + (self.voltages + 0j).tobytes()).hexdigest()
 
     def tables(self) -> dict[Table, pa.Table]:
-        """Those that have rows."""
+        """What a run stores of it; none for a day on the master data's network."""
         bus = np.arange(len(self.buses)).repeat(len(self.starts))
         voltages = [
             labels(self.buses, bus),

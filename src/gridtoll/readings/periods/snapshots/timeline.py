@@ -18,16 +18,20 @@ class OpeningSnapshot:
 
     pieces: list[Piece]
     """All files of its instant."""
-    newer_branches: list[str] = field(default_factory=list)
-    """Those whose rows in the master data have begun, ended or changed since its day."""
+    newer_ids: list[str] = field(default_factory=list)
+    """The branches and points whose rows have begun, ended or changed the network since its day."""
 
 
 @dataclass(frozen=True)
 class Instant:
+    """The snapshots that are of one time."""
+
     time: int
     files: list[SnapshotFile]
     """In order of arrival. Several are parts of one network, such as two countries. There is none
     if the latest was read in lake format 1, which kept no network."""
+    replaced: list[Piece]
+    """Earlier files of that time, of which nothing counts."""
 
     @property
     def last(self) -> SnapshotFile:
@@ -61,24 +65,30 @@ def within(pieces: Iterable[Piece], span: tuple[int, int]) -> Iterator[Piece]:
 
 
 def instants_of(pieces: Iterable[Piece], files: SnapshotFiles) -> list[Instant]:
-    """In order of time. A later file replaces those of its instant with which it shares a branch."""
+    """In order of time."""
     snapshots = {piece.key: piece for piece in pieces if piece.snapshot_time is not None}
     ordered = sorted(snapshots.values(), key=lambda piece: (piece.snapshot_time, piece.sequence))
-    found = []
-    for time, together in groupby(ordered, lambda piece: piece.snapshot_time or 0):
-        parts: list[SnapshotFile] = []
-        for piece in together:
-            if not piece.network_base:
-                parts = []
-                continue
-            file = files.open(piece)
-            branches = file.snapshot.equipment.branches.keys()
-            parts = [
-                part for part in parts if branches.isdisjoint(part.snapshot.equipment.branches)
-            ]
-            parts.append(file)
-        found.append(Instant(time, parts))
-    return found
+    by_time = groupby(ordered, lambda piece: piece.snapshot_time or 0)
+    return [_instant(time, list(together), files) for time, together in by_time]
+
+
+def _instant(time: int, pieces: list[Piece], files: SnapshotFiles) -> Instant:
+    if not pieces[-1].network_base:
+        return Instant(time, [], [])
+    parts: list[SnapshotFile] = []
+    for file in (files.open(piece) for piece in pieces if piece.network_base):
+        parts = [*(part for part in parts if not _is_same_part(part, file)), file]
+    kept = {part.piece.key for part in parts}
+    return Instant(time, parts, [piece for piece in pieces if piece.key not in kept])
+
+
+def _is_same_part(one: SnapshotFile, other: SnapshotFile) -> bool:
+    """Neighbours share their tie lines at most. A correction shares its name, or most equipment."""
+    first, second = (
+        {*file.snapshot.equipment.branches, *file.snapshot.equipment.points}
+        for file in (one, other)
+    )
+    return one.name == other.name or 2 * len(first & second) >= min(len(first), len(second))
 
 
 def latest_by_period(instants: list[Instant], starts: Ints, step: int) -> Ints:
