@@ -148,6 +148,9 @@ class Quality(Section):
     max_abs_mw: float = setting(100_000.0, "Largest credible MW or Mvar reading", gt=0)
     frozen_hours: float = setting(6.0, "Hours of one non-zero load value that warn", gt=0)
     spike_factor: float = setting(1.0, "Height of a spike, in multiples of the typical value", gt=0)
+    prefer_meters: bool = setting(
+        False, "Whether a table's reading goes before a snapshot's, even a later one"
+    )
     snapshot_mismatch_mw: float = setting(
         1.0, "Largest bus mismatch under a solved snapshot's own voltages, MW or Mvar", ge=0
     )

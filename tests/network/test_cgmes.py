@@ -14,7 +14,7 @@ from gridtoll.network.dispatch import dispatch_of
 from gridtoll.network.formats import read_network
 from gridtoll.network.formats.proof import _topology_of
 from gridtoll.schemas.master import QUANTITIES
-from tests.network.support import CASES
+from tests.network.support import CASES, deliver, flows, megawatts
 
 # Lines of 0.1 p.u. join TN1a, TN2a and TN3a. G gives 90 MW at the first; A takes 60 and B 30.
 RING = CASES / "seq_cgmes_new_node_ids/master.zip"
@@ -231,6 +231,15 @@ def test_an_sv_injection_has_the_sign_that_balances(ring, written_mw):
     ring.replace("SV", "p>60<", "p>50<").add("SV", "SvInjection", "REST", values)
     network = ring.read()
     assert network.readings["REST", "p_mw"] == 10 and not misfits(network, 0.01)
+
+
+def test_an_sv_injection_of_a_snapshot_counts_in_the_flows_and_is_billed_to_nobody(ring, start):
+    values = {"SvInjection.pInjection": -10, "SvInjection.TopologicalNode": "#TN2a"}
+    whole = ac_flows(ring.read())
+    ring.replace("SV", "p>60<", "p>50<").add("SV", "SvInjection", "REST", values).read()
+    ws = deliver(start(RING, "ac"), ring.path).settled()
+    assert (flows(ws), megawatts(ws)["A"]) == (approx(whole, abs=1e-3), 50)
+    assert "has 10.00 MW in SvInjection" in ws.findings("unbilled_injection")[0]
 
 
 def test_what_the_solved_state_calls_out_of_service(ring):

@@ -43,6 +43,8 @@ def test_a_network_holds_until_the_next_snapshot_and_later_states_count(start):
     ]
     assert [ring_flows(ws, 11, day) for day in days[1:]] == [[0, 90, -60]] * 2 + [[50, 40, -10]]
 
+    assert ws.value("SELECT count(*) FROM findings WHERE rule = 'old_snapshot'") == 2
+
     ws.deliver(RING, "se_20250115_0600.m")
     ws.settled(DAY, days[-1], workers=1)
     assert ring_flows(ws, 11, days[2]) == [50, 40, -10]
@@ -93,15 +95,33 @@ def test_a_generator_that_stops_within_a_period_keeps_its_voltage(start):
     )
 
 
-def test_a_generator_that_the_period_s_snapshot_cuts_off_is_named(start):
-    buses, lines = [*BUSES, (4, 2, 0)], [*LINES, (1, 4, 0.1)]
-    running = matpower(buses, [(1, 86, 1), (4, 4, 1)], lines)
+@pytest.mark.parametrize("order", [1, -1], ids=["starts", "trips"])
+def test_a_plant_that_runs_for_a_quarter_of_a_period_is_connected_in_it(start, order):
+    """Its spur carries a quarter of its 40 MW."""
+    running = matpower([*BUSES, (4, 2, 0)], [(1, 50, 1), (4, 40, 1)], [*LINES, (1, 4, 0.1)])
     ws = start(running)
-    ws.source("interval_minutes = 45", pattern="*0000.m")
-    ws.source("interval_minutes = 1395", pattern="*0045.m")
-    ws.deliver(RING, "se_20250115_0000.m")
-    ws.deliver(running, "se_20250115_0045.m")
+    ws.source("interval_minutes = 1380", pattern="*0100.m")
+    ws.deliver(RING, "se_20250115_0100.m")
+    for minute, text in zip((0, 15, 30, 45), [RING, RING, RING, running][::order], strict=True):
+        ws.deliver(text, f"se_20250115_00{minute:02}.m")
+    assert (flows(ws.settled())["1-4-1"], ws.findings("island_without_load")) == (approx(-10), [])
+
+
+def test_a_metered_plant_that_the_snapshot_cuts_off_is_named(start):
+    ws = start(matpower([*BUSES, (4, 2, 0)], [(1, 86, 1), (4, 4, 1)], [*LINES, (1, 4, 0.1)]))
+    deliver(ws, RING, ending=".m").deliver(steady(gen_4_1=4))
     assert "gen_4_1 injects power" in ws.settled().findings("island_without_load")[0]
+
+
+def test_a_late_snapshot_replaces_the_meters_unless_those_are_preferred(start):
+    ws = start(RING)
+    ws.deliver(steady(load_2=64, load_3=26))
+    ws.backfill()
+    for hour in range(24):
+        ws.deliver(WITHOUT_1_2, f"se_20250115_{hour:02}00.m")
+    assert (megawatts(ws.settled())["load_2"], len(ws.findings("meter_replaced"))) == (60, 1)
+    ws.set("quality", "prefer_meters = true")
+    assert (ring_flows(ws.settled()), ws.findings("meter_replaced")) == ([0, 90, -64], [])
 
 
 def test_a_late_snapshot_voids_the_states_before_it_and_none_after(start):

@@ -12,7 +12,7 @@ from pytest import approx
 from gridtoll.network.formats import read_network
 from gridtoll.network.formats.digits import rounding_errors
 from gridtoll.network.snapshots.record import Snapshot
-from gridtoll.readings.checks.snapshot_proof import mismatch_finding
+from gridtoll.readings.checks.snapshots.proof import mismatch_finding
 from gridtoll.schemas.settings import Rules
 from tests.samples import substation
 

@@ -27,6 +27,7 @@ from tests.network.support import (
     rules_found,
     why_blocked,
 )
+from tests.samples import substation
 from tests.support import DAY, examples, read_csv, steady
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
@@ -103,6 +104,7 @@ def test_unknown_equipment_without_mw_is_taken_into_its_bus(start, net):
     net.line.loc[:2, "r_ohm_per_km"] = 0.2
     found = flows(deliver(ws, solved(net, "ac"), ending=".json").settled())
     assert list(found.values()) == approx(net.res_line.p_from_mw[:3].tolist(), abs=1e-3)
+    assert rules_found(ws) == set()
 
 
 def test_a_point_that_no_snapshot_has_is_off_unless_it_has_a_meter(start):
@@ -289,3 +291,49 @@ def test_a_new_hvdc_link_needs_more_than_an_asset_row(start):
     append(ws, "assets.csv", "dc_1-2-1,grid,8760")
     deliver(ws, RING + "mpc.dcline = [1 2 1 10 10];\n", ending=".m")
     assert "must be in the network file" in why_blocked(ws)
+
+
+def test_generators_of_one_bus_are_known_by_their_ratings(start):
+    small, large = (3, 10, 1, 20, -20), (3, 20, 1, 40, -40)
+    ws = start(matpower(BUSES, [(1, 60, 1), small, large], LINES))
+    reordered, one_off = (
+        [(1, mw, 1), *units] for mw, units in ((60, (large, small)), (70, (large,)))
+    )
+    deliver(
+        ws, *(matpower(BUSES, units, LINES) for units in (reordered, one_off)), ending=".m"
+    ).settled()
+    found = [[megawatts(ws, hour)[f"gen_3_{n}"] for n in (1, 2)] for hour in (0, 12)]
+    assert found == [[10, 20], [0, 20]]
+
+
+def test_an_id_that_turns_with_its_branch_is_known(start):
+    ws = deliver(start(RING), matpower(BUSES, GENERATOR, [(2, 1, 0.2), *LINES[1:]]), ending=".m")
+    assert (ring_flows(ws.settled()), rules_found(ws)) == ([37.5, 52.5, -22.5], set())
+
+
+def test_ids_that_have_shifted_by_a_row_are_in_doubt(start, net):
+    ws = start(pp.to_json(net), ending=".json")
+    net.load = net.load.drop(0).reset_index(drop=True)
+    (message,) = deliver(ws, solved(net), ending=".json").settled().findings("moved_equipment")
+    assert "has load_0 at another" in message
+
+
+def test_means_over_a_switching_discredit_no_meter(start, net):
+    net.line["r_ohm_per_km"] = 0.05
+    before = solved(net, "ac")
+    ws = start(before, "estimated", ending=".json")
+    net.line.loc[2, "in_service"] = False
+    ws.source("interval_minutes = 1400", pattern="*0040.json")
+    ws.deliver(before, "se_20250115_0000.json")
+    ws.deliver(solved(net, "ac"), "se_20250115_0040.json")
+    assert ws.settled().findings("rejected_measurement") == []
+
+
+def test_measured_flows_have_a_three_winding_transformer_s_losses(start):
+    net = substation()
+    ws = deliver(
+        start(solved(net, "ac"), "measured", ending=".json"), pp.to_json(net), ending=".json"
+    )
+    ws.deliver(steady(**{f"{name}.p_from_mw": 0 for name in ("switch_0", "xward_0")}))
+    query = "SELECT sum(p_from_mw + p_to_mw) / 24 FROM branch_flows WHERE branch_id LIKE 'trafo3w%'"
+    assert ws.settled().value(query) == approx(net.res_trafo3w.pl_mw[0], abs=1e-6)

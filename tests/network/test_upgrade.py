@@ -32,6 +32,8 @@ def test_a_corrected_reader_changes_a_day_only_on_recomputing(stored, cli, name,
     ws = stored(name)
     assert ws.backfill().headline() == "1 day up to date"
     assert approx(before, abs=0.01) in flows(ws).values()
+    assert "without their networks" in cli(ws, "verify").err
+    assert " is now " not in cli(ws, "plan", "--recompute").out
     assert ws.backfill(recompute=True).headline() == "1 day settled"
     assert approx(after, abs=0.01) in flows(ws).values()
     assert ws.backfill(recompute=True).headline() == "1 day up to date"

@@ -10,6 +10,7 @@ from gridtoll.errors import counted, some
 from gridtoll.schemas.master import MASTER_TABLES, Row
 from gridtoll.schemas.settings import Rules
 from gridtoll.settlement.basis import (
+    GridChanges,
     RowChange,
     SettingChange,
     changed_grid,
@@ -17,6 +18,7 @@ from gridtoll.settlement.basis import (
     changed_settings,
     in_words,
 )
+from gridtoll.settlement.format_1_grid import is_by_reader
 from gridtoll.settlement.job import Job
 from gridtoll.settlement.plan import Planner
 from gridtoll.settlement.sources import Sources, stored_sources
@@ -89,7 +91,7 @@ class Causes:
         found = [self._setting(day, change) for change in changed_settings(old.rules, new.rules)]
         as_written = [inputs.sources and inputs.sources.grid_as_written for inputs in (old, new)]
         if not as_written[0] or as_written[0] != as_written[1]:
-            found += self._grid(day, old.grid, new.grid)
+            found += self._grid(day, old.grid, new.grid, of_format_1=not old.sources)
         found += self._files(old, new, day)
         return found or list(self._indirect(day, old, new)) or [_RELEASE]
 
@@ -166,9 +168,15 @@ class Causes:
         """The same snapshot may stand for many times."""
         return self._readings(key).sha256, self._readings(key).snapshot_time
 
-    def _grid(self, day: date, old: str, new: str) -> list[Cause]:
+    def _grid(self, day: date, old: str, new: str, *, of_format_1: bool) -> list[Cause]:
         if (key := (old, new, self._workspace.epoch(day))) not in self._of_grid:
             changes, tables = changed_grid(self._lake, old, new), self._workspace.tables_on(day)
+            if of_format_1 and (corrected := self._workspace.corrected_on(day)) is not None:
+                is_named = self._workspace.settings_on(day).network.reference_bus is not None
+                changes = GridChanges(
+                    [row for row in changes.rows if not is_by_reader(row, corrected)],
+                    [one for one in changes.settings if is_named or one.key != "reference_bus"],
+                )
             found = [self._setting(day, change) for change in changes.settings]
             by_table = sorted(changes.rows, key=lambda row: row.table)
             for table, group in groupby(by_table, lambda row: row.table):

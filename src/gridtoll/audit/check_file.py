@@ -94,7 +94,8 @@ def check_file(path: Path, name: str, workspace: Workspace, *, in_detail: bool) 
         report = FileReport(
             [_summary(name, understood, totals, workspace.calendar)], [*understood.notes, *found]
         )
-        _judge_tags(name, totals, tags, workspace, report)
+        if not understood.network:
+            _judge_tags(name, totals, tags, workspace, report)
         if in_detail and totals.count:
             pieces = Deliveries([Delivery(1, _KEY, readings)]).pieces
             days = Preview(folder.parent, pieces, tags, workspace)

@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from datetime import date
 from itertools import compress
 
+import numpy as np
+
 from gridtoll.errors import some
 from gridtoll.network.changes import SITE
 from gridtoll.network.formats.network import Network
@@ -27,18 +29,31 @@ class SnapshotCheck:
     def __init__(self, lake: Lake, piece: Piece, day: date, workspace: Workspace) -> None:
         self._grid, self._rules = Grid(workspace.grid_on(day)), workspace.rules_on(day)
         ids = {kind: self._grid.elements(kind).ids for kind in QUANTITIES}
-        files = SnapshotFiles(lake, self._grid, Tags(ids, aliases_in(workspace)))
+        files = SnapshotFiles(
+            lake,
+            self._grid,
+            Tags(ids, aliases_in(workspace)),
+            workspace.era_on(day).network.nameplates,
+        )
         reference_bus, calendar = (
             workspace.settings_on(day).network.reference_bus,
             workspace.calendar_on(day),
         )
         matching = Matching(self._grid, self._rules.power_flow, reference_bus)
         instants = instants_of([piece], files) if len(self._grid.branches) else []
-        self._day = DaySnapshots(instants, matching, [], calendar.starts(day), calendar.step)
+        starts = calendar.starts(day)
+        self._day = DaySnapshots(
+            instants,
+            matching,
+            [],
+            starts,
+            calendar.step,
+            np.zeros((len(starts), len(self._grid.points))),
+        )
 
     def findings(self) -> list[Finding]:
         """Without those that only the whole day can tell."""
-        found = snapshot_findings(self._day, self._grid, self._rules)
+        found = snapshot_findings(self._day, self._rules)
         return [finding for finding in found if not finding.rule.startswith("absent_")]
 
     def lines(self, network: Network) -> Iterator[str]:

@@ -11,13 +11,14 @@ from gridtoll.audit.verify_database import database_differences
 from gridtoll.audit.verify_documents import numbering_gaps, sum_differences, unreconciled
 from gridtoll.audit.verify_hashes import hash_differences, sealed_differences
 from gridtoll.errors import BlockedError, GridtollError, counted
-from gridtoll.periods import days_of_month
+from gridtoll.periods import days_of_month, spans
 from gridtoll.release import this_release
 from gridtoll.schemas import results as r
 from gridtoll.settlement.calculation import solve
 from gridtoll.settlement.comparison import differences, earlier_release_note, recalculated
 from gridtoll.settlement.inputs import stored_inputs
 from gridtoll.storage import database
+from gridtoll.storage.arrivals import readings_of
 from gridtoll.storage.batches import Batch, batches, batches_by_month
 from gridtoll.storage.closings import closings
 from gridtoll.storage.lake import Lake
@@ -64,6 +65,8 @@ def verify(lake: Lake, month: str | None) -> Audit:
             f"Version {run.version} of {run.day}", _recomputed(lake, run, of_earlier_release)
         )
     audit.notes += _release_notes(of_earlier_release, by_day)
+    if not audit.differences:
+        audit.notes += _snapshots_of_format_1(lake, by_day)
     progress.report("Checking the database")
     audit.collect("The database", _database(lake, runs, days))
     audit.collect("The numbering", numbering_gaps(batches(lake)))
@@ -107,6 +110,18 @@ def _release_notes(runs: list[Run], by_day: dict[date, list[Run]]) -> Iterator[s
         yield (
             f"An earlier release made {counted(replaced, 'run')} that this one would calculate "
             "otherwise, and that later versions have replaced."
+        )
+
+
+def _snapshots_of_format_1(lake: Lake, by_day: dict[date, list[Run]]) -> Iterator[str]:
+    def lacks_network(run: Run) -> bool:
+        files = (readings_of(lake, key) for key in run.readings_keys)
+        return any(f.snapshot_time and run.day in f.days and not f.network_base for f in files)
+
+    if days := [day for day, runs in by_day.items() if lacks_network(runs[-1])]:
+        yield (
+            f"An earlier release read the snapshots of {spans(days)} without their networks. "
+            "`gridtoll plan --recompute` shows what those would change."
         )
 
 

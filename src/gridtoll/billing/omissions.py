@@ -23,11 +23,14 @@ _DOUBTS = (
     "idle",
     "interval",
     "meter_clock",
+    "meter_replaced",
+    "moved_equipment",
     "placeholder",
     "register",
     "snapshot_import",
     "snapshot_mismatch",
     "tags_disagree",
+    "unbilled_injection",
     "unit",
 )
 

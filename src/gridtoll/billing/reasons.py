@@ -17,7 +17,7 @@ from gridtoll.network.grid import Grid
 from gridtoll.periods import Calendar, spans
 from gridtoll.readings.periods.day import DayReadings
 from gridtoll.readings.tags import Series
-from gridtoll.schemas.results import INPUTS
+from gridtoll.schemas.results import INPUTS, NETWORK_CHANGES
 from gridtoll.settlement.basis import RowChange, changed_grid, changed_settings
 from gridtoll.settlement.job import stored_grid
 from gridtoll.storage.lake import Lake
@@ -76,7 +76,7 @@ class _DayChange:
             for change in changed_settings(old.rules, new.rules)
             if change.name != "allocation.methods"
         ]
-        if grid.settings:
+        if grid.settings or not old.read(NETWORK_CHANGES).equals(new.read(NETWORK_CHANGES)):
             self.public.append(Reason("network"))
         self.connections: dict[str, list[str]] = defaultdict(list)
         self.of_owners: dict[str, set[Kind]] = defaultdict(set)

@@ -67,6 +67,9 @@ class Deliveries:
     def _snapshot_days(self) -> list[date]:
         return sorted(day for day, pieces in self.pieces.items() if last_snapshot(pieces))
 
+    def has_snapshot_by(self, day: date) -> bool:
+        return bool(self._snapshot_days) and self._snapshot_days[0] <= day
+
     def snapshot_before(self, day: date) -> tuple[date, list[Piece]] | None:
         """The last one, with its day; None if there is none, or it has no network."""
         if not (earlier := bisect_left(self._snapshot_days, day)):

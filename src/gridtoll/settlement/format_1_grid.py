@@ -4,6 +4,7 @@ Such a run has no hash of its network file, and today's readers are more exact t
 file counts as the same if the grids differ only where a reader says that it was corrected.
 """
 
+from collections.abc import Collection
 from math import isclose
 
 from gridtoll.schemas.master import BRANCHES, BUSES
@@ -22,13 +23,14 @@ def is_same_grid(lake: Lake, run: Run, job: Job) -> bool:
         return False
     changes, corrected = changed_grid(lake, run.grid_key, job.grid), set(job.corrected)
     named = {copy.settings.network.reference_bus for copy in copies_in_format_1(lake)}
-    return all(_is_by_reader(row, corrected) for row in changes.rows) and all(
+    return all(is_by_reader(row, corrected) for row in changes.rows) and all(
         setting.key == "reference_bus" and named == {job.reference_bus}
         for setting in changes.settings
     )
 
 
-def _is_by_reader(change: RowChange, corrected: set[str]) -> bool:
+def is_by_reader(change: RowChange, corrected: Collection[str]) -> bool:
+    """Whether today's reading of an unchanged network file accounts for the change."""
     before, after, is_corrected = change.before, change.after, change.element_id in corrected
     if after is None:
         return False

@@ -99,7 +99,16 @@ def validated(lake: Lake, job: Job) -> Validated:
         findings = [error("master_data", message)]
         return Validated(inputs, findings, _fingerprint(inputs, findings))
     tags = stored_tags(lake, job)
-    assembler = Assembler(lake, job.pieces, tags, grid, rules, job.when_missing, job.reference_bus)
+    assembler = Assembler(
+        lake=lake,
+        pieces=job.pieces,
+        tags=tags,
+        grid=grid,
+        rules=rules,
+        when_missing=job.when_missing,
+        reference_bus=job.reference_bus,
+        nameplates=job.nameplates,
+    )
     assembly = assembler.assemble(job.day, dict(job.opening), job.opening_snapshot)
     inputs = Inputs(job.day, rules, job.grid, grid, assembly.readings, assembly.networks)
     validation = validate(assembly, inputs.dispatch, inputs.groups, rules)

@@ -40,6 +40,8 @@ class Job(BaseModel):
     opening_snapshot: OpeningSnapshot | None = None
     reference_bus: str | None = None
     """The setting. It is part of `grid`, where it cannot be told from the network file's slack."""
+    nameplates: dict[str, str] = {}
+    """The network file's, once there are snapshots."""
     network_refusal: str | None = None
     """Why no period can be solved on the master data's network, if none can."""
     corrected: list[str] | None = None

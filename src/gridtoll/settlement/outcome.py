@@ -9,6 +9,7 @@ from gridtoll.periods import spans
 from gridtoll.readings.ingest import Intake
 from gridtoll.schemas.findings import for_any_day
 from gridtoll.settlement.job import DayResult
+from gridtoll.settlement.sources import stored_sources
 from gridtoll.storage.runs import Run
 
 
@@ -17,6 +18,8 @@ def result_of(run: Run, *, new: bool) -> DayResult:
         return DayResult(run.day, "settled", run.version, new, warnings=new and len(run.findings()))
     errors = [item.message for item in run.findings() if item.severity == "error"]
     more = f" ({len(errors) - 1} more in the findings view)" if len(errors) > 1 else ""
+    if stored_sources(run) is None and any(item.rule == "connection" for item in run.findings()):
+        more += " This release follows such a snapshot: run `gridtoll backfill --recompute`."
     return DayResult(run.day, "blocked", run.version, new, errors[0] + more)
 
 

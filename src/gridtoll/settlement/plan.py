@@ -87,6 +87,7 @@ class Planner:
                 opening=opening,
                 opening_snapshot=self._opening_snapshot(day),
                 reference_bus=era.settings.network.reference_bus,
+                nameplates=era.network.nameplates if self._deliveries.has_snapshot_by(day) else {},
                 network_refusal=era.network.refusal,
                 corrected=epoch.corrected,
                 file_findings=self._deliveries.findings.get(day, []),

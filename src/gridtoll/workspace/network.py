@@ -34,6 +34,8 @@ class Edition:
     """The file's own, which give their Mvar limits."""
     switches: set[str] = field(default_factory=set)
     """The branches that need no asset row."""
+    nameplates: dict[str, str] = field(default_factory=dict)
+    """The ratings by which the generators of one bus in a MATPOWER file can be known."""
     refusal: str | None = None
     """Why no flows can be had from the file, if they cannot."""
     corrected: set[str] = field(default_factory=set)
@@ -96,6 +98,7 @@ def _read(
         hashes,
         points=network.points,
         switches={row["branch_id"] for row in network.branches if network.is_switch(row)},
+        nameplates=network.nameplates,
         refusal=refusal,
         corrected=network.corrected,
     )

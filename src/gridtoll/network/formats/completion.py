@@ -2,7 +2,7 @@
 
 import networkx as nx
 
-from gridtoll.network.formats.network import Network
+from gridtoll.network.formats.network import End, Network
 from gridtoll.network.formats.proof import Proof
 
 
@@ -15,6 +15,7 @@ def complete(network: Network, name: str) -> None:
         network.is_solved = proof.is_solved and not network.has_stale_voltages
         if network.is_solved:
             _take_solved_state(network, proof, open_slacks)
+            _complete_flows(network, proof)
             return
     _balance_islands(network, open_slacks)
 
@@ -36,6 +37,22 @@ def _take_solved_state(network: Network, proof: Proof, open_slacks: set[str]) ->
         if missing.real:
             network.read(point, p_mw=round(missing.real, 9))
             network.balanced.append(point)
+
+
+def _complete_flows(network: Network, proof: Proof) -> None:
+    """A file has no flows at a transformer's star. Its voltages tell what each winding loses."""
+    one_ended: dict[str, tuple[End, End]] = {}
+    for name in (row["branch_id"] for row in network.branches):
+        has_from, has_to = ((name, f"p_{end}_mw") in network.readings for end in ("from", "to"))
+        if has_from != has_to:
+            one_ended[name] = ("from", "to") if has_from else ("to", "from")
+    if not one_ended:
+        return
+    at_from, at_to = proof.flows_at("from"), proof.flows_at("to")
+    for name, (stated, other) in one_ended.items():
+        if name in at_from:
+            lost = (at_from[name] + at_to[name]).real
+            network.read(name, **{f"p_{other}_mw": lost - network.readings[name, f"p_{stated}_mw"]})
 
 
 def _balance_islands(network: Network, open_slacks: set[str]) -> None:

@@ -139,8 +139,9 @@ def _add_buses(network: Network, matrix: Floats) -> None:
 
 def _add_generators(network: Network, matrix: Floats, bus_types: dict[str, int]) -> None:
     names = _numbered([f"gen_{number:.0f}" for number in matrix[:, 0]], "_")
-    for name, row in zip(names, matrix[:, :8], strict=True):
-        number, p_mw, q_mvar, q_max, q_min, vm_pu, _, status = row
+    for name, row in zip(names, matrix, strict=True):
+        number, p_mw, q_mvar, q_max, q_min, vm_pu, base_mva, status = row[:8]
+        network.nameplates[name] = " ".join(f"{x:g}" for x in (base_mva, q_min, q_max, *row[8:10]))
         bus = f"{number:.0f}"
         is_on = _is_live(status, [bus], bus_types)
         holds_voltage = is_on and bus_types.get(bus) in (_GENERATOR, _REFERENCE)

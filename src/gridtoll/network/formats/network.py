@@ -68,7 +68,9 @@ class Network:
     areas: dict[str, str] = field(default_factory=dict)
     """By bus: what `init` proposes in buses.csv, for a format whose rows have no area."""
     ids_follow_order: bool = False
-    """Parallel branches, and the generators of a bus, are told apart only by their order."""
+    """Parallel branches, and the generators of a bus, get their ids only from their order."""
+    nameplates: dict[str, str] = field(default_factory=dict)
+    """For the generators of such a file: their ratings, by which they can be known."""
 
     inventory: Counter[str] = field(default_factory=Counter)
     """How many records of each kind are modelled, by a noun in the singular."""

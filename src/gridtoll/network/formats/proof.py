@@ -7,17 +7,12 @@ are checked together as well, which cancels it.
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from pandapower.pypower.dSbus_dV import dSbus_dV
-from pandapower.pypower.makeBdc import makeBdc
-from scipy.sparse import csr_array
-from scipy.sparse.linalg import splu
 
-from gridtoll.kernels import Complexes, Flags, Floats, Ints, ratio
-from gridtoll.network.formats.digits import rounding_errors
-from gridtoll.network.formats.network import Mismatch, Network
+from gridtoll.kernels import Complexes, Flags, Ints
+from gridtoll.network.formats.implied_state import PrintedVoltages, implied_in_ac, implied_in_dc
+from gridtoll.network.formats.network import End, Mismatch, Network
 from gridtoll.network.grid import Grid, grid_data
 from gridtoll.network.model import Model
 from gridtoll.network.topology import Topology, components, membership
@@ -29,18 +24,6 @@ _SHORT_BRANCH_MW = 0.5
 _UNSOLVED_SHARE, _SOLVED_MW = 0.2, 1.0
 _LEAST_REPORTED = 1e-6
 _MOST_REPORTED = 20
-_FILLING_STEPS = 30
-
-
-@dataclass(frozen=True)
-class _Voltages:
-    """Each is [node]."""
-
-    value: Complexes
-    """In p.u.; 0 where there is none."""
-    magnitude_error: Floats
-    angle_error: Floats
-    """In radians."""
 
 
 @dataclass(frozen=True)
@@ -53,7 +36,7 @@ class _Balance:
 
 
 class Proof:
-    """A network file's voltages against its injections. Raises BlockedError for a singular one."""
+    """A network file's voltages against its injections."""
 
     def __init__(self, network: Network, open_mw: set[str]) -> None:
         """`open_mw` names the points whose MW the file may have left out."""
@@ -63,11 +46,11 @@ class Proof:
         self._model = model = Model(_topology_of(network), ac=self._is_ac)
         self._grid, self._node_of_point = model.grid, model.node[model.grid.point_bus]
         self._injected = self._injections()
-        self._printed = self._printed_voltages()
+        self._printed = printed = PrintedVoltages.of(network, model)
         if self._is_ac:
-            self._compare_in_ac()
+            self._implied = implied_in_ac(model, printed.value, self._injected)
         else:
-            self._compare_in_dc()
+            self._implied = implied_in_dc(model, printed.value)
         has_voltage = np.bincount(model.island, self._printed.value != 0) > 0
         has_power = np.bincount(model.island, self._injected.real != 0) > 0
         self._is_live: Flags = (has_voltage & has_power)[model.island]
@@ -87,7 +70,7 @@ class Proof:
     @property
     def losses_mw(self) -> float:
         """Beyond what the shunts draw at 1 p.u."""
-        lost = self._carried.real - self._model.to_nodes @ self._grid.shunt_mw
+        lost = self._implied.carried.real - self._model.to_nodes @ self._grid.shunt_mw
         return round(float(lost[self._is_live].sum()), 6)
 
     def voltage_at(self, point_id: str) -> tuple[float, float]:
@@ -105,6 +88,17 @@ class Proof:
         missing = missing - 1j * surplus.imag * (np.abs(surplus.imag) > allowed.imag)
         shares = missing * self._is_live[nodes] / np.bincount(nodes)[nodes]
         return dict(zip(names, shares.tolist(), strict=True))
+
+    def flows_at(self, end: End) -> dict[str, complex]:
+        """The MVA into each live branch with an impedance, by an AC solution."""
+        model, grid = self._model, self._grid
+        _, at_from, at_to = model.admittances(grid.branches.numbers("shift_deg"))
+        nodes, matrix = (model.ends[0], at_from) if end == "from" else (model.ends[1], at_to)
+        flows = (
+            self._implied.voltage[nodes] * np.conj(matrix @ self._implied.voltage) * grid.base_mva
+        )
+        live = np.flatnonzero(model.topology.closed & ~model.coupler)
+        return {grid.branches.ids[i]: complex(flows[i]) for i in live}
 
     def mismatches(self) -> list[Mismatch]:
         """Those beyond rounding: the largest in MW and in Mvar, and then those of whole islands."""
@@ -161,69 +155,16 @@ class Proof:
                     at_bus[grid.buses.position[row[f"{end}_bus"]]] -= sent
         return np.asarray(self._model.to_nodes @ at_bus)
 
-    def _printed_voltages(self) -> _Voltages:
-        """A node has the mean of its buses that have one."""
-        position = self._grid.buses.position
-        given = {bus: voltage for bus, voltage in self._network.voltages.items() if bus in position}
-        magnitude, angle_deg, base = np.array(list(given.values())).reshape(-1, 3).T
-        nodes = self._model.node[self._grid.buses.positions(list(given))]
-        mean = membership(nodes, self._model.nodes)
-        weight = ratio(1.0, mean.sum(axis=1))
-        return _Voltages(
-            value=weight * (mean @ (magnitude / base * np.exp(1j * np.radians(angle_deg)))),
-            magnitude_error=weight * (mean @ (rounding_errors(magnitude) / base)),
-            angle_error=weight * (mean @ np.radians(rounding_errors(angle_deg))),
-        )
-
-    def _compare_in_ac(self) -> None:
-        base_mva = self._grid.base_mva
-        admittance = self._model.admittances(self._grid.branches.numbers("shift_deg"))[0].tocsr()
-        voltage = self._filled_in(admittance)
-        self._carried = voltage * np.conj(admittance @ voltage) * base_mva
-        by_magnitude, by_angle = dSbus_dV(admittance, np.where(voltage == 0, 1e-9, voltage))
-        self._by_magnitude = csr_array(by_magnitude) * base_mva
-        self._by_angle = csr_array(by_angle) * base_mva
-
-    def _filled_in(self, admittance: Any) -> Complexes:
-        """[node] With the voltages that the file has no place for, as at the star of a
-        three-winding transformer, worked out from those around them."""
-        voltage, island = self._printed.value.copy(), self._model.island
-        unknown = np.flatnonzero((voltage == 0) & (np.bincount(island, voltage != 0) > 0)[island])
-        if not len(unknown):
-            return voltage
-        factors, driven = (
-            splu(admittance[unknown][:, unknown].tocsc()),
-            admittance[unknown] @ voltage,
-        )
-        power = self._injected[unknown] / self._grid.base_mva
-        voltage[unknown] = factors.solve(-driven)
-        for _ in range(_FILLING_STEPS if power.any() else 0):
-            voltage[unknown] = factors.solve(np.conj(power / voltage[unknown]) - driven)
-        return voltage
-
-    def _compare_in_dc(self) -> None:
-        model, grid = self._model, self._grid
-        susceptance, flow_matrix, _, _, incidence = makeBdc(model.bus, model.branch)
-        across = np.angle(
-            self._printed.value[model.ends[0]] * self._printed.value[model.ends[1]].conj()
-        )
-        driving = np.angle(np.exp(1j * (across - np.radians(grid.branches.numbers("shift_deg")))))
-        per_radian = np.asarray(csr_array(flow_matrix).multiply(incidence).sum(axis=1)) / 2
-        flows = per_radian * driving * grid.base_mva
-        self._carried = incidence.T @ flows + model.to_nodes @ grid.shunt_mw + 0j
-        self._by_angle = csr_array(susceptance, dtype=complex) * grid.base_mva
-        self._by_magnitude = csr_array(susceptance.shape, dtype=complex)
-
     def _balance(self, group: Ints) -> _Balance:
         """`group` is [node]."""
         sums = membership(group, int(group.max()) + 1)
         by_rounding = np.zeros(sums.shape[0], complex)
         for derivatives, error in (
-            (sums @ self._by_magnitude, self._printed.magnitude_error),
-            (sums @ self._by_angle, self._printed.angle_error),
+            (sums @ self._implied.by_magnitude, self._printed.magnitude_error),
+            (sums @ self._implied.by_angle, self._printed.angle_error),
         ):
             by_rounding += abs(derivatives.real) @ error + 1j * (abs(derivatives.imag) @ error)
-        return _Balance(sums @ (self._injected - self._carried), by_rounding)
+        return _Balance(sums @ (self._injected - self._implied.carried), by_rounding)
 
     def _clusters(self) -> Ints:
         """[node] Its group of nodes that very short branches join."""

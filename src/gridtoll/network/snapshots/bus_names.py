@@ -35,6 +35,10 @@ class BusNames:
         """For a bus of the snapshot."""
         return self.site.get(self.name[bus], self.name[bus])
 
+    def is_elsewhere(self, bus: str, usual_bus: str) -> bool:
+        """Whether a bus of the snapshot is another than the usual one, and no part or merger of it."""
+        return self.name[bus] != self.now(usual_bus) and self.site_of(bus) != usual_bus
+
     def now(self, usual_bus: str) -> str:
         return self.merged.get(usual_bus, usual_bus)
 

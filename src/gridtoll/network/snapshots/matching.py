@@ -32,6 +32,14 @@ class Matched:
     """By bus of the changed network, if an AC power flow is to start from them."""
     misfits: list[Misfit]
 
+    def connects_like(self, other: "Matched") -> bool:
+        """Whether both have the same in service, between the same buses."""
+        differing = self.changes.items() ^ other.changes.items()
+        is_rewired = any(cell.column in ("from_bus", "to_bus", "bus_id") for cell, _ in differing)
+        return not is_rewired and np.array_equal(
+            self.states["in_service"], other.states["in_service"]
+        )
+
 
 @dataclass(frozen=True)
 class Matching:

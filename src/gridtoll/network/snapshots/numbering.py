@@ -1,7 +1,7 @@
-"""Ids that a file gives only by the order of its rows, as MATPOWER's `1-2-2` and `gen_5_2`.
+"""Ids that can change while the equipment does not, since they come from how a file lists it.
 
-When a row is left out, the next would take its id. Parallel branches can be told apart by their
-impedances. Generators of one bus, and branches that are alike, cannot.
+MATPOWER's `1-2-2` and `gen_5_2` count rows, so when one is left out the next would take its id. Such
+rows are told apart by their impedances or ratings. And an id such as `L-1-2-1` turns with its branch.
 """
 
 import re
@@ -15,6 +15,11 @@ from gridtoll.network.snapshots.record import Branch, Snapshot
 
 _NUMBERED = re.compile(r"((?:dc_)?\d+-\d+-|gen_\d+_)(\d+)")
 
+_BY_BUS_NUMBERS = re.compile(
+    r"(?P<kind>L-|T-|Sw-|)(?P<from>\d+)(?P<mark>-)(?P<to>\d+)(?P<circuit>-[^-]*)"
+)
+_BY_UCTE_NODES = re.compile(r"(?P<kind>)(?P<from>\S{8})(?P<mark>_)(?P<to>\S{8})(?P<circuit>_\S)")
+
 
 class Renumbering(NamedTuple):
     ids: dict[str, str]
@@ -23,25 +28,27 @@ class Renumbering(NamedTuple):
     """Each group of the master data's ids that the rows cannot be shared out among."""
 
 
-def renumbering(snapshot: Snapshot, master: Grid, known_ids: Mapping[str, str]) -> Renumbering:
-    """`known_ids` has the master data's id for each id of a file that it knows."""
+def renumbering(
+    snapshot: Snapshot, master: Grid, known_ids: Mapping[str, str], nameplates: Mapping[str, str]
+) -> Renumbering:
+    """`known_ids` has the master data's id for each id of a file that it knows, and `nameplates` are
+    the network file's."""
     found = Renumbering({}, [])
     if not snapshot.ids_follow_order:
         return found
-    branches = snapshot.equipment.branches
-    listed = _groups([*branches, *snapshot.equipment.points])
+    branches, points = snapshot.equipment.branches, snapshot.equipment.points
+
+    def is_like(row: str, name: str) -> bool:
+        if row in branches:
+            return _has_impedance_of(branches[row], snapshot, master, known_ids[name])
+        return points[row].nameplate == nameplates.get(name)
+
+    listed = _groups([*branches, *points])
     for stem, known in _groups(known_ids).items():
         rows, highest = listed.get(stem, []), int(known[-1].removeprefix(stem))
         if not rows or max(highest, len(rows)) == 1:
             continue
-        likes = {
-            row: [
-                name
-                for name in known
-                if row in branches and _is_alike(branches[row], snapshot, master, known_ids[name])
-            ]
-            for row in rows
-        }
+        likes = {row: [name for name in known if is_like(row, name)] for row in rows}
         is_in_order = all(row in alike or not alike for row, alike in likes.items() if row in known)
         if is_in_order and len(rows) >= highest:
             continue
@@ -52,6 +59,12 @@ def renumbering(snapshot: Snapshot, master: Grid, known_ids: Mapping[str, str]) 
     return found
 
 
+def turned(branch_id: str) -> str | None:
+    """The id that a line or two-winding transformer has when it is listed from its other end."""
+    found = _BY_BUS_NUMBERS.fullmatch(branch_id) or _BY_UCTE_NODES.fullmatch(branch_id)
+    return found and "".join(found.group("kind", "to", "mark", "from", "circuit"))
+
+
 def _groups(ids: Iterable[str]) -> dict[str, list[str]]:
     """By what precedes the count, and in its order."""
     groups: dict[str, dict[int, str]] = defaultdict(dict)
@@ -60,7 +73,7 @@ def _groups(ids: Iterable[str]) -> dict[str, list[str]]:
     return {stem: [names[n] for n in sorted(names)] for stem, names in groups.items()}
 
 
-def _is_alike(branch: Branch, snapshot: Snapshot, master: Grid, branch_id: str) -> bool:
+def _has_impedance_of(branch: Branch, snapshot: Snapshot, master: Grid, branch_id: str) -> bool:
     position = master.branches.position.get(branch_id)
     if position is None or branch.x_pu is None:
         return False
@@ -72,7 +85,7 @@ def _is_alike(branch: Branch, snapshot: Snapshot, master: Grid, branch_id: str) 
 
 
 def _shared_out(likes: dict[str, list[str]]) -> dict[str, str] | None:
-    """Branches that are alike go by their order, if all of them are there."""
+    """Rows that are alike go by their order, if all of them are there."""
     rows_like: dict[tuple[str, ...], list[str]] = defaultdict(list)
     for row, alike in likes.items():
         rows_like[tuple(alike)].append(row)

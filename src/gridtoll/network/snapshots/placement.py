@@ -11,7 +11,9 @@ from gridtoll.network.snapshots.bus_names import BusNames, Terminal, bus_names
 from gridtoll.network.snapshots.record import Branch, Point, Snapshot
 from gridtoll.network.snapshots.unknown import Reduced, reduced
 
-Problem = Literal["unknown_branch", "unknown_point", "other_kind", "several_buses", "reversed"]
+Problem = Literal[
+    "unknown_branch", "unknown_point", "other_kind", "several_buses", "reversed", "moved"
+]
 
 
 class Identified(NamedTuple):
@@ -77,16 +79,24 @@ def place(identified: list[Identified], master: Grid) -> Placement:
         for number, one in enumerate(identified)
     ]
     branches, sources, misfits = _branches(files, master)
-    points = {
-        master.points.position[point_id]: _point(file, name)
+    point_sources = {
+        master.points.position[point_id]: _Source(file.number, name)
         for file in reversed(files)
         for name, point_id in reversed(list(file.identified.point_ids.items()))
     }
+    points = {i: _point(files[source.file], source.name) for i, source in point_sources.items()}
     names = _names(files, branches, points, master)
     for position in _reversed(branches, names, master):
         branches[position] = branches[position].reversed()
         misfits.append(Misfit("reversed", sources[position].name, sources[position].file))
     misfits += [*_unknown(files, names), *_at_several_buses(files, names)]
+    moved = [
+        point_sources[i]
+        for i, point in points.items()
+        if names.is_elsewhere(point.bus_id, master.points["bus_id"][i])
+    ]
+    moved += [sources[i] for i, branch in branches.items() if _has_moved(branch, i, names, master)]
+    misfits += [Misfit("moved", source.name, source.file) for source in moved]
     name = names.name
     return Placement(
         names=names,
@@ -176,6 +186,18 @@ def _reversed(branches: dict[int, Branch], names: BusNames, master: Grid) -> lis
         if names.site_of(branch.from_bus) == usual_to[position] != usual_from[position]
         and names.site_of(branch.to_bus) == usual_from[position]
     ]
+
+
+def _has_moved(branch: Branch, position: int, names: BusNames, master: Grid) -> bool:
+    if not branch.in_service or master.is_unplaced[position]:
+        return False
+    usual_from, usual_to = (
+        master.branches["from_bus"][position],
+        master.branches["to_bus"][position],
+    )
+    return names.is_elsewhere(branch.from_bus, usual_from) or names.is_elsewhere(
+        branch.to_bus, usual_to
+    )
 
 
 def _unknown(files: list[_File], names: BusNames) -> Iterator[Misfit]:

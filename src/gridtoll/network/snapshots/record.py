@@ -1,7 +1,7 @@
 """A snapshot's network under the file's own ids, with what its proof found."""
 
 from cmath import rect
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from math import radians
 from typing import NamedTuple
@@ -64,6 +64,8 @@ class Point(NamedTuple):
     is_load: bool
     q_min_mvar: float | None
     q_max_mvar: float | None
+    nameplate: str = ""
+    """Its ratings, where only order gives it its id."""
 
 
 @dataclass(frozen=True)
@@ -76,7 +78,11 @@ class Equipment:
 
     @staticmethod
     def of(
-        buses: Iterable[Row], branches: Iterable[Row], points: Iterable[Row], switches: set[str]
+        buses: Iterable[Row],
+        branches: Iterable[Row],
+        points: Iterable[Row],
+        switches: Collection[str],
+        nameplates: Mapping[str, str],
     ) -> "Equipment":
         """From rows of the master data's tables."""
         return Equipment(
@@ -84,14 +90,18 @@ class Equipment:
             branches={row["branch_id"]: _branch(row, switches) for row in branches},
             points={
                 row["point_id"]: Point(
-                    row["bus_id"], row["kind"] == "load", row["q_min_mvar"], row["q_max_mvar"]
+                    bus_id=row["bus_id"],
+                    is_load=row["kind"] == "load",
+                    q_min_mvar=row["q_min_mvar"],
+                    q_max_mvar=row["q_max_mvar"],
+                    nameplate=nameplates.get(row["point_id"], ""),
                 )
                 for row in points
             },
         )
 
 
-def _branch(row: Row, switches: set[str]) -> Branch:
+def _branch(row: Row, switches: Collection[str]) -> Branch:
     is_switch = row["kind"] != "hvdc" and (row["branch_id"] in switches or row["x_pu"] == 0)
     return Branch._make([*(row[column] for column in Branch._fields[:-1]), is_switch])
 
@@ -122,7 +132,9 @@ class Snapshot:
             for bus, voltage in network.voltages.items()
         }
         return Snapshot(
-            equipment=Equipment.of(buses, branches, network.points, network.switches),
+            equipment=Equipment.of(
+                buses, branches, network.points, network.switches, network.nameplates
+            ),
             base_mva=network.base_mva,
             references=network.references,
             ids_follow_order=network.ids_follow_order,

@@ -2,5 +2,5 @@
 
 `validation` runs the Great Expectations suites, on the periods and on a `tag_table`. `plausibility`
 adds its own findings, and those on single samples (`sources`), on samples that give way to others
-(`overrides`), and on the snapshots' `connections`.
+(`overrides`), and on `snapshots`.
 """

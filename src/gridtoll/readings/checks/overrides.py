@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from gridtoll.errors import counted
 from gridtoll.kernels import Flags
 from gridtoll.periods import HOUR
 from gridtoll.readings.checks.sources import DaySamples
@@ -77,7 +78,21 @@ class Overrides:
             yield from self._lost_hours(pairs.take(either_pass))
             yield from self._of_other_tags(pairs)
             yield from self._of_longer_intervals(pairs)
-            yield from self._in_one_run(pairs.take(~either_pass))
+            snapshots = self._found.snapshot_files
+            of_meter = np.isin(pairs.won.file, snapshots) & ~np.isin(pairs.lost.file, snapshots)
+            yield from self._meters_overridden(pairs.take(of_meter))
+            yield from self._in_one_run(pairs.take(~either_pass & ~of_meter))
+
+    def _meters_overridden(self, pairs: Pairs) -> Iterator[Finding]:
+        """A snapshot that comes late, or again, should seldom replace a revenue meter."""
+        pairs = pairs.take(~self._found.is_state(pairs.lost))
+        if len(pairs.lost):
+            message = (
+                f"Snapshots replace {counted(len(pairs.lost), 'reading')} of earlier tables, such as "
+                f"{self._subject(pairs, 0)} in {self._found.place(pairs.lost, 0)}. If the tables are "
+                "the meters that are billed by, set [quality] prefer_meters = true."
+            )
+            yield warning("meter_replaced", message)
 
     def _lost_hours(self, pairs: Pairs) -> Iterator[Finding]:
         """Two files that each have the repeated hour once may hold its two passes."""

@@ -11,13 +11,10 @@ from gridtoll.network.changes import PeriodGroup, each_topology
 from gridtoll.network.dispatch import Dispatch
 from gridtoll.network.grid import Grid
 from gridtoll.periods import Calendar
-from gridtoll.readings.checks.format_1_snapshots import connection_findings
 from gridtoll.readings.checks.overrides import Overrides
-from gridtoll.readings.checks.snapshots import (
-    absent_point_findings,
-    snapshot_findings,
-    unplaced_findings,
-)
+from gridtoll.readings.checks.snapshots import snapshot_findings
+from gridtoll.readings.checks.snapshots.equipment import absent_point_findings, unplaced_findings
+from gridtoll.readings.checks.snapshots.format_1 import connection_findings
 from gridtoll.readings.checks.sources import DaySamples, sample_findings
 from gridtoll.readings.checks.tag_table import spells
 from gridtoll.readings.periods.assemble import Assembly
@@ -41,7 +38,7 @@ def findings_on(
     left_out = "is {value:g}, which is out of range, and is left out of its period's mean"
     found = [
         *connection_findings(assembly.gathered, grid, assembly.day),
-        *snapshot_findings(assembly.snapshots, grid, rules),
+        *snapshot_findings(assembly.snapshots, rules),
         *absent_point_findings(assembly.absent_points if assembly.snapshots.instants else []),
         *(unplaced_findings(groups) if assembly.snapshots.all else ()),
         *Overrides(day).findings(),

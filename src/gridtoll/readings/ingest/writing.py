@@ -65,5 +65,7 @@ def write_samples(
 @lru_cache(maxsize=2)
 def _base_network(edition: Edition) -> BaseNetwork:
     return BaseNetwork(
-        Equipment.of(edition.buses, edition.branches, edition.points, edition.switches)
+        Equipment.of(
+            edition.buses, edition.branches, edition.points, edition.switches, edition.nameplates
+        )
     )

@@ -21,8 +21,8 @@ from gridtoll.readings.periods.pieces import Piece
 from gridtoll.readings.periods.resample import Axis
 from gridtoll.readings.periods.snapshots.day import DaySnapshots
 from gridtoll.readings.periods.snapshots.files import SnapshotFiles
-from gridtoll.readings.periods.snapshots.left_out import SnapshotReadings
 from gridtoll.readings.periods.snapshots.networks import DayNetworks
+from gridtoll.readings.periods.snapshots.readings import SnapshotReadings
 from gridtoll.readings.periods.snapshots.timeline import (
     Instant,
     OpeningSnapshot,
@@ -75,12 +75,14 @@ class Assembler:
     rules: Rules
     when_missing: dict[str, str]
     """By point, where points.csv has it."""
-    reference_bus: str | None = None
+    reference_bus: str | None
     """The setting, which goes before a snapshot's own slack."""
+    nameplates: dict[str, str]
+    """The network file's."""
 
     @cached_property
     def _snapshot_files(self) -> SnapshotFiles:
-        return SnapshotFiles(self.lake, self.grid, self.tags)
+        return SnapshotFiles(self.lake, self.grid, self.tags, self.nameplates)
 
     def wanted(self, series: Series) -> bool:
         """Only what the flow model uses can block a day, or give it a new version."""
@@ -103,7 +105,9 @@ class Assembler:
         instants = instants_of(within(pieces, reach), self._snapshot_files)
         rule_of = {point_id: self.when_missing.get(point_id) for point_id in self.grid.points.ids}
         snapshots = SnapshotReadings(
-            instants, [point_id for point_id, rule in rule_of.items() if rule in (None, "zero")]
+            instants,
+            [point_id for point_id, rule in rule_of.items() if rule in (None, "zero")],
+            prefer_meters=self.rules.quality.prefer_meters,
         )
         folder = self.lake.folder / "readings"
         found = gather(folder, pieces, self.tags, self.wanted, window, snapshots)
@@ -114,14 +118,22 @@ class Assembler:
         return _Read(found, read, today, instants, absent)
 
     def _snapshots(
-        self, instants: list[Instant], opening: OpeningSnapshot | None, starts: Ints, step: int
+        self, read: _Read, opening: OpeningSnapshot | None, starts: Ints
     ) -> DaySnapshots:
+        step, sums = Calendar(self.rules.settlement).step, read.measured.sums
         opening = opening or OpeningSnapshot([])
-        files = SnapshotFiles(self.lake, self.grid, self.tags, opening.newer_ids)
+        files = SnapshotFiles(self.lake, self.grid, self.tags, self.nameplates, opening.newer_ids)
         before = instants_of(opening.pieces, files)
-        own = [instant for instant in instants if starts[0] <= instant.time < starts[-1] + step]
+        own = [
+            instant for instant in read.instants if starts[0] <= instant.time < starts[-1] + step
+        ]
         matching = Matching(self.grid, self.rules.power_flow, self.reference_bus)
-        return DaySnapshots([*before, *own], matching, opening.newer_ids, starts, step)
+        megawatts = [Series("point", name, "p_mw") for name in self.grid.points.ids]
+        metered = _rows(
+            sums.means.values[:, read.today], _positions(megawatts, sums.series), np.nan
+        )
+        injections = np.nan_to_num(metered.T) * np.where(self.grid.is_load, -1.0, 1.0)
+        return DaySnapshots([*before, *own], matching, opening.newer_ids, starts, step, injections)
 
     def assemble(
         self, day: date, opening: dict[Series, float], opening_snapshot: OpeningSnapshot | None
@@ -131,8 +143,9 @@ class Assembler:
         starts = calendar.starts(day)
         span = (int(starts[0]), int(starts[-1]) + calendar.step)
         days = days_needed(day, self.rules, self.when_missing)
-        found, read, today, instants, absent_points = self._measure(days, starts)
-        snapshots = self._snapshots(instants, opening_snapshot, starts, calendar.step)
+        periods = self._measure(days, starts)
+        found, read, today = periods.gathered, periods.measured, periods.today
+        snapshots = self._snapshots(periods, opening_snapshot, starts)
         in_day = (found.samples.time >= span[0]) & (found.samples.time < span[1])
 
         chosen = {
@@ -159,6 +172,13 @@ class Assembler:
         quality = estimated[:, today] * ESTIMATED
         values = gaps.filled(series, values, needed, quality, today)
 
+        if self.rules.power_flow.model == "estimated" and snapshots.is_switching.any():
+            # Means of flows over several networks fit none of them, and would discredit sound meters.
+            is_flow = [
+                s.kind == "branch" and not self._is_link(s.element_id) for s in series
+            ] & ~is_state
+            values[np.ix_(is_flow, snapshots.is_switching)] = np.nan
+
         # A state that only repeats the master data says nothing, and must not make a version.
         keep = np.ones(len(series), bool)
         for row in np.flatnonzero(is_state):
@@ -178,7 +198,7 @@ class Assembler:
             today=today,
             when_missing=self.when_missing,
             snapshots=snapshots,
-            absent_points=absent_points,
+            absent_points=periods.absent_points,
         )
 
     def _week_before(self, day: date, series: list[Series]) -> Floats:

@@ -13,7 +13,7 @@ from gridtoll.readings.periods.conversion import TagUse
 from gridtoll.readings.periods.pieces import Piece, batches_of
 from gridtoll.readings.periods.precedence import by_precedence, reach_back, resumed
 from gridtoll.readings.periods.registers import Differences, differences
-from gridtoll.readings.periods.snapshots.left_out import SnapshotReadings
+from gridtoll.readings.periods.snapshots.readings import SnapshotReadings
 from gridtoll.readings.samples import shown
 from gridtoll.readings.tags import Series, Tags
 from gridtoll.schemas.master import STATES
@@ -40,6 +40,8 @@ class Gathered:
     """By rank."""
     runs: dict[int, int]
     """By the files' places in the order of arrival."""
+    snapshot_files: list[int]
+    """Their places in that order."""
 
     def is_state(self, columns: Columns) -> Flags:
         """[sample] Whether it is of a switch state or a tap."""
@@ -97,6 +99,7 @@ def gather(
             for i, name in enumerate(piece.parts)
         },
         runs={piece.sequence: piece.run for piece in pieces},
+        snapshot_files=_snapshot_files(pieces),
     )
 
 
@@ -111,7 +114,10 @@ def _collected(
         columns
         for piece in filter(snapshots.counts, pieces)
         for batch in batches_of(folder, piece)
-        if (columns := collector.collect(snapshots.renumbered(batch, piece), piece))
+        if (columns := collector.collect(snapshots.under_right_ids(batch, piece), piece))
     )
-    snapshot_files = [piece.sequence for piece in pieces if piece.snapshot_time is not None]
-    return joined([read, *snapshots.zeros(read, snapshot_files, collector, window)])
+    return snapshots.completed(read, _snapshot_files(pieces), collector, window)
+
+
+def _snapshot_files(pieces: list[Piece]) -> list[int]:
+    return [piece.sequence for piece in pieces if piece.snapshot_time is not None]

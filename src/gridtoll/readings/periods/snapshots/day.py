@@ -1,5 +1,6 @@
 """A day's snapshots, matched with the master data and laid over its periods."""
 
+from bisect import bisect_left, bisect_right
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ from gridtoll.kernels import Flags, Floats, Ints
 from gridtoll.network.changes import SOLVED, Changes
 from gridtoll.network.snapshots.matching import Matched, Matching
 from gridtoll.network.snapshots.placement import Misfit
+from gridtoll.readings.periods.snapshots.connected import cut_off_mw
 from gridtoll.readings.periods.snapshots.networks import DayNetworks
 from gridtoll.readings.periods.snapshots.timeline import Instant, latest_by_period
 from gridtoll.readings.tags import Series
@@ -38,9 +40,11 @@ class DaySnapshots:
         newer_ids: list[str],
         starts: Ints,
         step: int,
+        injections: Floats,
     ) -> None:
         """`instants` are the day's own, after the opening snapshot's if there is one. `newer_ids`
-        are of the rows that the master data has changed since that."""
+        are of the rows that the master data has changed since that. `injections` are the
+        points' MW, as periods × points."""
         self.master, self.starts, self.step = matching.master, starts, step
         self._is_ac = matching.power_flow.model == "ac"
         self.instants = [instant for instant in instants if instant.time >= starts[0]]
@@ -55,6 +59,34 @@ class DaySnapshots:
                 by_place[place] = MatchedInstant(instant, matched, is_read)
         self.all = list(by_place.values())
         self.by_period = [by_place.get(place) for place in latest.tolist()]
+        self.is_switching = np.zeros(len(starts), bool)
+        """[period] Whether its snapshots have different connections."""
+        for period, start in enumerate(starts.tolist()):
+            if len(within := self._within(start)) > 1:
+                self._choose_among(within, period, injections[period])
+
+    def _within(self, start: int) -> list[MatchedInstant]:
+        """Those whose readings count in a period."""
+        first = bisect_right(self.all, start, key=lambda snapshot: snapshot.instant.time)
+        end = bisect_left(self.all, start + self.step, key=lambda snapshot: snapshot.instant.time)
+        before = [
+            one
+            for one in self.all[max(first - 1, 0) : first]
+            if one.instant.reaches(start, self.step)
+        ]
+        return [*before, *self.all[first:end]]
+
+    def _choose_among(self, within: list[MatchedInstant], period: int, injections: Floats) -> None:
+        """A plant that runs for part of a period has a mean of MW, which need a way into the grid."""
+        usual = self.by_period[period]
+        self.is_switching[period] = any(
+            not one.matched.connects_like(within[0].matched) for one in within
+        )
+        if usual and self.is_switching[period]:
+            self.by_period[period] = min(
+                [usual, *within],
+                key=lambda one: round(cut_off_mw(self.master, one.matched, injections), 6),
+            )
 
     @property
     def on_master_network(self) -> Flags:

@@ -1,11 +1,11 @@
 """Opens stored snapshots, and finds the master data's id for each of their elements."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
 from gridtoll.network.grid import Grid
-from gridtoll.network.snapshots.numbering import Renumbering, renumbering
+from gridtoll.network.snapshots.numbering import Renumbering, renumbering, turned
 from gridtoll.network.snapshots.placement import Identified
 from gridtoll.network.snapshots.record import Snapshot
 from gridtoll.readings.periods.pieces import Piece, batches_of
@@ -23,6 +23,9 @@ class SnapshotFile:
     renumbering: Renumbering
     implied_points: list[str]
     """The master data's ids of those that its format leaves out while they are at 0."""
+
+    unknown_ids: set[str]
+    """The file's ids that the master data lacks as they stand."""
 
     @property
     def name(self) -> str:
@@ -42,21 +45,34 @@ class SnapshotFiles:
     """An element is the master data's if its readings would be: by its id, or through tags.csv."""
 
     def __init__(
-        self, lake: Lake, master: Grid, tags: Tags, newer_ids: Collection[str] = ()
+        self,
+        lake: Lake,
+        master: Grid,
+        tags: Tags,
+        nameplates: Mapping[str, str],
+        newer_ids: Collection[str] = (),
     ) -> None:
         """`newer_ids` are of the rows that the master data has changed since the snapshots."""
         self._lake, self._master, self._tags = lake, master, tags
-        self._newer_ids = set(newer_ids)
+        self._nameplates, self._newer_ids = nameplates, set(newer_ids)
         self._branch_ids: dict[str, str | None] = {}
         self._point_ids: dict[str, str | None] = {}
 
     def open(self, piece: Piece) -> SnapshotFile:
         snapshot, newer = snapshot_of(self._lake, piece), self._newer_ids
-        order, equipment = renumbering(snapshot, self._master, self._known_ids), snapshot.equipment
+        order, equipment = (
+            renumbering(snapshot, self._master, self._known_ids, self._nameplates),
+            snapshot.equipment,
+        )
         branch_ids = {
             name: self._branch_id(order.ids.get(name, name)) for name in equipment.branches
         }
-        point_ids = {name: self._point_id(name) for name in equipment.points}
+        point_ids = {name: self._point_id(order.ids.get(name, name)) for name in equipment.points}
+        unknown = {name for ids in (branch_ids, point_ids) for name, own in ids.items() if not own}
+        taken = set(branch_ids.values())
+        for name in sorted(unknown & branch_ids.keys()):
+            if (other := turned(name)) and (own := self._branch_id(other)) not in taken:
+                branch_ids[name] = own
         unknown_points = [name for name, point_id in point_ids.items() if not point_id]
         identified = Identified(
             snapshot=snapshot,
@@ -66,7 +82,7 @@ class SnapshotFiles:
             outdated_branches={name for name, own in branch_ids.items() if (own or name) in newer},
         )
         implied = [point_id for name in snapshot.implied if (point_id := self._point_id(name))]
-        return SnapshotFile(piece, identified, order, implied)
+        return SnapshotFile(piece, identified, order, implied, unknown)
 
     def _branch_id(self, name: str) -> str | None:
         if name not in self._branch_ids:

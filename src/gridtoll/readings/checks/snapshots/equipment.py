@@ -1,4 +1,4 @@
-"""Findings on a day's snapshots: their proofs, and where they and the master data disagree."""
+"""Findings on equipment about which a day's snapshots and the master data disagree."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -6,22 +6,16 @@ from itertools import compress
 
 import numpy as np
 
-from gridtoll.errors import counted, some
+from gridtoll.errors import some
 from gridtoll.kernels import Flags
 from gridtoll.network.changes import PeriodGroup
 from gridtoll.network.grid import Grid
 from gridtoll.network.snapshots.placement import Problem
-from gridtoll.readings.checks.snapshot_proof import mismatch_finding
 from gridtoll.readings.periods.snapshots.day import DaySnapshots, MatchedInstant
-from gridtoll.readings.periods.snapshots.timeline import Instant
 from gridtoll.schemas.findings import Finding, error, warning
 from gridtoll.schemas.settings import Rules
 
-# A snapshot that lacks more than half of the lines and transformers, and more than this many, is
-# taken for a part of the network.
-_MOST_OUTAGES = 10
-
-
+# The rule and the words for each problem that blocks a day.
 _MISFITS: dict[Problem, tuple[str, str]] = {
     "unknown_branch": (
         "unknown_equipment",
@@ -53,24 +47,17 @@ _MISFITS: dict[Problem, tuple[str, str]] = {
 }
 
 
-def snapshot_findings(day: DaySnapshots, grid: Grid, rules: Rules) -> Iterator[Finding]:
-    yield from _misfits(day.all, grid, rules)
+def equipment_findings(day: DaySnapshots, rules: Rules) -> Iterator[Finding]:
+    yield from _misfits(day.all, day.master, rules)
+    yield from _moved(day.all)
+    yield from _unbilled(day.all, rules)
     yield from _ambiguous_ids(day.all)
-    yield from _absent_branches(day, grid)
-    yield from _missing_parts(day.instants)
-    yield from _replaced_in_one_run(day.instants)
-    for snapshot in day.all:
-        yield from _partial(snapshot, grid)
-        for file in snapshot.instant.files if snapshot.is_read else ():
-            if finding := mismatch_finding(file.name, file.snapshot, rules):
-                yield finding
-    if names := [file.name for one in day.instants if not one.has_network for file in one.files]:
-        message = (
-            f"The master data has no branch of {some(names, 3)}, so only the readings count that "
-            "tags.csv names, on the master data's network. To follow the snapshots' switching, give "
-            "each branch a tag such as 1-2-1.in_service."
-        )
-        yield warning("snapshot_network", message)
+    yield from _absent_branches(day, day.master)
+
+
+def is_usually_live(grid: Grid) -> Flags:
+    """[branch] Without the switches, of which a bus-branch model has none."""
+    return np.asarray((grid.x_pu != 0) & (grid.branches.numbers("in_service") != 0))
 
 
 def unplaced_findings(groups: list[PeriodGroup]) -> Iterator[Finding]:
@@ -101,42 +88,41 @@ def _misfits(snapshots: list[MatchedInstant], grid: Grid, rules: Rules) -> Itera
     files_of: dict[tuple[Problem, str], list[str]] = defaultdict(list)
     for snapshot in snapshots:
         for problem, element_id, file in snapshot.misfits():
-            if problem != "reversed" or element_id in by_own_flows:
+            if problem in _MISFITS and (problem != "reversed" or element_id in by_own_flows):
                 files_of[problem, element_id].append(snapshot.instant.files[file].name)
     for (problem, element_id), files in sorted(files_of.items()):
         rule, words = _MISFITS[problem]
         yield error(rule, f"{some(files, 2)}: {words.format(element_id)}", element_id)
 
 
-def _missing_parts(instants: list[Instant]) -> Iterator[Finding]:
-    """A part is missing if the day's other instants have more files, and those more equipment."""
+def _moved(snapshots: list[MatchedInstant]) -> Iterator[Finding]:
+    """It may be true. But it is also how ids look that have shifted by a row."""
+    moved = [
+        (snapshot.instant.files[misfit.file].name, misfit.element_id)
+        for snapshot in snapshots
+        for misfit in snapshot.misfits()
+        if misfit.problem == "moved"
+    ]
+    if moved:
+        files, ids = (list(dict.fromkeys(column)) for column in zip(*moved, strict=True))
+        message = (
+            f"{some(files, 2)}: has {some(ids)} at another bus than the master data has, and the "
+            "snapshot counts. If the file's rows were numbered anew, their ids are other equipment's: "
+            "export it again. If the equipment has moved for good, correct the master data."
+        )
+        yield warning("moved_equipment", message, ids[0])
 
-    def size(instant: Instant) -> int:
-        return sum(len(file.identified.branch_ids) for file in instant.files)
 
-    whole = max(instants, key=lambda instant: len(instant.files), default=None)
-    for instant in instants:
-        if whole and 0 < len(instant.files) < len(whole.files):
-            smallest = min(len(file.identified.branch_ids) for file in whole.files)
-            if size(whole) - size(instant) >= smallest / 2:
-                message = (
-                    f"{instant.last.name}: its time lacks a part of the network that other times have, "
-                    f"in {some(file.name for file in whole.files)}. Deliver that part."
-                )
-                yield error("partial_snapshot", message)
-
-
-def _replaced_in_one_run(instants: list[Instant]) -> Iterator[Finding]:
-    """Nothing but their names has decided between files that came together."""
-    for instant in instants:
-        for piece in instant.replaced:
-            if later := [f.name for f in instant.files if piece.run and f.piece.run == piece.run]:
-                message = (
-                    f"{piece.parts[0]} and {later[-1]} came in one run, and are of one time. {later[-1]} "
-                    'counts, as the later by name. If it is the older, set [inbox] order = "natural", '
-                    "or ignore = true in a [[sources]] entry for it."
-                )
-                yield warning("files_disagree", message)
+def _unbilled(snapshots: list[MatchedInstant], rules: Rules) -> Iterator[Finding]:
+    for file in (file for one in snapshots if one.is_read for file in one.instant.files):
+        unknown = file.identified.unknown_points
+        mw = sum(abs(unknown.get(name, 0j).real) for name in file.snapshot.residuals)
+        if mw > rules.quality.snapshot_mismatch_mw:
+            message = (
+                f"{file.name}: has {mw:,.2f} MW in SvInjection records, which are no equipment. They count "
+                "in the flows, and nobody pays for them. Have the estimator put them on the equipment."
+            )
+            yield warning("unbilled_injection", message)
 
 
 def _ambiguous_ids(snapshots: list[MatchedInstant]) -> Iterator[Finding]:
@@ -147,27 +133,10 @@ def _ambiguous_ids(snapshots: list[MatchedInstant]) -> Iterator[Finding]:
     for ids, files in files_of.items():
         message = (
             f"{some(files, 2)}: has another number of rows for {some(ids)} than the master data, and "
-            "only their order tells them apart, so it is ambiguous which is which. Export every row, "
-            "with status 0 for what is out of service."
+            "nothing but their order tells them apart, so it is ambiguous which is which. Export "
+            "every row, with status 0 for what is out of service."
         )
         yield error("ambiguous_equipment", message, ids[0])
-
-
-def _is_usually_live(grid: Grid) -> Flags:
-    """[branch] Without the switches, of which a bus-branch model has none."""
-    return np.asarray((grid.x_pu != 0) & (grid.branches.numbers("in_service") != 0))
-
-
-def _partial(one: MatchedInstant, grid: Grid) -> Iterator[Finding]:
-    usual = _is_usually_live(grid)
-    absent = int((usual & ~one.matched.is_listed & (one.matched.states["in_service"] == 0)).sum())
-    if absent > max(_MOST_OUTAGES, usual.sum() / 2):
-        message = (
-            f"{one.instant.last.name}: lacks {absent:,} of {counted(usual.sum(), 'branch')}, and so is "
-            "no whole snapshot of this network. Deliver the rest under the same time, or ignore it by "
-            "a [[sources]] entry."
-        )
-        yield error("partial_snapshot", message)
 
 
 def _absent_branches(day: DaySnapshots, grid: Grid) -> Iterator[Finding]:
@@ -179,8 +148,9 @@ def _absent_branches(day: DaySnapshots, grid: Grid) -> Iterator[Finding]:
             )
             yield error("master_data", message, grid.branches.ids[i])
         return
-    is_seen = np.any([m.is_listed | (m.states["in_service"] != 0) for _, m, _ in day.all], axis=0)
-    for i in np.flatnonzero(~is_seen & (_is_usually_live(grid) | grid.is_unplaced)):
+    matches = [snapshot.matched for snapshot in day.all]
+    is_seen = np.any([one.is_listed | (one.states["in_service"] != 0) for one in matches], axis=0)
+    for i in np.flatnonzero(~is_seen & (is_usually_live(grid) | grid.is_unplaced)):
         message = (
             f"No snapshot has the branch {grid.branches.ids[i]}, so it is out of service all day, and "
             "its cost is still billed. If it does not exist then, correct its id or its dates."

@@ -1,13 +1,15 @@
-"""What snapshots' readings need before they count: the right ids, and 0 for what they leave out."""
+"""What snapshots' readings need before they count: the right ids, 0 for what they leave out, and
+their place beside the meters."""
 
 from collections.abc import Collection, Iterator
 
 import numpy as np
 import pyarrow as pa
 
+from gridtoll.kernels import Flags
 from gridtoll.periods import SECOND
 from gridtoll.readings.periods.collector import Collector, Window
-from gridtoll.readings.periods.columns import Columns
+from gridtoll.readings.periods.columns import Columns, joined
 from gridtoll.readings.periods.pieces import Piece
 from gridtoll.readings.periods.snapshots.timeline import Instant
 from gridtoll.readings.tags import Series
@@ -16,34 +18,68 @@ _FLOWS = ("p_from_mw", "p_to_mw", "q_from_mvar", "q_to_mvar")
 
 
 class SnapshotReadings:
-    def __init__(self, instants: list[Instant], point_ids: Collection[str]) -> None:
+    def __init__(
+        self, instants: list[Instant], point_ids: Collection[str], *, prefer_meters: bool = False
+    ) -> None:
         """`point_ids` are those that are off if a snapshot leaves them out."""
         self._instants, self._point_ids = [one for one in instants if one.files], set(point_ids)
-        self._ids = {file.piece.key: file.renumbering.ids for one in instants for file in one.files}
+        self._prefer_meters = prefer_meters
+        self._files = {f.piece.key: f for one in instants if one.has_network for f in one.files}
         self._replaced = {piece.key for instant in instants for piece in instant.replaced}
         self.absent_points: list[str] = []
-        """Those of which the day has no reading at all. `zeros` finds them."""
+        """Those of which the day has no reading at all. `completed` finds them."""
 
     def counts(self, piece: Piece) -> bool:
         return piece.key not in self._replaced
 
-    def renumbered(self, batch: pa.RecordBatch, piece: Piece) -> pa.RecordBatch:
-        if not (ids := self._ids.get(piece.key)):
+    def under_right_ids(self, batch: pa.RecordBatch, piece: Piece) -> pa.RecordBatch:
+        """Without the readings of unknown equipment, which is judged by whether it carries power."""
+        file = self._files.get(piece.key)
+        if not file or not (file.renumbering.ids or file.unknown_ids):
             return batch
-        split = (tag.rpartition(".") for tag in batch["tag"].dictionary.to_pylist())
-        tags = [f"{ids.get(element, element)}.{quantity}" for element, _, quantity in split]
-        column = pa.DictionaryArray.from_arrays(batch["tag"].indices, tags)
-        return batch.set_column(batch.schema.get_field_index("tag"), "tag", column)
+        split = [tag.rpartition(".") for tag in batch["tag"].dictionary.to_pylist()]
+        tags = [f"{file.renumbering.ids.get(name, name)}.{quantity}" for name, _, quantity in split]
+        is_known = np.array([name not in file.unknown_ids for name, _, _ in split])
+        indices = batch["tag"].indices
+        column = pa.DictionaryArray.from_arrays(indices, tags)
+        batch = batch.set_column(batch.schema.get_field_index("tag"), "tag", column)
+        return batch.filter(is_known[indices.to_numpy()])
 
-    def zeros(
+    def completed(
         self, read: Columns, snapshot_files: list[int], collector: Collector, window: Window
+    ) -> Columns:
+        """`read` is all that the files have."""
+        if not self._instants:
+            return read
+        is_table = ~np.isin(read.file, snapshot_files)
+        zeros = list(self._zeros(read, is_table, collector, window))
+        if self._prefer_meters:
+            read = read.take(~self._is_metered(read, is_table, collector, window))
+        return joined([read, *zeros])
+
+    def _is_metered(
+        self, read: Columns, is_table: Flags, collector: Collector, window: Window
+    ) -> Flags:
+        """[sample] Whether it is a snapshot's, and a table has its series, in any channel, then."""
+        numbers = {series: number for (series, _), number in collector.numbers.items()}
+        of_sample = np.array([numbers[series] for series, _ in collector.numbers], np.int64)[
+            read.series
+        ]
+        tables, of_table = read.take(is_table), of_sample[is_table]
+        is_metered = np.zeros(len(read), bool)
+        for instant in self._instants:
+            own = np.flatnonzero((read.time == instant.time) & ~is_table)
+            is_metered[own] = np.isin(
+                of_sample[own], of_table[tables.within(_periods_of(instant, window))]
+            )
+        return is_metered
+
+    def _zeros(
+        self, read: Columns, is_table: Flags, collector: Collector, window: Window
     ) -> Iterator[Columns]:
         """For the points and flows that each snapshot leaves out, unless a table has them then. A
-        point that only tables have on this day is metered by those. `read` is all that the files have."""
-        if not self._instants:
-            return
-        series = [series for series, _ in collector.numbers]
-        is_table, in_day = ~np.isin(read.file, snapshot_files), read.within(window.core)
+        point that only tables have on this day is metered by those."""
+        series, in_day = [series for series, _ in collector.numbers], read.within(window.core)
         in_snapshots, in_tables = (
             {series[number] for number in np.unique(read.series[chosen & in_day])}
             for chosen in (~is_table, is_table)

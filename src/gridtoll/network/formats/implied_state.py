@@ -1,0 +1,96 @@
+"""What a file's voltages imply in our model: each node's injection, and how rounding moves it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from pandapower.pypower.dSbus_dV import dSbus_dV
+from pandapower.pypower.makeBdc import makeBdc
+from scipy.sparse import csr_array
+from scipy.sparse.linalg import splu
+
+from gridtoll.kernels import Complexes, Floats, ratio
+from gridtoll.network.formats.digits import rounding_errors
+from gridtoll.network.formats.network import Network
+from gridtoll.network.model import Model
+from gridtoll.network.topology import membership
+
+_FILLING_STEPS = 30
+
+
+@dataclass(frozen=True)
+class PrintedVoltages:
+    """A file's voltages, each [node]. A node has the mean of its buses that have one."""
+
+    value: Complexes
+    """In p.u.; 0 where there is none."""
+    magnitude_error: Floats
+    angle_error: Floats
+    """In radians."""
+
+    @staticmethod
+    def of(network: Network, model: Model) -> "PrintedVoltages":
+        buses = model.grid.buses
+        given = {bus: voltage for bus, voltage in network.voltages.items() if bus in buses.position}
+        magnitude, angle_deg, base = np.array(list(given.values())).reshape(-1, 3).T
+        sums = membership(model.node[buses.positions(list(given))], model.nodes)
+        weight = ratio(1.0, sums.sum(axis=1))
+        return PrintedVoltages(
+            value=weight * (sums @ (magnitude / base * np.exp(1j * np.radians(angle_deg)))),
+            magnitude_error=weight * (sums @ (rounding_errors(magnitude) / base)),
+            angle_error=weight * (sums @ np.radians(rounding_errors(angle_deg))),
+        )
+
+
+@dataclass(frozen=True)
+class ImpliedState:
+    voltage: Complexes
+    """[node] In p.u., with those that the file lacks worked out."""
+    carried: Complexes
+    """[node] The MVA that its branches and shunts take from it."""
+    by_magnitude: csr_array
+    """Nodes × nodes: the derivatives of `carried`."""
+    by_angle: csr_array
+
+
+def implied_in_ac(model: Model, printed: Complexes, injected: Complexes) -> ImpliedState:
+    """S = V · conj(Y V). `printed` is [node] in p.u., and `injected` [node] in MVA."""
+    grid = model.grid
+    admittance = model.admittances(grid.branches.numbers("shift_deg"))[0].tocsr()
+    voltage = _filled_in(model, admittance, printed, injected / grid.base_mva)
+    by_magnitude, by_angle = dSbus_dV(admittance, np.where(voltage == 0, 1e-9, voltage))
+    return ImpliedState(
+        voltage=voltage,
+        carried=voltage * np.conj(admittance @ voltage) * grid.base_mva,
+        by_magnitude=csr_array(by_magnitude) * grid.base_mva,
+        by_angle=csr_array(by_angle) * grid.base_mva,
+    )
+
+
+def _filled_in(model: Model, admittance: Any, printed: Complexes, power_pu: Complexes) -> Complexes:
+    """A voltage that the file has no place for, as at the star of a three-winding transformer,
+    follows from those around it."""
+    voltage, has_any = printed.copy(), np.bincount(model.island, printed != 0) > 0
+    if not len(unknown := np.flatnonzero((printed == 0) & has_any[model.island])):
+        return voltage
+    factors, driven = splu(admittance[unknown][:, unknown].tocsc()), admittance[unknown] @ voltage
+    voltage[unknown] = factors.solve(-driven)
+    for _ in range(_FILLING_STEPS if power_pu[unknown].any() else 0):
+        voltage[unknown] = factors.solve(np.conj(power_pu[unknown] / voltage[unknown]) - driven)
+    return voltage
+
+
+def implied_in_dc(model: Model, printed: Complexes) -> ImpliedState:
+    """F = (θ_from − θ_to − shift) ÷ x, with angles that may be printed modulo 360°."""
+    grid = model.grid
+    susceptance, flow_matrix, _, _, incidence = makeBdc(model.bus, model.branch)
+    shift = np.exp(-1j * np.radians(grid.branches.numbers("shift_deg")))
+    across = np.angle(printed[model.ends[0]] * printed[model.ends[1]].conj() * shift)
+    per_radian = np.asarray(csr_array(flow_matrix).multiply(incidence).sum(axis=1)) / 2
+    flows = per_radian * across * grid.base_mva
+    return ImpliedState(
+        voltage=printed,
+        carried=incidence.T @ flows + model.to_nodes @ grid.shunt_mw + 0j,
+        by_magnitude=csr_array(susceptance.shape, dtype=complex),
+        by_angle=csr_array(susceptance, dtype=complex) * grid.base_mva,
+    )
