@@ -31,7 +31,7 @@ def _computed(ws, figure, method, name):
         flow = ws.value("SELECT avg(p_from_mw) FROM branch_flows WHERE branch_id = ?", first)
         return [sum(row[5] for row in rows) / flow]
     if figure in ("A factor", "D factor", "balanced MW"):
-        solution = next(span.solved())[1].case.solution
+        solution = next(span.solved())[1].cases[0].solution
         if figure == "balanced MW":
             return [solution.state.p_mw[0, solution.grid.points.position[name]]]
         factors = factors_of(solution)

@@ -21,6 +21,7 @@ from gridtoll.readings.periods.gather import gather
 from gridtoll.readings.tags import all_time_tags
 from gridtoll.schemas.settings import Settings
 from gridtoll.settlement.deliveries import Deliveries, Delivery
+from gridtoll.storage.lake import Lake
 from gridtoll.workspace.load import open_workspace
 from tests.readings import shapes
 from tests.support import table, triangle
@@ -75,7 +76,9 @@ class Trip:
         titles = [[f"Unit: {self.unit}"], []] if self.unit_in == "title" else []
         (folder / "file").write_text(table([*titles, *rows], self.random.choice(",,\t|")), "utf-8")
         understood = Understood()
-        readings = write_samples(folder, folder / "file", "file", workspace, understood)
+        readings = write_samples(
+            folder, folder / "file", "file", workspace, understood, Lake(folder)
+        )
         pieces = [
             piece
             for pieces in Deliveries([Delivery(1, "", readings)]).pieces.values()

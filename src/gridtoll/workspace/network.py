@@ -7,7 +7,7 @@ from itertools import groupby
 from pathlib import Path
 
 from gridtoll.errors import InputError, suggestion
-from gridtoll.network.formats import network_format, read_network
+from gridtoll.network.formats import network_format, read_as_stated
 from gridtoll.schemas.file_settings import Files
 from gridtoll.schemas.master import BRANCHES, BUSES, Row
 from gridtoll.schemas.settings import NetworkSettings
@@ -77,7 +77,7 @@ def _read(
         return None if rows is None else Edition(days, rows)
     boundary = root / settings.boundary if settings.boundary else None
     try:
-        network = read_network(path, path.name, boundary)
+        network = read_as_stated(path, path.name, boundary)
     except InputError as problem:
         report.problems.append(str(problem))
         return None

@@ -11,7 +11,6 @@ from pathlib import Path
 from gridtoll.errors import FileError
 from gridtoll.files import limits
 from gridtoll.files.containers import GZIP, ZIP, is_workbook, undamaged, unpacked
-from gridtoll.network.formats.completion import complete
 from gridtoll.network.formats.network import Network
 
 _READERS = {
@@ -45,6 +44,17 @@ def network_format(path: Path, name: str | None = None) -> str | None:
 
 
 def read_network(path: Path, name: str, boundary: Path | None = None) -> Network:
+    """With its proof, and its solved state in place of the set points."""
+    # The proof imports pandapower, which takes a second that `gridtoll status` need not spend.
+    from gridtoll.network.formats.completion import complete
+
+    network = read_as_stated(path, name, boundary)
+    complete(network)
+    return network
+
+
+def read_as_stated(path: Path, name: str, boundary: Path | None = None) -> Network:
+    """Enough for the master data, which takes only the rows."""
     kind = network_format(path, name)
     if kind is None:
         raise FileError(
@@ -63,5 +73,5 @@ def read_network(path: Path, name: str, boundary: Path | None = None) -> Network
             limits.require(path.stat().st_size, limits.IN_MEMORY_BYTES, "bytes", name)
         options = (kind, boundary, Path(scratch)) if _READERS[kind] == "powsybl" else ()
         network: Network = reader.read(path, name, *options)
-    complete(network, name)
+    network.require_consistency(name)
     return network

@@ -6,8 +6,7 @@ from gridtoll.network.formats.network import End, Network
 from gridtoll.network.formats.proof import Proof
 
 
-def complete(network: Network, name: str) -> None:
-    network.require_consistency(name)
+def complete(network: Network) -> None:
     open_slacks = {point for point in network.slack if not network.readings.get((point, "p_mw"))}
     if network.claims_solution:
         proof = Proof(network, open_slacks)
