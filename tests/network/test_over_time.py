@@ -95,16 +95,32 @@ def test_a_generator_that_stops_within_a_period_keeps_its_voltage(start):
     )
 
 
-@pytest.mark.parametrize("order", [1, -1], ids=["starts", "trips"])
-def test_a_plant_that_runs_for_a_quarter_of_a_period_is_connected_in_it(start, order):
-    """Its spur carries a quarter of its 40 MW."""
-    running = matpower([*BUSES, (4, 2, 0)], [(1, 50, 1), (4, 40, 1)], [*LINES, (1, 4, 0.1)])
-    ws = start(running)
+def in_quarters(ws, *snapshots):
+    """In the day's first hour; the last of them holds for the rest."""
     ws.source("interval_minutes = 1380", pattern="*0100.m")
-    ws.deliver(RING, "se_20250115_0100.m")
-    for minute, text in zip((0, 15, 30, 45), [RING, RING, RING, running][::order], strict=True):
+    ws.deliver(snapshots[-1], "se_20250115_0100.m")
+    for minute, text in zip((0, 15, 30, 45), snapshots, strict=True):
         ws.deliver(text, f"se_20250115_00{minute:02}.m")
-    assert (flows(ws.settled())["1-4-1"], ws.findings("island_without_load")) == (approx(-10), [])
+    return ws.settled()
+
+
+@pytest.mark.parametrize("house_load", [0, 2])
+@pytest.mark.parametrize("order", [1, -1], ids=["starts", "trips"])
+def test_a_plant_that_runs_for_a_quarter_of_a_period_is_connected_in_it(start, order, house_load):
+    """Its spur carries a quarter of its 40 MW."""
+    units = [(1, 50, 1), (4, 40 + house_load, 1)]
+    running = matpower([*BUSES, (4, 2, house_load)], units, [*LINES, (1, 4, 0.1)])
+    ws = in_quarters(start(running), *[RING, RING, RING, running][::order])
+    assert (flows(ws)["1-4-1"], ws.findings("island_without_load")) == (approx(-10), [])
+
+
+def test_one_load_may_trip_and_another_return_in_one_period(start):
+    def with_loads(*buses):
+        spurs, loads = [(1, bus, 0.1) for bus in buses], [(bus, 1, 40) for bus in buses]
+        return matpower([*BUSES, *loads], [(1, 90 + 40 * len(buses), 1)], [*LINES, *spurs])
+
+    found = flows(in_quarters(start(with_loads(4, 5)), with_loads(4), *[with_loads(5)] * 3))
+    assert (found["1-4-1"], found["1-5-1"]) == approx((10, 30))
 
 
 def test_a_metered_plant_that_the_snapshot_cuts_off_is_named(start):

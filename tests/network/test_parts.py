@@ -65,3 +65,22 @@ def test_a_part_that_is_missing_at_one_instant_blocks_the_day(start):
     ):
         ws.deliver(text, f"{name}.m")
     assert "a_20250115_1200.m: its time lacks a part" in why_blocked(ws)
+
+
+def test_parts_with_boundary_nodes_must_come_as_one_file(start):
+    def country(code, generation, exchange):
+        node = f"{code[0]}AAAAA21"
+        return (
+            f"##C 2007.05.01\n##N\n##Z{code}\n"
+            f"{node} NODE         0 3 220.00  100.00    0.00 {-generation:7.2f}    0.00\n"
+            f"##ZXX\nXAAAAA21 NODE         0 0        {exchange:7.2f}    0.00    0.00    0.00\n"
+            f"##L\n{node} XAAAAA21 1 0  0.000  48.40    0.000   1000\n"
+        )
+
+    france, belgium = country("FR", 130, 30), country("BE", 70, -30)
+    ws = start(france, ending=".uct")
+    ws.source("interval_minutes = 1440")
+    ws.deliver(france, "fr_20250115_0000.uct")
+    ws.deliver(belgium, "be_20250115_0000.uct")
+    why_blocked(ws)
+    assert "Deliver them as one" in ws.findings("partial_snapshot")[0]

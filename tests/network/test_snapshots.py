@@ -337,3 +337,25 @@ def test_measured_flows_have_a_three_winding_transformer_s_losses(start):
     ws.deliver(steady(**{f"{name}.p_from_mw": 0 for name in ("switch_0", "xward_0")}))
     query = "SELECT sum(p_from_mw + p_to_mw) / 24 FROM branch_flows WHERE branch_id LIKE 'trafo3w%'"
     assert ws.settled().value(query) == approx(net.res_trafo3w.pl_mw[0], abs=1e-6)
+
+
+def test_a_transfer_between_busbars_is_no_move(start, net):
+    other_bar = pp.create_bus(net, 110)
+    pp.create_switch(net, 1, other_bar, "b")
+    pp.create_load(net, other_bar, 1)
+    ws = start(pp.to_json(net), ending=".json")
+    net.load.loc[0, "bus"] = other_bar
+    assert rules_found(deliver(ws, solved(net), ending=".json").settled()) == set()
+
+
+def test_a_turned_branch_s_own_flows_count_at_the_right_ends(start):
+    def with_flows(*lines):
+        return matpower(
+            BUSES,
+            GENERATOR,
+            [(*ends, 0.1, *[0] * 6, 1, 0, 0, mw, 0, -mw, 0) for *ends, mw in lines],
+        )
+
+    ws = start(RING, "measured")
+    deliver(ws, with_flows((2, 1, -50), (1, 3, 40), (2, 3, -10)), ending=".m")
+    assert ring_flows(ws.settled()) == [50, 40, -10]

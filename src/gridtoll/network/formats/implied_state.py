@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from pandapower.pypower.dSbus_dV import dSbus_dV
 from pandapower.pypower.makeBdc import makeBdc
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, eye_array
 from scipy.sparse.linalg import splu
 
 from gridtoll.kernels import Complexes, Floats, ratio
@@ -73,7 +73,9 @@ def _filled_in(model: Model, admittance: Any, printed: Complexes, power_pu: Comp
     voltage, has_any = printed.copy(), np.bincount(model.island, printed != 0) > 0
     if not len(unknown := np.flatnonzero((printed == 0) & has_any[model.island])):
         return voltage
-    factors, driven = splu(admittance[unknown][:, unknown].tocsc()), admittance[unknown] @ voltage
+    # A trace of conductance keeps the equations regular where reactances cancel.
+    factors = splu((admittance[unknown][:, unknown] + 1e-12 * eye_array(len(unknown))).tocsc())
+    driven = admittance[unknown] @ voltage
     voltage[unknown] = factors.solve(-driven)
     for _ in range(_FILLING_STEPS if power_pu[unknown].any() else 0):
         voltage[unknown] = factors.solve(np.conj(power_pu[unknown] / voltage[unknown]) - driven)

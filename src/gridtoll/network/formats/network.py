@@ -67,6 +67,8 @@ class Network:
     """Switching devices, even where they have an impedance."""
     areas: dict[str, str] = field(default_factory=dict)
     """By bus: what `init` proposes in buses.csv, for a format whose rows have no area."""
+    has_boundary_nodes: bool = False
+    """Its tie lines end at nodes of their own, where the neighbours stand as exchanges."""
     ids_follow_order: bool = False
     """Parallel branches, and the generators of a bus, get their ids only from their order."""
     nameplates: dict[str, str] = field(default_factory=dict)

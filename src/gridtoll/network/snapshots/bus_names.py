@@ -35,10 +35,6 @@ class BusNames:
         """For a bus of the snapshot."""
         return self.site.get(self.name[bus], self.name[bus])
 
-    def is_elsewhere(self, bus: str, usual_bus: str) -> bool:
-        """Whether a bus of the snapshot is another than the usual one, and no part or merger of it."""
-        return self.name[bus] != self.now(usual_bus) and self.site_of(bus) != usual_bus
-
     def now(self, usual_bus: str) -> str:
         return self.merged.get(usual_bus, usual_bus)
 
@@ -50,8 +46,8 @@ def bus_names(
     file_of_bus: Mapping[str, int],
 ) -> BusNames:
     """`terminals` must be in an order that the snapshot's bus ids have no part in. `new_branches`
-    are the ends of those that the master data does not place. Buses of different files, such as two
-    neighbours' boundary nodes, are one if they have one site."""
+    are the ends of those that the master data does not place. Buses of different files, such as the
+    ends of a tie line that both have, are one if they have one site."""
     votes: dict[str, Counter[str]] = defaultdict(Counter)
     for terminal in terminals:
         votes[terminal.bus][terminal.usual_bus] += len(terminals) if terminal.is_slack else 1

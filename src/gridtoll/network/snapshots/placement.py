@@ -1,15 +1,17 @@
 """Places a snapshot's equipment among the master data's rows and buses."""
 
-from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
+from functools import lru_cache, partial
 from typing import Literal, NamedTuple
 
+from gridtoll.kernels import Ints
 from gridtoll.network.formats.network import OPEN_END
 from gridtoll.network.grid import Grid
 from gridtoll.network.snapshots.bus_names import BusNames, Terminal, bus_names
 from gridtoll.network.snapshots.record import Branch, Point, Snapshot
 from gridtoll.network.snapshots.unknown import Reduced, reduced
+from gridtoll.network.topology import components
 
 Problem = Literal[
     "unknown_branch", "unknown_point", "other_kind", "several_buses", "reversed", "moved"
@@ -89,13 +91,18 @@ def place(identified: list[Identified], master: Grid) -> Placement:
     for position in _reversed(branches, names, master):
         branches[position] = branches[position].reversed()
         misfits.append(Misfit("reversed", sources[position].name, sources[position].file))
-    misfits += [*_unknown(files, names), *_at_several_buses(files, names)]
+    misfits += [*_unknown(files), *_at_several_buses(files, names)]
+    is_moved = partial(_is_moved, names, master)
     moved = [
-        point_sources[i]
-        for i, point in points.items()
-        if names.is_elsewhere(point.bus_id, master.points["bus_id"][i])
+        point_sources[i] for i, one in points.items() if is_moved(one.bus_id, master.point_bus[i])
     ]
-    moved += [sources[i] for i, branch in branches.items() if _has_moved(branch, i, names, master)]
+    moved += [
+        sources[i]
+        for i, one in branches.items()
+        if one.in_service
+        and not master.is_unplaced[i]
+        and (is_moved(one.from_bus, master.from_bus[i]) or is_moved(one.to_bus, master.to_bus[i]))
+    ]
     misfits += [Misfit("moved", source.name, source.file) for source in moved]
     name = names.name
     return Placement(
@@ -188,29 +195,25 @@ def _reversed(branches: dict[int, Branch], names: BusNames, master: Grid) -> lis
     ]
 
 
-def _has_moved(branch: Branch, position: int, names: BusNames, master: Grid) -> bool:
-    if not branch.in_service or master.is_unplaced[position]:
+def _is_moved(names: BusNames, master: Grid, bus: str, usual_position: int) -> bool:
+    """Whether a snapshot's bus is no part or merger of the usual one, nor a busbar beside it."""
+    usual_bus, site = master.buses.ids[usual_position], names.site_of(bus)
+    if site == usual_bus or names.name[bus] == names.now(usual_bus):
         return False
-    usual_from, usual_to = (
-        master.branches["from_bus"][position],
-        master.branches["to_bus"][position],
-    )
-    return names.is_elsewhere(branch.from_bus, usual_from) or names.is_elsewhere(
-        branch.to_bus, usual_to
-    )
+    switchyard = _switchyards(master)
+    return bool(switchyard[master.buses.position[site]] != switchyard[usual_position])
 
 
-def _unknown(files: list[_File], names: BusNames) -> Iterator[Misfit]:
-    """Where two files meet, each has the other's side as an exchange, which is no equipment."""
-    at_bus: dict[str, list[Misfit]] = defaultdict(list)
+@lru_cache(maxsize=2)
+def _switchyards(master: Grid) -> Ints:
+    """[bus] Its group of buses that switches can join."""
+    return components(master, master.x_pu == 0)
+
+
+def _unknown(files: list[_File]) -> Iterator[Misfit]:
     for file in files:
         yield from (Misfit("unknown_branch", name, file.number) for name in file.reduced.branches)
-        for name in file.reduced.points:
-            bus = _point(file, name).bus_id
-            at_bus[names.name.get(bus, bus)].append(Misfit("unknown_point", name, file.number))
-    for misfits in at_bus.values():
-        if len({misfit.file for misfit in misfits}) == 1:
-            yield from misfits
+        yield from (Misfit("unknown_point", name, file.number) for name in file.reduced.points)
 
 
 def _at_several_buses(files: list[_File], names: BusNames) -> Iterator[Misfit]:

@@ -114,6 +114,7 @@ class Snapshot:
     base_mva: float
     references: list[str]
     ids_follow_order: bool = False
+    has_boundary_nodes: bool = False
     implied: list[str] = field(default_factory=list)
     """Points that its format leaves out while they are at 0."""
     residuals: list[str] = field(default_factory=list)
@@ -137,6 +138,7 @@ class Snapshot:
             ),
             base_mva=network.base_mva,
             references=network.references,
+            has_boundary_nodes=network.has_boundary_nodes,
             ids_follow_order=network.ids_follow_order,
             implied=sorted(network.implied),
             residuals=sorted(network.residuals),

@@ -8,7 +8,7 @@ from gridtoll.errors import counted
 from gridtoll.kernels import Flags
 from gridtoll.periods import HOUR
 from gridtoll.readings.checks.sources import DaySamples
-from gridtoll.readings.periods.columns import Pairs
+from gridtoll.readings.periods.columns import Columns, Pairs
 from gridtoll.readings.samples import ALSO_NAMED, Status, shown
 from gridtoll.readings.tags import Series
 from gridtoll.schemas.findings import Finding, error, warning
@@ -78,21 +78,34 @@ class Overrides:
             yield from self._lost_hours(pairs.take(either_pass))
             yield from self._of_other_tags(pairs)
             yield from self._of_longer_intervals(pairs)
-            snapshots = self._found.snapshot_files
-            of_meter = np.isin(pairs.won.file, snapshots) & ~np.isin(pairs.lost.file, snapshots)
-            yield from self._meters_overridden(pairs.take(of_meter))
-            yield from self._in_one_run(pairs.take(~either_pass & ~of_meter))
+            is_mixed = self._is_snapshot(pairs.won) != self._is_snapshot(pairs.lost)
+            yield from self._of_meters_and_snapshots(pairs.take(is_mixed))
+            yield from self._in_one_run(pairs.take(~either_pass & ~is_mixed))
 
-    def _meters_overridden(self, pairs: Pairs) -> Iterator[Finding]:
-        """A snapshot that comes late, or again, should seldom replace a revenue meter."""
-        pairs = pairs.take(~self._found.is_state(pairs.lost))
-        if len(pairs.lost):
+    def _is_snapshot(self, samples: Columns) -> Flags:
+        return np.isin(samples.file, self._found.snapshot_files)
+
+    def _of_meters_and_snapshots(self, pairs: Pairs) -> Iterator[Finding]:
+        """A table may correct an earlier snapshot. But a snapshot that comes late should seldom
+        replace a revenue meter, and within one run only their names decide."""
+        found, pairs = self._found, pairs.take(~self._found.is_state(pairs.lost))
+        remedy = (
+            "If the tables are the meters that are billed by, set [quality] prefer_meters = true."
+        )
+        if len((replaced := pairs.take(self._is_snapshot(pairs.won))).lost):
             message = (
-                f"Snapshots replace {counted(len(pairs.lost), 'reading')} of earlier tables, such as "
-                f"{self._subject(pairs, 0)} in {self._found.place(pairs.lost, 0)}. If the tables are "
-                "the meters that are billed by, set [quality] prefer_meters = true."
+                f"Snapshots replace {counted(len(replaced.lost), 'reading')} of earlier tables, such as "
+                f"{self._subject(replaced, 0)} in {found.place(replaced.lost, 0)}. {remedy}"
             )
             yield warning("meter_replaced", message)
+        elif (
+            len(pairs.lost) and found.runs[pairs.lost.file[0]] == found.runs[pairs.won.file[0]] != 0
+        ):
+            message = (
+                f"{found.place(pairs.won, 0)} goes before {found.place(pairs.lost, 0)} only by its name, "
+                f"and they disagree about {self._subject(pairs, 0)}. {remedy}"
+            )
+            yield warning("files_disagree", message)
 
     def _lost_hours(self, pairs: Pairs) -> Iterator[Finding]:
         """Two files that each have the repeated hour once may hold its two passes."""

@@ -49,7 +49,10 @@ def findings_on(
         *_idle_all_day(assembly),
     ]
     if not assembly.missing.any():
-        found += [*_spikes(dispatch, grid, rules.quality), *_frozen(dispatch, grid, rules)]
+        found += [
+            *_spikes(dispatch, grid, rules.quality, by_snapshots=bool(assembly.snapshots.instants)),
+            *_frozen(dispatch, grid, rules),
+        ]
         found += _unsupplied(dispatch, groups)
         if rules.power_flow.model == "measured":
             found += [f for group in groups for f in _bus_balance(group.dispatch, group.grid)]
@@ -102,11 +105,15 @@ def _idle_all_day(assembly: Assembly) -> Iterator[Finding]:
                 yield warning("idle", message, series.element_id)
 
 
-def _spikes(dispatch: Dispatch, grid: Grid, quality: Quality) -> Iterator[Finding]:
-    """One period far above or below both neighbours, in a series that is otherwise calm."""
+def _spikes(
+    dispatch: Dispatch, grid: Grid, quality: Quality, *, by_snapshots: bool
+) -> Iterator[Finding]:
+    """One period far above or below both neighbours, in a series that is otherwise calm. In
+    snapshots, 0 MW is an outage."""
     power = dispatch.p_mw
     steps = np.diff(power, axis=0)
     height = np.minimum(np.abs(steps[:-1]), np.abs(steps[1:])) * (steps[:-1] * steps[1:] < 0)
+    height *= (power[1:-1] != 0) | (not by_snapshots)
     rough = np.sort(np.abs(steps), axis=0)[len(steps) * 3 // 4]
     for point in np.flatnonzero((height > 5 * rough).any(axis=0)):
         size = np.abs(power[:, point])

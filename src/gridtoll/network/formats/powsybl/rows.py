@@ -29,6 +29,7 @@ def network_of(equipment: Equipment) -> Network:
         implied=set(equipment.idle_points),
         unmodelled=list(equipment.unmodelled),
         notes=list(equipment.notes),
+        has_boundary_nodes=bool(equipment.boundary_lines),
         inventory=_inventory(equipment),
     )
     buses = {bus: network.add_bus(bus, base_kv=kv) for bus, kv in equipment.base_kv.items()}

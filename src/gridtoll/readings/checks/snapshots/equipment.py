@@ -87,9 +87,11 @@ def _misfits(snapshots: list[MatchedInstant], grid: Grid, rules: Rules) -> Itera
     by_own_flows = set(compress(grid.branches.ids, flows_count))
     files_of: dict[tuple[Problem, str], list[str]] = defaultdict(list)
     for snapshot in snapshots:
-        for problem, element_id, file in snapshot.misfits():
-            if problem in _MISFITS and (problem != "reversed" or element_id in by_own_flows):
-                files_of[problem, element_id].append(snapshot.instant.files[file].name)
+        for problem, element_id, place in snapshot.misfits():
+            file = snapshot.instant.files[place]
+            is_harmless = element_id not in by_own_flows or element_id in file.renumbering.turned
+            if problem in _MISFITS and not (problem == "reversed" and is_harmless):
+                files_of[problem, element_id].append(file.name)
     for (problem, element_id), files in sorted(files_of.items()):
         rule, words = _MISFITS[problem]
         yield error(rule, f"{some(files, 2)}: {words.format(element_id)}", element_id)
@@ -132,9 +134,9 @@ def _ambiguous_ids(snapshots: list[MatchedInstant]) -> Iterator[Finding]:
             files_of[tuple(group)].append(file.name)
     for ids, files in files_of.items():
         message = (
-            f"{some(files, 2)}: has another number of rows for {some(ids)} than the master data, and "
-            "nothing but their order tells them apart, so it is ambiguous which is which. Export "
-            "every row, with status 0 for what is out of service."
+            f"{some(files, 2)}: its rows for {some(ids)} differ from the network file's in number or "
+            "order, and their values leave it ambiguous which is which. Export every row in its "
+            "place, with status 0 for what is out of service, and new ones last."
         )
         yield error("ambiguous_equipment", message, ids[0])
 

@@ -17,6 +17,7 @@ _MOST_OUTAGES = 10
 
 def file_findings(day: DaySnapshots) -> Iterator[Finding]:
     yield from _missing_parts(day.instants)
+    yield from _unmerged(day.instants)
     yield from _replaced_in_one_run(day.instants)
     yield from _without_network(day.instants)
     for snapshot in day.all:
@@ -53,6 +54,17 @@ def _missing_parts(instants: list[Instant]) -> Iterator[Finding]:
                     f"in {some(file.name for file in whole.files)}. Deliver that part."
                 )
                 yield error("partial_snapshot", message)
+
+
+def _unmerged(instants: list[Instant]) -> Iterator[Finding]:
+    """Each has its own base voltage for a boundary node, and an exchange in place of the other."""
+    for files in (instant.files for instant in instants if len(instant.files) > 1):
+        if any(file.snapshot.has_boundary_nodes for file in files):
+            message = (
+                f"{some(file.name for file in files)} are parts of one network, with boundary nodes. "
+                "Deliver them as one zip or one UCTE file, which then replaces them."
+            )
+            yield error("partial_snapshot", message)
 
 
 def _replaced_in_one_run(instants: list[Instant]) -> Iterator[Finding]:

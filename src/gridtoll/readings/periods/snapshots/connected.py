@@ -1,17 +1,58 @@
-"""How many of a period's MW a snapshot's network would cut off."""
+"""The network of a period in which the grid was switched.
+
+A plant that runs for part of a period has a mean of MW, and those need a way into the grid. So the
+period takes the snapshot that cuts off least, and what that still cuts off is connected as the
+period's other snapshots had it.
+"""
+
+from dataclasses import replace
 
 import numpy as np
 
-from gridtoll.kernels import Floats
+from gridtoll.kernels import Floats, Ints
 from gridtoll.network.changes import changed
 from gridtoll.network.grid import Grid
 from gridtoll.network.snapshots.matching import Matched
 from gridtoll.network.topology import components
 
+# An island whose MW miss each other by more than this share cannot be on its own all period.
+_MOST_LOSSES = 0.05
 
-def cut_off_mw(master: Grid, matched: Matched, injections: Floats) -> float:
-    """Of `injections`, which are [point], those in islands that only inject or only withdraw."""
-    grid = changed(master, matched.changes)
-    island = components(grid, matched.states["in_service"] != 0)[grid.point_bus]
-    supply, demand = (np.bincount(island, np.maximum(sign * injections, 0)) for sign in (1, -1))
-    return float((supply + demand)[(supply == 0) | (demand == 0)].sum())
+
+class Islands:
+    """Those of a snapshot's network, under a period's mean MW. An HVDC link joins its ends."""
+
+    def __init__(self, master: Grid, matched: Matched, injections: Floats) -> None:
+        """`injections` are [point]."""
+        self._matched, self._grid = matched, changed(master, matched.changes)
+        self._of_bus: Ints = components(self._grid, matched.states["in_service"] != 0)
+        supply, demand = (
+            np.bincount(
+                self._of_bus[self._grid.point_bus],
+                np.maximum(sign * injections, 0),
+                self._of_bus.max() + 1,
+            )
+            for sign in (1, -1)
+        )
+        size, unmet = np.maximum(supply, demand), np.abs(supply - demand)
+        unmet[size.argmax()] = 0.0
+        self._cut_off_mw = np.where(unmet > _MOST_LOSSES * size, unmet, 0.0)
+        self._is_empty = size == 0
+
+    @property
+    def cut_off_mw(self) -> float:
+        return round(float(self._cut_off_mw.sum()), 6)
+
+    def reconnected(self, others: list[Matched]) -> Matched:
+        """With the branches that the others have in service between a cut-off island and the rest,
+        or on the way there."""
+        if not self.cut_off_mw:
+            return self._matched
+        own = self._matched.states["in_service"]
+        one, other = self._of_bus[self._grid.from_bus], self._of_bus[self._grid.to_bus]
+        is_apart = (self._cut_off_mw > 0) | self._is_empty
+        was_closed = np.any([matched.states["in_service"] != 0 for matched in others], axis=0)
+        closed = was_closed & (one != other) & (is_apart[one] | is_apart[other])
+        return replace(
+            self._matched, states=self._matched.states | {"in_service": np.maximum(own, closed)}
+        )

@@ -9,7 +9,7 @@ from gridtoll.kernels import Flags, Floats, Ints
 from gridtoll.network.changes import SOLVED, Changes
 from gridtoll.network.snapshots.matching import Matched, Matching
 from gridtoll.network.snapshots.placement import Misfit
-from gridtoll.readings.periods.snapshots.connected import cut_off_mw
+from gridtoll.readings.periods.snapshots.connected import Islands
 from gridtoll.readings.periods.snapshots.networks import DayNetworks
 from gridtoll.readings.periods.snapshots.timeline import Instant, latest_by_period
 from gridtoll.readings.tags import Series
@@ -77,16 +77,14 @@ class DaySnapshots:
         return [*before, *self.all[first:end]]
 
     def _choose_among(self, within: list[MatchedInstant], period: int, injections: Floats) -> None:
-        """A plant that runs for part of a period has a mean of MW, which need a way into the grid."""
-        usual = self.by_period[period]
-        self.is_switching[period] = any(
-            not one.matched.connects_like(within[0].matched) for one in within
-        )
+        usual, matches = self.by_period[period], [one.matched for one in within]
+        self.is_switching[period] = any(not one.connects_like(matches[0]) for one in matches)
         if usual and self.is_switching[period]:
-            self.by_period[period] = min(
-                [usual, *within],
-                key=lambda one: round(cut_off_mw(self.master, one.matched, injections), 6),
-            )
+            candidates = [
+                (one, Islands(self.master, one.matched, injections)) for one in (usual, *within)
+            ]
+            chosen, islands = min(candidates, key=lambda candidate: candidate[1].cut_off_mw)
+            self.by_period[period] = chosen._replace(matched=islands.reconnected(matches))
 
     @property
     def on_master_network(self) -> Flags:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from gridtoll.network.grid import Grid
-from gridtoll.network.snapshots.numbering import Renumbering, renumbering, turned
+from gridtoll.network.snapshots.numbering import KnownIds, Renumbering
 from gridtoll.network.snapshots.placement import Identified
 from gridtoll.network.snapshots.record import Snapshot
 from gridtoll.readings.periods.pieces import Piece, batches_of
@@ -25,7 +25,7 @@ class SnapshotFile:
     """The master data's ids of those that its format leaves out while they are at 0."""
 
     unknown_ids: set[str]
-    """The file's ids that the master data lacks as they stand."""
+    """The file's ids of elements that the master data lacks."""
 
     @property
     def name(self) -> str:
@@ -60,19 +60,12 @@ class SnapshotFiles:
 
     def open(self, piece: Piece) -> SnapshotFile:
         snapshot, newer = snapshot_of(self._lake, piece), self._newer_ids
-        order, equipment = (
-            renumbering(snapshot, self._master, self._known_ids, self._nameplates),
-            snapshot.equipment,
-        )
+        order, equipment = self._known_ids.renumbering(snapshot), snapshot.equipment
         branch_ids = {
             name: self._branch_id(order.ids.get(name, name)) for name in equipment.branches
         }
         point_ids = {name: self._point_id(order.ids.get(name, name)) for name in equipment.points}
         unknown = {name for ids in (branch_ids, point_ids) for name, own in ids.items() if not own}
-        taken = set(branch_ids.values())
-        for name in sorted(unknown & branch_ids.keys()):
-            if (other := turned(name)) and (own := self._branch_id(other)) not in taken:
-                branch_ids[name] = own
         unknown_points = [name for name, point_id in point_ids.items() if not point_id]
         identified = Identified(
             snapshot=snapshot,
@@ -99,12 +92,13 @@ class SnapshotFiles:
         return target.series.element_id if target and target.series.kind == kind else None
 
     @cached_property
-    def _known_ids(self) -> dict[str, str]:
+    def _known_ids(self) -> KnownIds:
         aliased = (tag.rpartition(".")[0] for tag in self._tags.aliases)
         found = {name: self._branch_id(name) or self._point_id(name) for name in aliased}
         own = {name: name for name in (*self._master.branches.ids, *self._master.points.ids)}
         known = own | {name: element_id for name, element_id in found.items() if element_id}
-        return {name: known[name] for name in known if known[name] not in self._newer_ids}
+        ids = {name: known[name] for name in known if known[name] not in self._newer_ids}
+        return KnownIds(self._master, ids, self._nameplates)
 
     def _injections(
         self, piece: Piece, snapshot: Snapshot, points: list[str]

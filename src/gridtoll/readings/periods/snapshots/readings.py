@@ -14,7 +14,9 @@ from gridtoll.readings.periods.pieces import Piece
 from gridtoll.readings.periods.snapshots.timeline import Instant
 from gridtoll.readings.tags import Series
 
-_FLOWS = ("p_from_mw", "p_to_mw", "q_from_mvar", "q_to_mvar")
+_AT_OTHER_END = {
+    "p_from_mw": "p_to_mw", "p_to_mw": "p_from_mw", "q_from_mvar": "q_to_mvar", "q_to_mvar": "q_from_mvar",
+}  # fmt: skip
 
 
 class SnapshotReadings:
@@ -38,7 +40,11 @@ class SnapshotReadings:
         if not file or not (file.renumbering.ids or file.unknown_ids):
             return batch
         split = [tag.rpartition(".") for tag in batch["tag"].dictionary.to_pylist()]
-        tags = [f"{file.renumbering.ids.get(name, name)}.{quantity}" for name, _, quantity in split]
+        ids, turned = file.renumbering.ids, file.renumbering.turned
+        tags = [
+            f"{ids.get(name, name)}.{_AT_OTHER_END[quantity] if name in turned else quantity}"
+            for name, _, quantity in split
+        ]
         is_known = np.array([name not in file.unknown_ids for name, _, _ in split])
         indices = batch["tag"].indices
         column = pa.DictionaryArray.from_arrays(indices, tags)
@@ -94,7 +100,8 @@ class SnapshotReadings:
         candidates = sorted(
             one
             for one in in_snapshots | unread
-            if one.quantity in _FLOWS or (one.kind == "point" and one.element_id in self._point_ids)
+            if one.quantity in _AT_OTHER_END
+            or (one.kind == "point" and one.element_id in self._point_ids)
         )
         points = [one for one in candidates if one.kind == "point"]
         flows = [one for one in candidates if one.kind == "branch"]
