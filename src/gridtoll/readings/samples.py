@@ -23,7 +23,7 @@ class Status(IntEnum):
     """Such as "open": a value for `in_service`, and bad for any other quantity."""
     ESTIMATED = 3
     IMPLIED = 4
-    """A 0 that a snapshot implies. It is no finding if the master data lacks the element."""
+    """A 0 for what a snapshot leaves out. It is no finding if the master data lacks the element."""
     EITHER_PASS = 5
     """Good, but of an hour that the clocks repeat and its file has once. It is taken as the first."""
 

@@ -1,9 +1,9 @@
 """Places a snapshot's equipment among the master data's rows and buses."""
 
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache, partial
-from typing import Literal, NamedTuple
+from typing import Generic, Literal, NamedTuple, TypeVar
 
 from gridtoll.kernels import Ints
 from gridtoll.network.formats.network import OPEN_END
@@ -16,6 +16,7 @@ from gridtoll.network.topology import components
 Problem = Literal[
     "unknown_branch", "unknown_point", "other_kind", "several_buses", "reversed", "moved"
 ]
+_Element = TypeVar("_Element", Branch, Point)
 
 
 class Identified(NamedTuple):
@@ -42,7 +43,7 @@ class Misfit(NamedTuple):
 
 @dataclass(frozen=True)
 class Placement:
-    """Buses bear their names in the period's network. Keys are positions in the master data."""
+    """One instant's equipment, by its positions in the master data and at the period's buses."""
 
     names: BusNames
     branches: dict[int, Branch]
@@ -69,41 +70,34 @@ class _Source(NamedTuple):
     file: int
     name: str
 
+    def misfit(self, problem: Problem) -> Misfit:
+        return Misfit(problem, self.name, self.file)
+
+
+@dataclass
+class _Found(Generic[_Element]):
+    """The snapshot's branches or points that the master data has, by their positions there. Their
+    buses are still the snapshot's."""
+
+    elements: dict[int, _Element] = field(default_factory=dict)
+    sources: dict[int, _Source] = field(default_factory=dict)
+    misfits: list[Misfit] = field(default_factory=list)
+
+    def add(self, position: int, element: _Element, source: _Source) -> None:
+        self.elements[position], self.sources[position] = element, source
+
 
 def place(identified: list[Identified], master: Grid) -> Placement:
     """Several files are parts of one network."""
-    files = [
-        _File(
-            number,
-            one,
-            reduced(one.snapshot, {*one.branch_ids, *one.outdated_branches}, one.unknown_points),
-        )
-        for number, one in enumerate(identified)
-    ]
-    branches, sources, misfits = _branches(files, master)
-    point_sources = {
-        master.points.position[point_id]: _Source(file.number, name)
-        for file in reversed(files)
-        for name, point_id in reversed(list(file.identified.point_ids.items()))
-    }
-    points = {i: _point(files[source.file], source.name) for i, source in point_sources.items()}
+    files = [_File(number, one, _reduced(one)) for number, one in enumerate(identified)]
+    found_branches, found_points = _branches(files, master), _points(files, master)
+    branches, points = found_branches.elements, found_points.elements
     names = _names(files, branches, points, master)
+    misfits = [*found_branches.misfits, *_unknown(files), *_at_several_buses(files, names)]
     for position in _reversed(branches, names, master):
         branches[position] = branches[position].reversed()
-        misfits.append(Misfit("reversed", sources[position].name, sources[position].file))
-    misfits += [*_unknown(files), *_at_several_buses(files, names)]
-    is_moved = partial(_is_moved, names, master)
-    moved = [
-        point_sources[i] for i, one in points.items() if is_moved(one.bus_id, master.point_bus[i])
-    ]
-    moved += [
-        sources[i]
-        for i, one in branches.items()
-        if one.in_service
-        and not master.is_unplaced[i]
-        and (is_moved(one.from_bus, master.from_bus[i]) or is_moved(one.to_bus, master.to_bus[i]))
-    ]
-    misfits += [Misfit("moved", source.name, source.file) for source in moved]
+        misfits.append(found_branches.sources[position].misfit("reversed"))
+    misfits += _moved(found_branches, found_points, names, master)
     name = names.name
     return Placement(
         names=names,
@@ -129,32 +123,39 @@ def place(identified: list[Identified], master: Grid) -> Placement:
     )
 
 
-def _branches(
-    files: list[_File], master: Grid
-) -> tuple[dict[int, Branch], dict[int, _Source], list[Misfit]]:
+def _reduced(file: Identified) -> Reduced:
+    return reduced(file.snapshot, {*file.branch_ids, *file.outdated_branches}, file.unknown_points)
+
+
+def _branches(files: list[_File], master: Grid) -> _Found[Branch]:
     """Of several records for one row, the first that is in service counts. Two files may both have
     a tie line, but within one file a second is other equipment."""
-    branches, sources, misfits = dict[int, Branch](), dict[int, _Source](), list[Misfit]()
-    for number, identified, own in files:
-        snapshot = identified.snapshot
-        for name, branch_id in identified.branch_ids.items():
-            position, branch = (
-                master.branches.position[branch_id],
-                snapshot.equipment.branches[name],
-            )
+    found = _Found[Branch]()
+    for file in files:
+        snapshot, bus = file.identified.snapshot, file.reduced.bus
+        for name, branch_id in file.identified.branch_ids.items():
+            position, source = master.branches.position[branch_id], _Source(file.number, name)
+            branch, earlier = snapshot.equipment.branches[name], found.elements.get(position)
             if (branch.kind == "hvdc") != master.is_hvdc[position]:
-                misfits += [Misfit("other_kind", name, number)] * branch.in_service
-            elif position in branches and branches[position].in_service:
-                is_second = branch.in_service and sources[position].file == number
-                misfits += [Misfit("unknown_branch", name, number)] * is_second
+                if branch.in_service:
+                    found.misfits.append(source.misfit("other_kind"))
+            elif earlier and earlier.in_service:
+                if branch.in_service and found.sources[position].file == file.number:
+                    found.misfits.append(source.misfit("unknown_branch"))
             else:
-                if own.merged_into:
-                    branch = branch._replace(
-                        from_bus=own.bus(branch.from_bus), to_bus=own.bus(branch.to_bus)
-                    )
-                branches[position] = branch.rebased(master.base_mva / snapshot.base_mva)
-                sources[position] = _Source(number, name)
-    return branches, sources, misfits
+                branch = branch._replace(from_bus=bus(branch.from_bus), to_bus=bus(branch.to_bus))
+                found.add(position, branch.rebased(master.base_mva / snapshot.base_mva), source)
+    return found
+
+
+def _points(files: list[_File], master: Grid) -> _Found[Point]:
+    """Of several records for one row, the first counts."""
+    found = _Found[Point]()
+    for file in files:
+        for name, point_id in file.identified.point_ids.items():
+            if (position := master.points.position[point_id]) not in found.elements:
+                found.add(position, _point(file, name), _Source(file.number, name))
+    return found
 
 
 def _point(file: _File, name: str) -> Point:
@@ -193,6 +194,19 @@ def _reversed(branches: dict[int, Branch], names: BusNames, master: Grid) -> lis
         if names.site_of(branch.from_bus) == usual_to[position] != usual_from[position]
         and names.site_of(branch.to_bus) == usual_from[position]
     ]
+
+
+def _moved(
+    branches: _Found[Branch], points: _Found[Point], names: BusNames, master: Grid
+) -> Iterator[Misfit]:
+    is_moved = partial(_is_moved, names, master)
+    for i, point in points.elements.items():
+        if is_moved(point.bus_id, master.point_bus[i]):
+            yield points.sources[i].misfit("moved")
+    for i, branch in branches.elements.items():
+        ends = ((branch.from_bus, master.from_bus[i]), (branch.to_bus, master.to_bus[i]))
+        if branch.in_service and not master.is_unplaced[i] and any(is_moved(*end) for end in ends):
+            yield branches.sources[i].misfit("moved")
 
 
 def _is_moved(names: BusNames, master: Grid, bus: str, usual_position: int) -> bool:

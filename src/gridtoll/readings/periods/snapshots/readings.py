@@ -20,6 +20,8 @@ _AT_OTHER_END = {
 
 
 class SnapshotReadings:
+    """The part that some instants' snapshots have in gathering a day's samples."""
+
     def __init__(
         self, instants: list[Instant], point_ids: Collection[str], *, prefer_meters: bool = False
     ) -> None:
@@ -68,9 +70,8 @@ class SnapshotReadings:
     ) -> Flags:
         """[sample] Whether it is a snapshot's, and a table has its series, in any channel, then."""
         numbers = {series: number for (series, _), number in collector.numbers.items()}
-        of_sample = np.array([numbers[series] for series, _ in collector.numbers], np.int64)[
-            read.series
-        ]
+        of_channel = np.array([numbers[series] for series, _ in collector.numbers], np.int64)
+        of_sample = of_channel[read.series]
         tables, of_table = read.take(is_table), of_sample[is_table]
         is_metered = np.zeros(len(read), bool)
         for instant in self._instants:
@@ -123,6 +124,5 @@ class SnapshotReadings:
 def _periods_of(instant: Instant, window: Window) -> tuple[int, int]:
     """The span of the periods in which its readings count."""
     first = instant.time - (instant.time - window.core[0]) % window.step
-    return first, max(
-        first + window.step, instant.time + instant.last.piece.snapshot_seconds * SECOND
-    )
+    end = instant.time + instant.last.piece.snapshot_seconds * SECOND
+    return first, max(first + window.step, end)
