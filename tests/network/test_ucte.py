@@ -6,8 +6,8 @@ import pypowsybl
 import pytest
 from pytest import approx
 
+from tests.network.as_read import ac_flows, read, row_of
 from tests.network.support import CASES
-from tests.network.test_cgmes import ac_flows, read, row_of
 
 A, B, C, X = "FAAAAA21", "FBBBBB21", "FCCCCC21", "XXXXXX21"
 
