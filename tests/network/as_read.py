@@ -5,7 +5,7 @@ import numpy as np
 from gridtoll.network.ac import solve_ac
 from gridtoll.network.dispatch import dispatch_of
 from gridtoll.network.formats import read_network
-from gridtoll.network.formats.proof import _topology_of
+from gridtoll.network.formats.proof import topology_of
 from gridtoll.schemas.master import QUANTITIES
 
 
@@ -15,7 +15,7 @@ def read(path, boundary=None):
 
 def ac_flows(network):
     """MW at each branch's from end, solved from a flat start."""
-    topology, readings = _topology_of(network), {}
+    topology, readings = topology_of(network), {}
     for kind in ("point", "branch"):
         elements = topology.grid.elements(kind)
         for quantity in QUANTITIES[kind]:

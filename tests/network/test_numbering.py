@@ -3,7 +3,7 @@
 import pytest
 
 from gridtoll.network.formats import read_network
-from gridtoll.network.formats.proof import _topology_of
+from gridtoll.network.formats.proof import topology_of
 from gridtoll.network.snapshots.numbering import KnownIds
 from gridtoll.network.snapshots.record import Snapshot
 from tests.network.support import BUSES, matpower
@@ -28,7 +28,7 @@ def renumbered(tmp_path):
 
     def renumbered(units=(A, B, C), lines=(X, Y, Z)):
         master = read((A, B, C), (X, Y, Z))
-        grid = _topology_of(master).grid
+        grid = topology_of(master).grid
         ids = {name: name for name in (*grid.branches.ids, *grid.points.ids)}
         found = KnownIds(grid, ids, master.nameplates).renumbering(Snapshot.of(read(units, lines)))
         return AMBIGUOUS if found.ambiguous else found.ids

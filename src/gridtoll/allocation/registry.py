@@ -4,9 +4,8 @@ from collections.abc import Iterable
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from scipy.cluster.hierarchy import DisjointSet
-
 from gridtoll.errors import some
+from gridtoll.network.joined import group_numbers
 from gridtoll.schemas.master import Row
 from gridtoll.schemas.settings import MethodName
 
@@ -70,13 +69,8 @@ def _unjoined(tables: dict[str, list[Row]]) -> str:
     """The transactions without a path for which none can be found."""
     if not (deals := [row for row in tables["transactions"] if not row["path"]]):
         return ""
-    joined = DisjointSet(row[end] for row in tables["branches"] for end in ("from_bus", "to_bus"))
-    for row in tables["branches"]:
-        joined.merge(row["from_bus"], row["to_bus"])
-    part = {
-        row["point_id"]: joined[bus] if (bus := row["bus_id"]) in joined else bus
-        for row in tables["points"]
-    }
+    island = group_numbers((row["from_bus"], row["to_bus"]) for row in tables["branches"])
+    part = {row["point_id"]: island.get(row["bus_id"], row["bus_id"]) for row in tables["points"]}
     apart = [
         row["transaction_id"]
         for row in deals

@@ -79,7 +79,7 @@ def check_file(path: Path, name: str, workspace: Workspace, *, in_detail: bool) 
     understood, totals, tags = Understood(), _Totals(), all_time_tags(workspace)
     with tempfile.TemporaryDirectory() as scratch:
         lake = Lake(Path(scratch))
-        folder = lake.folder / "readings" / _KEY
+        folder = lake.readings / _KEY
         folder.mkdir(parents=True)
         try:
             readings = write_samples(folder, path, name, workspace, understood, lake)

@@ -35,20 +35,18 @@ class SnapshotCheck:
             Tags(ids, aliases_in(workspace)),
             workspace.era_on(day).network.nameplates,
         )
-        reference_bus, calendar = (
-            workspace.settings_on(day).network.reference_bus,
-            workspace.calendar_on(day),
-        )
+        reference_bus = workspace.settings_on(day).network.reference_bus
+        calendar = workspace.calendar_on(day)
         matching = Matching(self._grid, self._rules.power_flow, reference_bus)
         instants = instants_of([piece], files) if len(self._grid.branches) else []
         starts = calendar.starts(day)
         self._day = DaySnapshots(
             instants,
             matching,
-            [],
-            starts,
-            calendar.step,
-            np.zeros((len(starts), len(self._grid.points))),
+            newer_ids=[],
+            starts=starts,
+            step=calendar.step,
+            injections=np.zeros((len(starts), len(self._grid.points))),
         )
 
     def findings(self) -> list[Finding]:
@@ -68,7 +66,7 @@ class SnapshotCheck:
 def _state(network: Network) -> str:
     if not network.is_solved:
         return "no AC solution, so its set points count"
-    excess = max((abs(m.mw) - m.mw_by_rounding for m in network.mismatches), default=0.0)
+    excess = max((item.excess_mw for item in network.mismatches), default=0.0)
     return (
         f"solved, with {network.losses_mw:,.2f} MW of losses. Beyond its printed digits, the largest "
         f"mismatch is {max(excess, 0.0):,.3f} MW"

@@ -40,11 +40,11 @@ def hash_differences(
         *closing_folders(lake),
     ]:
         yield from sealed_differences(root, sealed)
-    readings = {folder / "readings" / key for run in runs for key in run.readings_keys}
+    readings = {lake.readings / key for run in runs for key in run.readings_keys}
     objects = {lake.object_path(run.grid_key) for run in runs}
     raw = set()
     if everything:
-        readings.update(listing(folder / "readings"))
+        readings.update(listing(lake.readings))
         objects.update(listing(folder / "objects"))
         raw = {read_json(path)["sha256"] for path in listing(folder / "arrivals")} - {None}
     for sealed in sorted(readings):

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -60,6 +61,17 @@ def solve_ac(
     return joined([(np.arange(len(dispatch)), state), (again, held)])
 
 
+class _Outcome(NamedTuple):
+    """What Newton's method found for a batch."""
+
+    voltage: Complexes
+    """Nodes × periods; 0 where there is no solution."""
+    shortfall: Floats
+    """Periods × islands: the MW that balancing must add, losses included."""
+    failed: Flags
+    """[period]"""
+
+
 class _Batch:
     """Periods with the same islands energised, buses controlled and phase shifts."""
 
@@ -112,15 +124,23 @@ class _Batch:
         yield angle, magnitudes_by_ratio(self.model, self.held, self.controlled)
 
     def solve(self) -> State:
-        model, topology, count = self.model, self.model.topology, len(self.dispatch)
-        shift_deg, shortfall = self.dispatch.shift_deg[0], self.shortfall.copy()
+        model, shift_deg = self.model, self.dispatch.shift_deg[0]
+        voltage, shortfall, failed = self._iterate()
+        points = balanced(model.topology, self.given, shortfall)
+        injections = self._at_buses(points) + self.links + 1j * self.q_mvar
+        s_from, s_to = model.branch_powers(shift_deg, voltage, injections.T, self.free_q)
+        return State(points, s_from.T, s_to.T, voltage[model.node].T, failed=failed)
+
+    def _iterate(self) -> _Outcome:
+        """Newton's method from each guess in turn, for the periods that have no solution yet."""
+        model, count, shortfall = self.model, len(self.dispatch), self.shortfall.copy()
         islands = np.flatnonzero(self.given.energised[0])
         live = np.flatnonzero(self.given.energised[0][model.island])
         voltage = np.zeros((model.nodes, count), complex)
-        waiting = np.arange(count if len(live) else 0)
-        problem = self._problem(islands, live) if len(live) else None
-        for attempt, (angle, magnitude) in enumerate(self._guesses() if problem else ()):
-            assert problem
+        if not len(live):
+            return _Outcome(voltage, shortfall, np.zeros(count, bool))
+        problem, waiting = self._problem(islands, live), np.arange(count)
+        for attempt, (angle, magnitude) in enumerate(self._guesses()):
             chosen, slack = np.ix_(live, waiting), np.zeros((len(islands), len(waiting)))
             trial = newton.Iterate(angle[chosen], magnitude[chosen], slack)
             solved = newton.solve(problem.take(waiting), trial, cautious=attempt > 0)
@@ -129,12 +149,7 @@ class _Batch:
             shortfall[np.ix_(waiting[solved], islands)] += slack.T[solved] * model.grid.base_mva
             if not len(waiting := waiting[~solved]):
                 break
-
-        points = balanced(topology, self.given, shortfall)
-        injections = self._at_buses(points) + self.links + 1j * self.q_mvar
-        s_from, s_to = model.branch_powers(shift_deg, voltage, injections.T, self.free_q)
-        failed = np.isin(np.arange(count), waiting)
-        return State(points, s_from.T, s_to.T, voltage[model.node].T, failed=failed)
+        return _Outcome(voltage, shortfall, np.isin(np.arange(count), waiting))
 
     def _is_stable(self, live: Ints, angle: Floats) -> Flags:
         """[period] The equations have further roots, with a branch beyond its steady-state limit."""

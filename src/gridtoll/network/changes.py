@@ -18,6 +18,8 @@ TableName = Literal["buses", "branches", "points", "network"]
 
 
 class Cell(NamedTuple):
+    """One value of the master data's network, such as a branch's `x_pu`."""
+
     table: TableName
     element_id: str
     column: str

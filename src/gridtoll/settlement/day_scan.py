@@ -47,8 +47,7 @@ def aliases_of(tags: list[Row]) -> list[list[str | float]]:
 
 class ScannedDays:
     def __init__(self, lake: Lake, workspace: Workspace, deliveries: Deliveries) -> None:
-        self._folder, self._tags = lake.folder / "readings", all_time_tags(workspace)
-        self._lake = lake
+        self._lake, self._tags = lake, all_time_tags(workspace)
         self.by_day: dict[date, DayScan] = {}
         memo, used = Memo(lake, "scans", str, DayScan), dict[str, DayScan]()
         states: dict[Series, float] = {}
@@ -81,7 +80,7 @@ class ScannedDays:
         span = (int(starts[0]), int(starts[-1]) + calendar.step)
         tables = [piece for piece in pieces if not piece.network_base]
         found = gather(
-            self._folder, tables, self._tags, _is_state, Window(span, span, calendar.step)
+            self._lake.readings, tables, self._tags, _is_state, Window(span, span, calendar.step)
         )
         samples = found.samples
         last = last_snapshot([piece for piece in pieces if piece.network_base])
@@ -96,7 +95,7 @@ class ScannedDays:
             for series, value in zip(found.series, closing, strict=True)
             if not np.isnan(value) and opening.get(series) != value
         ]
-        metered = metered_periods(self._folder, pieces, self._tags, starts, reach)
+        metered = metered_periods(self._lake.readings, pieces, self._tags, starts, reach)
         return DayScan(metered, changes, has_snapshot)
 
     def _has_known_branch(self, piece: Piece) -> bool:

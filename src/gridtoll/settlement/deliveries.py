@@ -90,7 +90,7 @@ def last_snapshot(pieces: list[Piece]) -> list[Piece]:
     """The files of the latest instant that has any, in order of arrival."""
     times = [piece.snapshot_time for piece in pieces if piece.snapshot_time is not None]
     last = max(times, default=0)
-    return [piece for piece in pieces if times and piece.snapshot_time == last]
+    return [piece for piece in pieces if piece.snapshot_time == last]
 
 
 def _in_natural_order(arrivals: list[Arrival]) -> list[Arrival]:

@@ -81,7 +81,7 @@ def next_edition(key: str) -> str:
 
 
 def newest_edition(lake: Lake, key: str) -> str:
-    while (lake.folder / "readings" / next_edition(key)).exists():
+    while (lake.readings / next_edition(key)).exists():
         key = next_edition(key)
     return key
 
@@ -92,7 +92,7 @@ def is_retracted(lake: Lake, edition: str) -> bool:
 
 
 def readings_of(lake: Lake, key: str) -> FileReadings:
-    return read_record(lake.folder / "readings" / key / MANIFEST, FileReadings)
+    return read_record(lake.readings / key / MANIFEST, FileReadings)
 
 
 class Arrivals:
@@ -103,7 +103,7 @@ class Arrivals:
         return self.lake.folder / "raw" / sha256
 
     def readings(self, key: str) -> Path:
-        return self.lake.folder / "readings" / key
+        return self.lake.readings / key
 
     def record(self, sequence: int) -> Path:
         return self.lake.folder / "arrivals" / f"{sequence:08}.json"

@@ -103,6 +103,7 @@ class Lake:
         # Where the operator's own files are, which for a shadow is elsewhere.
         self.workspace_root = workspace_root or root
         self.folder = root / "lake"
+        self.readings = self.folder / "readings"
         self.staging = self.folder / ".staging"
         # Shortcuts that save reading the history again. Deleting them loses nothing.
         self.scratch = root / ".gridtoll"

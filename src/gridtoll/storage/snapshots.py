@@ -21,6 +21,8 @@ _Row = TypeVar("_Row", Bus, Branch, Point)
 
 
 class BaseNetwork:
+    """The network from which stored snapshots differ, with its key in the lake."""
+
     def __init__(self, equipment: Equipment) -> None:
         self.equipment = equipment
 

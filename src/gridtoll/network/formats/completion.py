@@ -1,9 +1,8 @@
 """Completes what a reader found: the solved state wins over set points, and a slack gets its MW."""
 
-import networkx as nx
-
 from gridtoll.network.formats.network import End, Network
 from gridtoll.network.formats.proof import Proof
+from gridtoll.network.joined import joined_groups
 
 
 def complete(network: Network) -> None:
@@ -27,8 +26,9 @@ def _take_solved_state(network: Network, proof: Proof, open_slacks: set[str]) ->
             if solved and abs(solved - set_point) > rounding:
                 network.read(row["point_id"], vm_pu=round(solved, 12))
     rows = {row["point_id"]: row for row in network.points}
-    holding = (name for name in rows if network.readings.get((name, "vm_pu")))
-    unstated = {name for name in holding if (name, "q_mvar") not in network.readings}
+    unstated = {
+        name for name in network.holding_voltage() if (name, "q_mvar") not in network.readings
+    }
     for point, missing in proof.shortfalls(network.open_mvar | unstated).items():
         injected = network.injection(rows[point], "q_mvar") + missing.imag
         network.read(point, q_mvar=-injected if rows[point]["kind"] == "load" else injected)
@@ -47,30 +47,29 @@ def _complete_flows(network: Network, proof: Proof) -> None:
             one_ended[name] = ("from", "to") if has_from else ("to", "from")
     if not one_ended:
         return
-    at_from, at_to = proof.flows_at("from"), proof.flows_at("to")
+    losses = proof.branch_losses_mw()
     for name, (stated, other) in one_ended.items():
-        if name in at_from:
-            lost = (at_from[name] + at_to[name]).real
-            network.read(name, **{f"p_{other}_mw": lost - network.readings[name, f"p_{stated}_mw"]})
+        if name in losses:
+            other_mw = losses[name] - network.readings[name, f"p_{stated}_mw"]
+            network.read(name, **{f"p_{other}_mw": other_mw})
 
 
 def _balance_islands(network: Network, open_slacks: set[str]) -> None:
     """An unsolved file gives its slack no MW. By definition it takes what is left."""
     if not open_slacks:
         return
-    graph = nx.Graph()
-    graph.add_nodes_from(row["bus_id"] for row in network.buses)
+    lines = []
     surplus = {row["bus_id"]: -row["shunt_mw"] for row in network.buses}
     for row in network.branches:
         if row["in_service"] and row["kind"] != "hvdc":
-            graph.add_edge(row["from_bus"], row["to_bus"])
+            lines.append((row["from_bus"], row["to_bus"]))
         elif row["in_service"]:
             for end, quantity in (("from_bus", "p_from_mw"), ("to_bus", "p_to_mw")):
                 surplus[row[end]] -= network.readings.get((row["branch_id"], quantity), 0)
     for row in network.points:
         surplus[row["bus_id"]] += network.injection(row, "p_mw")
     bus_of = {row["point_id"]: row["bus_id"] for row in network.points}
-    for island in nx.connected_components(graph):
+    for island in joined_groups(lines, (row["bus_id"] for row in network.buses)):
         slacks = [point for point in network.slack if bus_of[point] in island]
         if slacks and set(slacks) <= open_slacks:
             share = -sum(surplus[bus] for bus in sorted(island)) / len(slacks)

@@ -44,6 +44,8 @@ class PrintedVoltages:
 
 @dataclass(frozen=True)
 class ImpliedState:
+    """The power at each node under a file's voltages, and its derivatives."""
+
     voltage: Complexes
     """[node] In p.u., with those that the file lacks worked out."""
     carried: Complexes

@@ -36,6 +36,15 @@ class Mismatch(NamedTuple):
     is_island: bool = False
     """The sum over a whole island, for which `buses` has only the reference bus."""
 
+    @property
+    def excess_mw(self) -> float:
+        """Beyond rounding; negative where that accounts for all."""
+        return abs(self.mw) - self.mw_by_rounding
+
+    @property
+    def excess_mvar(self) -> float:
+        return abs(self.mvar) - self.mvar_by_rounding
+
 
 @dataclass
 class Network:
@@ -147,6 +156,11 @@ class Network:
     def claims_solution(self) -> bool:
         """Voltages that all have one angle are a flat start, and claim nothing."""
         return len({voltage.angle_deg for voltage in self.voltages.values()}) > 1
+
+    def holding_voltage(self) -> set[str]:
+        """The points that have a voltage set point."""
+        names = (row["point_id"] for row in self.points)
+        return {name for name in names if self.readings.get((name, "vm_pu"))}
 
     def is_switch(self, branch: Row) -> bool:
         """Any branch without impedance counts as one."""

@@ -12,7 +12,7 @@ import numpy as np
 
 from gridtoll.kernels import Complexes, Flags, Ints
 from gridtoll.network.formats.implied_state import PrintedVoltages, implied_in_ac, implied_in_dc
-from gridtoll.network.formats.network import End, Mismatch, Network
+from gridtoll.network.formats.network import Mismatch, Network
 from gridtoll.network.grid import Grid, grid_data
 from gridtoll.network.model import Model
 from gridtoll.network.topology import Topology, components, membership
@@ -43,7 +43,7 @@ class Proof:
         self._network = network
         # Angles alone, with every magnitude at 1, are a DC solution.
         self._is_ac = any(v.magnitude != v.base for v in network.voltages.values())
-        self._model = model = Model(_topology_of(network), ac=self._is_ac)
+        self._model = model = Model(topology_of(network), ac=self._is_ac)
         self._grid, self._node_of_point = model.grid, model.node[model.grid.point_bus]
         self._injected = self._injections()
         self._printed = printed = PrintedVoltages.of(network, model)
@@ -55,7 +55,8 @@ class Proof:
         has_power = np.bincount(model.island, self._injected.real != 0) > 0
         self._is_live: Flags = (has_voltage & has_power)[model.island]
         self._states_mw = self._is_live & ~self._nodes_of(open_mw)
-        self._states_mvar = self._is_live & self._is_ac & ~self._nodes_of(self._with_free_mvar())
+        free_mvar = network.holding_voltage() | network.open_mvar | set(network.slack)
+        self._states_mvar = self._is_live & self._is_ac & ~self._nodes_of(free_mvar)
         self._by_node = self._balance(np.arange(model.nodes))
 
     @property
@@ -89,30 +90,30 @@ class Proof:
         shares = missing * self._is_live[nodes] / np.bincount(nodes)[nodes]
         return dict(zip(names, shares.tolist(), strict=True))
 
-    def flows_at(self, end: End) -> dict[str, complex]:
-        """The MVA into each live branch with an impedance, by an AC solution."""
-        model, grid = self._model, self._grid
-        _, at_from, at_to = model.admittances(grid.branches.numbers("shift_deg"))
-        nodes, matrix = (model.ends[0], at_from) if end == "from" else (model.ends[1], at_to)
-        flows = (
-            self._implied.voltage[nodes] * np.conj(matrix @ self._implied.voltage) * grid.base_mva
+    def branch_losses_mw(self) -> dict[str, float]:
+        """Of each live branch with an impedance, by an AC solution."""
+        model, grid, voltage = self._model, self._grid, self._implied.voltage
+        _, *matrices = model.admittances(grid.branches.numbers("shift_deg"))
+        at_from, at_to = (
+            voltage[nodes] * np.conj(matrix @ voltage) * grid.base_mva
+            for nodes, matrix in zip(model.ends, matrices, strict=True)
         )
-        live = np.flatnonzero(model.topology.closed & ~model.coupler)
-        return {grid.branches.ids[i]: complex(flows[i]) for i in live}
+        lost, live = (at_from + at_to).real, np.flatnonzero(model.topology.closed & ~model.coupler)
+        return {grid.branches.ids[i]: float(lost[i]) for i in live}
 
     def mismatches(self) -> list[Mismatch]:
         """Those beyond rounding: the largest in MW and in Mvar, and then those of whole islands."""
         found = self._mismatches(np.arange(self._model.nodes), self._by_node)
         clusters = self._clusters()
         if clusters.max() + 1 < self._model.nodes:
-            named = {bus for item in found if _excess_mw(item) > _SOLVED_MW for bus in item.buses}
+            named = {bus for item in found if item.excess_mw > _SOLVED_MW for bus in item.buses}
             alone = [item.buses for item in found]
             found += [
                 item
                 for item in self._mismatches(clusters, self._balance(clusters))
                 if named.isdisjoint(item.buses) and item.buses not in alone
             ]
-        return sorted(found, key=lambda item: -_excess_mw(item)) + self._of_islands()
+        return sorted(found, key=lambda item: -item.excess_mw) + self._of_islands()
 
     def _of_islands(self) -> list[Mismatch]:
         """Many small mismatches of one sign add up, as when loads were scaled after solving."""
@@ -135,11 +136,6 @@ class Proof:
     def _nodes_of(self, point_ids: set[str]) -> Flags:
         nodes = self._node_of_point[self._grid.points.positions(list(point_ids))]
         return np.isin(np.arange(self._model.nodes), nodes)
-
-    def _with_free_mvar(self) -> set[str]:
-        readings = self._network.readings
-        holding = {name for name in self._grid.points.ids if readings.get((name, "vm_pu"))}
-        return holding | self._network.open_mvar | set(self._network.slack)
 
     def _injections(self) -> Complexes:
         """[node] In MVA, with the HVDC links' converters."""
@@ -197,11 +193,8 @@ class Proof:
         ]
 
 
-def _excess_mw(mismatch: Mismatch) -> float:
-    return abs(mismatch.mw) - mismatch.mw_by_rounding
-
-
-def _topology_of(network: Network) -> Topology:
+def topology_of(network: Network) -> Topology:
+    """A file's network as it is switched, without owners or costs."""
     buses, branches = network.as_energised()
     no_asset = ASSETS.row({})
     tables = {

@@ -24,6 +24,8 @@ class Terminal(NamedTuple):
 
 @dataclass(frozen=True)
 class BusNames:
+    """What a snapshot's buses are called in its period's network."""
+
     name: dict[str, str]
     """By the snapshot's bus."""
     site: dict[str, str]
@@ -85,8 +87,10 @@ def _place_by_neighbours(
     """A bus with nothing but new branches counts as part of a neighbour's substation."""
     waiting = list(dict.fromkeys(bus for ends in branches for bus in ends if bus not in sites))
     sites.update({bus: bus for bus in waiting if bus in usual_buses})
-    for _ in waiting:
-        for one, other in [*branches, *(ends[::-1] for ends in branches)]:
+    both_ways, placed = [*branches, *(ends[::-1] for ends in branches)], 0
+    while len(sites) > placed:
+        placed = len(sites)
+        for one, other in both_ways:
             if one in sites:
                 sites.setdefault(other, sites[one])
     for bus in waiting:

@@ -9,10 +9,11 @@ from gridtoll.kernels import Flags, Floats
 from gridtoll.network.changes import REFERENCES, SITE, Cell, Changes
 from gridtoll.network.grid import MVAR_LIMITS, Grid
 from gridtoll.network.snapshots.placement import Identified, Misfit, Placement, place
+from gridtoll.network.snapshots.record import ADMITTANCES
 from gridtoll.schemas.master import STATES
 from gridtoll.schemas.settings import PowerFlow
 
-_AC_COLUMNS = ("r_pu", "b_pu", "g_from_pu", "b_from_pu", "g_to_pu", "b_to_pu")
+_AC_COLUMNS = ("r_pu", *ADMITTANCES)
 
 _Cells = Iterator[tuple[Cell, float | str]]
 

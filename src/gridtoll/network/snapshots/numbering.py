@@ -24,6 +24,8 @@ _BY_ENDS = (
 
 @dataclass(frozen=True)
 class Renumbering:
+    """The corrections to one file's ids."""
+
     ids: dict[str, str] = field(default_factory=dict)
     """The right id of each element that the file gives a wrong one."""
     turned: set[str] = field(default_factory=set)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from gridtoll.network.formats.network import Mismatch, Network
 from gridtoll.schemas.master import Row
 
-_ADMITTANCES = ("b_pu", "g_from_pu", "b_from_pu", "g_to_pu", "b_to_pu")
+ADMITTANCES = ("b_pu", "g_from_pu", "b_from_pu", "g_to_pu", "b_to_pu")
 
 
 class Bus(NamedTuple):
@@ -39,7 +39,7 @@ class Branch(NamedTuple):
         """On a base that is `ratio` times its own."""
         if ratio == 1:
             return self
-        admittances = {name: getattr(self, name) / ratio for name in _ADMITTANCES}
+        admittances = {name: getattr(self, name) / ratio for name in ADMITTANCES}
         return self._replace(
             x_pu=self.x_pu and self.x_pu * ratio, r_pu=self.r_pu * ratio, **admittances
         )

@@ -9,8 +9,7 @@ from collections import defaultdict
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
-from scipy.cluster.hierarchy import DisjointSet
-
+from gridtoll.network.joined import joined_groups
 from gridtoll.network.snapshots.record import Branch, Snapshot
 from gridtoll.network.state import NO_FLOW_MW
 
@@ -42,11 +41,8 @@ def reduced(
         for name, branch in equipment.branches.items()
         if branch.in_service and name not in known_branches
     }
-    switches = [branch for branch in unknown.values() if branch.is_switch]
-    joined = DisjointSet(bus for switch in switches for bus in (switch.from_bus, switch.to_bus))
-    for switch in switches:
-        joined.merge(switch.from_bus, switch.to_bus)
-    merged_into = {bus: min(group) for group in joined.subsets() for bus in group}
+    switches = [(branch.from_bus, branch.to_bus) for branch in unknown.values() if branch.is_switch]
+    merged_into = {bus: min(group) for group in joined_groups(switches) for bus in group}
     found = Reduced(merged_into, defaultdict(complex), [], [])
     for name, bus in equipment.buses.items():
         if bus.shunt_mw or bus.shunt_mvar:

@@ -109,8 +109,7 @@ class Assembler:
             [point_id for point_id, rule in rule_of.items() if rule in (None, "zero")],
             prefer_meters=self.rules.quality.prefer_meters,
         )
-        folder = self.lake.folder / "readings"
-        found = gather(folder, pieces, self.tags, self.wanted, window, snapshots)
+        found = gather(self.lake.readings, pieces, self.tags, self.wanted, window, snapshots)
         idle = {point_id: rule == "zero" for point_id, rule in rule_of.items()}
         today = slice(margin, margin + len(starts))
         read = measured(found, self.tags, idle, self.rules.quality, axis, today)
@@ -139,25 +138,18 @@ class Assembler:
         self, day: date, opening: dict[Series, float], opening_snapshot: OpeningSnapshot | None
     ) -> Assembly:
         """`opening` holds the states that tables have given since `opening_snapshot`, or ever."""
-        calendar, grid = Calendar(self.rules.settlement), self.grid
+        calendar = Calendar(self.rules.settlement)
         starts = calendar.starts(day)
         span = (int(starts[0]), int(starts[-1]) + calendar.step)
         days = days_needed(day, self.rules, self.when_missing)
         periods = self._measure(days, starts)
         found, read, today = periods.gathered, periods.measured, periods.today
         snapshots = self._snapshots(periods, opening_snapshot, starts)
-        in_day = (found.samples.time >= span[0]) & (found.samples.time < span[1])
+        gaps = Gaps(self.grid, self.rules, self.when_missing, partial(self._week_before, day))
 
-        chosen = {
-            found.series[number]
-            for number in np.flatnonzero(np.bincount(found.samples.series[in_day]))
-        }
-        has_value = np.isfinite(read.sums.means.values[:, today]).sum(axis=1) > 0
-        chosen |= {s for s in compress(read.sums.series, has_value) if s.quantity not in STATES}
-        chosen |= {s for s in opening if s.element_id in grid.branches.position}
-        chosen |= snapshots.unusual_states()
-        gaps = Gaps(grid, self.rules, self.when_missing, partial(self._week_before, day))
-        series = sorted(s for s in chosen | gaps.required() if CONNECTION not in s.quantity)
+        chosen = _series_read(periods, span) | snapshots.unusual_states() | gaps.required()
+        chosen |= {s for s in opening if s.element_id in self.grid.branches.position}
+        series = sorted(s for s in chosen if CONNECTION not in s.quantity)
         source = _positions(series, read.sums.series)
         values = _rows(read.sums.means.values, source, np.nan)
         estimated = _rows(read.sums.means.estimated, source, False)
@@ -180,12 +172,10 @@ class Assembler:
             values[np.ix_(is_flow, snapshots.is_switching)] = np.nan
 
         # A state that only repeats the master data says nothing, and must not make a version.
-        keep = np.ones(len(series), bool)
-        for row in np.flatnonzero(is_state):
-            _, branch_id, quantity = series[row]
-            usual = grid.branches[quantity][grid.branches.position[branch_id]]
-            values[row, np.isnan(values[row])] = usual
-            keep[row] = (values[row] != usual).any()
+        in_master = self._master_states(switches)
+        values[is_state] = np.where(np.isnan(values[is_state]), in_master, values[is_state])
+        keep = ~is_state
+        keep[is_state] = (values[is_state] != in_master).any(axis=1)
         readings = DayReadings(starts, list(compress(series, keep)), values[keep], quality[keep])
         missing = (needed[:, None] & np.isnan(values))[keep]
         return Assembly(
@@ -201,6 +191,12 @@ class Assembler:
             absent_points=periods.absent_points,
         )
 
+    def _master_states(self, series: list[Series]) -> Floats:
+        """Series × 1: these switch states and taps as the master data has them."""
+        branches = self.grid.branches
+        states = [branches[one.quantity][branches.position[one.element_id]] for one in series]
+        return np.array(states, np.float64)[:, None]
+
     def _week_before(self, day: date, series: list[Series]) -> Floats:
         """What was measured at the same local times."""
         calendar = Calendar(self.rules.settlement)
@@ -211,6 +207,18 @@ class Assembler:
         periods = np.searchsorted(then, [instant(moment - WEEK) for moment in local])
         rows = _rows(sums.means.values[:, read.today], _positions(series, sums.series), np.nan)
         return rows[:, np.minimum(periods, len(then) - 1)]
+
+
+def _series_read(read: _Read, span: tuple[int, int]) -> set[Series]:
+    """Those with a sample in the day, and all but states that have a mean in one of its periods."""
+    gathered, sums = read.gathered, read.measured.sums
+    in_day = (gathered.samples.time >= span[0]) & (gathered.samples.time < span[1])
+    sampled = np.flatnonzero(np.bincount(gathered.samples.series[in_day]))
+    has_mean = np.isfinite(sums.means.values[:, read.today]).any(axis=1)
+    with_mean = [sums.series[row] for row in np.flatnonzero(has_mean)]
+    return {gathered.series[number] for number in sampled} | {
+        one for one in with_mean if one.quantity not in STATES
+    }
 
 
 def _positions(wanted: list[Series], among: list[Series]) -> Ints:

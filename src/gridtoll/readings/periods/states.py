@@ -17,6 +17,8 @@ from gridtoll.schemas.master import STATES
 
 
 class HeldStates(NamedTuple):
+    """The switch states and taps of a day's periods."""
+
     values: Floats
     """Series × periods; NaN where nothing has given one."""
     closed_since: list[list[str]]

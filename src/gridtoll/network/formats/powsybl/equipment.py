@@ -149,6 +149,8 @@ class Shunt:
 
 @dataclass
 class Equipment:
+    """All of one case, which each step of reading corrects in place."""
+
     base_kv: dict[str, float] = field(default_factory=dict)
     """By bus, for every bus."""
     voltages: dict[str, SolvedVoltage] = field(default_factory=dict)

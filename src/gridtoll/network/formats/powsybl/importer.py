@@ -28,6 +28,8 @@ _ONE_IMPORT_AT_A_TIME = threading.Lock()
 
 @dataclass(frozen=True)
 class Imported:
+    """A file as pypowsybl read it, with its warnings."""
+
     network: Any
     """pypowsybl's own, which has no type information here."""
     warnings: list[str]

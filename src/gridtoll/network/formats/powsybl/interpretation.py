@@ -32,8 +32,7 @@ class _Reading:
     def misfit(self) -> dict[tuple[str, ...], float]:
         """By group of buses, the MW and Mvar beyond rounding."""
         return {
-            tuple(item.buses): max(abs(item.mw) - item.mw_by_rounding, 0)
-            + max(abs(item.mvar) - item.mvar_by_rounding, 0)
+            tuple(item.buses): max(item.excess_mw, 0) + max(item.excess_mvar, 0)
             for item in self._proof.mismatches()
             if not item.is_island
         }

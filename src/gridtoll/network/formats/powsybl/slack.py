@@ -1,8 +1,7 @@
 """Chooses each island's slack among the units that the file offers."""
 
-import networkx as nx
-
 from gridtoll.network.formats.powsybl.equipment import Equipment, Injection
+from gridtoll.network.joined import group_numbers
 
 
 def slack_units(equipment: Equipment) -> list[Injection]:
@@ -14,13 +13,16 @@ def slack_units(equipment: Equipment) -> list[Injection]:
     ]
     if len(offered) < 2:
         return offered
-    islands = nx.utils.UnionFind()
-    for branch in equipment.branches:
-        if branch.is_live:
-            islands.union(branch.from_end.bus, branch.to_end.bus)
-    best_rank: dict[str, int | None] = {}
+    live = (branch for branch in equipment.branches if branch.is_live)
+    island = group_numbers(
+        [
+            *([unit.terminal.bus] for unit in offered),
+            *([branch.from_end.bus, branch.to_end.bus] for branch in live),
+        ]
+    )
+    best_rank: dict[int, int | None] = {}
     return [
         unit
         for unit in sorted(offered, key=lambda unit: unit.slack_rank or 0)
-        if best_rank.setdefault(islands[unit.terminal.bus], unit.slack_rank) == unit.slack_rank
+        if best_rank.setdefault(island[unit.terminal.bus], unit.slack_rank) == unit.slack_rank
     ]

@@ -6,10 +6,9 @@ couplers between them, so that no id depends on a switch's state.
 
 from typing import NamedTuple
 
-import networkx as nx
-
 from gridtoll.network.formats.powsybl.equipment import Terminal, plain_id
 from gridtoll.network.formats.powsybl.importer import Imported, Record
+from gridtoll.network.joined import joined_groups
 
 
 class _Node(NamedTuple):
@@ -36,7 +35,7 @@ class Terminals:
         self._lowest_joined: dict[_Node, int] = {}
         for level in self._node_breaker:
             wires = imported.network.get_node_breaker_topology(level).internal_connections
-            for joined in nx.connected_components(nx.Graph(wires.to_numpy().tolist())):
+            for joined in joined_groups(wires.to_numpy().tolist()):
                 self._lowest_joined |= {_Node(level, node): min(joined) for node in joined}
 
     def of(self, row: Record, side: str = "") -> Terminal:

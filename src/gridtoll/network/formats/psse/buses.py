@@ -31,6 +31,11 @@ class Connection(NamedTuple):
         return self.is_in_service and not self.is_cut_off
 
     @property
+    def is_split_off(self) -> bool:
+        """`bus_id` is a section that open switches have parted from the rest of its bus."""
+        return "#" in self.bus_id and not self.is_node
+
+    @property
     def is_open(self) -> bool:
         """It is cut off, and no branch of the network shows it."""
         return self.is_cut_off and not self.is_node
@@ -48,6 +53,8 @@ def branch_state(is_on: bool, start: Connection, end: Connection) -> BranchState
 
 
 class Buses:
+    """Tells where equipment is connected, and adds those buses to the network."""
+
     def __init__(self, case: Case, network: Network) -> None:
         self._case, self._network = case, network
         self.substations = Substations(case)

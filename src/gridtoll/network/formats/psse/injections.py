@@ -90,7 +90,7 @@ def add_shunts(case: Case, buses: Buses, network: Network) -> None:
         was_on = bool(shunt.status) or at.is_node
         if is_on != was_on or (is_on and isinstance(shunt, SwitchedShunt) and shunt.q_mvar):
             network.corrected.add(at.bus_id)
-        if "#" in at.bus_id and not at.is_node:
+        if at.is_split_off:
             network.corrected.add(f"B{at.bus.number}")
     # Version 30 has its fixed shunts in the bus records.
     for bus in case.buses.values():

@@ -6,11 +6,12 @@ by its nodes if they are all in one substation whose data are complete.
 """
 
 from collections import defaultdict
-from itertools import pairwise
+from collections.abc import Iterable
 
 from gridtoll.network.formats.psse.case import Case
 from gridtoll.network.formats.psse.records import Equipment, Generator, SwitchedShunt, Winding
-from gridtoll.network.formats.psse.substations import Substations, groups
+from gridtoll.network.formats.psse.substations import Substations
+from gridtoll.network.joined import joined_groups
 
 
 def node_levels(case: Case, substations: Substations) -> dict[int, str]:
@@ -19,9 +20,9 @@ def node_levels(case: Case, substations: Substations) -> dict[int, str]:
         return {}
     complete = _complete_substations(case, substations)
     substation_of = {bus: number for number, buses in complete.items() for bus in buses}
-    joined = [*(item.buses for item in case.transformers), *complete.values()]
+    joined: list[Iterable[int]] = [*(item.buses for item in case.transformers), *complete.values()]
     names: dict[int, str] = {}
-    for site in groups(case.buses, (pair for buses in joined for pair in pairwise(buses))):
+    for site in joined_groups(joined, case.buses):
         levels = defaultdict(list)
         for bus in sorted(site):
             levels[case.buses[bus].base_kv or 1.0, case.buses[bus].area].append(bus)

@@ -22,7 +22,7 @@ def record_changes(
     """Lake format 1 went by the status alone, and between nodes not even by that. It had no split
     buses either."""
     was_in_service = is_on or all(end.is_node for end in ends)
-    has_moved = any("#" in end.bus_id and not end.is_node for end in ends)
+    has_moved = any(end.is_split_off for end in ends)
     if has_moved or was_in_service != (state.in_service and not state.open_end):
         network.corrected.add(branch_id)
 

@@ -6,7 +6,7 @@ from math import ceil
 
 from gridtoll.network.formats.psse.layouts import HEADER, UNUSED, VERSIONS, layouts, sections
 from gridtoll.network.formats.psse.syntax import Lines
-from gridtoll.network.formats.psse.tables import Table, number
+from gridtoll.network.formats.psse.tables import Table, number, padded
 
 _SAVE_AGAIN = f"Save it as version {VERSIONS[0]} to {VERSIONS[-1]}."
 _CHECK_VERSION = "Check that the file states its true version, and has all its sections."
@@ -20,10 +20,6 @@ def tables(text: str, name: str) -> dict[str, Table]:
     return _Reader(Lines(text, name)).read()
 
 
-def _padded(fields: list[str], length: int) -> list[str]:
-    return fields[:length] + [""] * (length - len(fields))
-
-
 def _given(fields: list[str]) -> list[str]:
     """Without the empty fields at the end."""
     while fields and not fields[-1]:
@@ -34,7 +30,7 @@ def _given(fields: list[str]) -> list[str]:
 class _Reader:
     def __init__(self, lines: Lines) -> None:
         self._lines, self._has_ended = lines, False
-        _, _, stated = header = _padded(lines.first_line() or [], len(HEADER.split()))
+        _, _, stated = header = padded(lines.first_line() or [], len(HEADER.split()))
         self._states_version = bool(stated)
         self._version = self._count(stated.partition(".")[0] or "30")
         if self._version not in VERSIONS:
@@ -92,7 +88,7 @@ class _Reader:
 
     def _add(self, table: str, fields: list[str], place: str = "") -> None:
         found = self._tables[table]
-        found.rows.append(_padded(fields, len(found.columns)))
+        found.rows.append(padded(fields, len(found.columns)))
         found.places.append(place or self._lines.place)
 
     def _system_wide_data(self) -> None:
@@ -106,13 +102,13 @@ class _Reader:
 
     def _record(self, section: str, fields: list[str]) -> None:
         first, *further = self._layouts[section]
-        place, row = self._lines.place, _padded(fields, len(first))
+        place, row = self._lines.place, padded(fields, len(first))
         if not self._states_version:
             self._require_version_30(section, fields)
         if section == "transformer" and not self._count(row[first.index("kbus")]):
             further.pop()
         for layout in further:
-            row += _padded(self._lines.further_line(), len(layout))
+            row += padded(self._lines.further_line(), len(layout))
         self._add(section, row, place)
 
     def _require_version_30(self, section: str, fields: list[str]) -> None:
@@ -146,7 +142,7 @@ class _Reader:
 
     def _multi_terminal_dc(self, fields: list[str]) -> None:
         self._add("ntermdc", fields)
-        _, converters, buses, links = _padded(fields, 4)
+        _, converters, buses, links = padded(fields, 4)
         for _ in range(sum(map(self._count, (converters, buses, links)))):
             self._lines.further_line()
 
@@ -155,7 +151,7 @@ class _Reader:
         place, rest = self._lines.place, rest[self._count(terminals) :]
         # PSS/E has the status on a line of its own. Others add it here, after two buses.
         rest = _given(rest)[-6:]
-        counts, state = _padded(rest, 3), rest[3:]
+        counts, state = padded(rest, 3), rest[3:]
         status, *_ = state or self._lines.further_line() or [""]
         self._add("gne", [name, status], place)
         for _ in range(sum(ceil(self._count(count) / _GNE_VALUES_PER_LINE) for count in counts)):
@@ -167,8 +163,8 @@ class _Reader:
             for row in self._section():
                 self._add(table, [substation, *row])
         for row in self._section():
-            bus, node, kind, *rest = _padded(row, 6)
+            bus, node, kind, *rest = padded(row, 6)
             kind = kind.strip("'\" ").upper()
             count = _BRANCH_BUSES.get(kind, 0)
-            other_buses = _padded(rest[:count], 2)
+            other_buses = padded(rest[:count], 2)
             self._add("subterm", [substation, bus, node, kind, *other_buses, rest[count]])

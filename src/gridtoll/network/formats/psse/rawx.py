@@ -5,7 +5,7 @@ from typing import Any
 
 from gridtoll.errors import FileError
 from gridtoll.network.formats.psse.layouts import VERSIONS, layouts
-from gridtoll.network.formats.psse.tables import Table
+from gridtoll.network.formats.psse.tables import Table, padded
 
 _USED = {"caseid", "general", *layouts(VERSIONS[-1])}
 _SPELLINGS = {"dgenf": "dgenm"}
@@ -36,12 +36,11 @@ def _table(key: str, content: Any, name: str) -> Table:
     # A table of settings has its one row without brackets around it.
     if rows and not any(isinstance(row, list) for row in rows):
         rows = [rows]
-    width = len(table.columns)
     for count, row in enumerate(rows, 1):
         place = f"table {key}, row {count}"
         if not isinstance(row, list):
             raise FileError(f"{name}, {place}: is no list of values. {_EXPORT_AGAIN}")
-        values = ["" if value is None else str(value) for value in row[:width]]
-        table.rows.append(values + [""] * (width - len(values)))
+        values = ["" if value is None else str(value) for value in row]
+        table.rows.append(padded(values, len(table.columns)))
         table.places.append(place)
     return table

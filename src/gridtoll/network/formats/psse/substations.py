@@ -1,18 +1,15 @@
 """Node-breaker data: the node that equipment is at, and the sections that open switches leave."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
-from typing import NamedTuple, TypeVar
-
-from scipy.cluster.hierarchy import DisjointSet
+from typing import NamedTuple
 
 from gridtoll.network.formats.psse.case import Case
 from gridtoll.network.formats.psse.device_records import Node, NodeSwitch, Terminal
 from gridtoll.network.formats.psse.records import Branch, Equipment
 from gridtoll.network.formats.psse.tables import plain
+from gridtoll.network.joined import joined_groups
 
-Member = TypeVar("Member", bound=Hashable)
 # Loads, shunts and induction machines cannot keep a section alive.
 _PASSIVE = ("L", "F", "S", "I")
 
@@ -44,19 +41,13 @@ class Section:
         return self.is_coupled or (len(self.terminals) > 1 and has_source)
 
 
-def groups(members: Iterable[Member], links: Iterable[tuple[Member, Member]]) -> list[set[Member]]:
-    """The sets of members that the links join."""
-    joined = DisjointSet(members)
-    for first, second in links:
-        joined.merge(first, second)
-    return list(joined.subsets())
-
-
 def key_of(node: Node) -> NodeKey:
     return NodeKey(node.substation, node.number)
 
 
 class Substations:
+    """A case's nodes, and the sections of each bus."""
+
     def __init__(self, case: Case) -> None:
         self._case = case
         self.nodes = {key_of(node): node for node in case.nodes}
@@ -108,7 +99,7 @@ class Substations:
     def _find_sections(self) -> None:
         closed = [self.ends(item) for item in self._case.node_switches if self.is_closed(item)]
         within = [(key_of(one), key_of(other)) for one, other in closed if one.bus == other.bus]
-        for keys in sorted(map(sorted, groups(self.nodes, within))):
+        for keys in sorted(map(sorted, joined_groups(within, self.nodes))):
             section = Section([self.nodes[key] for key in keys])
             self.section_of |= dict.fromkeys(keys, section)
             self.sections[section.nodes[0].bus].append(section)

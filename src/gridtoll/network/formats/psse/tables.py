@@ -55,6 +55,11 @@ def parts(kind: type[Record], suffixes: Sequence[str]) -> Any:
     return field(metadata={"source": _Parts(kind, suffixes)})
 
 
+def padded(values: list[str], length: int) -> list[str]:
+    """Cut to this length, or filled up with empty values."""
+    return values[:length] + [""] * (length - len(values))
+
+
 def records(kind: type[AnyRecord], table: Table, name: str) -> list[AnyRecord]:
     if not table.rows:
         return []

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridtoll.kernels import Flags, Floats, Ints
-from gridtoll.network.changes import SOLVED, Changes
+from gridtoll.network.changes import SOLVED, Cell, Changes
 from gridtoll.network.snapshots.matching import Matched, Matching
 from gridtoll.network.snapshots.placement import Misfit
 from gridtoll.readings.periods.snapshots.connected import Islands
@@ -19,6 +19,8 @@ _OF_POINTS = ("unknown_point", "several_buses")
 
 
 class MatchedInstant(NamedTuple):
+    """The snapshots of one time, with their network in the terms of the master data."""
+
     instant: Instant
     matched: Matched
     is_read: bool
@@ -77,11 +79,11 @@ class DaySnapshots:
         return [*before, *self.all[first:end]]
 
     def _choose_among(self, within: list[MatchedInstant], period: int, injections: Floats) -> None:
-        usual, matches = self.by_period[period], [one.matched for one in within]
+        at_middle, matches = self.by_period[period], [one.matched for one in within]
         self.is_switching[period] = any(not one.connects_like(matches[0]) for one in matches)
-        if usual and self.is_switching[period]:
+        if at_middle and self.is_switching[period]:
             candidates = [
-                (one, Islands(self.master, one.matched, injections)) for one in (usual, *within)
+                (one, Islands(self.master, one.matched, injections)) for one in (at_middle, *within)
             ]
             chosen, islands = min(candidates, key=lambda candidate: candidate[1].cut_off_mw)
             self.by_period[period] = chosen._replace(matched=islands.reconnected(matches))
@@ -106,9 +108,12 @@ class DaySnapshots:
         """`closed_since` has, by period, the branches that a table has closed after its snapshot."""
         changes, voltages = list[Changes](), list[dict[str, complex]]()
         for period, snapshot in enumerate(self.by_period):
-            cells, read = dict(snapshot.matched.changes) if snapshot else {}, self._read_in(period)
-            for branch_id in closed_since[period]:
-                cells |= snapshot.matched.on_closing.get(branch_id, {}) if snapshot else {}
+            cells: dict[Cell, float | str] = {}
+            if snapshot:
+                cells |= snapshot.matched.changes
+                for branch_id in closed_since[period]:
+                    cells |= snapshot.matched.on_closing.get(branch_id, {})
+            read = self._read_in(period)
             if self._is_ac and read and all(file.snapshot.is_solved for file in read.instant.files):
                 cells[SOLVED] = 1.0
             changes.append(cells)

@@ -38,7 +38,7 @@ class SnapshotFile:
 
 def snapshot_of(lake: Lake, piece: Piece) -> Snapshot:
     assert piece.network_base
-    return read_snapshot(lake.folder / "readings" / piece.key, lake.object_path(piece.network_base))
+    return read_snapshot(lake.readings / piece.key, lake.object_path(piece.network_base))
 
 
 class SnapshotFiles:
@@ -105,7 +105,7 @@ class SnapshotFiles:
     ) -> dict[str, complex]:
         """The MVA that each of these points injects."""
         read: dict[str, float] = {}
-        for batch in batches_of(self._lake.folder / "readings", piece) if points else ():
+        for batch in batches_of(self._lake.readings, piece) if points else ():
             read.update(zip(batch["tag"].to_pylist(), batch["value"].to_pylist(), strict=True))
         return {
             name: complex(read.get(f"{name}.p_mw", 0.0), read.get(f"{name}.q_mvar", 0.0))

@@ -19,6 +19,8 @@ from gridtoll.schemas.table import Table
 
 @dataclass(frozen=True)
 class DayNetworks:
+    """A day's changes of the master data's network, and its start voltages."""
+
     starts: Ints
     changes: list[Changes]
     """By period."""

@@ -67,7 +67,7 @@ def _carries_power(case: Case, terminals: list[CimObject]) -> bool:
 def _injected(case: Case, terminal: CimObject) -> complex:
     """Into the grid, by the equipment of this terminal. Solved values go before set points."""
     owner = case[terminal.text("ConductingEquipment")]
-    if not case.is_connected(terminal.id) or not case.is_in_service(owner.id):
+    if not case.is_live(owner.id, terminal.id):
         return 0j
     solved = case.solved_mva(terminal.id)
     return -complex(
@@ -84,16 +84,15 @@ def take_boundary_nodes(equipment: Equipment, case: Case) -> None:
     terminals = defaultdict[str, list[CimObject]](list)
     for injection in case.all("EquivalentInjection"):
         for terminal in case.terminals(injection.id):
-            if case.is_connected(terminal.id) and case.is_in_service(injection.id):
+            if case.is_live(injection.id, terminal.id):
                 terminals[case.node(terminal.id)].append(terminal)
     equipment.exchanges = {
         node: _exchange(case, node, terminals[node], at_node) for node, at_node in lines.items()
     }
     for injection in case.all("SvInjection"):
         if exchange := equipment.exchanges.get(injection.text("TopologicalNode")):
-            mva = complex(injection.number("pInjection", 0), injection.number("qInjection", 0))
-            exchange.planned_mva += mva
-            exchange.terminal.solved_mva -= mva
+            exchange.planned_mva += injection.injected_mva
+            exchange.terminal.solved_mva -= injection.injected_mva
 
 
 def _exchange(

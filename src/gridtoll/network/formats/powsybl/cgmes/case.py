@@ -26,7 +26,8 @@ _SUBJECTS = {
     "SvSwitch": "Switch",
 }
 _ABSENT = CimObject("", "")
-_LEAST_MVA = 1e-3
+# Less than this is no flow.
+LEAST_MVA = 1e-3
 
 
 class Case:
@@ -91,7 +92,7 @@ class Case:
         # Some tools call all converters out of service, beside the currents that they solved.
         flows = [self.solved_mva(terminal.id) for terminal in self.terminals(equipment_id)]
         return bool(self[equipment_id].number("idc", 0)) or any(
-            abs(mva) > _LEAST_MVA for mva in flows
+            abs(mva) > LEAST_MVA for mva in flows
         )
 
     def is_open(self, switch_id: str) -> bool:
@@ -100,6 +101,10 @@ class Case:
 
     def is_connected(self, terminal_id: str) -> bool:
         return self[terminal_id].flag("connected", True)
+
+    def is_live(self, equipment_id: str, terminal_id: str) -> bool:
+        """Whether the equipment is in service, and connected at this terminal."""
+        return self.is_connected(terminal_id) and self.is_in_service(equipment_id)
 
     def topological_node(self, terminal_id: str) -> str:
         terminal = self[terminal_id]
@@ -129,7 +134,7 @@ class Case:
 
     def _require_one_solution(self, name: str) -> None:
         for flow in self.all("SvPowerFlow"):
-            if abs(flow.number("p") - self.solved_mva(flow.text("Terminal")).real) > _LEAST_MVA:
+            if abs(flow.number("p") - self.solved_mva(flow.text("Terminal")).real) > LEAST_MVA:
                 raise FileError(
                     f"{name}: holds two solved states, which differ at terminal "
                     f"{flow.text('Terminal')}. Keep only one SV profile for each part of the grid."

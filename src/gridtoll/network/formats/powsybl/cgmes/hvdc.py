@@ -3,8 +3,6 @@
 from collections import defaultdict
 from math import isnan, nan
 
-import networkx as nx
-
 from gridtoll.network.formats.powsybl.cgmes.case import Case
 from gridtoll.network.formats.powsybl.cgmes.objects import CimObject
 from gridtoll.network.formats.powsybl.cgmes.state import NodeBuses
@@ -16,6 +14,7 @@ from gridtoll.network.formats.powsybl.equipment import (
     Link,
     Terminal,
 )
+from gridtoll.network.joined import joined_groups
 
 
 def take_links(equipment: Equipment, case: Case) -> None:
@@ -35,9 +34,7 @@ def _take_solved_mw(link: Link, case: Case) -> None:
     _take_dc_state(link, case)
     for converter in link.converters:
         terminal = converter.point.terminal
-        terminal.is_connected &= case.is_in_service(converter.id) and case.is_connected(
-            terminal.mrid
-        )
+        terminal.is_connected &= case.is_live(converter.id, terminal.mrid)
         solved = case.solved_mva(terminal.mrid)
         # Some tools write a flow of 0 for every converter, beside the current that they solved.
         if not solved and case[converter.id].number("idc", 0):
@@ -92,10 +89,7 @@ def _dc_systems(case: Case) -> list[list[CimObject]]:
     for terminal in case.all("DCTerminal", "ACDCConverterDCTerminal"):
         if node := terminal.text("DCTopologicalNode") or terminal.text("DCNode"):
             at_node[node].append(terminal.text("DCConductingEquipment"))
-    systems = nx.utils.UnionFind()
-    for joined in at_node.values():
-        systems.union(*joined)
-    return [[case[item] for item in sorted(system)] for system in systems.to_sets()]
+    return [[case[item] for item in sorted(system)] for system in joined_groups(at_node.values())]
 
 
 def _converter(point_id: str, source: CimObject, terminal: Terminal) -> Converter:

@@ -12,14 +12,13 @@ def take_injections(equipment: Equipment, case: Case) -> None:
     _add_omitted(equipment, case)
     for unit in equipment.injections:
         source, terminal = case[unit.id], unit.terminal
-        terminal.is_connected &= case.is_in_service(unit.id) and case.is_connected(terminal.mrid)
+        terminal.is_connected &= case.is_live(unit.id, terminal.mrid)
         terminal.solved_mva = case.solved_mva(terminal.mrid)
         if isfinite(source.mva.real):
             unit.planned_mva = -source.mva
         if source.kind == "SvInjection":
             # CGMES counts it into the bus, and the importer out of it.
-            mva = complex(source.number("pInjection", 0), source.number("qInjection", 0))
-            unit.noun, unit.terminal.solved_mva = RESIDUAL, -mva
+            unit.noun, unit.terminal.solved_mva = RESIDUAL, -source.injected_mva
         elif source.text("LoadResponse") and terminal.bus in equipment.voltages:
             response = case[source.text("LoadResponse")]
             voltage_pu = equipment.voltages[terminal.bus].kv / equipment.base_kv[terminal.bus]

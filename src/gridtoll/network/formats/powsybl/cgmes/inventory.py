@@ -2,7 +2,7 @@
 
 from math import isnan
 
-from gridtoll.network.formats.powsybl.cgmes.case import SWITCH_CLASSES, Case
+from gridtoll.network.formats.powsybl.cgmes.case import LEAST_MVA, SWITCH_CLASSES, Case
 from gridtoll.network.formats.powsybl.cgmes.objects import CimObject
 from gridtoll.network.formats.powsybl.equipment import Equipment, first_known
 
@@ -11,7 +11,6 @@ _PASSIVE_CLASSES = {
     "BusbarSection", "Junction", "Ground", "GroundingImpedance", "PetersenCoil", "SurgeArrester",
     "CurrentTransformer", "PotentialTransformer", "WaveTrap", "FaultIndicator", "PostLineSensor",
 }  # fmt: skip
-_LEAST_MVA = 1e-3
 
 
 def left_out(equipment: Equipment, case: Case) -> list[str]:
@@ -30,7 +29,7 @@ def left_out(equipment: Equipment, case: Case) -> list[str]:
         for injection in case.all("SvInjection")
         if injection.id not in read
         and injection.text("TopologicalNode") not in equipment.exchanges
-        and max(abs(injection.number(f"{part}Injection", 0)) for part in "pq") > _LEAST_MVA
+        and _is_power(injection.injected_mva)
     ]
     found += [
         f"{case[branch.id].label} with unlike impedances in its two directions"
@@ -63,7 +62,7 @@ def _carries_power(item: CimObject, case: Case) -> bool:
 
 
 def _is_power(mva: complex) -> bool:
-    return max(abs(mva.real), abs(first_known(mva.imag, 0.0))) > _LEAST_MVA
+    return max(abs(mva.real), abs(first_known(mva.imag, 0.0))) > LEAST_MVA
 
 
 def _is_directional(item: CimObject) -> bool:

@@ -24,6 +24,8 @@ _CHUNK_BYTES = 2**14
 
 @dataclass(slots=True)
 class CimObject:
+    """One object of a case, such as a line or a terminal, with its attributes as text."""
+
     id: str
     kind: str
     """Its CIM class."""
@@ -49,6 +51,11 @@ class CimObject:
     def mva(self) -> complex:
         """Out of the grid."""
         return complex(self.number("p"), self.number("q"))
+
+    @property
+    def injected_mva(self) -> complex:
+        """Of an SvInjection, into its bus."""
+        return complex(self.number("pInjection", 0), self.number("qInjection", 0))
 
     @property
     def label(self) -> str:

@@ -16,6 +16,8 @@ _SET_POINTS = "SteadyStateHypothesis"
 
 
 class Profile(NamedTuple):
+    """One XML file of a case, such as its EQ or its SV."""
+
     name: str
     xml: bytes
 

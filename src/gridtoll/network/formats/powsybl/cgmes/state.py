@@ -15,8 +15,7 @@ class NodeBuses:
         self._case, self._buses = case, dict[str, str]()
         outer_buses = {line.branch.to_end.bus for line in equipment.boundary_lines}
         for terminal in equipment.terminals():
-            is_at_node = case.is_connected(terminal.mrid) or not terminal.is_node_breaker
-            if is_at_node and terminal.bus not in outer_buses:
+            if _is_at_node(terminal, case) and terminal.bus not in outer_buses:
                 self._buses.setdefault(case.topological_node(terminal.mrid), terminal.bus)
                 self._buses.setdefault(case[terminal.mrid].text("ConnectivityNode"), terminal.bus)
         self._buses.pop("", None)
@@ -29,6 +28,11 @@ class NodeBuses:
             if bus := self.of(own.text("ConnectivityNode")) or self.of(self._case.node(own.id)):
                 return Terminal(bus, mrid=own.id)
         return None
+
+
+def _is_at_node(terminal: Terminal, case: Case) -> bool:
+    """Among nodes a disconnected terminal has a bus of its own, apart from its node's."""
+    return case.is_connected(terminal.mrid) or not terminal.is_node_breaker
 
 
 def move_switches(imported: Imported, case: Case) -> set[str]:
@@ -54,9 +58,8 @@ def move_switches(imported: Imported, case: Case) -> set[str]:
 
 def take_state(equipment: Equipment, case: Case) -> None:
     for terminal in equipment.terminals():
-        # Among nodes a disconnected terminal has a bus of its own, apart from its node's.
-        is_at_node = case.is_connected(terminal.mrid) or not terminal.is_node_breaker
-        if is_at_node and (voltage := case.voltage(case.topological_node(terminal.mrid))):
+        voltage = case.voltage(case.topological_node(terminal.mrid))
+        if voltage and _is_at_node(terminal, case):
             equipment.voltages.setdefault(terminal.bus, voltage)
     for line in equipment.boundary_lines:
         # The importer takes an open switch at a boundary node as closed.
