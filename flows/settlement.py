@@ -1,4 +1,4 @@
-"""The nightly run and the backfill: ingest → settle each day that is due → load → review."""
+"""The nightly run and the backfill: ingest → settle each due day → pools → load → review."""
 
 import datetime as dt
 from collections.abc import Callable, Iterable
@@ -7,9 +7,11 @@ from prefect import flow
 
 from gridtoll.errors import InputError
 from gridtoll.flows.dispatch import settle_days
-from gridtoll.periods import DAY, days_between
+from gridtoll.flows.pools import settle_pools
+from gridtoll.periods import DAY, days_between, month_of
 from gridtoll.settlement.outcome import IncompleteError, Outcome
 from gridtoll.settlement.plan import Planner
+from gridtoll.settlement.pools.plan import PoolPlanner
 from gridtoll.storage.lock import writing
 from gridtoll.tasks.artifacts import summarise_settlement
 from gridtoll.tasks.policy import unopened
@@ -75,15 +77,19 @@ def _run(
     with writing(workspace.root) as lake:
         intake = ingest(lake, unopened(workspace), asked if recompute else [])
         planner = Planner(lake, workspace)
-        considered = planner.settleable(choose(planner))
+        chosen = set(choose(planner))
+        considered = planner.settleable(chosen)
         jobs = planner.due(considered, recompute=recompute)
         results = settle_days(lake, jobs, dask, workers)
-        load(lake)
         planner.record(zip(jobs, results, strict=True))
+        pool_planner = PoolPlanner(planner)
+        months = list(filter(pool_planner.is_open, pool_planner.months_resting_on(chosen)))
+        pools = settle_pools(pool_planner, months, set(map(month_of, asked)), recompute=recompute)
+        load(lake)
         passed_over = planner.stale(planner.settleable(planner.history) - considered)
         days, issued = planner.account(asked, results), review_issued_months(unopened(planner))
-        outcome = Outcome(days, intake, workspace.notes, passed_over, issued)
+        outcome = Outcome(days, intake, workspace.notes, passed_over, issued, pools)
     summarise_settlement(outcome)
-    if outcome.undone:
+    if not outcome.is_complete:
         raise IncompleteError(outcome)
     return outcome

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+from gridtoll.schemas.results import SIDES
 from gridtoll.schemas.table import Column, Table
 
 Row = dict[str, Any]
@@ -111,7 +112,34 @@ ASSETS = MasterTable(
         Field("capacity_mw", "number", "Rating, MW", above=0),
         Field("weight", "number", "Factor on length in traced_mw_mile", default=1.0, at_least=0),
         *_VALIDITY,
+        Field("pool", "text", "The pool that recovers its cost; empty for [tariff]"),
     ),
+)
+
+COSTS = MasterTable(
+    "costs",
+    "Costs of no branch, such as overheads or last year's shortfall",
+    (
+        _id("cost_id", "The cost"),
+        _id("owner_id", "The party that bears it, and is paid"),
+        Field("annual_cost", "total", "To recover per tariff year; may be negative", required=True),
+        _id("pool", "The pool that recovers it"),
+        *_VALIDITY,
+    ),
+    optional=True,
+)
+
+ZONE_RATES = MasterTable(
+    "zone_rates",
+    'The published rates of the pools with `by = "rate"`',
+    (
+        _id("pool", "The pool"),
+        Field("zone", "text", "The points' zone; empty for any that has no row of its own"),
+        Field("side", "text", "Whom it is for", required=True, choices=SIDES),
+        Field("rate", "number", "Money per MWh, or per MW or point and month", required=True),
+        *_VALIDITY,
+    ),
+    optional=True,
 )
 
 PARTIES = MasterTable(
@@ -191,6 +219,9 @@ POINTS = MasterTable(
             "Most Mvar that it injects, for reactive_limits",
             descriptive=True,
         ),
+        Field("contracted_mw", "number", "Contracted capacity, MW, for pools", at_least=0),
+        Field("zone", "text", "Its zone in zone_rates.csv"),
+        Field("exempt", "text", "The pools that it does not pay, separated by spaces"),
     ),
 )
 
@@ -229,4 +260,8 @@ TAGS = MasterTable(
     optional=True,
 )
 
-MASTER_TABLES = (BUSES, BRANCHES, ASSETS, PARTIES, POINTS, TRANSACTIONS, TAGS)
+# What only pools read. None of it bears on a day's run.
+POOL_TABLES = (COSTS, ZONE_RATES)
+POOL_COLUMNS_OF_POINTS = ("contracted_mw", "zone", "exempt")
+
+MASTER_TABLES = (BUSES, BRANCHES, ASSETS, PARTIES, POINTS, TRANSACTIONS, TAGS, *POOL_TABLES)

@@ -29,6 +29,9 @@ WEIGHT = Column("tariff_weight", "number", "The method's weight in the tariff; N
 MONTH = Column("month", "text", "Calendar month, YYYY-MM")
 INVOICE_NUMBER = Column("invoice_number", "text", "Number of the invoice or note")
 REMITTANCE_NUMBER = Column("remittance_number", "text", "Number of the remittance statement")
+UNIT = Column("unit", "text", "Of the quantity: MWh, MW or point")
+RATE = Column("rate", "number", "Money per unit: the published rate, or else the month's mean")
+COST_ID = Column("cost_id", "text", "The row of costs.csv, for a cost of no branch")
 BATCH = Column("batch", "integer", "Counts the times that documents were issued")
 
 RUNS = Table(
@@ -175,15 +178,19 @@ INVOICE_LINES = Table(
     (
         BATCH,
         INVOICE_NUMBER,
-        METHOD,
+        Column("method", "text", "Allocation method, 'losses' for priced losses, or a pool's name"),
         POINT_ID,
         TRANSACTION_ID,
-        ENERGY,
+        Column("energy_mwh", "number", "The quantity if it is in MWh; else NULL"),
         Column("amount", "money", "Net amount, in whole minor units, such as cents"),
         Column(
             "tariff_weight", "number", "The method's weight; NULL if it varies over the line's days"
         ),
         Column("amount_before", "money", "What earlier documents of the month billed for it"),
+        Column("side", "text", "For a pool's line: generation or load"),
+        Column("quantity", "number", "What is charged for"),
+        UNIT,
+        RATE,
     ),
 )
 
@@ -194,7 +201,7 @@ REMITTANCES = Table(
         BATCH,
         MONTH,
         Column("owner_id", "text", "The party that is paid"),
-        Column("item", "text", "assets, or losses"),
+        Column("item", "text", "assets, losses, or a pool's name"),
         Column("amount", "money", "Net amount"),
         REMITTANCE_NUMBER,
         Column("issue_date", "date", "Date of issue"),
@@ -210,8 +217,9 @@ REMITTANCE_LINES = Table(
         REMITTANCE_NUMBER,
         MONTH,
         *(REMITTANCES[name] for name in ("owner_id", "item")),
-        Column("branch_id", "text", "The asset; NULL for losses"),
+        Column("branch_id", "text", "The asset; NULL for losses and for a cost of no branch"),
         REMITTANCES["amount"],
+        COST_ID,
     ),
 )
 

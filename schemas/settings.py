@@ -4,7 +4,7 @@ import re
 from datetime import date
 from decimal import Decimal
 from fnmatch import fnmatchcase
-from typing import Annotated, Any, Literal, get_args
+from typing import Annotated, Any, Literal
 
 from babel.numbers import is_currency
 from pydantic import (
@@ -16,30 +16,14 @@ from pydantic import (
 )
 
 from gridtoll.schemas.file_settings import Files, Inbox, Source
+from gridtoll.schemas.methods import LOSSES as LOSSES
+from gridtoll.schemas.methods import METHOD_NAMES as METHOD_NAMES
+from gridtoll.schemas.methods import Counterflow as Counterflow
+from gridtoll.schemas.methods import MethodName as MethodName
+from gridtoll.schemas.methods import MethodOptions
+from gridtoll.schemas.pools import Pool, PoolName
 from gridtoll.schemas.section import Id, LocalDate, Section, Timezone, setting
 
-MethodName = Literal[
-    "postage_stamp",
-    "tracing",
-    "injection_biased",
-    "loading_biased",
-    "traced_mw_mile",
-    "marginal_participation",
-    "hybrid",
-    "distribution_factors",
-    "equivalent_bilateral_exchange",
-    "contract_path",
-    "boundary_flow",
-    "mw_mile",
-    "mva_mile",
-    "mw_cost",
-    "mva_cost",
-]
-METHOD_NAMES: tuple[MethodName, ...] = get_args(MethodName)
-# Priced losses are stored and invoiced like a method, under this name.
-LOSSES = "losses"
-
-Counterflow = Literal["ignore", "credit", "absolute"]
 Balance = Literal["generation", "load", "reference"]
 
 
@@ -63,6 +47,8 @@ def _month_day(text: str) -> str:
 
 
 def _whole_tariff(weights: dict[MethodName, Decimal]) -> dict[MethodName, Decimal]:
+    if not weights:
+        return {}
     # Thirds cannot be typed exactly, so the last printed digit of a float is forgiven.
     if abs((total := sum(weights.values(), Decimal(0))) - 1) > Decimal("1e-9"):
         raise ValueError(f"the weights sum to {total}; make them sum to 1")
@@ -164,23 +150,9 @@ class Cost(Section):
     rate: float | None = setting(None, "Money per MW·km·hour, for mw_km", ge=0)
 
 
-class Allocation(Section):
+class Allocation(MethodOptions):
     methods: Annotated[list[MethodName], BeforeValidator(_as_list)] = setting(
         ["tracing"], 'Methods to run beside the tariff\'s, or "all" that the data supports'
-    )
-    generator_share: float = setting(0.5, "Generation's share of the cost", ge=0, le=1)
-    counterflow: Counterflow = setting("ignore", "What usage against the flow counts for")
-    recover: Literal["full", "used"] = setting("full", "Part of a branch's cost shared by usage")
-    residual: Literal["postage_stamp", "unrecovered"] = setting(
-        "postage_stamp", "What becomes of the cost that usage leaves"
-    )
-    netting: Literal["none", "bus"] = setting("none", "Whether a bus's points offset each other")
-    slack: Literal["reference", "distributed"] = setting(
-        "reference", "Who answers a step in marginal_participation"
-    )
-    peak_mw: float | None = setting(None, "Fixed divisor for postage_stamp", gt=0)
-    contract_path_cost: Literal["path", "network"] = setting(
-        "path", "Cost of which contract_path charges a fraction"
     )
 
 
@@ -239,7 +211,8 @@ class Rules(Section):
     losses: Losses = Losses()
     tariff: Annotated[
         dict[MethodName, Annotated[Decimal, Field(ge=0)]], AfterValidator(_whole_tariff)
-    ]
+    ] = Field(default={})
+    """Empty if every cost is in a pool."""
 
 
 class Change(Section):
@@ -257,6 +230,7 @@ class Change(Section):
     allocation: dict[str, Any] = Field(default={})
     losses: dict[str, Any] = Field(default={})
     invoice: dict[str, Any] = Field(default={})
+    pools: dict[str, dict[str, Any]] = Field(default={})
     tariff: dict[str, Any] | None = None
 
 
@@ -269,6 +243,7 @@ class Settings(Rules):
     schedule: Schedule = Schedule()
     inbox: Inbox = Inbox()
     files: Files = Files()
+    pools: dict[PoolName, Pool] = Field(default={})
     sources: list[Source] = Field(default=[])
     changes: list[Change] = Field(default=[])
 

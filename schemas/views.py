@@ -1,42 +1,23 @@
-"""The SQL views: the analysts' interface. A column is an expression with its definition."""
+"""The SQL views: the analysts' interface."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from gridtoll.schemas import results as r
-from gridtoll.schemas.table import Column, Kind, Table
-
-Output = tuple[str, Column]
-
-
-@dataclass(frozen=True)
-class View(Table):
-    query: str
-
-
-def _view(name: str, meaning: str, outputs: list[Output], source: str) -> View:
-    select = ", ".join(f'{expression} AS "{column.name}"' for expression, column in outputs)
-    columns = tuple(column for _, column in outputs)
-    return View(name, meaning, columns, f"SELECT {select} FROM {source}")
-
-
-def _of(alias: str, table: Table, names: str) -> list[Output]:
-    return [(f'{alias}."{name}"', table[name]) for name in names.split()]
+from gridtoll.schemas.pool_views import POOL_VIEWS
+from gridtoll.schemas.table import Table
+from gridtoll.schemas.view import Output, derived, taken, view
 
 
 def _sums(alias: str, table: Table, names: str) -> list[Output]:
     return [
         (f"sum({expression})", replace(column, kind="total") if column.kind == "money" else column)
-        for expression, column in _of(alias, table, names)
+        for expression, column in taken(alias, table, names)
     ]
-
-
-def _new(expression: str, name: str, kind: Kind, meaning: str) -> Output:
-    return expression, Column(name, kind, meaning)
 
 
 def _usage(alias: str) -> Output:
     expression = f"({alias}.amount - {alias}.residual_amount)::DECIMAL(18,6)"
-    return _new(expression, "usage_amount", "money", "Part of the charge that follows usage")
+    return derived(expression, "usage_amount", "money", "Part of the charge that follows usage")
 
 
 def _month(alias: str) -> Output:
@@ -44,31 +25,33 @@ def _month(alias: str) -> Output:
 
 
 _WHO = "method party_id point_id transaction_id side"
-_DATE = _of("r", r.RUNS, "settlement_date")
-_RUN_ID = _of("r", r.RUNS, "run_id")
-_FLOW_MODEL = _of("p", r.PERIOD_COSTS, "flow_model")
+_DATE = taken("r", r.RUNS, "settlement_date")
+_RUN_ID = taken("r", r.RUNS, "run_id")
+_FLOW_MODEL = taken("p", r.PERIOD_COSTS, "flow_model")
 _CHARGE_ROWS = "run_charges c JOIN run_lines l USING (run_key, line_no) JOIN {} r USING (run_key)"
 _PERIODS = (
     " LEFT JOIN (SELECT DISTINCT run_key, period_start, flow_model FROM run_period_costs) p"
     " USING (run_key, period_start)"
 )
 _CHARGE = [
-    *_of("c", r.CHARGES, "period_start"),
+    *taken("c", r.CHARGES, "period_start"),
     *_DATE,
-    *_of("l", r.LINES, _WHO),
-    *_of("c", r.CHARGES, "energy_mwh"),
+    *taken("l", r.LINES, _WHO),
+    *taken("c", r.CHARGES, "energy_mwh"),
     _usage("c"),
-    *_of("c", r.CHARGES, "residual_amount amount quality"),
+    *taken("c", r.CHARGES, "residual_amount amount quality"),
     *_FLOW_MODEL,
     *_RUN_ID,
 ]
 
-CURRENT_RUNS = _view(
+CURRENT_RUNS = view(
     "current_runs",
     "Each billed day's latest settled run, which the views of charges show",
     [
-        *_of("r", r.RUNS, "run_key run_id settlement_date version"),
-        _new("r.run_key < d.newest", "out_of_date", "flag", "A newer run of the day was blocked"),
+        *taken("r", r.RUNS, "run_key run_id settlement_date version"),
+        derived(
+            "r.run_key < d.newest", "out_of_date", "flag", "A newer run of the day was blocked"
+        ),
     ],
     "run_log r JOIN (SELECT max(run_key) FILTER (status = 'settled') AS run_key,"
     " max(run_key) AS newest FROM run_log GROUP BY settlement_date) d USING (run_key)"
@@ -79,44 +62,44 @@ CURRENT_RUNS = _view(
     " AND coalesce(c.last_billed_day, w.last_billed_day, r.settlement_date)",
 )
 
-DAILY = _view(
+DAILY = view(
     "daily_charges",
     "Charges by day",
     [
         *_DATE,
-        *_of("l", r.LINES, f"{_WHO} energy_mwh"),
+        *taken("l", r.LINES, f"{_WHO} energy_mwh"),
         _usage("l"),
-        *_of("l", r.LINES, "residual_amount amount estimated_amount billed_amount"),
+        *taken("l", r.LINES, "residual_amount amount estimated_amount billed_amount"),
         *_RUN_ID,
     ],
     "run_lines l JOIN current_runs r USING (run_key)",
 )
 
-MONTHLY = _view(
+MONTHLY = view(
     "monthly_charges",
     "Charges by calendar month",
     [
         _month("d"),
-        *_of("d", DAILY, _WHO),
+        *taken("d", DAILY, _WHO),
         *_sums("d", DAILY, "energy_mwh usage_amount residual_amount amount"),
         *_sums("d", DAILY, "estimated_amount billed_amount"),
     ],
     "daily_charges d GROUP BY ALL",
 )
 
-RATES = _view(
+RATES = view(
     "rates",
     "Charges per MWh by month, method, point and side, transactions included",
     [
-        *_of("m", MONTHLY, "month method point_id side"),
+        *taken("m", MONTHLY, "month method point_id side"),
         *_sums("m", MONTHLY, "energy_mwh usage_amount amount"),
-        _new(
+        derived(
             "sum(m.usage_amount) / nullif(sum(m.energy_mwh), 0)",
             "usage_rate_per_mwh",
             "number",
             "Usage amount ÷ energy; NULL without energy",
         ),
-        _new(
+        derived(
             "sum(m.amount) / nullif(sum(m.energy_mwh), 0)",
             "rate_per_mwh",
             "number",
@@ -175,107 +158,110 @@ _CHANGES = """(
 ) s WHERE s.amount <> s.previous_amount OR s.billed_change <> 0"""
 
 VIEWS = (
-    _view(
+    view(
         "runs",
         "Every version of every day",
-        _of("r", r.RUNS, "run_id settlement_date version status created_at fingerprint"),
+        taken("r", r.RUNS, "run_id settlement_date version status created_at fingerprint"),
         "run_log r",
     ),
     CURRENT_RUNS,
-    _view(
+    view(
         "charges",
         "Every method's charge in every period",
         _CHARGE,
         _CHARGE_ROWS.format("current_runs") + _PERIODS,
     ),
-    _view(
+    view(
         "charge_versions",
         "As charges, for every version",
-        [*_CHARGE, *_of("r", r.RUNS, "version")],
+        [*_CHARGE, *taken("r", r.RUNS, "version")],
         _CHARGE_ROWS.format("run_log") + _PERIODS,
     ),
-    _view(
+    view(
         "billed_charges",
         "The tariff's blend: what is invoiced, in every period",
         [
-            *_of("c", r.CHARGES, "period_start"),
+            *taken("c", r.CHARGES, "period_start"),
             *_DATE,
-            *_of("l", r.LINES, f"{_WHO} tariff_weight"),
-            *_of("c", r.CHARGES, "energy_mwh"),
-            _new("c.billed_amount", "amount", "money", "The method's charge × its tariff weight"),
-            *_of("c", r.CHARGES, "quality"),
+            *taken("l", r.LINES, f"{_WHO} tariff_weight"),
+            *taken("c", r.CHARGES, "energy_mwh"),
+            derived(
+                "c.billed_amount", "amount", "money", "The method's charge × its tariff weight"
+            ),
+            *taken("c", r.CHARGES, "quality"),
             *_RUN_ID,
         ],
         _CHARGE_ROWS.format("current_runs") + " WHERE l.tariff_weight IS NOT NULL",
     ),
     DAILY,
     MONTHLY,
-    _view(
+    view(
         "charge_changes",
         "What each settled version changed against the one before, by party",
         [
-            *_of("s", r.RUNS, "settlement_date version"),
-            _new("s.previous_version", "previous_version", "integer", "The version compared"),
-            *_of("s", r.LINES, "method party_id"),
-            _new("s.previous_amount", "previous_amount", "total", "The day's charge before"),
-            _new("s.amount", "amount", "total", "The day's charge in this version"),
-            _new("s.amount - s.previous_amount", "change", "total", "The difference"),
-            _new("s.billed_change", "billed_change", "total", "Its effect on the invoice"),
+            *taken("s", r.RUNS, "settlement_date version"),
+            derived("s.previous_version", "previous_version", "integer", "The version compared"),
+            *taken("s", r.LINES, "method party_id"),
+            derived("s.previous_amount", "previous_amount", "total", "The day's charge before"),
+            derived("s.amount", "amount", "total", "The day's charge in this version"),
+            derived("s.amount - s.previous_amount", "change", "total", "The difference"),
+            derived("s.billed_change", "billed_change", "total", "Its effect on the invoice"),
         ],
         _CHANGES,
     ),
-    _view(
+    view(
         "period_costs",
         r.PERIOD_COSTS.meaning,
         [
-            *_of("p", r.PERIOD_COSTS, "period_start"),
+            *taken("p", r.PERIOD_COSTS, "period_start"),
             *_DATE,
-            *_of("p", r.PERIOD_COSTS, "method cost recovered unrecovered flow_model"),
+            *taken("p", r.PERIOD_COSTS, "method cost recovered unrecovered flow_model"),
         ],
         "run_period_costs p JOIN current_runs r USING (run_key)",
     ),
-    _view(
+    view(
         "owner_costs",
         r.OWNER_COSTS.meaning,
-        [*_DATE, *_of("o", r.OWNER_COSTS, "owner_id cost")],
+        [*_DATE, *taken("o", r.OWNER_COSTS, "owner_id cost")],
         "run_owner_costs o JOIN current_runs r USING (run_key)",
     ),
-    _view(
+    view(
         "branch_flows",
         r.FLOWS.meaning,
         [
-            *_of("f", r.FLOWS, "period_start"),
+            *taken("f", r.FLOWS, "period_start"),
             *_DATE,
-            *_of("f", r.FLOWS, "branch_id p_from_mw p_to_mw"),
+            *taken("f", r.FLOWS, "branch_id p_from_mw p_to_mw"),
         ],
         "run_flows f JOIN current_runs r USING (run_key)",
     ),
-    _view(
+    view(
         "losses",
         r.LOSS_SHARES.meaning,
         [
-            *_of("s", r.LOSS_SHARES, "period_start"),
+            *taken("s", r.LOSS_SHARES, "period_start"),
             *_DATE,
-            *_of("s", r.LOSS_SHARES, "party_id point_id side loss_mwh"),
+            *taken("s", r.LOSS_SHARES, "party_id point_id side loss_mwh"),
         ],
         "run_losses s JOIN current_runs r USING (run_key)",
     ),
     RATES,
-    _view(
+    view(
         "rate_statistics",
         "The spread of the points' usage rates by month, method and side",
         [
             ("s.span", r.MONTH),
-            *_of("s", r.LINES, "method side"),
-            *(_new(f"s.{name}", name, "number", text) for name, text in _STATISTICS.items()),
+            *taken("s", r.LINES, "method side"),
+            *(derived(f"s.{name}", name, "number", text) for name, text in _STATISTICS.items()),
         ],
         "(" + rate_statistics("strftime(settlement_date, '%Y-%m')") + ") s",
     ),
-    _view(
+    view(
         "findings",
         "What was noticed in each day's newest run, settled or blocked",
-        [*_DATE, *_of("f", r.FINDINGS, "severity rule element_id message"), *_RUN_ID],
+        [*_DATE, *taken("f", r.FINDINGS, "severity rule element_id message"), *_RUN_ID],
         "run_findings f JOIN run_log r USING (run_key)"
         " WHERE run_key IN (SELECT max(run_key) FROM run_log GROUP BY settlement_date)",
     ),
+    *POOL_VIEWS,
 )

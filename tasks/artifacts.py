@@ -29,6 +29,10 @@ def summarise_settlement(outcome: Outcome) -> None:
     rows: list[Sequence[object]] = [
         (r.day, r.status, r.version or "", "new" if r.new else "", r.reason) for r in days
     ]
+    rows += [
+        (f"{p.month}, pool {p.pool}", p.status, "", "new" if p.new else "", p.reason)
+        for p in outcome.pools
+    ]
     header = ("Day", "Status", "Version", "Run", "Reason")
     _publish("gridtoll-settlement", outcome.headline(), outcome.warnings(), header, rows)
 

@@ -26,6 +26,7 @@ from gridtoll.readings.periods.day import DayReadings
 from gridtoll.readings.tags import Series
 from gridtoll.schemas import settings as s
 from gridtoll.schemas.master import ASSETS, QUANTITIES, TRANSACTIONS, MasterTable, Row
+from gridtoll.schemas.methods import Recover
 from gridtoll.workspace.checks import Tables, check_tables
 from gridtoll.workspace.tables import Report
 
@@ -53,7 +54,8 @@ def allocate(
     transactions: pd.DataFrame | None = None,
     generator_share: float = 0.5,
     counterflow: s.Counterflow = "ignore",
-    recover: Literal["full", "used"] = "full",
+    recover: Recover = "full",
+    threshold: float | None = None,
     residual: Literal["postage_stamp", "unrecovered"] = "postage_stamp",
     netting: Literal["none", "bus"] = "none",
     slack: Literal["reference", "distributed"] = "reference",
@@ -81,16 +83,19 @@ def allocate(
             generator_share=generator_share,
             counterflow=counterflow,
             recover=recover,
+            threshold=threshold,
             residual=residual,
             netting=netting,
             slack=slack,
             peak_mw=peak_mw,
             contract_path_cost=contract_path_cost,
         )
+    if recover == "threshold" and threshold is None:
+        raise InputError('recover="threshold" needs threshold. Give one, such as 0.3.')
     network = _network(net, power_flow, dispatch)
     tables = _tables(network, costs, transactions)
     missing = gaps(tables, power_flow)
-    if needed := unmet(method, missing) or (recover == "used" and missing.get("all capacities")):
+    if needed := unmet(method, missing) or (recover != "full" and missing.get("all capacities")):
         raise InputError(f"{method} needs {needed.replace('assets.csv', 'costs')}.")
     solution = _solve(network, tables, power_flow, balance)
     grid = solution.grid
@@ -227,7 +232,7 @@ def _tables(network: Network, costs: Any, transactions: pd.DataFrame | None) -> 
         "buses": network.buses,
         "branches": list(branches.values()),
         "assets": [
-            ASSETS.row(branches.get(name, {}) | row | {"branch_id": name})
+            ASSETS.row(branches.get(name, {}) | row | {"branch_id": name, "pool": None})
             for name, row in given.items()
         ],
         "points": network.points,

@@ -71,6 +71,20 @@ def round_exactly(
     return rounded
 
 
+def round_in_groups(
+    amounts: Sequence[int | Fraction], groups: Sequence[str], total: int, unit: int
+) -> list[int]:
+    """As `round_exactly`, but each group's sum is rounded first, and then its members to that."""
+    members: dict[str, list[int]] = {}
+    for i, group in enumerate(groups):
+        members.setdefault(group, []).append(i)
+    sums = round_exactly([sum(amounts[i] for i in own) for own in members.values()], total, unit)
+    rounded: dict[int, int] = {}
+    for own, whole in zip(members.values(), sums, strict=True):
+        rounded |= zip(own, round_exactly([amounts[i] for i in own], whole, unit), strict=True)
+    return [rounded[i] for i in range(len(amounts))]
+
+
 def pro_rata(total: int, weights: Sequence[int | Fraction], unit: int = 1) -> list[int]:
     whole = sum(weights)
     shares = [Fraction(total * weight, whole) if whole else 0 for weight in weights]

@@ -19,6 +19,8 @@ HOUR = 60 * MINUTE
 DAY_MICROSECONDS = 24 * HOUR
 LONGEST_DAY = 25 * HOUR
 DAY = timedelta(days=1)
+DateSpan = tuple[date, date]
+"""The first and the last day."""
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
@@ -58,6 +60,20 @@ class Calendar:
     def starts(self, day: date) -> NDArray[np.int64]:
         return np.arange(self.midnight(day), self.midnight(day + DAY), self.step)
 
+    def instants(self, moment: datetime) -> list[int]:
+        """Those that a time can mean: none if a clock change skips it, two if one repeats it."""
+        if moment.tzinfo:
+            return [instant(moment)]
+        passes = {instant(moment.replace(tzinfo=self.zone, fold=fold)) for fold in (0, 1)}
+        return sorted(
+            at
+            for at in passes
+            if moment_at(at).astimezone(self.zone).replace(tzinfo=None) == moment
+        )
+
+    def hours_of(self, day: date) -> float:
+        return (self.midnight(day + DAY) - self.midnight(day)) / HOUR
+
     def label(self, microseconds: int) -> str:
         """Local time, with its offset only where a clock change repeats it."""
         local = moment_at(microseconds).astimezone(self.zone)
@@ -71,6 +87,11 @@ class Calendar:
         """The first day of the tariff year that contains the day."""
         first = date.fromisoformat(f"{day.year:04}-{self.settings.year_start}")
         return first if first <= day else first.replace(year=day.year - 1)
+
+    def days_of_year_before(self, day: date) -> list[date]:
+        """Those of the tariff year before the day's own."""
+        last = self.tariff_year(day) - DAY
+        return days_between(self.tariff_year(last), last)
 
     def year_span(self, day: date) -> tuple[int, int]:
         first = self.tariff_year(day)

@@ -13,10 +13,12 @@ from gridtoll.network.grid import Grid
 from gridtoll.network.power_flow import Solution
 from gridtoll.network.state import State
 from gridtoll.schemas.findings import Finding, warning
-from gridtoll.schemas.settings import Allocation, Counterflow
+from gridtoll.schemas.methods import Counterflow, MethodOptions
 
 # counterflow(u) is max(u, k·u), with this k.
 COUNTERFLOW: dict[Counterflow, float] = {"ignore": 0.0, "credit": 1.0, "absolute": -1.0}
+# A loading that is at the threshold on paper must not pass it by a float's error.
+_LOADING_NOISE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -24,15 +26,16 @@ class Case:
     solution: Solution
     cost: Floats
     """Periods × branches."""
-    options: Allocation
+    options: MethodOptions
+    mean_loading: Floats | None = None
+    """[branch] In a pool, it stands for each period's own |F| ÷ capacity."""
 
     @property
     def grid(self) -> Grid:
         return self.solution.grid
 
     def share(self, side: Side) -> float:
-        share = self.options.generator_share
-        return share if side == "generation" else 1 - share
+        return self.options.share(side)
 
     @cached_property
     def flow(self) -> Floats:
@@ -43,8 +46,16 @@ class Case:
         """c: the part of each branch's cost that is shared by usage."""
         if self.options.recover == "full":
             return self.cost
-        loading = np.abs(self.flow) / self.grid.branches.numbers("capacity_mw")
-        return np.asarray(self.cost * np.minimum(loading, 1))
+        loading = self.mean_loading
+        if loading is None:
+            loading = np.abs(self.flow) / self.grid.branches.numbers("capacity_mw")
+        used = np.minimum(loading, 1)
+        if (
+            self.options.recover == "threshold"
+            and (threshold := self.options.threshold) is not None
+        ):
+            used = np.where(loading > threshold + _LOADING_NOISE, 1.0, used)
+        return np.asarray(self.cost * used)
 
     @cached_property
     def on_load_side(self) -> Flags:

@@ -12,6 +12,7 @@ from gridtoll.schemas.settings import MethodName
 if TYPE_CHECKING:
     from gridtoll.allocation.case import Case
     from gridtoll.allocation.sharing import Part
+    from gridtoll.network.grid import Grid
 
 NEEDS: dict[MethodName, tuple[str, ...]] = {
     "postage_stamp": (),
@@ -85,3 +86,15 @@ def _unjoined(tables: dict[str, list[Row]]) -> str:
 
 def unmet(method: MethodName, missing: dict[str, str]) -> str:
     return "; and ".join(missing[need] for need in NEEDS[method] if need in missing)
+
+
+def unmet_on(method: MethodName, grid: "Grid", model: str, besides: str = "") -> str:
+    """What the method needs and a stored day lacks, other than the need named in `besides`."""
+    if not NEEDS[method]:
+        return ""
+    tables = {
+        name: getattr(grid, name).rows() for name in ("buses", "branches", "points", "transactions")
+    }
+    missing = gaps(tables | {"assets": tables["branches"]}, model)
+    missing.pop(besides, None)
+    return unmet(method, missing)

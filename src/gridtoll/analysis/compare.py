@@ -11,6 +11,10 @@ from gridtoll.schemas.views import rate_statistics
 from gridtoll.storage.connection import Connection
 
 _DAYS = "settlement_date BETWEEN $first AND $last"
+_POOLS_IN_SPAN = (
+    "SELECT 1 FROM recovery WHERE month IN"
+    f" (SELECT strftime(settlement_date, '%Y-%m') FROM current_runs WHERE {_DAYS}) LIMIT 1"
+)
 
 
 def compare(database: Connection, first: date | None, last: date | None) -> tuple[Listing, Listing]:
@@ -43,6 +47,8 @@ def compare(database: Connection, first: date | None, last: date | None) -> tupl
         notes.append(
             "Unrecovered: " + ", ".join(f"{m} {left:,.2f}" for m, _, left in ran if left) + "."
         )
+    if database.execute(_POOLS_IN_SPAN, span).fetchall():
+        notes.append("The pools are left out. The view pool_charges has them.")
     parties = Listing(f"Charges, {spans(days)}", ("party_id", *methods, "billed"), rows, notes)
     result = database.execute(f"SELECT * EXCLUDE (span) FROM ({rate_statistics('1', _DAYS)})", span)
     statistics = sorted(result.fetchall(), key=lambda row: (order.index(row[0]), row[1]))

@@ -9,11 +9,11 @@ import numpy as np
 
 from gridtoll.allocation.case import Case
 from gridtoll.allocation.charges import Accounts, by_branch
-from gridtoll.allocation.registry import gaps, unmet
+from gridtoll.allocation.registry import unmet_on
 from gridtoll.allocation.sharing import Part
 from gridtoll.analysis.span import Span
 from gridtoll.errors import GridtollError, InputError, suggestion
-from gridtoll.kernels import Flags, Floats, Ints
+from gridtoll.kernels import Flags, Ints
 from gridtoll.listing import Listing
 from gridtoll.money import MICRO, from_micro, micro_array, round_exactly
 from gridtoll.schemas.results import CHARGES, LINES
@@ -51,6 +51,12 @@ class BranchUse:
     cost: float = 0.0
     amount: float = 0.0
 
+    def add(self, flow_mw: float, usage_mw: float, cost: float, amount: float) -> None:
+        self.flow_mw += flow_mw
+        self.usage_mw += usage_mw
+        self.cost += cost
+        self.amount += amount
+
 
 @dataclass
 class Breakdown:
@@ -69,7 +75,7 @@ class Breakdown:
     """The ids that could have been asked about."""
 
 
-def _require(solved: Solved, method: str) -> None:
+def require_method(solved: Solved, method: str) -> None:
     grid, rules = solved.inputs.grid, solved.inputs.rules
     if method in methods_of(rules):
         return
@@ -78,13 +84,7 @@ def _require(solved: Solved, method: str) -> None:
     if method not in METHOD_NAMES:
         hint = suggestion(method, METHOD_NAMES)
         raise InputError(f"{method!r} is no method{hint}. Use one of {', '.join(METHOD_NAMES)}.")
-    branches = grid.branches.rows()
-    tables = {"branches": branches, "assets": branches, "buses": grid.buses.rows()}
-    missing = gaps(
-        tables | {"points": grid.points.rows(), "transactions": grid.transactions.rows()},
-        rules.power_flow.model,
-    )
-    if needed := unmet(method, missing):
+    if needed := unmet_on(method, grid, rules.power_flow.model):
         raise InputError(f"{method} needs {needed}. Add that, and settle again.")
 
 
@@ -106,7 +106,7 @@ def _stored_charge(span: Span, run: Run, subject: Subject, method: str) -> tuple
     return amount, residual
 
 
-def _unknown(what: object, name: str | None, known: list[str], span: Span) -> InputError:
+def unknown(what: object, name: str | None, known: list[str], span: Span) -> InputError:
     return InputError(
         f"There is no {what} on {span.label}{suggestion(name or '', known)}. Correct it."
     )
@@ -124,7 +124,7 @@ def breakdown(span: Span, subject: Subject, method: str) -> Breakdown:
             *accounts.party_ids,
         ]
         if solved:
-            _require(solved, method)
+            require_method(solved, method)
         if not len(chosen := subject.among(accounts)):
             continue
         if solved:
@@ -146,20 +146,14 @@ def _add_uses(
 ) -> None:
     # Flow, usage, cost and amount, each by branch.
     sums = np.zeros((4, len(solved.inputs.grid.branches)))
-    for case, parts, asked in _cases_asked_about(solved, method, periods):
+    for case, parts, asked in cases_asked_about(solved, method, periods):
         usage, amounts = by_branch(case, solved.accounts, parts, chosen)
         sums += [v[asked].sum(axis=0) for v in (np.abs(case.flow), usage, case.cost, amounts)]
-    for branch, flow_mw, usage_mw, cost, amount in zip(
-        solved.inputs.grid.branches.ids, *sums.tolist(), strict=True
-    ):
-        use = uses[branch]
-        use.flow_mw += flow_mw
-        use.usage_mw += usage_mw
-        use.cost += cost
-        use.amount += amount
+    for branch, own in zip(solved.inputs.grid.branches.ids, sums.T.tolist(), strict=True):
+        uses[branch].add(*own)
 
 
-def _cases_asked_about(
+def cases_asked_about(
     solved: Solved, method: str, periods: Flags
 ) -> Iterator[tuple[Case, Iterable[Part], Flags]]:
     """Each with the method's parts, and with which of its own periods are asked about."""
@@ -183,12 +177,14 @@ def _round_to_stored(found: Breakdown, span: Span) -> None:
     found.by_branch = dict(zip(used, round_exactly(exact, by_usage), strict=True))
 
 
-def explain_by_methods(spans: dict[str, Span], subject: Subject) -> list[Listing]:
+def explain_by_methods(
+    spans: dict[str, Span], subject: Subject, *, may_be_absent: bool
+) -> list[Listing]:
     """A table for each method on whose days the subject exists."""
     found = {method: breakdown(span, subject, method) for method, span in spans.items()}
-    if not any(charge.periods for charge in found.values()):
+    if found and not may_be_absent and not any(charge.periods for charge in found.values()):
         method, name = next(iter(spans)), subject.point or subject.transaction or subject.party
-        raise _unknown(subject, name, found[method].known, spans[method])
+        raise unknown(subject, name, found[method].known, spans[method])
     return [_listing(spans[m], subject, m, charge) for m, charge in found.items() if charge.periods]
 
 
@@ -214,73 +210,6 @@ def _listing(span: Span, subject: Subject, method: str, found: Breakdown) -> Lis
         "usage_mw",
         "share",
         "branch_cost",
-        "amount",
-    )
-    return Listing(title, columns, rows, span.notes)
-
-
-def _payers(
-    case: Case, accounts: Accounts, parts: Iterable[Part], periods: Flags, branches: Flags
-) -> Iterator[tuple[tuple[str, str, str, str], float, float]]:
-    """Each party, point, transaction and side that uses the branches, with its usage and amount."""
-    fractions = accounts.fractions(case)
-    for part in parts:
-        stakes = accounts.stakes(part, fractions)
-        usage, paid = (
-            (part.sharing.spread(values * branches)[:, accounts.point] * stakes)[periods].sum(
-                axis=0
-            )
-            for values in (part.sharing.usage(), part.pot)
-        )
-        for i in np.flatnonzero(np.abs(usage) + np.abs(paid) > 1e-9):
-            who = (accounts.party_ids[i], accounts.point_ids[i], accounts.transaction_ids[i] or "")
-            yield (*who, part.side), usage[i], paid[i]
-
-
-def explain_branch(span: Span, branch_id: str, method: str) -> Listing:
-    sums: dict[tuple[str, str, str, str], Floats] = defaultdict(lambda: np.zeros(2))
-    cost = flow = 0.0
-    count, known = 0, list[str]()
-    for _, solved, periods in span.solved():
-        _require(solved, method)
-        accounts, branches = solved.accounts, solved.inputs.grid.branches
-        known = branches.ids
-        if branch_id not in branches.position:
-            continue
-        only = np.arange(len(branches)) == branches.position[branch_id]
-        for case, parts, asked in _cases_asked_about(solved, method, periods):
-            for payer, usage, paid in _payers(case, accounts, parts, asked, only):
-                sums[payer] += usage, paid
-            cost += case.cost[asked][:, only].sum()
-            flow += np.abs(case.flow)[asked][:, only].sum()
-        count += int(periods.sum())
-    if not count:
-        raise _unknown(f"branch {branch_id}", branch_id, known, span)
-    payers = sorted(sums, key=lambda key: (-round(sums[key][1], 6), key))
-    exact = [Fraction(sums[key][1]) * MICRO for key in payers]
-    total = round(sum(exact))
-    rows: list[tuple[object, ...]] = [
-        (
-            method,
-            *(name or None for name in key),
-            round(float(sums[key][0]) / count, 4),
-            round(float(sums[key][1] / cost), 6) if cost else None,
-            from_micro(paid_micro),
-        )
-        for key, paid_micro in zip(payers, round_exactly(exact, total), strict=True)
-    ]
-    title = (
-        f"Branch {branch_id} by {method}, {span.label}: mean flow {flow / count:,.2f} MW, cost "
-        f"{cost:,.2f}, charged by usage {total / MICRO:,.2f}"
-    )
-    columns = (
-        "method",
-        "party_id",
-        "point_id",
-        "transaction_id",
-        "side",
-        "usage_mw",
-        "share",
         "amount",
     )
     return Listing(title, columns, rows, span.notes)

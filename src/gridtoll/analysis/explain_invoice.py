@@ -5,16 +5,20 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from gridtoll.analysis.explain import Subject, breakdown
+from gridtoll.analysis.explain_pools import pool_parts
 from gridtoll.analysis.span import Span
 from gridtoll.billing.ledger import Ledger
+from gridtoll.billing.reasons import Billed
 from gridtoll.errors import InputError, suggestion
 from gridtoll.listing import Listing
 from gridtoll.money import from_micro, to_micro
 from gridtoll.schemas.master import Row
+from gridtoll.schemas.pools import is_pool_name
 from gridtoll.schemas.results import INVOICES, REMITTANCE_LINES
 from gridtoll.settlement.tariff import tariff_weights
 from gridtoll.storage.batches import Batch, batches
 from gridtoll.storage.lake import Lake
+from gridtoll.storage.pool_runs import PoolRun
 from gridtoll.storage.runs import Run
 
 _COLUMNS = ("method", "item", "branch_id", "method_amount", "tariff_weight", "amount")
@@ -25,16 +29,17 @@ class Component(NamedTuple):
 
     method: str
     weight: float
+    """1 for a pool."""
     item: str
-    """branch, residual or earlier_release."""
+    """branch, residual or earlier_release; for a pool also a quantity's name, or party."""
     branch_id: str | None = None
 
     def weighted(self, method_amount: int) -> int:
         return round(method_amount * Fraction(repr(self.weight)))
 
 
-def components(span: Span, party_id: str) -> Counter[Component]:
-    """What the tariff's methods charge a party over a span, in millionths before their weights."""
+def components(span: Span, pools: list[PoolRun], party_id: str) -> Counter[Component]:
+    """What the tariff's methods and the pools charge a party, in millionths before their weights."""
     runs: dict[tuple[str, float], list[Run]] = {}
     for run in span.runs:
         for method, weight in tariff_weights(run.rules).items():
@@ -46,6 +51,10 @@ def components(span: Span, party_id: str) -> Counter[Component]:
             found[Component(method, weight, "branch", branch)] = amount
         found[Component(method, weight, "earlier_release")] = charge.earlier_release
         found[Component(method, weight, "residual")] = charge.residual
+    for pool in pools:
+        for part in pool_parts(span.lake, pool, Subject(party=party_id)):
+            if part.item != "rounding":
+                found[Component(pool.pool, 1.0, part.item, part.branch_id)] += part.amount
     return found
 
 
@@ -67,14 +76,21 @@ def explain_invoice(lake: Lake, number: str) -> Listing:
 
 def _document(lake: Lake, batch: Batch, row: Row) -> Listing:
     """A note is the days that changed: as they are in it, less as they were billed before."""
-    party, before = row["party_id"], list[Run]()
-    after = [] if row["cancellation"] else batch.runs(lake)
+    party, before, after = (
+        row["party_id"],
+        Billed([], []),
+        Billed(batch.runs(lake), batch.pools(lake)),
+    )
+    if row["cancellation"]:
+        after = Billed([], [])
     if row["corrects"]:
         earlier = [b for b in batches(lake) if b.month == batch.month and b.number < batch.number]
-        before = Ledger(lake, earlier).accounts[party].runs
-    span = Span(lake, [run for run in after if run not in before])
-    amounts = components(span, party)
-    amounts.subtract(components(span.part([run for run in before if run not in after]), party))
+        account = Ledger(lake, earlier).accounts[party]
+        before = Billed(account.runs, account.pools)
+    new, gone = after.without(before), before.without(after)
+    span = Span(lake, new.runs)
+    amounts = components(span, new.pools, party)
+    amounts.subtract(components(span.part(gone.runs), gone.pools, party))
     parts = sorted(
         (part for part, amount in amounts.items() if amount),
         key=lambda part: (
@@ -93,7 +109,7 @@ def _document(lake: Lake, batch: Batch, row: Row) -> Listing:
             part.item,
             part.branch_id,
             from_micro(amounts[part]),
-            part.weight,
+            None if is_pool_name(part.method) else part.weight,
             from_micro(due),
         )
         for part, due in zip(parts, billed, strict=True)
@@ -109,7 +125,10 @@ def _document(lake: Lake, batch: Batch, row: Row) -> Listing:
 
 
 def _remittance(lines: list[Row]) -> Listing:
-    rows = [(None, row["item"], row["branch_id"], None, None, row["amount"]) for row in lines]
+    rows = [
+        (None, row["item"], row["branch_id"] or row["cost_id"], None, None, row["amount"])
+        for row in lines
+    ]
     rows.append((None, "total", None, None, None, sum(row["amount"] for row in lines)))
     first = lines[0]
     title = f"{first['remittance_number']}: remittance to {first['owner_id']} for {first['month']}"

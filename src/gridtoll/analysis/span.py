@@ -37,6 +37,8 @@ class Span:
     """The start of the one period that is asked about; None for whole days."""
     out_of_date: list[date] = field(default_factory=list)
     compares_releases: bool = True
+    remarks: list[str] = field(default_factory=list)
+    """Further notes."""
     _differs: dict[Run, bool] = field(default_factory=dict)
     """For the runs of other releases that were solved: whether today's figures differ."""
 
@@ -82,7 +84,7 @@ class Span:
             notes.append(f"The flows of {spans(days)} are those of the snapshots' own networks.")
         if runs := self.of_earlier_release:
             notes.append(f"{earlier_release_note(runs)} The details here are this release's.")
-        return notes
+        return notes + self.remarks
 
     def part(self, runs: list[Run]) -> "Span":
         """Other runs, with the same notes."""

@@ -28,7 +28,7 @@ from gridtoll.workspace.changes import FIXED_KEYS
 
 _MOST_ROWS = 4
 _KEYS = {table.name: table.key for table in MASTER_TABLES}
-_DATE_THE_SETTING = (
+DATE_THE_SETTING = (
     "If a setting is meant from a later date on, put its old value back, and give the new one in "
     "a [[changes]] entry with from = that date."
 )
@@ -36,7 +36,7 @@ _CANNOT_BE_DATED = (
     "The time zone, the currency and year_start cannot change by date. If one is meant from a "
     "later date on, put its old value back, and start a new workspace for the days from then."
 )
-_DATE_THE_ROW = (
+DATE_THE_ROW = (
     "If a row is meant from a later date on, give it a valid_from, and keep any old row with a "
     "valid_to of the day before."
 )
@@ -56,7 +56,7 @@ class Cause(NamedTuple):
     """How to keep it from reaching back in time."""
 
 
-_RELEASE = Cause("A later release calculates it otherwise")
+RELEASE = Cause("A later release calculates it otherwise")
 
 
 class _Inputs(NamedTuple):
@@ -93,7 +93,7 @@ class Causes:
         if not as_written[0] or as_written[0] != as_written[1]:
             found += self._grid(day, old.grid, new.grid, of_format_1=not old.sources)
         found += self._files(old, new, day)
-        return found or list(self._indirect(day, old, new)) or [_RELEASE]
+        return found or list(self._indirect(day, old, new)) or [RELEASE]
 
     def _indirect(self, day: date, old: _Inputs, new: _Inputs) -> Iterator[Cause]:
         """What often changes without any effect on a day, and so is named only for want of more."""
@@ -103,7 +103,7 @@ class Causes:
                 advice = "tags.csv has no dates. If a meter has changed, give it a tag of its own."
                 yield Cause("tags.csv has changed", advice)
             if old.sources.when_missing != new.sources.when_missing:
-                yield Cause("when_missing in points.csv has changed", _DATE_THE_ROW)
+                yield Cause("when_missing in points.csv has changed", DATE_THE_ROW)
             if old.sources.opening != new.sources.opening:
                 yield Cause("A switch state or tap of an earlier day has changed")
             if set(old.files) == set(new.files) and old.sources.files != new.sources.files:
@@ -128,7 +128,7 @@ class Causes:
                 text, f"If the date of the [[changes]] entry has slipped, correct it: {entry}."
             )
         if era.entry_of(change.section, change.key) is None:
-            return Cause(text, _DATE_THE_SETTING)
+            return Cause(text, DATE_THE_SETTING)
         return Cause(text, "If a [[changes]] entry is not meant for these days, correct its date.")
 
     def _later_entry_with_old_value(self, day: date, change: SettingChange) -> str | None:
@@ -212,4 +212,4 @@ class Causes:
             is_dated = (written.get("valid_from") or date.min) > self._first_day
         if change.table == "buses":
             return Cause(text)
-        return Cause(text, "" if is_dated else _DATE_THE_ROW)
+        return Cause(text, "" if is_dated else DATE_THE_ROW)

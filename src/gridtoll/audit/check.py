@@ -9,6 +9,7 @@ from pathlib import Path
 from gridtoll import progress
 from gridtoll.audit.check_file import check_file
 from gridtoll.audit.issued import notices, pending_changes
+from gridtoll.audit.pool_states import if_settled
 from gridtoll.billing.fixed_settings import require_same_currency
 from gridtoll.billing.output.specimen import try_template
 from gridtoll.errors import BlockedError, GridtollError, InputError, counted
@@ -18,13 +19,18 @@ from gridtoll.readings.ingest import ingest, waiting_files
 from gridtoll.readings.ingest.intake import has_no_readings
 from gridtoll.schemas.findings import Finding, error, for_any_day
 from gridtoll.schemas.master import MASTER_TABLES
+from gridtoll.schemas.results import FLOWS
 from gridtoll.settlement.calculation import noticed, solve
 from gridtoll.settlement.inputs import validated
 from gridtoll.settlement.outcome import result_of
 from gridtoll.settlement.plan import Planner
-from gridtoll.settlement.store import existing_run
+from gridtoll.settlement.pools.outcome import in_words
+from gridtoll.settlement.pools.plan import PoolPlanner
+from gridtoll.settlement.store import existing_run, store_rehearsal
+from gridtoll.settlement.tables import flows_table
 from gridtoll.storage.arrivals import Arrivals
 from gridtoll.storage.lake import Lake
+from gridtoll.storage.runs import Run
 from gridtoll.storage.shadow import shadow_of
 from gridtoll.workspace.checks import gaps_between_rows
 from gridtoll.workspace.model import Workspace
@@ -79,10 +85,17 @@ def _master_data(workspace: Workspace) -> list[str]:
     tariff = " + ".join(f"{weight} × {method}" for method, weight in settings.tariff.items())
     return [
         f"Master data: {', '.join(counts)}.",
-        f"Cost: {settings.settlement.currency} {cost}. Tariff: {tariff}.",
+        f"Cost: {settings.settlement.currency} {cost}. Tariff: {tariff or 'none'}.",
+        *_pools(workspace, today),
         f"Flows: {settings.power_flow.model}. Methods: {', '.join(workspace.era_on(today).methods)}.",
         *_over_time(workspace),
     ]
+
+
+def _pools(workspace: Workspace, today: date) -> Iterator[str]:
+    for name, pool in sorted(workspace.era_on(today).pools.items()):
+        annual = from_micro(workspace.costs_of(name).annual_on(today))
+        yield f"Pool {name}: {annual:,.2f} a year as of today, by {pool.in_words()}."
 
 
 def _over_time(workspace: Workspace) -> Iterator[str]:
@@ -91,7 +104,7 @@ def _over_time(workspace: Workspace) -> Iterator[str]:
         yield f"Billed days: from {start or 'the first'} to {end or 'the last'}."
     for earlier, era in pairwise(era.written for era in workspace.eras):
         keys = [key for key, entry in era.set_by.items() if earlier.set_by.get(key) != entry]
-        names = ", ".join(".".join(filter(None, key)) for key in keys)
+        names = ", ".join(".".join(key) for key in keys)
         yield f"Changed from {era.days[0]}: {names or 'nothing'}."
 
 
@@ -116,11 +129,13 @@ def _rehearse(workspace: Workspace, checked: Checked) -> None:
         checked.problems += [*intake.set_aside, *map(has_no_readings, intake.empty)]
         checked.warnings += [f"{name} is still being written." for name in intake.unfinished]
         planner = Planner(lake, workspace)
-        _rehearse_days(planner, checked)
+        _rehearse_pools(planner, _rehearse_days(planner, checked), checked)
         checked.issued_months = notices(pending_changes(planner))
 
 
-def _rehearse_days(planner: Planner, checked: Checked) -> None:
+def _rehearse_days(planner: Planner, checked: Checked) -> dict[date, Run]:
+    """Where there are pools, returns the days that are ready, with what those read of them."""
+    rehearsed = {}
     jobs = planner.due(planner.settleable([*planner.history, *planner.pieces]))
     whole, ready = {*planner.history, *planner.delivered(date.max)}, []
     if partial := [job.day for job in jobs if job.day not in whole]:
@@ -140,13 +155,24 @@ def _rehearse_days(planner: Planner, checked: Checked) -> None:
         by_day[job.day] = day.findings
         try:
             if day.passed:
-                by_day[job.day] = [*day.findings, *noticed(solve(day.inputs), {})]
+                solved = solve(day.inputs)
+                by_day[job.day] = [*day.findings, *noticed(solved, {})]
                 ready.append(job.day)
+                if planner.workspace.pool_names:
+                    tables = {FLOWS: flows_table(0, solved)}
+                    rehearsed[job.day] = store_rehearsal(planner.lake, job, day, tables, 0)
         except BlockedError as blocked:
             by_day[job.day] = [*blocked.findings, *day.findings]
     checked.problems += _lines(by_day, "error")
     checked.warnings += _lines(by_day, "warning")
     checked.understood.append(f"Ready to settle: {spans(ready) or 'no new day'}.")
+    return rehearsed
+
+
+def _rehearse_pools(planner: Planner, rehearsed: dict[date, Run], checked: Checked) -> None:
+    states = if_settled(PoolPlanner(planner, rehearsed))
+    checked.problems += in_words([state for state in states if state.is_undone])
+    checked.warnings += in_words([state for state in states if not state.is_undone])
 
 
 def _rehearse_invoicing(workspace: Workspace, checked: Checked) -> None:

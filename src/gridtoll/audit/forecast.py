@@ -1,19 +1,21 @@
-"""`gridtoll plan`: the days that `settle` would run, why, and the money that would move."""
+"""`gridtoll plan`: the days and pools that `settle` would run, why, and the money that would move."""
 
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
-from itertools import groupby
 from typing import NamedTuple
 
 from gridtoll import progress
 from gridtoll.audit.causes import Causes
+from gridtoll.audit.forecast_pools import PlannedPool, PoolForecast
 from gridtoll.audit.issued import notices, pending_changes
-from gridtoll.billing.bill import Bill, DayCharges, Frame, bill_of, net_of
+from gridtoll.billing.bill import Bill, DayCharges, Frame, bill_of
 from gridtoll.billing.ledger import Ledger, month_terms
-from gridtoll.errors import BlockedError
+from gridtoll.billing.lines import net_of
+from gridtoll.billing.pool_charges import PoolCharges
+from gridtoll.errors import BlockedError, some
 from gridtoll.money import in_currency
 from gridtoll.periods import days_of_month, month_of, spans
 from gridtoll.readings.ingest import ingest
@@ -23,13 +25,14 @@ from gridtoll.settlement.comparison import is_reproduced
 from gridtoll.settlement.inputs import validated
 from gridtoll.settlement.job import Job
 from gridtoll.settlement.plan import Planner
-from gridtoll.settlement.store import existing_run
+from gridtoll.settlement.store import existing_run, store_rehearsal
 from gridtoll.settlement.tables import result_tables
 from gridtoll.settlement.tariff import methods_of, tariff_weights
 from gridtoll.storage import catalogue
 from gridtoll.storage.batches import batches_by_month
 from gridtoll.storage.lake import Lake
-from gridtoll.storage.runs import history, last_settled
+from gridtoll.storage.pool_runs import current_pool_runs
+from gridtoll.storage.runs import Run, history, last_settled
 from gridtoll.storage.shadow import shadow_of
 from gridtoll.workspace.model import Workspace
 
@@ -54,6 +57,7 @@ class PlannedDay(NamedTuple):
 @dataclass
 class Forecast:
     days: list[PlannedDay] = field(default_factory=list)
+    pools: list[PlannedPool] = field(default_factory=list)
     payers: list[Movement] = field(default_factory=list)
     owners: list[Movement] = field(default_factory=list)
     held_back: list[Movement] = field(default_factory=list)
@@ -70,13 +74,23 @@ class Forecast:
             for (action, reasons), days in groups.items()
         ]
 
+    def pools_in_words(self) -> list[str]:
+        """Likewise, for the months of each pool."""
+        groups: dict[tuple[str, str, tuple[str, ...]], list[str]] = defaultdict(list)
+        for month, pool, action, reasons in self.pools:
+            groups[pool, action, reasons].append(month)
+        return [
+            "\n  ".join([f"Pool {pool} of {some(months, 12)}: {action}.", *reasons])
+            for (pool, action, reasons), months in groups.items()
+        ]
+
 
 class _Rehearsal(NamedTuple):
-    """A day that was calculated and not stored."""
+    """A day that was calculated, and is kept only in the shadow lake."""
 
-    charges: DayCharges | None
+    run: Run | None
     error: str = ""
-    """Why the day would be blocked, if it has no charges."""
+    """Why the day would be blocked, if it has no run."""
 
 
 def forecast(workspace: Workspace, first: date, last: date, *, recompute: bool) -> Forecast:
@@ -86,13 +100,12 @@ def forecast(workspace: Workspace, first: date, last: date, *, recompute: bool) 
         intake = ingest(lake, workspace, again)
         planner = Planner(lake, workspace)
         days = {
-            day
-            for day in planner.nightly_days()
-            if first <= day <= last and workspace.settings.settlement.bills(day)
+            day for day in planner.nightly_days() if first <= day <= last and planner.is_needed(day)
         }
         still_open = planner.settleable(days)
         jobs = planner.due(still_open, recompute=recompute) + planner.due(days - still_open)
-        result = _Forecaster(planner).run(sorted(jobs, key=lambda job: job.day))
+        asked = [day for day in planner.nightly_days() if first <= day <= last]
+        result = _Forecaster(planner).run(sorted(jobs, key=lambda job: job.day), asked, recompute)
         result.notes = [*intake.notes, *intake.unread, *notices(pending_changes(planner))]
     return result
 
@@ -105,27 +118,32 @@ class _Forecaster:
         stored = catalogue.latest(self.lake) and catalogue.stored_settings(self.lake)
         self.billed_before = (stored or self.workspace.settings).settlement
         self.result = Forecast()
+        # They wait on disk, so that memory does not grow with the history.
+        self.rehearsed: dict[date, Run] = {}
 
-    def run(self, jobs: list[Job]) -> Forecast:
-        by_month = {month: list(own) for month, own in groupby(jobs, lambda j: month_of(j.day))}
+    def run(self, jobs: list[Job], asked: list[date], recompute: bool) -> Forecast:
+        """`asked` are the days whose months' pools are looked at."""
         billed_now = self.workspace.settings.settlement
         resized = {
             month_of(day)
             for day in self.planner.history
             if self._was_billed(day) != billed_now.bills(day)
         }
-        done = 0
-        # Month by month, so that memory does not grow with the history.
-        for month in sorted({*by_month, *resized}):
-            fresh: dict[date, DayCharges] = {}
-            for job in by_month.get(month, []):
-                progress.report("Pricing days", done, len(jobs))
-                done += 1
-                if rehearsal := self._rehearse(job):
-                    self.result.days.append(self._planned(job, rehearsal))
-                    fresh |= {job.day: rehearsal.charges} if rehearsal.charges else {}
-            if fresh or month in resized:
-                self._add_money(month, fresh)
+        # A pool may rest on days of any month, so all days come first.
+        for done, job in enumerate(jobs):
+            progress.report("Pricing days", done, len(jobs))
+            if rehearsal := self._rehearse(job):
+                self.result.days.append(self._planned(job, rehearsal))
+                self.rehearsed |= {job.day: rehearsal.run} if rehearsal.run else {}
+        pool_forecast = PoolForecast(self.planner, self.rehearsed, recompute=recompute)
+        of_pools = pool_forecast.open.months_resting_on(asked)
+        for month in sorted({*map(month_of, self.rehearsed), *resized, *of_pools}):
+            runs = self.rehearsed.items()
+            fresh = {day: DayCharges.of(run) for day, run in runs if month_of(day) == month}
+            planned, pools = pool_forecast.of_month(month) if month in of_pools else ([], {})
+            self.result.pools += planned
+            if fresh or pools or month in resized:
+                self._add_money(month, fresh, pools)
         return self.result
 
     def _was_billed(self, day: date) -> bool:
@@ -142,7 +160,9 @@ class _Forecaster:
             if not day.passed:
                 raise BlockedError(day.findings)
             solved = solve(day.inputs)
-            methods = methods_of(job.rules) if standing else tariff_weights(job.rules)
+            methods = list(tariff_weights(job.rules))
+            if standing or not methods:
+                methods = methods_of(job.rules)
             tables = result_tables(
                 0, solved, {method: allocate(solved, method) for method in methods}
             )
@@ -151,7 +171,8 @@ class _Forecaster:
             return None if standing and not standing.settled else _Rehearsal(None, error)
         if standing and is_reproduced(standing, tables):
             return None
-        return _Rehearsal(DayCharges.forecast(job.day, job.rules.settlement, tables))
+        cost = int(solved.costs.by_period.sum())
+        return _Rehearsal(store_rehearsal(self.lake, job, day, tables, cost))
 
     def _planned(self, job: Job, rehearsal: _Rehearsal) -> PlannedDay:
         runs = self.planner.history.get(job.day)
@@ -166,8 +187,10 @@ class _Forecaster:
             )
         return PlannedDay(job.day, action, tuple(reasons))
 
-    def _add_money(self, month: str, fresh: dict[date, DayCharges]) -> None:
-        """A day that would be blocked keeps its last good charges, as in the views."""
+    def _add_money(
+        self, month: str, fresh: dict[date, DayCharges], fresh_pools: dict[str, PoolCharges]
+    ) -> None:
+        """A day or pool that would be blocked keeps its last good charges, as in the views."""
         runs = (last_settled(self.planner.history.get(day, [])) for day in days_of_month(month))
         stored = {run.day: DayCharges.of(run) for run in runs if run}
         before = [charges for day, charges in stored.items() if self._was_billed(day)]
@@ -180,8 +203,10 @@ class _Forecaster:
         )
         billed = Ledger(self.lake, batches).billed
         # As last issued, if it was: a changed cost also moves the year's running total.
-        old = bill_of(before, Frame.as_issued(batches[-1].record) if batches else frame, billed)
-        new = bill_of(after, frame, billed)
+        old_frame = Frame.as_issued(batches[-1].record) if batches else frame
+        pools = {run.pool: PoolCharges.of(run) for run in current_pool_runs(self.lake, month)}
+        old = bill_of(before, [*pools.values()], old_frame, billed)
+        new = bill_of(after, [*(pools | fresh_pools).values()], frame, billed)
         payers = self._movements(month, _by_payer(old), _by_payer(new))
         if month in self.planner.closed:
             self.result.held_back += payers

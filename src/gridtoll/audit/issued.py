@@ -4,15 +4,20 @@ from dataclasses import dataclass, field
 from datetime import date
 
 from gridtoll.audit.causes import Cause, Causes
+from gridtoll.audit.pool_causes import pool_causes
 from gridtoll.billing.advice import changed_terms, other_tax, terms_in_settings
 from gridtoll.billing.bill import DayCharges, Frame, bill_of
 from gridtoll.billing.due import unbilled, unremitted
 from gridtoll.billing.ledger import Ledger, month_terms
+from gridtoll.billing.pool_charges import PoolCharges
 from gridtoll.errors import some
 from gridtoll.periods import spans
 from gridtoll.settlement.plan import Planner
+from gridtoll.settlement.pools.job import stored_job
+from gridtoll.settlement.pools.plan import PoolPlanner
 from gridtoll.settlement.sources import stands_for
 from gridtoll.storage.batches import Batch, batches_by_month
+from gridtoll.storage.pool_runs import current_pool_runs, latest_pool_runs
 from gridtoll.storage.runs import run_at
 
 _MOST_CAUSES = 8
@@ -27,6 +32,8 @@ class Pending:
     closed: bool
     unsettled: list[date] = field(default_factory=list)
     """Days whose new inputs have no settled run."""
+    unsettled_pools: bool = False
+    """A pool has no final run for its present inputs."""
     documents_due: bool = False
     causes: dict[Cause, list[date]] = field(default_factory=dict)
     terms: str = ""
@@ -37,17 +44,29 @@ class Pending:
             self.causes.setdefault(cause, []).extend(days)
 
     @property
+    def is_settled(self) -> bool:
+        return not (self.unsettled or self.unsettled_pools)
+
+    @property
     def moves_money(self) -> bool:
-        return bool(self.unsettled) or self.documents_due
+        return not self.is_settled or self.documents_due
 
 
 def pending_changes(planner: Planner) -> list[Pending]:
     issued, causes = batches_by_month(planner.lake), Causes(planner)
     months = sorted({*issued, *planner.closed})
-    return [_pending(planner, causes, month, issued.get(month, [])) for month in months]
+    pools, found = PoolPlanner(planner), []
+    for month in months:
+        batches = issued.get(month, [])
+        found.append(pending := _changes_to_days(planner, causes, month, batches))
+        _add_changes_to_pools(pools, batches, pending, planner.workspace.billed_days(month))
+        if batches:
+            _add_changes_to_the_bill(planner, batches, pending)
+    pools.save()
+    return found
 
 
-def _pending(planner: Planner, causes: Causes, month: str, batches: list[Batch]) -> Pending:
+def _changes_to_days(planner: Planner, causes: Causes, month: str, batches: list[Batch]) -> Pending:
     found, days = Pending(month, month in planner.closed), planner.workspace.billed_days(month)
     billed = batches[-1].record.runs if batches else {}
     overtaken = {job.day: job for job in planner.overtaken(days)}
@@ -68,9 +87,40 @@ def _pending(planner: Planner, causes: Causes, month: str, batches: list[Batch])
             latest.release,
         ):
             found.add(causes.between(basis, overtaken.get(day, latest)), [day])
-    if batches:
-        _add_changes_to_the_bill(planner, batches, found)
     return found
+
+
+def _add_changes_to_pools(
+    pools: PoolPlanner, batches: list[Batch], found: Pending, days: list[date]
+) -> None:
+    """What the month's own unsettled days do to a pool goes without saying."""
+    lake, latest = pools.lake, latest_pool_runs(pools.lake, found.month)
+    due = {job.pool: job for job in pools.due(found.month)}
+    billed = {run.pool: run for run in batches[-1].pools(lake)} if batches else latest
+    for name in sorted({*due, *latest}):
+        was, now = billed.get(name), latest.get(name)
+        if name not in due and (
+            was == now or (was is None and now and now.record.status == "withdrawn")
+        ):
+            continue
+        job = due.get(name) or stored_job(latest[name])
+        if name not in due and latest[name].record.status == "blocked":
+            found.add(
+                [
+                    Cause(
+                        f"Pool {name} is blocked. {' '.join(latest[name].record.reasons)}".rstrip(
+                            "."
+                        )
+                    )
+                ],
+                days,
+            )
+        found.unsettled_pools |= name in due or bool(latest[name].record.reasons)
+        if was is None or name not in due or was.record.fingerprint != job.fingerprint():
+            old = stored_job(was) if was else None
+            found.add(pool_causes(lake, old, job, besides=found.unsettled), days)
+        else:
+            found.add([_UNDONE], days)
 
 
 def _add_changes_to_the_bill(planner: Planner, batches: list[Batch], found: Pending) -> None:
@@ -82,11 +132,12 @@ def _add_changes_to_the_bill(planner: Planner, batches: list[Batch], found: Pend
     if moved := sorted(set(days) ^ record.runs.keys()):
         found.add([Cause("[settlement] start or end has moved")], moved)
     frame, issued = Frame.of(workspace, month, terms.issuer_id), Frame.as_issued(record)
-    if found.unsettled or not (found.causes or frame != issued):
+    if not found.is_settled or not (found.causes or frame != issued):
         return
     runs = [planner.history[day][-1] for day in days]
     ledger = Ledger(planner.lake, batches)
-    bill = bill_of([DayCharges.of(run) for run in runs], frame, ledger.billed)
+    pools = [PoolCharges.of(run) for run in current_pool_runs(planner.lake, month)]
+    bill = bill_of([DayCharges.of(run) for run in runs], pools, frame, ledger.billed)
     found.documents_due = bool(unbilled(ledger, bill) or unremitted(ledger, bill))
     if (frame.loss_payee, frame.loss_payees) != (issued.loss_payee, issued.loss_payees):
         advice = "If a payee is meant from a later date on, put it in a [[changes]] entry."
@@ -101,7 +152,7 @@ def notices(pending: list[Pending]) -> list[str]:
     by_terms: dict[str, list[str]] = {}
     for month in pending:
         if month.moves_money:
-            groups.setdefault((month.closed, bool(month.unsettled)), []).append(month)
+            groups.setdefault((month.closed, month.is_settled), []).append(month)
         if month.terms:
             by_terms.setdefault(month.terms, []).append(month.month)
     found = [_notice(months) for months in groups.values()]
@@ -115,7 +166,7 @@ def _notice(months: list[Pending]) -> str:
     if first.closed:
         heading = f"{names} {verb} closed, so these changes are kept but not billed:"
         remedy = f"To bill them, run `gridtoll reopen {name}`."
-    elif first.unsettled:
+    elif not first.is_settled:
         heading = f"{names} {verb} issued, and these changes reach back there:"
         remedy = "Once they are settled, notes may be due. `gridtoll plan` shows the amounts."
     else:

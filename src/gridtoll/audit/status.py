@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from gridtoll.audit.issued import notices, pending_changes
+from gridtoll.audit.pool_states import as_stored
 from gridtoll.errors import InputError, some
 from gridtoll.listing import Listing
 from gridtoll.periods import days_between, month_of
@@ -15,6 +16,8 @@ from gridtoll.schemas.settings import BilledSettlement
 from gridtoll.settlement.memos import known_stale
 from gridtoll.settlement.outcome import result_of
 from gridtoll.settlement.plan import Planner
+from gridtoll.settlement.pools.outcome import in_words
+from gridtoll.settlement.pools.plan import PoolPlanner
 from gridtoll.storage.arrivals import Arrivals
 from gridtoll.storage.closings import closed_months
 from gridtoll.storage.lake import Lake
@@ -54,7 +57,10 @@ def day_status(
         reason = "Its inputs have changed, and are kept until it is reopened." * is_stale
         return DayStatus("closed", good.version if good else None, reason)
     if not settlement.bills(day):
-        return DayStatus("not billed", None, "It is outside [settlement] start and end.")
+        reason = "It is outside [settlement] start and end."
+        if runs and not runs[-1].settled:
+            reason += f" It is also blocked: {result_of(runs[-1], new=False).reason}"
+        return DayStatus("not billed", None, reason)
     if not runs:
         return DayStatus("missing", None, "")
     result = result_of(runs[-1], new=False)
@@ -121,4 +127,5 @@ def _review(lake: Lake, waiting: dict[str, Path]) -> _Review:
         planner = Planner(shadow, workspace)
         notes = notices(pending_changes(planner))
         planner.stale(planner.settleable(planner.history))
+        notes += in_words(as_stored(PoolPlanner(planner)))
         return _Review([*new, *unfinished], known_stale(shadow), notes)

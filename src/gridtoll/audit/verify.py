@@ -10,6 +10,7 @@ from gridtoll import progress
 from gridtoll.audit.verify_database import database_differences
 from gridtoll.audit.verify_documents import numbering_gaps, sum_differences, unreconciled
 from gridtoll.audit.verify_hashes import hash_differences, sealed_differences
+from gridtoll.audit.verify_pools import PoolAudit, missing_pool_runs, pool_sums
 from gridtoll.errors import BlockedError, GridtollError, counted
 from gridtoll.periods import days_of_month, spans
 from gridtoll.release import this_release
@@ -22,6 +23,7 @@ from gridtoll.storage.arrivals import readings_of
 from gridtoll.storage.batches import Batch, batches, batches_by_month
 from gridtoll.storage.closings import closings
 from gridtoll.storage.lake import Lake
+from gridtoll.storage.pool_runs import PoolRun, current_pool_runs, pool_months, pool_runs
 from gridtoll.storage.runs import Run, history, last_settled
 
 # What reading a damaged lake can raise.
@@ -48,13 +50,17 @@ def verify(lake: Lake, month: str | None) -> Audit:
     runs = [run for versions in by_day.values() for run in versions]
     by_month = {name: own for name, own in batches_by_month(lake).items() if month in (None, name)}
     issued = [batch for own in by_month.values() for batch in own]
+    pools = {name: pool_runs(lake, name) for name in pool_months(lake) if month in (None, name)}
+    of_pools = [run for own in pools.values() for run in own]
     if not runs and not issued:
         raise GridtollError(
             f"There is nothing to verify{f' for {month}' if month else ''}. See `gridtoll status`."
         )
     audit, of_earlier_release = Audit(), list[Run]()
     progress.report("Checking hashes")
-    audit.collect("The lake", hash_differences(lake, runs, issued, everything=month is None))
+    audit.collect(
+        "The lake", hash_differences(lake, runs, of_pools, issued, everything=month is None)
+    )
     audit.collect("The closings", _missing_closings(lake))
     for day, versions in by_day.items():
         if versions[-1].version != len(versions):
@@ -65,6 +71,7 @@ def verify(lake: Lake, month: str | None) -> Audit:
             f"Version {run.version} of {run.day}", _recomputed(lake, run, of_earlier_release)
         )
     audit.notes += _release_notes(of_earlier_release, by_day)
+    _check_pools(lake, pools, audit)
     if not audit.differences:
         audit.notes += _snapshots_of_format_1(lake, by_day)
     progress.report("Checking the database")
@@ -72,16 +79,19 @@ def verify(lake: Lake, month: str | None) -> Audit:
     audit.collect("The numbering", numbering_gaps(batches(lake)))
     for name, own in by_month.items():
         audit.collect(f"The documents of {name}", _documents(lake, own, audit.notes))
-        if not audit.differences and any(
-            last_settled(by_day[run.day]) != run for run in own[-1].runs(lake)
+        if not audit.differences and (
+            any(last_settled(by_day[run.day]) != run for run in own[-1].runs(lake))
+            or own[-1].pools(lake) != current_pool_runs(lake, name)
         ):
             audit.notes.append(f"{name} was settled again after its last issue. Notes may be due.")
     documents = sum(batch.record.count for batch in issued)
-    audit.summary = f"{counted(len(runs), 'run')} and {counted(documents, 'document')}"
+    audit.summary = (
+        f"{counted(len(runs) + len(of_pools), 'run')} and {counted(documents, 'document')}"
+    )
     return audit
 
 
-def _is_intact_but_earlier(lake: Lake, stored: Run | Batch) -> bool:
+def _is_intact_but_earlier(lake: Lake, stored: Run | PoolRun | Batch) -> bool:
     """Other figures from today's code are then no sign of damage."""
     return stored.release != this_release() and not any(
         sealed_differences(lake.root, stored.folder)
@@ -100,6 +110,27 @@ def _recomputed(lake: Lake, run: Run, of_earlier_release: list[Run]) -> Iterator
     else:
         yield from found
     yield from _period_sums(run)
+
+
+def _check_pools(lake: Lake, by_month: dict[str, list[PoolRun]], audit: Audit) -> None:
+    pools = PoolAudit(lake)
+
+    def checked(run: PoolRun) -> Iterator[str]:
+        found = list(pools.recomputed(run))
+        if not found or not _is_intact_but_earlier(lake, run):
+            yield from found
+        elif run in current_pool_runs(lake, run.month):
+            audit.notes.append(
+                f"An earlier release ({run.release}) made {run.id}, and this one gives other "
+                "figures. The stored charges stand until `gridtoll backfill --recompute`."
+            )
+        yield from pool_sums(run)
+
+    for done, (month, runs) in enumerate(by_month.items()):
+        progress.report("Recomputing pools", done, len(by_month))
+        audit.collect(f"The pools of {month}", missing_pool_runs(month, runs))
+        for run in runs:
+            audit.collect(f"lake/pools/{month}/{run.folder.name}", checked(run))
 
 
 def _release_notes(runs: list[Run], by_day: dict[date, list[Run]]) -> Iterator[str]:

@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from gridtoll.schemas import results as r
 from gridtoll.schemas.master import MASTER_TABLES
+from gridtoll.schemas.pool_results import POOL_RUN_TABLES, POOL_RUNS
 from gridtoll.schemas.table import Table
 from gridtoll.storage.connection import DATABASE, Connection, engine, reading
 from gridtoll.storage.database import Contents, define, parquet_files
@@ -31,6 +32,7 @@ def database_differences(lake: Lake, runs: list[Run], days: set[date] | None) ->
             yield f"{DATABASE}: was last loaded from another state of the lake. Run `gridtoll rebuild`."
         for table, rows, where in (
             (r.RUNS, [run.row() for run in runs], in_span),
+            (POOL_RUNS, [run.row() for run in contents.pool_runs], "true"),
             (r.FILES, contents.files, "true"),
             (r.CLOSINGS, contents.closings, "true"),
             (r.META, [contents.about()], "true"),
@@ -51,10 +53,11 @@ def database_differences(lake: Lake, runs: list[Run], days: set[date] | None) ->
                 yield from _compare(database, table, source, f"run_key = {key}")
         for table in r.BATCH_TABLES:
             yield from _compare(database, table, _stored(table, contents.batch_files(table)))
-        assert contents.master
+        for table in POOL_RUN_TABLES:
+            files = [run.path(table) for run in contents.pool_runs if run.has(table)]
+            yield from _compare(database, table, _stored(table, files))
         for table in MASTER_TABLES:
-            path = contents.master / f"{table.name}.parquet"
-            yield from _compare(database, table, _stored(table, [path]))
+            yield from _compare(database, table, _stored(table, contents.master_files(table)))
 
 
 def _stored(table: Table, paths: list[Path]) -> str | None:

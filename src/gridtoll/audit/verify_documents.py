@@ -7,6 +7,7 @@ from decimal import Decimal
 from gridtoll.billing.bill import DayCharges, Frame, bill_of
 from gridtoll.billing.due import unbilled, unremitted
 from gridtoll.billing.ledger import Ledger
+from gridtoll.billing.pool_charges import PoolCharges
 from gridtoll.billing.records import number_in
 from gridtoll.billing.terms import Tax
 from gridtoll.money import from_micro, minor_unit, to_micro
@@ -38,7 +39,12 @@ def unreconciled(lake: Lake, issued: list[Batch]) -> Iterator[tuple[Batch, list[
     ledger = Ledger(lake, [])
     for batch in issued:
         days = [DayCharges.of(run) for run in batch.runs(lake)]
-        bill = bill_of(days, Frame.as_issued(batch.record), ledger.billed)
+        bill = bill_of(
+            days,
+            list(map(PoolCharges.of, batch.pools(lake))),
+            Frame.as_issued(batch.record),
+            ledger.billed,
+        )
         ledger.add(batch)
         found = [
             f"{batch.month}: {party} is billed {from_micro(-change)} off its charges."

@@ -4,9 +4,11 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from gridtoll.errors import GridtollError
+from gridtoll.settlement.pools.job import stored_job
 from gridtoll.storage.batches import Batch
 from gridtoll.storage.closings import closing_folders
 from gridtoll.storage.lake import MANIFEST, Lake, digest, file_digest, listing, read_json
+from gridtoll.storage.pool_runs import PoolRun
 from gridtoll.storage.runs import Run
 
 
@@ -30,11 +32,12 @@ def sealed_differences(root: Path, folder: Path) -> Iterator[str]:
 
 
 def hash_differences(
-    lake: Lake, runs: list[Run], issued: list[Batch], *, everything: bool
+    lake: Lake, runs: list[Run], pools: list[PoolRun], issued: list[Batch], *, everything: bool
 ) -> Iterator[str]:
     root, folder = lake.root, lake.folder
     for sealed in [
         *(item.folder for item in runs),
+        *(run.folder for run in pools),
         *(batch.folder for batch in issued),
         *listing(folder / "master"),
         *closing_folders(lake),
@@ -42,6 +45,7 @@ def hash_differences(
         yield from sealed_differences(root, sealed)
     readings = {lake.readings / key for run in runs for key in run.readings_keys}
     objects = {lake.object_path(run.grid_key) for run in runs}
+    objects |= {lake.object_path(key) for run in pools if (key := stored_job(run).register_key)}
     raw = set()
     if everything:
         readings.update(listing(lake.readings))

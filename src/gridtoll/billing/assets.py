@@ -2,42 +2,39 @@
 
 from collections import defaultdict
 from fractions import Fraction
-from typing import NamedTuple
 
 import numpy as np
 
-from gridtoll.billing.bill import ASSETS, Payout
+from gridtoll.billing.lines import Asset, AssetAmounts, Payout
+from gridtoll.billing.pool_charges import PoolCharges
 from gridtoll.kernels import Floats, ratio
 from gridtoll.money import round_exactly
 from gridtoll.network.grid import Grid
-from gridtoll.schemas.results import FLOWS
+from gridtoll.schemas.pools import ASSETS_ITEM
+from gridtoll.schemas.settings import LOSSES
+from gridtoll.settlement.inputs import stored_flows
 from gridtoll.settlement.job import stored_grid
 from gridtoll.storage.lake import Lake
 from gridtoll.storage.runs import Run
 
 
-class Asset(NamedTuple):
-    """A line of a remittance statement."""
-
-    item: str
-    branch_id: str
-    """Empty for losses."""
-
-
-AssetAmounts = dict[Asset, int]
-
-
 def itemised(
     lake: Lake,
     runs: list[Run],
+    pools: list[PoolCharges],
     payouts: dict[Payout, int],
     unit: int,
     paid: dict[str, AssetAmounts],
 ) -> dict[str, AssetAmounts]:
     """By owner. What was `paid` before keeps its rounding where it can."""
     costs, found = _branch_costs(lake, runs), defaultdict[str, AssetAmounts](dict)
+    for pool in pools:
+        for owner, of_pool in pool.receipts.items():
+            found[owner] |= of_pool
     for (owner, item), total in sorted(payouts.items()):
-        own = costs[owner] if item == ASSETS and costs[owner] else {"": 1.0}
+        if item not in (ASSETS_ITEM, LOSSES):
+            continue
+        own = costs[owner] if item == ASSETS_ITEM and costs[owner] else {"": 1.0}
         weights = {Asset(item, branch): Fraction(cost) for branch, cost in sorted(own.items())}
         whole = sum(weights.values())
         # To a millionth first, so that float noise does not decide who gets the last unit.
@@ -65,7 +62,5 @@ def _branch_costs(lake: Lake, runs: list[Run]) -> dict[str, dict[str, float]]:
 def _cost_weights(run: Run, grid: Grid) -> Floats:
     if run.rules.cost.model == "embedded":
         return grid.branches.numbers("annual_micro")
-    flows = run.read(FLOWS)
-    mw = np.abs(flows["p_from_mw"].to_numpy() - flows["p_to_mw"].to_numpy()) / 2
-    by_branch = mw.reshape(len(grid.branches), -1).sum(axis=1)
-    return np.asarray(by_branch * grid.branches.numbers("length_km"))
+    mw_km = stored_flows(run, len(grid.branches)).sum(axis=0) * grid.branches.numbers("length_km")
+    return np.where(grid.in_tariff, mw_km, 0.0)

@@ -3,51 +3,30 @@
 from collections import defaultdict
 from dataclasses import dataclass
 from datetime import date
-from typing import NamedTuple
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from gridtoll.billing.lines import Item, Line, Lines, Payout, net_of
+from gridtoll.billing.pool_charges import PoolCharges
 from gridtoll.money import micro_array, minor_unit, pro_rata, round_exactly, round_to, to_micro
-from gridtoll.periods import DAY, Calendar, days_of_month
-from gridtoll.schemas.results import LINES, OWNER_COSTS, PERIOD_COSTS
+from gridtoll.periods import Calendar, days_of_month
+from gridtoll.schemas.pools import ASSETS_ITEM
+from gridtoll.schemas.results import LINES, OWNER_COSTS
 from gridtoll.schemas.settings import LOSSES, Settlement
-from gridtoll.schemas.table import Table
-from gridtoll.settlement.costs import day_cost
+from gridtoll.settlement.costs import cost_before, month_cost
 from gridtoll.storage.batches import IssueRecord
 from gridtoll.storage.runs import Run
 from gridtoll.workspace.model import Workspace
 
-ASSETS = "assets"
-
-
-class Item(NamedTuple):
-    point_id: str
-    transaction_id: str
-    """Empty for the pool."""
-    method: str
-
-
-class Line(NamedTuple):
-    energy_mwh: float
-    amount: int
-
-
-Lines = dict[Item, Line]
+_LINE_KEYS = ["party_id", "point_id", "transaction_id", "method"]
 PartDays = dict[str, dict[Item, list[date]]]
 """By party: the days of each line that is billed on only some of a month's days."""
 
 
-class Payout(NamedTuple):
-    """What a remittance is for: the owner's assets, or losses."""
-
-    owner_id: str
-    item: str
-
-
 @dataclass(frozen=True)
 class DayCharges:
-    """What billing needs of one day, stored or only forecast."""
+    """What billing needs of one day."""
 
     day: date
     settlement: Settlement
@@ -60,14 +39,6 @@ class DayCharges:
     def of(run: Run) -> "DayCharges":
         lines = run.read(LINES).filter(pc.field("tariff_weight").is_valid())
         return DayCharges(run.day, run.rules.settlement, run.cost, lines, run.read(OWNER_COSTS))
-
-    @staticmethod
-    def forecast(day: date, settlement: Settlement, tables: dict[Table, pa.Table]) -> "DayCharges":
-        costs = tables[PERIOD_COSTS]
-        method = next(name for name in costs["method"].unique().to_pylist() if name != LOSSES)
-        cost = int(micro_array(costs.filter(pc.field("method") == method)["cost"]).sum())
-        lines = tables[LINES].filter(pc.field("tariff_weight").is_valid())
-        return DayCharges(day, settlement, cost, lines, tables[OWNER_COSTS])
 
     def billed(self, *, losses: bool) -> int:
         lines = self.lines.filter((pc.field("method") == LOSSES) == losses)
@@ -95,7 +66,9 @@ class Frame:
         payees = {d: workspace.settings_on(d).losses.payee or issuer_id or "issuer" for d in days}
         last = payees[days[-1]]
         others = {day: payee for day, payee in payees.items() if payee != last}
-        return Frame(_cost_before(workspace, days[0]), last, others)
+        is_embedded = workspace.settings_on(days[0]).cost.model == "embedded"
+        before = cost_before(workspace.annual_cost_on, workspace.calendar, days[0])
+        return Frame(before if is_embedded else 0, last, others)
 
     @staticmethod
     def as_issued(record: IssueRecord) -> "Frame":
@@ -109,22 +82,28 @@ class Bill:
     payouts: dict[Payout, int]
 
 
-def net_of(lines: Lines) -> int:
-    return sum(line.amount for line in lines.values())
+def bill_of(
+    days: list[DayCharges], pools: list[PoolCharges], frame: Frame, billed: dict[str, Lines]
+) -> Bill:
+    """The days' charges, rounded, and the pools' as they are."""
+    bill = _bill_of_days(days, frame, billed)
+    payouts = {
+        Payout(owner, pool.pool): sum(amounts.values())
+        for pool in pools
+        for owner, amounts in pool.receipts.items()
+    }
+    return Bill(with_pools(bill.lines, pools), bill.payouts | payouts)
 
 
-def _cost_before(workspace: Workspace, first: date) -> int:
-    """By the master data, so that it does not depend on which months are settled."""
-    if workspace.settings_on(first).cost.model != "embedded":
-        return 0
-    total, day = 0, workspace.calendar.tariff_year(first.replace(day=1))
-    while day < first:
-        total += day_cost(workspace.annual_cost_on(day), workspace.calendar, day)
-        day += DAY
-    return total
+def with_pools(lines: dict[str, Lines], pools: list[PoolCharges]) -> dict[str, Lines]:
+    found = defaultdict(dict, {party: dict(own) for party, own in lines.items()})
+    for pool in pools:
+        for party, own in pool.lines.items():
+            found[party] |= own
+    return {party: dict(sorted(own.items())) for party, own in sorted(found.items())}
 
 
-def bill_of(days: list[DayCharges], frame: Frame, billed: dict[str, Lines]) -> Bill:
+def _bill_of_days(days: list[DayCharges], frame: Frame, billed: dict[str, Lines]) -> Bill:
     """What is `billed` already keeps its rounding, so that nobody gets a note for another's
     correction. The grid's cost and the losses are rounded apart, each to its own total."""
     if not days:
@@ -140,14 +119,12 @@ def bill_of(days: list[DayCharges], frame: Frame, billed: dict[str, Lines]) -> B
     payouts = _to_owners(days, recovered, unit)
     if losses:
         payouts |= _to_loss_payees(days, frame, losses, unit)
-    return Bill({party: dict(sorted(own.items())) for party, own in lines.items()}, payouts)
+    return Bill(lines, payouts)
 
 
 def exact_lines(days: list[DayCharges]) -> dict[str, Lines]:
     """Each party's sums, in millionths."""
-    grouped = pa.concat_tables(day.lines for day in days).group_by(
-        ["party_id", *Item._fields], use_threads=False
-    )
+    grouped = pa.concat_tables(day.lines for day in days).group_by(_LINE_KEYS, use_threads=False)
     exact: dict[str, Lines] = defaultdict(dict)
     for row in grouped.aggregate([("energy_mwh", "sum"), ("billed_amount", "sum")]).to_pylist():
         line = Line(round(row["energy_mwh_sum"], 6), to_micro(row["billed_amount_sum"]))
@@ -160,7 +137,7 @@ def exact_lines(days: list[DayCharges]) -> dict[str, Lines]:
 def part_days_by_party(days: list[DayCharges]) -> PartDays:
     days_of: dict[tuple[str, Item], set[date]] = defaultdict(set)
     for day in days:
-        lines = day.lines.select(["party_id", *Item._fields])
+        lines = day.lines.select(_LINE_KEYS)
         for party, point, transaction, method in zip(*lines.to_pydict().values(), strict=True):
             days_of[party, Item(point, transaction or "", method)].add(day.day)
     found: PartDays = defaultdict(dict)
@@ -172,7 +149,11 @@ def part_days_by_party(days: list[DayCharges]) -> PartDays:
 
 def _only(by_party: dict[str, Lines], of_losses: bool) -> dict[str, Lines]:
     return {
-        party: {item: line for item, line in lines.items() if (item.method == LOSSES) == of_losses}
+        party: {
+            item: line
+            for item, line in lines.items()
+            if (item.method == LOSSES) == of_losses and not item.is_pooled
+        }
         for party, lines in by_party.items()
     }
 
@@ -204,14 +185,9 @@ def _rounded(
 
 
 def _to_recover(days: list[DayCharges], before: int, unit: int) -> int:
-    """The month's cost as a difference of rounded running totals, less what is unrecovered."""
-    calendar = Calendar(days[0].settlement)
-    year = calendar.tariff_year(days[0].day.replace(day=1))
+    """The month's cost, less what is unrecovered."""
     cost, unrecovered = sum(day.cost for day in days), sum(day.unrecovered for day in days)
-    in_year = sum(day.cost for day in days if calendar.tariff_year(day.day) == year)
-    whole = (
-        round_to(before + in_year, unit) - round_to(before, unit) + round_to(cost - in_year, unit)
-    )
+    whole = month_cost({day.day: day.cost for day in days}, before, Calendar(days[0].settlement))
     return whole - round_to(unrecovered, unit) if cost != unrecovered else 0
 
 
@@ -219,7 +195,7 @@ def _to_owners(days: list[DayCharges], total: int, unit: int) -> dict[Payout, in
     costs: dict[Payout, int] = defaultdict(int)
     for day in days:
         for row in day.owner_costs.to_pylist():
-            costs[Payout(row["owner_id"], ASSETS)] += to_micro(row["cost"])
+            costs[Payout(row["owner_id"], ASSETS_ITEM)] += to_micro(row["cost"])
     return _shared(total, costs, unit)
 
 

@@ -1,10 +1,13 @@
-"""Picks the runs that a month may be billed by, and says why other days may not."""
+"""Picks the runs that a month may be billed by, and says why other days and pools may not."""
 
 from dataclasses import dataclass
 from datetime import date
 
 from gridtoll.periods import spans
 from gridtoll.settlement.plan import Planner
+from gridtoll.settlement.pools.outcome import PoolState, in_words
+from gridtoll.settlement.pools.plan import PoolPlanner
+from gridtoll.storage.pool_runs import PoolRun, latest_pool_runs
 from gridtoll.storage.runs import Run, last_settled
 
 
@@ -35,3 +38,26 @@ def billable(planner: Planner, days: list[date]) -> Billable:
     ]
     runs = [run for day, run in latest.items() if day not in changed | blocked]
     return Billable(runs, sorted(changed | overtaken), obstacles)
+
+
+@dataclass(frozen=True)
+class BillablePools:
+    runs: list[PoolRun]
+    """Provisional ones too, which only a first draft may bill."""
+    left_out: list[str]
+    """The pools that are blocked or out of date."""
+    obstacles: list[str]
+    """A sentence for each pool that is left out or not final."""
+
+
+def billable_pools(planner: Planner, month: str) -> BillablePools:
+    due = sorted(job.pool for job in PoolPlanner(planner).due(month))
+    standing = [
+        run
+        for name, run in sorted(latest_pool_runs(planner.lake, month).items())
+        if name not in due
+    ]
+    obstacles = [f"Pool {name} has no run for its present inputs." for name in due]
+    obstacles += in_words([PoolState.of(run) for run in standing if run.record.reasons])
+    blocked = [run.pool for run in standing if run.record.status == "blocked"]
+    return BillablePools([run for run in standing if run.has_charges], [*due, *blocked], obstacles)

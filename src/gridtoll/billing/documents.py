@@ -5,12 +5,13 @@ from datetime import date
 from functools import cached_property
 from typing import Literal, NamedTuple
 
-from gridtoll.billing.assets import AssetAmounts
-from gridtoll.billing.bill import Item, Line, Lines, net_of
 from gridtoll.billing.estimates import Estimates
+from gridtoll.billing.lines import AssetAmounts, Item, Line, Lines, net_of
 from gridtoll.billing.reasons import Reason
 from gridtoll.billing.terms import Terms
+from gridtoll.money import MICRO
 from gridtoll.settlement.tariff import TariffSpan, method_weights, tariff_spans
+from gridtoll.storage.pool_runs import PoolRun
 from gridtoll.storage.runs import Run
 
 NO_LINE = Line(0.0, 0)
@@ -43,6 +44,10 @@ class Document:
     """The days of each line that does not cover all the month's runs, as after a sale."""
     reasons: list[Reason] = field(default_factory=list)
     number: str | None = None
+    pools_before: list[PoolRun] = field(default_factory=list)
+    pools_after: list[PoolRun] = field(default_factory=list)
+    pool_rates: dict[Item, float] = field(default_factory=dict)
+    """Of the pools' lines in `after`, from before their rounding."""
 
     @property
     def kind(self) -> Literal["invoice", "debit_note", "credit_note"]:
@@ -65,14 +70,20 @@ class Document:
         changes = {}
         for item in sorted({*self.before, *self.after}):
             was, now = self.before.get(item, NO_LINE), self.after.get(item, NO_LINE)
-            energy = round(now.energy_mwh - was.energy_mwh, 6) + 0.0
-            changes[item] = Line(energy, now.amount - was.amount)
+            quantity = round(now.quantity - was.quantity, 6) + 0.0
+            changes[item] = Line(quantity, now.amount - was.amount)
         changed = {item: line for item, line in changes.items() if line != NO_LINE}
         return changed if self.corrects and changed else changes
 
     def amounts(self, item: Item) -> tuple[int, int]:
         """What the item comes to, before and after."""
         return self.before.get(item, NO_LINE).amount, self.after.get(item, NO_LINE).amount
+
+    def rate(self, item: Item, line: Line) -> float | None:
+        """Money per unit of the line's quantity. A note's lines are differences, which have none."""
+        if self.corrects or not line.quantity:
+            return None
+        return self.pool_rates.get(item, line.amount / MICRO / line.quantity)
 
     def period(self, billed_days: list[date]) -> list[date]:
         """The month's billed days. A cancellation has those of what it cancels."""
@@ -128,7 +139,7 @@ class Statement:
 
     @property
     def items(self) -> dict[str, int]:
-        """The lines summed as "assets" and "losses"."""
+        """The lines summed as "assets", "losses" and each pool."""
         sums: dict[str, int] = {}
         for asset, change in self.lines.items():
             sums[asset.item] = sums.get(asset.item, 0) + change

@@ -7,22 +7,14 @@ from functools import cached_property
 from typing import NamedTuple
 
 from gridtoll.billing.assets import itemised
-from gridtoll.billing.bill import (
-    Bill,
-    DayCharges,
-    Item,
-    Lines,
-    PartDays,
-    Payout,
-    bill_of,
-    net_of,
-    part_days_by_party,
-)
+from gridtoll.billing.bill import Bill, DayCharges, PartDays, bill_of, part_days_by_party
 from gridtoll.billing.documents import NO_LINE, Document, Statement
 from gridtoll.billing.estimates import Estimates, estimates_by_party
 from gridtoll.billing.issue import Issue
 from gridtoll.billing.ledger import Account, Ledger
-from gridtoll.billing.reasons import Reason, Reasons
+from gridtoll.billing.lines import Item, Lines, Payout, net_of
+from gridtoll.billing.pool_charges import PoolCharges
+from gridtoll.billing.reasons import Billed, Reason, Reasons
 from gridtoll.billing.terms import Party, Tax, Terms
 from gridtoll.schemas.master import PARTIES, Row
 from gridtoll.storage.runs import Run
@@ -77,7 +69,11 @@ class Drafter:
     ) -> None:
         """`days` are the charges of the issue's runs."""
         self._issue, self._ledger, self._days, self._parties = issue, ledger, days, parties
-        self._bill = bill_of(days, issue.frame, ledger.billed)
+        self._pools, self._now = (
+            list(map(PoolCharges.of, issue.pools)),
+            Billed(issue.runs, issue.pools),
+        )
+        self._bill = bill_of(days, self._pools, issue.frame, ledger.billed)
         self._given = [Reason.given(reason)] if reason and reason.strip() else []
         self._reasons = Reasons(ledger.lake)
         self._part_days_of: dict[tuple[Run, ...], PartDays] = {}
@@ -121,7 +117,7 @@ class Drafter:
 
     @cached_property
     def _estimates(self) -> dict[str, Estimates]:
-        return estimates_by_party(self._issue.runs)
+        return estimates_by_party(self._issue.runs, self._pools)
 
     def _part_days(self, party: str, runs: list[Run]) -> dict[Item, list[date]]:
         """Only the runs of an earlier issue have to be read, once for all parties."""
@@ -143,6 +139,8 @@ class Drafter:
             tax=tax,
             estimates=self._estimates.get(party, Estimates()),
             part_days=self._part_days(party, self._issue.runs),
+            pools_after=self._issue.pools,
+            pool_rates={k: v for pool in self._pools for k, v in pool.rates_of(party).items()},
         )
 
     def _invoice(self, party: str) -> Document:
@@ -163,14 +161,18 @@ class Drafter:
             note,
             part_days=note.part_days | gone,
             runs_before=account.runs,
+            pools_before=account.pools,
             corrects=account.documents[0],
-            reasons=self._given + self._reasons.for_party(party, account.runs, self._issue.runs),
+            reasons=self._given + self._reasons_for(party, account),
         )
+
+    def _reasons_for(self, party: str, account: Account) -> list[Reason]:
+        return self._reasons.for_party(party, Billed(account.runs, account.pools), self._now)
 
     def _reissued(self, party: str, account: Account) -> list[Document]:
         reasons = self._given or [Reason("reissue")]
         if net_of(account.lines) != net_of(self._bill.lines.get(party, {})):
-            reasons = reasons + self._reasons.for_party(party, account.runs, self._issue.runs)
+            reasons = reasons + self._reasons_for(party, account)
         cancellation = Document(
             party,
             self._ledger.terms_of(account),
@@ -178,6 +180,7 @@ class Drafter:
             or account.lines,
             after={},
             runs_before=account.runs,
+            pools_before=account.pools,
             runs_after=[],
             # The sum of what was charged, which may be a cent off the rate on the sum.
             tax=-account.tax,
@@ -212,7 +215,9 @@ class Drafter:
         if not changed and not reissue:
             return []
         before = ledger.remitted_by_asset()
-        after = itemised(ledger.lake, issue.runs, self._bill.payouts, issue.minor_unit, before)
+        after = itemised(
+            ledger.lake, issue.runs, self._pools, self._bill.payouts, issue.minor_unit, before
+        )
         statements = []
         for owner in sorted({*changed, *reissue}):
             paid, due, reasons = before.get(owner, {}), after.get(owner, {}), list(self._given)
@@ -224,7 +229,8 @@ class Drafter:
                     if owner in ledger.statements
                     else ledger.batches[-1]
                 )
-                reasons += self._reasons.for_owner(owner, last.runs(ledger.lake), issue.runs)
+                then = Billed(last.runs(ledger.lake), last.pools(ledger.lake))
+                reasons += self._reasons.for_owner(owner, then, self._now)
             reasons = reasons if ledger.batches else []
             fresh = Statement(owner, self._statement_terms(owner), {}, due, "remittance", reasons)
             if owner not in ledger.statements:

@@ -7,8 +7,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from gridtoll.billing.pool_charges import PoolCharges
 from gridtoll.kernels import Floats
-from gridtoll.money import micro_array
+from gridtoll.money import micro_array, to_micro
 from gridtoll.schemas.results import CHARGES, LINES
 from gridtoll.storage.lake import read_parquet
 from gridtoll.storage.runs import Run
@@ -24,7 +25,7 @@ class Estimates:
     """In further periods, in which another's was. Every reading moves the flows, and so all shares."""
 
 
-def estimates_by_party(runs: list[Run]) -> dict[str, Estimates]:
+def estimates_by_party(runs: list[Run], pools: list[PoolCharges]) -> dict[str, Estimates]:
     sums: dict[str, Floats] = defaultdict(lambda: np.zeros(3))
     for run in runs:
         lines = run.read(LINES)
@@ -35,6 +36,9 @@ def estimates_by_party(runs: list[Run]) -> dict[str, Estimates]:
         by_party = [np.bincount(party, values, len(parties)) for values in weighted]
         for name, values in zip(parties, np.transpose(by_party), strict=True):
             sums[name] += values
+    for row in (row for pool in pools for row in pool.line_rows):
+        shares = np.array([1, row["estimated_share"], row["others_estimated_share"]])
+        sums[row["party_id"]] += abs(to_micro(row["amount"])) * shares
     found = {}
     for name, (whole, own, others) in sums.items():
         own_share = min(own / (whole or 1), 1)

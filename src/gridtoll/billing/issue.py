@@ -1,6 +1,6 @@
 """What was asked for, and what all documents of one drafting or issue have in common."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date, timedelta
 from decimal import Decimal
 from functools import cached_property
@@ -13,6 +13,7 @@ from gridtoll.money import in_currency, minor_unit
 from gridtoll.periods import days_of_month
 from gridtoll.schemas.settings import Invoice
 from gridtoll.storage.lake import digest, file_digest
+from gridtoll.storage.pool_runs import PoolRun
 from gridtoll.storage.runs import Run
 from gridtoll.workspace.model import Workspace
 
@@ -64,6 +65,9 @@ class Issue:
     root: Path
     count_in_month: int
     """Counts the month's issues from 1."""
+    pools: list[PoolRun] = field(default_factory=list)
+    pools_left_out: list[str] = field(default_factory=list)
+    """By a draft, since they are blocked or out of date."""
 
     @property
     def due_date(self) -> date:

@@ -6,16 +6,17 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import NamedTuple
 
-from gridtoll.billing.assets import Asset, AssetAmounts, itemised
-from gridtoll.billing.bill import Item, Line, Lines, Payout
+from gridtoll.billing.assets import itemised
 from gridtoll.billing.documents import NO_LINE, Reference
 from gridtoll.billing.format_1 import Format1Details
+from gridtoll.billing.lines import Asset, AssetAmounts, Item, Line, Lines, Payout
 from gridtoll.billing.terms import TERMS_FILE, IssuedTerms, MonthTerms, Party, Tax, Terms
 from gridtoll.money import minor_unit, to_micro
 from gridtoll.schemas.master import Row
 from gridtoll.schemas.results import INVOICE_LINES, INVOICES, REMITTANCE_LINES, REMITTANCES
 from gridtoll.storage.batches import Batch
 from gridtoll.storage.lake import Lake, read_record
+from gridtoll.storage.pool_runs import PoolRun
 from gridtoll.storage.runs import Run
 
 
@@ -32,6 +33,8 @@ class Account:
     tax: int = 0
     runs: list[Run] = field(default_factory=list)
     """The runs that the last of the documents billed."""
+    pools: list[PoolRun] = field(default_factory=list)
+    """Likewise."""
 
 
 class IssuedStatement(NamedTuple):
@@ -59,7 +62,8 @@ class Ledger:
 
     def add(self, batch: Batch) -> None:
         self.batches.append(batch)
-        runs, lines = batch.runs(self.lake), defaultdict[str, list[Row]](list)
+        runs, pools = batch.runs(self.lake), batch.pools(self.lake)
+        lines = defaultdict[str, list[Row]](list)
         for row in batch.rows(INVOICE_LINES):
             lines[row["invoice_number"]].append(row)
         for row in batch.rows(INVOICES):
@@ -70,12 +74,12 @@ class Ledger:
             account = self.accounts.setdefault(row["party_id"], Account(batch, row))
             account.documents.append(Reference(row["invoice_number"], row["issue_date"]))
             account.tax += to_micro(row["tax_amount"])
-            account.runs = runs
+            account.runs, account.pools = runs, pools
             for line in lines[row["invoice_number"]]:
-                item = Item(line["point_id"], line["transaction_id"] or "", line["method"])
-                energy, amount = account.lines.get(item, NO_LINE)
-                energy = round(energy + line["energy_mwh"], 6)
-                account.lines[item] = Line(energy, amount + to_micro(line["amount"]))
+                item = Item.of(line, line["method"])
+                quantity, amount = account.lines.get(item, NO_LINE)
+                quantity += line["quantity"] or line["energy_mwh"] or 0.0
+                account.lines[item] = Line(round(quantity, 6), amount + to_micro(line["amount"]))
         for row in batch.rows(REMITTANCES):
             self.remitted[Payout(row["owner_id"], row["item"])] += to_micro(row["amount"])
             number = row["remittance_number"]
@@ -100,9 +104,9 @@ class Ledger:
                     payout: total for payout, total in sums.items() if payout.owner_id in owners
                 }
                 unit = minor_unit(batch.record.currency)
-                found |= itemised(self.lake, batch.runs(self.lake), paid, unit, found)
+                found |= itemised(self.lake, batch.runs(self.lake), [], paid, unit, found)
             for row in batch.rows(REMITTANCE_LINES):
-                own, asset = found[row["owner_id"]], Asset(row["item"], row["branch_id"] or "")
+                own, asset = found[row["owner_id"]], Asset.of(row, row["item"])
                 own[asset] = own.get(asset, 0) + to_micro(row["amount"])
         return dict(found)
 

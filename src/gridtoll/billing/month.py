@@ -2,7 +2,7 @@
 
 from gridtoll.billing import advice
 from gridtoll.billing.bill import DayCharges, Frame
-from gridtoll.billing.billable import billable
+from gridtoll.billing.billable import BillablePools, billable, billable_pools
 from gridtoll.billing.drafts import Drafts
 from gridtoll.billing.due import Drafter, Due, Reissue
 from gridtoll.billing.fixed_settings import about_other_calendars, require_same_currency
@@ -33,9 +33,10 @@ def invoice_month(planner: Planner, month: str, intake: Intake, request: Request
         return result
     require_same_currency(lake, workspace, ledger.batches)
     runs = _runs_to_bill(planner, ledger, result)
+    pools = _pools_to_bill(planner, ledger, result)
     _require_read_inbox(intake, result)
     request.check_date(workspace, month)
-    issue = _issue_of(planner, month, runs, ledger, request)
+    issue = _issue_of(planner, month, runs, pools, ledger, request)
 
     days = [DayCharges.of(run) for run in runs]
     drafter = Drafter(issue, ledger, days, workspace.parties, request.reason)
@@ -70,16 +71,13 @@ def _why_passed_over(planner: Planner, month: str, ledger: Ledger) -> str:
 
 def _runs_to_bill(planner: Planner, ledger: Ledger, result: Invoicing) -> list[Run]:
     """Only the drafts of a month that has never been issued may leave days out."""
-    month, days = result.month, planner.workspace.billed_days(result.month)
+    days = planner.workspace.billed_days(result.month)
     found = billable(planner, days)
     result.out_of_date = found.out_of_date
     if not found.obstacles:
         return found.runs
     if result.issued or ledger.batches or not found.runs:
-        heading = f"{month} cannot be {'issued' if result.issued else 'drafted'}."
-        if ledger.batches:
-            heading += " It is issued, so notes need every day."
-        lines = [heading, *found.obstacles]
+        lines = [_refusal(result, ledger, "day"), *found.obstacles]
         lines.append(
             f"See `gridtoll status`, and run `gridtoll backfill --from {days[0]} --to {days[-1]}`."
         )
@@ -89,6 +87,27 @@ def _runs_to_bill(planner: Planner, ledger: Ledger, result: Invoicing) -> list[R
     left_out = counted(len(days) - len(found.runs), "day")
     result.warnings.append(" ".join([f"Left out: {left_out}.", *found.obstacles]))
     return found.runs
+
+
+def _pools_to_bill(planner: Planner, ledger: Ledger, result: Invoicing) -> BillablePools:
+    """Likewise, only those drafts may leave a pool out, or bill one that is not final."""
+    found, remedy = (
+        billable_pools(planner, result.month),
+        "See `gridtoll status`, and run `gridtoll settle`.",
+    )
+    if found.obstacles and (result.issued or ledger.batches):
+        heading = _refusal(result, ledger, "pool")
+        raise GridtollError("\n  ".join([heading, *found.obstacles, remedy]))
+    result.warnings += found.obstacles
+    if found.left_out:
+        pools = f"pool {some(found.left_out)}"
+        result.refusals.append(f"The drafts of {result.month} leave out {pools}. {remedy}")
+    return found
+
+
+def _refusal(result: Invoicing, ledger: Ledger, part: str) -> str:
+    heading = f"{result.month} cannot be {'issued' if result.issued else 'drafted'}."
+    return heading + f" It is issued, so notes need every {part}." * bool(ledger.batches)
 
 
 def _require_read_inbox(intake: Intake, result: Invoicing) -> None:
@@ -101,7 +120,12 @@ def _require_read_inbox(intake: Intake, result: Invoicing) -> None:
 
 
 def _issue_of(
-    planner: Planner, month: str, runs: list[Run], ledger: Ledger, request: Request
+    planner: Planner,
+    month: str,
+    runs: list[Run],
+    pools: BillablePools,
+    ledger: Ledger,
+    request: Request,
 ) -> Issue:
     workspace = planner.workspace
     terms = advice.terms_in_settings(workspace, month)
@@ -119,6 +143,8 @@ def _issue_of(
         frame=Frame.of(workspace, month, terms.issuer_id),
         root=workspace.root,
         count_in_month=len(ledger.batches) + 1,
+        pools=pools.runs,
+        pools_left_out=pools.left_out,
     )
 
 

@@ -11,6 +11,9 @@ from gridtoll.errors import some
 from gridtoll.money import round_to
 from gridtoll.periods import spans
 from gridtoll.schemas.findings import Finding
+from gridtoll.settlement.pools.job import stored_job
+from gridtoll.storage.lake import Lake
+from gridtoll.storage.runs import Run
 from gridtoll.workspace.checks import gaps_between_rows, overlap
 from gridtoll.workspace.model import Workspace
 
@@ -39,9 +42,11 @@ def omissions(
     workspace: Workspace, issue: Issue, ledger: Ledger, days: list[DayCharges]
 ) -> list[str]:
     month = (issue.days[0], issue.days[-1])
-    findings = {run.day: run.findings() for run in issue.runs}
+    findings = {run.day: run.findings() for run in (*issue.runs, *_peak_days(ledger.lake, issue))}
     return [
         *_unrecovered_cost(issue, days),
+        *(f"Pool {r.pool} of {r.month}: {text}" for r in issue.pools for text in r.record.warnings),
+        *workspace.doubts,
         *_dropped_days(workspace, issue, ledger),
         *(str(gap) for gap in gaps_between_rows(workspace.tables) if overlap(gap.days, month)),
         *_unused_columns(workspace),
@@ -49,6 +54,12 @@ def omissions(
         *_doubtful_readings(findings),
         *_losses_without_charge(issue, days),
     ]
+
+
+def _peak_days(lake: Lake, issue: Issue) -> list[Run]:
+    """The runs of other months on which the pools rest."""
+    runs = (run for pool in issue.pools for run in stored_job(pool).stored_runs(lake).values())
+    return [run for run in runs if run.day not in issue.days]
 
 
 def _unrecovered_cost(issue: Issue, days: list[DayCharges]) -> Iterator[str]:

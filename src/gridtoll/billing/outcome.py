@@ -24,7 +24,7 @@ class Invoicing:
     remittances: list[Row] = field(default_factory=list)
     """As in the table `remittances`."""
     refusals: list[str] = field(default_factory=list)
-    """Why months of a range could not be done."""
+    """Why months of a range could not be done, and which pools the drafts leave out."""
     passed_over: bool = False
     """The month is closed, or none of its days is billed."""
 
@@ -33,6 +33,7 @@ class Invoicing:
         self.remittances += month.remittances
         self.warnings += [line for line in month.warnings if line not in self.warnings]
         self.out_of_date += month.out_of_date
+        self.refusals += month.refusals
 
 
 class IncompleteInvoicingError(GridtollError):

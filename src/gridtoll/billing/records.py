@@ -8,6 +8,7 @@ import pyarrow as pa
 from gridtoll.billing.documents import Document, Statement
 from gridtoll.billing.due import Due
 from gridtoll.billing.issue import Issue
+from gridtoll.billing.lines import MWH
 from gridtoll.billing.terms import TERMS_FILE, IssuedTerms
 from gridtoll.money import from_micro
 from gridtoll.release import this_release
@@ -87,9 +88,13 @@ def _line_rows(document: Document) -> list[Row]:
         {
             "invoice_number": document.number,
             "method": item.method,
-            "point_id": item.point_id,
+            "point_id": item.point_id or None,
             "transaction_id": item.transaction_id or None,
-            "energy_mwh": line.energy_mwh,
+            "energy_mwh": line.quantity if item.unit == MWH else None,
+            "side": item.side or None,
+            "quantity": line.quantity if item.unit else None,
+            "unit": item.unit or None,
+            "rate": document.rate(item, line),
             "amount": from_micro(line.amount),
             "tariff_weight": document.only_weight(item),
             "amount_before": from_micro(document.amounts(item)[0]),
@@ -106,6 +111,7 @@ def _asset_rows(issue: Issue, statement: Statement) -> list[Row]:
             "owner_id": statement.owner_id,
             "item": asset.item,
             "branch_id": asset.branch_id or None,
+            "cost_id": asset.cost_id or None,
             "amount": from_micro(amount),
         }
         for asset, amount in statement.lines.items()
@@ -140,5 +146,6 @@ def seal_issue(lake: Lake, staged: Path, batch: Batch, issue: Issue, due: Due) -
         issuer_id=issue.terms.issuer_id,
         tax_rate=issue.terms.tax_rate,
         appearance=issue.appearance,
+        pool_runs=[run.number for run in issue.pools],
     )
     lake.seal(staged, batch.folder, record.model_dump(mode="json") | this_release().as_fields())

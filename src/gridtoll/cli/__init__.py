@@ -7,7 +7,7 @@ import warnings
 
 import typer
 
-from gridtoll.cli import analysis, billing, operations, setup
+from gridtoll.cli import analysis, billing, operations, rates, setup
 from gridtoll.cli.terminal import say
 from gridtoll.errors import GridtollError, explained
 
@@ -34,6 +34,7 @@ for _command in (
     analysis.explain,
     analysis.compare,
     analysis.report,
+    rates.propose_rates,
     operations.verify,
     operations.rebuild,
     operations.serve,

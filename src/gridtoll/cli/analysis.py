@@ -1,6 +1,5 @@
 """The analyst's commands. None of them changes a charge."""
 
-from dataclasses import replace
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -73,14 +72,17 @@ def explain(
     day: Annotated[date | None, day_option("--date", "One day.")] = None,
     month: Annotated[str | None, typer.Option(metavar="YYYY-MM", help="One month.")] = None,
     method: Annotated[str | None, typer.Option(help="Any method; by default the tariff's.")] = None,
-    version: Annotated[int | None, typer.Option(help="An earlier version of the day.")] = None,
+    pool: Annotated[str | None, typer.Option(help="One pool of the month, and no tariff.")] = None,
+    version: Annotated[
+        int | None, typer.Option(help="An earlier version of the day or pool.")
+    ] = None,
     form: Output = Format.TABLE,
     workspace: Folder = HERE,
 ) -> None:
     """Split a charge or a document by branch, or a branch by who pays for it."""
-    charge = bool(point or transaction or party)
+    charge = bool(point or transaction or party or (pool and not branch))
     if invoice:
-        if any((charge, branch, supply, period, day, month, method, version)):
+        if any((charge, branch, supply, period, day, month, method, pool, version)):
             raise InputError("--invoice says what and when by itself. Leave out the other options.")
         _explain_invoice(workspace, invoice, form)
         return
@@ -91,24 +93,29 @@ def explain(
     ):
         raise InputError(
             "Say what to explain: --point, --transaction or --party; or --branch; or --supply, "
-            "with or without --point; or --invoice."
+            "with or without --point; or --invoice; or --pool."
         )
     if sum(given is not None for given in (period, day, month)) != 1:
         raise InputError("Say when, with one of --period, --date and --month.")
-    from gridtoll.analysis.explain import Subject, explain_branch, explain_by_methods
+    if pool and (method or supply or not month):
+        raise InputError(
+            "A pool has its own method, and is charged once a month. Give just --month."
+        )
+    from gridtoll.analysis.explain import Subject
+    from gridtoll.analysis.questions import Question
     from gridtoll.analysis.supply import supply as who_supplies
 
-    span = _span(workspace, period, day, month, version)
-    by_method = {method: span} if method else span.by_tariff()
+    span = _span(workspace, period, day, month, None if pool else version)
     if supply:
-        listings = [who_supplies(span, point)]
-    elif branch:
-        listings = [explain_branch(days, branch, name) for name, days in by_method.items()]
-    else:
-        subject = Subject(point, transaction, party)
-        listings = explain_by_methods(by_method, subject)
-        listings += [who_supplies(span, point)] if point and form == Format.TABLE else []
-    show([replace(listing, notes=span.notes) for listing in listings], form)
+        show([who_supplies(span, point)], form)
+        return
+    question = Question.of(span, month, method, pool, version)
+    listings = (
+        question.branch(branch) if branch else question.charge(Subject(point, transaction, party))
+    )
+    if point and not pool and form == Format.TABLE:
+        listings.append(who_supplies(span, point))
+    show(listings, form)
 
 
 def _explain_invoice(workspace: Path, number: str, form: Format) -> None:

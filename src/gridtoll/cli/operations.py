@@ -51,7 +51,7 @@ def _settling(workspace: Path, run: Callable[[], "Outcome"]) -> None:
     say(f"{counted(len(outcome.intake.ingested), 'file')} ingested; {outcome.headline()}.")
     if noticed := sum(result.warnings for result in outcome.days if result.new):
         say(f'{counted(noticed, "warning")}: gridtoll sql "FROM findings"')
-    raise typer.Exit(1 if outcome.undone else 0)
+    raise typer.Exit(0 if outcome.is_complete else 1)
 
 
 def settle(
@@ -112,7 +112,10 @@ def plan(
     if form != Format.TABLE:
         show([payers], form)
     else:
-        for line in found.days_in_words() or ["No day would be settled."]:
+        for line in [
+            *(found.days_in_words() or ["No day would be settled."]),
+            *found.pools_in_words(),
+        ]:
             say(line)
         owners = Listing("What the owners would receive", Movement._fields, found.owners)
         held = Listing("Held back, since the month is closed", Movement._fields, found.held_back)

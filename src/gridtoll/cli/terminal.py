@@ -85,13 +85,14 @@ def stream(
 
 
 def show(listings: Sequence[Listing], form: Format = Format.TABLE) -> None:
-    """As CSV or JSON, the listings must have the same columns and come as one."""
+    """As CSV or JSON, the listings come as one, with the columns of them all."""
     if form != Format.TABLE:
-        stream(listings[0].columns, (listing.rows for listing in listings), form)
+        columns = list(dict.fromkeys(name for listing in listings for name in listing.columns))
+        stream(columns, (listing.with_columns(columns).rows for listing in listings), form)
     for number, listing in enumerate(listings if form == Format.TABLE else ()):
         if listing.title:
             say("\n" * bool(number) + listing.title, style="bold")
-        _table(listing)
+        _table(listing.without_empty_columns() if listing.is_sparse else listing)
     warn(dict.fromkeys(note for listing in listings for note in listing.notes))
 
 

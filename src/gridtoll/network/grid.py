@@ -49,15 +49,19 @@ def grid_data(
     branches, points = tables["branches"], tables["points"]
     used = {row[end] for row in branches for end in ("from_bus", "to_bus")}
     used |= {row["bus_id"] for row in points}
-    costed = [row | {"annual_micro": annual_micro(row)} for row in tables["assets"]]
-    assets = {row["branch_id"]: row for row in costed}
+    # A pool's assets cost the day nothing. Without any, the grid has the hash that it always had.
+    assets = {
+        row["branch_id"]: row | {"annual_micro": 0 if row["pool"] else annual_micro(row)}
+        for row in tables["assets"]
+    }
+    pool = ("pool",) if any(assets[row["branch_id"]]["pool"] for row in branches) else ()
     return {
         "base_mva": float(base_mva),
         "references": [bus for bus in references if bus in used],
         "buses": _columns([row for row in tables["buses"] if row["bus_id"] in used], _BUS),
         "branches": _columns(
             [_with_asset(row, assets[row["branch_id"]]) for row in branches],
-            (*_BRANCH, *_ASSET, "annual_micro"),
+            (*_BRANCH, *_ASSET, "annual_micro", *pool),
         ),
         "points": _columns(points, _POINT + MVAR_LIMITS if limits_mvar else _POINT),
         "transactions": _columns(tables["transactions"], _TRANSACTION),
@@ -131,6 +135,24 @@ class Grid:
     def is_unplaced(self) -> Flags:
         """[branch] Whether only snapshots say where it is. Both its ends are then at one bus."""
         return np.asarray(self.master.from_bus == self.master.to_bus)
+
+    @cached_property
+    def in_tariff(self) -> Flags:
+        """[branch] Whether `[tariff]`, and no pool, recovers its cost."""
+        pools = self.branches.columns.get("pool", [None] * len(self.branches))
+        return np.array([pool is None for pool in pools], bool)
+
+    def with_costs(self, annual: list[int]) -> "Grid":
+        """With these annual costs of the branches, in millionths."""
+        data = {
+            "base_mva": self.base_mva,
+            "references": [self.buses.ids[bus] for bus in self.references],
+            "buses": self.buses.columns,
+            "branches": self.branches.columns | {"annual_micro": annual},
+            "points": self.points.columns,
+            "transactions": self.transactions.columns,
+        }
+        return Grid(data)
 
     def mvar_limits(self) -> tuple[Floats, Floats]:
         """[point] The least and the most that it can inject; infinite where nothing says."""

@@ -10,7 +10,9 @@ import jinja2
 
 from gridtoll.listing import Listing
 from gridtoll.periods import spans
+from gridtoll.settlement.pools.job import stored_job
 from gridtoll.settlement.tariff import tariff_spans
+from gridtoll.storage.pool_runs import PoolRun
 from gridtoll.storage.runs import Run
 
 
@@ -26,13 +28,15 @@ def template(name: str) -> jinja2.Template:
     return environment.get_template(name)
 
 
-def tariff_in_words(runs: list[Run]) -> str:
+def tariff_in_words(runs: list[Run], pools: list[PoolRun]) -> str:
     found = tariff_spans(runs)
-    return "; ".join(
+    words = [
         " + ".join(f"{weight:g} × {method}" for method, weight in span.weights.items())
         + (f" for {spans(span.days)}" if len(found) > 1 else "")
         for span in found
-    )
+        if span.weights
+    ]
+    return "; ".join([*words, *(f"pool {run.pool} {stored_job(run).in_words()}" for run in pools)])
 
 
 def shown(listing: Listing, places: int, most: int | None = None) -> dict[str, Any]:

@@ -16,7 +16,12 @@ from gridtoll.network.changes import SITE, PeriodGroup
 from gridtoll.storage.connection import Connection
 
 OTHERS = "(others)"
-_BILLED = "billed AS (FROM daily_charges WHERE billed_amount NOTNULL AND {days})"
+_MONTH = "month = strftime($first, '%Y-%m')"
+# A pool's charges stand beside the days', with no date.
+_BILLED = f"""billed AS (
+    FROM daily_charges WHERE billed_amount NOTNULL AND {{days}} UNION ALL BY NAME
+    SELECT pool AS method, party_id, point_id, amount, amount AS billed_amount, residual_amount,
+           amount * estimated_share AS estimated_amount FROM pool_charges WHERE {_MONTH})"""
 # The part of each billed amount that a part of the method's own amount stands for.
 _BILLED_PART = "coalesce(sum(billed_amount::DOUBLE * {} / nullif(amount, 0)), 0)"
 _QUERIES = {
@@ -26,23 +31,37 @@ _QUERIES = {
             {_BILLED_PART.format("estimated_amount")} AS estimated FROM billed""",
     "parties": """SELECT party_id, any_value(name) AS name, sum(billed_amount) AS amount
         FROM billed LEFT JOIN parties USING (party_id) GROUP BY party_id ORDER BY amount DESC, 1""",
-    "days": "SELECT settlement_date, party_id, sum(billed_amount) FROM billed GROUP BY ALL",
-    "points": """SELECT point_id, sum(amount), sum(energy_mwh) FROM (
-            SELECT point_id, sum(billed_amount) AS amount,
-                   sum(energy_mwh) / count(DISTINCT method) AS energy_mwh
-            FROM billed GROUP BY point_id, settlement_date) GROUP BY ALL""",
-    "suppliers": """SELECT party_id FROM billed
-        WHERE side = 'generation' AND transaction_id ISNULL
+    "days": "SELECT settlement_date, party_id, sum(billed_amount) FROM billed"
+    " WHERE settlement_date NOTNULL GROUP BY ALL",
+    "points": """SELECT point_id, coalesce(amount, 0), energy_mwh FROM (
+            SELECT point_id, sum(energy_mwh) AS energy_mwh FROM (
+                SELECT point_id, sum(energy_mwh) / count(DISTINCT method) AS energy_mwh
+                FROM daily_charges WHERE {days} GROUP BY point_id, settlement_date) GROUP BY ALL)
+        LEFT JOIN (SELECT point_id, sum(billed_amount) AS amount FROM billed GROUP BY ALL)
+        USING (point_id)""",
+    "suppliers": """SELECT party_id FROM daily_charges
+        WHERE {days} AND side = 'generation' AND transaction_id ISNULL
         GROUP BY ALL HAVING sum(energy_mwh) > 0 ORDER BY sum(energy_mwh) DESC, 1""",
-    "owners": """SELECT owner_id, cost AS cost_of_assets, remitted
-        FROM (SELECT owner_id, sum(cost) AS cost FROM owner_costs WHERE {days} GROUP BY ALL)
+    "owners": f"""SELECT owner_id, cost, from_pools, remitted, of_pools
+        FROM (SELECT owner_id, sum(cost) AS cost FROM owner_costs WHERE {{days}} GROUP BY ALL)
+        FULL JOIN (SELECT owner_id, sum(cost) AS of_pools, sum(amount) AS from_pools
+                   FROM pool_costs WHERE {_MONTH} GROUP BY ALL) USING (owner_id)
         FULL JOIN (SELECT owner_id, sum(amount) AS remitted FROM remittances
-                   WHERE month = strftime($first, '%Y-%m') GROUP BY ALL) USING (owner_id)
-        ORDER BY cost DESC, 1""",
-    "documents": """SELECT invoice_number AS number, issue_date, kind, party_id, net_amount, tax_amount
-        FROM invoices WHERE month = strftime($first, '%Y-%m')
+                   WHERE {_MONTH} GROUP BY ALL) USING (owner_id)
+        ORDER BY coalesce(cost, 0) + coalesce(of_pools, 0) DESC, 1""",
+    "recovery": f"""SELECT pool, cost, billed, difference, coalesce(reason, 'Final.') AS state
+        FROM recovery WHERE {_MONTH} ORDER BY pool""",
+    "peaks": f"""SELECT pool, strftime(period_start, '%Y-%m-%d %H:%M') AS period_start, load_mw
+        FROM peak_periods WHERE {_MONTH} ORDER BY pool, peak_periods.period_start""",
+    "pool_charges": f"""SELECT pool, party_id, side, sum(quantity) AS quantity, unit,
+            sum(amount) AS amount
+        FROM pool_charges WHERE {_MONTH} GROUP BY ALL ORDER BY pool, amount DESC, 2, 3, 5""",
+    "pooled_branches": f"""SELECT branch_id, sum(cost) FROM pool_costs
+        WHERE {_MONTH} AND branch_id NOTNULL GROUP BY ALL""",
+    "documents": f"""SELECT invoice_number AS number, issue_date, kind, party_id, net_amount, tax_amount
+        FROM invoices WHERE {_MONTH}
         UNION ALL SELECT remittance_number, issue_date, 'remittance', owner_id, sum(amount), NULL
-        FROM remittances WHERE month = strftime($first, '%Y-%m') GROUP BY batch, 1, 2, 4
+        FROM remittances WHERE {_MONTH} GROUP BY batch, 1, 2, 4
         ORDER BY 1, 4""",
     "rules": """SELECT severity, rule, count(*) AS findings, count(DISTINCT settlement_date) AS days
         FROM findings WHERE {days} GROUP BY ALL ORDER BY 1, 3 DESC, 2""",

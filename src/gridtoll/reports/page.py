@@ -23,6 +23,7 @@ from gridtoll.storage.catalogue import stored_settings
 from gridtoll.storage.closings import closed_months
 from gridtoll.storage.connection import reading
 from gridtoll.storage.lock import writing
+from gridtoll.storage.pool_runs import current_pool_runs
 from gridtoll.storage.runs import versions
 
 _MOST_ROWS = 200
@@ -50,15 +51,21 @@ def write_report(root: Path, month: str) -> Path:
             "supply": charts.supply(usage, suppliers),
         }
         totals = dict(zip(data["totals"].columns, data["totals"].rows[0], strict=True))
-        totals["cost"] = from_micro(sum(run.cost for run in span.runs))
-        tables = data | _branch_tables(usage) | {"compared": compared}
-        tables["owners"] = _with_shares(data["owners"], totals["recovered"], totals["cost"])
+        cost_of_days, pools = (
+            from_micro(sum(r.cost for r in span.runs)),
+            current_pool_runs(lake, month),
+        )
+        from_days = totals["recovered"] - from_micro(sum(run.record.billed for run in pools))
+        totals["cost"] = cost_of_days + from_micro(sum(run.record.cost for run in pools))
+        tables = data | _branch_tables(usage, data["pooled_branches"]) | {"compared": compared}
+        tables["owners"] = _with_shares(data["owners"], from_days, cost_of_days)
         places, stale = get_currency_precision(currency), known_stale(lake)
         page = template("page.jinja").render(
             title=f"{days[0]:%B %Y}",
             workspace=root.name,
             settlement=settlement,
-            tariff=tariff_in_words(span.runs),
+            tariff=tariff_in_words(span.runs, pools),
+            has_daily_cost=bool(cost_of_days) or not pools,
             totals={name: float(value) for name, value in totals.items()},
             money=lambda value: f"{value:,.{places}f}",
             weeks=calendar.Calendar().monthdatescalendar(days[0].year, days[0].month),
@@ -77,9 +84,15 @@ def write_report(root: Path, month: str) -> Path:
 
 
 def _with_shares(owners: Listing, recovered: Decimal, cost: Decimal) -> Listing:
+    """`recovered` and `cost` are the days', without the pools'."""
     rows = [
-        (owner, own, recovered * (own or 0) / cost if cost else None, remitted)
-        for owner, own, remitted in owners.rows
+        (
+            owner,
+            (own or 0) + (of_pools or 0),
+            (recovered * (own or 0) / cost if cost else Decimal(0)) + (from_pools or 0),
+            remitted,
+        )
+        for owner, own, from_pools, remitted, of_pools in owners.rows
     ]
     return replace(
         owners,
@@ -88,7 +101,10 @@ def _with_shares(owners: Listing, recovered: Decimal, cost: Decimal) -> Listing:
     )
 
 
-def _branch_tables(usage: Usage) -> dict[str, Listing]:
+def _branch_tables(usage: Usage, pooled: Listing) -> dict[str, Listing]:
+    for branch_id, cost in pooled.rows:
+        if branch_id in usage.branches:
+            usage.branches[branch_id].cost += float(cost)
     ranked = sorted(usage.branches.items(), key=lambda entry: (-entry[1].cost, entry[0]))
     columns = ("branch_id", "owner_id", "cost", "mean_mw", "peak_mw")
     rows = [(name, b.owner_id, b.cost, b.mean_mw, b.peak_mw) for name, b in ranked]

@@ -51,18 +51,18 @@ def changed_settings(before: Rules, after: Rules) -> list[SettingChange]:
     )
     found = []
     if (tariffs := [old.pop("tariff"), new.pop("tariff")])[0] != tariffs[1]:
-        words = (" + ".join(f"{w} × {m}" for m, w in tariff.items()) for tariff in tariffs)
+        words = (" + ".join(f"{w} × {m}" for m, w in one.items()) or "none" for one in tariffs)
         found.append(SettingChange("tariff", "", *words))
         # The tariff's methods always run, so the list of them follows it.
         old["allocation"]["methods"] = new["allocation"]["methods"]
-    return found + [change for name in new for change in _in_section(name, old[name], new[name])]
+    return found + [change for name in new for change in changed_keys(name, old[name], new[name])]
 
 
 def changed_quality(before: Rules, after: Rules) -> list[SettingChange]:
-    return _in_section("quality", before.quality.model_dump(), after.quality.model_dump())
+    return changed_keys("quality", before.quality.model_dump(), after.quality.model_dump())
 
 
-def _in_section(section: str, old: dict[str, Any], new: dict[str, Any]) -> list[SettingChange]:
+def changed_keys(section: str, old: dict[str, Any], new: dict[str, Any]) -> list[SettingChange]:
     return [
         SettingChange(section, key, in_words(old[key]), in_words(value))
         for key, value in new.items()
@@ -102,6 +102,9 @@ def _changed_grid(before: Path, after: Path) -> GridChanges:
                     rows.append(RowChange(table, name, one, other, []))
                 continue
             columns = [column for column in other if one.get(column) != other[column]]
+            if "pool" in columns:
+                # The day's cost has come or gone with it; the row's own has not changed.
+                columns = [column for column in columns if column != "annual_cost"]
             of_asset = [column for column in columns if column in ASSETS.names]
             of_element = [column for column in columns if column not in of_asset]
             if of_asset:
@@ -111,10 +114,11 @@ def _changed_grid(before: Path, after: Path) -> GridChanges:
     network = [
         {"base_mva": grid["base_mva"], "reference_bus": grid["references"]} for grid in (old, new)
     ]
-    return GridChanges(rows, _in_section("network", *network))
+    return GridChanges(rows, changed_keys("network", *network))
 
 
 def _as_written(row: Row) -> Row:
     if "annual_micro" in row:
         row["annual_cost"] = float(from_micro(row.pop("annual_micro")))
+        row.setdefault("pool", None)
     return row

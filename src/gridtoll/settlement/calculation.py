@@ -151,6 +151,9 @@ def _nobody_pays(solved: Solved) -> list[Finding]:
 def blend(rules: Rules, results: dict[str, Amounts]) -> dict[str, Ints]:
     """What is billed of each method: amount × weight, rounded to add up to each period's cost."""
     weights = {name: weight for name, weight in tariff_weights(rules).items() if name != LOSSES}
+    losses = {LOSSES: results[LOSSES].amount} if LOSSES in results else {}
+    if not weights:
+        return losses
     weighted = [weight * results[name].amount for name, weight in weights.items()]
     unrecovered = np.sum(
         [weight * results[name].unrecovered for name, weight in weights.items()], axis=0
@@ -159,4 +162,4 @@ def blend(rules: Rules, results: dict[str, Amounts]) -> dict[str, Ints]:
         np.column_stack([*weighted, unrecovered]), results[next(iter(weights))].cost
     )
     found = dict(zip(weights, np.hsplit(billed[:, :-1], len(weights)), strict=True))
-    return found | ({LOSSES: results[LOSSES].amount} if LOSSES in results else {})
+    return found | losses

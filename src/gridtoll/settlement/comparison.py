@@ -31,18 +31,25 @@ def differences(run: Run, fresh: dict[Table, pa.Table]) -> Iterator[str]:
     for table in (table for table in r.RUN_TABLES if table is not r.FINDINGS):
         stored, again = run.read(table), fresh.get(table, table.arrow.empty_table())
         where = f"lake/runs/{run.day}/v{run.version}/{run.path(table).name}"
-        if len(stored) != len(again):
-            yield f"{where}: has {len(stored)} rows, but its inputs give {len(again)}."
-            continue
         slack = _MICRO_PER_PERIOD * (1 if "period_start" in table.names else periods)
-        for column in table.columns if len(stored) else ():
-            if column is r.RUN_KEY or column.name not in stored.column_names:
-                continue
-            one, other = stored[column.name], again[column.name]
-            if (differs := _differing(column, one, other, slack)).any():
-                row = int(differs.argmax())
-                place = f"{where}, row {row + 1}"
-                yield f"{place}: {column.name} is {one[row]}, but its inputs give {other[row]}."
+        yield from table_differences(where, table, stored, again, slack=slack)
+
+
+def table_differences(
+    where: str, table: Table, stored: pa.Table, again: pa.Table, *, slack: int
+) -> Iterator[str]:
+    """`slack` is the millionths by which an amount may differ. The run's key is not compared."""
+    if len(stored) != len(again):
+        yield f"{where}: has {len(stored)} rows, but its inputs give {len(again)}."
+        return
+    for column in table.columns if len(stored) else ():
+        if column.kind == "key" or column.name not in stored.column_names:
+            continue
+        one, other = stored[column.name], again[column.name]
+        if (differs := _differing(column, one, other, slack)).any():
+            row = int(differs.argmax())
+            place = f"{where}, row {row + 1}"
+            yield f"{place}: {column.name} is {one[row]}, but its inputs give {other[row]}."
 
 
 def is_reproduced(run: Run, fresh: dict[Table, pa.Table]) -> bool:
@@ -53,7 +60,7 @@ def is_reproduced(run: Run, fresh: dict[Table, pa.Table]) -> bool:
 def _differing(column: Column, one: pa.ChunkedArray, other: pa.ChunkedArray, slack: int) -> Flags:
     if column.kind == "money":
         size = micro_array(other)
-        return np.asarray(np.abs(micro_array(one) - size) > slack + 1e-9 * np.abs(size))
+        return np.asarray(np.abs(micro_array(one) - size) > (slack and slack + 1e-9 * np.abs(size)))
     if column.kind == "number":
         return np.asarray(~np.isclose(one.to_numpy(), other.to_numpy(), 1e-9, 1e-6, equal_nan=True))
     plain = pa.string() if column.kind == "label" else one.type

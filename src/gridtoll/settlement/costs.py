@@ -1,6 +1,7 @@
 """What the grid costs in each period, in exact millionths."""
 
 from collections import defaultdict
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from datetime import date
 from fractions import Fraction
@@ -10,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from gridtoll.kernels import Floats, Ints, ratio
-from gridtoll.money import MICRO, accrued, pro_rata
+from gridtoll.money import MICRO, accrued, minor_unit, pro_rata, round_to
 from gridtoll.network.grid import Grid
 from gridtoll.periods import DAY, Calendar
 from gridtoll.schemas.settings import Rules
@@ -36,6 +37,26 @@ def day_cost(annual: int, calendar: Calendar, day: date) -> int:
     return after - before
 
 
+def cost_before(annual_on: Callable[[date], int], calendar: Calendar, first: date) -> int:
+    """The tariff year's cost up to a month's first billed day. It goes by the master data, so that
+    it does not depend on which months are settled."""
+    total, day = 0, calendar.tariff_year(first.replace(day=1))
+    while day < first:
+        total += day_cost(annual_on(day), calendar, day)
+        day += DAY
+    return total
+
+
+def month_cost(by_day: Mapping[date, int], before: int, calendar: Calendar) -> int:
+    """In whole minor units, as a difference of rounded running totals, so that a year's months add
+    up to the year. `before` is the month's `cost_before`."""
+    unit = minor_unit(calendar.settings.currency)
+    year = calendar.tariff_year(min(by_day).replace(day=1))
+    in_year = sum(cost for day, cost in by_day.items() if calendar.tariff_year(day) == year)
+    in_next_year = sum(by_day.values()) - in_year
+    return round_to(before + in_year, unit) - round_to(before, unit) + round_to(in_next_year, unit)
+
+
 def costs_of(grid: Grid, rules: Rules, day: date, flow: Floats) -> Costs:
     calendar = Calendar(rules.settlement)
     weights: list[Any]
@@ -48,12 +69,12 @@ def costs_of(grid: Grid, rules: Rules, day: date, flow: Floats) -> Costs:
         by_branch = by_period[:, None] / MICRO * shares
     else:
         per_mw = (rules.cost.rate or 0.0) * calendar.hours * grid.branches.numbers("length_km")
-        by_branch = per_mw * np.abs(flow)
+        by_branch = np.where(grid.in_tariff, per_mw, 0.0) * np.abs(flow)
         by_period = np.rint(by_branch.sum(axis=1) * MICRO).astype(np.int64)
         weights = [Fraction(cost) for cost in by_branch.sum(axis=0)]
     owned: dict[str, int | Fraction] = defaultdict(int)
-    for owner, weight in zip(grid.branches["owner_id"], weights, strict=True):
-        owned[owner] += weight
+    for branch in np.flatnonzero(grid.in_tariff):
+        owned[grid.branches["owner_id"][branch]] += weights[branch]
     owners = sorted(owned)
     amounts = pro_rata(int(by_period.sum()), [owned[owner] for owner in owners])
     return Costs(by_branch, by_period, dict(zip(owners, amounts, strict=True)))

@@ -1,6 +1,6 @@
 """A day's validated inputs, and the fingerprint that says whether they are new."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from datetime import date
 from functools import cached_property
 from itertools import groupby
@@ -8,15 +8,17 @@ from typing import Any
 
 import numpy as np
 
+from gridtoll.kernels import Floats, Ints
 from gridtoll.network.changes import PeriodGroup
 from gridtoll.network.dispatch import Dispatch
 from gridtoll.network.grid import Grid
+from gridtoll.network.state import NO_FLOW_MW
 from gridtoll.periods import Calendar
 from gridtoll.readings.periods.assemble import Assembler
 from gridtoll.readings.periods.day import DayReadings
 from gridtoll.readings.periods.snapshots.networks import DayNetworks
 from gridtoll.schemas.findings import Finding, error
-from gridtoll.schemas.results import INPUTS, NETWORK_CHANGES, START_VOLTAGES
+from gridtoll.schemas.results import FLOWS, INPUTS, NETWORK_CHANGES, START_VOLTAGES
 from gridtoll.schemas.settings import Rules
 from gridtoll.settlement.job import Job, stored_grid, stored_tags
 from gridtoll.storage.lake import Lake, digest
@@ -28,16 +30,6 @@ _TELLING_RULES = (
     "known_tags", "nonexistent_time", "snapshot_mismatch", "snapshot_import", "absent_point",
     "absent_asset",
 )  # fmt: skip
-# The options that only some methods look at.
-_READERS = {
-    "slack": {"marginal_participation"},
-    "peak_mw": {"postage_stamp"},
-    "contract_path_cost": {"contract_path"},
-    "counterflow": {
-        "marginal_participation", "hybrid", "distribution_factors",
-        "mw_mile", "mva_mile", "mw_cost", "mva_cost",
-    },
-}  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -63,6 +55,12 @@ class Inputs:
         """The periods by their networks."""
         return self.networks.groups(self.grid, self.dispatch)
 
+    def take(self, periods: Ints) -> "Inputs":
+        """These periods alone, given in order by their places in the day."""
+        return replace(
+            self, readings=self.readings.take(periods), networks=self.networks.take(periods)
+        )
+
 
 @dataclass(frozen=True)
 class Validated:
@@ -81,6 +79,13 @@ def stored_inputs(lake: Lake, run: Run) -> Inputs:
     readings = DayReadings.of(run.read(INPUTS), starts)
     networks = DayNetworks.stored(starts, run.read(NETWORK_CHANGES), run.read(START_VOLTAGES))
     return Inputs(run.day, run.rules, key, stored_grid(lake, key), readings, networks)
+
+
+def stored_flows(run: Run, branches: int) -> Floats:
+    """[period, branch] |F|, as the run stored it."""
+    flows = run.read(FLOWS)
+    mw = np.abs(flows["p_from_mw"].to_numpy() - flows["p_to_mw"].to_numpy()) / 2
+    return np.where(mw > NO_FLOW_MW, mw, 0.0).reshape(branches, -1).T
 
 
 def validated(lake: Lake, job: Job) -> Validated:
@@ -143,7 +148,7 @@ def idle_settings(rules: Rules) -> dict[str, Any]:
     Quality settings count only by what they do to the day's readings."""
     idle: dict[str, Any] = {
         "quality": True,
-        "allocation": {k for k, by in _READERS.items() if by.isdisjoint(rules.allocation.methods)},
+        "allocation": rules.allocation.unread_by(rules.allocation.methods),
     }
     if rules.power_flow.model != "ac":
         idle["power_flow"] = {"fallback", "reactive_limits"}

@@ -9,6 +9,7 @@ from gridtoll.periods import spans
 from gridtoll.readings.ingest import Intake
 from gridtoll.schemas.findings import for_any_day
 from gridtoll.settlement.job import DayResult
+from gridtoll.settlement.pools.outcome import PoolState, in_words
 from gridtoll.settlement.sources import stored_sources
 from gridtoll.storage.runs import Run
 
@@ -32,6 +33,11 @@ class Outcome:
     """Days outside a backfill's range whose inputs have changed."""
     issued_months: list[str] = field(default_factory=list)
     """What has reached the months that are issued, in words."""
+    pools: list[PoolState] = field(default_factory=list)
+
+    @property
+    def is_complete(self) -> bool:
+        return not self.undone and not any(pool.is_undone for pool in self.pools)
 
     @property
     def undone(self) -> list[DayResult]:
@@ -41,8 +47,11 @@ class Outcome:
         counts = Counter(
             "up to date" if r.status == "settled" and not r.new else r.status for r in self.days
         )
+        of_pools = Counter(pool.status for pool in self.pools if pool.new or pool.is_undone)
         return ", ".join(
-            f"{counted(count, 'day')} {status}" for status, count in counts.most_common()
+            f"{counted(count, noun)} {status}"
+            for noun, own in (("day", counts), ("pool", of_pools))
+            for status, count in own.most_common()
         )
 
     def warnings(self) -> list[str]:
@@ -61,6 +70,7 @@ class Outcome:
             lines.append(
                 f"Not settled, since outside [settlement] start and end: {spans(outside)}."
             )
+        lines += in_words([pool for pool in self.pools if not pool.is_undone])
         return lines + self.issued_months
 
     def problems(self) -> list[str]:
@@ -68,11 +78,12 @@ class Outcome:
         groups: dict[tuple[str, str], list[date]] = {}
         for result in self.undone:
             groups.setdefault((result.status, for_any_day(result.reason)), []).append(result.day)
-        return [f"{spans(days)} {status}: {reason}" for (status, reason), days in groups.items()]
+        lines = [f"{spans(days)} {status}: {reason}" for (status, reason), days in groups.items()]
+        return lines + in_words([pool for pool in self.pools if pool.is_undone])
 
 
 class IncompleteError(GridtollError):
-    """Some days could not be settled. The others were."""
+    """Some days or pools could not be settled. The others were."""
 
     def __init__(self, outcome: Outcome) -> None:
         super().__init__(outcome)

@@ -43,13 +43,20 @@ class Planner:
         self._epochs: dict[int, _Epoch] = {}
         self._written: dict[int, str] = {}
         self._newer: dict[tuple[int, int], list[str]] = {}
+        self._standing: set[date] = set()
+        """The days that this command has found to be up to date."""
         self._checked, self._overtaken = checked_days(lake), overtaken_days(lake)
 
     def bar_to(self, day: date) -> Literal["closed", "not billed"] | None:
         """Why the day may not be settled, if it may not."""
         if month_of(day) in self.closed:
             return "closed"
-        return None if self.workspace.settings.settlement.bills(day) else "not billed"
+        return None if self.is_needed(day) else "not billed"
+
+    def is_needed(self, day: date) -> bool:
+        """A day that is not billed is settled all the same if a pool's peaks may lie on it."""
+        workspace = self.workspace
+        return workspace.settings.settlement.bills(day) or workspace.is_in_peak_window(day)
 
     def settleable(self, days: Iterable[date]) -> set[date]:
         return {day for day in days if not self.bar_to(day)}
@@ -96,6 +103,8 @@ class Planner:
             )
             if recompute or self._checked.entries.get(day) != job.sources():
                 jobs.append(job.model_copy(update={"grid_as_written": self._grid_as_written(day)}))
+            else:
+                self._standing.add(day)
         return jobs
 
     def _opening_snapshot(self, day: date) -> OpeningSnapshot | None:
@@ -142,6 +151,7 @@ class Planner:
                 current = job.model_copy(update={"latest_version": result.version})
                 self._checked.entries[job.day] = current.sources()
                 self._overtaken.entries.pop(job.day, None)
+                self._standing.add(job.day)
         self._checked.save()
         self._overtaken.save()
         if any(result.new or result.status == "failed" for _, result in done):
@@ -150,8 +160,10 @@ class Planner:
     def overtaken(self, days: Iterable[date]) -> list[Job]:
         """A job for each of these days whose latest run does not stand for its present inputs."""
         settled_before = [day for day in days if day in self.history]
-        jobs = self.due(settled_before)
         known = {day: self._overtaken.entries.pop(day, None) for day in settled_before}
+        jobs = self.due(set(settled_before) - self._standing)
+        if not jobs and not any(known.values()):
+            return []
         found, standing = [], []
         for done, job in enumerate(jobs):
             progress.report("Looking for changes", done, len(jobs))

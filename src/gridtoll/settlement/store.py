@@ -1,5 +1,6 @@
 """Stores a day's run. It exists once its folder, with the manifest, is renamed into place."""
 
+from dataclasses import replace
 from datetime import UTC, datetime
 
 import pyarrow as pa
@@ -7,7 +8,7 @@ import pyarrow as pa
 from gridtoll.errors import GridtollError
 from gridtoll.release import this_release
 from gridtoll.schemas.findings import Finding
-from gridtoll.schemas.results import FINDINGS, INPUTS
+from gridtoll.schemas.results import FINDINGS, FLOWS, INPUTS, LINES, OWNER_COSTS
 from gridtoll.schemas.table import Table
 from gridtoll.settlement.calculation import Amounts, Solved, noticed
 from gridtoll.settlement.comparison import is_reproduced
@@ -29,31 +30,43 @@ def store_settled(
     lake: Lake, job: Job, day: Validated, solved: Solved, results: dict[str, Amounts]
 ) -> Run:
     """On recomputing, a result that equals the latest run's is not stored, and that run returned."""
-    tables = result_tables(run_at(lake, job.day, job.latest_version + 1).key, solved, results)
+    tables = result_tables(_next_run(lake, job).key, solved, results)
     standing = existing_run(lake, job, day.fingerprint) if job.recompute else None
     if standing and is_reproduced(standing, tables):
         return standing
-    return _store(
-        lake, job, day, noticed(solved, results), tables, int(solved.costs.by_period.sum())
-    )
+    cost = int(solved.costs.by_period.sum())
+    return _store(lake, _next_run(lake, job), job, day, noticed(solved, results), tables, cost)
 
 
 def store_blocked(lake: Lake, job: Job, day: Validated, errors: list[Finding]) -> Run:
     standing = existing_run(lake, job, day.fingerprint) if job.recompute else None
     if standing and not standing.settled:
         return standing
-    return _store(lake, job, day, errors, {}, None)
+    return _store(lake, _next_run(lake, job), job, day, errors, {}, None)
+
+
+def store_rehearsal(
+    shadow: Lake, job: Job, day: Validated, tables: dict[Table, pa.Table], cost: int
+) -> Run:
+    """Keeps what a forecast needs of a day, apart from the runs: its sums, and what a pool reads."""
+    run = replace(_next_run(shadow, job), folder=shadow.root / "rehearsals" / str(job.day))
+    kept = {table: rows for table, rows in tables.items() if table in (LINES, OWNER_COSTS, FLOWS)}
+    return _store(shadow, run, job, day, [], kept, cost)
+
+
+def _next_run(lake: Lake, job: Job) -> Run:
+    return run_at(lake, job.day, job.latest_version + 1)
 
 
 def _store(
     lake: Lake,
+    run: Run,
     job: Job,
     day: Validated,
     findings: list[Finding],
     results: dict[Table, pa.Table],
     cost: int | None,
 ) -> Run:
-    run = run_at(lake, job.day, job.latest_version + 1)
     tables = results | {INPUTS: day.inputs.readings.table()} | day.inputs.networks.tables()
     if findings := sorted([*day.findings, *capped(findings)], key=lambda item: item.severity):
         tables[FINDINGS] = findings_table(run.key, findings)

@@ -33,13 +33,13 @@ def result_tables(key: int, solved: Solved, results: dict[str, Amounts]) -> dict
     tables = {
         **_charges(key, solved, results),
         r.PERIOD_COSTS: _period_costs(key, solved, results),
-        r.FLOWS: _flows(key, solved),
+        r.FLOWS: flows_table(key, solved),
         r.LOSS_SHARES: _losses(key, solved),
         r.OWNER_COSTS: _table(
             r.OWNER_COSTS,
             key,
             owner_id=list(owners),
-            cost=decimal_array(np.array([*owners.values()])),
+            cost=decimal_array(np.array([*owners.values()], np.int64)),
         ),
     }
     return {table: rows for table, rows in tables.items() if len(rows)}
@@ -138,7 +138,7 @@ def _period_costs(key: int, solved: Solved, results: dict[str, Amounts]) -> pa.T
     )
 
 
-def _flows(key: int, solved: Solved) -> pa.Table:
+def flows_table(key: int, solved: Solved) -> pa.Table:
     state, starts = solved.state, solved.inputs.readings.starts
     branches = solved.inputs.grid.branches
     return _table(

@@ -14,6 +14,7 @@ from gridtoll.release import Release
 from gridtoll.schemas.master import Row
 from gridtoll.schemas.table import Table
 from gridtoll.storage.lake import MANIFEST, Lake, listing, read_json, read_parquet, read_record
+from gridtoll.storage.pool_runs import PoolRun, pool_run_at
 from gridtoll.storage.runs import Run, run_at
 
 
@@ -39,6 +40,8 @@ class IssueRecord(BaseModel):
     """The month's rate, for the parties that have none of their own."""
     appearance: str | None = None
     """A hash of the template, the logo and the other settings that shape the files."""
+    pool_runs: list[int] = []
+    """The numbers of the pools' runs that were billed."""
 
 
 @dataclass(frozen=True)
@@ -75,6 +78,9 @@ class Batch:
 
     def runs(self, lake: Lake) -> list[Run]:
         return [run_at(lake, day, version) for day, version in sorted(self.record.runs.items())]
+
+    def pools(self, lake: Lake) -> list[PoolRun]:
+        return [pool_run_at(lake, self.month, number) for number in self.record.pool_runs]
 
     def documents(self) -> dict[str, str]:
         """The hash of each file for a customer or an owner, by its name."""

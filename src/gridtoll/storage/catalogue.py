@@ -8,7 +8,7 @@ import pyarrow as pa
 from gridtoll.errors import InputError
 from gridtoll.money import from_micro, to_micro
 from gridtoll.release import this_release
-from gridtoll.schemas.master import MASTER_TABLES, MasterTable, Row
+from gridtoll.schemas.master import MASTER_TABLES, POOL_TABLES, MasterTable, Row
 from gridtoll.schemas.settings import Settings
 from gridtoll.storage.lake import (
     MANIFEST,
@@ -33,8 +33,15 @@ class MasterCopy:
     settings: Settings
 
     def rows(self, table: MasterTable) -> list[Row]:
-        stored = read_parquet(self.folder / f"{table.name}.parquet").to_pylist()
-        return [table.row(row) for row in stored]
+        paths = table_files(self.folder, table)
+        return [table.row(row) for path in paths for row in read_parquet(path).to_pylist()]
+
+
+def table_files(folder: Path, table: MasterTable) -> list[Path]:
+    """One, or none in a copy from before there were pools."""
+    path = folder / f"{table.name}.parquet"
+    is_later = table in POOL_TABLES and path.name not in read_json(folder / MANIFEST)["files"]
+    return [] if is_later else [path]
 
 
 def latest_copy(lake: Lake) -> MasterCopy:

@@ -1,6 +1,7 @@
 """Loads the lake into DuckDB in one transaction: in place if the file is free, else by a swap."""
 
 import re
+from collections.abc import Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
@@ -9,7 +10,9 @@ import pyarrow as pa
 
 from gridtoll.errors import GridtollError
 from gridtoll.schemas import results as r
-from gridtoll.schemas.master import MASTER_TABLES
+from gridtoll.schemas.master import MASTER_TABLES, POOL_TABLES, MasterTable
+from gridtoll.schemas.pool_results import POOL_RUN_TABLES, POOL_RUNS
+from gridtoll.schemas.pool_views import POOL_VIEWS
 from gridtoll.schemas.table import Table
 from gridtoll.schemas.views import VIEWS
 from gridtoll.storage import catalogue
@@ -27,11 +30,15 @@ from gridtoll.storage.connection import (
     reading,
 )
 from gridtoll.storage.lake import Lake, digest
-from gridtoll.storage.runs import history
+from gridtoll.storage.pool_runs import PoolRun, pool_months, pool_runs
+from gridtoll.storage.runs import Run, history
 
-TABLES = (r.META, r.FILES, r.CLOSINGS, r.RUNS, *r.RUN_TABLES, *r.BATCH_TABLES, *MASTER_TABLES)
+TABLES = (
+    r.META, r.FILES, r.CLOSINGS, r.RUNS, *r.RUN_TABLES, POOL_RUNS, *POOL_RUN_TABLES,
+    *r.BATCH_TABLES, *MASTER_TABLES,
+)  # fmt: skip
 LAYOUT = digest([repr(TABLES), repr(VIEWS)])
-_RUNS_PER_INSERT = 32
+_FILES_PER_INSERT = 32
 
 
 def parquet_files(paths: list[Path]) -> str:
@@ -50,9 +57,10 @@ class Contents:
         self.runs = [run for runs in history(lake).values() for run in runs]
         self.batches = batches(lake)
         self.files = [arrival.row() for arrival in Arrivals(lake, self.settings).all()]
-        sealed = [item.manifest["seal"] for item in self.runs] + [
-            b.manifest["seal"] for b in self.batches
-        ]
+        self.pool_runs = [run for month in pool_months(lake) for run in pool_runs(lake, month)]
+        sealed = [run.manifest["seal"] for run in self.runs]
+        sealed += [batch.manifest["seal"] for batch in self.batches]
+        sealed += [run.record.seal for run in self.pool_runs]
         master = self.master and self.master.name
         self.closings = [entry.model_dump() for entry in closings(lake)]
         self.digest = digest([sealed, self.files, self.closings, master, LAYOUT])
@@ -72,6 +80,10 @@ class Contents:
     def batch_files(self, table: Table) -> list[Path]:
         return [batch.path(table) for batch in self.batches if batch.has(table)]
 
+    def master_files(self, table: MasterTable) -> list[Path]:
+        assert self.master
+        return catalogue.table_files(self.master, table)
+
     def is_in(self, connection: Connection) -> bool:
         with suppress(duckdb.CatalogException):
             return connection.sql("SELECT digest FROM workspace").fetchall() == [(self.digest,)]
@@ -81,28 +93,14 @@ class Contents:
         connection.execute("SET memory_limit = '1GB'")
         connection.begin()
         define(connection)
-        loaded = dict(connection.sql("SELECT run_key, run_id FROM run_log").fetchall())
-        # A run that the lake does not have is from before the lake was restored from a backup.
-        foreign = loaded.items() - {(run.key, run.id) for run in self.runs}
-        for table in (r.RUNS, *r.RUN_TABLES) if foreign else ():
-            keys = [key for key, _ in foreign]
-            connection.execute(
-                f"DELETE FROM {table.name} WHERE run_key IN (FROM unnest(?))", [keys]
-            )
-        new = [run for run in self.runs if loaded.get(run.key) != run.id]
-        for table in r.RUN_TABLES:
-            paths = [run.path(table) for run in new if run.has(table)]
-            for first in range(0, len(paths), _RUNS_PER_INSERT):
-                _insert_files(connection, table, paths[first : first + _RUNS_PER_INSERT])
-        _insert_rows(connection, r.RUNS, [run.row() for run in new])
+        _load_runs(connection, r.RUNS, r.RUN_TABLES, self.runs)
+        _load_runs(connection, POOL_RUNS, POOL_RUN_TABLES, self.pool_runs)
         for table in (r.META, r.FILES, r.CLOSINGS, *r.BATCH_TABLES, *MASTER_TABLES):
             connection.execute(f"DELETE FROM {table.name}")
         for table in r.BATCH_TABLES:
-            if paths := self.batch_files(table):
-                _insert_files(connection, table, paths)
-        assert self.master
+            _insert_files(connection, table, self.batch_files(table))
         for table in MASTER_TABLES:
-            _insert_files(connection, table, [self.master / f"{table.name}.parquet"])
+            _insert_files(connection, table, self.master_files(table))
         _insert_rows(connection, r.FILES, self.files)
         _insert_rows(connection, r.CLOSINGS, self.closings)
         _insert_rows(connection, r.META, [self.about()])
@@ -111,8 +109,46 @@ class Contents:
         connection.execute("CHECKPOINT settlement")
 
 
+def _load_runs(
+    connection: Connection, log: Table, tables: Sequence[Table], runs: Sequence[Run | PoolRun]
+) -> None:
+    """Adds the runs that the `log` lacks, to it and to their `tables`."""
+    key = log.names[0]
+    loaded = dict(connection.sql(f"SELECT {key}, run_id FROM {log.name}").fetchall())
+    # A run that the lake does not have is from before the lake was restored from a backup.
+    foreign = [number for number, _ in loaded.items() - {(run.key, run.id) for run in runs}]
+    for table in (log, *tables) if foreign else ():
+        connection.execute(f"DELETE FROM {table.name} WHERE {key} IN (FROM unnest(?))", [foreign])
+    new = [run for run in runs if loaded.get(run.key) != run.id]
+    for table in tables:
+        _insert_files(connection, table, [run.path(table) for run in new if run.has(table)])
+    _insert_rows(connection, log, [run.row() for run in new])
+
+
+def _make_room(connection: Connection) -> None:
+    """An analyst's own table or view may have a name that a later release came to need, such as
+    `costs`. It keeps its rows, under that name with `_own` at the end."""
+    if "pool_run_log" in (present := _relations(connection)):
+        return
+    for table in (POOL_RUNS, *POOL_RUN_TABLES, *POOL_TABLES, *POOL_VIEWS):
+        if kind := present.get(name := table.name):
+            while name in present:
+                name += "_own"
+            connection.execute(f"ALTER {kind} {table.name} RENAME TO {name}")
+
+
+def _relations(connection: Connection) -> dict[str, str]:
+    """TABLE or VIEW, by name."""
+    query = (
+        "SELECT lower(table_name), replace(table_type, 'BASE ', '') FROM information_schema.tables"
+        " WHERE table_catalog = current_database() AND table_schema = 'main'"
+    )
+    return dict(connection.sql(query).fetchall())
+
+
 def define(connection: Connection) -> None:
     """Create what is missing, the columns that a database of an earlier format lacks included."""
+    _make_room(connection)
     commented = (
         "SELECT table_name, column_name, comment FROM duckdb_columns()"
         " WHERE database_name = current_database() AND schema_name = 'main'"
@@ -145,7 +181,9 @@ def define(connection: Connection) -> None:
 
 
 def _insert_files(connection: Connection, table: Table, paths: list[Path]) -> None:
-    connection.execute(f"INSERT INTO {table.name} BY NAME FROM {parquet_files(paths)}")
+    for first in range(0, len(paths), _FILES_PER_INSERT):
+        files = parquet_files(paths[first : first + _FILES_PER_INSERT])
+        connection.execute(f"INSERT INTO {table.name} BY NAME FROM {files}")
 
 
 def _insert_rows(connection: Connection, table: Table, rows: list[dict[str, object]]) -> None:

@@ -9,7 +9,7 @@ from pathlib import Path
 from gridtoll.storage.lake import Lake, listing
 
 _WRITTEN_TO = ("raw", "arrivals", "readings", "objects", "set_aside")
-_ONLY_READ = ("runs", "master", "invoices", "closings")
+_ONLY_READ = ("runs", "pools", "master", "invoices", "closings")
 
 
 @contextmanager

@@ -2,19 +2,20 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
 from gridtoll.errors import suggestion
-from gridtoll.periods import DAY
-from gridtoll.schemas.settings import Change, Settings
-from gridtoll.workspace.checks import DateSpan
+from gridtoll.periods import DAY, DateSpan
+from gridtoll.schemas.pools import Peaks, Pool
+from gridtoll.schemas.settings import Allocation, Change, Settings
 
-Key = tuple[str, str]
-"""A section and one of its keys. The tariff is replaced whole, so its key is empty."""
+Key = tuple[str, ...]
+"""The way to a setting: its section and its key, or as far as ("pools", NAME, "peaks", "count").
+The tariff is replaced whole, so its way ends at the section."""
 DATED_SECTIONS = [name for name in Change.model_fields if name in Settings.model_fields]
 FIXED_KEYS = [("settlement", key) for key in ("timezone", "currency", "year_start")]
 """These bear on money, but hold for the whole life of a workspace."""
@@ -29,6 +30,8 @@ class WrittenEra:
     raw: dict[str, Any]
     set_by: dict[Key, int]
     """For a key that was changed, the position of the `[[changes]]` entry that did it last."""
+    own_entries: frozenset[int] = frozenset()
+    """The positions of the entries from its first day."""
 
     def section(self, name: str, model: type[_Section]) -> _Section:
         """The valid keys of a section, so that the tables can be checked despite other errors."""
@@ -39,8 +42,27 @@ class WrittenEra:
                 valid[key] = value
         return model(**valid)
 
-    def entry_of(self, section: str, key: str = "") -> int | None:
-        return self.set_by.get((section, "" if section == "tariff" else key))
+    def entry_of(self, *key: str) -> int | None:
+        return self.set_by.get(key[:1] if key[0] == "tariff" else key)
+
+    def pool_names(self) -> list[str]:
+        given = self.raw.get("pools")
+        return list(given) if isinstance(given, dict) else []
+
+    def pools(self) -> dict[str, Pool]:
+        """The valid ones, with the options that they take from `[allocation]`."""
+        found, allocation = {}, self.section("allocation", Allocation)
+        for name in self.pool_names():
+            with suppress(ValidationError):
+                found[name] = Pool.model_validate(self.raw["pools"][name]).with_defaults(allocation)
+        return found
+
+    def keys_set_anew(self) -> list[Key]:
+        """The pools' keys that do not come down from an earlier era."""
+        keys = (key for key, _ in _settings_in(("pools",), self.raw.get("pools")))
+        return [
+            key for key in keys if not self.own_entries or self.entry_of(*key) in self.own_entries
+        ]
 
 
 @dataclass(frozen=True)
@@ -58,10 +80,12 @@ def eras_of(raw: dict[str, Any]) -> tuple[list[WrittenEra], list[Mistake]]:
     for entry, change in sorted(_entries(raw), key=lambda pair: pair[1].first_day):
         before, day = eras.pop(), change.first_day
         if before.days[0] < day:
-            eras.append(WrittenEra((before.days[0], day - DAY), before.raw, before.set_by))
-        era = WrittenEra((day, date.max), dict(before.raw), dict(before.set_by))
-        for key, value in _assignments(change):
-            if problem := _undatable(key, unset=value is None):
+            eras.append(replace(before, days=(before.days[0], day - DAY)))
+        own_entries = frozenset({entry, *(before.own_entries if before.days[0] == day else ())})
+        era = WrittenEra((day, date.max), dict(before.raw), dict(before.set_by), own_entries)
+        optional = _optional_keys(before)
+        for key, value in _assignments(change, optional):
+            if problem := _undatable(key, optional, unset=value is None):
                 mistakes.append(Mistake(entry, key, problem))
             elif (day, key) in set_on:
                 mistakes.append(Mistake(entry, key, f"is changed twice from {day}. Keep one"))
@@ -80,32 +104,47 @@ def _entries(raw: dict[str, Any]) -> Iterator[tuple[int, Change]]:
             yield entry, Change(**known)
 
 
-def _assignments(change: Change) -> Iterator[tuple[Key, Any]]:
-    """Each key with its new value, or with None if it is unset."""
-    for section in DATED_SECTIONS:
-        if section != "tariff":
-            yield from (((section, k), v) for k, v in getattr(change, section).items())
-    if change.tariff is not None:
-        yield ("tariff", ""), change.tariff
+def _settings_in(key: Key, value: Any) -> Iterator[tuple[Key, Any]]:
+    """Each value within nested tables, by its whole way."""
+    if not isinstance(value, dict):
+        yield key, value
+        return
+    for name, inner in value.items():
+        yield from _settings_in((*key, name), inner)
+
+
+def _assignments(change: Change, optional: dict[str, Key]) -> Iterator[tuple[Key, Any]]:
+    """Each key with None if it is unset, and then each with its new value."""
     for name in change.unset:
-        section, _, key = name.partition(".")
-        yield (section, key), None
+        yield optional.get(name, tuple(name.split(".", 1))), None
+    for section in DATED_SECTIONS:
+        if section not in ("tariff", "pools"):
+            yield from (((section, k), v) for k, v in getattr(change, section).items())
+    yield from _settings_in(("pools",), change.pools)
+    if change.tariff is not None:
+        yield ("tariff",), change.tariff
 
 
-def _optional_keys() -> list[str]:
+def _optional_keys(era: WrittenEra) -> dict[str, Key]:
+    """What `unset` can name: a key with a default, or a whole pool."""
     models = {name: Settings.model_fields[name].annotation for name in DATED_SECTIONS}
-    return [
-        f"{name}.{key}"
+    keys: list[Key] = [
+        (name, key)
         for name, model in models.items()
         if name != "settlement"
         for key in getattr(model, "model_fields", ())
     ]
+    for pool in era.pool_names():
+        keys.append(("pools", pool))
+        keys += [("pools", pool, key) for key in Pool.model_fields if key != "by"]
+        keys += [("pools", pool, "peaks", key) for key in Peaks.model_fields]
+    return {".".join(key): key for key in keys}
 
 
-def _undatable(key: Key, *, unset: bool) -> str:
+def _undatable(key: Key, optional: dict[str, Key], *, unset: bool) -> str:
     """Why the key cannot be changed so, or nothing."""
-    if unset and (name := ".".join(key)) not in _optional_keys():
-        hint = suggestion(name, _optional_keys())
+    if unset and (name := ".".join(key)) not in optional:
+        hint = suggestion(name, optional)
         return f'cannot be unset{hint}. Name a setting with a default, as in "losses.price"'
     if key in (("settlement", "start"), ("settlement", "end")):
         return "is a date itself. Set it under [settlement]"
@@ -114,14 +153,13 @@ def _undatable(key: Key, *, unset: bool) -> str:
     return ""
 
 
-def _assign(raw: dict[str, Any], key: Key, value: Any) -> None:
-    """Copies the section, which earlier eras share."""
-    section, name = key
-    if section == "tariff":
-        raw[section] = value
-        return
-    raw[section] = dict(raw[section]) if isinstance(raw.get(section), dict) else {}
+def _assign(table: dict[str, Any], key: Key, value: Any) -> None:
+    """Copies each table on the way, since earlier eras share them."""
+    *way, last = key
+    for name in way:
+        table[name] = dict(table[name]) if isinstance(table.get(name), dict) else {}
+        table = table[name]
     if value is None:
-        raw[section].pop(name, None)
+        table.pop(last, None)
     else:
-        raw[section][name] = value
+        table[last] = value

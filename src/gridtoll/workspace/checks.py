@@ -9,12 +9,10 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from gridtoll.errors import suggestion
-from gridtoll.periods import DAY
-from gridtoll.schemas.master import MASTER_TABLES, POWERS, QUANTITIES, Row
+from gridtoll.periods import DAY, DateSpan
+from gridtoll.schemas.master import MASTER_TABLES, POWERS, QUANTITIES, ZONE_RATES, Row
 from gridtoll.workspace.tables import Report
 
-DateSpan = tuple[date, date]
-"""The first and the last day."""
 ALWAYS: DateSpan = (date.min, date.max)
 Tables = dict[str, list[Row]]
 ELEMENT_TABLES = {
@@ -99,7 +97,8 @@ def _when(day: date) -> str:
 class _Checker:
     def __init__(self, tables: Tables, report: Report) -> None:
         self.tables, self.report = tables, report
-        self.ids = {name: _by_id(tables, name) for name in tables}
+        # A rate has no id of its own.
+        self.ids = {name: _by_id(tables, name) for name in tables if name != ZONE_RATES.name}
 
     def rows(self, name: str) -> list[Row]:
         return self.tables.get(name, [])
@@ -166,10 +165,11 @@ class _Checker:
             capital, rate = row["capital_cost"], row["fixed_charge_rate"]
             if row.get("_bad"):
                 continue
-            if row["length_km"] is None and any(overlap(span(row), days) for days in by_mw_km):
-                self.report.add(row, "length_km", "is empty, but mw_km needs it. Fill it in.")
-            if not any(overlap(span(row), days) for days in embedded):
-                continue
+            if not row["pool"]:
+                if row["length_km"] is None and any(overlap(span(row), days) for days in by_mw_km):
+                    self.report.add(row, "length_km", "is empty, but mw_km needs it. Fill it in.")
+                if not any(overlap(span(row), days) for days in embedded):
+                    continue
             if rate is not None and rate > 1:
                 self.report.add(row, "fixed_charge_rate", "is above 1. Write 8% as 0.08.")
             elif capital is not None and rate is not None:
@@ -182,13 +182,22 @@ class _Checker:
             elif row["annual_cost"] is None:
                 problem = "is empty. Give it, or both capital_cost and fixed_charge_rate."
                 self.report.add(row, "annual_cost", problem)
+
+    def costs(self) -> None:
+        for row in self.rows("costs"):
+            self.known(row, "owner_id", "parties")
+
+        def size(row: Row) -> Decimal:
+            return Decimal(abs(row["annual_cost"] or 0))
+
         dearest = [
-            max(rows, key=lambda row: row["annual_cost"] or 0)
-            for rows in self.ids.get("assets", {}).values()
+            max(rows, key=size)
+            for table in ("assets", "costs")
+            for rows in self.ids.get(table, {}).values()
         ]
-        if sum(row["annual_cost"] or 0 for row in dearest) > _LARGEST_ANNUAL_COST:
+        if sum(map(size, dearest)) > _LARGEST_ANNUAL_COST:
             self.report.add(
-                max(dearest, key=lambda row: row["annual_cost"] or 0),
+                max(dearest, key=size),
                 "annual_cost",
                 f"the costs add up to more than {_LARGEST_ANNUAL_COST:,}. Check their unit.",
             )
@@ -252,6 +261,7 @@ def check_tables(
     checker.identities()
     checker.branches()
     checker.assets(embedded, by_mw_km)
+    checker.costs()
     checker.parties()
     checker.points()
     checker.transactions()

@@ -12,8 +12,11 @@ from gridtoll.workspace.implied_rows import add_implied_rows, unplaced_notes
 from gridtoll.workspace.model import Era, Workspace
 from gridtoll.workspace.needs import asks_for_all, check_names, methods_to_run, note_lossless_flows
 from gridtoll.workspace.network import network_tables, read_editions
+from gridtoll.workspace.pool_checks import check_pools
+from gridtoll.workspace.pool_settings import check_pool_settings, check_tariff
 from gridtoll.workspace.settings_file import SettingsFile
 from gridtoll.workspace.tables import Report, read_named
+from gridtoll.workspace.without_pools import read_without_pools
 
 _MOST_PROBLEMS = 200
 
@@ -26,14 +29,16 @@ def read_settings(root: Path) -> s.Settings:
     return file.settings
 
 
-def open_workspace(root: Path | str) -> Workspace:
+def open_workspace(root: Path | str, *, needs_rates: bool = True) -> Workspace:
+    """Without `needs_rates`, a rate pool may lack its rates, as when they are to be proposed."""
     root = Path(root).expanduser().resolve()
     file = SettingsFile(root)
     report = Report(list(file.problems))
     files = file.eras[0].section("files", Files)
     tables: Tables = {}
+    read = read_named if file.has_pools else read_without_pools
     for table in MASTER_TABLES:
-        if table is not BRANCHES and (rows := read_named(root, table, files, report)) is not None:
+        if table is not BRANCHES and (rows := read(root, table, files, report)) is not None:
             tables[table.name] = rows
     listed_buses = tables.pop("buses", None)
     owned = {row["branch_id"] for row in tables.get("assets", []) if row["branch_id"]}
@@ -49,10 +54,13 @@ def open_workspace(root: Path | str) -> Workspace:
         embedded=[days for days, model in models.items() if model == "embedded"],
         by_mw_km=[days for days, model in models.items() if model == "mw_km"],
     )
+    check_pools(file, tables, report, rates=needs_rates)
     methods = {}
     for era in file.eras:
         in_force = rows_within(tables, era.days)
         check_names(root, file, era, in_force, report)
+        check_tariff(file, era, in_force, report)
+        check_pool_settings(file, era, in_force, report)
         note_lossless_flows(file, era, report)
         if len(tables) == len(MASTER_TABLES):
             methods[era.days] = methods_to_run(file, era, in_force, report)
@@ -69,8 +77,17 @@ def open_workspace(root: Path | str) -> Workspace:
         )
         for era in file.eras
     ]
-    notes, unused = list(dict.fromkeys(report.notes)), list(dict.fromkeys(report.unused_columns))
-    return Workspace(root, file.settings, file, eras, tables, listed_buses or [], notes, unused)
+    return Workspace(
+        root,
+        file.settings,
+        file,
+        eras,
+        tables,
+        listed_buses or [],
+        notes=list(dict.fromkeys([*report.notes, *report.doubts])),
+        unused_columns=list(dict.fromkeys(report.unused_columns)),
+        doubts=list(dict.fromkeys(report.doubts)),
+    )
 
 
 def _refusal(problems: list[str]) -> InputError:

@@ -1,21 +1,27 @@
 """An opened workspace, which answers what applies on any day."""
 
 from bisect import bisect_left, bisect_right
-from collections import defaultdict
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
-from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
 from gridtoll.allocation.registry import gaps, unmet
-from gridtoll.network.grid import MVAR_LIMITS, GridData, annual_micro, grid_data
+from gridtoll.network.grid import MVAR_LIMITS, GridData, grid_data
 from gridtoll.periods import DAY, Calendar, days_of_month
 from gridtoll.schemas import settings as s
-from gridtoll.schemas.master import BRANCHES, MASTER_TABLES, Row
+from gridtoll.schemas.master import (
+    BRANCHES,
+    MASTER_TABLES,
+    POOL_COLUMNS_OF_POINTS,
+    POOL_TABLES,
+    Row,
+)
+from gridtoll.schemas.pools import Pool
 from gridtoll.workspace.changes import WrittenEra
-from gridtoll.workspace.checks import IMPLIED, DateSpan, Tables, overlap, rows_within, span
+from gridtoll.workspace.checks import IMPLIED, Tables, overlap, rows_within, span
+from gridtoll.workspace.costs import CostSchedule, cost_schedules
 from gridtoll.workspace.network import Edition
 from gridtoll.workspace.settings_file import SettingsFile
 
@@ -35,6 +41,11 @@ class Era:
     def first_day(self) -> date:
         return self.written.days[0]
 
+    @cached_property
+    def pools(self) -> dict[str, Pool]:
+        """With the options that they take from `[allocation]`."""
+        return self.written.pools()
+
 
 @dataclass(frozen=True)
 class Workspace:
@@ -50,6 +61,8 @@ class Workspace:
     notes: list[str]
     unused_columns: list[str]
     """Of the master data, each with its file."""
+    doubts: list[str]
+    """Those of the notes that may mean a wrong bill."""
 
     @cached_property
     def calendar(self) -> Calendar:
@@ -111,33 +124,45 @@ class Workspace:
         if self.settings_on(day).cost.model != "embedded":
             # A cost that was worked out for another era's sake must not change this one's days.
             tables["assets"] = [
-                row | {"annual_cost": None} if row.get("_cost_is_derived") else row
+                row | {"annual_cost": None}
+                if row.get("_cost_is_derived") and not row["pool"]
+                else row
                 for row in tables["assets"]
             ]
         return tables
 
     @cached_property
-    def _annual_costs(self) -> tuple[list[date], list[int]]:
-        """Each day on which the assets' annual cost changes, and what it is from then."""
-        built: dict[str, list[DateSpan]] = defaultdict(list)
-        for row in self.tables["branches"]:
-            built[row["branch_id"]].append(span(row))
-        steps: dict[date, int] = defaultdict(int, {date.min: 0})
-        for row in self.tables["assets"]:
-            for first, last in filter(
-                None, (overlap(span(row), days) for days in built[row["branch_id"]])
-            ):
-                steps[first] += annual_micro(row)
-                if last < date.max:
-                    steps[last + DAY] -= annual_micro(row)
-        days = sorted(steps)
-        return days, list(accumulate(steps[day] for day in days))
+    def _cost_schedules(self) -> dict[str | None, CostSchedule]:
+        return cost_schedules(self.tables)
+
+    def costs_of(self, pool: str | None) -> CostSchedule:
+        """A pool's, or with None the tariff's."""
+        return self._cost_schedules.get(pool) or CostSchedule([])
 
     def annual_cost_on(self, day: date) -> int:
-        """Of the branches in force, in millionths; 0 if cost follows the flows."""
-        days, costs = self._annual_costs
+        """Of the tariff's branches in force, in millionths; 0 if cost follows the flows."""
         embedded = self.settings_on(day).cost.model == "embedded"
-        return costs[bisect_right(days, day) - 1] if embedded else 0
+        return self.costs_of(None).annual_on(day) if embedded else 0
+
+    @cached_property
+    def pool_names(self) -> list[str]:
+        """Those of any era."""
+        return sorted({name for era in self.eras for name in era.pools})
+
+    def is_in_peak_window(self, day: date) -> bool:
+        """Whether the peaks of a pool on some billed day may lie on this one, in another month."""
+        billed, calendar = self.file.billed_span(), self.calendar
+        year = calendar.tariff_year(day)
+        next_year = (year.replace(year=year.year + 1), year.replace(year=year.year + 2) - DAY)
+        for era in self.eras:
+            days = overlap(era.written.days, billed)
+            for peaks in (pool.peaks for pool in era.pools.values() if days and pool.has_peaks):
+                if any(calendar.day_of(calendar.instants(at)[0]) == day for at in peaks.at or ()):
+                    return True
+                is_searched = peaks.window == "previous_year" and day.month in peaks.months
+                if is_searched and not peaks.at and days and overlap(days, next_year):
+                    return True
+        return False
 
     @cached_property
     def _points_with_own_rule(self) -> list[Row]:
@@ -202,6 +227,7 @@ class Workspace:
             row for row in tables["assets"] if row["branch_id"] in built and IMPLIED not in row
         ]
         tables |= {"buses": self.listed_buses, "parties": [], "tags": []}
+        tables |= {table.name: [] for table in POOL_TABLES}
         if era.network.file_hashes:
             tables["branches"] = []
         cells = {
@@ -210,7 +236,7 @@ class Workspace:
                     column.name: row[column.name]
                     for column in table.columns
                     if column.kind != "date"
-                    and column.name != "when_missing"
+                    and column.name not in ("when_missing", *POOL_COLUMNS_OF_POINTS)
                     and row[column.name] != column.default
                 }
                 for row in sorted(tables[table.name], key=lambda row: row[table.key])

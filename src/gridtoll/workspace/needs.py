@@ -41,6 +41,12 @@ def check_names(
     if cost.model == "mw_km" and cost.rate is None:
         where = file.where(era, "cost", "model")
         report.problems.append(f'{where}: [cost] model "mw_km" needs rate. Add it.')
+    options = era.section("allocation", s.Allocation)
+    if options.recover == "threshold" and "threshold" not in era.raw["allocation"]:
+        where = file.where(era, "allocation", "recover")
+        report.problems.append(
+            f'{where}: [allocation] recover "threshold" needs threshold, such as 0.3. Add it.'
+        )
 
 
 def note_lossless_flows(file: SettingsFile, era: WrittenEra, report: Report) -> None:
@@ -70,7 +76,7 @@ def methods_to_run(
         ("impedances", model != "measured", "power_flow", "model", "branches", "x_pu"),
         (
             "all capacities",
-            options.recover == "used",
+            options.recover != "full",
             "allocation",
             "recover",
             "assets",
@@ -89,7 +95,7 @@ def methods_to_run(
                 column,
                 f"is empty, but [{section}] {key} needs {missing[need]}. Add them.",
             )
-    tariff = era.raw["tariff"] if file.settings else {}
+    tariff = era.raw.get("tariff", {}) if file.settings else {}
     methods = []
     for method in s.METHOD_NAMES:
         if method not in options.methods and method not in tariff:
@@ -103,4 +109,5 @@ def methods_to_run(
             report.problems.append(
                 f"{file.where(era, *named_by)}: {method} needs {needed}. Add that, or drop the method."
             )
-    return methods
+    # A day's run needs one, also where pools bill it all.
+    return methods or ["postage_stamp"]

@@ -8,11 +8,12 @@ from pathlib import Path
 
 from gridtoll.errors import InputError, suggestion
 from gridtoll.network.formats import network_format, read_as_stated
+from gridtoll.periods import DateSpan
 from gridtoll.schemas.file_settings import Files
 from gridtoll.schemas.master import BRANCHES, BUSES, Row
 from gridtoll.schemas.settings import NetworkSettings
 from gridtoll.workspace.changes import WrittenEra
-from gridtoll.workspace.checks import DateSpan, Tables, overlap, span
+from gridtoll.workspace.checks import Tables, overlap, span
 from gridtoll.workspace.format_1_assets import drop_unowned_additions, keep_quoted_ids
 from gridtoll.workspace.settings_file import SettingsFile
 from gridtoll.workspace.tables import Report, read_named, read_table

@@ -43,6 +43,8 @@ class Report:
     problems: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     unused_columns: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+    """Notes that may mean a wrong bill, and that invoicing therefore repeats."""
 
     def add(self, row: Row, column: str, problem: str) -> None:
         self.problems.append(f"{row['_where']}, column {column}: {problem}")

@@ -35,6 +35,10 @@ methods = ["tracing", "postage_stamp"]  # or "all"
 [tariff]  # what is invoiced, as weights that sum to 1
 tracing = 1.0
 
+# A cost can also be shared once a month. Name its pool in assets.csv or costs.csv:
+# [pools.overheads]
+# by = "energy"
+
 [invoice]
 issuer = "grid"
 tax_rate = 0.0

@@ -1,11 +1,13 @@
 """A document's backing data: its party's charges period by period, which add up to its lines.
 
-For a note these are the changed days twice: as billed before, negated, and as they are now.
+For a note these are the changed days twice: as billed before, negated, and as they are now. A pool
+is charged for the whole month, so each of its lines is one row, with no period.
 """
 
 import codecs
 import gzip
 from collections import defaultdict
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,10 +18,14 @@ import pyarrow.parquet as pq
 from pyarrow import csv
 
 from gridtoll.billing.documents import Document
+from gridtoll.billing.lines import MWH
+from gridtoll.billing.pool_charges import PoolCharges
 from gridtoll.files.writing import inert
 from gridtoll.kernels import cores, in_threads
 from gridtoll.periods import Calendar, moment_at
+from gridtoll.schemas.master import Row
 from gridtoll.schemas.results import CHARGES, LINES
+from gridtoll.storage.pool_runs import PoolRun
 from gridtoll.storage.runs import Run
 
 HEADER = (
@@ -113,8 +119,33 @@ def write_backing(folder: Path, stems: list[tuple[Document, str]], form: str) ->
         for entry, by_party in zip(days, in_threads(encoded, days), strict=True):
             for party, content in by_party.items():
                 wanted[entry][party].append(content)
-    for _, file in files:
+    charges = cache(PoolCharges.of)
+    for document, file in files:
+        for pool in sorted({*document.pools_before} ^ {*document.pools_after}, key=lambda p: p.key):
+            sign = 1 if pool in document.pools_after else -1
+            if rows := _pool_rows(
+                pool, charges(pool), document.party_id, sign, guard=form != "parquet"
+            ):
+                file.append(file.encode(pa.Table.from_pylist(rows, _SCHEMA)))
         file.close()
+
+
+def _pool_rows(
+    run: PoolRun, charges: PoolCharges, party_id: str, sign: int, *, guard: bool
+) -> list[Row]:
+    rows = []
+    for item, row in charges.rows_of(party_id).items():
+        texts = {name: row[name] for name in ("point_id", "transaction_id", "side")}
+        texts |= {"method": run.pool, "run_id": run.id}
+        rows.append(
+            {name: inert(text) if text and guard else text for name, text in texts.items()}
+            | dict.fromkeys(("method_amount", "amount"), sign * row["amount"] + 0)
+            | {
+                "energy_mwh": sign * row["quantity"] if item.unit == MWH else None,
+                "quality": "estimated" if row["estimated_share"] else "measured",
+            }
+        )
+    return rows
 
 
 def _by_party(run: Run, sign: int, parties: set[str], *, guard: bool) -> dict[str, pa.Table]:

@@ -45,6 +45,14 @@
   energy: "MWh",
   energy_change: "Change, MWh",
   rate: "{currency}/MWh",
+  side: "Side",
+  generation: "generation",
+  load: "load",
+  quantity: "Quantity",
+  quantity_change: "Change",
+  unit: "Unit",
+  unit_rate: "{currency}/unit",
+  pool: "Pool",
   asset: "Asset",
   assets: "Use of your transmission assets",
   losses: "Charges for losses",
@@ -71,6 +79,9 @@
   estimates_of_others: "{own}% of your charges rest on those of your own points, and {others}% on those of others, which also move your share.",
   tariff: "Tariff for {days}: {weights}.",
   on_lines: "A point's energy stands once for each method of the tariff. Rates are the month's averages, after the method's weight.",
+  on_pools: "A pool is charged once a month. Its rate is the published one, or else the month's average.",
+  peaks: "The peak periods of {pool} began at {periods}.",
+  provisional_pools: "Not yet final: {pools}.",
   on_changes: "The lines show what has changed since the last document for this month.",
   on_remittance: "The month's net charges are shared among the owners by their assets' cost.",
   left_out: "Not yet settled, and so not included: {days}.",
@@ -91,9 +102,14 @@
   recalculated: "The charges were calculated again with corrected software for {days}.",
   rounding: "The rounding of the month's total changed.",
   charges: "The charges that are passed on to you changed.",
+  peaks: "The peak periods on which {subject} rests moved from {before} to {after}.",
+  pool_costs: "The cost that {subject} recovers changed.",
+  rates: "The rates of {subject} changed.",
 )
 
-// A method that is not listed here is shown by its own name.
+#let units = (MWh: "MWh", MW: "MW", point: "point")
+
+// A method or a pool that is not listed here is shown by its own name.
 #let methods = (
   tracing: "tracing",
   postage_stamp: "postage stamp",
@@ -247,24 +263,43 @@
 }
 
 // A column is its heading and a cell for each line. One whose cells are all none is left out.
-#let column(heading, cell, numeric: false) = (heading: heading, cells: d.lines.map(cell), numeric: numeric)
+#let column(heading, cell, numeric: false, narrow: false) = (
+  heading: heading,
+  cells: d.lines.map(cell),
+  numeric: numeric,
+  narrow: numeric or narrow,
+)
 #let figures(heading, key) = column(
   heading,
   line => if line.at(key) != none { figure(line.at(key)) },
   numeric: true,
 )
+#let has-pools = not is-remittance and d.lines.any(line => line.is_pool)
 #let columns = if is-remittance {
-  (column(words.asset, line => if line.branch == none { words.at(line.item) } else { line.branch }),)
+  (
+    column(words.asset, line => if line.branch == none { words.at(line.item) } else { line.branch }),
+    column(words.pool, line => if line.pool != none { method(line.pool) }),
+  )
 } else {
   (
     column(words.point, line => line.point),
     column(words.transaction, line => line.transaction),
     column(words.days, line => if line.days != () { days(line.days) }),
     column(words.method, line => method(line.method)),
+    column(words.side, line => if line.side != none { words.at(line.side) }, narrow: true),
     column(words.weight, line => line.weights.map(figure).join(" → "), numeric: true),
-    figures(if shows-changes { words.energy_change } else { words.energy }, "energy_mwh"),
-    figures(say("rate"), "rate"),
-  )
+  ) + if has-pools {
+    (
+      figures(if shows-changes { words.quantity_change } else { words.quantity }, "quantity"),
+      column(words.unit, line => if line.quantity != none { units.at(line.unit) }, narrow: true),
+      figures(say("unit_rate"), "unit_rate"),
+    )
+  } else {
+    (
+      figures(if shows-changes { words.energy_change } else { words.energy }, "energy_mwh"),
+      figures(say("rate"), "rate"),
+    )
+  }
 } + if shows-changes {
   (figures(words.before, "before"), figures(words.after, "after"), figures(say("change"), "amount"))
 } else {
@@ -273,9 +308,9 @@
 #let columns = columns.filter(column => column.cells.any(cell => cell != none))
 
 #table(
-  columns: columns.map(column => if column.numeric { auto } else { 1fr }),
+  columns: columns.map(column => if column.narrow { auto } else { 1fr }),
   align: columns.map(column => if column.numeric { right } else { left }),
-  inset: (x: 2mm, y: 1.5mm),
+  inset: (x: if columns.len() > 8 { 1.2mm } else { 2mm }, y: 1.5mm),
   stroke: (_, y) => (bottom: if y == 0 { 0.8pt } else { 0.3pt + luma(200) }),
   table.header(..columns.map(column => strong(column.heading))),
   ..range(d.lines.len()).map(row => columns.map(column => {
@@ -319,7 +354,12 @@
   let tariff(span) = say(
     "tariff",
     days: days(span.days),
-    weights: span.weights.pairs().map(((name, weight)) => figure(weight) + " × " + method(name)).join(" + "),
+    weights: span.weights.pairs().map(((name, weight)) => figure(weight) + " × " + method(name)).join(" + ", default: "–"),
+  )
+  let peaks(own) = say(
+    "peaks",
+    pool: method(own.pool),
+    periods: own.periods.map(period => day(period.date) + " " + period.time).join(", "),
   )
   (
     payment,
@@ -328,9 +368,16 @@
       say("estimates", ..shares) + if "others" in shares { " " + say("estimates_of_others", ..shares) }
     },
     if d.tariffs.len() > 1 { d.tariffs.map(tariff).join(" ") },
-    if d.kind == "invoice" { words.on_lines } else if d.kind != "cancellation" { words.on_changes },
+    if d.kind == "invoice" and d.lines.any(line => not line.is_pool) { words.on_lines },
+    if d.kind == "invoice" and has-pools { words.on_pools },
+    d.peaks.map(peaks).join(" "),
+    if shows-changes and d.kind != "cancellation" { words.on_changes },
   )
-} + (if d.left_out != () { say("left_out", days: days(d.left_out)) },)
+} + (
+  if d.left_out != () { say("left_out", days: days(d.left_out)) },
+  if d.pools_left_out != () { say("left_out", days: d.pools_left_out.map(method).join(", ")) },
+  if d.provisional_pools != () { say("provisional_pools", pools: d.provisional_pools.map(method).join(", ")) },
+)
 
 #block(breakable: false, width: 100%)[
   #align(right, table(

@@ -8,6 +8,7 @@ import json
 import re
 import shutil
 from datetime import UTC, date, datetime, time
+from functools import cached_property
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -15,14 +16,15 @@ from typing import Any
 import pymupdf_fonts
 import typst
 
-from gridtoll.billing.bill import Item, Line, net_of
 from gridtoll.billing.documents import Document, Reference, Statement
 from gridtoll.billing.issue import Issue
-from gridtoll.billing.output.sheets import mean_rate
+from gridtoll.billing.lines import MWH, Asset, Item, Line, net_of
 from gridtoll.errors import GridtollError, InputError
 from gridtoll.files.encoding import detect
 from gridtoll.files.writing import printable
 from gridtoll.periods import consecutive
+from gridtoll.schemas.pools import ASSETS_ITEM, is_pool_name
+from gridtoll.settlement.pools.job import stored_job
 
 Content = dict[str, Any]
 
@@ -41,6 +43,15 @@ class Typesetter:
         template = scratch / "document.typ"
         template.write_text(self._template(), "utf-8")
         self._compiler = typst.Compiler(template, root=scratch, font_paths=fonts)
+
+    @cached_property
+    def _peaks(self) -> dict[str, list[Content]]:
+        """By pool, for those that rest on any."""
+        found = {}
+        for job in (job for job in map(stored_job, self.issue.pools) if job.peaks):
+            labels = (job.calendar.label(peak.start).split(" ") for peak in job.peaks)
+            found[job.pool] = [{"date": day, "time": clock} for day, clock in labels]
+        return found
 
     def _template(self) -> str:
         if not (name := self.issue.settings.template):
@@ -74,21 +85,32 @@ class Typesetter:
                 }
                 for span in document.tariffs()
             ],
+            "peaks": [
+                {"pool": pool, "periods": periods}
+                for pool, periods in self._peaks.items()
+                if any(item.method == pool for item in document.after)
+            ],
         }
         return self._render(document, content)
 
     def _line(self, document: Document, item: Item, line: Line) -> Content:
-        rate, (before, after) = mean_rate(document, line), document.amounts(item)
+        rate, (before, after) = document.rate(item, line), document.amounts(item)
+        has_quantity = item.unit and (line.quantity or not document.corrects)
+        quantity = f"{line.quantity:.3f}" if has_quantity else None
+        price = None if rate is None else f"{rate:.4f}"
         return {
-            "point": item.point_id,
+            "point": item.point_id or None,
             "transaction": item.transaction_id or None,
             "method": item.method,
+            "is_pool": item.is_pooled,
+            "side": item.side or None,
             "days": consecutive(document.part_days.get(item, ())),
             "weights": [_weight(weight) for weight in document.weights(item)],
-            "energy_mwh": f"{line.energy_mwh:.3f}"
-            if line.energy_mwh or not document.corrects
-            else None,
-            "rate": None if rate is None else f"{rate:.4f}",
+            "energy_mwh": quantity if item.unit == MWH else None,
+            "rate": price if item.unit == MWH else None,
+            "quantity": quantity,
+            "unit": item.unit or None,
+            "unit_rate": price,
             "before": self._amount(before),
             "after": self._amount(after),
             "amount": self._amount(line.amount),
@@ -102,7 +124,8 @@ class Typesetter:
             "lines": [
                 {
                     "item": asset.item,
-                    "branch": asset.branch_id or None,
+                    "pool": asset.item if _is_pool(asset) else None,
+                    "branch": asset.name or (asset.item if _is_pool(asset) else None),
                     "before": self._amount(before.get(asset, 0)),
                     "after": self._amount(after.get(asset, 0)),
                     "amount": self._amount(change),
@@ -141,6 +164,9 @@ class Typesetter:
             "tax": None,
             "estimates": None,
             "tariffs": [],
+            "peaks": [],
+            "pools_left_out": issue.pools_left_out,
+            "provisional_pools": [run.pool for run in issue.pools if run.record.status != "final"],
         }
         try:
             pdf = self._compiler.compile(
@@ -181,6 +207,10 @@ class Typesetter:
             return before.count("\n") + 1 if found else None
         place = re.search(r"document\.typ:(\d+)", getattr(problem, "diagnostic", ""))
         return int(place[1]) if place else None
+
+
+def _is_pool(asset: Asset) -> bool:
+    return asset.item != ASSETS_ITEM and is_pool_name(asset.item)
 
 
 def _reference(reference: Reference | None) -> Content | None:

@@ -3,13 +3,12 @@
 from decimal import Decimal
 from pathlib import Path
 
-from gridtoll.billing.bill import Line
 from gridtoll.billing.documents import Document, Statement
 from gridtoll.billing.due import Due
 from gridtoll.billing.issue import Issue
+from gridtoll.billing.lines import MWH
 from gridtoll.billing.terms import Terms
 from gridtoll.files.writing import as_csv
-from gridtoll.money import MICRO
 from gridtoll.schemas.master import Row
 
 
@@ -20,31 +19,32 @@ def write(path: Path, rows: list[Row]) -> None:
     )
 
 
-def mean_rate(document: Document, line: Line) -> float | None:
-    """Money per MWh. A note's lines are differences, which have none."""
-    return (
-        line.amount / MICRO / line.energy_mwh if line.energy_mwh and not document.corrects else None
-    )
-
-
 def document_lines(issue: Issue, document: Document) -> list[Row]:
     rows = []
     for item, line in document.lines.items():
-        rate, (before, after) = mean_rate(document, line), document.amounts(item)
+        rate, (before, after) = document.rate(item, line), document.amounts(item)
+        quantity = Decimal(f"{line.quantity:.6f}") if item.unit else None
+        price = None if rate is None else Decimal(f"{rate:.6f}")
         rows.append(
             {
                 "invoice_number": document.number or "DRAFT",
                 "kind": document.kind,
                 "month": issue.month,
                 "party_id": document.party_id,
-                **item._asdict(),
-                "energy_mwh": Decimal(f"{line.energy_mwh:.6f}"),
-                "rate_per_mwh": None if rate is None else Decimal(f"{rate:.6f}"),
+                "point_id": item.point_id,
+                "transaction_id": item.transaction_id,
+                "method": item.method,
+                "energy_mwh": quantity if item.unit == MWH else None,
+                "rate_per_mwh": price if item.unit == MWH else None,
                 "amount": issue.money(line.amount),
                 "currency": issue.currency,
                 "tariff_weight": document.only_weight(item),
                 "amount_before": issue.money(before),
                 "amount_after": issue.money(after),
+                "side": item.side,
+                "quantity": quantity,
+                "unit": item.unit,
+                "rate": price,
             }
         )
     return rows
@@ -70,11 +70,13 @@ def statement_lines(issue: Issue, statement: Statement) -> list[Row]:
             "remittance_number": statement.number or "DRAFT",
             "month": issue.month,
             "owner_id": statement.owner_id,
-            **asset._asdict(),
+            "item": asset.item,
+            "branch_id": asset.branch_id,
             "amount": issue.money(amount),
             "currency": issue.currency,
             "amount_before": issue.money(statement.before.get(asset, 0)),
             "amount_after": issue.money(statement.after.get(asset, 0)),
+            "cost_id": asset.cost_id,
         }
         for asset, amount in statement.lines.items()
     ]

@@ -7,15 +7,16 @@ from decimal import Decimal
 from pathlib import Path
 from typing import get_args
 
-from gridtoll.billing.assets import Asset
-from gridtoll.billing.bill import ASSETS, Frame, Item, Line
+from gridtoll.billing.bill import Frame
 from gridtoll.billing.documents import Document, Reference, Statement
 from gridtoll.billing.estimates import Estimates
 from gridtoll.billing.issue import Issue
+from gridtoll.billing.lines import Asset, Item, Line
 from gridtoll.billing.output.pdf import Typesetter
 from gridtoll.billing.reasons import Kind, Reason
 from gridtoll.billing.terms import MonthTerms, Party, Tax, Terms
 from gridtoll.money import MICRO
+from gridtoll.schemas.pools import ASSETS_ITEM
 from gridtoll.schemas.settings import Invoice
 
 _DAYS = [date(2025, 1, 1), date(2025, 1, 2)]
@@ -45,7 +46,8 @@ def try_template(root: Path, settings: Invoice, currency: str) -> None:
         Reference("1", _DAYS[0]),
     )
     reasons = [Reason(kind, "X", "1", "2", tuple(_DAYS)) for kind in get_args(Kind)]
-    high, low = ({Item("P", "T", "tracing"): Line(1.0, amount * MICRO)} for amount in (10, 5))
+    items = (Item("P", "T", "tracing"), Item("P", "", "a_pool", "load", "MW"))
+    high, low = (dict.fromkeys(items, Line(1.0, amount * MICRO)) for amount in (5, 2))
     invoice = Document(
         party.party_id, terms, {}, high, [], [], 2 * MICRO, estimates=Estimates(0.1, 0.1)
     )
@@ -55,7 +57,7 @@ def try_template(root: Path, settings: Invoice, currency: str) -> None:
         replace(invoice, terms=terms.model_copy(update={"tax": Tax(category=category)}), tax=0)
         for category in ("reverse_charge", "exempt", "outside")
     ]
-    paid = {Asset(ASSETS, "B"): MICRO}
+    paid = {Asset(ASSETS_ITEM, "B"): MICRO, Asset("a_pool", "", "C"): MICRO}
     statement = Statement(party.party_id, terms, {}, paid, "remittance")
     correction = replace(statement, title="remittance_correction", corrects=earlier)
     with tempfile.TemporaryDirectory() as scratch:

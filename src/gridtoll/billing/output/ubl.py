@@ -9,9 +9,9 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 from babel import Locale
 from babel.numbers import get_currency_precision
 
-from gridtoll.billing.bill import Item, Line
 from gridtoll.billing.documents import Document
 from gridtoll.billing.issue import Issue
+from gridtoll.billing.lines import Item, Line
 from gridtoll.billing.terms import Party, Terms
 from gridtoll.errors import InputError
 from gridtoll.files.writing import printable
@@ -19,6 +19,8 @@ from gridtoll.schemas.master import Row
 
 _NAMESPACE = "urn:oasis:names:specification:ubl:schema:xsd:"
 _TYPE_CODES = {"invoice": "380", "credit_note": "381", "debit_note": "383"}
+# UN/ECE Recommendation 20.
+_UNIT_CODES = {"MWh": "MWH", "MW": "MAW", "point": "C62"}
 # Regions that Unicode names but ISO 3166 does not, and VAT prefixes that are no country's code.
 _NO_COUNTRIES = {
     "EU", "EZ", "UN", "QO", "ZZ", "XA", "XB", "XK", "AC", "CP", "CQ", "DG", "EA", "IC", "TA",
@@ -179,10 +181,9 @@ class _Writer:
     def _line(self, number: int, item: Item, line: Line, weights: list[float]) -> None:
         # A price may not be negative, so the quantity carries the sign. The price is given
         # for the whole quantity, which keeps quantity × price exact.
-        metered = line.energy_mwh > 0 and not self.document.corrects
-        quantity, unit = (
-            (Decimal(f"{line.energy_mwh:.6f}"), "MWH") if metered else (Decimal(1), "C62")
-        )
+        quantity, unit = Decimal(1), _UNIT_CODES["point"]
+        if line.quantity > 0 and not self.document.corrects:
+            quantity, unit = Decimal(f"{line.quantity:.6f}"), _UNIT_CODES[item.unit]
         row = _add(self.root, f"{self.kind}Line")
         _add(row, "ID", number)
         if self.document.corrects:
@@ -196,7 +197,10 @@ class _Writer:
             _add(
                 article, "Description", f"Tariff weight {', then '.join(f'{w:g}' for w in weights)}"
             )
-        _add(article, "Name", ", ".join(filter(None, item)))
+        elif item.is_pooled and (rate := self.document.rate(item, line)) is not None:
+            _add(article, "Description", f"{rate:.4f} {self.issue.currency} per {item.unit}")
+        names = (item.point_id, item.transaction_id, item.method, item.side)
+        _add(article, "Name", ", ".join(filter(None, names)))
         self._tax_category(_add(article, "ClassifiedTaxCategory"), None)
         price = _add(row, "Price")
         self._money(price, "PriceAmount", self.sign * abs(line.amount))

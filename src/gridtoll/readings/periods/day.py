@@ -43,6 +43,11 @@ class DayReadings:
     """Series × periods."""
     quality: Ints
 
+    def take(self, periods: Ints) -> "DayReadings":
+        return DayReadings(
+            self.starts[periods], self.series, self.values[:, periods], self.quality[:, periods]
+        )
+
     def digest(self) -> str:
         content = hashlib.sha256(repr([tuple(series) for series in self.series]).encode())
         for array in (

@@ -40,6 +40,10 @@ class DayNetworks:
     def unchanged(starts: Ints) -> "DayNetworks":
         return DayNetworks.of(starts, [{}] * len(starts), [])
 
+    def take(self, periods: Ints) -> "DayNetworks":
+        changes = [self.changes[period] for period in periods]
+        return DayNetworks(self.starts[periods], changes, self.buses, self.voltages[:, periods])
+
     def groups(self, master: Grid, dispatch: Dispatch) -> list[PeriodGroup]:
         periods_of: dict[frozenset[object], list[int]] = defaultdict(list)
         for period, changes in enumerate(self.changes):

@@ -1,0 +1,194 @@
+"""Why a pool's charge is what it is, computed on demand from its run's stored job."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from gridtoll.allocation.charges import by_branch
+from gridtoll.allocation.registry import parts_of
+from gridtoll.analysis.explain import BranchUse, Subject
+from gridtoll.analysis.explain_branch import branch_listing, users_of
+from gridtoll.errors import GridtollError, InputError, some, suggestion
+from gridtoll.kernels import Floats
+from gridtoll.listing import Listing
+from gridtoll.money import MICRO, from_micro, to_micro
+from gridtoll.release import this_release
+from gridtoll.schemas.pool_results import POOL_COSTS, POOL_LINES
+from gridtoll.settlement.pools.basis import PoolBasis
+from gridtoll.settlement.pools.by_method import MethodDay, MethodStretch
+from gridtoll.settlement.pools.calculation import calculate
+from gridtoll.settlement.pools.job import PoolJob, stored_job
+from gridtoll.settlement.pools.outcome import PoolState, in_words
+from gridtoll.settlement.pools.store import pool_differences
+from gridtoll.storage.lake import Lake
+from gridtoll.storage.pool_runs import PoolRun, current_pool_runs, pool_runs
+from gridtoll.tariffs.entries import USAGE, Entry, Payer
+
+
+class PoolPart(NamedTuple):
+    """A row of a pool's explanation. The first columns are those of a method's."""
+
+    method: str
+    item: str
+    """branch, a quantity's name, party, rounding or earlier_release."""
+    amount: int
+    branch_id: str | None = None
+    flow_mw: float | None = None
+    usage_mw: float | None = None
+    share: float | None = None
+    branch_cost: float | None = None
+    point_id: str | None = None
+    side: str | None = None
+    quantity: float | None = None
+    unit: str | None = None
+    shared_cost: float | None = None
+    rate: float | None = None
+
+
+_COLUMNS = (*PoolPart._fields[:2], *PoolPart._fields[3:], "amount")
+
+
+def chosen_pool_run(lake: Lake, month: str, name: str, version: int | None) -> PoolRun:
+    runs = pool_runs(lake, month) if version else current_pool_runs(lake, month)
+    for run in runs:
+        if run.pool == name and version in (None, run.record.version) and run.has_charges:
+            return run
+    hint = suggestion(name, {run.pool for run in runs} - {name})
+    raise InputError(
+        f"Pool {name!r} has no charges in {month}{f' as version {version}' if version else ''}"
+        f'{hint}. `gridtoll sql "FROM pool_runs"` lists the runs.'
+    )
+
+
+def pool_parts(lake: Lake, run: PoolRun, subject: Subject) -> list[PoolPart]:
+    """They add up to the stored charge. There are none if the pool does not charge the subject."""
+    rows = run.read(POOL_LINES).to_pylist()
+    own = [r for r in rows if subject.covers(r["point_id"], r["transaction_id"], r["party_id"])]
+    if not own:
+        return []
+    basis = PoolBasis(lake, stored_job(run))
+    result, rest = calculate(basis), "rounding"
+    if any(pool_differences(run, basis.job, result)):
+        if run.release == this_release():
+            raise GridtollError(
+                "The stored charge does not follow from its inputs. Run `gridtoll verify`."
+            )
+        rest = "earlier_release"
+    parts = _by_branch(basis, subject) if result.entries else []
+    parts += [
+        _of_entry(run.pool, entry)
+        for entry in sorted(result.entries, key=lambda entry: entry.payer)
+        if entry.ground != USAGE and subject.covers(entry.payer.point_id, "", entry.payer.party_id)
+    ]
+    gap = sum(to_micro(row["amount"]) for row in own) - sum(part.amount for part in parts)
+    return parts + [PoolPart(run.pool, rest, gap)] * bool(gap)
+
+
+def _of_entry(pool: str, entry: Entry) -> PoolPart:
+    return PoolPart(
+        pool,
+        entry.ground,
+        round(entry.amount * MICRO),
+        share=entry.share and round(entry.share, 6),
+        point_id=entry.payer.point_id or None,
+        side=entry.payer.side or None,
+        quantity=round(entry.quantity, 6) if entry.unit else None,
+        unit=entry.unit or None,
+        shared_cost=entry.shared_cost and round(entry.shared_cost, 6),
+        rate=round(entry.amount / entry.quantity, 6) if entry.quantity else None,
+    )
+
+
+def _method_days(basis: PoolBasis) -> Iterator[tuple[str, MethodDay]]:
+    for stretch in (stretch for stretch in basis.job.stretches if stretch.rules.method):
+        yield from ((stretch.rules.by, day) for day in MethodStretch(basis, stretch).days())
+
+
+def _by_branch(basis: PoolBasis, subject: Subject) -> list[PoolPart]:
+    uses, periods = defaultdict[str, BranchUse](BranchUse), 0
+    for method, day in _method_days(basis):
+        held = np.zeros(len(day.accounts))
+        for account, payer, fraction in day.stakes:
+            if subject.covers(payer.point_id, payer.transaction_id, payer.party_id):
+                held[account] += fraction
+        periods += len(day.inputs.dispatch)
+        for branch, sums in zip(
+            day.inputs.grid.branches.ids, _used(method, day, held).T, strict=True
+        ):
+            uses[branch].add(*sums.tolist())
+    parts = [
+        PoolPart(
+            basis.job.pool,
+            "branch",
+            round(use.amount * MICRO),
+            branch_id=branch,
+            flow_mw=round(use.flow_mw / periods, 4),
+            usage_mw=round(use.usage_mw / periods, 4),
+            share=round(use.amount / use.cost, 6) if use.cost else None,
+            branch_cost=round(use.cost, 6),
+        )
+        for branch, use in uses.items()
+        if abs(use.amount) > 1e-9
+    ]
+    return sorted(parts, key=lambda part: (-part.amount, part.branch_id))
+
+
+def _used(method: str, day: MethodDay, held: Floats) -> Floats:
+    """[flow, usage, cost and amount; branch] for these fractions of the accounts."""
+    sums = np.zeros((4, len(day.inputs.grid.branches)))
+    for case in day.cases:
+        sums[[0, 2]] += np.abs(case.flow).sum(axis=0), case.cost.sum(axis=0)
+        for fraction in np.unique(held[held > 0]):
+            chosen = np.flatnonzero(held == fraction)
+            own = by_branch(case, day.accounts, parts_of(method, case), chosen)
+            sums[[1, 3]] += fraction * np.sum(own, axis=1)
+    return sums
+
+
+def explain_pool(lake: Lake, run: PoolRun, subject: Subject) -> Listing | None:
+    """None if the pool does not charge the subject."""
+    if not (parts := pool_parts(lake, run, subject)):
+        return None
+    parts.append(PoolPart(run.pool, "total", sum(part.amount for part in parts)))
+    rows = [(*part[:2], *part[3:], from_micro(part.amount)) for part in parts]
+    job = stored_job(run)
+    title = (
+        f"Charge of {str(subject) or 'everyone'} in pool {run.pool} ({job.in_words()}), {run.month}"
+    )
+    return Listing(title, _COLUMNS, rows, _notes(run, job), is_sparse=True)
+
+
+def explain_pooled_branch(lake: Lake, run: PoolRun, branch_id: str) -> Listing | None:
+    """Who pays for a branch by usage. None if it is not in the pool."""
+    costs = [
+        row["cost"] for row in run.read(POOL_COSTS).to_pylist() if row["branch_id"] == branch_id
+    ]
+    if not costs:
+        return None
+    basis = PoolBasis(lake, stored_job(run))
+    sums: dict[Payer, Floats] = defaultdict(lambda: np.zeros(2))
+    periods = 0
+    for method, day in _method_days(basis):
+        only = np.array(day.inputs.grid.branches.ids) == branch_id
+        periods += len(day.inputs.dispatch)
+        stakes = defaultdict(list)
+        for stake in day.stakes:
+            stakes[stake.account].append(stake)
+        for case in day.cases if only.any() else ():
+            parts, every = parts_of(method, case), np.ones(len(case.cost), bool)
+            for side, account, own in users_of(case, day.accounts, parts, every, only):
+                for _, payer, fraction in stakes[account]:
+                    sums[payer._replace(side=side)] += fraction * own
+    title = f"Branch {branch_id} in pool {run.pool} ({basis.job.in_words()}), {run.month}:"
+    listing = branch_listing(title, run.pool, sums, float(sum(costs)), periods)
+    rest = f"What usage leaves of it is charged with the pool's other costs: see --pool {run.pool}."
+    return replace(listing, notes=[rest, *_notes(run, basis.job)])
+
+
+def _notes(run: PoolRun, job: PoolJob) -> list[str]:
+    peaks = (f"{job.calendar.label(peak.start)} ({peak.load_mw:,.1f} MW)" for peak in job.peaks)
+    notes = [f"The peaks of pool {run.pool}: {some(peaks, 24)}."] if job.peaks else []
+    return notes + in_words([PoolState.of(run)])

@@ -1,0 +1,67 @@
+"""Gathers the tables that answer one `explain`: the tariff's methods, and a month's pools."""
+
+from dataclasses import replace
+
+from gridtoll.analysis.explain import Subject, explain_by_methods
+from gridtoll.analysis.explain_branch import explain_branch
+from gridtoll.analysis.explain_pools import chosen_pool_run, explain_pool, explain_pooled_branch
+from gridtoll.analysis.span import Span
+from gridtoll.errors import InputError
+from gridtoll.listing import Listing
+from gridtoll.periods import month_of
+from gridtoll.settlement.job import stored_grid
+from gridtoll.storage.pool_runs import PoolRun, current_pool_runs
+
+_LEFT_OUT = "The pools are left out. They go by --month, and have versions of their own."
+
+
+class Question:
+    def __init__(self, span: Span, by_method: dict[str, Span], pools: list[PoolRun]) -> None:
+        self._span, self._by_method, self._pools = span, by_method, pools
+
+    @staticmethod
+    def of(
+        span: Span, month: str | None, method: str | None, pool: str | None, version: int | None
+    ) -> "Question":
+        """By default about all that is billed. `month` is given if the span is a whole one."""
+        pools = current_pool_runs(span.lake, month_of(span.runs[0].day))
+        # An invoice line has a pool's name as its method.
+        if month and (name := pool or next((r.pool for r in pools if r.pool == method), None)):
+            return Question(span, {}, [chosen_pool_run(span.lake, month, name, version)])
+        if method:
+            return Question(span, {method: span}, [])
+        if pools and (version or not month):
+            span.remarks.append(_LEFT_OUT)
+            pools = []
+        return Question(span, span.by_tariff(), pools)
+
+    def charge(self, subject: Subject) -> list[Listing]:
+        found = (explain_pool(self._span.lake, run, subject) for run in self._pools)
+        pooled = [listing for listing in found if listing]
+        by_tariff = explain_by_methods(self._by_method, subject, may_be_absent=bool(pooled))
+        return self._answer(by_tariff, pooled, str(subject))
+
+    def branch(self, branch_id: str) -> list[Listing]:
+        found = (explain_pooled_branch(self._span.lake, run, branch_id) for run in self._pools)
+        pooled = [listing for listing in found if listing]
+        by_tariff = [
+            explain_branch(days, branch_id, method)
+            for method, days in self._by_method.items()
+            if not pooled or _is_in_tariff(days, branch_id)
+        ]
+        return self._answer(by_tariff, pooled, f"branch {branch_id}")
+
+    def _answer(self, by_tariff: list[Listing], pooled: list[Listing], what: str) -> list[Listing]:
+        if not by_tariff and not pooled:
+            remedy = " ".join(self._span.remarks) or "Check the id, and exempt in points.csv."
+            raise InputError(f"There is no charge of {what} on {self._span.label}. {remedy}")
+        return [*(replace(listing, notes=self._span.notes) for listing in by_tariff), *pooled]
+
+
+def _is_in_tariff(span: Span, branch_id: str) -> bool:
+    grids = (stored_grid(span.lake, key) for key in {run.grid_key for run in span.runs})
+    return any(
+        grid.in_tariff[grid.branches.position[branch_id]]
+        for grid in grids
+        if branch_id in grid.branches.position
+    )

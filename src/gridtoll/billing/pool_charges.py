@@ -1,0 +1,64 @@
+"""What billing needs of a pool's month. Its amounts are in whole minor units already."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import pyarrow as pa
+
+from gridtoll.billing.lines import Asset, AssetAmounts, Item, Line, Lines
+from gridtoll.money import to_micro
+from gridtoll.schemas.master import Row
+from gridtoll.schemas.pool_results import POOL_COSTS, POOL_LINES
+from gridtoll.schemas.table import Table
+from gridtoll.storage.pool_runs import PoolRun
+
+
+@dataclass(frozen=True)
+class PoolCharges:
+    pool: str
+    line_rows: list[Row]
+    cost_rows: list[Row]
+
+    @staticmethod
+    def of(run: PoolRun) -> "PoolCharges":
+        return PoolCharges.forecast(run.pool, {t: run.read(t) for t in (POOL_LINES, POOL_COSTS)})
+
+    @staticmethod
+    def forecast(pool: str, tables: Mapping[Table, pa.Table]) -> "PoolCharges":
+        return PoolCharges(pool, tables[POOL_LINES].to_pylist(), tables[POOL_COSTS].to_pylist())
+
+    @cached_property
+    def _rows_by_party(self) -> dict[str, dict[Item, Row]]:
+        found: dict[str, dict[Item, Row]] = defaultdict(dict)
+        for row in self.line_rows:
+            found[row["party_id"]][Item.of(row, self.pool)] = row
+        return dict(found)
+
+    @cached_property
+    def lines(self) -> dict[str, Lines]:
+        """By party."""
+        return {
+            party: {
+                item: Line(round(row["quantity"] or 0.0, 6), to_micro(row["amount"]))
+                for item, row in rows.items()
+            }
+            for party, rows in self._rows_by_party.items()
+        }
+
+    def rows_of(self, party_id: str) -> dict[Item, Row]:
+        return self._rows_by_party.get(party_id, {})
+
+    def rates_of(self, party_id: str) -> dict[Item, float]:
+        rows = self.rows_of(party_id)
+        return {item: row["rate"] for item, row in rows.items() if row["rate"] is not None}
+
+    @cached_property
+    def receipts(self) -> dict[str, AssetAmounts]:
+        """By owner."""
+        found: dict[str, AssetAmounts] = defaultdict(dict)
+        for row in self.cost_rows:
+            if row["cost"] or row["amount"]:
+                found[row["owner_id"]][Asset.of(row, self.pool)] = to_micro(row["amount"])
+        return dict(found)

@@ -1,0 +1,184 @@
+"""Runs a pool's method on the stored inputs of its chosen periods, and of no others."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from datetime import date
+from typing import NamedTuple
+
+import numpy as np
+
+from gridtoll.allocation.case import Case
+from gridtoll.allocation.charges import Accounts, charge
+from gridtoll.allocation.registry import parts_of, unmet_on
+from gridtoll.errors import BlockedError, some
+from gridtoll.kernels import Floats, Ints
+from gridtoll.money import MICRO
+from gridtoll.network import power_flow
+from gridtoll.network.grid import Grid
+from gridtoll.periods import Calendar
+from gridtoll.readings.periods.day import MEASURED
+from gridtoll.schemas.findings import error
+from gridtoll.schemas.methods import MethodName
+from gridtoll.schemas.results import SIDES
+from gridtoll.settlement.inputs import Inputs, stored_flows, stored_inputs
+from gridtoll.settlement.job import stored_grid
+from gridtoll.settlement.pools.basis import PoolBasis
+from gridtoll.settlement.pools.job import Stretch
+from gridtoll.storage.runs import Run
+from gridtoll.tariffs.branch_costs import ChosenPeriods, Spread
+from gridtoll.tariffs.entries import USAGE, Entry, Payer
+from gridtoll.tariffs.holdings import Holding, Holdings
+from gridtoll.tariffs.metering import GRADES, by_grade, grades_of
+
+
+class Stake(NamedTuple):
+    """The part of one of a day's accounts that a holder of the month pays."""
+
+    account: int
+    payer: Payer
+    """Without a side, since an account may be on either."""
+    fraction: float
+
+
+@dataclass(frozen=True)
+class MethodDay:
+    """A day's chosen periods, solved, and with the pool's costs."""
+
+    inputs: Inputs
+    cases: list[Case]
+    accounts: Accounts
+    stakes: list[Stake]
+    """What has none, such as an exempt point's account, joins the residual."""
+
+
+class MethodStretch:
+    """Raises BlockedError if a day lacks what the method needs."""
+
+    def __init__(self, basis: PoolBasis, stretch: Stretch) -> None:
+        assert stretch.rules.method
+        self.method: MethodName = stretch.rules.method
+        self._basis, self._stretch, self._rules = basis, stretch, stretch.rules
+        self._costs: dict[str, float] = defaultdict(float)
+        for key, cost in basis.costs(stretch.days).items():
+            if key.branch_id and cost:
+                self._costs[key.branch_id] += float(cost) / MICRO
+        at_peak = self._rules.periods == "peak"
+        days = sorted({peak.day for peak in stretch.peaks}) if at_peak else stretch.days
+        self._runs = [basis.runs[day] for day in days]
+
+    def days(self) -> Iterator[MethodDay]:
+        by_flow = self._rules.weights == "flow"
+        spread = Spread.of(self._costs, map(self._chosen, self._runs), by_flow=by_flow)
+        # The residual is shared by the month's `rest`, and not period by period.
+        options = self._rules.model_copy(update={"residual": "unrecovered"})
+        for run in self._runs:
+            chosen, inputs = self._chosen(run), self._inputs(run)
+            cost, loading, rules = spread.cost(chosen), spread.loading(chosen), inputs.rules
+            solved = power_flow.solve_day(
+                inputs.groups, inputs.dispatch, rules.power_flow, rules.estimation
+            )
+            cases = [Case(one, cost[one.periods], options, loading) for one in solved.by_network]
+            accounts = Accounts(inputs.grid)
+            yield MethodDay(inputs, cases, accounts, list(self._stakes(run.day, accounts)))
+
+    def entries(self) -> list[Entry]:
+        """Each payer's usage, with its metered MWh, or its mean MW at the peaks."""
+        # By payer: the amount under each grade, and then the quantity.
+        sums: dict[Payer, Floats] = defaultdict(lambda: np.zeros(len(GRADES) + 1))
+        for day in self.days():
+            of_day = np.sum([self._usage(day, case) for case in day.cases], axis=0)
+            for side, of_side in zip(SIDES, of_day, strict=True):
+                used = of_side.any(axis=1).tolist()
+                for account, payer, fraction in day.stakes if self._rules.share(side) else ():
+                    if used[account]:
+                        sums[payer._replace(side=side)] += fraction * of_side[account]
+        return [
+            Entry(payer, USAGE, float(own[-1]), self._rules.unit, own[:-1])
+            for payer, own in sums.items()
+        ]
+
+    def _usage(self, day: MethodDay, case: Case) -> Floats:
+        """[side, account, grade and then quantity]"""
+        accounts, inputs = day.accounts, day.inputs
+        amount = charge(case, accounts, parts_of(self.method, case)).usage
+        quality = inputs.readings.point_quality(inputs.grid)[case.solution.periods]
+        grade = grades_of(quality != MEASURED)[:, accounts.point]
+        mw = np.abs(case.solution.dispatch.p_mw)[:, accounts.point] * accounts.fractions(case)
+        per_period = inputs.calendar.hours
+        if self._rules.periods == "peak":
+            per_period = self._basis.weight(self._stretch) / len(self._stretch.peaks)
+        figures = np.concatenate([by_grade(amount, grade), [mw * per_period]])
+        on_load_side = accounts.on_load_side(case)
+        return np.array([figures.sum(axis=1, where=on).T for on in (~on_load_side, on_load_side)])
+
+    def _periods(self, run: Run) -> Ints:
+        starts = Calendar(run.rules.settlement).starts(run.day)
+        if self._rules.periods == "all":
+            return np.arange(len(starts))
+        return np.flatnonzero(np.isin(starts, [peak.start for peak in self._stretch.peaks]))
+
+    def _annual_costs(self, day: date, grid: Grid) -> list[int]:
+        """[branch] The pool's. A peak of another time bears those of the stretch's last day."""
+        day = day if day in self._stretch.days else self._stretch.days[-1]
+        costs = {c.branch_id: c.annual for c in self._basis.register.costs if c.applies_on(day)}
+        return [costs.get(name, 0) for name in grid.branches.ids]
+
+    def _chosen(self, run: Run) -> ChosenPeriods:
+        """The flows are the stored ones, so that their sums need no power flow."""
+        grid, calendar = stored_grid(self._basis.lake, run.grid_key), Calendar(run.rules.settlement)
+        periods, branches = self._periods(run), grid.branches
+        cost_rate = np.array([name in self._costs for name in branches.ids], float)
+        if self._rules.periods == "all":
+            start, end = calendar.year_span(run.day)
+            cost_rate = np.array(self._annual_costs(run.day, grid), float) / (end - start)
+        flow, capacity = np.zeros((len(periods), len(branches))), np.ones(len(branches))
+        if self._rules.weights == "flow" or self._rules.recover != "full":
+            flow = stored_flows(run, len(branches))[periods]
+        if self._rules.recover != "full":
+            capacity = np.where(cost_rate, branches.numbers("capacity_mw"), 1.0)
+            if unrated := [branches.ids[i] for i in np.flatnonzero(np.isnan(capacity))]:
+                raise _lacks(f"capacity_mw in assets.csv for {some(unrated)}", "recover", run.day)
+        return ChosenPeriods(branches.ids, calendar.hours, cost_rate, flow, capacity)
+
+    def _inputs(self, run: Run) -> Inputs:
+        inputs = stored_inputs(self._basis.lake, run).take(self._periods(run))
+        grid, model = inputs.grid, run.rules.power_flow.model
+        # A day without transactions is no obstacle, as it is none under `[tariff]`.
+        if needed := unmet_on(self.method, grid, model, besides="transactions"):
+            raise _lacks(needed, self.method, run.day)
+        if self.method == "contract_path":
+            # Of two equally short paths it takes the cheaper.
+            return replace(inputs, grid=grid.with_costs(self._annual_costs(run.day, grid)))
+        return inputs
+
+    def _stakes(self, day: date, accounts: Accounts) -> Iterator[Stake]:
+        """A transaction that has ended since leaves its part to its points."""
+        points = _holders(self._basis.points, day)
+        transactions = _holders(self._basis.transactions, day)
+        ids = zip(accounts.point_ids, accounts.transaction_ids, strict=True)
+        for account, (point_id, transaction_id) in enumerate(ids):
+            for holding, part in points[point_id]:
+                if holding.is_exempt:
+                    continue
+                for deal, own in transactions[transaction_id or ""]:
+                    yield Stake(
+                        account, Payer(deal.party_id, point_id, deal.element_id), part * own
+                    )
+                if not transactions[transaction_id or ""]:
+                    yield Stake(account, Payer(holding.party_id, point_id), part)
+
+
+def _holders(holdings: Holdings, day: date) -> dict[str, list[tuple[Holding, float]]]:
+    """By element: who pays for a period of that day, and which part of it."""
+    found = defaultdict(list)
+    for row, part in zip(
+        holdings.rows, holdings.time_shares(day).sum(axis=0).tolist(), strict=True
+    ):
+        if part:
+            found[row.element_id].append((row, part))
+    return found
+
+
+def _lacks(needed: str, what: str, day: date) -> BlockedError:
+    return BlockedError([error("pool", f"On {day}, {what} needs {needed}. Add that.")])

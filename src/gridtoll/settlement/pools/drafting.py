@@ -1,0 +1,122 @@
+"""Makes the job of a pool's month from today's settings, master data and runs."""
+
+from collections.abc import Callable
+from datetime import date
+from itertools import groupby
+
+from gridtoll.periods import DateSpan, month_of
+from gridtoll.schemas.pools import Pool
+from gridtoll.schemas.settings import Settlement
+from gridtoll.settlement.costs import cost_before, day_cost, month_cost
+from gridtoll.settlement.pools.days import SettledDays
+from gridtoll.settlement.pools.job import DayVersion, PoolJob, Stretch
+from gridtoll.settlement.pools.peak_search import PeakSearches, window_of
+from gridtoll.settlement.pools.register import register_of
+from gridtoll.storage.lake import Lake
+from gridtoll.tariffs.costs import AnnualCost
+from gridtoll.tariffs.peaks import wanted
+from gridtoll.workspace.checks import overlap, span
+from gridtoll.workspace.costs import CostSchedule
+from gridtoll.workspace.model import Workspace
+
+RulesOn = Callable[[date], Pool | None]
+"""A pool's rules on a day; None where it does not exist."""
+
+
+class JobDrafter:
+    def __init__(
+        self,
+        lake: Lake,
+        workspace: Workspace,
+        days: SettledDays,
+        costs_of: Callable[[str], CostSchedule] | None = None,
+    ) -> None:
+        """A proposal gives its own `costs_of` a pool."""
+        self._costs_of = costs_of or workspace.costs_of
+        self._lake, self._workspace, self._days = lake, workspace, days
+        self.searches = PeakSearches(lake, workspace.calendar)
+        clock = workspace.settings.settlement.model_dump(include=set(Settlement.model_fields))
+        self._settlement = Settlement(**clock | {"period_minutes": 60})
+        self._register_keys: dict[tuple[str, str, int, int], str] = {}
+
+    def empty(self, name: str, month: str) -> PoolJob:
+        return PoolJob(month=month, pool=name, settlement=self._settlement)
+
+    def job(self, name: str, billed_days: list[date], rules_on: RulesOn) -> PoolJob:
+        """`billed_days` are of one month. The job has no stretch if there is nothing to bill."""
+        job, settled = self.empty(name, month_of(billed_days[0])), self._days.runs(billed_days)
+        windows: set[date] = set()
+        for rules, days in self._same_rules(list(settled), rules_on):
+            if self._has_business(name, rules, (days[0], days[-1])):
+                window = self.window(rules, days[0], billed_days)
+                job.stretches.append(self._stretch(rules, days, window))
+                windows.update(window)
+        if not job.stretches:
+            return job
+        job.days = list(settled)
+        job.cost = self._cost(name, job, billed_days[0])
+        job.register_key = self._register_key(name, job, (billed_days[0], billed_days[-1]))
+        read = self._days.runs(day for one in job.stretches for day in _days_read(one, job.days))
+        job.runs = {day: DayVersion(run.version, run.fingerprint) for day, run in read.items()}
+        job.waiting = self._days.obstacles(billed_days, "the month")
+        job.waiting += self._days.obstacles(windows - set(billed_days), "the peak window")
+        return job
+
+    def window(self, rules: Pool, day: date, billed_days: list[date]) -> list[date]:
+        calendar = self._workspace.calendar
+        return window_of(rules.peaks, day, billed_days, calendar) if rules.has_peaks else []
+
+    def _same_rules(self, days: list[date], rules_on: RulesOn) -> list[tuple[Pool, list[date]]]:
+        """The year before is another one once a tariff year has begun within the month."""
+
+        def terms(day: date) -> tuple[Pool | None, date | None]:
+            rules = rules_on(day)
+            looks_back = rules and rules.peaks.window == "previous_year"
+            return rules, self._workspace.calendar.tariff_year(day) if looks_back else None
+
+        return [(rules, list(own)) for (rules, _), own in groupby(days, terms) if rules]
+
+    def _has_business(self, name: str, rules: Pool, days: DateSpan) -> bool:
+        """A pool needs a cost in force, or else a rate."""
+        spans = [(cost.first, cost.last) for cost in self._costs_of(name).costs if cost.annual]
+        if rules.by == "rate":
+            rates = self._workspace.tables["zone_rates"]
+            spans += [span(row) for row in rates if row["pool"] == name]
+        return any(overlap(own, days) for own in spans)
+
+    def _stretch(self, rules: Pool, days: list[date], window: list[date]) -> Stretch:
+        stretch = Stretch(rules=rules, days=days)
+        if rules.has_peaks:
+            runs = self._days.runs(window)
+            stretch.peaks = self.searches.peaks(rules.peaks, window, runs)
+            stretch.peaks_wanted = len(rules.peaks.at or ()) or wanted(window, rules.peaks)
+            stretch.searched = {day: run.version for day, run in runs.items()}
+        return stretch
+
+    def _cost(self, name: str, job: PoolJob, first_billed: date) -> int:
+        annual_on, calendar = self._costs_of(name).annual_on, job.calendar
+        days = (day for stretch in job.stretches for day in stretch.days)
+        by_day = {day: day_cost(annual_on(day), calendar, day) for day in days}
+        return month_cost(by_day, cost_before(annual_on, calendar, first_billed), calendar)
+
+    def _register_key(self, name: str, job: PoolJob, days: DateSpan) -> str:
+        """Months with the same rows in force share one."""
+        workspace, rules = self._workspace, [stretch.rules for stretch in job.stretches]
+        key = (name, repr(rules), workspace.epoch(days[0]), workspace.epoch(days[1]))
+        if key not in self._register_keys:
+            register = register_of(workspace, name, rules, self._costs_of(name), days)
+            if not register.costs:
+                # Rates that are set against no cost go to the issuer, as charges for losses do.
+                issuer = workspace.settings_on(days[1]).invoice.issuer or "issuer"
+                register.costs = [AnnualCost(issuer, "", "", 0, date.min, date.max)]
+            self._register_keys[key] = register.store(self._lake)
+        return self._register_keys[key]
+
+
+def _days_read(stretch: Stretch, settled_days: list[date]) -> list[date]:
+    rules = stretch.rules
+    if rules.quantity in ("energy", "own_peak"):
+        days = settled_days
+    else:
+        days = stretch.days if rules.method and rules.periods == "all" else []
+    return [*days, *(peak.day for peak in stretch.peaks)]

@@ -1,0 +1,75 @@
+"""All that a pool's month is calculated from. A run stores its own, and its hash is the fingerprint."""
+
+from datetime import date
+from typing import NamedTuple
+
+from pydantic import BaseModel
+
+from gridtoll.periods import Calendar
+from gridtoll.schemas.pools import Pool
+from gridtoll.schemas.settings import Settlement
+from gridtoll.storage.lake import Lake, digest, read_record
+from gridtoll.storage.pool_runs import PoolRun
+from gridtoll.storage.runs import Run, run_at
+from gridtoll.tariffs.peaks import Peak
+
+JOB_FILE = "job.json"
+
+
+class DayVersion(NamedTuple):
+    version: int
+    fingerprint: str
+
+
+class Stretch(BaseModel):
+    """Days of the month on which the pool has the same rules. Most months are one stretch."""
+
+    rules: Pool
+    days: list[date]
+    peaks: list[Peak] = []
+    peaks_wanted: int = 0
+    searched: dict[date, int] = {}
+    """The version of each day in which the peaks were searched. It is no part of the fingerprint,
+    so a correction that leaves the peaks where they are makes no new version."""
+
+
+class PoolJob(BaseModel):
+    month: str
+    pool: str
+    settlement: Settlement
+    """For the days and the currency. Each day's run has its own length of period."""
+    stretches: list[Stretch] = []
+    """None if the pool has nothing to bill in the month."""
+    days: list[date] = []
+    """The month's billed days that are settled."""
+    cost: int = 0
+    """That of the stretches' days, in millionths that make whole minor units."""
+    register_key: str = ""
+    """The lake's object with the master data."""
+    runs: dict[date, DayVersion] = {}
+    """Of the days whose readings the pool needs."""
+    waiting: list[str] = []
+    """A sentence for each reason that the result is not final."""
+
+    @property
+    def calendar(self) -> Calendar:
+        return Calendar(self.settlement)
+
+    @property
+    def peaks(self) -> list[Peak]:
+        return sorted({peak for stretch in self.stretches for peak in stretch.peaks})
+
+    def in_words(self) -> str:
+        return "by " + ", then by ".join(dict.fromkeys(s.rules.in_words() for s in self.stretches))
+
+    def fingerprint(self) -> str:
+        """What is at its default is left out, so that a field added later changes none."""
+        searched = {"stretches": {"__all__": {"searched"}}}
+        return digest(self.model_dump(mode="json", exclude_defaults=True, exclude=searched))
+
+    def stored_runs(self, lake: Lake) -> dict[date, Run]:
+        return {day: run_at(lake, day, version) for day, (version, _) in self.runs.items()}
+
+
+def stored_job(run: PoolRun) -> PoolJob:
+    return read_record(run.folder / JOB_FILE, PoolJob)

@@ -1,0 +1,59 @@
+"""Finds a pool's peak periods in the days' runs, and remembers each window's last search."""
+
+from collections.abc import Mapping
+from datetime import date
+from typing import NamedTuple
+
+from gridtoll.periods import Calendar
+from gridtoll.schemas.pools import Peaks
+from gridtoll.settlement.memos import Memo
+from gridtoll.settlement.pools.metered import totals_of
+from gridtoll.storage.lake import Lake, digest
+from gridtoll.storage.runs import Run
+from gridtoll.tariffs.peaks import Peak, periods_of, search
+
+
+class _Search(NamedTuple):
+    runs: str
+    """A hash of the runs that were searched."""
+    peaks: list[Peak]
+
+
+def window_of(rule: Peaks, day: date, billed_days: list[date], calendar: Calendar) -> list[date]:
+    """The days on which the peaks for a day may lie. `billed_days` are those of its month."""
+    if rule.at:
+        return sorted({calendar.day_of(start) for start in _given(rule, calendar)})
+    days = billed_days if rule.window == "month" else calendar.days_of_year_before(day)
+    return [one for one in days if one.month in rule.months]
+
+
+def peaks_in(lake: Lake, runs: Mapping[date, Run], rule: Peaks, calendar: Calendar) -> list[Peak]:
+    periods = {day: periods_of(day, totals_of(lake, run)) for day, run in runs.items()}
+    if rule.at:
+        starts = _given(rule, calendar)
+        return sorted(one for own in periods.values() for one in own if one.start in starts)
+    return search(periods, rule)
+
+
+def _given(rule: Peaks, calendar: Calendar) -> set[int]:
+    return {calendar.instants(moment)[0] for moment in rule.at or ()}
+
+
+class PeakSearches:
+    """Spares each night the reading of every earlier window."""
+
+    def __init__(self, lake: Lake, calendar: Calendar) -> None:
+        self._lake, self._calendar = lake, calendar
+        self._memo = Memo(lake, "peaks", str, _Search)
+
+    def peaks(self, rule: Peaks, window: list[date], runs: Mapping[date, Run]) -> list[Peak]:
+        """`runs` are those of the window's days that have one."""
+        key = digest([rule.model_dump(mode="json"), window[:1], window[-1:]])
+        searched, known = digest([run.id for run in runs.values()]), self._memo.entries.get(key)
+        if known is None or known.runs != searched:
+            known = _Search(searched, peaks_in(self._lake, runs, rule, self._calendar))
+            self._memo.entries[key] = known
+        return known.peaks
+
+    def save(self) -> None:
+        self._memo.save()

@@ -1,0 +1,78 @@
+"""Chooses the pools and months that have work to do."""
+
+from collections.abc import Collection, Mapping
+from datetime import date
+from functools import partial
+
+from gridtoll.periods import days_of_month, month_of
+from gridtoll.schemas.pools import Pool
+from gridtoll.settlement.plan import Planner
+from gridtoll.settlement.pools.basis import PoolBasis
+from gridtoll.settlement.pools.days import SettledDays
+from gridtoll.settlement.pools.drafting import JobDrafter
+from gridtoll.settlement.pools.job import PoolJob
+from gridtoll.storage.pool_runs import latest_pool_runs, pool_months
+from gridtoll.storage.runs import Run
+
+
+class PoolPlanner:
+    """Goes by the days as its `Planner` knows them, and by those that a forecast has `rehearsed`."""
+
+    def __init__(self, planner: Planner, rehearsed: Mapping[date, Run] | None = None) -> None:
+        self.lake, self._workspace, self._planner = planner.lake, planner.workspace, planner
+        self._days = SettledDays(planner, rehearsed)
+        self._drafter = JobDrafter(self.lake, self._workspace, self._days)
+        self.names = self._workspace.pool_names
+        self._with_runs = {month_of(day) for day in (*planner.history, *(rehearsed or ()))}
+        self._rules = {
+            era.first_day: {name: pool.bearing() for name, pool in era.pools.items()}
+            for era in self._workspace.eras
+        }
+
+    def _rules_on(self, name: str, day: date) -> Pool | None:
+        return self._rules[self._workspace.era_on(day).first_day].get(name)
+
+    def is_open(self, month: str) -> bool:
+        return month not in self._planner.closed
+
+    def basis(self, job: PoolJob) -> PoolBasis:
+        return PoolBasis(self.lake, job, self._days.runs(job.runs))
+
+    def months(self) -> list[str]:
+        """Those that have had a pool's run, or may be due one."""
+        return sorted({*pool_months(self.lake), *(self._with_runs if self.names else ())})
+
+    def months_resting_on(self, days: Collection[date]) -> list[str]:
+        """Those that have one of these days, or whose peaks may lie on one."""
+        asked = set(days)
+        return [month for month in self.months() if not asked.isdisjoint(self._rests_on(month))]
+
+    def _rests_on(self, month: str) -> set[date]:
+        days, billed = set(days_of_month(month)), self._workspace.billed_days(month)
+        eras = (era.first_day for era in self._workspace.eras)
+        for day in {*billed[:1], *billed[-1:], *(first for first in eras if first in billed)}:
+            for rules in self._workspace.era_on(day).pools.values():
+                days.update(self._drafter.window(rules, day, billed))
+        return days
+
+    def due(self, month: str, *, recompute: bool = False) -> list[PoolJob]:
+        """A job for each pool whose latest run does not stand for its present inputs. A job without
+        stretches withdraws the charges of a pool that has nothing to bill any more."""
+        latest, billed = latest_pool_runs(self.lake, month), self._workspace.billed_days(month)
+        jobs = []
+        for name in sorted({*self.names, *latest}):
+            job = self._drafter.empty(name, month)
+            if billed:
+                job = self._drafter.job(name, billed, partial(self._rules_on, name))
+            if job.stretches:
+                run = latest.get(name)
+                if recompute or run is None or run.record.fingerprint != job.fingerprint():
+                    jobs.append(job)
+            elif name in latest and latest[name].record.status != "withdrawn":
+                jobs.append(job)
+        return jobs
+
+    def save(self) -> None:
+        """Keep the peak searches for the next command."""
+        if self.names:
+            self._drafter.searches.save()

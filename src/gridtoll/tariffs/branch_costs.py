@@ -1,0 +1,72 @@
+"""Spreads each branch's cost of a month over the periods in which a pool's method runs.
+
+    cost[t, l] = C[l] × w[t, l] ÷ Σ w[·, l],   w = length, or length × |F| with weights = "flow"
+
+Over all periods, w is also in proportion to the annual cost in force, so that a branch costs only
+while it exists, as under `[tariff]`.
+"""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from gridtoll.kernels import Floats, ratio
+
+
+class ChosenPeriods(NamedTuple):
+    """The periods of one day in which the method runs."""
+
+    branch_ids: list[str]
+    hours: float
+    """Of one period."""
+    cost_rate: Floats
+    """[branch] In proportion to its cost per hour on that day; 0 if it is not in the pool."""
+    flow_mw: Floats
+    """[period, branch] |F|."""
+    capacity_mw: Floats
+    """[branch]"""
+
+    def weights(self, *, by_flow: bool) -> Floats:
+        """[period, branch]"""
+        by_time = self.hours * self.cost_rate
+        return by_time * (self.flow_mw if by_flow else np.ones(self.flow_mw.shape))
+
+
+@dataclass(frozen=True)
+class Spread:
+    by_flow: bool
+    cost_per_weight: dict[str, float]
+    """By branch. One without any weight has 0, and its cost is residual."""
+    mean_loading: dict[str, float]
+    """By branch: |F| ÷ capacity, as a mean by time."""
+
+    @staticmethod
+    def of(costs: Mapping[str, float], days: Iterable[ChosenPeriods], *, by_flow: bool) -> "Spread":
+        """`costs` is C, by branch."""
+        place = {name: i for i, name in enumerate(costs)}
+        # The last place takes the branches that are not in the pool.
+        weight, hours, loaded_hours = np.zeros((3, len(place) + 1))
+        for day in days:
+            at = np.array([place.get(name, -1) for name in day.branch_ids])
+            own_hours = day.hours * (day.cost_rate > 0)
+            weight[at] += day.weights(by_flow=by_flow).sum(axis=0)
+            hours[at] += own_hours * len(day.flow_mw)
+            loaded_hours[at] += own_hours * day.flow_mw.sum(axis=0) / day.capacity_mw
+        per_weight = ratio(np.array([*costs.values()]), weight[:-1])
+        loading = ratio(loaded_hours, hours)[:-1]
+        return Spread(
+            by_flow,
+            dict(zip(costs, per_weight.tolist(), strict=True)),
+            dict(zip(costs, loading.tolist(), strict=True)),
+        )
+
+    def cost(self, day: ChosenPeriods) -> Floats:
+        """[period, branch]"""
+        per_weight = np.array([self.cost_per_weight.get(name, 0.0) for name in day.branch_ids])
+        return np.asarray(day.weights(by_flow=self.by_flow) * per_weight)
+
+    def loading(self, day: ChosenPeriods) -> Floats:
+        """[branch]"""
+        return np.array([self.mean_loading.get(name, 0.0) for name in day.branch_ids])

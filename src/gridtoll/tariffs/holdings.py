@@ -1,0 +1,66 @@
+"""Who holds each point on each day of a month. A point that is sold has a holding for each party."""
+
+from collections.abc import Sequence
+from datetime import date
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from gridtoll.kernels import Flags, Floats, ratio, sum_by
+
+
+class Holding(NamedTuple):
+    """A row of points.csv or of transactions.csv, as one pool sees it."""
+
+    element_id: str
+    first: date
+    last: date
+    party_id: str
+    is_exempt: bool = False
+    kind: str = ""
+    contracted_mw: float | None = None
+    zone: str | None = None
+
+
+class Holdings:
+    """The holdings, as arrays over some days."""
+
+    def __init__(self, rows: Sequence[Holding], days: list[date], hours: Floats) -> None:
+        """`hours` is the length of each of the days."""
+        self.rows, self.days, self.hours = rows, days, hours
+        self.element_ids = sorted({row.element_id for row in rows})
+        place = {name: i for i, name in enumerate(self.element_ids)}
+        self.element = np.array([place[row.element_id] for row in rows], np.int64)
+        self.pays: Flags = np.array([not row.is_exempt for row in rows], bool)
+        ordinals = np.array([day.toordinal() for day in days])[:, None]
+        first = np.array([row.first.toordinal() for row in rows], np.int64)
+        last = np.array([row.last.toordinal() for row in rows], np.int64)
+        self.in_force: Flags = (first <= ordinals) & (ordinals <= last)
+        """[day, holding]"""
+
+    @cached_property
+    def held_hours(self) -> Floats:
+        """[day, holding]"""
+        return self.in_force * self.hours[:, None]
+
+    def among(self, days: Sequence[date]) -> Flags:
+        """[day]"""
+        return np.array([day in days for day in self.days], bool)
+
+    def spread(self, values: Floats, element_ids: list[str]) -> Floats:
+        """[…, holding] from […, element]. A holding whose element is not among them gets 0."""
+        place = {name: i for i, name in enumerate(element_ids)}
+        index = np.array([place.get(name, -1) for name in self.element_ids], np.int64)[self.element]
+        return np.where(index >= 0, values[..., index], 0.0)
+
+    def time_shares(self, on: date | None = None) -> Floats:
+        """[day, holding] How a figure of an element's whole month falls on its holdings: by time.
+
+        If it is that of a peak `on` one of the days, it falls on that day's holding alone.
+        """
+        hours = self.held_hours
+        if on is not None and on in self.days:
+            hours = hours * self.in_force[self.days.index(on)]
+        of_element = sum_by(hours.sum(axis=0)[None], self.element, len(self.element_ids))[0]
+        return ratio(hours, of_element[self.element])

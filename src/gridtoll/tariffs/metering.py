@@ -1,0 +1,63 @@
+"""A day's metered MW by side, and what the quantities need of it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridtoll.kernels import Flags, Floats, Ints
+
+# How well a figure is founded. Every array of quantities or amounts has these as its first axis,
+# and is their sum, so that a bill can say how much of it rests on estimates.
+MEASURED, OWN_ESTIMATE, OTHERS_ESTIMATE = GRADES = range(3)
+
+
+def by_grade(values: Floats, grade: Ints) -> Floats:
+    """[grade, …] Each value under its own grade, and 0 under the others."""
+    return np.array([values * (grade == one) for one in GRADES])
+
+
+def grades_of(is_estimated: Flags) -> Ints:
+    """[period, point] One point's estimate moves the shares of all others in its period."""
+    others = np.where(is_estimated.any(axis=1, keepdims=True), OTHERS_ESTIMATE, MEASURED)
+    return np.where(is_estimated, OWN_ESTIMATE, others)
+
+
+@dataclass(frozen=True)
+class DayTotals:
+    point_ids: list[str]
+    energy_mwh: Floats
+    """[grade, side, point]"""
+    highest_mw: Floats
+    """[grade, side, point]"""
+    starts: Ints
+    load_mw: Floats
+    """[period] All that is withdrawn, by points of any kind."""
+
+
+@dataclass(frozen=True)
+class Metered:
+    point_ids: list[str]
+    starts: Ints
+    hours: float
+    """Of one period."""
+    injection_mw: Floats
+    """[period, point] A withdrawal is negative."""
+    grade: Ints
+    """[period, point]"""
+
+    @property
+    def mw(self) -> Floats:
+        """[side, period, point]"""
+        return np.maximum([self.injection_mw, -self.injection_mw], 0)
+
+    def mw_at(self, start: int) -> Floats:
+        """[grade, side, point]"""
+        period = self.starts.tolist().index(start)
+        return by_grade(self.mw[:, period], self.grade[period])
+
+    def totals(self) -> DayTotals:
+        mw = self.mw
+        energy = np.array([mw.sum(axis=1, where=self.grade == one) for one in GRADES]) * self.hours
+        grade_then = np.take_along_axis(self.grade, mw.argmax(axis=1), axis=0)
+        highest = by_grade(mw.max(axis=1), grade_then)
+        return DayTotals(self.point_ids, energy, highest, self.starts, mw[1].sum(axis=1))

@@ -1,0 +1,68 @@
+"""Published rates by zone: what they charge, and the rates that would recover a cost."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from datetime import date
+from typing import NamedTuple
+
+import numpy as np
+
+from gridtoll.kernels import Floats, ratio
+from gridtoll.schemas.pools import QUANTITY_UNITS
+from gridtoll.tariffs.entries import Entry
+from gridtoll.tariffs.holdings import Holdings
+from gridtoll.tariffs.metering import MEASURED, OTHERS_ESTIMATE
+from gridtoll.tariffs.sharing import payer_of
+
+
+class Rate(NamedTuple):
+    side: str
+    zone: str
+    """Empty for any zone without a rate of its own."""
+    first: date
+    last: date
+    rate: float
+
+
+def rates_by_day(rates: Sequence[Rate], side: str, holdings: Holdings) -> Floats:
+    """[day, holding] NaN where there is none."""
+    of_zone: dict[str, Floats] = defaultdict(lambda: np.full(len(holdings.days), np.nan))
+    for rate in (rate for rate in rates if rate.side == side):
+        of_zone[rate.zone][[rate.first <= day <= rate.last for day in holdings.days]] = rate.rate
+    own = np.array([of_zone[row.zone or ""] for row in holdings.rows]).T
+    return np.where(np.isnan(own), of_zone[""][:, None], own)
+
+
+def priced(side: str, name: str, quantity: Floats, rate: Floats, holdings: Holdings) -> list[Entry]:
+    """An entry for each holding and rate. `quantity` is [grade, day, holding], `name` says which it
+    is, and `rate` is [day, holding]."""
+    # At a given rate, others' readings move nobody's charge.
+    quantity = quantity.copy()
+    quantity[MEASURED] += quantity[OTHERS_ESTIMATE]
+    quantity[OTHERS_ESTIMATE] = 0.0
+    is_charged, entries = quantity.any(axis=0) & holdings.pays, []
+    for holding in np.flatnonzero(is_charged.any(axis=0)).tolist():
+        for price in dict.fromkeys(rate[is_charged[:, holding], holding].tolist()):
+            own = quantity[:, rate[:, holding] == price, holding].sum(axis=1)
+            payer = payer_of(holdings, holding, side)
+            entries.append(Entry(payer, name, float(own.sum()), QUANTITY_UNITS[name], own * price))
+    return entries
+
+
+def proposed(usage: Floats, quantity: Floats, cost: float, floor: float | None) -> Floats:
+    """[zone] max(floor, usage ÷ quantity + k), with the k at which Σ rate × quantity is the cost.
+
+    Some zone must have a quantity, and the floor alone must not recover more than the cost. The
+    zones that sink to the floor leave less for the others to pay, so k falls and more may follow.
+    """
+    by_usage = ratio(usage, quantity)
+    if floor is None:
+        return np.asarray(by_usage + (cost - by_usage @ quantity) / quantity.sum())
+    at_floor = np.zeros(len(quantity), bool)
+    while free := quantity[~at_floor].sum():
+        recovered = np.where(at_floor, floor, by_usage) @ quantity
+        rates = by_usage + (cost - recovered) / free
+        if not (rates < floor)[~at_floor].any():
+            return np.asarray(np.maximum(rates, floor))
+        at_floor |= rates < floor
+    return np.full(len(quantity), floor)

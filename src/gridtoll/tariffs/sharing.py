@@ -1,0 +1,34 @@
+"""Shares a side's cost pro rata to a quantity, among the points that are not exempt."""
+
+import numpy as np
+
+from gridtoll.kernels import Floats
+from gridtoll.schemas.pools import QUANTITY_UNITS
+from gridtoll.tariffs.entries import Entry, Payer
+from gridtoll.tariffs.holdings import Holdings
+
+
+def payer_of(holdings: Holdings, holding: int, side: str) -> Payer:
+    row = holdings.rows[holding]
+    return Payer(row.party_id, row.element_id, "", side)
+
+
+def pro_rata(
+    cost: float, side: str, name: str, quantity: Floats, holdings: Holdings
+) -> list[Entry]:
+    """`quantity` is [grade, holding], and `name` says which it is. There is no entry if nobody has
+    any of it."""
+    quantity = quantity * holdings.pays
+    own, whole = quantity.sum(axis=0), float(quantity.sum())
+    return [
+        Entry(
+            payer_of(holdings, holding, side),
+            ground=name,
+            quantity=float(own[holding]),
+            unit=QUANTITY_UNITS[name],
+            by_grade=cost * quantity[:, holding] / whole,
+            share=float(own[holding]) / whole,
+            shared_cost=cost,
+        )
+        for holding in np.flatnonzero(own).tolist()
+    ]
