@@ -14,7 +14,7 @@ def settle_pools(
     """How each pool stands in the months that were `asked` for, and each other one that had news."""
     states: list[PoolState] = []
     for done, month in enumerate(months):
-        progress.report("Sharing pools", done, len(months))
+        progress.report("Settling pools", done, len(months))
         of_month = _settle_month(pools, month, recompute=recompute)
         states += [one for one in of_month if one.new or one.status == "failed" or month in asked]
     pools.save()

@@ -9,6 +9,8 @@ from typing import Literal, get_args, get_origin
 
 from gridtoll.schemas import results
 from gridtoll.schemas.master import MASTER_TABLES
+from gridtoll.schemas.methods import MethodOptions
+from gridtoll.schemas.pools import Peaks, Pool
 from gridtoll.schemas.settings import METHOD_NAMES
 from gridtoll.schemas.views import VIEWS
 from gridtoll.workspace.settings_file import sections
@@ -34,10 +36,21 @@ def _choices(annotation):
 
 
 def _with_choices(meaning, choices):
-    listed = choices and tuple(choices) != METHOD_NAMES
-    return meaning + (
-        ". Choices: " + ", ".join(f"`{choice}`" for choice in choices) if listed else ""
-    )
+    listed = [
+        f"`{choice}`"
+        for choice in choices
+        if choice not in METHOD_NAMES or len(choices) < len(METHOD_NAMES)
+    ]
+    listed += ["any method"] * (0 < len(listed) < len(choices))
+    return meaning + (". Choices: " + ", ".join(listed) if listed else "")
+
+
+def _settings():
+    """The fields of each section. A pool's others are those of `[allocation]`."""
+    found = {name: model.model_fields for name, model in sections().items()}
+    own = Pool.model_fields.keys() - {*MethodOptions.model_fields, "peaks"}
+    found["pools.NAME"] = {key: field for key, field in Pool.model_fields.items() if key in own}
+    return found | {"pools.NAME.peaks": Peaks.model_fields}
 
 
 def schema_tables():
@@ -66,10 +79,10 @@ def schema_tables():
                     "required" if field.is_required() else _code(field.default),
                     _with_choices(field.description, _choices(field.annotation)),
                 )
-                for key, field in model.model_fields.items()
+                for key, field in fields.items()
             ],
         )
-        for name, model in sections().items()
+        for name, fields in _settings().items()
     ]
     views = [
         f"## {table.name}\n\n{table.meaning}.\n\n"

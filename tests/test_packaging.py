@@ -11,7 +11,7 @@ from decimal import Decimal
 import pytest
 
 from tests.conftest import Sockets
-from tests.support import REPOSITORY, Folder, command, examples
+from tests.support import REPOSITORY, Folder, command, examples, pdf_text
 
 
 def run(*words, **options):
@@ -106,6 +106,9 @@ def test_the_demo_runs_first_time_quietly_and_offline(demo, cli, monkeypatch):
     # March has 743 hours in Berlin.
     cost = ws.value("SELECT sum(annual_cost) FROM assets") * 743 / 8760
     assert f"{cost.quantize(Decimal('0.01'))}" in result.stdout
+    invoice = pdf_text(ws / "invoices/2025-03/drafts/DRAFT_supply_north.pdf")
+    assert "The peak periods of transformers began at" in invoice
+    assert 'id="table-peaks"' in ws.read("reports/2025-03.html")
     monkeypatch.chdir(ws.root.parent)
     suggested = [line for line in result.stdout.splitlines() if line.startswith("  gridtoll ")]
     in_readme = [

@@ -10,6 +10,7 @@ from selenium import webdriver
 
 from gridtoll.reports.map_layout import positions
 from gridtoll.reports.page import write_report
+from tests.pools.support import pool_the_lines
 from tests.support import DAY, LATE_MARCH, steady, whole_days
 
 HOSTILE = "<img src=x onerror=document.title='hit'></script>"
@@ -141,3 +142,34 @@ def test_three_thousand_buses_stay_under_ten_megabytes(ws, browser):
 def test_given_coordinates_are_kept_and_the_others_filled_in():
     given = np.array([[10, 0], [np.nan, np.nan], [12, 0]], float)
     assert positions(given, np.array([[0, 1], [1, 2]])).tolist() == [[10, 0], [11, 0], [12, 0]]
+
+
+def test_the_pages_show_the_pools_of_a_workspace_without_a_tariff(settled_ring, browser, cli):
+    """At the first peak A takes 30 MW and B 60."""
+    ws = pool_the_lines(settled_ring, 'by = "system_peak"', "generator_share = 0")
+    browser.get(write_report(ws.settled(*LATE_MARCH).root, "2025-03").as_uri())
+    assert browser.get_log("browser") == []
+    assert texts(browser, "#totals b")[:2] == ["57,000.00", "57,000.00"]
+    assert texts(browser, "#table-recovery td") == [
+        "lines",
+        "57,000.00",
+        "57,000.00",
+        "0.00",
+        "Final.",
+    ]
+    assert texts(browser, "#table-peaks td") == ["lines", "2025-03-28 00:00", "90.00"]
+    assert texts(browser, "#table-parties td.n") == ["38,000.00", "19,000.00"]
+    assert texts(browser, "#table-owners td")[:3] == ["grid", "28,500.00", "28,500.00"]
+    assert texts(browser, "#table-costliest td")[:3] == ["2-3", "lines", "28,500.00"]
+    assert cli(ws, "report", "2025-03", "--party", "town").code == 0
+    browser.get((ws / "reports/2025-03_town.html").as_uri())
+    assert texts(browser, "#table-pools td") == [
+        "lines",
+        "A",
+        "load",
+        "30.00",
+        "MW",
+        "633.33",
+        "19,000.00",
+    ]
+    assert "works" not in browser.page_source

@@ -1,7 +1,7 @@
 """The analyst's questions about settled charges.
 
 `explain`, `explain_invoice` and `supply` calculate a `span` of stored runs again, and split the
-result by branch or by source; `explain_branch` splits a branch by payer. `explain_pools` does both
-for a pool's month, and `questions` gathers one answer from them all. `compare` reads the database,
-and `propose_rates` works out a pool's zone rates.
+result by branch, by payer or by source. `explain_pools` does so for a pool's month, and
+`questions` gathers one answer from them all. `compare` reads the database, and `propose_rates`
+works out a pool's zone rates.
 """

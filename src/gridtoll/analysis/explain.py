@@ -13,7 +13,7 @@ from gridtoll.allocation.registry import unmet_on
 from gridtoll.allocation.sharing import Part
 from gridtoll.analysis.span import Span
 from gridtoll.errors import GridtollError, InputError, suggestion
-from gridtoll.kernels import Flags, Ints
+from gridtoll.kernels import Flags, Floats, Ints
 from gridtoll.listing import Listing
 from gridtoll.money import MICRO, from_micro, micro_array, round_exactly
 from gridtoll.schemas.results import CHARGES, LINES
@@ -22,6 +22,7 @@ from gridtoll.settlement.calculation import Solved, allocate
 from gridtoll.settlement.job import stored_grid
 from gridtoll.settlement.tariff import methods_of, tariff_weights
 from gridtoll.storage.runs import Run
+from gridtoll.tariffs.entries import Payer
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,7 @@ class Breakdown:
     """The ids that could have been asked about."""
 
 
-def require_method(solved: Solved, method: str) -> None:
+def _require(solved: Solved, method: str) -> None:
     grid, rules = solved.inputs.grid, solved.inputs.rules
     if method in methods_of(rules):
         return
@@ -106,7 +107,7 @@ def _stored_charge(span: Span, run: Run, subject: Subject, method: str) -> tuple
     return amount, residual
 
 
-def unknown(what: object, name: str | None, known: list[str], span: Span) -> InputError:
+def _unknown(what: object, name: str | None, known: list[str], span: Span) -> InputError:
     return InputError(
         f"There is no {what} on {span.label}{suggestion(name or '', known)}. Correct it."
     )
@@ -124,7 +125,7 @@ def breakdown(span: Span, subject: Subject, method: str) -> Breakdown:
             *accounts.party_ids,
         ]
         if solved:
-            require_method(solved, method)
+            _require(solved, method)
         if not len(chosen := subject.among(accounts)):
             continue
         if solved:
@@ -146,14 +147,14 @@ def _add_uses(
 ) -> None:
     # Flow, usage, cost and amount, each by branch.
     sums = np.zeros((4, len(solved.inputs.grid.branches)))
-    for case, parts, asked in cases_asked_about(solved, method, periods):
+    for case, parts, asked in _cases_asked_about(solved, method, periods):
         usage, amounts = by_branch(case, solved.accounts, parts, chosen)
         sums += [v[asked].sum(axis=0) for v in (np.abs(case.flow), usage, case.cost, amounts)]
     for branch, own in zip(solved.inputs.grid.branches.ids, sums.T.tolist(), strict=True):
         uses[branch].add(*own)
 
 
-def cases_asked_about(
+def _cases_asked_about(
     solved: Solved, method: str, periods: Flags
 ) -> Iterator[tuple[Case, Iterable[Part], Flags]]:
     """Each with the method's parts, and with which of its own periods are asked about."""
@@ -184,7 +185,7 @@ def explain_by_methods(
     found = {method: breakdown(span, subject, method) for method, span in spans.items()}
     if found and not may_be_absent and not any(charge.periods for charge in found.values()):
         method, name = next(iter(spans)), subject.point or subject.transaction or subject.party
-        raise unknown(subject, name, found[method].known, spans[method])
+        raise _unknown(subject, name, found[method].known, spans[method])
     return [_listing(spans[m], subject, m, charge) for m, charge in found.items() if charge.periods]
 
 
@@ -213,3 +214,70 @@ def _listing(span: Span, subject: Subject, method: str, found: Breakdown) -> Lis
         "amount",
     )
     return Listing(title, columns, rows, span.notes)
+
+
+def users_of(
+    case: Case, accounts: Accounts, parts: Iterable[Part], periods: Flags, branches: Flags
+) -> Iterator[tuple[str, int, Floats]]:
+    """Each side and account that uses the branches, with its usage and its amount."""
+    fractions = accounts.fractions(case)
+    for part in parts:
+        stakes = accounts.stakes(part, fractions)
+        sums = np.array(
+            [
+                (part.sharing.spread(values * branches)[:, accounts.point] * stakes)[periods].sum(
+                    axis=0
+                )
+                for values in (part.sharing.usage(), part.pot)
+            ]
+        )
+        for account in np.flatnonzero(np.abs(sums).sum(axis=0) > 1e-9).tolist():
+            yield part.side, account, sums[:, account]
+
+
+def explain_branch(span: Span, branch_id: str, method: str) -> Listing:
+    sums: dict[Payer, Floats] = defaultdict(lambda: np.zeros(2))
+    cost = flow = 0.0
+    count, known = 0, list[str]()
+    for _, solved, periods in span.solved():
+        _require(solved, method)
+        accounts, branches = solved.accounts, solved.inputs.grid.branches
+        known = branches.ids
+        if branch_id not in branches.position:
+            continue
+        only = np.arange(len(branches)) == branches.position[branch_id]
+        for case, parts, asked in _cases_asked_about(solved, method, periods):
+            for side, i, own in users_of(case, accounts, parts, asked, only):
+                deal = accounts.transaction_ids[i] or ""
+                sums[Payer(accounts.party_ids[i], accounts.point_ids[i], deal, side)] += own
+            cost += case.cost[asked][:, only].sum()
+            flow += np.abs(case.flow)[asked][:, only].sum()
+        count += int(periods.sum())
+    if not count:
+        raise _unknown(f"branch {branch_id}", branch_id, known, span)
+    title = f"Branch {branch_id} by {method}, {span.label}: mean flow {flow / count:,.2f} MW,"
+    return branch_listing(title, method, sums, cost, count)
+
+
+def branch_listing(
+    title: str, method: str, sums: dict[Payer, Floats], cost: float, periods: int
+) -> Listing:
+    """`sums` has each payer's usage and amount. The cost and their total go after the `title`."""
+    payers = sorted(sums, key=lambda payer: (-round(sums[payer][1], 6), payer))
+    exact = [Fraction(sums[payer][1]) * MICRO for payer in payers]
+    total = round(sum(exact))
+    rows = [
+        (
+            method,
+            *(name or None for name in payer),
+            round(float(sums[payer][0]) / periods, 4),
+            round(float(sums[payer][1] / cost), 6) if cost else None,
+            from_micro(paid),
+        )
+        for payer, paid in zip(payers, round_exactly(exact, total), strict=True)
+    ]
+    return Listing(
+        f"{title} cost {cost:,.2f}, charged by usage {total / MICRO:,.2f}",
+        ("method", *Payer._fields, "usage_mw", "share", "amount"),
+        rows,
+    )

@@ -9,8 +9,7 @@ import numpy as np
 
 from gridtoll.allocation.charges import by_branch
 from gridtoll.allocation.registry import parts_of
-from gridtoll.analysis.explain import BranchUse, Subject
-from gridtoll.analysis.explain_branch import branch_listing, users_of
+from gridtoll.analysis.explain import BranchUse, Subject, branch_listing, users_of
 from gridtoll.errors import GridtollError, InputError, some, suggestion
 from gridtoll.kernels import Floats
 from gridtoll.listing import Listing

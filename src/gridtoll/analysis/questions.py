@@ -2,8 +2,7 @@
 
 from dataclasses import replace
 
-from gridtoll.analysis.explain import Subject, explain_by_methods
-from gridtoll.analysis.explain_branch import explain_branch
+from gridtoll.analysis.explain import Subject, explain_branch, explain_by_methods
 from gridtoll.analysis.explain_pools import chosen_pool_run, explain_pool, explain_pooled_branch
 from gridtoll.analysis.span import Span
 from gridtoll.errors import InputError

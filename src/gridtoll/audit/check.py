@@ -9,7 +9,6 @@ from pathlib import Path
 from gridtoll import progress
 from gridtoll.audit.check_file import check_file
 from gridtoll.audit.issued import notices, pending_changes
-from gridtoll.audit.pool_states import if_settled
 from gridtoll.billing.fixed_settings import require_same_currency
 from gridtoll.billing.output.specimen import try_template
 from gridtoll.errors import BlockedError, GridtollError, InputError, counted
@@ -24,7 +23,9 @@ from gridtoll.settlement.calculation import noticed, solve
 from gridtoll.settlement.inputs import validated
 from gridtoll.settlement.outcome import result_of
 from gridtoll.settlement.plan import Planner
-from gridtoll.settlement.pools.outcome import in_words
+from gridtoll.settlement.pools.calculation import calculate
+from gridtoll.settlement.pools.job import PoolJob
+from gridtoll.settlement.pools.outcome import PoolState, in_words
 from gridtoll.settlement.pools.plan import PoolPlanner
 from gridtoll.settlement.store import existing_run, store_rehearsal
 from gridtoll.settlement.tables import flows_table
@@ -170,7 +171,14 @@ def _rehearse_days(planner: Planner, checked: Checked) -> dict[date, Run]:
 
 
 def _rehearse_pools(planner: Planner, rehearsed: dict[date, Run], checked: Checked) -> None:
-    states = if_settled(PoolPlanner(planner, rehearsed))
+    pools = PoolPlanner(planner, rehearsed)
+
+    def if_settled(job: PoolJob) -> PoolState:
+        result = calculate(pools.basis(job))
+        reason, warnings = " ".join(result.reasons), " ".join(result.warnings)
+        return PoolState(job.month, job.pool, result.status, reason, warnings)
+
+    states = pools.states(if_settled)
     checked.problems += in_words([state for state in states if state.is_undone])
     checked.warnings += in_words([state for state in states if not state.is_undone])
 

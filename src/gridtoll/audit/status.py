@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 from gridtoll.audit.issued import notices, pending_changes
-from gridtoll.audit.pool_states import as_stored
 from gridtoll.errors import InputError, some
 from gridtoll.listing import Listing
 from gridtoll.periods import days_between, month_of
@@ -16,7 +15,8 @@ from gridtoll.schemas.settings import BilledSettlement
 from gridtoll.settlement.memos import known_stale
 from gridtoll.settlement.outcome import result_of
 from gridtoll.settlement.plan import Planner
-from gridtoll.settlement.pools.outcome import in_words
+from gridtoll.settlement.pools.job import PoolJob
+from gridtoll.settlement.pools.outcome import PoolState, in_words
 from gridtoll.settlement.pools.plan import PoolPlanner
 from gridtoll.storage.arrivals import Arrivals
 from gridtoll.storage.closings import closed_months
@@ -127,5 +127,9 @@ def _review(lake: Lake, waiting: dict[str, Path]) -> _Review:
         planner = Planner(shadow, workspace)
         notes = notices(pending_changes(planner))
         planner.stale(planner.settleable(planner.history))
-        notes += in_words(as_stored(PoolPlanner(planner)))
+        notes += in_words(PoolPlanner(planner).states(_out_of_date))
         return _Review([*new, *unfinished], known_stale(shadow), notes)
+
+
+def _out_of_date(job: PoolJob) -> PoolState:
+    return PoolState(job.month, job.pool, "out of date", "Run `gridtoll settle`.")

@@ -34,8 +34,8 @@ methods = ["postage_stamp", "tracing", "marginal_participation", "hybrid", "mw_m
 tracing = 0.7
 postage_stamp = 0.3
 
-# The costs in costs.csv go to the loads, by their MW in the month's three highest periods.
-[pools.system_services]
+# The loads pay for the transformers, by their MW in the month's three highest periods.
+[pools.transformers]
 by = "system_peak"
 generator_share = 0
 peaks = {{{{ count = 3, days_apart = 2 }}}}
@@ -64,10 +64,6 @@ _ADDED = (
     ("solar_south", "12", "generator", "renewables"),
     ("battery", "15", "storage", "storage"),
 )
-_COSTS = [
-    {"cost_id": name, "owner_id": "grid", "annual_cost": cost, "pool": "system_services"}
-    for name, cost in (("control_centre", 9_000_000), ("black_start", 3_000_000))
-]
 _TRANSACTIONS = (("T1", "trader", "gen_0", "load_3", 80), ("T2", "trader", "gen_5", "load_8", 60))
 
 
@@ -100,10 +96,9 @@ def build(root: Path) -> None:
         ),
         (
             master.ASSETS,
-            "branch_id owner_id annual_cost length_km capacity_mw",
+            "branch_id owner_id annual_cost length_km capacity_mw pool",
             [_asset(row, area) for row in network.branches],
         ),
-        (master.COSTS, "cost_id owner_id annual_cost pool", _COSTS),
         (master.POINTS, "point_id bus_id kind party_id", points),
         (
             master.PARTIES,
@@ -140,6 +135,7 @@ def _asset(branch: Row, area: dict[str, str]) -> Row:
         "annual_cost": 400_000 + 45_000 * length,
         "length_km": length,
         "capacity_mw": round(branch["capacity_mw"]),
+        "pool": "transformers" if branch["kind"] == "transformer" else None,
     }
 
 

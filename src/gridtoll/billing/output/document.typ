@@ -161,6 +161,7 @@
 }).join(", ", default: "")
 #let dated(earlier) = say("dated", number: earlier.number, date: day(earlier.date))
 #let method(name) = methods.at(name, default: name.replace("_", " "))
+#let pool(name) = methods.at(name, default: name)
 #let changed-rule(reason) = {
   let value(text) = text.replace(regex("\d+\.\d+"), found => figure(found.text)).replace(
     regex("× (\w+)"),
@@ -278,14 +279,14 @@
 #let columns = if is-remittance {
   (
     column(words.asset, line => if line.branch == none { words.at(line.item) } else { line.branch }),
-    column(words.pool, line => if line.pool != none { method(line.pool) }),
+    column(words.pool, line => if line.pool != none { pool(line.pool) }),
   )
 } else {
   (
     column(words.point, line => line.point),
     column(words.transaction, line => line.transaction),
     column(words.days, line => if line.days != () { days(line.days) }),
-    column(words.method, line => method(line.method)),
+    column(words.method, line => if line.is_pool { pool(line.method) } else { method(line.method) }),
     column(words.side, line => if line.side != none { words.at(line.side) }, narrow: true),
     column(words.weight, line => line.weights.map(figure).join(" → "), numeric: true),
   ) + if has-pools {
@@ -358,7 +359,7 @@
   )
   let peaks(own) = say(
     "peaks",
-    pool: method(own.pool),
+    pool: pool(own.pool),
     periods: own.periods.map(period => day(period.date) + " " + period.time).join(", "),
   )
   (
@@ -375,8 +376,8 @@
   )
 } + (
   if d.left_out != () { say("left_out", days: days(d.left_out)) },
-  if d.pools_left_out != () { say("left_out", days: d.pools_left_out.map(method).join(", ")) },
-  if d.provisional_pools != () { say("provisional_pools", pools: d.provisional_pools.map(method).join(", ")) },
+  if d.pools_left_out != () { say("left_out", days: d.pools_left_out.map(pool).join(", ")) },
+  if d.provisional_pools != () { say("provisional_pools", pools: d.provisional_pools.map(pool).join(", ")) },
 )
 
 #block(breakable: false, width: 100%)[

@@ -1,6 +1,6 @@
 """Chooses the pools and months that have work to do."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from datetime import date
 from functools import partial
 
@@ -11,6 +11,7 @@ from gridtoll.settlement.pools.basis import PoolBasis
 from gridtoll.settlement.pools.days import SettledDays
 from gridtoll.settlement.pools.drafting import JobDrafter
 from gridtoll.settlement.pools.job import PoolJob
+from gridtoll.settlement.pools.outcome import PoolState, latest_states
 from gridtoll.storage.pool_runs import latest_pool_runs, pool_months
 from gridtoll.storage.runs import Run
 
@@ -71,6 +72,14 @@ class PoolPlanner:
             elif name in latest and latest[name].record.status != "withdrawn":
                 jobs.append(job)
         return jobs
+
+    def states(self, of_due: Callable[[PoolJob], PoolState]) -> list[PoolState]:
+        """Of the open months' pools: as they are stored, or as `of_due` says if they have work."""
+        found: list[PoolState] = []
+        for month in filter(self.is_open, self.months()):
+            due = {job.pool: of_due(job) for job in self.due(month)}
+            found += sorted((latest_states(self.lake, month) | due).values())
+        return found
 
     def save(self) -> None:
         """Keep the peak searches for the next command."""
