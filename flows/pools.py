@@ -8,23 +8,21 @@ from gridtoll.tasks.policy import unopened
 from gridtoll.tasks.pools import settle_pool
 
 
-def settle_pools(
-    pools: PoolPlanner, months: list[str], asked: set[str], *, recompute: bool
-) -> list[PoolState]:
+def settle_pools(pools: PoolPlanner, months: list[str], asked: set[str]) -> list[PoolState]:
     """How each pool stands in the months that were `asked` for, and each other one that had news."""
     states: list[PoolState] = []
     for done, month in enumerate(months):
         progress.report("Settling pools", done, len(months))
-        of_month = _settle_month(pools, month, recompute=recompute)
+        of_month = _settle_month(pools, month)
         states += [one for one in of_month if one.new or one.status == "failed" or month in asked]
     pools.save()
     return states
 
 
-def _settle_month(pools: PoolPlanner, month: str, *, recompute: bool) -> list[PoolState]:
+def _settle_month(pools: PoolPlanner, month: str) -> list[PoolState]:
     """One pool's fault must stop neither the others nor the load of the days."""
     try:
-        jobs = pools.due(month, recompute=recompute)
+        jobs = pools.due(month)
         states = latest_states(pools.lake, month)
     except Exception as problem:
         return [

@@ -260,6 +260,12 @@ TAGS = MasterTable(
     optional=True,
 )
 
+
+def exemptions(point: Row) -> list[str]:
+    """The pools that a row of points.csv does not pay."""
+    return str(point["exempt"] or "").split()
+
+
 # What only pools read. None of it bears on a day's run.
 POOL_TABLES = (COSTS, ZONE_RATES)
 POOL_COLUMNS_OF_POINTS = ("contracted_mw", "zone", "exempt")

@@ -41,6 +41,8 @@ POOL_LINES = Table(
         Column("amount", "money", "The charge, in whole minor units, such as cents"),
         Column("estimated_share", "number", "Share of it that rests on the point's own estimates"),
         Column("others_estimated_share", "number", "Further share in periods of others' estimates"),
+        Column("first_day", "date", "The first day that it is for"),
+        Column("last_day", "date", "The last day that it is for"),
     ),
 )
 

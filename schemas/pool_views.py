@@ -42,7 +42,7 @@ POOL_VIEWS = (
                 "money",
                 "Under a method, the part that follows usage",
             ),
-            *taken("l", POOL_LINES, "residual_amount estimated_share"),
+            *taken("l", POOL_LINES, "residual_amount estimated_share first_day last_day"),
             *taken("r", _CURRENT, "run_id"),
         ],
         _JOINED.format("pool_run_lines l"),

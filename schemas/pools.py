@@ -108,8 +108,8 @@ class Pool(MethodOptions):
 
     def in_words(self) -> str:
         if self.method:
-            at_peak = " at the peak" * (self.periods == "peak")
-            return f"{self.method}{at_peak}" + f", the rest by {self.rest}" * bool(self.quantity)
+            words = f"{self.method} at the peak" if self.periods == "peak" else self.method
+            return f"{words}, the rest by {self.rest}" if self.quantity else words
         return f"rate per {self.per}" if self.by == "rate" else self.by
 
     def keys_that_apply(self) -> set[str]:

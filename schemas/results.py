@@ -30,7 +30,7 @@ MONTH = Column("month", "text", "Calendar month, YYYY-MM")
 INVOICE_NUMBER = Column("invoice_number", "text", "Number of the invoice or note")
 REMITTANCE_NUMBER = Column("remittance_number", "text", "Number of the remittance statement")
 UNIT = Column("unit", "text", "Of the quantity: MWh, MW or point")
-RATE = Column("rate", "number", "Money per unit: the published rate, or else the month's mean")
+RATE = Column("rate", "number", "Money per unit: the month's one published rate, or else the mean")
 COST_ID = Column("cost_id", "text", "The row of costs.csv, for a cost of no branch")
 BATCH = Column("batch", "integer", "Counts the times that documents were issued")
 

@@ -167,9 +167,9 @@ def test_the_pages_show_the_pools_of_a_workspace_without_a_tariff(settled_ring, 
         "lines",
         "A",
         "load",
-        "30.00",
+        "30.000",
         "MW",
-        "633.33",
+        "633.3333",
         "19,000.00",
     ]
     assert "works" not in browser.page_source

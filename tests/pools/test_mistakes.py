@@ -145,7 +145,9 @@ def test_invoicing_warns_of_a_side_or_zone_that_the_rates_miss(settled_ring):
     ws.write("zone_rates.csv", "pool,zone,side,rate\np,,load,2\np,nort,load,9\n")
     warnings = " ".join(ws.settled(*LATE_MARCH).invoice(MARCH).warnings)
     assert "no point is in zone 'nort' (did you mean 'north'?)" in warnings
-    assert "has no rate for that side, so it pays nothing" in warnings
+    assert "The generation side has a share of the cost but no rate" in warnings
+    assert "zone 'north' gets the load rate for any zone in p (did you mean 'nort'?)" in warnings
+    assert "It brings in 240.00 EUR against a cost of 9,500.00 EUR" in warnings
     assert "A whole month's rate is charged per MW" in warnings
 
 
@@ -155,10 +157,45 @@ def test_a_floor_that_is_too_high_and_unsettled_days_give_no_rates(settled_ring,
     result = cli(ws, *ask, "--from", LATE_MARCH[0], "--floor", 2)
     assert (result.code, result.out) == (2, "") and "Use 1.11111 or less" in result.err
     result = cli(ws, *ask, "--from", "2025-03-26")
-    assert (result.code, result.out) == (
-        1,
-        "",
-    ) and "not settled: 2025-03-26 to 2025-03-27" in result.err
+    assert result.code == 2 and "outside [settlement] start and end: 2025-03-26 to" in result.err
+    result = cli(ws, *ask, "--from", LATE_MARCH[0], "--per", "contracted")
+    assert result.code == 2 and "no contracted_mw for A, B" in result.err
+    ws.set("settlement", "start = 2025-03-27")
+    result = cli(ws, *ask, "--from", "2025-03-27")
+    assert (result.code, result.out) == (1, "") and "are not settled: 2025-03-27" in result.err
+
+
+def test_a_rate_cannot_outlast_its_unit_and_a_renamed_pool_loses_exemptions(grid):
+    add_pool(grid, "p", 'by = "rate"', 'per = "energy"', "generator_share = 0", annual=None)
+    grid.write("zone_rates.csv", "pool,zone,side,rate,valid_to\np,,load,2,\n")
+    grid.change("2025-04-01", 'pools.p.per = "own_peak"')
+    assert "zone_rates.csv, row 2, column rate: would be per MW and per MWh" in refusal(grid)
+    grid.edit(
+        "gridtoll.toml", 'pools.p.per = "own_peak"', 'unset = "pools.p"\npools.q.by = "energy"'
+    )
+    ring_points(grid, "exempt", A="p")
+    assert (
+        "points.csv, row 3: is exempt from p, which ends, and pays q from 2025-04-01"
+        in " ".join(open_workspace(grid.root).doubts)
+    )
+
+
+def test_rows_that_a_pool_never_charges_need_nothing(grid):
+    grid.set("allocation", 'recover = "used"')
+    grid.write(
+        "assets.csv",
+        "branch_id,owner_id,annual_cost,capacity_mw,pool\n1-2,grid,1,9,\n1-3,grid,1,9,\n2-3,grid,1,,link\n",
+    )
+    add_pool(grid, "link", 'by = "party"', 'party = "town"', annual=None)
+    add_pool(grid, "p", 'by = "contracted"', "generator_share = 0", annual=None)
+    grid.write(
+        "costs.csv",
+        "cost_id,owner_id,annual_cost,pool,valid_from\nx,grid,1,p,2025-04-15\nTotal,,1,,\n",
+    )
+    ring_points(grid, "contracted_mw,valid_to", A="5,", B=",2025-03-31")
+    assert open_workspace(grid.root).pool_names == ["link", "p"]
+    grid.edit("points.csv", "03-31", "04-01")
+    assert "row 4, column contracted_mw: is empty" in refusal(grid)
 
 
 def test_a_workspace_without_pools_keeps_its_own_files_columns_and_tables(ws):

@@ -204,3 +204,14 @@ def test_the_threshold_rule_of_the_tariff_goes_period_by_period(ws):
     ws.set("allocation", 'recover = "threshold"', "threshold = 0.4")
     ws.deliver(steady())
     assert ws.settled().value("SELECT sum(usage_amount) FROM charges") == 24 * Decimal("2.1")
+
+
+def test_warnings_name_a_dated_change_s_own_days_and_nothing_once_it_is_undone(peaked, cli):
+    ws, settings = peaked, peaked.read("gridtoll.toml")
+    ws.change("2025-03-30", "pools.peak.generator_share = 0.5")
+    (warning,) = ws.backfill(*LATE_MARCH).issued_months
+    assert "is now 0.5, and was 0 (2025-03-30 to 2025-03-31)" in warning
+    assert "correct its date" in warning
+    ws.write("gridtoll.toml", settings)
+    assert ws.backfill(*LATE_MARCH).warnings() == []
+    assert not ws.invoice(MARCH, issue=True).documents

@@ -55,7 +55,8 @@ class Case:
             and (threshold := self.options.threshold) is not None
         ):
             used = np.where(loading > threshold + _LOADING_NOISE, 1.0, used)
-        return np.asarray(self.cost * used)
+        # A branch that costs nothing here need have no capacity.
+        return np.where(self.cost != 0, self.cost * used, 0.0)
 
     @cached_property
     def on_load_side(self) -> Flags:

@@ -39,6 +39,7 @@ class PoolPart(NamedTuple):
     usage_mw: float | None = None
     share: float | None = None
     branch_cost: float | None = None
+    party_id: str | None = None
     point_id: str | None = None
     side: str | None = None
     quantity: float | None = None
@@ -78,7 +79,7 @@ def pool_parts(lake: Lake, run: PoolRun, subject: Subject) -> list[PoolPart]:
         rest = "earlier_release"
     parts = _by_branch(basis, subject) if result.entries else []
     parts += [
-        _of_entry(run.pool, entry)
+        _of_entry(run.pool, entry, names_party=not subject.party)
         for entry in sorted(result.entries, key=lambda entry: entry.payer)
         if entry.ground != USAGE and subject.covers(entry.payer.point_id, "", entry.payer.party_id)
     ]
@@ -86,12 +87,13 @@ def pool_parts(lake: Lake, run: PoolRun, subject: Subject) -> list[PoolPart]:
     return parts + [PoolPart(run.pool, rest, gap)] * bool(gap)
 
 
-def _of_entry(pool: str, entry: Entry) -> PoolPart:
+def _of_entry(pool: str, entry: Entry, *, names_party: bool) -> PoolPart:
     return PoolPart(
         pool,
         entry.ground,
         round(entry.amount * MICRO),
         share=entry.share and round(entry.share, 6),
+        party_id=entry.payer.party_id if names_party else None,
         point_id=entry.payer.point_id or None,
         side=entry.payer.side or None,
         quantity=round(entry.quantity, 6) if entry.unit else None,
@@ -110,7 +112,7 @@ def _by_branch(basis: PoolBasis, subject: Subject) -> list[PoolPart]:
     uses, periods = defaultdict[str, BranchUse](BranchUse), 0
     for method, day in _method_days(basis):
         held = np.zeros(len(day.accounts))
-        for account, payer, fraction in day.stakes:
+        for account, payer, fraction in day.shares:
             if subject.covers(payer.point_id, payer.transaction_id, payer.party_id):
                 held[account] += fraction
         periods += len(day.inputs.dispatch)
@@ -137,13 +139,15 @@ def _by_branch(basis: PoolBasis, subject: Subject) -> list[PoolPart]:
 
 def _used(method: str, day: MethodDay, held: Floats) -> Floats:
     """[flow, usage, cost and amount; branch] for these fractions of the accounts."""
-    sums = np.zeros((4, len(day.inputs.grid.branches)))
+    flow, usage, cost, amount = sums = np.zeros((4, len(day.inputs.grid.branches)))
     for case in day.cases:
-        sums[[0, 2]] += np.abs(case.flow).sum(axis=0), case.cost.sum(axis=0)
+        flow += np.abs(case.flow).sum(axis=0)
+        cost += case.cost.sum(axis=0)
         for fraction in np.unique(held[held > 0]):
             chosen = np.flatnonzero(held == fraction)
-            own = by_branch(case, day.accounts, parts_of(method, case), chosen)
-            sums[[1, 3]] += fraction * np.sum(own, axis=1)
+            used, paid = by_branch(case, day.accounts, parts_of(method, case), chosen)
+            usage += fraction * used.sum(axis=0)
+            amount += fraction * paid.sum(axis=0)
     return sums
 
 
@@ -173,17 +177,18 @@ def explain_pooled_branch(lake: Lake, run: PoolRun, branch_id: str) -> Listing |
     for method, day in _method_days(basis):
         only = np.array(day.inputs.grid.branches.ids) == branch_id
         periods += len(day.inputs.dispatch)
-        stakes = defaultdict(list)
-        for stake in day.stakes:
-            stakes[stake.account].append(stake)
+        shares = defaultdict(list)
+        for share in day.shares:
+            shares[share.account].append(share)
         for case in day.cases if only.any() else ():
             parts, every = parts_of(method, case), np.ones(len(case.cost), bool)
             for side, account, own in users_of(case, day.accounts, parts, every, only):
-                for _, payer, fraction in stakes[account]:
+                for _, payer, fraction in shares[account]:
                     sums[payer._replace(side=side)] += fraction * own
     title = f"Branch {branch_id} in pool {run.pool} ({basis.job.in_words()}), {run.month}:"
     listing = branch_listing(title, run.pool, sums, float(sum(costs)), periods)
-    rest = f"What usage leaves of it is charged with the pool's other costs: see --pool {run.pool}."
+    what = "What usage leaves of it" if periods else "No method shares this pool, so it"
+    rest = f"{what} is charged with the pool's other costs: see --pool {run.pool}."
     return replace(listing, notes=[rest, *_notes(run, basis.job)])
 
 

@@ -14,11 +14,12 @@ from typing import get_args
 import numpy as np
 
 from gridtoll import progress
-from gridtoll.errors import GridtollError, InputError, suggestion
+from gridtoll.errors import GridtollError, InputError, some, suggestion
 from gridtoll.listing import Listing
 from gridtoll.money import MICRO
-from gridtoll.periods import days_between, month_of
+from gridtoll.periods import days_between, days_of_month, month_of, spans
 from gridtoll.readings.ingest import ingest
+from gridtoll.schemas.master import exemptions
 from gridtoll.schemas.methods import METHOD_NAMES
 from gridtoll.schemas.pools import QUANTITY_UNITS, Pool, Quantity
 from gridtoll.schemas.results import SIDES
@@ -27,9 +28,10 @@ from gridtoll.settlement.pools.basis import PoolBasis
 from gridtoll.settlement.pools.by_method import MethodStretch
 from gridtoll.settlement.pools.days import SettledDays
 from gridtoll.settlement.pools.drafting import JobDrafter
-from gridtoll.settlement.pools.job import Stretch
+from gridtoll.settlement.pools.job import PoolJob, Stretch
 from gridtoll.storage.lake import Lake
 from gridtoll.storage.shadow import shadow_of
+from gridtoll.tariffs.quantities import AT_A_PEAK
 from gridtoll.tariffs.rates import proposed
 from gridtoll.workspace.costs import CostSchedule
 from gridtoll.workspace.model import Workspace
@@ -64,7 +66,8 @@ def propose_rates(workspace: Workspace, asked: Proposal) -> Listing:
     with shadow_of(Lake(workspace.root)) as lake:
         unread = ingest(lake, workspace).unread
         span.price(lake)
-    rows, notes = [], list(unread)
+    rows, notes = [], [*unread, *dict.fromkeys(span.notes)]
+    dated = [asked.valid_from] if asked.valid_from else []
     for side in (side for side in SIDES if span.has_share[side]):
         zones = dict(sorted(span.zones[side].items()))
         rates = _side_rates(side, zones, span.cost[side], asked.floor, span.unit)
@@ -74,7 +77,7 @@ def propose_rates(workspace: Workspace, asked: Proposal) -> Listing:
                 zone,
                 side,
                 Decimal(f"{rate + 0.0:.12g}"),
-                *filter(None, [asked.valid_from]),
+                *dated,
             )
             for zone, rate in zip(zones, rates, strict=True)
         ]
@@ -82,7 +85,7 @@ def propose_rates(workspace: Workspace, asked: Proposal) -> Listing:
         notes.append(
             f"On {quantity:,.3f} {span.unit} of {side}, these rates recover {span.cost[side]:,.2f}."
         )
-    columns = ("pool", "zone", "side", "rate", *["valid_from"] * bool(asked.valid_from))
+    columns = ("pool", "zone", "side", "rate", *(["valid_from"] if dated else []))
     return Listing("", columns, rows, notes)
 
 
@@ -115,7 +118,9 @@ def _side_rates(
             f"--floor: {floor:g} alone would charge {side} {floor * quantity.sum():,.2f}, which is "
             f"more than its cost of {cost:,.2f}. Use {highest:.6g} or less."
         )
-    return list(proposed(usage, quantity, cost, floor).tolist())
+    rates = proposed(usage, quantity, cost, floor)
+    # What is a float's error beside the highest rate is 0.
+    return list(np.where(np.abs(rates) > 1e-12 * np.abs(rates).max(), rates, 0.0).tolist())
 
 
 class _PricedSpan:
@@ -126,10 +131,16 @@ class _PricedSpan:
         self.cost = dict.fromkeys(SIDES, 0.0)
         self.has_share = dict.fromkeys(SIDES, False)
         self.zones = {side: defaultdict[str, _Zone](_Zone) for side in SIDES}
+        self.notes: list[str] = []
+        self.uncontracted: set[str] = set()
         self._per = self._quantity()
         self.unit = QUANTITY_UNITS[self._per]
         then = workspace.tables_on(asked.valid_from)["points"] if asked.valid_from else []
         self._zone_then: dict[str, str | None] = {row["point_id"]: row["zone"] for row in then}
+        for row in (row for row in then if asked.pool not in exemptions(row)):
+            # A zone that is new since the span needs a rate too.
+            for side in usual_sides(row["kind"], self._per):
+                self.zones[side].setdefault(row["zone"] or "", _Zone())
 
     def _pool_on(self, day: date) -> Pool:
         day = self._asked.valid_from or day
@@ -150,7 +161,7 @@ class _PricedSpan:
         return per
 
     def _rules_on(self, day: date) -> Pool:
-        """The pool under the method. `per` stays, so that its register has the zones."""
+        """The pool under the method. `per` stays, so that its master data has the zones."""
         as_method = {"by": self._asked.method, "rest": self._per, "residual": "postage_stamp"}
         pool = self._pool_on(day).model_copy(update=as_method)
         return pool.bearing().model_copy(update={"per": self._per})
@@ -163,8 +174,13 @@ class _PricedSpan:
         return CostSchedule([cost._replace(first=date.min, last=date.max) for cost in costs])
 
     def price(self, lake: Lake) -> None:
-        asked, settled = self._asked, SettledDays(Planner(lake, self._workspace))
-        span = days_between(asked.first, asked.last)
+        asked, planner = self._asked, Planner(lake, self._workspace)
+        span, settled = days_between(asked.first, asked.last), SettledDays(planner)
+        if outside := [d for d in span if d not in planner.history and not planner.is_needed(d)]:
+            raise InputError(
+                f"The span has days outside [settlement] start and end: {spans(outside)}. Leave "
+                "them out of --from and --to."
+            )
         drafter = JobDrafter(lake, self._workspace, settled, self._costs_of)
         _require_settled(settled.obstacles(span, "the span"))
         months = [list(days) for _, days in groupby(span, month_of)]
@@ -174,18 +190,37 @@ class _PricedSpan:
             _require_settled(basis.job.waiting)
             for stretch in basis.job.stretches:
                 self._add(basis, stretch)
+        if self.uncontracted:
+            raise InputError(
+                f"points.csv has no contracted_mw for {some(sorted(self.uncontracted))}. Fill it in, "
+                "even with 0, or name the pool under exempt."
+            )
         if not any(self.has_share.values()):
             raise InputError(
                 f"Pool {asked.pool} has no cost in that span. Name it in assets.csv or costs.csv, "
                 "or give a day on which it has one as --valid-from."
             )
 
+    def _part_of_month(self, job: PoolJob) -> float:
+        """A rate per peak MW is for all of a month's billed days, of which the span may have some."""
+        month = days_of_month(job.month)
+        billed = {*self._workspace.billed_days(job.month), *job.days}
+        if len(billed) < len(month):
+            self.notes.append(
+                f"Only {spans(billed)} of {job.month} is billed, at a whole month's rate per MW. "
+                "For rates that suit whole months, leave it out of the span."
+            )
+        hours_of = self._workspace.calendar.hours_of
+        return sum(map(hours_of, job.days)) / sum(map(hours_of, billed))
+
     def _add(self, basis: PoolBasis, stretch: Stretch) -> None:
-        rules, points = stretch.rules, basis.points
+        rules, points = stretch.rules, basis.points(stretch)
         if rules.has_peaks and not stretch.peaks:
             raise InputError(f"{basis.job.month} has no peak period. Correct the peaks' months.")
         cost = float(sum(basis.costs(stretch.days).values())) / MICRO
-        quantity = basis.priced_quantity(rules.rest, stretch).sum(axis=(0, 2))
+        quantity = basis.quantity(rules.rest, stretch).sum(axis=(0, 2))
+        if rules.rest in AT_A_PEAK:
+            quantity *= self._part_of_month(basis.job)
         usage: dict[tuple[str, str], float] = defaultdict(float)
         for entry in MethodStretch(basis, stretch).entries():
             usage[entry.payer.point_id, entry.payer.side] += entry.amount
@@ -194,7 +229,11 @@ class _PricedSpan:
             self.cost[side] += rules.share(side) * cost
             self.has_share[side] |= bool(rules.share(side))
             for row, part, own in zip(points.rows, parts, quantity[place], strict=True):
-                if not row.is_exempt and (own or side in usual_sides(row.kind, rules.rest)):
+                if row.is_exempt or not part or not rules.share(side):
+                    continue
+                if own or side in usual_sides(row.kind, rules.rest):
+                    if rules.rest == "contracted" and row.contracted_mw is None:
+                        self.uncontracted.add(row.element_id)
                     zone = self.zones[side][self._zone_then.get(row.element_id, row.zone) or ""]
                     zone.usage += part * usage[row.element_id, side]
                     zone.quantity += own

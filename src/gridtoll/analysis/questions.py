@@ -34,6 +34,10 @@ class Question:
             pools = []
         return Question(span, span.by_tariff(), pools)
 
+    @property
+    def has_methods(self) -> bool:
+        return bool(self._by_method)
+
     def charge(self, subject: Subject) -> list[Listing]:
         found = (explain_pool(self._span.lake, run, subject) for run in self._pools)
         pooled = [listing for listing in found if listing]

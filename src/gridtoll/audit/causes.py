@@ -32,6 +32,7 @@ DATE_THE_SETTING = (
     "If a setting is meant from a later date on, put its old value back, and give the new one in "
     "a [[changes]] entry with from = that date."
 )
+CORRECT_THE_DATE = "If a [[changes]] entry is not meant for these days, correct its date."
 _CANNOT_BE_DATED = (
     "The time zone, the currency and year_start cannot change by date. If one is meant from a "
     "later date on, put its old value back, and start a new workspace for the days from then."
@@ -129,7 +130,7 @@ class Causes:
             )
         if era.entry_of(change.section, change.key) is None:
             return Cause(text, DATE_THE_SETTING)
-        return Cause(text, "If a [[changes]] entry is not meant for these days, correct its date.")
+        return Cause(text, CORRECT_THE_DATE)
 
     def _later_entry_with_old_value(self, day: date, change: SettingChange) -> str | None:
         """Where it stands. It may have applied on this day, until its date was moved."""

@@ -106,7 +106,7 @@ def forecast(workspace: Workspace, first: date, last: date, *, recompute: bool) 
         jobs = planner.due(still_open, recompute=recompute) + planner.due(days - still_open)
         asked = [day for day in planner.nightly_days() if first <= day <= last]
         result = _Forecaster(planner).run(sorted(jobs, key=lambda job: job.day), asked, recompute)
-        result.notes = [*intake.notes, *intake.unread, *notices(pending_changes(planner))]
+        result.notes += [*intake.notes, *intake.unread, *notices(pending_changes(planner))]
     return result
 
 
@@ -142,6 +142,7 @@ class _Forecaster:
             fresh = {day: DayCharges.of(run) for day, run in runs if month_of(day) == month}
             planned, pools = pool_forecast.of_month(month) if month in of_pools else ([], {})
             self.result.pools += planned
+            self.result.notes += pool_forecast.open.held_back(month)
             if fresh or pools or month in resized:
                 self._add_money(month, fresh, pools)
         return self.result

@@ -28,9 +28,9 @@ class PoolForecast:
         self, planner: Planner, rehearsed: Mapping[date, Run], *, recompute: bool = False
     ) -> None:
         """A closed day's rehearsal counts only for what is held back in its own month."""
-        self._planner, self._recompute = planner, recompute
+        self._planner = planner
         still_open = {d: run for d, run in rehearsed.items() if month_of(d) not in planner.closed}
-        self.open = PoolPlanner(planner, still_open)
+        self.open = PoolPlanner(planner, still_open, recompute=recompute)
         self._closed = PoolPlanner(planner, rehearsed)
 
     def of_month(self, month: str) -> tuple[list[PlannedPool], dict[str, PoolCharges]]:
@@ -38,7 +38,7 @@ class PoolForecast:
         lake, is_closed = self._planner.lake, month in self._planner.closed
         pools, latest = self._closed if is_closed else self.open, latest_pool_runs(lake, month)
         planned, charges = [], {}
-        for job in pools.due(month, recompute=self._recompute and not is_closed):
+        for job in pools.due(month):
             result = calculate(pools.basis(job))
             if (run := latest.get(job.pool)) and is_reproduced(run, job, result):
                 continue
@@ -48,14 +48,14 @@ class PoolForecast:
         return planned, charges
 
     def _planned(self, run: PoolRun | None, job: PoolJob, result: PoolResult) -> PlannedPool:
-        causes = pool_causes(self._planner.lake, stored_job(run), job) if run else []
+        causes = pool_causes(self._planner, stored_job(run), job) if run else {}
         reasons = [f"{cause.text}." for cause in causes] or ["It has no run yet."]
         if job.month in self._planner.closed:
             action = "would stay, since the month is closed"
         elif result.status in ("blocked", "withdrawn"):
             action, reasons = f"would be {result.status}", [*reasons, *result.reasons]
         else:
-            action = (
-                "would be shared" + " again" * bool(run) + ", not yet finally" * bool(job.waiting)
-            )
+            action = "would be shared again" if run else "would be shared"
+            if job.waiting:
+                action += ", not yet finally"
         return PlannedPool(job.month, job.pool, action, tuple(reasons))

@@ -17,7 +17,7 @@ from gridtoll.settlement.pools.job import stored_job
 from gridtoll.settlement.pools.plan import PoolPlanner
 from gridtoll.settlement.sources import stands_for
 from gridtoll.storage.batches import Batch, batches_by_month
-from gridtoll.storage.pool_runs import current_pool_runs, latest_pool_runs
+from gridtoll.storage.pool_runs import PoolRun, current_pool_runs, latest_pool_runs
 from gridtoll.storage.runs import run_at
 
 _MOST_CAUSES = 8
@@ -59,7 +59,7 @@ def pending_changes(planner: Planner) -> list[Pending]:
     for month in months:
         batches = issued.get(month, [])
         found.append(pending := _changes_to_days(planner, causes, month, batches))
-        _add_changes_to_pools(pools, batches, pending, planner.workspace.billed_days(month))
+        _add_changes_to_pools(planner, pools, batches, pending)
         if batches:
             _add_changes_to_the_bill(planner, batches, pending)
     pools.save()
@@ -91,36 +91,39 @@ def _changes_to_days(planner: Planner, causes: Causes, month: str, batches: list
 
 
 def _add_changes_to_pools(
-    pools: PoolPlanner, batches: list[Batch], found: Pending, days: list[date]
+    planner: Planner, pools: PoolPlanner, batches: list[Batch], found: Pending
 ) -> None:
-    """What the month's own unsettled days do to a pool goes without saying."""
-    lake, latest = pools.lake, latest_pool_runs(pools.lake, found.month)
+    latest = latest_pool_runs(planner.lake, found.month)
     due = {job.pool: job for job in pools.due(found.month)}
-    billed = {run.pool: run for run in batches[-1].pools(lake)} if batches else latest
+    billed = {run.pool: run for run in batches[-1].pools(planner.lake)} if batches else latest
     for name in sorted({*due, *latest}):
-        was, now = billed.get(name), latest.get(name)
-        if name not in due and (
-            was == now or (was is None and now and now.record.status == "withdrawn")
-        ):
-            continue
-        job = due.get(name) or stored_job(latest[name])
-        if name not in due and latest[name].record.status == "blocked":
-            found.add(
-                [
-                    Cause(
-                        f"Pool {name} is blocked. {' '.join(latest[name].record.reasons)}".rstrip(
-                            "."
-                        )
-                    )
-                ],
-                days,
-            )
-        found.unsettled_pools |= name in due or bool(latest[name].record.reasons)
-        if was is None or name not in due or was.record.fingerprint != job.fingerprint():
-            old = stored_job(was) if was else None
-            found.add(pool_causes(lake, old, job, besides=found.unsettled), days)
+        was, job = billed.get(name), due.get(name)
+        if job is None:
+            run = latest[name]
+            if _is_as_billed(run, was):
+                continue
+            job = stored_job(run)
+            found.unsettled_pools |= bool(run.record.reasons)
+            if run.record.status == "blocked":
+                reasons = " ".join(run.record.reasons).rstrip(".")
+                found.add([Cause(f"Pool {name} is blocked. {reasons}")], job.days)
         else:
-            found.add([_UNDONE], days)
+            found.unsettled_pools = True
+            if was and was.record.fingerprint == job.fingerprint():
+                found.add([_UNDONE], job.days)
+                continue
+        # That the month's own unsettled days reach its pools goes without saying.
+        if not found.unsettled:
+            old = stored_job(was) if was else None
+            for cause, days in pool_causes(planner, old, job).items():
+                found.add([cause], days)
+
+
+def _is_as_billed(run: PoolRun, billed: PoolRun | None) -> bool:
+    """Also if it has only been provisional or withdrawn for a while since."""
+    if billed is None:
+        return run.record.status == "withdrawn"
+    return (run.record.fingerprint, run.release) == (billed.record.fingerprint, billed.release)
 
 
 def _add_changes_to_the_bill(planner: Planner, batches: list[Batch], found: Pending) -> None:
@@ -176,7 +179,7 @@ def _notice(months: list[Pending]) -> str:
     for month in months:
         for cause, days in month.causes.items():
             causes.setdefault(cause, []).extend(days)
-    lines = [f"{cause.text} ({spans(days)})." for cause, days in causes.items()]
+    lines = [f"{cause.text} ({spans(set(days))})." for cause, days in causes.items()]
     if len(lines) > _MOST_CAUSES:
         lines[_MOST_CAUSES:] = [f"And {len(lines) - _MOST_CAUSES} more."]
     advice = dict.fromkeys(cause.advice for cause in causes if cause.advice)

@@ -1,41 +1,55 @@
 """Why a pool's month is shared again, for the operator: which setting, row or day."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from datetime import date
 
-from gridtoll.audit.causes import DATE_THE_ROW, DATE_THE_SETTING, RELEASE, Cause
+from gridtoll.audit.causes import (
+    CORRECT_THE_DATE,
+    DATE_THE_ROW,
+    DATE_THE_SETTING,
+    RELEASE,
+    Cause,
+)
 from gridtoll.errors import some
-from gridtoll.periods import spans
+from gridtoll.periods import days_of_month, spans
+from gridtoll.settlement.basis import SettingChange
+from gridtoll.settlement.plan import Planner
 from gridtoll.settlement.pools.changes import PoolChange
 from gridtoll.settlement.pools.job import PoolJob
-from gridtoll.storage.lake import Lake
+from gridtoll.workspace.model import Workspace
 
 
-def pool_causes(
-    lake: Lake, old: PoolJob | None, new: PoolJob, besides: Sequence[date] = ()
-) -> list[Cause]:
-    """`old` is None if the pool has no run in that month. `besides` are the month's days that are
-    known to be unsettled."""
+def pool_causes(planner: Planner, old: PoolJob | None, new: PoolJob) -> dict[Cause, list[date]]:
+    """Each with its days. `old` is None if the pool has no run in that month."""
+    pool, days = new.pool, new.days or (old.days if old else days_of_month(new.month))
     if not new.stretches:
-        return [Cause(f"Pool {new.pool} has no cost and no rate any more", DATE_THE_ROW)]
+        return {Cause(f"Pool {pool} has no cost and no rate any more", DATE_THE_ROW): days}
     if old is None or not old.stretches:
-        return [Cause(f"Pool {new.pool} is new", DATE_THE_ROW)]
-    found = list(_differences(PoolChange.between(lake, old, new), new))
-    if not found and old.cost != new.cost:
-        found = [Cause(f"An earlier month's cost has moved the year's rounding of {new.pool}")]
-    if besides:
-        return found
-    if old.waiting != new.waiting and (new.waiting or not found):
-        state = " ".join(new.waiting).rstrip(".") or "All its days are settled"
-        found.append(Cause(f"Pool {new.pool}: {state}"))
-    return found or [RELEASE]
+        own = [day for stretch in new.stretches for day in stretch.days]
+        return {Cause(f"Pool {pool} is new", DATE_THE_ROW): own}
+    if old.fingerprint() == new.fingerprint():
+        return {RELEASE: days}
+    change = PoolChange.between(planner.lake, old, new)
+    found = {
+        _setting(planner.workspace, pool, setting, own[0]): own
+        for setting, own in change.settings.items()
+    }
+    found |= dict.fromkeys(_other_differences(change, new), days)
+    if new.waiting and new.waiting != old.waiting:
+        found[Cause(f"Pool {pool}: {' '.join(new.waiting).rstrip('.')}")] = days
+    return found or {Cause(_indirect(old, new)): days}
 
 
-def _differences(change: PoolChange, job: PoolJob) -> Iterator[Cause]:
+def _setting(workspace: Workspace, pool: str, change: SettingChange, day: date) -> Cause:
+    era = workspace.era_on(day).written
+    key = ("peaks", change.key) if change.section.endswith(".peaks") else (change.key,)
+    entries = era.entry_of("pools", pool, *key), era.entry_of("allocation", change.key)
+    text = f"gridtoll.toml: {change.name} is now {change.after}, and was {change.before}"
+    return Cause(text, DATE_THE_SETTING if entries == (None, None) else CORRECT_THE_DATE)
+
+
+def _other_differences(change: PoolChange, job: PoolJob) -> Iterator[Cause]:
     pool = job.pool
-    for setting in change.settings:
-        text = f"gridtoll.toml: {setting.name} is now {setting.after}, and was {setting.before}"
-        yield Cause(text, DATE_THE_SETTING)
     for table, names in (
         ("assets.csv", [cost.branch_id for cost in change.costs]),
         ("costs.csv", [cost.cost_id for cost in change.costs]),
@@ -51,3 +65,11 @@ def _differences(change: PoolChange, job: PoolJob) -> Iterator[Cause]:
         yield Cause(f"Pool {pool} rests on a new version of {spans(change.settled_again)}")
     if change.billed_days:
         yield Cause(f"The settled days of pool {pool} have changed by {spans(change.billed_days)}")
+
+
+def _indirect(old: PoolJob, new: PoolJob) -> str:
+    if old.waiting != new.waiting:
+        return f"All the days of pool {new.pool} are settled"
+    if old.cost != new.cost and [s.days for s in old.stretches] == [s.days for s in new.stretches]:
+        return f"An earlier month's cost has moved the year's rounding of {new.pool}"
+    return f"The days of pool {new.pool}, its generator_share or its earlier rates have changed"

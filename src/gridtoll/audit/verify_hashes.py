@@ -45,7 +45,7 @@ def hash_differences(
         yield from sealed_differences(root, sealed)
     readings = {lake.readings / key for run in runs for key in run.readings_keys}
     objects = {lake.object_path(run.grid_key) for run in runs}
-    objects |= {lake.object_path(key) for run in pools if (key := stored_job(run).register_key)}
+    objects |= {lake.object_path(key) for run in pools if (key := stored_job(run).master_key)}
     raw = set()
     if everything:
         readings.update(listing(lake.readings))

@@ -48,10 +48,12 @@ class BillablePools:
     """The pools that are blocked or out of date."""
     obstacles: list[str]
     """A sentence for each pool that is left out or not final."""
+    warnings: list[str]
 
 
 def billable_pools(planner: Planner, month: str) -> BillablePools:
-    due = sorted(job.pool for job in PoolPlanner(planner).due(month))
+    pools = PoolPlanner(planner)
+    due = sorted(job.pool for job in pools.due(month))
     standing = [
         run
         for name, run in sorted(latest_pool_runs(planner.lake, month).items())
@@ -60,4 +62,9 @@ def billable_pools(planner: Planner, month: str) -> BillablePools:
     obstacles = [f"Pool {name} has no run for its present inputs." for name in due]
     obstacles += in_words([PoolState.of(run) for run in standing if run.record.reasons])
     blocked = [run.pool for run in standing if run.record.status == "blocked"]
-    return BillablePools([run for run in standing if run.has_charges], [*due, *blocked], obstacles)
+    return BillablePools(
+        [run for run in standing if run.has_charges],
+        [*due, *blocked],
+        obstacles,
+        pools.held_back(month),
+    )

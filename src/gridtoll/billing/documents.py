@@ -48,6 +48,8 @@ class Document:
     pools_after: list[PoolRun] = field(default_factory=list)
     pool_rates: dict[Item, float] = field(default_factory=dict)
     """Of the pools' lines in `after`, from before their rounding."""
+    pool_residuals: dict[str, int] = field(default_factory=dict)
+    """By pool: the part of its lines in `after` that a method's usage does not give."""
 
     @property
     def kind(self) -> Literal["invoice", "debit_note", "credit_note"]:

@@ -129,6 +129,10 @@ class Drafter:
     def _billing(self, party: str, terms: Terms, before: Lines) -> Document:
         after = self._bill.lines.get(party, {})
         tax = terms.tax.on(net_of(after) - net_of(before), self._issue.minor_unit)
+        part_days, rates = dict(self._part_days(party, self._issue.runs)), dict[Item, float]()
+        for pool in self._pools:
+            part_days |= pool.part_days(party, [run.day for run in self._issue.runs])
+            rates |= pool.rates_of(party)
         return Document(
             party,
             terms,
@@ -138,9 +142,10 @@ class Drafter:
             runs_after=self._issue.runs,
             tax=tax,
             estimates=self._estimates.get(party, Estimates()),
-            part_days=self._part_days(party, self._issue.runs),
+            part_days=part_days,
             pools_after=self._issue.pools,
-            pool_rates={k: v for pool in self._pools for k, v in pool.rates_of(party).items()},
+            pool_rates=rates,
+            pool_residuals={pool.pool: pool.residual_of(party) for pool in self._pools},
         )
 
     def _invoice(self, party: str) -> Document:

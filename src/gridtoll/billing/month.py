@@ -98,7 +98,7 @@ def _pools_to_bill(planner: Planner, ledger: Ledger, result: Invoicing) -> Billa
     if found.obstacles and (result.issued or ledger.batches):
         heading = _refusal(result, ledger, "pool")
         raise GridtollError("\n  ".join([heading, *found.obstacles, remedy]))
-    result.warnings += found.obstacles
+    result.warnings += [*found.obstacles, *found.warnings]
     if found.left_out:
         pools = f"pool {some(found.left_out)}"
         result.refusals.append(f"The drafts of {result.month} leave out {pools}. {remedy}")

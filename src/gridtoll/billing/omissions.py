@@ -36,6 +36,7 @@ _DOUBTS = (
     "unbilled_injection",
     "unit",
 )
+_STRAY_READINGS = ("spike", "rejected_measurement")
 
 
 def omissions(
@@ -52,6 +53,7 @@ def omissions(
         *_unused_columns(workspace),
         *_unused_readings(issue, findings),
         *_doubtful_readings(findings),
+        *_doubtful_peaks(issue, findings),
         *_losses_without_charge(issue, days),
     ]
 
@@ -113,6 +115,24 @@ def _doubtful_readings(findings: dict[date, list[Finding]]) -> Iterator[str]:
             first.setdefault(finding.rule, finding.message)
     for rule, days in days_of.items():
         yield f"Readings of {spans(days)} are in doubt ({rule}). The first finding: {first[rule]}"
+
+
+def _doubtful_peaks(issue: Issue, findings: dict[date, list[Finding]]) -> Iterator[str]:
+    """A stray reading spoils one period under the tariff, but as a peak it sets a whole month."""
+    for job in map(stored_job, issue.pools):
+        by_own_peak = any(stretch.rules.quantity == "own_peak" for stretch in job.stretches)
+        days = {*(job.days if by_own_peak else ()), *(peak.day for peak in job.peaks)}
+        strays = {
+            day: finding.message
+            for day in sorted(days)
+            for finding in findings.get(day, [])
+            if finding.rule in _STRAY_READINGS
+        }
+        if strays:
+            yield (
+                f"Pool {job.pool} goes by peaks, and readings of {spans(strays)} may be false ones. "
+                f"The first finding: {strays[min(strays)]}"
+            )
 
 
 def _losses_without_charge(issue: Issue, days: list[DayCharges]) -> Iterator[str]:

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
+from datetime import date
 from functools import cached_property
 
 import pyarrow as pa
@@ -53,6 +54,18 @@ class PoolCharges:
     def rates_of(self, party_id: str) -> dict[Item, float]:
         rows = self.rows_of(party_id)
         return {item: row["rate"] for item, row in rows.items() if row["rate"] is not None}
+
+    def part_days(self, party_id: str, settled: list[date]) -> dict[Item, list[date]]:
+        """The days of each line that is for only some of the month's `settled` ones."""
+        found = {
+            item: [day for day in settled if row["first_day"] <= day <= row["last_day"]]
+            for item, row in self.rows_of(party_id).items()
+        }
+        return {item: days for item, days in found.items() if days != settled}
+
+    def residual_of(self, party_id: str) -> int:
+        amounts = (row["residual_amount"] for row in self.rows_of(party_id).values())
+        return sum(map(to_micro, filter(None, amounts)))
 
     @cached_property
     def receipts(self) -> dict[str, AssetAmounts]:

@@ -113,7 +113,7 @@ def explain(
     listings = (
         question.branch(branch) if branch else question.charge(Subject(point, transaction, party))
     )
-    if point and not pool and form == Format.TABLE:
+    if point and question.has_methods and form == Format.TABLE:
         listings.append(who_supplies(span, point))
     show(listings, form)
 

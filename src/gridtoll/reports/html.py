@@ -15,6 +15,9 @@ from gridtoll.settlement.tariff import tariff_spans
 from gridtoll.storage.pool_runs import PoolRun
 from gridtoll.storage.runs import Run
 
+# The columns that are no money, and have decimals of their own.
+_PLACES = {"quantity": 3, "rate": 4}
+
 
 def template(name: str) -> jinja2.Template:
     environment = jinja2.Environment(
@@ -42,9 +45,9 @@ def tariff_in_words(runs: list[Run], pools: list[PoolRun]) -> str:
 def shown(listing: Listing, places: int, most: int | None = None) -> dict[str, Any]:
     """A listing as the macro `table` takes it."""
 
-    def text(value: object) -> str:
+    def text(column: str, value: object) -> str:
         if isinstance(value, float | Decimal):
-            return f"{value:,.{places}f}"
+            return f"{value:,.{_PLACES.get(column, places)}f}"
         return "" if value is None else str(value)
 
     rows = listing.rows[:most]
@@ -57,7 +60,7 @@ def shown(listing: Listing, places: int, most: int | None = None) -> dict[str, A
     ]
     return {
         "header": list(zip(header, numeric, strict=True)),
-        "rows": [list(zip(map(text, row), numeric, strict=True)) for row in rows],
+        "rows": [list(zip(map(text, listing.columns, row), numeric, strict=True)) for row in rows],
         "more": len(listing.rows) - len(rows),
         "notes": listing.notes,
     }

@@ -22,6 +22,11 @@ class Holding(NamedTuple):
     contracted_mw: float | None = None
     zone: str | None = None
 
+    @property
+    def payer(self) -> tuple[str, str, bool]:
+        """The same for two rows that differ only in what does not decide who pays."""
+        return self.element_id, self.party_id, self.is_exempt
+
 
 class Holdings:
     """The holdings, as arrays over some days."""
@@ -44,10 +49,6 @@ class Holdings:
         """[day, holding]"""
         return self.in_force * self.hours[:, None]
 
-    def among(self, days: Sequence[date]) -> Flags:
-        """[day]"""
-        return np.array([day in days for day in self.days], bool)
-
     def spread(self, values: Floats, element_ids: list[str]) -> Floats:
         """[…, holding] from […, element]. A holding whose element is not among them gets 0."""
         place = {name: i for i, name in enumerate(element_ids)}
@@ -57,10 +58,11 @@ class Holdings:
     def time_shares(self, on: date | None = None) -> Floats:
         """[day, holding] How a figure of an element's whole month falls on its holdings: by time.
 
-        If it is that of a peak `on` one of the days, it falls on that day's holding alone.
+        If it is that of a peak `on` one of the days, it falls on that day's party alone.
         """
         hours = self.held_hours
         if on is not None and on in self.days:
-            hours = hours * self.in_force[self.days.index(on)]
+            then = {row.payer for row in self.rows if row.first <= on <= row.last}
+            hours = hours * [row.payer in then for row in self.rows]
         of_element = sum_by(hours.sum(axis=0)[None], self.element, len(self.element_ids))[0]
         return ratio(hours, of_element[self.element])

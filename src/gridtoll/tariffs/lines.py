@@ -71,13 +71,13 @@ def _rounded_to_cost(shared: Charged, cost: int, unit: int) -> dict[LineKey, int
 
 
 def _line(key: LineKey, entries: list[Entry], amount: int, unit: int) -> PoolLine:
-    quantity = round(sum(entry.quantity for entry in entries if not entry.line_unit), 9)
+    quantity = sum(entry.quantity for entry in entries if not entry.line_unit)
     mean_rate = sum(entry.amount for entry in entries) / quantity if quantity else None
     sizes = np.abs([entry.by_grade for entry in entries]).sum(axis=0)
     shares = (sizes / (sizes.sum() or 1)).round(9).tolist()
     return PoolLine(
         key.payer,
-        quantity=float(quantity) if key.unit else None,
+        quantity=round(float(quantity), 9) if key.unit else None,
         unit=key.unit,
         # Twelve digits give a published rate back as it was written.
         rate=None if mean_rate is None else float(f"{mean_rate:.12g}"),

@@ -2,10 +2,9 @@
 
 from collections.abc import Mapping
 from datetime import date
-from itertools import groupby
 from typing import NamedTuple
 
-from gridtoll.periods import month_of
+from gridtoll.periods import Calendar
 from gridtoll.schemas.pools import Peaks
 from gridtoll.tariffs.metering import DayTotals
 
@@ -14,6 +13,18 @@ class Peak(NamedTuple):
     start: int
     day: date
     load_mw: float
+
+
+def window_of(rule: Peaks, day: date, billed_days: list[date], calendar: Calendar) -> list[date]:
+    """The days on which the peaks for a day may lie. `billed_days` are those of its month."""
+    if rule.at:
+        return sorted({calendar.day_of(start) for start in given_starts(rule, calendar)})
+    days = billed_days if rule.window == "month" else calendar.days_of_year_before(day)
+    return [one for one in days if one.month in rule.months]
+
+
+def given_starts(rule: Peaks, calendar: Calendar) -> set[int]:
+    return {calendar.instants(moment)[0] for moment in rule.at or ()}
 
 
 def periods_of(day: date, totals: DayTotals) -> list[Peak]:
@@ -25,14 +36,21 @@ def periods_of(day: date, totals: DayTotals) -> list[Peak]:
 def search(periods: Mapping[date, list[Peak]], rule: Peaks) -> list[Peak]:
     """In order of time. There are fewer than asked for if the days run out."""
     found: list[Peak] = []
-    for _, days in groupby(sorted(periods), lambda day: rule.per == "month" and month_of(day)):
+    for days in _searched_together(sorted(periods), rule):
         found += _highest([period for day in days for period in periods[day]], rule)
     return sorted(found)
 
 
 def wanted(days: list[date], rule: Peaks) -> int:
     """How many peaks a search over these days is meant to find."""
-    return rule.count * (len({month_of(day) for day in days}) if rule.per == "month" else 1)
+    return rule.count * len(_searched_together(days, rule))
+
+
+def _searched_together(days: list[date], rule: Peaks) -> list[list[date]]:
+    """A tariff year that starts within a month has both ends of it. They are one month."""
+    if rule.per == "window":
+        return [days]
+    return [[day for day in days if day.month == month] for month in {day.month for day in days}]
 
 
 def _highest(periods: list[Peak], rule: Peaks) -> list[Peak]:

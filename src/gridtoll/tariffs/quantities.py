@@ -1,7 +1,7 @@
 """What a point is charged for in a month: its energy, its peak, or its contract.
 
 Each is an array [grade, side, day, holding], whose sum over the grades and the days is the
-holding's quantity on a side. The days are there so that rules and rates can change within a month.
+holding's quantity on a side. The days are there so that rates can change within a month.
 """
 
 from collections.abc import Iterable, Sequence
@@ -23,13 +23,13 @@ def _zeros(holdings: Holdings) -> Floats:
 
 
 def energy(holdings: Holdings, days: Sequence[DayTotals]) -> Floats:
-    """Metered MWh."""
+    """Metered MWh. `days` stand beside the holdings' own."""
     by_day = [holdings.spread(day.energy_mwh, day.point_ids) for day in days]
     return np.asarray(np.stack(by_day, axis=2) * holdings.in_force)
 
 
 def own_peak(holdings: Holdings, days: Sequence[DayTotals]) -> Floats:
-    """The MW of the point's highest period on that side."""
+    """The MW of the point's highest period on that side, on any of the month's `days`."""
     by_day = np.stack([holdings.spread(day.highest_mw, day.point_ids) for day in days], axis=2)
     highest_day = by_day.sum(axis=0).argmax(axis=1)[None, :, None]
     return np.asarray(np.take_along_axis(by_day, highest_day, axis=2) * holdings.time_shares())

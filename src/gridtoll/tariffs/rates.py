@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridtoll.kernels import Floats, ratio
+from gridtoll.kernels import Flags, Floats, ratio
 from gridtoll.schemas.pools import QUANTITY_UNITS
 from gridtoll.tariffs.entries import Entry
 from gridtoll.tariffs.holdings import Holdings
@@ -24,13 +24,20 @@ class Rate(NamedTuple):
     rate: float
 
 
-def rates_by_day(rates: Sequence[Rate], side: str, holdings: Holdings) -> Floats:
-    """[day, holding] NaN where there is none."""
+class ZoneRates(NamedTuple):
+    """Each is [day, holding]."""
+
+    rate: Floats
+    """NaN where there is none."""
+    is_for_any_zone: Flags
+
+
+def rates_by_day(rates: Sequence[Rate], side: str, holdings: Holdings) -> ZoneRates:
     of_zone: dict[str, Floats] = defaultdict(lambda: np.full(len(holdings.days), np.nan))
     for rate in (rate for rate in rates if rate.side == side):
         of_zone[rate.zone][[rate.first <= day <= rate.last for day in holdings.days]] = rate.rate
     own = np.array([of_zone[row.zone or ""] for row in holdings.rows]).T
-    return np.where(np.isnan(own), of_zone[""][:, None], own)
+    return ZoneRates(np.where(np.isnan(own), of_zone[""][:, None], own), np.isnan(own))
 
 
 def priced(side: str, name: str, quantity: Floats, rate: Floats, holdings: Holdings) -> list[Entry]:

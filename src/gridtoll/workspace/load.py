@@ -6,7 +6,7 @@ from pathlib import Path
 from gridtoll.errors import InputError, counted, some
 from gridtoll.schemas import settings as s
 from gridtoll.schemas.file_settings import Files
-from gridtoll.schemas.master import BRANCHES, MASTER_TABLES
+from gridtoll.schemas.master import BRANCHES, COSTS, MASTER_TABLES
 from gridtoll.workspace.checks import Tables, check_tables, overlap, rows_within
 from gridtoll.workspace.implied_rows import add_implied_rows, unplaced_notes
 from gridtoll.workspace.model import Era, Workspace
@@ -15,7 +15,7 @@ from gridtoll.workspace.network import network_tables, read_editions
 from gridtoll.workspace.pool_checks import check_pools
 from gridtoll.workspace.pool_settings import check_pool_settings, check_tariff
 from gridtoll.workspace.settings_file import SettingsFile
-from gridtoll.workspace.tables import Report, read_named
+from gridtoll.workspace.tables import Report, find, read_named
 from gridtoll.workspace.without_pools import read_without_pools
 
 _MOST_PROBLEMS = 200
@@ -54,6 +54,8 @@ def open_workspace(root: Path | str, *, needs_rates: bool = True) -> Workspace:
         embedded=[days for days, model in models.items() if model == "embedded"],
         by_mw_km=[days for days, model in models.items() if model == "mw_km"],
     )
+    if file.has_pools and tables.get("costs") == [] and find(root, COSTS):
+        report.doubts.append("costs.csv: has no rows. Fill it in, or remove it.")
     check_pools(file, tables, report, rates=needs_rates)
     methods = {}
     for era in file.eras:

@@ -19,6 +19,7 @@ from gridtoll.schemas.master import (
     Row,
 )
 from gridtoll.schemas.pools import Pool
+from gridtoll.tariffs.peaks import window_of
 from gridtoll.workspace.changes import WrittenEra
 from gridtoll.workspace.checks import IMPLIED, Tables, overlap, rows_within, span
 from gridtoll.workspace.costs import CostSchedule, cost_schedules
@@ -151,18 +152,15 @@ class Workspace:
 
     def is_in_peak_window(self, day: date) -> bool:
         """Whether the peaks of a pool on some billed day may lie on this one, in another month."""
-        billed, calendar = self.file.billed_span(), self.calendar
-        year = calendar.tariff_year(day)
+        billed, year = self.file.billed_span(), self.calendar.tariff_year(day)
         next_year = (year.replace(year=year.year + 1), year.replace(year=year.year + 2) - DAY)
-        for era in self.eras:
-            days = overlap(era.written.days, billed)
-            for peaks in (pool.peaks for pool in era.pools.values() if days and pool.has_peaks):
-                if any(calendar.day_of(calendar.instants(at)[0]) == day for at in peaks.at or ()):
-                    return True
-                is_searched = peaks.window == "previous_year" and day.month in peaks.months
-                if is_searched and not peaks.at and days and overlap(days, next_year):
-                    return True
-        return False
+        return any(
+            day in window_of(pool.peaks, next_year[0], [], self.calendar)
+            for era in self.eras
+            if (days := overlap(era.written.days, billed))
+            for pool in era.pools.values()
+            if pool.has_peaks and (pool.peaks.at or overlap(days, next_year))
+        )
 
     @cached_property
     def _points_with_own_rule(self) -> list[Row]:

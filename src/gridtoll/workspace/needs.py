@@ -85,7 +85,9 @@ def methods_to_run(
     ):
         if asked and need in missing:
             lacking = [
-                row for row in tables[table] if row[column] is None and row.get("kind") != "hvdc"
+                row
+                for row in tables[table]
+                if row[column] is None and row.get("kind") != "hvdc" and not row.get("pool")
             ]
             # A cell that could not be read has its own problem already.
             if not (empty := [row for row in lacking if column not in row.get("_bad", ())]):

@@ -3,14 +3,16 @@
 What depends on a month's readings, such as a side without any MW, is found when the pool runs.
 """
 
+from calendar import monthrange
 from collections import defaultdict
 from collections.abc import Iterator
 from datetime import date
+from itertools import pairwise
 from typing import NamedTuple
 
 from gridtoll.errors import some, suggestion
 from gridtoll.periods import DateSpan
-from gridtoll.schemas.master import Row
+from gridtoll.schemas.master import Row, exemptions
 from gridtoll.schemas.pools import REGISTERED, Pool
 from gridtoll.schemas.results import SIDES
 from gridtoll.workspace.changes import WrittenEra
@@ -37,7 +39,7 @@ class _PoolInForce(NamedTuple):
         return [
             row
             for row in self.tables["points"]
-            if self.name not in (row["exempt"] or "").split()
+            if self.name not in exemptions(row)
             and side in usual_sides(row["kind"], self.pool.quantity)
         ]
 
@@ -55,23 +57,52 @@ def check_pools(file: SettingsFile, tables: Tables, report: Report, *, rates: bo
     _unknown_pools(tables, names, report)
     _overlapping_rates(tables.get("zone_rates", []), report)
     _unused_rates(file, tables, names, report)
+    _lost_exemptions(file, tables, report)
     for era in file.eras if names else ():
         if not (days := overlap(era.days, file.billed_span())):
             continue
-        in_force = rows_within(tables, days)
-        _pools_not_in_force(in_force, names - set(era.pool_names()), days, report)
+        _pools_not_in_force(rows_within(tables, days), names - set(era.pool_names()), days, report)
         for name, pool in era.pools().items() if "points" in tables else ():
-            one = _PoolInForce(name, pool, era, in_force)
-            _capacities(one, report)
-            if pool.by == "rate" and rates and "zone_rates" in tables:
-                _zones_without_rate(file, one, report)
-            if pool.quantity and any(one.rows(table) for table in (*_POOLED_TABLES, "zone_rates")):
-                _payers(file, one, report)
+            if charged := _months_charged(name, tables, days):
+                one = _PoolInForce(name, pool, era, rows_within(tables, charged))
+                _capacities(one, report)
+                if pool.by == "rate" and rates and "zone_rates" in tables:
+                    _zones_without_rate(file, one, report)
+                if pool.quantity:
+                    _payers(file, one, report)
     used = {row["pool"] for name in (*_POOLED_TABLES, "zone_rates") for row in tables.get(name, [])}
-    report.notes += [
+    report.doubts += [
         f"[pools.{name}] has no cost, so it bills nothing. Name it in assets.csv or costs.csv."
         for name in sorted(names - used)
     ]
+
+
+def _months_charged(name: str, tables: Tables, days: DateSpan) -> DateSpan | None:
+    """Those of the days that lie from the month of the pool's first cost or rate to that of its last."""
+    rows = (row for table in (*_POOLED_TABLES, "zone_rates") for row in tables.get(table, []))
+    if not (
+        spans := [own for row in rows if row["pool"] == name and (own := overlap(span(row), days))]
+    ):
+        return None
+    first, last = min(first for first, _ in spans), max(last for _, last in spans)
+    return overlap(
+        (first.replace(day=1), last.replace(day=monthrange(last.year, last.month)[1])), days
+    )
+
+
+def _lost_exemptions(file: SettingsFile, tables: Tables, report: Report) -> None:
+    """A pool that ends on the day on which another begins has probably been renamed."""
+    for before, era in pairwise(file.eras):
+        ended = set(before.pool_names()) - set(era.pool_names())
+        begun = set(era.pool_names()) - set(before.pool_names())
+        for row in tables.get("points", []) if ended and begun else ():
+            named = set(exemptions(row))
+            if overlap(span(row), era.days) and named & ended and not named & begun:
+                report.doubts.append(
+                    f"{row['_where']}: is exempt from {some(sorted(named & ended))}, which ends, "
+                    f"and pays {some(sorted(begun))} from {era.days[0]}. Name that under exempt, or "
+                    "give it a row without the old name from that day."
+                )
 
 
 def _references(tables: Tables) -> Iterator[tuple[Row, str, str]]:
@@ -79,7 +110,7 @@ def _references(tables: Tables) -> Iterator[tuple[Row, str, str]]:
     for table in (*_POOLED_TABLES, "zone_rates"):
         yield from ((row, "pool", row["pool"]) for row in tables.get(table, []) if row["pool"])
     for row in tables.get("points", []):
-        yield from ((row, "exempt", name) for name in (row["exempt"] or "").split())
+        yield from ((row, "exempt", name) for name in exemptions(row))
 
 
 def _unknown_pools(tables: Tables, names: set[str], report: Report) -> None:
@@ -120,7 +151,19 @@ def _unused_rates(file: SettingsFile, tables: Tables, names: set[str], report: R
     valid = [pair for era in file.eras for pair in era.pools().items()]
     by_others = {name for name, _ in valid} - {name for name, pool in valid if pool.by == "rate"}
     zones = {row["zone"] for row in tables.get("points", []) if row["zone"]}
+    units = [
+        (era.days, name, pool.unit)
+        for era in file.eras
+        for name, pool in era.pools().items()
+        if pool.per and pool.by == "rate"
+    ]
     for row in tables.get("zone_rates", []):
+        own = {
+            unit for days, name, unit in units if name == row["pool"] and overlap(days, span(row))
+        }
+        if len(own) > 1:
+            problem = f"would be per {' and per '.join(sorted(own))}, since the pool's per changes."
+            report.add(row, "rate", f"{problem} Give it a valid_to, and add a row from then.")
         if row["pool"] in by_others:
             report.notes.append(
                 f'{row["_where"]}: is not used, since pool {row["pool"]!r} has no by = "rate".'
@@ -189,12 +232,17 @@ def _zones_without_rate(file: SettingsFile, one: _PoolInForce, report: Report) -
             ]:
                 problem = f"{row['zone']!r} is {some(map(repr, twins))} in zone_rates.csv."
                 report.add(row, "zone", f"{problem} Spell them alike.")
+            elif hint:
+                report.doubts.append(
+                    f"{row['_where']}: zone {row['zone']!r} gets the {side} rate for any zone in "
+                    f"{name}{hint}. If that is meant, give it a row in zone_rates.csv."
+                )
 
 
 def _side_without_rates(file: SettingsFile, one: _PoolInForce, side: str, report: Report) -> None:
     """A share that the pool only takes from `[allocation]` may not be meant for it."""
     is_own = "generator_share" in one.era.raw["pools"][one.name]
-    (report.problems if is_own else report.doubts).append(
+    (report.problems if is_own else report.notes).append(
         f"{file.pool_setting(one.era, one.name, 'generator_share')}: gives {side} "
         f"{one.pool.share(side):g} of the cost, but zone_rates.csv has no rate for that side, so "
         f"it pays nothing. Add its rates, or set generator_share = {int(side == 'load')}."

@@ -83,8 +83,8 @@ class SettingsFile:
         """The line that goes furthest along the way, by its heading and its own dotted key."""
         found, furthest = NAME, 0
         for number, line, heading in self._lines():
-            parts = (*heading, *_key_parts(line.partition("=")[0]))
-            if furthest < len(parts) and parts[: len(way)] == way[: len(parts)]:
+            parts = (*heading, *_key_parts(line.partition("=")[0]))[: len(way)]
+            if furthest < len(parts) and parts == way[: len(parts)]:
                 found, furthest = f"{NAME}, line {number}", len(parts)
         return found
 

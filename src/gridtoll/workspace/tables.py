@@ -191,10 +191,11 @@ class _Reader:
         return rows
 
     def _is_remark(self, texts: list[str], number: int) -> bool:
-        """A repeated header, or a line of totals or a comment with no other required value."""
+        """A repeated header, or a line of totals or a comment with no other required value but money."""
         if [normal(text) for text in texts] == [column.name for column in self.fields]:
             return True
-        others = [t for t, c in zip(texts[1:], self.fields[1:], strict=True) if c.required]
+        cells = zip(texts[1:], self.fields[1:], strict=True)
+        others = [text for text, column in cells if column.required and column.kind != "total"]
         first = texts[0].casefold()
         if any(others) or not (first.rstrip(":") in ("total", "sum") or first.startswith("# ")):
             return False

@@ -79,7 +79,8 @@
   estimates_of_others: "{own}% of your charges rest on those of your own points, and {others}% on those of others, which also move your share.",
   tariff: "Tariff for {days}: {weights}.",
   on_lines: "A point's energy stands once for each method of the tariff. Rates are the month's averages, after the method's weight.",
-  on_pools: "A pool is charged once a month. Its rate is the published one, or else the month's average.",
+  on_pools: "A pool is charged once a month. A rate is the average for its days, unless one published rate held on them all. A point's own peak is split between its holders by their days.",
+  residual: "{amount} of the month's charge for {pool} is your share of the cost that usage leaves.",
   peaks: "The peak periods of {pool} began at {periods}.",
   provisional_pools: "Not yet final: {pools}.",
   on_changes: "The lines show what has changed since the last document for this month.",
@@ -371,6 +372,7 @@
     if d.tariffs.len() > 1 { d.tariffs.map(tariff).join(" ") },
     if d.kind == "invoice" and d.lines.any(line => not line.is_pool) { words.on_lines },
     if d.kind == "invoice" and has-pools { words.on_pools },
+    d.residuals.map(own => say("residual", pool: pool(own.pool), amount: figure(own.amount) + " " + d.currency)).join(" "),
     d.peaks.map(peaks).join(" "),
     if shows-changes and d.kind != "cancellation" { words.on_changes },
   )

@@ -85,6 +85,11 @@ class Typesetter:
                 }
                 for span in document.tariffs()
             ],
+            "residuals": [
+                {"pool": pool, "amount": self._amount(amount)}
+                for pool, amount in document.pool_residuals.items()
+                if amount
+            ],
             "peaks": [
                 {"pool": pool, "periods": periods}
                 for pool, periods in self._peaks.items()
@@ -164,6 +169,7 @@ class Typesetter:
             "tax": None,
             "estimates": None,
             "tariffs": [],
+            "residuals": [],
             "peaks": [],
             "pools_left_out": issue.pools_left_out,
             "provisional_pools": [run.pool for run in issue.pools if run.record.status != "final"],

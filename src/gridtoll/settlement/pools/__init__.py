@@ -1,7 +1,7 @@
 """From a month's settled days to each pool's stored run. The arithmetic is in `tariffs`.
 
 Which pools: `plan` compares each month's `job` with its latest run. `drafting` makes the job, from
-the `register` of master data, the `days` that are settled, and their `peak_search`.
+the `master_data` that it needs, the `days` that are settled, and their `peak_search`.
 
 One pool: its `basis` reads the days' `metered` MW, `calculation` prices it, with `by_method` where
 a method shares it, and `store` keeps it. `changes` says what differs between two jobs.

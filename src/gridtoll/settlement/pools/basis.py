@@ -1,5 +1,6 @@
 """A pool's job with all that it refers to: its master data, its days' runs and their quantities."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from datetime import date
 from fractions import Fraction
@@ -8,16 +9,19 @@ from functools import cached_property
 import numpy as np
 
 from gridtoll.kernels import Floats
-from gridtoll.periods import days_of_month
+from gridtoll.periods import DateSpan, days_of_month
 from gridtoll.schemas.pools import Quantity
 from gridtoll.settlement.pools.job import PoolJob, Stretch
+from gridtoll.settlement.pools.master_data import stored_master_data
 from gridtoll.settlement.pools.metered import metered_of, totals_of
-from gridtoll.settlement.pools.register import stored_register
 from gridtoll.storage.lake import Lake
 from gridtoll.storage.runs import Run
 from gridtoll.tariffs import quantities
 from gridtoll.tariffs.costs import CostKey, accrued_by_cost
-from gridtoll.tariffs.holdings import Holdings
+from gridtoll.tariffs.entries import Payer
+from gridtoll.tariffs.holdings import Holding, Holdings
+from gridtoll.tariffs.metering import DayTotals
+from gridtoll.workspace.checks import overlap
 
 
 class PoolBasis:
@@ -25,49 +29,56 @@ class PoolBasis:
         """A forecast gives its own `runs`, since those that the job names may not be stored."""
         self.lake, self.job = lake, job
         self.runs = runs or job.stored_runs(lake)
-        self.register = stored_register(lake, job.register_key)
+        self.master = stored_master_data(lake, job.master_key)
 
-    def hours_of(self, days: list[date]) -> Floats:
+    def _hours_of(self, days: list[date]) -> Floats:
         return np.array([self.job.calendar.hours_of(day) for day in days])
 
-    @cached_property
-    def points(self) -> Holdings:
-        return Holdings(self.register.points, self.job.days, self.hours_of(self.job.days))
+    def points(self, stretch: Stretch) -> Holdings:
+        return Holdings(self.master.points, stretch.days, self._hours_of(stretch.days))
 
-    @cached_property
-    def transactions(self) -> Holdings:
-        return Holdings(self.register.transactions, self.job.days, self.hours_of(self.job.days))
+    def transactions(self, stretch: Stretch) -> Holdings:
+        return Holdings(self.master.transactions, stretch.days, self._hours_of(stretch.days))
 
     def costs(self, days: list[date]) -> dict[CostKey, Fraction]:
         """In millionths."""
-        return accrued_by_cost(self.register.costs, days, self.job.calendar)
+        return accrued_by_cost(self.master.costs, days, self.job.calendar)
 
     def weight(self, stretch: Stretch) -> float:
-        """The stretch's part of the pool's month, by time."""
-        days = [day for one in self.job.stretches for day in one.days]
-        return float(self.hours_of(stretch.days).sum() / self.hours_of(days).sum())
+        """The stretch's part of the month's settled days, by time."""
+        return float(self._hours_of(stretch.days).sum() / self._hours_of(self.job.days).sum())
 
     def quantity(self, name: Quantity, stretch: Stretch) -> Floats:
-        """[grade, side, day, holding] Of all the month's days."""
+        """[grade, side, day, holding] That of the stretch's own days. A peak is the whole month's,
+        and the stretch has its part of it."""
+        points = self.points(stretch)
+        if name == "energy":
+            return quantities.energy(points, self._totals(stretch.days))
+        if name == "own_peak":
+            return quantities.own_peak(points, self._totals(self.job.days)) * self.weight(stretch)
         if name == "system_peak":
             peaks = ((peak, metered_of(self.lake, self.runs[peak.day])) for peak in stretch.peaks)
-            return quantities.system_peak(self.points, peaks)
-        if name in ("energy", "own_peak"):
-            days = [totals_of(self.lake, self.runs[day]) for day in self.job.days]
-            metered = quantities.energy if name == "energy" else quantities.own_peak
-            return metered(self.points, days)
-        month_hours = float(self.hours_of(days_of_month(self.job.month)).sum())
+            return quantities.system_peak(points, peaks) * self.weight(stretch)
+        month_hours = float(self._hours_of(days_of_month(self.job.month)).sum())
         registered = quantities.contracted if name == "contracted" else quantities.points
-        return registered(self.points, month_hours)
+        return registered(points, month_hours)
 
-    def sharing_quantity(self, name: Quantity, stretch: Stretch) -> Floats:
-        """[grade, side, holding] What shares a stretch's cost: that of its own days, or its part of
-        a peak, which is the whole month's."""
-        by_day = self.quantity(name, stretch)
-        if name in quantities.AT_A_PEAK:
-            return np.asarray(by_day.sum(axis=2) * self.weight(stretch))
-        return np.asarray(by_day[:, :, self.points.among(stretch.days)].sum(axis=2))
+    def _totals(self, days: list[date]) -> list[DayTotals]:
+        return [totals_of(self.lake, self.runs[day]) for day in days]
 
-    def priced_quantity(self, name: Quantity, stretch: Stretch) -> Floats:
-        """[grade, side, day, holding] What a stretch's rates apply to."""
-        return self.quantity(name, stretch) * self.points.among(stretch.days)[:, None]
+    @cached_property
+    def _rows(self) -> dict[tuple[str, str], list[Holding]]:
+        """By element and party."""
+        found = defaultdict(list)
+        for row in (*self.master.points, *self.master.transactions):
+            if not row.is_exempt:
+                found[row.element_id, row.party_id].append(row)
+        return dict(found)
+
+    def days_charged(self, payer: Payer, unit: str) -> DateSpan:
+        """The first and the last day for which a payer's line in that unit stands."""
+        own = [one.days for one in self.job.stretches if one.rules.unit == unit]
+        first, last = own[0][0], own[-1][-1]
+        rows = self._rows.get((payer.transaction_id or payer.point_id, payer.party_id), [])
+        spans = [days for row in rows if (days := overlap((row.first, row.last), (first, last)))]
+        return (spans[0][0], spans[-1][1]) if spans else (first, last)

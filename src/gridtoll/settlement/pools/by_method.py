@@ -32,13 +32,20 @@ from gridtoll.tariffs.holdings import Holding, Holdings
 from gridtoll.tariffs.metering import GRADES, by_grade, grades_of
 
 
-class Stake(NamedTuple):
+class PayerShare(NamedTuple):
     """The part of one of a day's accounts that a holder of the month pays."""
 
     account: int
     payer: Payer
     """Without a side, since an account may be on either."""
     fraction: float
+
+
+class _SideUsage(NamedTuple):
+    amount: Floats
+    """[grade, account]"""
+    quantity: Floats
+    """[account]"""
 
 
 @dataclass(frozen=True)
@@ -48,7 +55,7 @@ class MethodDay:
     inputs: Inputs
     cases: list[Case]
     accounts: Accounts
-    stakes: list[Stake]
+    shares: list[PayerShare]
     """What has none, such as an exempt point's account, joins the residual."""
 
 
@@ -59,6 +66,7 @@ class MethodStretch:
         assert stretch.rules.method
         self.method: MethodName = stretch.rules.method
         self._basis, self._stretch, self._rules = basis, stretch, stretch.rules
+        self._points, self._transactions = basis.points(stretch), basis.transactions(stretch)
         self._costs: dict[str, float] = defaultdict(float)
         for key, cost in basis.costs(stretch.days).items():
             if key.branch_id and cost:
@@ -80,37 +88,39 @@ class MethodStretch:
             )
             cases = [Case(one, cost[one.periods], options, loading) for one in solved.by_network]
             accounts = Accounts(inputs.grid)
-            yield MethodDay(inputs, cases, accounts, list(self._stakes(run.day, accounts)))
+            yield MethodDay(inputs, cases, accounts, list(self._shares(run.day, accounts)))
 
     def entries(self) -> list[Entry]:
         """Each payer's usage, with its metered MWh, or its mean MW at the peaks."""
-        # By payer: the amount under each grade, and then the quantity.
-        sums: dict[Payer, Floats] = defaultdict(lambda: np.zeros(len(GRADES) + 1))
+        amounts: dict[Payer, Floats] = defaultdict(lambda: np.zeros(len(GRADES)))
+        quantities: dict[Payer, float] = defaultdict(float)
         for day in self.days():
-            of_day = np.sum([self._usage(day, case) for case in day.cases], axis=0)
-            for side, of_side in zip(SIDES, of_day, strict=True):
-                used = of_side.any(axis=1).tolist()
-                for account, payer, fraction in day.stakes if self._rules.share(side) else ():
-                    if used[account]:
-                        sums[payer._replace(side=side)] += fraction * of_side[account]
-        return [
-            Entry(payer, USAGE, float(own[-1]), self._rules.unit, own[:-1])
-            for payer, own in sums.items()
-        ]
+            by_case = [self._usage(day, case) for case in day.cases]
+            for side in filter(self._rules.share, SIDES):
+                amount = np.sum([usage[side].amount for usage in by_case], axis=0)
+                quantity = np.sum([usage[side].quantity for usage in by_case], axis=0)
+                is_used = (amount.any(axis=0) | (quantity > 0)).tolist()
+                for account, payer, fraction in (one for one in day.shares if is_used[one.account]):
+                    on_side = payer._replace(side=side)
+                    amounts[on_side] += fraction * amount[:, account]
+                    quantities[on_side] += fraction * float(quantity[account])
+        unit = self._rules.unit
+        return [Entry(payer, USAGE, quantities[payer], unit, own) for payer, own in amounts.items()]
 
-    def _usage(self, day: MethodDay, case: Case) -> Floats:
-        """[side, account, grade and then quantity]"""
+    def _usage(self, day: MethodDay, case: Case) -> dict[str, _SideUsage]:
         accounts, inputs = day.accounts, day.inputs
-        amount = charge(case, accounts, parts_of(self.method, case)).usage
         quality = inputs.readings.point_quality(inputs.grid)[case.solution.periods]
         grade = grades_of(quality != MEASURED)[:, accounts.point]
+        amount = by_grade(charge(case, accounts, parts_of(self.method, case)).usage, grade)
         mw = np.abs(case.solution.dispatch.p_mw)[:, accounts.point] * accounts.fractions(case)
         per_period = inputs.calendar.hours
         if self._rules.periods == "peak":
             per_period = self._basis.weight(self._stretch) / len(self._stretch.peaks)
-        figures = np.concatenate([by_grade(amount, grade), [mw * per_period]])
         on_load_side = accounts.on_load_side(case)
-        return np.array([figures.sum(axis=1, where=on).T for on in (~on_load_side, on_load_side)])
+        return {
+            side: _SideUsage(amount.sum(axis=1, where=on), mw.sum(axis=0, where=on) * per_period)
+            for side, on in zip(SIDES, (~on_load_side, on_load_side), strict=True)
+        }
 
     def _periods(self, run: Run) -> Ints:
         starts = Calendar(run.rules.settlement).starts(run.day)
@@ -118,10 +128,23 @@ class MethodStretch:
             return np.arange(len(starts))
         return np.flatnonzero(np.isin(starts, [peak.start for peak in self._stretch.peaks]))
 
+    def _priced_on(self, day: date) -> date:
+        """A peak of another time has the costs and the capacities of the stretch's last day."""
+        return day if day in self._stretch.days else self._stretch.days[-1]
+
+    def _capacities(self, day: date, grid: Grid) -> Floats:
+        """[branch] NaN if it is not known. A branch that has gone by then keeps its own."""
+        then = stored_grid(
+            self._basis.lake, self._basis.runs[self._priced_on(day)].grid_key
+        ).branches
+        known = dict(zip(then.ids, then["capacity_mw"], strict=True))
+        own = zip(grid.branches.ids, grid.branches["capacity_mw"], strict=True)
+        return np.array([known.get(name, mw) for name, mw in own], float)
+
     def _annual_costs(self, day: date, grid: Grid) -> list[int]:
-        """[branch] The pool's. A peak of another time bears those of the stretch's last day."""
-        day = day if day in self._stretch.days else self._stretch.days[-1]
-        costs = {c.branch_id: c.annual for c in self._basis.register.costs if c.applies_on(day)}
+        """[branch] The pool's."""
+        day = self._priced_on(day)
+        costs = {c.branch_id: c.annual for c in self._basis.master.costs if c.applies_on(day)}
         return [costs.get(name, 0) for name in grid.branches.ids]
 
     def _chosen(self, run: Run) -> ChosenPeriods:
@@ -136,7 +159,7 @@ class MethodStretch:
         if self._rules.weights == "flow" or self._rules.recover != "full":
             flow = stored_flows(run, len(branches))[periods]
         if self._rules.recover != "full":
-            capacity = np.where(cost_rate, branches.numbers("capacity_mw"), 1.0)
+            capacity = np.where(cost_rate, self._capacities(run.day, grid), 1.0)
             if unrated := [branches.ids[i] for i in np.flatnonzero(np.isnan(capacity))]:
                 raise _lacks(f"capacity_mw in assets.csv for {some(unrated)}", "recover", run.day)
         return ChosenPeriods(branches.ids, calendar.hours, cost_rate, flow, capacity)
@@ -152,21 +175,21 @@ class MethodStretch:
             return replace(inputs, grid=grid.with_costs(self._annual_costs(run.day, grid)))
         return inputs
 
-    def _stakes(self, day: date, accounts: Accounts) -> Iterator[Stake]:
+    def _shares(self, day: date, accounts: Accounts) -> Iterator[PayerShare]:
         """A transaction that has ended since leaves its part to its points."""
-        points = _holders(self._basis.points, day)
-        transactions = _holders(self._basis.transactions, day)
+        points = _holders(self._points, day)
+        transactions = _holders(self._transactions, day)
         ids = zip(accounts.point_ids, accounts.transaction_ids, strict=True)
         for account, (point_id, transaction_id) in enumerate(ids):
             for holding, part in points[point_id]:
                 if holding.is_exempt:
                     continue
                 for deal, own in transactions[transaction_id or ""]:
-                    yield Stake(
+                    yield PayerShare(
                         account, Payer(deal.party_id, point_id, deal.element_id), part * own
                     )
                 if not transactions[transaction_id or ""]:
-                    yield Stake(account, Payer(holding.party_id, point_id), part)
+                    yield PayerShare(account, Payer(holding.party_id, point_id), part)
 
 
 def _holders(holdings: Holdings, day: date) -> dict[str, list[tuple[Holding, float]]]:
@@ -181,4 +204,11 @@ def _holders(holdings: Holdings, day: date) -> dict[str, list[tuple[Holding, flo
 
 
 def _lacks(needed: str, what: str, day: date) -> BlockedError:
-    return BlockedError([error("pool", f"On {day}, {what} needs {needed}. Add that.")])
+    return BlockedError(
+        [
+            error(
+                "pool",
+                f"On {day}, {what} needs {needed}. Add that, and reopen the month if it is closed.",
+            )
+        ]
+    )

@@ -9,7 +9,7 @@ from typing import Any
 from gridtoll.schemas.pools import Pool
 from gridtoll.settlement.basis import SettingChange, changed_keys
 from gridtoll.settlement.pools.job import PoolJob
-from gridtoll.settlement.pools.register import stored_register
+from gridtoll.settlement.pools.master_data import stored_master_data
 from gridtoll.storage.lake import Lake
 from gridtoll.tariffs.costs import AnnualCost
 from gridtoll.tariffs.holdings import Holding
@@ -33,7 +33,7 @@ class PoolChange:
 
     @staticmethod
     def between(lake: Lake, old: PoolJob, new: PoolJob) -> "PoolChange":
-        was, now = (stored_register(lake, job.register_key) for job in (old, new))
+        was, now = (stored_master_data(lake, job.master_key) for job in (old, new))
         rules = [
             {day: one.rules for one in job.stretches for day in one.days} for job in (old, new)
         ]

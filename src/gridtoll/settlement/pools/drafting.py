@@ -10,11 +10,11 @@ from gridtoll.schemas.settings import Settlement
 from gridtoll.settlement.costs import cost_before, day_cost, month_cost
 from gridtoll.settlement.pools.days import SettledDays
 from gridtoll.settlement.pools.job import DayVersion, PoolJob, Stretch
-from gridtoll.settlement.pools.peak_search import PeakSearches, window_of
-from gridtoll.settlement.pools.register import register_of
+from gridtoll.settlement.pools.master_data import master_data_of
+from gridtoll.settlement.pools.peak_search import PeakSearches
 from gridtoll.storage.lake import Lake
 from gridtoll.tariffs.costs import AnnualCost
-from gridtoll.tariffs.peaks import wanted
+from gridtoll.tariffs.peaks import wanted, window_of
 from gridtoll.workspace.checks import overlap, span
 from gridtoll.workspace.costs import CostSchedule
 from gridtoll.workspace.model import Workspace
@@ -37,7 +37,7 @@ class JobDrafter:
         self.searches = PeakSearches(lake, workspace.calendar)
         clock = workspace.settings.settlement.model_dump(include=set(Settlement.model_fields))
         self._settlement = Settlement(**clock | {"period_minutes": 60})
-        self._register_keys: dict[tuple[str, str, int, int], str] = {}
+        self._master_keys: dict[tuple[str, str, int, int], str] = {}
 
     def empty(self, name: str, month: str) -> PoolJob:
         return PoolJob(month=month, pool=name, settlement=self._settlement)
@@ -47,7 +47,7 @@ class JobDrafter:
         job, settled = self.empty(name, month_of(billed_days[0])), self._days.runs(billed_days)
         windows: set[date] = set()
         for rules, days in self._same_rules(list(settled), rules_on):
-            if self._has_business(name, rules, (days[0], days[-1])):
+            if self._has_cost_or_rate(name, rules, (days[0], days[-1])):
                 window = self.window(rules, days[0], billed_days)
                 job.stretches.append(self._stretch(rules, days, window))
                 windows.update(window)
@@ -55,7 +55,7 @@ class JobDrafter:
             return job
         job.days = list(settled)
         job.cost = self._cost(name, job, billed_days[0])
-        job.register_key = self._register_key(name, job, (billed_days[0], billed_days[-1]))
+        job.master_key = self._master_key(name, job, (billed_days[0], billed_days[-1]))
         read = self._days.runs(day for one in job.stretches for day in _days_read(one, job.days))
         job.runs = {day: DayVersion(run.version, run.fingerprint) for day, run in read.items()}
         job.waiting = self._days.obstacles(billed_days, "the month")
@@ -76,12 +76,12 @@ class JobDrafter:
 
         return [(rules, list(own)) for (rules, _), own in groupby(days, terms) if rules]
 
-    def _has_business(self, name: str, rules: Pool, days: DateSpan) -> bool:
-        """A pool needs a cost in force, or else a rate."""
+    def _has_cost_or_rate(self, name: str, rules: Pool, days: DateSpan) -> bool:
+        """Rates that have run out count too, so that their pool is blocked and not passed over."""
         spans = [(cost.first, cost.last) for cost in self._costs_of(name).costs if cost.annual]
         if rules.by == "rate":
             rates = self._workspace.tables["zone_rates"]
-            spans += [span(row) for row in rates if row["pool"] == name]
+            spans += [(span(row)[0], date.max) for row in rates if row["pool"] == name]
         return any(overlap(own, days) for own in spans)
 
     def _stretch(self, rules: Pool, days: list[date], window: list[date]) -> Stretch:
@@ -99,24 +99,26 @@ class JobDrafter:
         by_day = {day: day_cost(annual_on(day), calendar, day) for day in days}
         return month_cost(by_day, cost_before(annual_on, calendar, first_billed), calendar)
 
-    def _register_key(self, name: str, job: PoolJob, days: DateSpan) -> str:
+    def _master_key(self, name: str, job: PoolJob, days: DateSpan) -> str:
         """Months with the same rows in force share one."""
         workspace, rules = self._workspace, [stretch.rules for stretch in job.stretches]
         key = (name, repr(rules), workspace.epoch(days[0]), workspace.epoch(days[1]))
-        if key not in self._register_keys:
-            register = register_of(workspace, name, rules, self._costs_of(name), days)
-            if not register.costs:
+        if key not in self._master_keys:
+            master = master_data_of(workspace, name, rules, self._costs_of(name), days)
+            if not master.costs:
                 # Rates that are set against no cost go to the issuer, as charges for losses do.
                 issuer = workspace.settings_on(days[1]).invoice.issuer or "issuer"
-                register.costs = [AnnualCost(issuer, "", "", 0, date.min, date.max)]
-            self._register_keys[key] = register.store(self._lake)
-        return self._register_keys[key]
+                master.costs = [AnnualCost(issuer, "", "", 0, date.min, date.max)]
+            self._master_keys[key] = master.store(self._lake)
+        return self._master_keys[key]
 
 
 def _days_read(stretch: Stretch, settled_days: list[date]) -> list[date]:
     rules = stretch.rules
-    if rules.quantity in ("energy", "own_peak"):
-        days = settled_days
-    else:
-        days = stretch.days if rules.method and rules.periods == "all" else []
-    return [*days, *(peak.day for peak in stretch.peaks)]
+    days = [peak.day for peak in stretch.peaks]
+    if rules.quantity == "own_peak":
+        return days + settled_days
+    if rules.quantity == "energy" or (rules.method and rules.periods == "all"):
+        return days + stretch.days
+    # A peak of another time is set against the capacities of the stretch's last day.
+    return days + stretch.days[-1:] if rules.method and rules.recover != "full" else days

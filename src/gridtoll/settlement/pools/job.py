@@ -39,12 +39,12 @@ class PoolJob(BaseModel):
     settlement: Settlement
     """For the days and the currency. Each day's run has its own length of period."""
     stretches: list[Stretch] = []
-    """None if the pool has nothing to bill in the month."""
+    """Empty if the pool has nothing to bill in the month."""
     days: list[date] = []
     """The month's billed days that are settled."""
     cost: int = 0
     """That of the stretches' days, in millionths that make whole minor units."""
-    register_key: str = ""
+    master_key: str = ""
     """The lake's object with the master data."""
     runs: dict[date, DayVersion] = {}
     """Of the days whose readings the pool needs."""

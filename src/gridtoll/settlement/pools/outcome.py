@@ -6,8 +6,6 @@ from gridtoll.errors import some
 from gridtoll.storage.lake import Lake
 from gridtoll.storage.pool_runs import PoolRun, latest_pool_runs
 
-_VERBS = {"provisional": "is not final", "failed": "failed"}
-
 
 class PoolState(NamedTuple):
     month: str
@@ -34,16 +32,21 @@ def latest_states(lake: Lake, month: str) -> dict[str, PoolState]:
 
 def in_words(states: list[PoolState]) -> list[str]:
     """A line for each thing there is to say, with all the pools and months that it is true of."""
-    months: dict[tuple[str, str], list[str]] = {}
+    months: dict[tuple[str, str, str], list[str]] = {}
     for state in states:
-        if state.reason:
-            verb = _VERBS.get(state.status, f"is {state.status}")
-            months.setdefault((state.pool, f" {verb}. {state.reason}"), []).append(state.month)
-        if state.warnings:
-            months.setdefault((state.pool, f": {state.warnings}"), []).append(state.month)
-    pools: dict[tuple[str, str], list[str]] = {}
-    for (pool, text), own in months.items():
-        pools.setdefault((some(own, 12), text), []).append(pool)
-    return [
-        f"Pool {' and pool '.join(names)} of {own}{text}" for (own, text), names in pools.items()
-    ]
+        for status, text in ((state.status, state.reason), ("", state.warnings)):
+            if text:
+                months.setdefault((state.pool, status, text), []).append(state.month)
+    pools: dict[tuple[str, str, str], list[str]] = {}
+    for (pool, status, text), own in months.items():
+        pools.setdefault((some(own, 12), status, text), []).append(pool)
+    return [_sentence(names, *key) for key, names in pools.items()]
+
+
+def _sentence(pools: list[str], months: str, status: str, text: str) -> str:
+    noun, verb = ("Pool", "is") if len(pools) == 1 else ("Pools", "are")
+    subject = f"{noun} {', '.join(pools)} of {months}"
+    if not status:
+        return f"{subject}: {text}"
+    state = {"provisional": f"{verb} not final", "failed": "failed"}.get(status, f"{verb} {status}")
+    return f"{subject} {state}. {text}"

@@ -10,7 +10,7 @@ from gridtoll.settlement.memos import Memo
 from gridtoll.settlement.pools.metered import totals_of
 from gridtoll.storage.lake import Lake, digest
 from gridtoll.storage.runs import Run
-from gridtoll.tariffs.peaks import Peak, periods_of, search
+from gridtoll.tariffs.peaks import Peak, given_starts, periods_of, search
 
 
 class _Search(NamedTuple):
@@ -19,24 +19,12 @@ class _Search(NamedTuple):
     peaks: list[Peak]
 
 
-def window_of(rule: Peaks, day: date, billed_days: list[date], calendar: Calendar) -> list[date]:
-    """The days on which the peaks for a day may lie. `billed_days` are those of its month."""
-    if rule.at:
-        return sorted({calendar.day_of(start) for start in _given(rule, calendar)})
-    days = billed_days if rule.window == "month" else calendar.days_of_year_before(day)
-    return [one for one in days if one.month in rule.months]
-
-
 def peaks_in(lake: Lake, runs: Mapping[date, Run], rule: Peaks, calendar: Calendar) -> list[Peak]:
     periods = {day: periods_of(day, totals_of(lake, run)) for day, run in runs.items()}
     if rule.at:
-        starts = _given(rule, calendar)
+        starts = given_starts(rule, calendar)
         return sorted(one for own in periods.values() for one in own if one.start in starts)
     return search(periods, rule)
-
-
-def _given(rule: Peaks, calendar: Calendar) -> set[int]:
-    return {calendar.instants(moment)[0] for moment in rule.at or ()}
 
 
 class PeakSearches:
@@ -54,6 +42,9 @@ class PeakSearches:
             known = _Search(searched, peaks_in(self._lake, runs, rule, self._calendar))
             self._memo.entries[key] = known
         return known.peaks
+
+    def forget(self) -> None:
+        self._memo.entries = {}
 
     def save(self) -> None:
         self._memo.save()

@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Mapping
 from datetime import date
 from functools import partial
 
-from gridtoll.periods import days_of_month, month_of
+from gridtoll.periods import days_of_month, month_of, spans
 from gridtoll.schemas.pools import Pool
 from gridtoll.settlement.plan import Planner
 from gridtoll.settlement.pools.basis import PoolBasis
@@ -19,10 +19,20 @@ from gridtoll.storage.runs import Run
 class PoolPlanner:
     """Goes by the days as its `Planner` knows them, and by those that a forecast has `rehearsed`."""
 
-    def __init__(self, planner: Planner, rehearsed: Mapping[date, Run] | None = None) -> None:
+    def __init__(
+        self,
+        planner: Planner,
+        rehearsed: Mapping[date, Run] | None = None,
+        *,
+        recompute: bool = False,
+    ) -> None:
+        """With `recompute`, every pool is due, and its peaks are searched again."""
         self.lake, self._workspace, self._planner = planner.lake, planner.workspace, planner
         self._days = SettledDays(planner, rehearsed)
         self._drafter = JobDrafter(self.lake, self._workspace, self._days)
+        self._recompute = recompute
+        if recompute:
+            self._drafter.searches.forget()
         self.names = self._workspace.pool_names
         self._with_runs = {month_of(day) for day in (*planner.history, *(rehearsed or ()))}
         self._rules = {
@@ -56,7 +66,7 @@ class PoolPlanner:
                 days.update(self._drafter.window(rules, day, billed))
         return days
 
-    def due(self, month: str, *, recompute: bool = False) -> list[PoolJob]:
+    def due(self, month: str) -> list[PoolJob]:
         """A job for each pool whose latest run does not stand for its present inputs. A job without
         stretches withdraws the charges of a pool that has nothing to bill any more."""
         latest, billed = latest_pool_runs(self.lake, month), self._workspace.billed_days(month)
@@ -67,11 +77,21 @@ class PoolPlanner:
                 job = self._drafter.job(name, billed, partial(self._rules_on, name))
             if job.stretches:
                 run = latest.get(name)
-                if recompute or run is None or run.record.fingerprint != job.fingerprint():
+                if self._recompute or run is None or run.record.fingerprint != job.fingerprint():
                     jobs.append(job)
             elif name in latest and latest[name].record.status != "withdrawn":
                 jobs.append(job)
         return jobs
+
+    def held_back(self, month: str) -> list[str]:
+        """A warning if an open month's peaks may lie on closed days whose inputs have changed."""
+        closed = [day for day in self._rests_on(month) if not self.is_open(month_of(day))]
+        if not self.is_open(month) or not (changed := self._planner.stale(closed)):
+            return []
+        return [
+            f"The pools of {month} take their peaks from {spans(changed)} as settled, since that is "
+            "closed. Its inputs have changed since. `gridtoll reopen` lets the change through."
+        ]
 
     def states(self, of_due: Callable[[PoolJob], PoolState]) -> list[PoolState]:
         """Of the open months' pools: as they are stored, or as `of_due` says if they have work."""

@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 import pyarrow as pa
 
 from gridtoll.money import from_micro, round_exactly
+from gridtoll.periods import DateSpan
 from gridtoll.release import this_release
 from gridtoll.schemas.master import Row
 from gridtoll.schemas.pool_results import KEY, POOL_COSTS, POOL_LINES, POOL_PEAKS, POOL_RUN_TABLES
@@ -21,7 +22,7 @@ from gridtoll.tariffs.lines import PoolLine
 def pool_tables(key: int, job: PoolJob, result: PoolResult) -> dict[Table, pa.Table]:
     costs = round_exactly([*result.costs.values()], round(sum(result.costs.values())))
     rows: dict[Table, list[Row]] = {
-        POOL_LINES: [_line_row(line) for line in result.lines],
+        POOL_LINES: [_line_row(line, days) for line, days in result.lines],
         POOL_PEAKS: [{"period_start": peak.start, "load_mw": peak.load_mw} for peak in job.peaks],
         POOL_COSTS: [
             {name: value or None for name, value in which._asdict().items()}
@@ -35,7 +36,7 @@ def pool_tables(key: int, job: PoolJob, result: PoolResult) -> dict[Table, pa.Ta
     }
 
 
-def _line_row(line: PoolLine) -> Row:
+def _line_row(line: PoolLine, days: DateSpan) -> Row:
     return {name: value or None for name, value in line.payer._asdict().items()} | {
         "quantity": line.quantity,
         "unit": line.unit or None,
@@ -44,6 +45,8 @@ def _line_row(line: PoolLine) -> Row:
         "amount": from_micro(line.amount),
         "estimated_share": line.own_estimated_share,
         "others_estimated_share": line.others_estimated_share,
+        "first_day": days[0],
+        "last_day": days[1],
     }
 
 
@@ -79,7 +82,7 @@ def store_pool(lake: Lake, job: PoolJob, result: PoolResult) -> tuple[PoolRun, b
         reasons=result.reasons,
         warnings=result.warnings,
         cost=job.cost,
-        billed=sum(line.amount for line in result.lines),
+        billed=sum(line.amount for line, _ in result.lines),
         fingerprint=job.fingerprint(),
         created_at=datetime.now(UTC),
         gridtoll=this_release().version,

@@ -8,8 +8,9 @@ from datetime import date
 from pydantic import BaseModel
 
 from gridtoll.periods import DateSpan
-from gridtoll.schemas.master import Row
+from gridtoll.schemas.master import Row, exemptions
 from gridtoll.schemas.pools import REGISTERED, Pool
+from gridtoll.schemas.results import SIDES
 from gridtoll.storage.lake import Lake, read_record
 from gridtoll.tariffs.costs import AnnualCost
 from gridtoll.tariffs.holdings import Holding
@@ -19,25 +20,27 @@ from gridtoll.workspace.costs import CostSchedule
 from gridtoll.workspace.model import Workspace
 
 
-class Register(BaseModel):
+class MasterData(BaseModel):
     costs: list[AnnualCost] = []
     points: list[Holding] = []
     transactions: list[Holding] = []
     rates: list[Rate] = []
-    rated_sides: list[str] = []
-    """The sides that must have a rate for every zone."""
+    zones_ever_rated: list[tuple[str, str]] = []
+    """Each side and zone that has had a rate by the month's end, though it may have run out."""
+    sides_with_share: list[str] = []
+    """Of a rate pool."""
 
     def store(self, lake: Lake) -> str:
         return lake.put_object(self.model_dump(mode="json", exclude_defaults=True))
 
 
-def stored_register(lake: Lake, key: str) -> Register:
-    return read_record(lake.object_path(key), Register) if key else Register()
+def stored_master_data(lake: Lake, key: str) -> MasterData:
+    return read_record(lake.object_path(key), MasterData) if key else MasterData()
 
 
-def register_of(
+def master_data_of(
     workspace: Workspace, name: str, rules: list[Pool], costs: CostSchedule, days: DateSpan
-) -> Register:
+) -> MasterData:
     """`rules` are those of the pool's stretches, and `days` the month's billed ones."""
     names = ("points", "transactions", "zone_rates")
     tables = rows_within({table: workspace.tables[table] for table in names}, days)
@@ -49,37 +52,33 @@ def register_of(
             row["point_id"],
             *_within(span(row), days),
             row["party_id"],
-            is_exempt=name in (row["exempt"] or "").split(),
+            is_exempt=name in exemptions(row),
             kind=row["kind"] if has_rates or quantities & set(REGISTERED) else "",
             contracted_mw=row["contracted_mw"] if "contracted" in quantities else None,
             zone=row["zone"] if has_rates else None,
         )
 
-    register = Register(costs=_costs(costs, days))
+    master = MasterData(costs=_costs(costs, days))
     if any(pool.by != "party" for pool in rules):
-        register.points = sorted(map(holding, tables["points"]))
+        master.points = sorted(map(holding, tables["points"]))
     if has_method:
-        register.transactions = sorted(
+        master.transactions = sorted(
             Holding(row["transaction_id"], *_within(span(row), days), row["party_id"])
             for row in tables["transactions"]
         )
     if has_rates:
-        register.rates = sorted(
+        master.rates = sorted(
             Rate(row["side"], row["zone"] or "", *_within(span(row), days), row["rate"])
             for row in tables["zone_rates"]
             if row["pool"] == name
         )
-        register.rated_sides = _rated_sides(workspace, name, register.rates, days)
-    return register
-
-
-def _rated_sides(workspace: Workspace, name: str, rates: list[Rate], days: DateSpan) -> list[str]:
-    """Those with a rate in the month. A side whose rates have run out must not go free unnoticed,
-    so it counts too while it has a share."""
-    ever = {row["side"] for row in workspace.tables["zone_rates"] if row["pool"] == name}
-    pools = [era.pools[name] for era in map(workspace.era_on, days) if name in era.pools]
-    with_share = {side for side in ever if any(pool.share(side) for pool in pools)}
-    return sorted(with_share | {rate.side for rate in rates})
+        begun = rows_within({"rates": workspace.tables["zone_rates"]}, (date.min, days[1]))["rates"]
+        master.zones_ever_rated = sorted(
+            {(row["side"], row["zone"] or "") for row in begun if row["pool"] == name}
+        )
+        pools = [era.pools[name] for era in map(workspace.era_on, days) if name in era.pools]
+        master.sides_with_share = [s for s in SIDES if any(pool.share(s) for pool in pools)]
+    return master
 
 
 def _costs(schedule: CostSchedule, days: DateSpan) -> list[AnnualCost]:

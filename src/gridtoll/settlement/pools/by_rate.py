@@ -1,0 +1,94 @@
+"""Prices a stretch at its published rates, and says where those are lacking."""
+
+from collections.abc import Iterator
+from datetime import date
+from typing import NamedTuple
+
+import numpy as np
+
+from gridtoll.errors import BlockedError, some
+from gridtoll.kernels import Flags
+from gridtoll.periods import days_of_month, spans
+from gridtoll.schemas.findings import error
+from gridtoll.schemas.results import SIDES
+from gridtoll.settlement.pools.basis import PoolBasis
+from gridtoll.settlement.pools.job import Stretch
+from gridtoll.tariffs import rates
+from gridtoll.tariffs.entries import Entry
+from gridtoll.tariffs.holdings import Holdings
+from gridtoll.tariffs.quantities import AT_A_PEAK
+
+
+class Priced(NamedTuple):
+    entries: list[Entry]
+    warnings: list[str]
+
+
+class _Gap(NamedTuple):
+    """A zone without a rate of its own, with its days and its points in words."""
+
+    zone: str
+    days: str
+    points: str
+
+
+def at_rates(basis: PoolBasis, stretch: Stretch) -> Priced:
+    """Raises BlockedError if a point on a side that is charged has no rate."""
+    name, points, master = stretch.rules.per, basis.points(stretch), basis.master
+    assert name
+    if not master.rates:
+        remedy = "Add rows for those days, or end the pool"
+        raise BlockedError(
+            [error("pool", f"zone_rates.csv has no rate for {spans(stretch.days)}. {remedy}.")]
+        )
+    quantity, found, missing = basis.quantity(name, stretch), Priced([], []), list[str]()
+    for place, side in enumerate(SIDES):
+        is_due = quantity[:, place].any(axis=0) & points.pays
+        if not _is_charged(basis, side):
+            if side in master.sides_with_share and is_due.any():
+                found.warnings.append(
+                    f"The {side} side has a share of the cost but no rate, so it pays nothing. Add "
+                    f"its rates, or set generator_share = {int(side == 'load')}."
+                )
+            continue
+        rate, is_for_any_zone = rates.rates_by_day(master.rates, side, points)
+        missing += [
+            f"zone_rates.csv has no {side} rate for "
+            f"{f'zone {gap.zone!r}' if gap.zone else 'points without a zone'} on {gap.days}, which "
+            f"is needed for {gap.points}. Add a row, even with rate 0."
+            for gap in _gaps(points, is_due & np.isnan(rate))
+        ]
+        found.warnings.extend(
+            f"Zone {gap.zone!r} has no {side} rate of its own on {gap.days}, though it has on other "
+            f"days, so {gap.points} got the rate for any zone. If that is meant, give it a row."
+            for gap in _gaps(points, is_due & is_for_any_zone)
+            if (side, gap.zone) in master.zones_ever_rated
+        )
+        found.entries.extend(rates.priced(side, name, quantity[:, place], rate, points))
+    if missing:
+        raise BlockedError([error("pool", message) for message in missing])
+    if name in AT_A_PEAK and len(billed := basis.job.days) < len(days_of_month(basis.job.month)):
+        found.warnings.append(
+            f"A whole month's rate is charged per MW, though only {spans(billed)} is billed."
+        )
+    return found
+
+
+def _is_charged(basis: PoolBasis, side: str) -> bool:
+    """A side whose rates have run out must not go free unnoticed while it has a share."""
+    master = basis.master
+    had_rates = any(own == side for own, _ in master.zones_ever_rated)
+    return any(rate.side == side for rate in master.rates) or (
+        had_rates and side in master.sides_with_share
+    )
+
+
+def _gaps(points: Holdings, lacking: Flags) -> Iterator[_Gap]:
+    """`lacking` is [day, holding]."""
+    days: dict[str, set[date]] = {}
+    names: dict[str, set[str]] = {}
+    for day, holding in np.argwhere(lacking).tolist():
+        row = points.rows[holding]
+        days.setdefault(row.zone or "", set()).add(points.days[day])
+        names.setdefault(row.zone or "", set()).add(row.element_id)
+    return (_Gap(zone, spans(days[zone]), some(sorted(names[zone]))) for zone in days)
