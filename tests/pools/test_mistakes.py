@@ -146,7 +146,7 @@ def test_invoicing_warns_of_a_side_or_zone_that_the_rates_miss(settled_ring):
     warnings = " ".join(ws.settled(*LATE_MARCH).invoice(MARCH).warnings)
     assert "no point is in zone 'nort' (did you mean 'north'?)" in warnings
     assert "The generation side has a share of the cost but no rate" in warnings
-    assert "zone 'north' gets the load rate for any zone in p (did you mean 'nort'?)" in warnings
+    assert "zone 'north' gets the load rate in p for any zone (did you mean 'nort'?)" in warnings
     assert "It brings in 240.00 EUR against a cost of 9,500.00 EUR" in warnings
     assert "A whole month's rate is charged per MW" in warnings
 

@@ -1,12 +1,15 @@
 """Pools through a month's life: unsettled days, corrections, dated rules, closing."""
 
+import errno
 from datetime import date
 from decimal import Decimal
 
 import pytest
+from prefect.context import TaskRunContext
 
 from gridtoll.billing.outcome import IncompleteInvoicingError
 from gridtoll.errors import GridtollError
+from gridtoll.tasks import pools as tasks
 from tests.pools.support import MARCH, add_pool, charged, money, pool_the_lines, ring_points
 from tests.support import DAY, LATE_MARCH, nets, steady
 
@@ -215,3 +218,32 @@ def test_warnings_name_a_dated_change_s_own_days_and_nothing_once_it_is_undone(p
     ws.write("gridtoll.toml", settings)
     assert ws.backfill(*LATE_MARCH).warnings() == []
     assert not ws.invoice(MARCH, issue=True).documents
+
+
+def test_moving_the_end_blames_no_row(peaked):
+    ws = peaked
+    ws.edit("points.csv", "A,2,load,town", "A,2,load,town,,2025-03-30\nA,2,load,buyer,2025-03-31,")
+    ws.settled(*LATE_MARCH).invoice(MARCH, issue=True)
+    ws.set("settlement", "end = 2025-03-30")
+    (warning,) = ws.backfill(*LATE_MARCH).issued_months
+    assert "The settled days of pool peak have changed by 2025-03-31" in warning
+    assert "points.csv" not in warning
+
+
+def test_each_pool_is_a_task_and_one_that_fails_stops_nothing_else(settled_ring, monkeypatch):
+    ws = add_pool(add_pool(settled_ring, "broken", *BY_PEAK), "sound", *BY_PEAK)
+    names, store = [], tasks.store_pool
+
+    def full_disk(lake, job, result):
+        names.append(TaskRunContext.get().task_run.name)
+        if job.pool == "broken":
+            raise OSError(errno.ENOSPC, "No space left on device")
+        return store(lake, job, result)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(tasks, "store_pool", full_disk)
+        (problem,) = ws.backfill(*LATE_MARCH).problems()
+    assert names == ["2025-03 pool broken", "2025-03 pool sound"]
+    assert problem.startswith("Pool broken of 2025-03 failed. [Errno 28]")
+    assert versions(ws) == [("sound", 1, "final")]
+    assert ws.backfill(*LATE_MARCH).headline() == "4 days up to date, 1 pool final"

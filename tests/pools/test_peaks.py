@@ -33,14 +33,15 @@ def with_april(ws):
     return ws
 
 
-def test_a_rate_on_a_peak_does_not_depend_on_how_a_party_s_rows_are_split(settled_ring):
+@pytest.mark.parametrize("party", ["town", "buyer"])
+def test_a_peak_bears_the_month_s_mean_rate_whoever_holds_the_point_later(settled_ring, party):
     """60 and 30 MW, at 95 for 48 hours and at 190 for 47: 142 a MW."""
     ws = add_pool(settled_ring, "p", 'by = "rate"', 'per = "system_peak"', *AT_NOON)
     ws.write(
         "zone_rates.csv",
         "pool,zone,side,rate,valid_from,valid_to\np,,load,95,,2025-03-29\np,,load,190,2025-03-30,\n",
     )
-    split_a(ws, "town")
+    split_a(ws, party)
     assert charged(settle_without_tasks(ws), "p") == money(town=8520, works=4260)
 
 
@@ -63,6 +64,33 @@ def test_a_pool_charges_only_those_who_hold_a_point_on_its_days(settled_ring, ru
     split_a(ws, "buyer")
     assert charged(settle_without_tasks(ws), "p") == expected
     assert ws.sql("SELECT DISTINCT first_day FROM pool_charges") == [(date(2025, 3, 30),)]
+
+
+def test_a_change_of_rules_that_has_no_effect_passes_no_peak_to_another_party(settled_ring):
+    """The peak is in the first hour, before A is sold."""
+    ws = pool_the_lines(settled_ring, 'by = "tracing"', 'periods = "peak"', "generator_share = 0")
+    add_pool(ws, "shared", 'by = "system_peak"', "generator_share = 0")
+    add_pool(ws, "rated", 'by = "rate"', 'per = "system_peak"', "generator_share = 0")
+    ws.write("zone_rates.csv", "pool,zone,side,rate\nrated,,load,100\n")
+    split_a(ws, "buyer")
+    ws.change(
+        "2025-03-31",
+        *(f"pools.{name}.peaks.days_apart = 2" for name in ("lines", "shared", "rated")),
+    )
+    settle_without_tasks(ws)
+    assert charged(ws, "lines") == money(town=7125, works=49_875)
+    assert charged(ws, "shared") == money(town=3166.67, works=6333.33)
+    assert charged(ws, "rated") == money(town=3000, works=6000)
+
+
+def test_what_a_point_takes_while_it_is_exempt_is_not_its_peak(settled_ring):
+    ws = add_pool(settled_ring, "p", 'by = "rate"', 'per = "own_peak"', "generator_share = 0")
+    ws.write("zone_rates.csv", "pool,zone,side,rate\np,,load,95\n")
+    split_a(ws, "town")
+    ws.edit("points.csv", "valid_to\n", "valid_to,exempt\n")
+    ws.edit("points.csv", "2025-03-30,", "2025-03-30,,p")
+    ws.deliver("timestamp,G,A\n2025-03-31 12:00,110,80\n", "fix.csv")
+    assert charged(settle_without_tasks(ws), "p")["town"] == 60 * 48
 
 
 def test_a_peak_of_another_month_is_set_against_today_s_capacity(settled_ring):
@@ -93,7 +121,7 @@ def test_a_spike_that_may_be_the_peak_is_named_on_invoicing(settled_ring):
     ws = add_pool(settled_ring, "p", 'by = "own_peak"')
     ws.deliver("timestamp,G,A\n2025-03-29 12:00,930,900\n", "fix.csv")
     warnings = " ".join(settle_without_tasks(ws).invoice(MARCH).warnings)
-    assert "Pool p goes by peaks, and readings of 2025-03-29 may be false ones" in warnings
+    assert "The peaks of pool p may rest on false readings of 2025-03-29" in warnings
 
 
 def test_recomputing_searches_the_peaks_again(settled_ring, monkeypatch):

@@ -35,7 +35,7 @@ from gridtoll.tariffs.quantities import AT_A_PEAK
 from gridtoll.tariffs.rates import proposed
 from gridtoll.workspace.costs import CostSchedule
 from gridtoll.workspace.model import Workspace
-from gridtoll.workspace.pool_checks import usual_sides
+from gridtoll.workspace.pool_in_force import usual_sides
 
 
 @dataclass(frozen=True)
@@ -72,13 +72,7 @@ def propose_rates(workspace: Workspace, asked: Proposal) -> Listing:
         zones = dict(sorted(span.zones[side].items()))
         rates = _side_rates(side, zones, span.cost[side], asked.floor, span.unit)
         rows += [
-            (
-                asked.pool,
-                zone,
-                side,
-                Decimal(f"{rate + 0.0:.12g}"),
-                *dated,
-            )
+            (asked.pool, zone, side, Decimal(f"{rate + 0.0:.12g}"), *dated)
             for zone, rate in zip(zones, rates, strict=True)
         ]
         quantity = sum(zone.quantity for zone in zones.values())
@@ -204,7 +198,9 @@ class _PricedSpan:
     def _part_of_month(self, job: PoolJob) -> float:
         """A rate per peak MW is for all of a month's billed days, of which the span may have some."""
         month = days_of_month(job.month)
-        billed = {*self._workspace.billed_days(job.month), *job.days}
+        billed = self._workspace.billed_days(job.month)
+        if not set(job.days) <= set(billed):
+            billed = month
         if len(billed) < len(month):
             self.notes.append(
                 f"Only {spans(billed)} of {job.month} is billed, at a whole month's rate per MW. "
@@ -214,7 +210,8 @@ class _PricedSpan:
         return sum(map(hours_of, job.days)) / sum(map(hours_of, billed))
 
     def _add(self, basis: PoolBasis, stretch: Stretch) -> None:
-        rules, points = stretch.rules, basis.points(stretch)
+        rules = stretch.rules
+        points = basis.points(stretch, at_peak=rules.periods == "peak")
         if rules.has_peaks and not stretch.peaks:
             raise InputError(f"{basis.job.month} has no peak period. Correct the peaks' months.")
         cost = float(sum(basis.costs(stretch.days).values())) / MICRO
@@ -229,7 +226,7 @@ class _PricedSpan:
             self.cost[side] += rules.share(side) * cost
             self.has_share[side] |= bool(rules.share(side))
             for row, part, own in zip(points.rows, parts, quantity[place], strict=True):
-                if row.is_exempt or not part or not rules.share(side):
+                if row.is_exempt or not (part or own) or not rules.share(side):
                     continue
                 if own or side in usual_sides(row.kind, rules.rest):
                     if rules.rest == "contracted" and row.contracted_mw is None:

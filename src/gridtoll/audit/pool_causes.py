@@ -25,8 +25,7 @@ def pool_causes(planner: Planner, old: PoolJob | None, new: PoolJob) -> dict[Cau
     if not new.stretches:
         return {Cause(f"Pool {pool} has no cost and no rate any more", DATE_THE_ROW): days}
     if old is None or not old.stretches:
-        own = [day for stretch in new.stretches for day in stretch.days]
-        return {Cause(f"Pool {pool} is new", DATE_THE_ROW): own}
+        return {Cause(f"Pool {pool} is new", DATE_THE_ROW): new.pool_days}
     if old.fingerprint() == new.fingerprint():
         return {RELEASE: days}
     change = PoolChange.between(planner.lake, old, new)
@@ -70,6 +69,6 @@ def _other_differences(change: PoolChange, job: PoolJob) -> Iterator[Cause]:
 def _indirect(old: PoolJob, new: PoolJob) -> str:
     if old.waiting != new.waiting:
         return f"All the days of pool {new.pool} are settled"
-    if old.cost != new.cost and [s.days for s in old.stretches] == [s.days for s in new.stretches]:
+    if old.cost != new.cost and old.pool_days == new.pool_days:
         return f"An earlier month's cost has moved the year's rounding of {new.pool}"
     return f"The days of pool {new.pool}, its generator_share or its earlier rates have changed"

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 from gridtoll.billing.estimates import Estimates
 from gridtoll.billing.lines import AssetAmounts, Item, Line, Lines, net_of
-from gridtoll.billing.reasons import Reason
+from gridtoll.billing.reason import Reason
 from gridtoll.billing.terms import Terms
 from gridtoll.money import MICRO
 from gridtoll.settlement.tariff import TariffSpan, method_weights, tariff_spans

@@ -14,7 +14,8 @@ from gridtoll.billing.issue import Issue
 from gridtoll.billing.ledger import Account, Ledger
 from gridtoll.billing.lines import Item, Lines, Payout, net_of
 from gridtoll.billing.pool_charges import PoolCharges
-from gridtoll.billing.reasons import Billed, Reason, Reasons
+from gridtoll.billing.reason import Reason
+from gridtoll.billing.reasons import Billed, Reasons
 from gridtoll.billing.terms import Party, Tax, Terms
 from gridtoll.schemas.master import PARTIES, Row
 from gridtoll.storage.runs import Run

@@ -119,20 +119,18 @@ def _doubtful_readings(findings: dict[date, list[Finding]]) -> Iterator[str]:
 
 def _doubtful_peaks(issue: Issue, findings: dict[date, list[Finding]]) -> Iterator[str]:
     """A stray reading spoils one period under the tariff, but as a peak it sets a whole month."""
+    pools, strays = set[str](), dict[date, str]()
     for job in map(stored_job, issue.pools):
         by_own_peak = any(stretch.rules.quantity == "own_peak" for stretch in job.stretches)
-        days = {*(job.days if by_own_peak else ()), *(peak.day for peak in job.peaks)}
-        strays = {
-            day: finding.message
-            for day in sorted(days)
-            for finding in findings.get(day, [])
-            if finding.rule in _STRAY_READINGS
-        }
-        if strays:
-            yield (
-                f"Pool {job.pool} goes by peaks, and readings of {spans(strays)} may be false ones. "
-                f"The first finding: {strays[min(strays)]}"
-            )
+        for day in {*(job.days if by_own_peak else ()), *(peak.day for peak in job.peaks)}:
+            for finding in (one for one in findings.get(day, []) if one.rule in _STRAY_READINGS):
+                pools.add(job.pool)
+                strays.setdefault(day, finding.message)
+    if strays:
+        yield (
+            f"The peaks of pool {', '.join(sorted(pools))} may rest on false readings of "
+            f"{spans(strays)}. The first finding: {strays[min(strays)]}"
+        )
 
 
 def _losses_without_charge(issue: Issue, days: list[DayCharges]) -> Iterator[str]:

@@ -49,6 +49,12 @@ class Holdings:
         """[day, holding]"""
         return self.in_force * self.hours[:, None]
 
+    @property
+    def point_pays(self) -> Flags:
+        """[day, holding] Whether any holding of its element is in force, and not exempt."""
+        paying = sum_by(self.held_hours * self.pays, self.element, len(self.element_ids))
+        return np.asarray(paying[:, self.element] > 0)
+
     def spread(self, values: Floats, element_ids: list[str]) -> Floats:
         """[…, holding] from […, element]. A holding whose element is not among them gets 0."""
         place = {name: i for i, name in enumerate(element_ids)}

@@ -28,11 +28,13 @@ def energy(holdings: Holdings, days: Sequence[DayTotals]) -> Floats:
     return np.asarray(np.stack(by_day, axis=2) * holdings.in_force)
 
 
-def own_peak(holdings: Holdings, days: Sequence[DayTotals]) -> Floats:
-    """The MW of the point's highest period on that side, on any of the month's `days`."""
+def highest_mw(holdings: Holdings, days: Sequence[DayTotals]) -> Floats:
+    """[grade, side, holding] The point's highest period, whoever held it then, unless it was exempt.
+    Its `own_peak` is that × each holding's time share."""
     by_day = np.stack([holdings.spread(day.highest_mw, day.point_ids) for day in days], axis=2)
+    by_day *= holdings.point_pays
     highest_day = by_day.sum(axis=0).argmax(axis=1)[None, :, None]
-    return np.asarray(np.take_along_axis(by_day, highest_day, axis=2) * holdings.time_shares())
+    return np.asarray(np.take_along_axis(by_day, highest_day, axis=2)[:, :, 0])
 
 
 def system_peak(holdings: Holdings, peaks: Iterable[tuple[Peak, Metered]]) -> Floats:

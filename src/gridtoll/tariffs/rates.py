@@ -40,6 +40,15 @@ def rates_by_day(rates: Sequence[Rate], side: str, holdings: Holdings) -> ZoneRa
     return ZoneRates(np.where(np.isnan(own), of_zone[""][:, None], own), np.isnan(own))
 
 
+def over_rated_days(peak_mw: Floats, rate: Floats, holdings: Holdings) -> Floats:
+    """[grade, day, holding] from [grade, holding]: spread by time, so that a peak bears the mean of
+    its zone's rates, whoever holds it. A day on which a holding has neither a row nor a rate is left
+    out, unless all are such."""
+    counts = holdings.in_force | ~np.isnan(rate)
+    hours = holdings.hours[:, None] * (counts | ~counts.any(axis=0))
+    return np.asarray(peak_mw[:, None] * hours / hours.sum(axis=0))
+
+
 def priced(side: str, name: str, quantity: Floats, rate: Floats, holdings: Holdings) -> list[Entry]:
     """An entry for each holding and rate. `quantity` is [grade, day, holding], `name` says which it
     is, and `rate` is [day, holding]."""

@@ -2,6 +2,6 @@
 
 `load.open_workspace` reads and checks it all. `settings_file` reads `gridtoll.toml`, and `changes`
 splits it into eras of unchanging settings. `tables` reads a master-data table, `network` each
-era's network, and `checks` and `needs` look across them, as `pool_checks` and `pool_settings` do
-for the pools. The result is a `model.Workspace`, with each pool's `costs` over time.
+era's network, and `checks` and `needs` look across them, as `pool_checks`, `pool_settings` and
+`rate_checks` do for the pools. The result is a `model.Workspace`, with its `costs` over time.
 """

@@ -13,7 +13,7 @@ from gridtoll.billing.estimates import Estimates
 from gridtoll.billing.issue import Issue
 from gridtoll.billing.lines import Asset, Item, Line
 from gridtoll.billing.output.pdf import Typesetter
-from gridtoll.billing.reasons import Kind, Reason
+from gridtoll.billing.reason import Kind, Reason
 from gridtoll.billing.terms import MonthTerms, Party, Tax, Terms
 from gridtoll.money import MICRO
 from gridtoll.schemas.pools import ASSETS_ITEM

@@ -34,11 +34,14 @@ class PoolBasis:
     def _hours_of(self, days: list[date]) -> Floats:
         return np.array([self.job.calendar.hours_of(day) for day in days])
 
-    def points(self, stretch: Stretch) -> Holdings:
-        return Holdings(self.master.points, stretch.days, self._hours_of(stretch.days))
+    def holdings(self, rows: list[Holding], stretch: Stretch, *, at_peak: bool) -> Holdings:
+        """Over the stretch's days. A peak is the month's, so its holders are those of all the pool's
+        days, and a change of the rules never passes it to another party."""
+        days = self.job.pool_days if at_peak else stretch.days
+        return Holdings(rows, days, self._hours_of(days))
 
-    def transactions(self, stretch: Stretch) -> Holdings:
-        return Holdings(self.master.transactions, stretch.days, self._hours_of(stretch.days))
+    def points(self, stretch: Stretch, *, at_peak: bool = False) -> Holdings:
+        return self.holdings(self.master.points, stretch, at_peak=at_peak)
 
     def costs(self, days: list[date]) -> dict[CostKey, Fraction]:
         """In millionths."""
@@ -49,13 +52,15 @@ class PoolBasis:
         return float(self._hours_of(stretch.days).sum() / self._hours_of(self.job.days).sum())
 
     def quantity(self, name: Quantity, stretch: Stretch) -> Floats:
-        """[grade, side, day, holding] That of the stretch's own days. A peak is the whole month's,
-        and the stretch has its part of it."""
-        points = self.points(stretch)
+        """[grade, side, day, holding] That of the stretch's own days. Of a peak it has its part by
+        time, and the days are then all the pool's."""
+        points = self.points(stretch, at_peak=name in quantities.AT_A_PEAK)
         if name == "energy":
             return quantities.energy(points, self._totals(stretch.days))
         if name == "own_peak":
-            return quantities.own_peak(points, self._totals(self.job.days)) * self.weight(stretch)
+            month = Holdings(self.master.points, self.job.days, self._hours_of(self.job.days))
+            highest = quantities.highest_mw(month, self._totals(self.job.days))
+            return np.asarray(highest[:, :, None] * points.time_shares() * self.weight(stretch))
         if name == "system_peak":
             peaks = ((peak, metered_of(self.lake, self.runs[peak.day])) for peak in stretch.peaks)
             return quantities.system_peak(points, peaks) * self.weight(stretch)

@@ -66,12 +66,13 @@ class MethodStretch:
         assert stretch.rules.method
         self.method: MethodName = stretch.rules.method
         self._basis, self._stretch, self._rules = basis, stretch, stretch.rules
-        self._points, self._transactions = basis.points(stretch), basis.transactions(stretch)
+        at_peak = self._rules.periods == "peak"
+        self._points = basis.points(stretch, at_peak=at_peak)
+        self._transactions = basis.holdings(basis.master.transactions, stretch, at_peak=at_peak)
         self._costs: dict[str, float] = defaultdict(float)
         for key, cost in basis.costs(stretch.days).items():
             if key.branch_id and cost:
                 self._costs[key.branch_id] += float(cost) / MICRO
-        at_peak = self._rules.periods == "peak"
         days = sorted({peak.day for peak in stretch.peaks}) if at_peak else stretch.days
         self._runs = [basis.runs[day] for day in days]
 

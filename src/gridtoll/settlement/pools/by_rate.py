@@ -43,7 +43,11 @@ def at_rates(basis: PoolBasis, stretch: Stretch) -> Priced:
         )
     quantity, found, missing = basis.quantity(name, stretch), Priced([], []), list[str]()
     for place, side in enumerate(SIDES):
-        is_due = quantity[:, place].any(axis=0) & points.pays
+        rate, is_for_any_zone = rates.rates_by_day(master.rates, side, points)
+        own = quantity[:, place]
+        if name in AT_A_PEAK:
+            own = rates.over_rated_days(own.sum(axis=1), rate, points)
+        is_due = own.any(axis=0) & points.pays
         if not _is_charged(basis, side):
             if side in master.sides_with_share and is_due.any():
                 found.warnings.append(
@@ -51,7 +55,6 @@ def at_rates(basis: PoolBasis, stretch: Stretch) -> Priced:
                     f"its rates, or set generator_share = {int(side == 'load')}."
                 )
             continue
-        rate, is_for_any_zone = rates.rates_by_day(master.rates, side, points)
         missing += [
             f"zone_rates.csv has no {side} rate for "
             f"{f'zone {gap.zone!r}' if gap.zone else 'points without a zone'} on {gap.days}, which "
@@ -64,7 +67,7 @@ def at_rates(basis: PoolBasis, stretch: Stretch) -> Priced:
             for gap in _gaps(points, is_due & is_for_any_zone)
             if (side, gap.zone) in master.zones_ever_rated
         )
-        found.entries.extend(rates.priced(side, name, quantity[:, place], rate, points))
+        found.entries.extend(rates.priced(side, name, own, rate, points))
     if missing:
         raise BlockedError([error("pool", message) for message in missing])
     if name in AT_A_PEAK and len(billed := basis.job.days) < len(days_of_month(basis.job.month)):

@@ -78,7 +78,7 @@ def _calculate(basis: PoolBasis) -> PoolResult:
         raise BlockedError([error("pool", message)])
     to_share = job.cost - round_to(cost_at_rates, unit) if shared.entries else 0
     lines = rounded_lines(shared, priced.entries, to_share, unit)
-    costs = basis.costs([day for stretch in job.stretches for day in stretch.days])
+    costs = basis.costs(job.pool_days)
     billed = sum(line.amount for line in lines)
     warnings = [
         *priced.warnings,

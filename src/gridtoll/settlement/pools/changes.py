@@ -1,11 +1,11 @@
 """What differs between two jobs of a pool's month."""
 
 from collections import Counter
-from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
-from typing import Any
+from typing import TypeVar
 
+from gridtoll.periods import DateSpan
 from gridtoll.schemas.pools import Pool
 from gridtoll.settlement.basis import SettingChange, changed_keys
 from gridtoll.settlement.pools.job import PoolJob
@@ -14,6 +14,9 @@ from gridtoll.storage.lake import Lake
 from gridtoll.tariffs.costs import AnnualCost
 from gridtoll.tariffs.holdings import Holding
 from gridtoll.tariffs.rates import Rate
+from gridtoll.workspace.checks import overlap
+
+_Dated = TypeVar("_Dated", AnnualCost, Holding, Rate)
 
 
 @dataclass(frozen=True)
@@ -44,12 +47,13 @@ class PoolChange:
         starts = [[peak.start for peak in job.peaks] for job in (old, new)]
         # Other rules read other columns, which is no change of the rows.
         reads_alike = not any(change.key in ("by", "per", "rest") for change in settings)
-        holdings = _in_one([*was.points, *was.transactions], [*now.points, *now.transactions])
+        both = (max(old.days[0], new.days[0]), min(old.days[-1], new.days[-1]))
+        holdings = _in_one([*was.points, *was.transactions], [*now.points, *now.transactions], both)
         return PoolChange(
             settings,
-            costs=_in_one(was.costs, now.costs),
+            costs=_in_one(was.costs, now.costs, both),
             holdings=holdings if reads_alike else [],
-            rates=_in_one(was.rates, now.rates) if reads_alike else [],
+            rates=_in_one(was.rates, now.rates, both) if reads_alike else [],
             peaks=(starts[0], starts[1]) if starts[0] != starts[1] and all(starts) else None,
             settled_again=[d for d, run in new.runs.items() if old.runs.get(d, run) != run],
             billed_days=sorted(set(old.days) ^ set(new.days)),
@@ -72,8 +76,14 @@ class PoolChange:
         return [row for row, count in undated.items() if count == 1]
 
 
-def _in_one(old: Iterable[Any], new: Iterable[Any]) -> list[Any]:
-    return sorted(set(old) ^ set(new), key=repr)
+def _in_one(old: list[_Dated], new: list[_Dated], days: DateSpan) -> list[_Dated]:
+    """As the rows are on these days."""
+
+    def within(rows: list[_Dated]) -> set[_Dated]:
+        spans = ((row, overlap((row.first, row.last), days)) for row in rows)
+        return {row._replace(first=own[0], last=own[1]) for row, own in spans if own}
+
+    return sorted(within(old) ^ within(new), key=repr)
 
 
 def _changed_rules(name: str, old: Pool, new: Pool) -> list[SettingChange]:

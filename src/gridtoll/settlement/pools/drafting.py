@@ -95,8 +95,7 @@ class JobDrafter:
 
     def _cost(self, name: str, job: PoolJob, first_billed: date) -> int:
         annual_on, calendar = self._costs_of(name).annual_on, job.calendar
-        days = (day for stretch in job.stretches for day in stretch.days)
-        by_day = {day: day_cost(annual_on(day), calendar, day) for day in days}
+        by_day = {day: day_cost(annual_on(day), calendar, day) for day in job.pool_days}
         return month_cost(by_day, cost_before(annual_on, calendar, first_billed), calendar)
 
     def _master_key(self, name: str, job: PoolJob, days: DateSpan) -> str:

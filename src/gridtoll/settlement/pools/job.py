@@ -56,6 +56,11 @@ class PoolJob(BaseModel):
         return Calendar(self.settlement)
 
     @property
+    def pool_days(self) -> list[date]:
+        """Those of the stretches."""
+        return [day for stretch in self.stretches for day in stretch.days]
+
+    @property
     def peaks(self) -> list[Peak]:
         return sorted({peak for stretch in self.stretches for peak in stretch.peaks})
 
