@@ -91,6 +91,10 @@ class BilledSettlement(Settlement):
             raise ValueError(f"{end} is before start, {start}; swap them")
         return end
 
+    def clock(self) -> Settlement:
+        """The same settings without the billed days."""
+        return Settlement(**self.model_dump(include=set(Settlement.model_fields)))
+
     def bills(self, day: date) -> bool:
         return (self.start or date.min) <= day <= (self.end or date.max)
 

@@ -24,6 +24,8 @@ from gridtoll.settlement.tariff import methods_of, tariff_weights
 from gridtoll.storage.runs import Run
 from gridtoll.tariffs.entries import Payer
 
+NOT_REPRODUCED = "The stored charge does not follow from its inputs. Run `gridtoll verify`."
+
 
 @dataclass(frozen=True)
 class Subject:
@@ -170,9 +172,7 @@ def _round_to_stored(found: Breakdown, span: Span) -> None:
     gap = found.total - found.residual - round(sum(exact))
     if abs(gap) > 3 * found.periods * len(found.known) + abs(found.total) * 1e-7:
         if not span.of_earlier_release:
-            raise GridtollError(
-                "The stored charge does not follow from its inputs. Run `gridtoll verify`."
-            )
+            raise GridtollError(NOT_REPRODUCED)
         found.earlier_release = gap
     by_usage = found.total - found.residual - found.earlier_release
     found.by_branch = dict(zip(used, round_exactly(exact, by_usage), strict=True))

@@ -7,8 +7,8 @@ from typing import NamedTuple
 from gridtoll.analysis.explain import Subject, breakdown
 from gridtoll.analysis.explain_pools import pool_parts
 from gridtoll.analysis.span import Span
+from gridtoll.billing.billed_runs import BilledRuns
 from gridtoll.billing.ledger import Ledger
-from gridtoll.billing.reasons import Billed
 from gridtoll.errors import InputError, suggestion
 from gridtoll.listing import Listing
 from gridtoll.money import from_micro, to_micro
@@ -76,21 +76,15 @@ def explain_invoice(lake: Lake, number: str) -> Listing:
 
 def _document(lake: Lake, batch: Batch, row: Row) -> Listing:
     """A note is the days that changed: as they are in it, less as they were billed before."""
-    party, before, after = (
-        row["party_id"],
-        Billed([], []),
-        Billed(batch.runs(lake), batch.pools(lake)),
-    )
-    if row["cancellation"]:
-        after = Billed([], [])
+    party, before = row["party_id"], BilledRuns.none()
+    after = BilledRuns.none() if row["cancellation"] else BilledRuns.of(lake, batch)
     if row["corrects"]:
         earlier = [b for b in batches(lake) if b.month == batch.month and b.number < batch.number]
-        account = Ledger(lake, earlier).accounts[party]
-        before = Billed(account.runs, account.pools)
+        before = Ledger(lake, earlier).accounts[party].runs
     new, gone = after.without(before), before.without(after)
-    span = Span(lake, new.runs)
+    span = Span(lake, new.days)
     amounts = components(span, new.pools, party)
-    amounts.subtract(components(span.part(gone.runs), gone.pools, party))
+    amounts.subtract(components(span.part(gone.days), gone.pools, party))
     parts = sorted(
         (part for part, amount in amounts.items() if amount),
         key=lambda part: (

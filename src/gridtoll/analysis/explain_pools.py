@@ -9,7 +9,7 @@ import numpy as np
 
 from gridtoll.allocation.charges import by_branch
 from gridtoll.allocation.registry import parts_of
-from gridtoll.analysis.explain import BranchUse, Subject, branch_listing, users_of
+from gridtoll.analysis.explain import NOT_REPRODUCED, BranchUse, Subject, branch_listing, users_of
 from gridtoll.errors import GridtollError, InputError, some, suggestion
 from gridtoll.kernels import Floats
 from gridtoll.listing import Listing
@@ -73,9 +73,7 @@ def pool_parts(lake: Lake, run: PoolRun, subject: Subject) -> list[PoolPart]:
     result, rest = calculate(basis), "rounding"
     if any(pool_differences(run, basis.job, result)):
         if run.release == this_release():
-            raise GridtollError(
-                "The stored charge does not follow from its inputs. Run `gridtoll verify`."
-            )
+            raise GridtollError(NOT_REPRODUCED)
         rest = "earlier_release"
     parts = _by_branch(basis, subject) if result.entries else []
     parts += [

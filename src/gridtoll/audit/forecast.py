@@ -99,12 +99,10 @@ def forecast(workspace: Workspace, first: date, last: date, *, recompute: bool) 
         again = [day for day in history(lake) if first <= day <= last] if recompute else []
         intake = ingest(lake, workspace, again)
         planner = Planner(lake, workspace)
-        days = {
-            day for day in planner.nightly_days() if first <= day <= last and planner.is_needed(day)
-        }
+        asked = [day for day in planner.nightly_days() if first <= day <= last]
+        days = set(filter(planner.is_needed, asked))
         still_open = planner.settleable(days)
         jobs = planner.due(still_open, recompute=recompute) + planner.due(days - still_open)
-        asked = [day for day in planner.nightly_days() if first <= day <= last]
         result = _Forecaster(planner).run(sorted(jobs, key=lambda job: job.day), asked, recompute)
         result.notes += [*intake.notes, *intake.unread, *notices(pending_changes(planner))]
     return result

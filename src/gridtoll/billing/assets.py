@@ -5,13 +5,12 @@ from fractions import Fraction
 
 import numpy as np
 
-from gridtoll.billing.lines import Asset, AssetAmounts, Payout
+from gridtoll.billing.lines import Asset, AssetAmounts, Payout, is_pool_item
 from gridtoll.billing.pool_charges import PoolCharges
 from gridtoll.kernels import Floats, ratio
 from gridtoll.money import round_exactly
 from gridtoll.network.grid import Grid
 from gridtoll.schemas.pools import ASSETS_ITEM
-from gridtoll.schemas.settings import LOSSES
 from gridtoll.settlement.inputs import stored_flows
 from gridtoll.settlement.job import stored_grid
 from gridtoll.storage.lake import Lake
@@ -32,7 +31,7 @@ def itemised(
         for owner, of_pool in pool.receipts.items():
             found[owner] |= of_pool
     for (owner, item), total in sorted(payouts.items()):
-        if item not in (ASSETS_ITEM, LOSSES):
+        if is_pool_item(item):
             continue
         own = costs[owner] if item == ASSETS_ITEM and costs[owner] else {"": 1.0}
         weights = {Asset(item, branch): Fraction(cost) for branch, cost in sorted(own.items())}

@@ -66,9 +66,10 @@ class Frame:
         payees = {d: workspace.settings_on(d).losses.payee or issuer_id or "issuer" for d in days}
         last = payees[days[-1]]
         others = {day: payee for day, payee in payees.items() if payee != last}
-        is_embedded = workspace.settings_on(days[0]).cost.model == "embedded"
+        if workspace.settings_on(days[0]).cost.model != "embedded":
+            return Frame(0, last, others)
         before = cost_before(workspace.annual_cost_on, workspace.calendar, days[0])
-        return Frame(before if is_embedded else 0, last, others)
+        return Frame(before, last, others)
 
     @staticmethod
     def as_issued(record: IssueRecord) -> "Frame":

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from gridtoll.billing.assets import itemised
 from gridtoll.billing.bill import Bill, DayCharges, PartDays, bill_of, part_days_by_party
+from gridtoll.billing.billed_runs import BilledRuns
 from gridtoll.billing.documents import NO_LINE, Document, Statement
 from gridtoll.billing.estimates import Estimates, estimates_by_party
 from gridtoll.billing.issue import Issue
@@ -15,7 +16,7 @@ from gridtoll.billing.ledger import Account, Ledger
 from gridtoll.billing.lines import Item, Lines, Payout, net_of
 from gridtoll.billing.pool_charges import PoolCharges
 from gridtoll.billing.reason import Reason
-from gridtoll.billing.reasons import Billed, Reasons
+from gridtoll.billing.reasons import Reasons
 from gridtoll.billing.terms import Party, Tax, Terms
 from gridtoll.schemas.master import PARTIES, Row
 from gridtoll.storage.runs import Run
@@ -70,10 +71,8 @@ class Drafter:
     ) -> None:
         """`days` are the charges of the issue's runs."""
         self._issue, self._ledger, self._days, self._parties = issue, ledger, days, parties
-        self._pools, self._now = (
-            list(map(PoolCharges.of, issue.pools)),
-            Billed(issue.runs, issue.pools),
-        )
+        self._pools = [PoolCharges.of(run) for run in issue.pools]
+        self._now = BilledRuns(issue.runs, issue.pools)
         self._bill = bill_of(days, self._pools, issue.frame, ledger.billed)
         self._given = [Reason.given(reason)] if reason and reason.strip() else []
         self._reasons = Reasons(ledger.lake)
@@ -158,22 +157,20 @@ class Drafter:
         if issuer := self._parties.get(terms.issuer.party_id):
             paid_to = terms.issuer.model_copy(update={"iban": issuer["iban"]})
             terms = terms.model_copy(update={"issuer": paid_to})
-        note, billed_on = (
-            self._billing(party, terms, account.lines),
-            self._part_days(party, account.runs),
-        )
+        note = self._billing(party, terms, account.lines)
+        billed_on = self._part_days(party, account.runs.days)
         gone = {item: days for item, days in billed_on.items() if item not in note.after}
         return replace(
             note,
             part_days=note.part_days | gone,
-            runs_before=account.runs,
-            pools_before=account.pools,
+            runs_before=account.runs.days,
+            pools_before=account.runs.pools,
             corrects=account.documents[0],
             reasons=self._given + self._reasons_for(party, account),
         )
 
     def _reasons_for(self, party: str, account: Account) -> list[Reason]:
-        return self._reasons.for_party(party, Billed(account.runs, account.pools), self._now)
+        return self._reasons.for_party(party, account.runs, self._now)
 
     def _reissued(self, party: str, account: Account) -> list[Document]:
         reasons = self._given or [Reason("reissue")]
@@ -185,14 +182,14 @@ class Drafter:
             before={k: line for k, line in account.lines.items() if line != NO_LINE}
             or account.lines,
             after={},
-            runs_before=account.runs,
-            pools_before=account.pools,
+            runs_before=account.runs.days,
+            pools_before=account.runs.pools,
             runs_after=[],
             # The sum of what was charged, which may be a cent off the rate on the sum.
             tax=-account.tax,
             corrects=account.documents[0],
             cancels=account.documents,
-            part_days=self._part_days(party, account.runs),
+            part_days=self._part_days(party, account.runs.days),
             reasons=reasons,
         )
         if party not in self._bill.lines:
@@ -235,7 +232,7 @@ class Drafter:
                     if owner in ledger.statements
                     else ledger.batches[-1]
                 )
-                then = Billed(last.runs(ledger.lake), last.pools(ledger.lake))
+                then = BilledRuns.of(ledger.lake, last)
                 reasons += self._reasons.for_owner(owner, then, self._now)
             reasons = reasons if ledger.batches else []
             fresh = Statement(owner, self._statement_terms(owner), {}, due, "remittance", reasons)

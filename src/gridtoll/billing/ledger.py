@@ -7,6 +7,7 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from gridtoll.billing.assets import itemised
+from gridtoll.billing.billed_runs import BilledRuns
 from gridtoll.billing.documents import NO_LINE, Reference
 from gridtoll.billing.format_1 import Format1Details
 from gridtoll.billing.lines import Asset, AssetAmounts, Item, Line, Lines, Payout
@@ -16,8 +17,6 @@ from gridtoll.schemas.master import Row
 from gridtoll.schemas.results import INVOICE_LINES, INVOICES, REMITTANCE_LINES, REMITTANCES
 from gridtoll.storage.batches import Batch
 from gridtoll.storage.lake import Lake, read_record
-from gridtoll.storage.pool_runs import PoolRun
-from gridtoll.storage.runs import Run
 
 
 @dataclass
@@ -31,10 +30,8 @@ class Account:
     """The invoice, and then its notes."""
     lines: Lines = field(default_factory=dict)
     tax: int = 0
-    runs: list[Run] = field(default_factory=list)
-    """The runs that the last of the documents billed."""
-    pools: list[PoolRun] = field(default_factory=list)
-    """Likewise."""
+    runs: BilledRuns = field(default_factory=BilledRuns.none)
+    """Those that the last of the documents billed."""
 
 
 class IssuedStatement(NamedTuple):
@@ -62,7 +59,7 @@ class Ledger:
 
     def add(self, batch: Batch) -> None:
         self.batches.append(batch)
-        runs, pools = batch.runs(self.lake), batch.pools(self.lake)
+        runs = BilledRuns.of(self.lake, batch)
         lines = defaultdict[str, list[Row]](list)
         for row in batch.rows(INVOICE_LINES):
             lines[row["invoice_number"]].append(row)
@@ -74,7 +71,7 @@ class Ledger:
             account = self.accounts.setdefault(row["party_id"], Account(batch, row))
             account.documents.append(Reference(row["invoice_number"], row["issue_date"]))
             account.tax += to_micro(row["tax_amount"])
-            account.runs, account.pools = runs, pools
+            account.runs = runs
             for line in lines[row["invoice_number"]]:
                 item = Item.of(line, line["method"])
                 quantity, amount = account.lines.get(item, NO_LINE)

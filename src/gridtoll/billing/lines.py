@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from gridtoll.schemas.master import Row
-from gridtoll.schemas.pools import is_pool_name
+from gridtoll.schemas.pools import ASSETS_ITEM, is_pool_name
 
 MWH = "MWh"
 
@@ -52,6 +52,11 @@ class Payout(NamedTuple):
 
     owner_id: str
     item: str
+
+
+def is_pool_item(item: str) -> bool:
+    """Whether a payout or an asset with this `item` is a pool's."""
+    return item != ASSETS_ITEM and is_pool_name(item)
 
 
 class Asset(NamedTuple):

@@ -11,7 +11,7 @@ from gridtoll.errors import some
 from gridtoll.money import round_to
 from gridtoll.periods import spans
 from gridtoll.schemas.findings import Finding
-from gridtoll.settlement.pools.job import stored_job
+from gridtoll.settlement.pools.job import PoolJob, stored_job
 from gridtoll.storage.lake import Lake
 from gridtoll.storage.runs import Run
 from gridtoll.workspace.checks import gaps_between_rows, overlap
@@ -43,7 +43,9 @@ def omissions(
     workspace: Workspace, issue: Issue, ledger: Ledger, days: list[DayCharges]
 ) -> list[str]:
     month = (issue.days[0], issue.days[-1])
-    findings = {run.day: run.findings() for run in (*issue.runs, *_peak_days(ledger.lake, issue))}
+    jobs = [stored_job(run) for run in issue.pools]
+    runs = (*issue.runs, *_peak_days(ledger.lake, issue, jobs))
+    findings = {run.day: run.findings() for run in runs}
     return [
         *_unrecovered_cost(issue, days),
         *(f"Pool {r.pool} of {r.month}: {text}" for r in issue.pools for text in r.record.warnings),
@@ -53,14 +55,14 @@ def omissions(
         *_unused_columns(workspace),
         *_unused_readings(issue, findings),
         *_doubtful_readings(findings),
-        *_doubtful_peaks(issue, findings),
+        *_doubtful_peaks(jobs, findings),
         *_losses_without_charge(issue, days),
     ]
 
 
-def _peak_days(lake: Lake, issue: Issue) -> list[Run]:
+def _peak_days(lake: Lake, issue: Issue, jobs: list[PoolJob]) -> list[Run]:
     """The runs of other months on which the pools rest."""
-    runs = (run for pool in issue.pools for run in stored_job(pool).stored_runs(lake).values())
+    runs = (run for job in jobs for run in job.stored_runs(lake).values())
     return [run for run in runs if run.day not in issue.days]
 
 
@@ -117,10 +119,10 @@ def _doubtful_readings(findings: dict[date, list[Finding]]) -> Iterator[str]:
         yield f"Readings of {spans(days)} are in doubt ({rule}). The first finding: {first[rule]}"
 
 
-def _doubtful_peaks(issue: Issue, findings: dict[date, list[Finding]]) -> Iterator[str]:
+def _doubtful_peaks(jobs: list[PoolJob], findings: dict[date, list[Finding]]) -> Iterator[str]:
     """A stray reading spoils one period under the tariff, but as a peak it sets a whole month."""
     pools, strays = set[str](), dict[date, str]()
-    for job in map(stored_job, issue.pools):
+    for job in jobs:
         by_own_peak = any(stretch.rules.quantity == "own_peak" for stretch in job.stretches)
         for day in {*(job.days if by_own_peak else ()), *(peak.day for peak in job.peaks)}:
             for finding in (one for one in findings.get(day, []) if one.rule in _STRAY_READINGS):

@@ -5,6 +5,7 @@ from datetime import date
 from decimal import Decimal
 from functools import cache
 
+from gridtoll.billing.billed_runs import BilledRuns
 from gridtoll.billing.lines import net_of
 from gridtoll.billing.pool_charges import PoolCharges
 from gridtoll.billing.reason import Dated, Reason
@@ -29,26 +30,22 @@ class PoolReasons:
             lambda old, new: PoolChange.between(lake, self._job(old), self._job(new))
         )
 
-    def for_party(
-        self, party_id: str, before: list[PoolRun], after: list[PoolRun]
-    ) -> Iterator[Dated]:
+    def for_party(self, party_id: str, before: BilledRuns, after: BilledRuns) -> Iterator[Dated]:
         def net(run: PoolRun | None) -> int:
             return net_of(self._charges(run).lines.get(party_id, {})) if run else 0
 
-        for name, was, now in _differing_pools(before, after):
+        for name, was, now in before.differing_pools(after):
             if net(was) != net(now) and was and now:
                 yield from self._of_pool(party_id, was, now)
             elif net(was) != net(now):
                 yield Reason("pool_costs", name), None
 
-    def for_owner(
-        self, owner_id: str, before: list[PoolRun], after: list[PoolRun]
-    ) -> Iterator[Dated]:
+    def for_owner(self, owner_id: str, before: BilledRuns, after: BilledRuns) -> Iterator[Dated]:
         def costs(run: PoolRun | None) -> list[Decimal]:
             rows = self._charges(run).cost_rows if run else []
             return [row["cost"] for row in rows if row["owner_id"] == owner_id]
 
-        for name, was, now in _differing_pools(before, after):
+        for name, was, now in before.differing_pools(after):
             if costs(was) != costs(now):
                 yield Reason("pool_costs", name), None
 
@@ -89,11 +86,3 @@ def _changed_holdings(party_id: str, change: PoolChange, days: list[date]) -> It
             yield Reason("own_connections", some(own)), day
         if any(row.element_id not in own for row in rows):
             yield Reason("other_connections"), day
-
-
-def _differing_pools(
-    before: list[PoolRun], after: list[PoolRun]
-) -> list[tuple[str, PoolRun | None, PoolRun | None]]:
-    old, new = ({run.pool: run for run in runs} for runs in (before, after))
-    names = sorted(old.keys() | new.keys())
-    return [(n, old.get(n), new.get(n)) for n in names if old.get(n) != new.get(n)]

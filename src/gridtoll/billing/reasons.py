@@ -6,11 +6,11 @@ from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date
 from functools import cache
-from typing import NamedTuple
 
 import numpy as np
 
 from gridtoll.billing.bill import DayCharges
+from gridtoll.billing.billed_runs import BilledRuns
 from gridtoll.billing.pool_reasons import PoolReasons
 from gridtoll.billing.reason import Dated, Kind, Reason
 from gridtoll.errors import some
@@ -23,7 +23,6 @@ from gridtoll.schemas.results import INPUTS, NETWORK_CHANGES
 from gridtoll.settlement.basis import RowChange, changed_grid, changed_settings
 from gridtoll.settlement.job import stored_grid
 from gridtoll.storage.lake import Lake
-from gridtoll.storage.pool_runs import PoolRun
 from gridtoll.storage.runs import Run
 
 
@@ -79,17 +78,6 @@ class _DayChange:
             yield Reason("other_readings")
 
 
-class Billed(NamedTuple):
-    """What one issue billed a month by."""
-
-    runs: list[Run]
-    pools: list[PoolRun]
-
-    def without(self, other: "Billed") -> "Billed":
-        runs = [run for run in self.runs if run not in other.runs]
-        return Billed(runs, [run for run in self.pools if run not in other.pools])
-
-
 class Reasons:
     """Compares pairs of runs, each pair once for all parties."""
 
@@ -100,9 +88,9 @@ class Reasons:
             lake, lambda old, new, party: self._change(old, new).for_party(party)
         )
 
-    def for_party(self, party_id: str, before: Billed, after: Billed) -> list[Reason]:
+    def for_party(self, party_id: str, before: BilledRuns, after: BilledRuns) -> list[Reason]:
         found: list[Dated] = []
-        for day, old, new in _differing_days(before.runs, after.runs):
+        for day, old, new in before.differing_days(after):
             if self._billed_on(old)[party_id] == self._billed_on(new)[party_id]:
                 continue
             if old and new:
@@ -112,18 +100,18 @@ class Reasons:
             else:
                 causes = [Reason("billed_days")]
             found += [(reason, day) for reason in causes]
-        found += self._pools.for_party(party_id, before.pools, after.pools)
+        found += self._pools.for_party(party_id, before, after)
         return _with_days(found) or [Reason("rounding")]
 
-    def for_owner(self, owner_id: str, before: Billed, after: Billed) -> list[Reason]:
+    def for_owner(self, owner_id: str, before: BilledRuns, after: BilledRuns) -> list[Reason]:
         found: list[Dated] = []
-        for day, old, new in _differing_days(before.runs, after.runs):
+        for day, old, new in before.differing_days(after):
             if old and new:
                 kinds = self._change(old, new).of_owners.get(owner_id, ())
                 found += [(Reason(kind), day) for kind in sorted(kinds)]
             else:
                 found.append((Reason("billed_days"), day))
-        found += self._pools.for_owner(owner_id, before.pools, after.pools)
+        found += self._pools.for_owner(owner_id, before, after)
         return _with_days(found) or [Reason("charges")]
 
 
@@ -158,14 +146,6 @@ def _values(run: Run) -> dict[Series, bytes]:
     readings = DayReadings.of(run.read(INPUTS), Calendar(run.rules.settlement).starts(run.day))
     values = np.where(np.isnan(readings.values), np.inf, readings.values)
     return {series: row.tobytes() for series, row in zip(readings.series, values, strict=True)}
-
-
-def _differing_days(
-    before: list[Run], after: list[Run]
-) -> list[tuple[date, Run | None, Run | None]]:
-    old, new = ({run.day: run for run in runs} for runs in (before, after))
-    days = sorted(old.keys() | new.keys())
-    return [(day, old.get(day), new.get(day)) for day in days if old.get(day) != new.get(day)]
 
 
 def _named(change: RowChange, column: str) -> frozenset[str]:

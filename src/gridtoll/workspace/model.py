@@ -96,8 +96,7 @@ class Workspace:
             missing = gaps(self.tables_on(day), settings.power_flow.model)
             methods = [m for m in s.METHOD_NAMES if m in settings.tariff or not unmet(m, missing)]
         sections = {name: getattr(settings, name) for name in s.Rules.model_fields}
-        clock = settings.settlement.model_dump(include=set(s.Settlement.model_fields))
-        sections["settlement"] = s.Settlement(**clock)
+        sections["settlement"] = settings.settlement.clock()
         sections["allocation"] = settings.allocation.model_copy(update={"methods": methods})
         sections["losses"] = s.Losses(price=settings.losses.price)
         return s.Rules(**sections)

@@ -18,12 +18,11 @@ import typst
 
 from gridtoll.billing.documents import Document, Reference, Statement
 from gridtoll.billing.issue import Issue
-from gridtoll.billing.lines import MWH, Asset, Item, Line, net_of
+from gridtoll.billing.lines import MWH, Item, Line, is_pool_item, net_of
 from gridtoll.errors import GridtollError, InputError
 from gridtoll.files.encoding import detect
 from gridtoll.files.writing import printable
 from gridtoll.periods import consecutive
-from gridtoll.schemas.pools import ASSETS_ITEM, is_pool_name
 from gridtoll.settlement.pools.job import stored_job
 
 Content = dict[str, Any]
@@ -129,8 +128,8 @@ class Typesetter:
             "lines": [
                 {
                     "item": asset.item,
-                    "pool": asset.item if _is_pool(asset) else None,
-                    "branch": asset.name or (asset.item if _is_pool(asset) else None),
+                    "pool": asset.item if is_pool_item(asset.item) else None,
+                    "branch": asset.name or (asset.item if is_pool_item(asset.item) else None),
                     "before": self._amount(before.get(asset, 0)),
                     "after": self._amount(after.get(asset, 0)),
                     "amount": self._amount(change),
@@ -213,10 +212,6 @@ class Typesetter:
             return before.count("\n") + 1 if found else None
         place = re.search(r"document\.typ:(\d+)", getattr(problem, "diagnostic", ""))
         return int(place[1]) if place else None
-
-
-def _is_pool(asset: Asset) -> bool:
-    return asset.item != ASSETS_ITEM and is_pool_name(asset.item)
 
 
 def _reference(reference: Reference | None) -> Content | None:

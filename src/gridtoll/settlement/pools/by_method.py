@@ -18,13 +18,13 @@ from gridtoll.network import power_flow
 from gridtoll.network.grid import Grid
 from gridtoll.periods import Calendar
 from gridtoll.readings.periods.day import MEASURED
-from gridtoll.schemas.findings import error
 from gridtoll.schemas.methods import MethodName
 from gridtoll.schemas.results import SIDES
 from gridtoll.settlement.inputs import Inputs, stored_flows, stored_inputs
 from gridtoll.settlement.job import stored_grid
 from gridtoll.settlement.pools.basis import PoolBasis
 from gridtoll.settlement.pools.job import Stretch
+from gridtoll.settlement.pools.outcome import blocked_by
 from gridtoll.storage.runs import Run
 from gridtoll.tariffs.branch_costs import ChosenPeriods, Spread
 from gridtoll.tariffs.entries import USAGE, Entry, Payer
@@ -205,11 +205,5 @@ def _holders(holdings: Holdings, day: date) -> dict[str, list[tuple[Holding, flo
 
 
 def _lacks(needed: str, what: str, day: date) -> BlockedError:
-    return BlockedError(
-        [
-            error(
-                "pool",
-                f"On {day}, {what} needs {needed}. Add that, and reopen the month if it is closed.",
-            )
-        ]
-    )
+    remedy = "Add that, and reopen the month if it is closed"
+    return blocked_by(f"On {day}, {what} needs {needed}. {remedy}.")

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridtoll.errors import BlockedError, some
+from gridtoll.errors import some
 from gridtoll.kernels import Flags
 from gridtoll.periods import days_of_month, spans
-from gridtoll.schemas.findings import error
 from gridtoll.schemas.results import SIDES
 from gridtoll.settlement.pools.basis import PoolBasis
 from gridtoll.settlement.pools.job import Stretch
+from gridtoll.settlement.pools.outcome import blocked_by
 from gridtoll.tariffs import rates
 from gridtoll.tariffs.entries import Entry
 from gridtoll.tariffs.holdings import Holdings
@@ -38,9 +38,7 @@ def at_rates(basis: PoolBasis, stretch: Stretch) -> Priced:
     assert name
     if not master.rates:
         remedy = "Add rows for those days, or end the pool"
-        raise BlockedError(
-            [error("pool", f"zone_rates.csv has no rate for {spans(stretch.days)}. {remedy}.")]
-        )
+        raise blocked_by(f"zone_rates.csv has no rate for {spans(stretch.days)}. {remedy}.")
     quantity, found, missing = basis.quantity(name, stretch), Priced([], []), list[str]()
     for place, side in enumerate(SIDES):
         rate, is_for_any_zone = rates.rates_by_day(master.rates, side, points)
@@ -69,7 +67,7 @@ def at_rates(basis: PoolBasis, stretch: Stretch) -> Priced:
         )
         found.entries.extend(rates.priced(side, name, own, rate, points))
     if missing:
-        raise BlockedError([error("pool", message) for message in missing])
+        raise blocked_by(*missing)
     if name in AT_A_PEAK and len(billed := basis.job.days) < len(days_of_month(basis.job.month)):
         found.warnings.append(
             f"A whole month's rate is charged per MW, though only {spans(billed)} is billed."

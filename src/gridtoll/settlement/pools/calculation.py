@@ -9,12 +9,12 @@ import numpy as np
 from gridtoll.errors import BlockedError, counted, some
 from gridtoll.money import MICRO, in_currency, minor_unit, round_to
 from gridtoll.periods import DateSpan
-from gridtoll.schemas.findings import error
 from gridtoll.schemas.results import SIDES
 from gridtoll.settlement.pools.basis import PoolBasis
 from gridtoll.settlement.pools.by_method import MethodStretch
 from gridtoll.settlement.pools.by_rate import Priced, at_rates
 from gridtoll.settlement.pools.job import PoolJob, Stretch
+from gridtoll.settlement.pools.outcome import blocked_by
 from gridtoll.storage.pool_runs import PoolStatus
 from gridtoll.tariffs import sharing
 from gridtoll.tariffs.costs import CostKey, receipts
@@ -71,11 +71,11 @@ def _calculate(basis: PoolBasis) -> PoolResult:
     entries, reasons = [*shared.entries, *priced.entries], list(job.waiting)
     if unpaid := list(_without_payer(job, shared)):
         if not job.waiting:
-            raise BlockedError([error("pool", message) for message in unpaid])
+            raise blocked_by(*unpaid)
         reasons.append("Part of the cost has no payer so far.")
     if not sum(abs(entry.amount) for entry in entries) < _LARGEST_MONTH:
         message = f"The charges come to over {_LARGEST_MONTH:,.0f}. Check the costs and the rates."
-        raise BlockedError([error("pool", message)])
+        raise blocked_by(message)
     to_share = job.cost - round_to(cost_at_rates, unit) if shared.entries else 0
     lines = rounded_lines(shared, priced.entries, to_share, unit)
     costs = basis.costs(job.pool_days)

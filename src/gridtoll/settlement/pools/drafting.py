@@ -6,7 +6,6 @@ from itertools import groupby
 
 from gridtoll.periods import DateSpan, month_of
 from gridtoll.schemas.pools import Pool
-from gridtoll.schemas.settings import Settlement
 from gridtoll.settlement.costs import cost_before, day_cost, month_cost
 from gridtoll.settlement.pools.days import SettledDays
 from gridtoll.settlement.pools.job import DayVersion, PoolJob, Stretch
@@ -35,8 +34,9 @@ class JobDrafter:
         self._costs_of = costs_of or workspace.costs_of
         self._lake, self._workspace, self._days = lake, workspace, days
         self.searches = PeakSearches(lake, workspace.calendar)
-        clock = workspace.settings.settlement.model_dump(include=set(Settlement.model_fields))
-        self._settlement = Settlement(**clock | {"period_minutes": 60})
+        # A job takes only its days from the clock, so the length of a period makes no new version.
+        clock = workspace.settings.settlement.clock()
+        self._settlement = clock.model_copy(update={"period_minutes": 60})
         self._master_keys: dict[tuple[str, str, int, int], str] = {}
 
     def empty(self, name: str, month: str) -> PoolJob:

@@ -2,7 +2,8 @@
 
 from typing import NamedTuple
 
-from gridtoll.errors import some
+from gridtoll.errors import BlockedError, some
+from gridtoll.schemas.findings import error
 from gridtoll.storage.lake import Lake
 from gridtoll.storage.pool_runs import PoolRun, latest_pool_runs
 
@@ -24,6 +25,11 @@ class PoolState(NamedTuple):
     @property
     def is_undone(self) -> bool:
         return self.status in ("blocked", "failed")
+
+
+def blocked_by(*reasons: str) -> BlockedError:
+    """The error that stops a pool's calculation. Each reason is a sentence with its remedy."""
+    return BlockedError([error("pool", reason) for reason in reasons])
 
 
 def latest_states(lake: Lake, month: str) -> dict[str, PoolState]:
