@@ -42,6 +42,8 @@ _READERS = {
 
 
 class MethodOptions(Section):
+    """The options of a method, which `[allocation]` and each pool have."""
+
     generator_share: float = setting(0.5, "Generation's share of the cost", ge=0, le=1)
     counterflow: Counterflow = setting("ignore", "What usage against the flow counts for")
     recover: Recover = setting("full", "Part of a branch's cost shared by usage")

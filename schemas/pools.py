@@ -57,6 +57,8 @@ _Months = Annotated[
 
 
 class Peaks(Section):
+    """The `[pools.NAME.peaks]` section: which periods are a pool's peak."""
+
     count: int = setting(1, "How many periods, those of highest total load first", ge=1, le=10_000)
     days_apart: int = setting(1, "Least difference between their dates", ge=0, le=366)
     window: Literal["month", "previous_year"] = setting(
@@ -70,7 +72,8 @@ class Peaks(Section):
 
 
 class Pool(MethodOptions):
-    """As written, it has `[allocation]`'s value for each option that it does not set."""
+    """A `[pools.NAME]` section. `with_defaults` fills in the options that it leaves to
+    `[allocation]`."""
 
     by: Literal[Quantity, "party", "rate", MethodName] = setting(..., "What shares the cost")
     party: Id | None = setting(None, 'For by = "party": who pays it all')
@@ -131,7 +134,7 @@ class Pool(MethodOptions):
         inherited = allocation.model_dump(include=set(MethodOptions.model_fields) - {"residual"})
         return Pool(**inherited | self.model_dump(exclude_unset=True))
 
-    def bearing(self) -> "Pool":
+    def normalised(self) -> "Pool":
         """With each key that cannot change its charges back at its default, so that two pools
         that charge alike are equal."""
         keys = {"by", "party"} if self.by == "party" else {"by", "generator_share"}

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -48,7 +49,8 @@ class PoolPart(NamedTuple):
     rate: float | None = None
 
 
-_COLUMNS = (*PoolPart._fields[:2], *PoolPart._fields[3:], "amount")
+_DETAILS = tuple(name for name in PoolPart._fields if name != "amount")
+_COLUMNS = (*_DETAILS, "amount")
 
 
 def chosen_pool_run(lake: Lake, month: str, name: str, version: int | None) -> PoolRun:
@@ -70,25 +72,28 @@ def pool_parts(lake: Lake, run: PoolRun, subject: Subject) -> list[PoolPart]:
     if not own:
         return []
     basis = PoolBasis(lake, stored_job(run))
-    result, rest = calculate(basis), "rounding"
+    result, gap_item = calculate(basis), "rounding"
     if any(pool_differences(run, basis.job, result)):
         if run.release == this_release():
             raise GridtollError(NOT_REPRODUCED)
-        rest = "earlier_release"
+        gap_item = "earlier_release"
     parts = _by_branch(basis, subject) if result.entries else []
     parts += [
         _of_entry(run.pool, entry, names_party=not subject.party)
         for entry in sorted(result.entries, key=lambda entry: entry.payer)
-        if entry.ground != USAGE and subject.covers(entry.payer.point_id, "", entry.payer.party_id)
+        if entry.charged_for != USAGE
+        and subject.covers(entry.payer.point_id, "", entry.payer.party_id)
     ]
     gap = sum(to_micro(row["amount"]) for row in own) - sum(part.amount for part in parts)
-    return parts + [PoolPart(run.pool, rest, gap)] * bool(gap)
+    if gap:
+        parts.append(PoolPart(run.pool, gap_item, gap))
+    return parts
 
 
 def _of_entry(pool: str, entry: Entry, *, names_party: bool) -> PoolPart:
     return PoolPart(
         pool,
-        entry.ground,
+        entry.charged_for,
         round(entry.amount * MICRO),
         share=entry.share and round(entry.share, 6),
         party_id=entry.payer.party_id if names_party else None,
@@ -114,10 +119,7 @@ def _by_branch(basis: PoolBasis, subject: Subject) -> list[PoolPart]:
             if subject.covers(payer.point_id, payer.transaction_id, payer.party_id):
                 held[account] += fraction
         periods += len(day.inputs.dispatch)
-        for branch, sums in zip(
-            day.inputs.grid.branches.ids, _used(method, day, held).T, strict=True
-        ):
-            uses[branch].add(*sums.tolist())
+        _add_uses(uses, method, day, held)
     parts = [
         PoolPart(
             basis.job.pool,
@@ -135,9 +137,10 @@ def _by_branch(basis: PoolBasis, subject: Subject) -> list[PoolPart]:
     return sorted(parts, key=lambda part: (-part.amount, part.branch_id))
 
 
-def _used(method: str, day: MethodDay, held: Floats) -> Floats:
-    """[flow, usage, cost and amount; branch] for these fractions of the accounts."""
-    flow, usage, cost, amount = sums = np.zeros((4, len(day.inputs.grid.branches)))
+def _add_uses(uses: dict[str, BranchUse], method: str, day: MethodDay, held: Floats) -> None:
+    """Adds a day to each branch's sums. `held` is [account], the subject's part of each."""
+    branches = day.inputs.grid.branches
+    flow, usage, cost, amount = np.zeros((4, len(branches)))
     for case in day.cases:
         flow += np.abs(case.flow).sum(axis=0)
         cost += case.cost.sum(axis=0)
@@ -146,7 +149,8 @@ def _used(method: str, day: MethodDay, held: Floats) -> Floats:
             used, paid = by_branch(case, day.accounts, parts_of(method, case), chosen)
             usage += fraction * used.sum(axis=0)
             amount += fraction * paid.sum(axis=0)
-    return sums
+    for i, branch in enumerate(branches.ids):
+        uses[branch].add(float(flow[i]), float(usage[i]), float(cost[i]), float(amount[i]))
 
 
 def explain_pool(lake: Lake, run: PoolRun, subject: Subject) -> Listing | None:
@@ -154,7 +158,7 @@ def explain_pool(lake: Lake, run: PoolRun, subject: Subject) -> Listing | None:
     if not (parts := pool_parts(lake, run, subject)):
         return None
     parts.append(PoolPart(run.pool, "total", sum(part.amount for part in parts)))
-    rows = [(*part[:2], *part[3:], from_micro(part.amount)) for part in parts]
+    rows = [(*attrgetter(*_DETAILS)(part), from_micro(part.amount)) for part in parts]
     job = stored_job(run)
     title = (
         f"Charge of {str(subject) or 'everyone'} in pool {run.pool} ({job.in_words()}), {run.month}"

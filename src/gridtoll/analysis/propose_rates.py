@@ -158,7 +158,7 @@ class _PricedSpan:
         """The pool under the method. `per` stays, so that its master data has the zones."""
         as_method = {"by": self._asked.method, "rest": self._per, "residual": "postage_stamp"}
         pool = self._pool_on(day).model_copy(update=as_method)
-        return pool.bearing().model_copy(update={"per": self._per})
+        return pool.normalised().model_copy(update={"per": self._per})
 
     def _costs_of(self, pool: str) -> CostSchedule:
         schedule, day = self._workspace.costs_of(pool), self._asked.valid_from

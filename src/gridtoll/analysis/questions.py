@@ -15,6 +15,8 @@ _LEFT_OUT = "The pools are left out. They go by --month, and have versions of th
 
 
 class Question:
+    """The methods and the pools that one `explain` is about."""
+
     def __init__(self, span: Span, by_method: dict[str, Span], pools: list[PoolRun]) -> None:
         self._span, self._by_method, self._pools = span, by_method, pools
 
@@ -22,7 +24,8 @@ class Question:
     def of(
         span: Span, month: str | None, method: str | None, pool: str | None, version: int | None
     ) -> "Question":
-        """By default about all that is billed. `month` is given if the span is a whole one."""
+        """By default about all that is billed. `month` is given if the span is a whole one.
+        If the pools are left out, the span gets a remark that says so."""
         pools = current_pool_runs(span.lake, month_of(span.runs[0].day))
         # An invoice line has a pool's name as its method.
         if month and (name := pool or next((r.pool for r in pools if r.pool == method), None)):

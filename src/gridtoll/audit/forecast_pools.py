@@ -17,6 +17,8 @@ from gridtoll.storage.runs import Run
 
 
 class PlannedPool(NamedTuple):
+    """What `settle` would do with a pool's month, and why, in words."""
+
     month: str
     pool: str
     action: str
@@ -24,6 +26,8 @@ class PlannedPool(NamedTuple):
 
 
 class PoolForecast:
+    """Calculates the pools that are due, on the rehearsed days, and stores no run."""
+
     def __init__(
         self, planner: Planner, rehearsed: Mapping[date, Run], *, recompute: bool = False
     ) -> None:
@@ -44,7 +48,7 @@ class PoolForecast:
                 continue
             planned.append(self._planned(run, job, result))
             if result.status != "blocked":
-                charges[job.pool] = PoolCharges.forecast(job.pool, pool_tables(0, job, result))
+                charges[job.pool] = PoolCharges.of_tables(job.pool, pool_tables(0, job, result))
         return planned, charges
 
     def _planned(self, run: PoolRun | None, job: PoolJob, result: PoolResult) -> PlannedPool:

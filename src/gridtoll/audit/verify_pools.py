@@ -16,6 +16,8 @@ from gridtoll.tariffs.peaks import Peak
 
 
 class PoolAudit:
+    """Searches a stored run's peaks and calculates its charges again, to compare them."""
+
     def __init__(self, lake: Lake) -> None:
         self._lake = lake
         # Twelve months may rest on one search.

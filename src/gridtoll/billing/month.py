@@ -90,11 +90,10 @@ def _runs_to_bill(planner: Planner, ledger: Ledger, result: Invoicing) -> list[R
 
 
 def _pools_to_bill(planner: Planner, ledger: Ledger, result: Invoicing) -> BillablePools:
-    """Likewise, only those drafts may leave a pool out, or bill one that is not final."""
-    found, remedy = (
-        billable_pools(planner, result.month),
-        "See `gridtoll status`, and run `gridtoll settle`.",
-    )
+    """Only the drafts of a month that has never been issued may leave a pool out, or bill one
+    that is not final."""
+    found = billable_pools(planner, result.month)
+    remedy = "See `gridtoll status`, and run `gridtoll settle`."
     if found.obstacles and (result.issued or ledger.batches):
         heading = _refusal(result, ledger, "pool")
         raise GridtollError("\n  ".join([heading, *found.obstacles, remedy]))
@@ -107,7 +106,7 @@ def _pools_to_bill(planner: Planner, ledger: Ledger, result: Invoicing) -> Billa
 
 def _refusal(result: Invoicing, ledger: Ledger, part: str) -> str:
     heading = f"{result.month} cannot be {'issued' if result.issued else 'drafted'}."
-    return heading + f" It is issued, so notes need every {part}." * bool(ledger.batches)
+    return f"{heading} It is issued, so notes need every {part}." if ledger.batches else heading
 
 
 def _require_read_inbox(intake: Intake, result: Invoicing) -> None:

@@ -18,16 +18,18 @@ from gridtoll.storage.pool_runs import PoolRun
 
 @dataclass(frozen=True)
 class PoolCharges:
+    """The rows of a pool's month: what each payer is charged, and each owner receives."""
+
     pool: str
     line_rows: list[Row]
     cost_rows: list[Row]
 
     @staticmethod
     def of(run: PoolRun) -> "PoolCharges":
-        return PoolCharges.forecast(run.pool, {t: run.read(t) for t in (POOL_LINES, POOL_COSTS)})
+        return PoolCharges.of_tables(run.pool, {t: run.read(t) for t in (POOL_LINES, POOL_COSTS)})
 
     @staticmethod
-    def forecast(pool: str, tables: Mapping[Table, pa.Table]) -> "PoolCharges":
+    def of_tables(pool: str, tables: Mapping[Table, pa.Table]) -> "PoolCharges":
         return PoolCharges(pool, tables[POOL_LINES].to_pylist(), tables[POOL_COSTS].to_pylist())
 
     @cached_property

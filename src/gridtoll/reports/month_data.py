@@ -42,7 +42,7 @@ _QUERIES = {
     "suppliers": """SELECT party_id FROM daily_charges
         WHERE {days} AND side = 'generation' AND transaction_id ISNULL
         GROUP BY ALL HAVING sum(energy_mwh) > 0 ORDER BY sum(energy_mwh) DESC, 1""",
-    "owners": f"""SELECT owner_id, cost, from_pools, remitted, of_pools
+    "owners": f"""SELECT owner_id, cost, of_pools, from_pools, remitted
         FROM (SELECT owner_id, sum(cost) AS cost FROM owner_costs WHERE {{days}} GROUP BY ALL)
         FULL JOIN (SELECT owner_id, sum(cost) AS of_pools, sum(amount) AS from_pools
                    FROM pool_costs WHERE {_MONTH} GROUP BY ALL) USING (owner_id)

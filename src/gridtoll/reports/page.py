@@ -51,10 +51,8 @@ def write_report(root: Path, month: str) -> Path:
             "supply": charts.supply(usage, suppliers),
         }
         totals = dict(zip(data["totals"].columns, data["totals"].rows[0], strict=True))
-        cost_of_days, pools = (
-            from_micro(sum(r.cost for r in span.runs)),
-            current_pool_runs(lake, month),
-        )
+        cost_of_days = from_micro(sum(run.cost for run in span.runs))
+        pools = current_pool_runs(lake, month)
         from_days = totals["recovered"] - from_micro(sum(run.record.billed for run in pools))
         totals["cost"] = cost_of_days + from_micro(sum(run.record.cost for run in pools))
         tables = data | _branch_tables(usage, data["pooled_branches"]) | {"compared": compared}
@@ -85,15 +83,11 @@ def write_report(root: Path, month: str) -> Path:
 
 def _with_shares(owners: Listing, recovered: Decimal, cost: Decimal) -> Listing:
     """`recovered` and `cost` are the days', without the pools'."""
-    rows = [
-        (
-            owner,
-            (own or 0) + (of_pools or 0),
-            (recovered * (own or 0) / cost if cost else Decimal(0)) + (from_pools or 0),
-            remitted,
-        )
-        for owner, own, from_pools, remitted, of_pools in owners.rows
-    ]
+    rows = []
+    for owner, cost_in_tariff, cost_in_pools, from_pools, remitted in owners.rows:
+        from_tariff = recovered * (cost_in_tariff or 0) / cost if cost else Decimal(0)
+        own_cost = (cost_in_tariff or 0) + (cost_in_pools or 0)
+        rows.append((owner, own_cost, from_tariff + (from_pools or 0), remitted))
     return replace(
         owners,
         columns=("owner_id", "cost_of_assets", "share_of_recovered", "remitted_so_far"),

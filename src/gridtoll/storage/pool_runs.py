@@ -43,6 +43,8 @@ class PoolRecord(BaseModel):
 
 @dataclass(frozen=True)
 class PoolRun:
+    """One stored version of a pool's month."""
+
     month: str
     number: int
     folder: Path

@@ -36,6 +36,8 @@ class ChosenPeriods(NamedTuple):
 
 @dataclass(frozen=True)
 class Spread:
+    """The month's figures by branch, from which each chosen period gets its cost and loading."""
+
     by_flow: bool
     cost_per_weight: dict[str, float]
     """By branch. One without any weight has 0, and its cost is residual."""

@@ -11,6 +11,8 @@ from gridtoll.periods import DAY, Calendar
 
 
 class CostKey(NamedTuple):
+    """Identifies one of a pool's costs and its owner."""
+
     owner_id: str
     branch_id: str
     """Empty for a cost of no branch."""

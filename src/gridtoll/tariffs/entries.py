@@ -1,4 +1,4 @@
-"""What a pool charges before rounding: an entry for each payer and each ground of its charge."""
+"""What a pool charges before rounding: an entry for each payer and each thing it pays for."""
 
 from collections import defaultdict
 from dataclasses import dataclass, field
@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 from gridtoll.kernels import Floats
 
-# The ground of an entry that a method's usage gives. Any other is a quantity's name, or "party".
 USAGE = "usage"
 
 
 class Payer(NamedTuple):
-    """Empty where there is none: a party that pays a whole pool has no point and no side."""
+    """Who is charged, and for which point, transaction and side. Each is empty where there is
+    none: a party that pays a whole pool has no point and no side."""
 
     party_id: str
     point_id: str = ""
@@ -21,8 +21,11 @@ class Payer(NamedTuple):
 
 
 class Entry(NamedTuple):
+    """A part of a payer's charge, not yet rounded."""
+
     payer: Payer
-    ground: str
+    charged_for: str
+    """USAGE by a method, a quantity's name, or "party" if one party pays the whole pool."""
     quantity: float
     unit: str
     by_grade: Floats
@@ -39,8 +42,8 @@ class Entry(NamedTuple):
 
 
 @dataclass
-class Charged:
-    """A pool's entries, with what each side's come to on paper, free of any float's error."""
+class SharedCost:
+    """The entries that share a pool's cost, with the exact sum that each side must be rounded to."""
 
     entries: list[Entry] = field(default_factory=list)
     due: dict[str, Fraction] = field(default_factory=lambda: defaultdict(Fraction))

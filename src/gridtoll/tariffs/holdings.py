@@ -10,6 +10,14 @@ import numpy as np
 from gridtoll.kernels import Flags, Floats, ratio, sum_by
 
 
+class Holder(NamedTuple):
+    """The columns of a holding that decide who pays for its element."""
+
+    element_id: str
+    party_id: str
+    is_exempt: bool
+
+
 class Holding(NamedTuple):
     """A row of points.csv or of transactions.csv, as one pool sees it."""
 
@@ -23,9 +31,8 @@ class Holding(NamedTuple):
     zone: str | None = None
 
     @property
-    def payer(self) -> tuple[str, str, bool]:
-        """The same for two rows that differ only in what does not decide who pays."""
-        return self.element_id, self.party_id, self.is_exempt
+    def holder(self) -> Holder:
+        return Holder(self.element_id, self.party_id, self.is_exempt)
 
 
 class Holdings:
@@ -68,7 +75,7 @@ class Holdings:
         """
         hours = self.held_hours
         if on is not None and on in self.days:
-            then = {row.payer for row in self.rows if row.first <= on <= row.last}
-            hours = hours * [row.payer in then for row in self.rows]
+            then = {row.holder for row in self.rows if row.first <= on <= row.last}
+            hours = hours * [row.holder in then for row in self.rows]
         of_element = sum_by(hours.sum(axis=0)[None], self.element, len(self.element_ids))[0]
         return ratio(hours, of_element[self.element])

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridtoll.money import MICRO, round_exactly, round_in_groups, round_to
-from gridtoll.tariffs.entries import USAGE, Charged, Entry, Payer
+from gridtoll.tariffs.entries import USAGE, Entry, Payer, SharedCost
 from gridtoll.tariffs.metering import OTHERS_ESTIMATE, OWN_ESTIMATE
 
 
@@ -17,6 +17,8 @@ class LineKey(NamedTuple):
 
 
 class PoolLine(NamedTuple):
+    """A payer's rounded charge in one pool and month. Amounts are in millionths."""
+
     payer: Payer
     quantity: float | None
     unit: str
@@ -37,7 +39,9 @@ def exact_amount(entries: Iterable[Entry]) -> int:
     return round(sum(entry.amount for entry in entries) * MICRO)
 
 
-def rounded_lines(shared: Charged, at_rates: list[Entry], cost: int, unit: int) -> list[PoolLine]:
+def rounded_lines(
+    shared: SharedCost, at_rates: list[Entry], cost: int, unit: int
+) -> list[PoolLine]:
     """`cost` is what `shared` had to recover, in whole minor units."""
     amounts = _rounded_to_cost(shared, cost, unit)
     for key, entries in _by_line(at_rates).items():
@@ -53,7 +57,7 @@ def _by_line(entries: Iterable[Entry]) -> dict[LineKey, list[Entry]]:
     return dict(sorted(lines.items()))
 
 
-def _rounded_to_cost(shared: Charged, cost: int, unit: int) -> dict[LineKey, int]:
+def _rounded_to_cost(shared: SharedCost, cost: int, unit: int) -> dict[LineKey, int]:
     """Sides first, so that a correction on one side moves nothing on the other. Then parties, so
     that each is within a minor unit of its exact charge on a side."""
     lines = _by_line(shared.entries)
@@ -62,10 +66,8 @@ def _rounded_to_cost(shared: Charged, cost: int, unit: int) -> dict[LineKey, int
     amounts: dict[LineKey, int] = {}
     for side, total in zip(sides, totals, strict=False):
         keys = [key for key in lines if key.payer.side == side]
-        exact, parties = (
-            [exact_amount(lines[key]) for key in keys],
-            [k.payer.party_id for k in keys],
-        )
+        exact = [exact_amount(lines[key]) for key in keys]
+        parties = [key.payer.party_id for key in keys]
         amounts |= zip(keys, round_in_groups(exact, parties, total, unit), strict=True)
     return amounts
 
@@ -89,8 +91,8 @@ def _line(key: LineKey, entries: list[Entry], amount: int, unit: int) -> PoolLin
 
 
 def _residual(entries: list[Entry], amount: int, unit: int) -> int | None:
-    if not any(entry.ground == USAGE or entry.line_unit for entry in entries):
+    if not any(entry.charged_for == USAGE or entry.line_unit for entry in entries):
         return None
-    if not any(entry.ground == USAGE and entry.amount for entry in entries):
+    if not any(entry.charged_for == USAGE and entry.amount for entry in entries):
         return amount
-    return round_to(exact_amount(entry for entry in entries if entry.ground != USAGE), unit)
+    return round_to(exact_amount(entry for entry in entries if entry.charged_for != USAGE), unit)

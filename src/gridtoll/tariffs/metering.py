@@ -6,8 +6,9 @@ import numpy as np
 
 from gridtoll.kernels import Flags, Floats, Ints
 
-# How well a figure is founded. Every array of quantities or amounts has these as its first axis,
-# and is their sum, so that a bill can say how much of it rests on estimates.
+# A figure's grade: it rests on measurements alone, on an estimate of its own point, or on one of
+# another point. Arrays of quantities and amounts have the grades as their first axis, and a figure
+# is the sum over it, so that a bill can say how much of it rests on estimates.
 MEASURED, OWN_ESTIMATE, OTHERS_ESTIMATE = GRADES = range(3)
 
 
@@ -24,6 +25,8 @@ def grades_of(is_estimated: Flags) -> Ints:
 
 @dataclass(frozen=True)
 class DayTotals:
+    """A day's energy and highest MW by point, and the system's load by period."""
+
     point_ids: list[str]
     energy_mwh: Floats
     """[grade, side, point]"""
@@ -36,6 +39,8 @@ class DayTotals:
 
 @dataclass(frozen=True)
 class Metered:
+    """The points' readings in each period of a day."""
+
     point_ids: list[str]
     starts: Ints
     hours: float

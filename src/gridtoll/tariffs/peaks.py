@@ -10,6 +10,8 @@ from gridtoll.tariffs.metering import DayTotals
 
 
 class Peak(NamedTuple):
+    """A period with the system's total load in it. `start` is in microseconds since 1970."""
+
     start: int
     day: date
     load_mw: float

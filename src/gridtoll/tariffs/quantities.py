@@ -1,6 +1,6 @@
 """What a point is charged for in a month: its energy, its peak, or its contract.
 
-Each is an array [grade, side, day, holding], whose sum over the grades and the days is the
+Each quantity is an array [grade, side, day, holding], whose sum over the grades and the days is the
 holding's quantity on a side. The days are there so that rates can change within a month.
 """
 

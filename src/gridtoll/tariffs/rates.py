@@ -16,6 +16,8 @@ from gridtoll.tariffs.sharing import payer_of
 
 
 class Rate(NamedTuple):
+    """A row of zone_rates.csv."""
+
     side: str
     zone: str
     """Empty for any zone without a rate of its own."""
@@ -25,7 +27,7 @@ class Rate(NamedTuple):
 
 
 class ZoneRates(NamedTuple):
-    """Each is [day, holding]."""
+    """The rate in force on one side. Both arrays are [day, holding]."""
 
     rate: Floats
     """NaN where there is none."""

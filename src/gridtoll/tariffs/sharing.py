@@ -23,7 +23,7 @@ def pro_rata(
     return [
         Entry(
             payer_of(holdings, holding, side),
-            ground=name,
+            charged_for=name,
             quantity=float(own[holding]),
             unit=QUANTITY_UNITS[name],
             by_grade=cost * quantity[:, holding] / whole,

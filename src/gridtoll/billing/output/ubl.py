@@ -20,7 +20,8 @@ from gridtoll.schemas.master import Row
 _NAMESPACE = "urn:oasis:names:specification:ubl:schema:xsd:"
 _TYPE_CODES = {"invoice": "380", "credit_note": "381", "debit_note": "383"}
 # UN/ECE Recommendation 20.
-_UNIT_CODES = {"MWh": "MWH", "MW": "MAW", "point": "C62"}
+_PIECE = "C62"
+_UNIT_CODES = {"MWh": "MWH", "MW": "MAW", "point": _PIECE}
 # Regions that Unicode names but ISO 3166 does not, and VAT prefixes that are no country's code.
 _NO_COUNTRIES = {
     "EU", "EZ", "UN", "QO", "ZZ", "XA", "XB", "XK", "AC", "CP", "CQ", "DG", "EA", "IC", "TA",
@@ -181,7 +182,7 @@ class _Writer:
     def _line(self, number: int, item: Item, line: Line, weights: list[float]) -> None:
         # A price may not be negative, so the quantity carries the sign. The price is given
         # for the whole quantity, which keeps quantity × price exact.
-        quantity, unit = Decimal(1), _UNIT_CODES["point"]
+        quantity, unit = Decimal(1), _PIECE
         if line.quantity > 0 and not self.document.corrects:
             quantity, unit = Decimal(f"{line.quantity:.6f}"), _UNIT_CODES[item.unit]
         row = _add(self.root, f"{self.kind}Line")

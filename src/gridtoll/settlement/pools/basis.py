@@ -25,6 +25,8 @@ from gridtoll.workspace.checks import overlap
 
 
 class PoolBasis:
+    """Reads a job's holdings, costs and quantities from the lake, for its calculation."""
+
     def __init__(self, lake: Lake, job: PoolJob, runs: Mapping[date, Run] | None = None) -> None:
         """A forecast gives its own `runs`, since those that the job names may not be stored."""
         self.lake, self.job = lake, job

@@ -60,7 +60,7 @@ class MethodDay:
 
 
 class MethodStretch:
-    """Raises BlockedError if a day lacks what the method needs."""
+    """A stretch that a method shares. Raises BlockedError if a day lacks what the method needs."""
 
     def __init__(self, basis: PoolBasis, stretch: Stretch) -> None:
         assert stretch.rules.method

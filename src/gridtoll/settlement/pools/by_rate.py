@@ -12,6 +12,7 @@ from gridtoll.periods import days_of_month, spans
 from gridtoll.schemas.results import SIDES
 from gridtoll.settlement.pools.basis import PoolBasis
 from gridtoll.settlement.pools.job import Stretch
+from gridtoll.settlement.pools.master_data import RatedZone
 from gridtoll.settlement.pools.outcome import blocked_by
 from gridtoll.tariffs import rates
 from gridtoll.tariffs.entries import Entry
@@ -20,6 +21,8 @@ from gridtoll.tariffs.quantities import AT_A_PEAK
 
 
 class Priced(NamedTuple):
+    """What published rates charge, and the warnings about them."""
+
     entries: list[Entry]
     warnings: list[str]
 
@@ -63,7 +66,7 @@ def at_rates(basis: PoolBasis, stretch: Stretch) -> Priced:
             f"Zone {gap.zone!r} has no {side} rate of its own on {gap.days}, though it has on other "
             f"days, so {gap.points} got the rate for any zone. If that is meant, give it a row."
             for gap in _gaps(points, is_due & is_for_any_zone)
-            if (side, gap.zone) in master.zones_ever_rated
+            if RatedZone(side, gap.zone) in master.zones_ever_rated
         )
         found.entries.extend(rates.priced(side, name, own, rate, points))
     if missing:
@@ -78,7 +81,7 @@ def at_rates(basis: PoolBasis, stretch: Stretch) -> Priced:
 def _is_charged(basis: PoolBasis, side: str) -> bool:
     """A side whose rates have run out must not go free unnoticed while it has a share."""
     master = basis.master
-    had_rates = any(own == side for own, _ in master.zones_ever_rated)
+    had_rates = any(rated.side == side for rated in master.zones_ever_rated)
     return any(rate.side == side for rate in master.rates) or (
         had_rates and side in master.sides_with_share
     )

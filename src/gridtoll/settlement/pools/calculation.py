@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from gridtoll.settlement.pools.outcome import blocked_by
 from gridtoll.storage.pool_runs import PoolStatus
 from gridtoll.tariffs import sharing
 from gridtoll.tariffs.costs import CostKey, receipts
-from gridtoll.tariffs.entries import Charged, Entry, Payer
+from gridtoll.tariffs.entries import Entry, Payer, SharedCost
 from gridtoll.tariffs.lines import PoolLine, rounded_lines
 from gridtoll.tariffs.metering import MEASURED, by_grade
 
@@ -30,15 +31,23 @@ _NOISE = 1e-10
 _FAR_OFF = 2
 
 
+class DatedLine(NamedTuple):
+    """A line, with the first and the last day that it is for."""
+
+    line: PoolLine
+    days: DateSpan
+
+
 @dataclass(frozen=True)
 class PoolResult:
+    """A pool's month as calculated, before it is stored."""
+
     status: PoolStatus
     reasons: list[str] = field(default_factory=list)
     """Why it is provisional or blocked."""
     warnings: list[str] = field(default_factory=list)
     entries: list[Entry] = field(default_factory=list)
-    lines: list[tuple[PoolLine, DateSpan]] = field(default_factory=list)
-    """Each with the first and the last day that it is for."""
+    lines: list[DatedLine] = field(default_factory=list)
     costs: dict[CostKey, Fraction] = field(default_factory=dict)
     """In millionths, as are `receipts`."""
     receipts: dict[CostKey, int] = field(default_factory=dict)
@@ -55,7 +64,7 @@ def calculate(basis: PoolBasis) -> PoolResult:
 
 def _calculate(basis: PoolBasis) -> PoolResult:
     job, unit = basis.job, minor_unit(basis.job.settlement.currency)
-    shared, priced, cost_at_rates = Charged(), Priced([], []), Fraction(0)
+    shared, priced, cost_at_rates = SharedCost(), Priced([], []), Fraction(0)
     for stretch in job.stretches:
         cost = sum(basis.costs(stretch.days).values(), Fraction(0))
         if stretch.rules.by == "rate":
@@ -90,13 +99,13 @@ def _calculate(basis: PoolBasis) -> PoolResult:
         reasons=reasons,
         warnings=[] if job.waiting else list(dict.fromkeys(warnings)),
         entries=entries,
-        lines=[(line, basis.days_charged(line.payer, line.unit)) for line in lines],
+        lines=[DatedLine(line, basis.days_charged(line.payer, line.unit)) for line in lines],
         costs=costs,
         receipts=receipts(costs, job.cost, billed, unit),
     )
 
 
-def _share(basis: PoolBasis, stretch: Stretch, cost: Fraction, shared: Charged) -> None:
+def _share(basis: PoolBasis, stretch: Stretch, cost: Fraction, shared: SharedCost) -> None:
     """Adds the entries of a method's usage, if there is one, and shares the rest by the quantity."""
     rules, name = stretch.rules, stretch.rules.quantity
     usage = MethodStretch(basis, stretch).entries() if rules.method else []
@@ -122,7 +131,7 @@ def _share(basis: PoolBasis, stretch: Stretch, cost: Fraction, shared: Charged) 
         shared.unrecovered += left
 
 
-def _without_payer(job: PoolJob, shared: Charged) -> Iterator[str]:
+def _without_payer(job: PoolJob, shared: SharedCost) -> Iterator[str]:
     if any(stretch.rules.has_peaks and not stretch.peaks for stretch in job.stretches):
         yield (
             "There is no peak period, since none of its peaks' months is in the window. Correct "
@@ -149,7 +158,7 @@ def _too_few_peaks(job: PoolJob) -> Iterator[str]:
 
 
 def _about_recovery(
-    job: PoolJob, shared: Charged, costs: dict[CostKey, Fraction], billed: int
+    job: PoolJob, shared: SharedCost, costs: dict[CostKey, Fraction], billed: int
 ) -> Iterator[str]:
     def money(amount: int) -> str:
         return f"{in_currency(amount, job.settlement.currency):,f} {job.settlement.currency}"

@@ -21,7 +21,7 @@ _Dated = TypeVar("_Dated", AnnualCost, Holding, Rate)
 
 @dataclass(frozen=True)
 class PoolChange:
-    """The rows are those that only one of the two jobs has."""
+    """The difference between two jobs. Its rows are those that only one of them has."""
 
     settings: dict[SettingChange, list[date]]
     costs: list[AnnualCost]

@@ -9,6 +9,8 @@ from gridtoll.storage.runs import Run, last_settled
 
 
 class SettledDays:
+    """The days' runs as a pool sees them: the stored ones, and those of a forecast."""
+
     def __init__(self, planner: Planner, rehearsed: Mapping[date, Run] | None = None) -> None:
         """`rehearsed` are runs of a forecast, which go before the stored ones."""
         self._planner, self._rehearsed = planner, rehearsed or {}

@@ -23,6 +23,8 @@ RulesOn = Callable[[date], Pool | None]
 
 
 class JobDrafter:
+    """Makes pools' jobs, which share its peak searches and its copies of the master data."""
+
     def __init__(
         self,
         lake: Lake,

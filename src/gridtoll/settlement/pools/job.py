@@ -17,6 +17,8 @@ JOB_FILE = "job.json"
 
 
 class DayVersion(NamedTuple):
+    """Identifies the run of a day that a pool has read."""
+
     version: int
     fingerprint: str
 
@@ -34,6 +36,8 @@ class Stretch(BaseModel):
 
 
 class PoolJob(BaseModel):
+    """The inputs of one pool's month: its rules, its cost, its peaks and the runs to read."""
+
     month: str
     pool: str
     settlement: Settlement

@@ -4,6 +4,7 @@ A date outside the month is dropped, so that a row for a later time makes no new
 """
 
 from datetime import date
+from typing import NamedTuple
 
 from pydantic import BaseModel
 
@@ -20,12 +21,20 @@ from gridtoll.workspace.costs import CostSchedule
 from gridtoll.workspace.model import Workspace
 
 
+class RatedZone(NamedTuple):
+    side: str
+    zone: str
+    """Empty for any zone."""
+
+
 class MasterData(BaseModel):
+    """The rows of the master data that one pool's month is calculated from."""
+
     costs: list[AnnualCost] = []
     points: list[Holding] = []
     transactions: list[Holding] = []
     rates: list[Rate] = []
-    zones_ever_rated: list[tuple[str, str]] = []
+    zones_ever_rated: list[RatedZone] = []
     """Each side and zone that has had a rate by the month's end, though it may have run out."""
     sides_with_share: list[str] = []
     """Of a rate pool."""
@@ -74,7 +83,7 @@ def master_data_of(
         )
         begun = rows_within({"rates": workspace.tables["zone_rates"]}, (date.min, days[1]))["rates"]
         master.zones_ever_rated = sorted(
-            {(row["side"], row["zone"] or "") for row in begun if row["pool"] == name}
+            {RatedZone(row["side"], row["zone"] or "") for row in begun if row["pool"] == name}
         )
         pools = [era.pools[name] for era in map(workspace.era_on, days) if name in era.pools]
         master.sides_with_share = [s for s in SIDES if any(pool.share(s) for pool in pools)]

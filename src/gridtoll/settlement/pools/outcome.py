@@ -9,6 +9,8 @@ from gridtoll.storage.pool_runs import PoolRun, latest_pool_runs
 
 
 class PoolState(NamedTuple):
+    """The status of a pool's month, for a command's output."""
+
     month: str
     pool: str
     status: str

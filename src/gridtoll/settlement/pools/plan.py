@@ -17,7 +17,8 @@ from gridtoll.storage.runs import Run
 
 
 class PoolPlanner:
-    """Goes by the days as its `Planner` knows them, and by those that a forecast has `rehearsed`."""
+    """Finds the pools' months that are due. It goes by the days as its `Planner` knows them, and
+    by those that a forecast has `rehearsed`."""
 
     def __init__(
         self,
@@ -36,7 +37,7 @@ class PoolPlanner:
         self.names = self._workspace.pool_names
         self._with_runs = {month_of(day) for day in (*planner.history, *(rehearsed or ()))}
         self._rules = {
-            era.first_day: {name: pool.bearing() for name, pool in era.pools.items()}
+            era.first_day: {name: pool.normalised() for name, pool in era.pools.items()}
             for era in self._workspace.eras
         }
 
