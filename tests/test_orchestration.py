@@ -9,6 +9,7 @@ from datetime import UTC, datetime, timedelta
 import httpx
 import pytest
 import yaml
+from prefect.client.base import PrefectHttpxSyncClient
 
 from tests.support import (
     DAY,
@@ -29,8 +30,10 @@ LAST = DAY + timedelta(15)
 
 
 def api(path, url=None, **body):
-    response = httpx.post(f"{url or os.environ['PREFECT_API_URL']}/{path}", json=body, timeout=120)
-    return response.raise_for_status().json()
+    """Prefect's server answers 503 while another writer holds its SQLite database, and leaves it
+    to the client to ask again. Prefect's own client does, and raises for any other error."""
+    with PrefectHttpxSyncClient(timeout=120) as client:
+        return client.post(f"{url or os.environ['PREFECT_API_URL']}/{path}", json=body).json()
 
 
 def runs_of(ws, url=None):
