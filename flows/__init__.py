@@ -2,5 +2,6 @@
 
 from gridtoll.flows.invoicing import invoice
 from gridtoll.flows.settlement import backfill, settle
+from gridtoll.flows.studies import study
 
-__all__ = ["backfill", "invoice", "settle"]
+__all__ = ["backfill", "invoice", "settle", "study"]

@@ -4,7 +4,7 @@ from datetime import date
 from pathlib import Path
 
 from gridtoll.errors import BlockedError
-from gridtoll.settlement.job import DayResult, read_job
+from gridtoll.settlement.job import DayResult, Job, read_job
 from gridtoll.settlement.outcome import result_of
 from gridtoll.settlement.store import existing_run
 from gridtoll.settlement.tariff import methods_of
@@ -17,7 +17,7 @@ from gridtoll.tasks.policy import step, unopened
 def settle_day(day: date, workspace: str, job_file: str) -> DayResult:
     """What crosses to a worker is two paths, and what comes back is a status."""
     lake = Lake(Path(workspace))
-    job = read_job(lake, job_file)
+    job = read_job(lake, job_file, Job)
     checked = tasks.validate(day, lake, unopened(job))
     standing = existing_run(lake, job, checked.fingerprint)
     # A later version than the job knows is this very task's, from a worker that was then lost.

@@ -6,9 +6,11 @@ import threading
 import time
 import warnings
 from collections import deque
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
 
+from prefect import Task
 from prefect.task_runners import ProcessPoolTaskRunner, TaskRunner
 
 from gridtoll import progress
@@ -23,30 +25,57 @@ _WORTH_WORKERS_SECONDS = 30
 # Enough days in flight to keep a cluster busy, and few enough to keep memory flat.
 _IN_FLIGHT = 256
 _CONNECT_SECONDS = 15
+_Job = TypeVar("_Job")
+_Result = TypeVar("_Result")
+
+
+@dataclass(frozen=True)
+class Work(Generic[_Job, _Result]):
+    """What is to be done with each day."""
+
+    stage: str
+    """For the progress bar."""
+    task: Task[..., _Result]
+    parameters: Callable[[_Job], dict[str, Any]]
+    """Called just before the day is handed over."""
+    failed: Callable[[_Job, Exception], _Result]
+    """Gives the result of a day whose task raised, or raises to end the run."""
+
+
+def require_workers(workers: int | None) -> None:
+    if workers is not None and workers < 1:
+        raise InputError(f"workers is {workers}. Use 1 or more.")
 
 
 def settle_days(
     lake: Lake, jobs: list[Job], dask: str | None, workers: int | None
 ) -> list[DayResult]:
-    results: list[DayResult] = []
-    progress.report("Settling days", 0, len(jobs))
-    for result in _results(lake, deque(jobs), dask, workers):
-        results.append(result)
-        progress.report("Settling days", len(results), len(jobs))
-    return results
+    """One day's fault does not stop the others."""
+
+    def parameters(job: Job) -> dict[str, Any]:
+        return {"day": job.day, "workspace": str(lake.root), "job_file": write_job(lake, job)}
+
+    def failed(job: Job, problem: Exception) -> DayResult:
+        return DayResult(job.day, "failed", reason=explained(problem))
+
+    return list(
+        each_day(Work("Settling days", settle_day, parameters, failed), jobs, dask, workers)
+    )
 
 
-def _parameters(lake: Lake, job: Job) -> dict[str, Any]:
-    return {"day": job.day, "workspace": str(lake.root), "job_file": write_job(lake, job)}
-
-
-def _failed(job: Job, problem: Exception) -> DayResult:
-    return DayResult(job.day, "failed", reason=explained(problem))
+def each_day(
+    work: Work[_Job, _Result], jobs: list[_Job], dask: str | None, workers: int | None
+) -> Iterator[_Result]:
+    """In the order of the jobs."""
+    progress.report(work.stage, 0, len(jobs))
+    for done, result in enumerate(_results(work, deque(jobs), dask, workers), 1):
+        progress.report(work.stage, done, len(jobs))
+        yield result
 
 
 def _results(
-    lake: Lake, jobs: deque[Job], dask: str | None, workers: int | None
-) -> Iterator[DayResult]:
+    work: Work[_Job, _Result], jobs: deque[_Job], dask: str | None, workers: int | None
+) -> Iterator[_Result]:
     durations: list[float] = []
 
     def worth_workers() -> bool:
@@ -59,9 +88,9 @@ def _results(
     while jobs and not dask and not worth_workers():
         job, started = jobs.popleft(), time.monotonic()
         try:
-            result = settle_day(**_parameters(lake, job))
-        except Exception as problem:  # one day's fault must not stop the others
-            result = _failed(job, problem)
+            result = work.task(**work.parameters(job))
+        except Exception as problem:
+            result = work.failed(job, problem)
         durations.append(time.monotonic() - started)
         yield result
     if not jobs:
@@ -69,16 +98,16 @@ def _results(
     count = min(workers or cores(), len(jobs))
     runner = _dask(dask) if dask else ProcessPoolTaskRunner(count, initializer=_prepare_worker)
     with runner:
-        running: deque[tuple[Job, Any]] = deque()
+        running: deque[tuple[_Job, Any]] = deque()
         while jobs or running:
             while jobs and len(running) < (_IN_FLIGHT if dask else 4 * count):
                 job = jobs.popleft()
-                running.append((job, runner.submit(settle_day, _parameters(lake, job))))
+                running.append((job, runner.submit(work.task, work.parameters(job))))
             job, future = running.popleft()
             try:
                 result = future.result()
             except Exception as problem:
-                result = _failed(job, problem)
+                result = work.failed(job, problem)
             yield result
 
 

@@ -5,8 +5,7 @@ from collections.abc import Callable, Iterable
 
 from prefect import flow
 
-from gridtoll.errors import InputError
-from gridtoll.flows.dispatch import settle_days
+from gridtoll.flows.dispatch import require_workers, settle_days
 from gridtoll.flows.pools import settle_pools
 from gridtoll.periods import DAY, days_between, month_of
 from gridtoll.settlement.outcome import IncompleteError, Outcome
@@ -59,8 +58,7 @@ def backfill(
         recompute: Read and calculate the days again with this release. Only a day whose result
             differs gets a version.
     """
-    if workers is not None and workers < 1:
-        raise InputError(f"workers is {workers}. Use 1 or more.")
+    require_workers(workers)
     days = days_between(start, end)
     return _run(open_workspace(workspace), days, lambda _: days, dask, workers, recompute)
 

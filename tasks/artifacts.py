@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 
 from prefect.artifacts import create_markdown_artifact
 
+from gridtoll.analysis.study.result import StudyResult
 from gridtoll.billing.outcome import Invoicing
 from gridtoll.settlement.outcome import Outcome
 
@@ -52,3 +53,9 @@ def summarise_invoicing(result: Invoicing) -> None:
     ]
     title = f"{result.month}: {len(rows)} {'issued' if result.issued else 'drafted'}"
     _publish("gridtoll-invoices", title, [*result.refusals, *result.warnings], header, rows)
+
+
+def summarise_study(result: StudyResult) -> None:
+    table = result.overview()
+    title = f"Study {result.study.file.name}"
+    _publish("gridtoll-study", title, [table.title, *result.notes], table.columns, list(table.rows))

@@ -13,7 +13,7 @@ from gridtoll.schemas.methods import MethodOptions
 from gridtoll.schemas.pools import Peaks, Pool
 from gridtoll.schemas.settings import METHOD_NAMES
 from gridtoll.schemas.views import VIEWS
-from gridtoll.workspace.settings_file import sections
+from gridtoll.workspace.setting_problems import sections
 from tests.published import PAPER_DAY, PAPERS, figures
 from tests.support import REPOSITORY, Folder
 

@@ -7,9 +7,28 @@ from typing import TYPE_CHECKING, Any
 from gridtoll.errors import GridtollError
 
 if TYPE_CHECKING:
-    from gridtoll.api import Factors, allocate, auction, distribution_factors
+    from gridtoll.api import (
+        Factors,
+        StudyTables,
+        UsageTables,
+        allocate,
+        auction,
+        distribution_factors,
+        study,
+        usage,
+    )
 
-__all__ = ["Factors", "GridtollError", "allocate", "auction", "distribution_factors"]
+__all__ = [
+    "Factors",
+    "GridtollError",
+    "StudyTables",
+    "UsageTables",
+    "allocate",
+    "auction",
+    "distribution_factors",
+    "study",
+    "usage",
+]
 
 # Prefect and Great Expectations read these when they are imported. This module is the one
 # place that every entry point passes before that.

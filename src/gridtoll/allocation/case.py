@@ -11,7 +11,7 @@ from gridtoll.kernels import Flags, Floats, Ints, ratio, sum_by
 from gridtoll.network.dispatch import Dispatch
 from gridtoll.network.grid import Grid
 from gridtoll.network.power_flow import Solution
-from gridtoll.network.state import State
+from gridtoll.network.state import Loading
 from gridtoll.schemas.findings import Finding, warning
 from gridtoll.schemas.methods import Counterflow, MethodOptions
 
@@ -125,18 +125,18 @@ class Case:
         return np.where(left > 1e-12, left, 0.0)
 
     @cached_property
-    def without_each(self) -> list["Loading"]:
+    def without_each(self) -> list[Loading]:
         ids = self.grid.transactions.ids
         return [self._without(np.arange(len(ids)) == i, name) for i, name in enumerate(ids)]
 
     @cached_property
-    def without_any(self) -> "Loading":
+    def without_any(self) -> Loading:
         count = len(self.grid.transactions)
         if count == 1:
             return self.without_each[0]
         return self._without(np.ones(count, bool), "transactions")
 
-    def _without(self, chosen: Flags, what: str) -> "Loading":
+    def _without(self, chosen: Flags, what: str) -> Loading:
         grid, mw = self.grid, self.delivered * chosen
         if not mw.any():
             return Loading.of(self.solution.state)
@@ -146,22 +146,7 @@ class Case:
             - sum_by(power, grid.sink, len(grid.points))
             for power in (mw, kept * grid.transactions.numbers("mvar"))
         )
-        return Loading.of(self.solution.without(next(injections), next(injections), what))
-
-
-@dataclass(frozen=True)
-class Loading:
-    """What the point-to-point methods need of a state: F, and in AC also |S|."""
-
-    flow: Floats
-    apparent: Floats | None
-
-    @staticmethod
-    def of(state: State) -> "Loading":
-        return Loading(state.flow, state.apparent if np.iscomplexobj(state.s_from) else None)
-
-    def size(self, *, apparent: bool) -> Floats:
-        return self.apparent if apparent and self.apparent is not None else np.abs(self.flow)
+        return self.solution.loading_without(next(injections), next(injections), what)
 
 
 def cut_transactions(grid: Grid, dispatch: Dispatch, delivered: Floats) -> list[Finding]:

@@ -4,9 +4,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from gridtoll.allocation.case import Case
-from gridtoll.allocation.sharing import SIDES, Part, ProRata
+from gridtoll.allocation.sharing import SIDES, Part, ProRata, Stakes
 from gridtoll.kernels import Flags, Floats, Ints
 from gridtoll.network.grid import Grid
 
@@ -89,6 +90,20 @@ def charge(case: Case, accounts: Accounts, parts: Iterable[Part]) -> Charges:
             left = np.where(case.mw[side].any(axis=1), 0.0, left)
         unrecovered += left
     return Charges(usage, residual, unrecovered)
+
+
+def by_group(case: Case, accounts: Accounts, parts: Iterable[Part], groups: csr_array) -> Floats:
+    """[group, side, account] The usage amounts of all periods, split by groups of branches.
+    `groups` is [group, branch]: the fraction of each branch that belongs to each."""
+    fractions = accounts.fractions(case)
+    amounts = np.zeros((groups.shape[0], len(SIDES), len(accounts)))
+    for part in parts:
+        if case.share(part.side):
+            stakes = Stakes(accounts.point, accounts.stakes(part, fractions))
+            amounts[:, SIDES.index(part.side)] += part.sharing.spread_by_group(
+                part.pot, groups, stakes
+            )
+    return amounts
 
 
 def by_branch(case: Case, accounts: Accounts, parts: Iterable[Part], chosen: Ints) -> list[Floats]:

@@ -14,7 +14,7 @@ def lost_mw(state: State) -> Floats:
     return np.where(lost > 1e-9, lost, 0.0)
 
 
-def loss_case(case: Case, per_mw: float) -> Case:
+def loss_case(case: Case, per_mw: Floats | float) -> Case:
     """The case whose cost is the branch losses × `per_mw`. Losses that nobody is traced to,
     as on a branch fed from both ends, are its residual and go pro rata to MW."""
     cost = lost_mw(case.solution.state) * per_mw

@@ -4,10 +4,10 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from gridtoll.allocation.case import COUNTERFLOW, Case, Loading
+from gridtoll.allocation.case import COUNTERFLOW, Case
 from gridtoll.allocation.sharing import SIDES, Part, ProRata, Whole
 from gridtoll.kernels import Floats, ratio
-from gridtoll.network.state import NO_FLOW_MW
+from gridtoll.network.state import NO_FLOW_MW, Loading
 
 
 def book(case: Case, charges: Iterable[tuple[Floats, Floats]], cost: Floats) -> Iterator[Part]:

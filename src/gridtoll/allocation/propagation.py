@@ -106,6 +106,15 @@ def backward(steps: Steps, values: Floats) -> None:
 
 
 @vector_kernel
+def forward_many(steps: Steps, values: Floats) -> None:
+    target, source, weight = steps
+    for i in range(len(weight)):
+        into, known, factor = values[target[i]], values[source[i]], weight[i]
+        for k in range(values.shape[1]):
+            into[k] += factor * known[k]
+
+
+@vector_kernel
 def backward_many(steps: Steps, values: Floats) -> None:
     target, source, weight = steps
     for i in range(len(weight) - 1, -1, -1):

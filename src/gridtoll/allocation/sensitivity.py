@@ -9,10 +9,11 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from gridtoll.allocation.case import Case
-from gridtoll.allocation.sharing import Side, other
-from gridtoll.kernels import Floats, Ints, in_threads, ratio, sum_by
+from gridtoll.allocation.sharing import Side, Stakes, other
+from gridtoll.kernels import Flags, Floats, Ints, in_threads, ratio, sum_by
 from gridtoll.network.dc import NOTHING, DcModel, dc_model
 
 
@@ -81,16 +82,16 @@ class ByUsage:
     links: bool = False
     """Whether HVDC links have users, although H is 0 for them."""
 
-    def _islands(self) -> Iterator[list[Block]]:
+    def _islands(self, among: Flags | bool = True) -> Iterator[list[Block]]:
         case, grid = self.case, self.case.grid
         for topology, periods in case.solution.groups:
             model = dc_model(topology)
             for island in np.unique(topology.point_island).tolist():
                 within = topology.island == island
-                groups = model.blocks(island)
+                groups = model.blocks(island, among)
                 if self.links:
                     touching = grid.is_hvdc & (within[grid.from_bus] | within[grid.to_bus])
-                    groups += list(np.flatnonzero(touching)[:, None])
+                    groups += list(np.flatnonzero(touching & among)[:, None])
                 if not groups:
                     continue
                 own, others = (
@@ -105,12 +106,22 @@ class ByUsage:
                     ]
 
     def spread(self, per_branch: Floats) -> Floats:
+        return self._spread(per_branch, np.ones(per_branch.shape[1]))
+
+    def spread_by_group(self, per_branch: Floats, groups: csr_array, stakes: Stakes) -> Floats:
+        """Each group's blocks hold just its own branches, so all take about as long as `spread`."""
+        members = (groups[[group]].toarray()[0] for group in range(groups.shape[0]))
+        return np.array([stakes.of(self._spread(per_branch, own)).sum(axis=0) for own in members])
+
+    def _spread(self, per_branch: Floats, fraction: Floats) -> Floats:
+        """`fraction` is [branch]: how much of its amount is to be spread."""
+
         def charge(block: Block) -> Floats | float:
-            pot = per_branch[np.ix_(block.periods, block.branches)]
+            pot = per_branch[np.ix_(block.periods, block.branches)] * fraction[block.branches]
             return self.measure(block).run(block.own.mw, pot)[1] if pot.any() else 0.0
 
         per_mw = np.zeros((len(per_branch), len(self.case.grid.buses)))
-        for blocks in self._islands():
+        for blocks in self._islands(fraction > 0):
             per_mw[np.ix_(blocks[0].periods, blocks[0].own.buses)] = sum(in_threads(charge, blocks))
         return np.asarray(self.case.mw[self.side] * per_mw[:, self.case.grid.point_bus])
 

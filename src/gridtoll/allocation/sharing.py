@@ -5,11 +5,12 @@ the one side to charge points and from the other to explain a charge by branch.
 """
 
 from dataclasses import dataclass
-from typing import Literal, Protocol
+from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
+from scipy.sparse import csr_array
 
-from gridtoll.kernels import Floats, ratio
+from gridtoll.kernels import Floats, Ints, ratio
 
 Side = Literal["generation", "load"]
 SIDES: tuple[Side, Side] = ("generation", "load")
@@ -19,9 +20,26 @@ def other(side: Side) -> Side:
     return "load" if side == "generation" else "generation"
 
 
+class Stakes(NamedTuple):
+    """How the points' amounts fall on the accounts that pay them."""
+
+    point: Ints
+    """[account]"""
+    fraction: Floats
+    """[period, account] Of its point's amount."""
+
+    def of(self, per_point: Floats) -> Floats:
+        """[period, account] from [period, point]."""
+        return np.asarray(per_point.take(self.point, axis=1) * self.fraction)
+
+
 class Sharing(Protocol):
     def spread(self, per_branch: Floats) -> Floats:
         """What each point gets of these amounts. A branch without users passes nothing on."""
+
+    def spread_by_group(self, per_branch: Floats, groups: csr_array, stakes: Stakes) -> Floats:
+        """[group, account] As `spread`, summed over the periods, for each group of branches.
+        `groups` is [group, branch]: the fraction of each branch that belongs to each."""
 
     def gather(self, per_point: Floats) -> Floats:
         """The share of each branch that these fractions of the points hold."""
@@ -41,6 +59,14 @@ class Part:
     its position, pays alone."""
 
 
+def _alike_by_group(
+    sharing: Sharing, per_branch: Floats, groups: csr_array, stakes: Stakes
+) -> Floats:
+    """Where every branch is shared alike, one unit of money shows how any amount is."""
+    of_one_unit = stakes.of(sharing.spread(np.ones((len(per_branch), 1))))
+    return np.asarray((groups @ per_branch.T) @ of_one_unit)
+
+
 @dataclass(frozen=True)
 class ProRata:
     """Every branch alike, by the points' weights."""
@@ -55,6 +81,9 @@ class ProRata:
 
     def spread(self, per_branch: Floats) -> Floats:
         return self.weights * ratio(per_branch.sum(axis=1, keepdims=True), self._whole)
+
+    def spread_by_group(self, per_branch: Floats, groups: csr_array, stakes: Stakes) -> Floats:
+        return _alike_by_group(self, per_branch, groups, stakes)
 
     def gather(self, per_point: Floats) -> Floats:
         held = (self.weights * per_point).sum(axis=1, keepdims=True)
@@ -76,6 +105,9 @@ class Whole:
         amounts = np.zeros((len(per_branch), self.points))
         amounts[:, self.point] = per_branch.sum(axis=1)
         return amounts
+
+    def spread_by_group(self, per_branch: Floats, groups: csr_array, stakes: Stakes) -> Floats:
+        return _alike_by_group(self, per_branch, groups, stakes)
 
     def gather(self, per_point: Floats) -> Floats:
         return np.broadcast_to(per_point[:, [self.point]], self.used.shape)

@@ -4,16 +4,25 @@ Upstream, for generators, `near` is a branch's sending bus and flows are gross. 
 loads, `near` is its receiving bus and flows are net. The equations are otherwise the same.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain
 from typing import Any, TypeVar
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from gridtoll.allocation.flow_order import Indices, Order, order_of
-from gridtoll.allocation.propagation import Steps, backward, forward, steps_of
-from gridtoll.kernels import Floats, Ints, in_threads, kernel, ratio, sum_by
+from gridtoll.allocation.propagation import (
+    Steps,
+    backward,
+    backward_many,
+    forward,
+    forward_many,
+    steps_of,
+)
+from gridtoll.allocation.sharing import Stakes
+from gridtoll.kernels import Floats, Ints, in_threads, kernel, ratio, sum_by, vector_kernel
 from gridtoll.network.grid import Grid
 from gridtoll.network.state import NO_FLOW_MW
 
@@ -86,6 +95,42 @@ class Trace:
         self._directions.each_period(charge)
         return amounts
 
+    def spread_by_group(self, per_branch: Floats, groups: csr_array, stakes: Stakes) -> Floats:
+        prices = self._per_mw_by_group(per_branch, groups)
+        return self._paid(prices, groups.shape[0], self.own, stakes)
+
+    def pass_on_by_group(self, per_branch: Floats, groups: csr_array, stakes: Stakes) -> Floats:
+        """As `spread_by_group`, with each point's amount handed to its counterparts."""
+        scale = ratio(self._at_buses(self.own), self.reach(1.0))
+
+        def passed_on() -> Iterator[Floats]:
+            for t, per_mw in enumerate(self._per_mw_by_group(per_branch, groups)):
+                per_mw *= scale[t, :, None]
+                forward_many(self.steps[t], per_mw)
+                yield per_mw
+
+        return self._paid(passed_on(), groups.shape[0], self.exits, stakes)
+
+    def _per_mw_by_group(self, per_branch: Floats, groups: csr_array) -> Iterator[Floats]:
+        """[bus, group] for each period: the charge on a MW of this side. One pass serves all groups."""
+        members, per_traced_mw = groups.tocoo(), ratio(1.0, self._traced)
+        group, branch = (index.astype(np.int64) for index in members.coords)
+        for t, steps in enumerate(self.steps):
+            per_mw = np.zeros((self._buses, groups.shape[0]))
+            amounts = per_branch[t, branch] * members.data
+            _add_at_buses(per_mw, self.near[t, branch], group, amounts, per_traced_mw[t])
+            backward_many(steps, per_mw)
+            yield per_mw
+
+    def _paid(
+        self, prices: Iterable[Floats], groups: int, quantity: Floats, stakes: Stakes
+    ) -> Floats:
+        """[group, account] from each period's prices, as [bus, group], and [period, point]."""
+        bus, paid = self.bus[stakes.point], np.zeros((len(stakes.point), groups))
+        for price, own in zip(prices, stakes.of(quantity), strict=True):
+            _add_charges(paid, price, bus, own)
+        return paid.T
+
     def gather(self, per_point: Floats) -> Floats:
         held = ratio(self._run(forward, self._at_buses(self.own * per_point)), self._traced)
         return np.where(self.near >= 0, np.take_along_axis(held, self.near, axis=1), 0.0)
@@ -120,6 +165,9 @@ class PassedOn:
 
     def spread(self, per_branch: Floats) -> Floats:
         return self.trace.pass_on(self.trace.spread(per_branch))
+
+    def spread_by_group(self, per_branch: Floats, groups: csr_array, stakes: Stakes) -> Floats:
+        return self.trace.pass_on_by_group(per_branch, groups, stakes)
 
     def gather(self, per_point: Floats) -> Floats:
         return self.trace.gather(self.trace.passed_to(per_point))
@@ -165,3 +213,21 @@ def _per_mw(per_branch: Floats, near: Indices, traced: Floats) -> Floats:
     for bus in range(len(traced)):
         result[bus] = result[bus] / traced[bus] if traced[bus] > 0 else 0.0
     return result
+
+
+@kernel
+def _add_at_buses(
+    per_mw: Floats, near: Indices, group: Ints, amounts: Floats, per_traced_mw: Floats
+) -> None:
+    """Puts each amount, per MW that passes its branch's near bus, at that bus and its group."""
+    for i in range(len(near)):
+        if near[i] >= 0:
+            per_mw[near[i], group[i]] += amounts[i] * per_traced_mw[near[i]]
+
+
+@vector_kernel
+def _add_charges(paid: Floats, price: Floats, bus: Ints, quantity: Floats) -> None:
+    for account in range(len(bus)):
+        if quantity[account]:
+            for group in range(paid.shape[1]):
+                paid[account, group] += quantity[account] * price[bus[account], group]

@@ -7,7 +7,7 @@ import warnings
 
 import typer
 
-from gridtoll.cli import analysis, billing, operations, rates, setup
+from gridtoll.cli import analysis, billing, operations, rates, setup, studies
 from gridtoll.cli.terminal import say
 from gridtoll.errors import GridtollError, explained
 
@@ -33,6 +33,8 @@ for _command in (
     analysis.sql,
     analysis.explain,
     analysis.compare,
+    studies.usage,
+    studies.study,
     analysis.report,
     rates.propose_rates,
     operations.verify,

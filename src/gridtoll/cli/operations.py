@@ -8,7 +8,18 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from gridtoll.cli.options import HERE, First, Folder, Format, Last, Output, Recompute, day_option
+from gridtoll.cli.options import (
+    HERE,
+    Dask,
+    First,
+    Folder,
+    Format,
+    Last,
+    Output,
+    Recompute,
+    Workers,
+    day_option,
+)
 from gridtoll.cli.terminal import say, show, showing_progress, warn
 from gridtoll.errors import counted
 from gridtoll.listing import Listing
@@ -71,10 +82,8 @@ def settle(
 def backfill(
     first: Annotated[date, day_option("--from", "The first day.")],
     last: Annotated[date, day_option("--to", "The last day.")],
-    dask: Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler.")] = None,
-    workers: Annotated[
-        int | None, typer.Option(min=1, help="Local processes; by default one per core.")
-    ] = None,
+    dask: Dask = None,
+    workers: Workers = None,
     recompute: Recompute = False,
     workspace: Folder = HERE,
 ) -> None:

@@ -42,4 +42,8 @@ Recompute = Annotated[
 ]
 First = Annotated[date | None, day_option("--from", "The first day; by default the earliest.")]
 Last = Annotated[date | None, day_option("--to", "The last day; by default the latest.")]
+Dask = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler.")]
+Workers = Annotated[
+    int | None, typer.Option(min=1, help="Local processes; by default one per core.")
+]
 HERE = Path()

@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.sparse import csr_array
 
-from gridtoll.kernels import Floats, Ints, vector_kernel
+from gridtoll.kernels import Flags, Floats, Ints, vector_kernel
 from gridtoll.network.model import Linear, Model
 from gridtoll.network.topology import Topology
 
@@ -21,7 +21,7 @@ class DcModel(Model):
         self.linear = Linear(self.bus, self.branch, self.reference)
         # Sensitivities are needed only at the buses that have points.
         self.connected = np.unique(self.grid.point_bus)
-        self._kept: dict[int, Floats] = {}
+        self._kept: dict[bytes, Floats] = {}
 
     def shifted(self, shift_deg: Floats) -> Floats:
         """MW that phase shifts alone would drive through their branches."""
@@ -61,21 +61,21 @@ class DcModel(Model):
         _clear_noise(result)
         return result
 
-    def blocks(self, island: int) -> list[Ints]:
-        """The island's branches that are in service, a block at a time."""
+    def blocks(self, island: int, among: Flags | bool = True) -> list[Ints]:
+        """The island's branches that are in service, a block at a time. `among` is [branch]."""
         inside = self.topology.closed & (self.topology.island[self.grid.from_bus] == island)
-        branches = np.flatnonzero(inside)
+        branches = np.flatnonzero(inside & among)
         return [branches[start : start + BLOCK] for start in range(0, len(branches), BLOCK)]
 
     def block(self, branches: Ints) -> Floats:
         """The sensitivities of one of `blocks`, at the connected buses."""
-        found = self._kept.get(int(branches[0]))
+        found = self._kept.get(branches.tobytes())
         if found is None:
             found = self.sensitivities(branches, self.connected)
             # On a large network only the blocks in use are kept.
-            while len(self._kept) * found.nbytes > _KEPT_BYTES:
-                self._kept.pop(next(iter(list(self._kept)), -1), None)
-            self._kept[int(branches[0])] = found
+            while sum(block.nbytes for block in list(self._kept.values())) > _KEPT_BYTES:
+                self._kept.pop(next(iter(list(self._kept)), b""), None)
+            self._kept[branches.tobytes()] = found
         return found
 
 

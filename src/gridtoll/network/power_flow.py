@@ -1,6 +1,7 @@
 """Solves a batch of periods by the workspace's model, one topology at a time."""
 
-from dataclasses import dataclass, replace
+import hashlib
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from gridtoll.network.dc import DcModel, dc_model
 from gridtoll.network.dispatch import Dispatch
 from gridtoll.network.estimation import estimate
 from gridtoll.network.grid import Grid
-from gridtoll.network.state import State, joined
+from gridtoll.network.state import Loading, State, joined
 from gridtoll.network.topology import Topology, topologies
 from gridtoll.schemas.findings import error, warning
 from gridtoll.schemas.settings import Balance, Estimation, PowerFlow
@@ -33,6 +34,15 @@ class Solution:
     state: State
     periods: Ints
     """Their places in the day."""
+    _loadings: dict[bytes, Loading] = field(default_factory=dict, repr=False)
+    """By a hash of the injections that were taken off."""
+
+    def loading_without(self, p_mw: Floats, q_mvar: Floats, what: str) -> Loading:
+        """As `without`, but solved once for all the cases that have this solution."""
+        key = hashlib.sha256(p_mw.tobytes() + q_mvar.tobytes()).digest()
+        if key not in self._loadings:
+            self._loadings[key] = Loading.of(self.without(p_mw, q_mvar, what))
+        return self._loadings[key]
 
     def without(self, p_mw: Floats, q_mvar: Floats, what: str) -> State:
         """The same periods solved again with these injections taken off the metered ones."""

@@ -39,6 +39,25 @@ class State:
         size = np.abs(self.s_from - self.s_to) / 2
         return np.where(size > NO_FLOW_MW, size, 0.0)
 
+    def arrays(self) -> dict[str, np.ndarray]:
+        """Those that it has, by field. Each has a row for each period."""
+        return {name: own for name in _ARRAYS if (own := getattr(self, name)) is not None}
+
+
+@dataclass(frozen=True)
+class Loading:
+    """What the point-to-point methods need of a state: F, and in AC also |S|."""
+
+    flow: Floats
+    apparent: Floats | None
+
+    @staticmethod
+    def of(state: State) -> "Loading":
+        return Loading(state.flow, state.apparent if np.iscomplexobj(state.s_from) else None)
+
+    def size(self, *, apparent: bool) -> Floats:
+        return self.apparent if apparent and self.apparent is not None else np.abs(self.flow)
+
 
 _ARRAYS = ("p_mw", "s_from", "s_to", "voltage", "failed", "rejected", "displaced")
 

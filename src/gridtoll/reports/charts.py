@@ -1,72 +1,49 @@
-"""The report's charts, drawn by Plotly. Plotly reads labels as HTML, so all are escaped."""
+"""The monthly report's charts."""
 
 from collections import defaultdict
-from collections.abc import Iterable
-from html import escape
-from typing import Any
 
 import numpy as np
 import plotly.graph_objects as go
 
+from gridtoll.analysis.usage.matrix import UsageMatrix
 from gridtoll.listing import Listing
+from gridtoll.money import MICRO
 from gridtoll.reports.map_layout import positions
 from gridtoll.reports.month_data import OTHERS, Usage
+from gridtoll.reports.plotting import (
+    COLOURS,
+    GREY,
+    MOST_PARTIES,
+    branch_lines,
+    figure_of,
+    heat_map,
+    label,
+    map_of,
+    map_scale,
+    name_axis,
+)
 
-# Told apart also by those who confuse red and green.
-_COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#6b4c9a", "#8c6d31")
-_GREY = "#aab2bd"
 _LOADING = ("#c9ced6", "#9aa5b1", "#e6b84f", "#e67e22", "#c0392b")
-MOST_PARTIES = 14
-
-
-def _label(text: object) -> str:
-    return escape(str(text), quote=False).replace("%{", "%&#123;")
-
-
-def _figure(traces: Iterable[Any], height: int, **layout: Any) -> go.Figure:
-    figure = go.Figure(list(traces))
-    figure.update_layout(
-        template="none",
-        height=height,
-        margin={"l": 10, "r": 10, "t": 10, "b": 10},
-        font={"family": "system-ui, sans-serif", "size": 12, "color": "#1f2933"},
-        colorway=_COLOURS,
-        xaxis_automargin=True,
-        yaxis_automargin=True,
-    )
-    return figure.update_layout(**layout)
-
-
-def _names(labels: list[str], **more: Any) -> dict[str, Any]:
-    """An axis of names by position, so that ids that look like numbers or dates stay names."""
-    short = [_label(name if len(name) <= 28 else name[:27] + "…") for name in labels]
-    return {
-        "tickvals": list(range(len(labels))),
-        "ticktext": short,
-        "zeroline": False,
-        "showgrid": False,
-        **more,
-    }
 
 
 def by_party(parties: Listing, currency: str) -> go.Figure:
     amounts: dict[str, float] = defaultdict(float)
     for rank, (party, _, amount) in enumerate(parties.rows):
         amounts[party if rank < MOST_PARTIES else OTHERS] += float(amount)
-    colours = [*_COLOURS, *[_GREY] * MOST_PARTIES][: len(amounts)]
+    colours = [*COLOURS, *[GREY] * MOST_PARTIES][: len(amounts)]
     bars = go.Bar(
         x=list(amounts.values()),
         orientation="h",
         marker_color=colours,
         hovertemplate="%{x:,.2f}<extra></extra>",
     )
-    return _figure(
-        [bars], 360, yaxis=_names(list(amounts), autorange="reversed"), xaxis_title=currency
+    return figure_of(
+        [bars], 360, yaxis=name_axis(list(amounts), autorange="reversed"), xaxis_title=currency
     )
 
 
 def by_day(days: Listing, parties: Listing, currency: str) -> go.Figure:
-    top = [row[0] for row in parties.rows[: len(_COLOURS)]]
+    top = [row[0] for row in parties.rows[: len(COLOURS)]]
     series: dict[str, dict[str, float]] = {name: defaultdict(float) for name in (*top, OTHERS)}
     for day, party, amount in sorted(days.rows, key=lambda row: row[0]):
         series[party if party in top else OTHERS][str(day)] += float(amount)
@@ -74,17 +51,15 @@ def by_day(days: Listing, parties: Listing, currency: str) -> go.Figure:
         go.Bar(
             x=list(values),
             y=list(values.values()),
-            name=_label(name),
+            name=label(name),
             marker_color=colour,
             yhoverformat=",.2f",
         )
-        for (name, values), colour in zip(
-            series.items(), [*_COLOURS[: len(top)], _GREY], strict=True
-        )
+        for (name, values), colour in zip(series.items(), [*COLOURS[: len(top)], GREY], strict=True)
         if values
     )
     axis = {"tickformat": "%-d", "hoverformat": "%Y-%m-%d", "tickangle": 0}
-    return _figure(
+    return figure_of(
         bars, 360, barmode="relative", showlegend=False, xaxis=axis, yaxis_title=currency
     )
 
@@ -100,15 +75,15 @@ def by_method(compared: Listing, currency: str) -> go.Figure:
             mode="markers",
             marker={"symbol": "line-ns-open", "size": 20, "color": "black", "line_width": 2}
             if method == "billed"
-            else {"symbol": symbols[(i - 1) // len(_COLOURS)], "size": 10, "opacity": 0.85},
+            else {"symbol": symbols[(i - 1) // len(COLOURS)], "size": 10, "opacity": 0.85},
             hovertemplate="%{x:,.2f}",
         )
         for i, method in enumerate(compared.columns)
         if i
     ]
-    axis = _names([row[0] for row in rows], autorange="reversed", showgrid=True)
+    axis = name_axis([row[0] for row in rows], autorange="reversed", showgrid=True)
     height = max(90 + 30 * len(rows), 40 + 22 * len(dots))
-    return _figure(dots, height, yaxis=axis, xaxis={"title": currency, "rangemode": "tozero"})
+    return figure_of(dots, height, yaxis=axis, xaxis={"title": currency, "rangemode": "tozero"})
 
 
 def supply(usage: Usage, suppliers: list[str]) -> go.Figure:
@@ -121,21 +96,22 @@ def supply(usage: Usage, suppliers: list[str]) -> go.Figure:
     cells = np.zeros((len(sources), len(sinks)))
     for (source, sink), energy in usage.supply.items():
         cells[sources.index(source), sinks.index(sink) if sink in sinks else -1] += energy
-    heat = go.Heatmap(
-        z=cells.round(1).tolist(),
-        colorscale=[[0, "#f5f8fb"], [1, "#0072b2"]],
-        texttemplate="%{z:,.0f}",
-        showscale=False,
-        xgap=2,
-        ygap=2,
-        hovertemplate="%{z:,.1f} MWh<extra></extra>",
+    return heat_map(cells, sources, sinks, ("from", "to"), "MWh")
+
+
+def owners_against_users(matrix: UsageMatrix, currency: str) -> go.Figure:
+    """Areas stand in one order both ways, so that each one's own use is on the diagonal."""
+    owners, users = matrix.owners, matrix.users
+    if matrix.by == "area":
+        owners = users = list(dict.fromkeys([*owners, *users]))
+    rows, columns = (
+        own[:MOST_PARTIES] + [OTHERS] * (len(own) > MOST_PARTIES) for own in (owners, users)
     )
-    return _figure(
-        [heat],
-        130 + 30 * len(sources),
-        xaxis=_names(sinks, title="to"),
-        yaxis=_names(sources, title="from", autorange="reversed"),
-    )
+    cells = np.zeros((len(rows), len(columns)))
+    for (owner, user), amount in matrix.both_sides().items():
+        place = (min(owners.index(owner), MOST_PARTIES), min(users.index(user), MOST_PARTIES))
+        cells[place] += amount / MICRO
+    return heat_map(cells, rows, columns, ("owner", "user"), currency)
 
 
 def network_map(usage: Usage, points: Listing, coordinates: Listing, currency: str) -> go.Figure:
@@ -145,7 +121,7 @@ def network_map(usage: Usage, points: Listing, coordinates: Listing, currency: s
     edges = np.array([[index[bus] for bus in branch.ends] for branch in branches])
     located = {bus: place for bus, *place in coordinates.rows}
     xy = positions(np.array([located.get(bus, [np.nan] * 2) for bus in buses]), edges).round(4)
-    scale = float(np.clip((60 / len(buses)) ** 0.35, 0.3, 1.2))
+    scale = map_scale(len(buses))
 
     peak = np.array([branch.peak_mw for branch in branches])
     if all(branch.capacity_mw for branch in branches):
@@ -159,16 +135,10 @@ def network_map(usage: Usage, points: Listing, coordinates: Listing, currency: s
         marks, title = [f"{limit:,.0f} MW" for limit in limits], "Peak flow"
     band, traces = np.searchsorted(limits, level), []
     for number, name in enumerate([*(f"up to {mark}" for mark in marks), f"over {marks[-1]}"]):
-        ends = xy[edges[band == number]]
-        x, y = np.concatenate([ends, np.full((len(ends), 1, 2), np.nan)], axis=1).reshape(-1, 2).T
         line = {"color": _LOADING[number], "width": max(scale * (1.5 + 0.7 * number), 0.7)}
-        traces.append(
-            go.Scatter(
-                x=_gapped(x), y=_gapped(y), mode="lines", line=line, name=name, hoverinfo="skip"
-            )
-        )
+        traces.append(branch_lines(xy, edges[band == number], line=line, name=name))
     middle = xy[edges].mean(axis=1).round(4).T.tolist()
-    tips = [f"{_label(name)}<br>peak {b.peak_mw:,.1f} MW" for name, b in usage.branches.items()]
+    tips = [f"{label(name)}<br>peak {b.peak_mw:,.1f} MW" for name, b in usage.branches.items()]
     hidden = {"mode": "markers", "hoverinfo": "text", "showlegend": False}
     traces.append(
         go.Scatter(
@@ -201,14 +171,9 @@ def network_map(usage: Usage, points: Listing, coordinates: Listing, currency: s
             },
         }
         tips = [
-            f"Bus {_label(buses[i])}<br>{r:,.3f} {currency}/MWh"
+            f"Bus {label(buses[i])}<br>{r:,.3f} {currency}/MWh"
             for i, r in zip(paying, rate, strict=True)
         ]
         x, y = xy[paying].T.tolist()
         traces.append(go.Scatter(x=x, y=y, hovertext=tips, marker=marker, **hidden))
-    axes = {"xaxis": {"visible": False}, "yaxis": {"visible": False, "scaleanchor": "x"}}
-    return _figure(traces, 520 if len(buses) < 300 else 760, legend_title=title, **axes)
-
-
-def _gapped(values: Iterable[float]) -> list[float | None]:
-    return [None if np.isnan(value) else float(value) for value in values]
+    return map_of(traces, len(buses), legend_title=title)

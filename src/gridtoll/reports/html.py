@@ -4,6 +4,7 @@ import re
 from datetime import date
 from decimal import Decimal
 from importlib.resources import files
+from math import isnan
 from typing import Any
 
 import jinja2
@@ -17,6 +18,7 @@ from gridtoll.storage.runs import Run
 
 # The columns that are no money, and have decimals of their own.
 _PLACES = {"quantity": 3, "rate": 4}
+_PERCENTAGES = ("relative_change", "swing")
 
 
 def template(name: str) -> jinja2.Template:
@@ -46,6 +48,10 @@ def shown(listing: Listing, places: int, most: int | None = None) -> dict[str, A
     """A listing as the macro `table` takes it."""
 
     def text(column: str, value: object) -> str:
+        if isinstance(value, float) and isnan(value):
+            return ""
+        if isinstance(value, float) and column in _PERCENTAGES:
+            return f"{value:,.1%}"
         if isinstance(value, float | Decimal):
             return f"{value:,.{_PLACES.get(column, places)}f}"
         return "" if value is None else str(value)

@@ -4,12 +4,16 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
+from typing import get_args
 
 import numpy as np
 
 from gridtoll import progress
 from gridtoll.analysis.span import Span
 from gridtoll.analysis.supply import supplied_by
+from gridtoll.analysis.usage.calculation import UsageCalculation, UsageRules, owners_in
+from gridtoll.analysis.usage.matrix import Grouping, UsageMatrix
+from gridtoll.analysis.usage.tally import NO_AREA
 from gridtoll.kernels import sum_by
 from gridtoll.listing import Listing
 from gridtoll.network.changes import SITE, PeriodGroup
@@ -112,6 +116,8 @@ class Usage:
     """By point: how often it was at each of the master data's buses."""
     supply: dict[tuple[str, str], float] = field(default_factory=lambda: defaultdict(float))
     """MWh from one party's points to another's."""
+    matrices: list[UsageMatrix] = field(default_factory=list)
+    """Owners against users: by party if there are several owners, and by area likewise."""
 
     @cached_property
     def bus_of(self) -> dict[str, str]:
@@ -122,8 +128,12 @@ class Usage:
 def network_usage(span: Span, suppliers: list[str]) -> Usage:
     """Parties that are not among `suppliers` supply as one."""
     usage = Usage()
-    for done, (_, solved, _) in enumerate(span.solved()):
+    groupings = [by for by in get_args(Grouping) if len(owners_in(span, by) - {NO_AREA}) > 1]
+    by_owner = UsageCalculation(span, groupings, UsageRules()) if groupings else None
+    for done, (run, solved, _) in enumerate(span.solved()):
         progress.report("Writing the report", done, len(span.runs))
+        if by_owner:
+            by_owner.add_day(run, solved)
         grid, flow = solved.inputs.grid, np.abs(solved.state.flow)
         sums = zip(
             solved.costs.by_branch.sum(axis=0), flow.max(axis=0), flow.sum(axis=0), strict=True
@@ -143,6 +153,8 @@ def network_usage(span: Span, suppliers: list[str]) -> Usage:
             drawn = sum_by(supplied_by(solved, groups == supplier), party, len(parties)).sum(axis=0)
             for i in np.flatnonzero(drawn):
                 usage.supply[supplier, str(parties[i])] += float(drawn[i])
+    if by_owner:
+        usage.matrices = [matrix for matrix in by_owner.finish().values() if matrix.amounts]
     return usage
 
 

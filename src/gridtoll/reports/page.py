@@ -17,6 +17,7 @@ from gridtoll.periods import days_of_month
 from gridtoll.reports import charts
 from gridtoll.reports.html import shown, tariff_in_words, template
 from gridtoll.reports.month_data import Usage, network_usage, query_month
+from gridtoll.reports.plotting import MOST_PARTIES
 from gridtoll.settlement.memos import known_stale
 from gridtoll.storage import database
 from gridtoll.storage.catalogue import stored_settings
@@ -41,7 +42,7 @@ def write_report(root: Path, month: str) -> Path:
         with reading(root) as connection:
             data = query_month(connection, days)
             compared, statistics = compare(connection, days[0], days[-1])
-        suppliers = [row[0] for row in data["suppliers"].rows[: charts.MOST_PARTIES]]
+        suppliers = [row[0] for row in data["suppliers"].rows[:MOST_PARTIES]]
         usage, currency = network_usage(span, suppliers), settlement.currency
         figures = {
             "parties": charts.by_party(data["parties"], currency),
@@ -57,6 +58,9 @@ def write_report(root: Path, month: str) -> Path:
         totals["cost"] = cost_of_days + from_micro(sum(run.record.cost for run in pools))
         tables = data | _branch_tables(usage, data["pooled_branches"]) | {"compared": compared}
         tables["owners"] = _with_shares(data["owners"], from_days, cost_of_days)
+        for matrix in usage.matrices:
+            figures[f"usage-{matrix.by}"] = charts.owners_against_users(matrix, currency)
+            tables[f"usage-{matrix.by}"] = matrix.compensation_table()
         places, stale = get_currency_precision(currency), known_stale(lake)
         page = template("page.jinja").render(
             title=f"{days[0]:%B %Y}",
@@ -70,6 +74,7 @@ def write_report(root: Path, month: str) -> Path:
             status={
                 day: day_status(day, versions(lake, day), stale, settlement, closed) for day in days
             },
+            matrices=usage.matrices,
             settled=len(span.runs),
             tables={name: shown(table, places, _MOST_ROWS) for name, table in tables.items()}
             | {"statistics": shown(statistics, 4, _MOST_ROWS)},

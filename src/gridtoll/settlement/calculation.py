@@ -1,7 +1,7 @@
 """A day's calculation: the power flow, then each method, rounded to exact amounts."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import numpy as np
@@ -56,7 +56,7 @@ class Solved:
         for case in self.cases:
             if method == LOSSES:
                 price = self.inputs.rules.losses.price or 0.0
-                losses = loss_case(case, price * self.inputs.calendar.hours)
+                losses = loss_case(case, price * self.inputs.hours[case.solution.periods, None])
                 yield losses, loss_parts(case, losses)
             else:
                 yield case, parts_of(method, case)
@@ -76,11 +76,23 @@ class Amounts:
 
 
 def solve(inputs: Inputs) -> Solved:
+    rules = inputs.rules
+    flows = power_flow.solve_day(inputs.groups, inputs.dispatch, rules.power_flow, rules.estimation)
+    return _with_costs(inputs, flows.by_network, flows.state)
+
+
+def priced_again(solved: Solved, inputs: Inputs) -> Solved:
+    """The same flows, for inputs that differ only in costs, parties or the rules of allocation."""
+    solutions = [
+        replace(case.solution, grid=group.grid, dispatch=group.dispatch)
+        for case, group in zip(solved.cases, inputs.groups, strict=True)
+    ]
+    return _with_costs(inputs, solutions, solved.state)
+
+
+def _with_costs(inputs: Inputs, solutions: list[power_flow.Solution], state: State) -> Solved:
     grid, rules = inputs.grid, inputs.rules
-    solutions, state = power_flow.solve_day(
-        inputs.groups, inputs.dispatch, rules.power_flow, rules.estimation
-    )
-    costs = costs_of(grid, rules, inputs.day, state.flow)
+    costs = costs_of(grid, rules, inputs.day, state.flow, inputs.stand_for)
     cases = [Case(one, costs.by_branch[one.periods], rules.allocation) for one in solutions]
     return Solved(inputs, state, cases, Accounts(grid), costs)
 

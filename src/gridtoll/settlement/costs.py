@@ -15,6 +15,7 @@ from gridtoll.money import MICRO, accrued, minor_unit, pro_rata, round_to
 from gridtoll.network.grid import Grid
 from gridtoll.periods import DAY, Calendar
 from gridtoll.schemas.settings import Rules
+from gridtoll.tariffs.costs import year_fraction
 
 
 @dataclass(frozen=True)
@@ -57,18 +58,29 @@ def month_cost(by_day: Mapping[date, int], before: int, calendar: Calendar) -> i
     return round_to(before + in_year, unit) - round_to(before, unit) + round_to(in_next_year, unit)
 
 
-def costs_of(grid: Grid, rules: Rules, day: date, flow: Floats) -> Costs:
+def _by_period(annual: int, calendar: Calendar, day: date, stand_for: Floats | None) -> Ints:
+    if stand_for is not None:
+        parts = (year_fraction(calendar, day, hours) for hours in stand_for.tolist())
+        return np.array([round(annual * part) for part in parts], np.int64)
+    edges = [*calendar.starts(day).tolist(), calendar.midnight(day + DAY)]
+    totals = running_totals(annual, calendar, day, edges)
+    return np.array([after - before for before, after in pairwise(totals)], np.int64)
+
+
+def costs_of(
+    grid: Grid, rules: Rules, day: date, flow: Floats, stand_for: Floats | None = None
+) -> Costs:
+    """Of all the day's periods; or of a few, which `stand_for` so many hours each."""
     calendar = Calendar(rules.settlement)
     weights: list[Any]
     if rules.cost.model == "embedded":
         weights = grid.branches["annual_micro"]
-        edges = [*calendar.starts(day).tolist(), calendar.midnight(day + DAY)]
-        totals = running_totals(sum(weights), calendar, day, edges)
-        by_period = np.array([after - before for before, after in pairwise(totals)], np.int64)
+        by_period = _by_period(sum(weights), calendar, day, stand_for)
         shares = ratio(np.array(weights, float), float(sum(weights)))
         by_branch = by_period[:, None] / MICRO * shares
     else:
-        per_mw = (rules.cost.rate or 0.0) * calendar.hours * grid.branches.numbers("length_km")
+        hours = calendar.hours if stand_for is None else stand_for[:, None]
+        per_mw = (rules.cost.rate or 0.0) * hours * grid.branches.numbers("length_km")
         by_branch = np.where(grid.in_tariff, per_mw, 0.0) * np.abs(flow)
         by_period = np.rint(by_branch.sum(axis=1) * MICRO).astype(np.int64)
         weights = [Fraction(cost) for cost in by_branch.sum(axis=0)]

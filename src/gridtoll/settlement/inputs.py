@@ -40,10 +40,19 @@ class Inputs:
     grid: Grid
     readings: DayReadings
     networks: DayNetworks
+    stand_for: Floats | None = None
+    """[period] In a study of a few periods, the hours that each stands for."""
 
     @property
     def calendar(self) -> Calendar:
         return Calendar(self.rules.settlement)
+
+    @property
+    def hours(self) -> Floats:
+        """[period] The time that each is charged for."""
+        if self.stand_for is not None:
+            return self.stand_for
+        return np.full(len(self.readings.starts), self.calendar.hours)
 
     @cached_property
     def dispatch(self) -> Dispatch:
@@ -58,7 +67,10 @@ class Inputs:
     def take(self, periods: Ints) -> "Inputs":
         """These periods alone, given in order by their places in the day."""
         return replace(
-            self, readings=self.readings.take(periods), networks=self.networks.take(periods)
+            self,
+            readings=self.readings.take(periods),
+            networks=self.networks.take(periods),
+            stand_for=None if self.stand_for is None else self.stand_for[periods],
         )
 
 
@@ -75,7 +87,7 @@ class Validated:
 
 
 def stored_inputs(lake: Lake, run: Run) -> Inputs:
-    starts, key = Calendar(run.rules.settlement).starts(run.day), run.grid_key
+    starts, key = run.starts, run.grid_key
     readings = DayReadings.of(run.read(INPUTS), starts)
     networks = DayNetworks.stored(starts, run.read(NETWORK_CHANGES), run.read(START_VOLTAGES))
     return Inputs(run.day, run.rules, key, stored_grid(lake, key), readings, networks)
@@ -88,7 +100,7 @@ def stored_flows(run: Run, branches: int) -> Floats:
     return np.where(mw > NO_FLOW_MW, mw, 0.0).reshape(branches, -1).T
 
 
-def validated(lake: Lake, job: Job) -> Validated:
+def validated(lake: Lake, job: Job, *, with_data_docs: bool = True) -> Validated:
     # Great Expectations takes seconds to import, and explaining a charge does not need it.
     from gridtoll.readings.checks.plausibility import findings_on
     from gridtoll.readings.checks.validation import data_docs, validate
@@ -113,18 +125,23 @@ def validated(lake: Lake, job: Job) -> Validated:
         when_missing=job.when_missing,
         reference_bus=job.reference_bus,
         nameplates=job.nameplates,
+        planned_ids=job.planned_ids,
     )
     assembly = assembler.assemble(job.day, dict(job.opening), job.opening_snapshot)
-    inputs = Inputs(job.day, rules, job.grid, grid, assembly.readings, assembly.networks)
+    stand_for = None
+    if job.hours:
+        assembly = assembly.take(np.flatnonzero(np.isin(assembly.readings.starts, list(job.hours))))
+        stand_for = np.array([job.hours[start] for start in assembly.readings.starts.tolist()])
+    inputs = Inputs(job.day, rules, job.grid, grid, assembly.readings, assembly.networks, stand_for)
     validation = validate(assembly, inputs.dispatch, inputs.groups, rules)
-    if any(item.severity == "error" for item in validation.findings):
+    if with_data_docs and any(item.severity == "error" for item in validation.findings):
         page = data_docs(validation, str(job.day))
     findings = [
         *validation.findings,
         *job.file_findings,
         *findings_on(assembly, inputs.dispatch, inputs.groups, rules),
     ]
-    if job.network_refusal and assembly.snapshots.on_master_network.any():
+    if job.network_refusal and assembly.snapshots.on_master_network[assembly.periods].any():
         findings.append(error("unmodelled_equipment", job.network_refusal))
     return Validated(inputs, capped(findings), _fingerprint(inputs, findings), page)
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import date
 from functools import lru_cache
 from pathlib import Path
-from typing import Literal
+from typing import Literal, TypeVar
 
 from pydantic import BaseModel
 
@@ -18,6 +18,10 @@ from gridtoll.schemas.findings import Finding
 from gridtoll.schemas.master import QUANTITIES
 from gridtoll.schemas.settings import Rules
 from gridtoll.storage.lake import Lake, digest, read_json
+
+_Job = TypeVar("_Job", bound=BaseModel)
+# A study has a grid for each of its scenarios on every day.
+_GRIDS_KEPT = 12
 
 
 class Job(BaseModel):
@@ -46,6 +50,11 @@ class Job(BaseModel):
     """Why no period can be solved on the master data's network, if none can."""
     corrected: list[str] | None = None
     """See `Workspace.corrected_on`."""
+    hours: dict[int, float] = {}
+    """In a study of a few periods: by each one's start, the hours that it stands for."""
+    planned_ids: list[str] = []
+    """The branches and points that a study's scenario builds or changes. They follow the master
+    data, whatever a snapshot says."""
 
     def all_pieces(self) -> list[Piece]:
         opening = self.opening_snapshot.pieces if self.opening_snapshot else []
@@ -57,17 +66,17 @@ class Job(BaseModel):
         return digest(self.model_dump_json(exclude_defaults=True, exclude=implied))
 
 
-def write_job(lake: Lake, job: Job) -> str:
+def write_job(lake: Lake, job: BaseModel) -> str:
     """Leave the job where a worker finds it, until the run ends."""
     lake.staging.mkdir(exist_ok=True)
-    name = f"{job.day}-{uuid.uuid4().hex}.json"
+    name = f"{uuid.uuid4().hex}.json"
     (lake.staging / name).write_text(job.model_dump_json(), "utf-8")
     return name
 
 
-def read_job(lake: Lake, name: str) -> Job:
+def read_job(lake: Lake, name: str, model: type[_Job]) -> _Job:
     try:
-        return Job.model_validate_json((lake.staging / name).read_bytes())
+        return model.model_validate_json((lake.staging / name).read_bytes())
     except FileNotFoundError:
         raise GridtollError(
             f"A worker does not see the workspace at {lake.root}. Mount it at that path on "
@@ -85,7 +94,7 @@ class DayResult:
     warnings: int = 0
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=_GRIDS_KEPT)
 def _grid(path: Path) -> Grid:
     return Grid(read_json(path))
 
@@ -95,7 +104,7 @@ def stored_grid(lake: Lake, key: str) -> Grid:
     return _grid(lake.object_path(key))
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=_GRIDS_KEPT)
 def _tags(grid: Grid, path: Path) -> Tags:
     aliases = (Alias(*row) for row in read_json(path))
     return Tags({kind: grid.elements(kind).ids for kind in QUANTITIES}, aliases)

@@ -46,12 +46,17 @@ def store_blocked(lake: Lake, job: Job, day: Validated, errors: list[Finding]) -
 
 
 def store_rehearsal(
-    shadow: Lake, job: Job, day: Validated, tables: dict[Table, pa.Table], cost: int
+    shadow: Lake, name: str, job: Job, day: Validated, tables: dict[Table, pa.Table], cost: int
 ) -> Run:
-    """Keeps what a forecast needs of a day, apart from the runs: its sums, and what a pool reads."""
-    run = replace(_next_run(shadow, job), folder=shadow.root / "rehearsals" / str(job.day))
+    """Keeps what a forecast or a study needs of a day, apart from the runs: its sums, and what a
+    pool reads."""
+    run = rehearsal_at(shadow, name, job)
     kept = {table: rows for table, rows in tables.items() if table in (LINES, OWNER_COSTS, FLOWS)}
     return _store(shadow, run, job, day, [], kept, cost)
+
+
+def rehearsal_at(shadow: Lake, name: str, job: Job) -> Run:
+    return replace(_next_run(shadow, job), folder=shadow.root / "rehearsals" / name)
 
 
 def _next_run(lake: Lake, job: Job) -> Run:
@@ -84,6 +89,9 @@ def _store(
         "readings": sorted({piece.key for piece in job.all_pieces()}),
         "cost": cost,
     }
+    if job.hours:
+        starts, repeats = day.inputs.readings.starts, day.inputs.hours / day.inputs.calendar.hours
+        manifest |= {"starts": starts.tolist(), "repeats": repeats.tolist()}
     with lake.stage() as folder:
         for table, rows in tables.items():
             write_parquet(rows, folder / run.path(table).name)

@@ -6,8 +6,11 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
+from gridtoll.periods import Calendar
 from gridtoll.release import Release
 from gridtoll.schemas.findings import Finding
 from gridtoll.schemas.results import FINDINGS
@@ -64,6 +67,18 @@ class Run:
     @cached_property
     def rules(self) -> Rules:
         return Rules(**self.manifest["rules"])
+
+    @cached_property
+    def starts(self) -> NDArray[np.int64]:
+        """Of its periods: all of the day's, unless it is a study's run of a few."""
+        if chosen := self.manifest.get("starts"):
+            return np.array(chosen, np.int64)
+        return Calendar(self.rules.settlement).starts(self.day)
+
+    @property
+    def repeats(self) -> NDArray[np.float64]:
+        """[period] How many times each counts: once, unless it stands for longer in a study."""
+        return np.array(self.manifest.get("repeats") or np.ones(len(self.starts)), float)
 
     def path(self, table: Table) -> Path:
         return self.folder / f"{table.name}.parquet"

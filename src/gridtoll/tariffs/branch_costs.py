@@ -27,11 +27,13 @@ class ChosenPeriods(NamedTuple):
     """[period, branch] |F|."""
     capacity_mw: Floats
     """[branch]"""
+    repeats: Floats
+    """[period] How many times each counts."""
 
     def weights(self, *, by_flow: bool) -> Floats:
         """[period, branch]"""
-        by_time = self.hours * self.cost_rate
-        return by_time * (self.flow_mw if by_flow else np.ones(self.flow_mw.shape))
+        by_time = self.hours * self.cost_rate * self.repeats[:, None]
+        return by_time * self.flow_mw if by_flow else by_time
 
 
 @dataclass(frozen=True)
@@ -54,8 +56,9 @@ class Spread:
             at = np.array([place.get(name, -1) for name in day.branch_ids])
             own_hours = day.hours * (day.cost_rate > 0)
             weight[at] += day.weights(by_flow=by_flow).sum(axis=0)
-            hours[at] += own_hours * len(day.flow_mw)
-            loaded_hours[at] += own_hours * day.flow_mw.sum(axis=0) / day.capacity_mw
+            hours[at] += own_hours * day.repeats.sum()
+            flow_mw = (day.flow_mw * day.repeats[:, None]).sum(axis=0)
+            loaded_hours[at] += own_hours * flow_mw / day.capacity_mw
         per_weight = ratio(np.array([*costs.values()]), weight[:-1])
         loading = ratio(loaded_hours, hours)[:-1]
         return Spread(

@@ -7,7 +7,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from gridtoll.money import round_in_groups
-from gridtoll.periods import DAY, Calendar
+from gridtoll.periods import DAY, HOUR, Calendar
 
 
 class CostKey(NamedTuple):
@@ -39,17 +39,19 @@ class AnnualCost(NamedTuple):
         return self.first <= day <= self.last
 
 
-def year_fraction(calendar: Calendar, day: date) -> Fraction:
-    """The day's part of its tariff year, by elapsed time."""
+def year_fraction(calendar: Calendar, day: date, hours: float | None = None) -> Fraction:
+    """The part of the day's tariff year that the day takes up by elapsed time, or that so many
+    `hours` do."""
     start, end = calendar.year_span(day)
-    return Fraction(calendar.midnight(day + DAY) - calendar.midnight(day), end - start)
+    elapsed = calendar.midnight(day + DAY) - calendar.midnight(day)
+    return Fraction(elapsed if hours is None else round(hours * HOUR), end - start)
 
 
 def accrued_by_cost(
-    costs: Sequence[AnnualCost], days: Sequence[date], calendar: Calendar
+    costs: Sequence[AnnualCost], fractions: Mapping[date, Fraction]
 ) -> dict[CostKey, Fraction]:
-    """In millionths, for those that apply on any of the days."""
-    fractions = {day: year_fraction(calendar, day) for day in days}
+    """In millionths, for those that apply on any of the days. `fractions` has each day's part of
+    its year."""
     of_span = {
         (first, last): sum(part for day, part in fractions.items() if first <= day <= last)
         for first, last in {(cost.first, cost.last) for cost in costs}

@@ -49,6 +49,8 @@ class Metered:
     """[period, point] A withdrawal is negative."""
     grade: Ints
     """[period, point]"""
+    repeats: Floats
+    """[period] How many times its energy counts."""
 
     @property
     def mw(self) -> Floats:
@@ -62,7 +64,8 @@ class Metered:
 
     def totals(self) -> DayTotals:
         mw = self.mw
-        energy = np.array([mw.sum(axis=1, where=self.grade == one) for one in GRADES]) * self.hours
+        counted = mw * self.repeats[:, None]
+        energy = np.array([counted.sum(axis=1, where=self.grade == g) for g in GRADES]) * self.hours
         grade_then = np.take_along_axis(self.grade, mw.argmax(axis=1), axis=0)
         highest = by_grade(mw.max(axis=1), grade_then)
         return DayTotals(self.point_ids, energy, highest, self.starts, mw[1].sum(axis=1))

@@ -19,6 +19,8 @@ The tariff is replaced whole, so its way ends at the section."""
 DATED_SECTIONS = [name for name in Change.model_fields if name in Settings.model_fields]
 FIXED_KEYS = [("settlement", key) for key in ("timezone", "currency", "year_start")]
 """These bear on money, but hold for the whole life of a workspace."""
+SCENARIO = -1
+"""Stands for a study's scenario among the positions of the `[[changes]]` entries."""
 _Section = TypeVar("_Section", bound=BaseModel)
 
 
@@ -59,7 +61,7 @@ class WrittenEra:
 
     def keys_set_anew(self) -> list[Key]:
         """The pools' keys that do not come down from an earlier era."""
-        keys = (key for key, _ in _settings_in(("pools",), self.raw.get("pools")))
+        keys = (key for key, _ in settings_in(("pools",), self.raw.get("pools")))
         return [
             key for key in keys if not self.own_entries or self.entry_of(*key) in self.own_entries
         ]
@@ -96,6 +98,37 @@ def eras_of(raw: dict[str, Any]) -> tuple[list[WrittenEra], list[Mistake]]:
     return eras, mistakes
 
 
+def under_scenario(
+    eras: list[WrittenEra], change: Change, days: DateSpan
+) -> tuple[list[WrittenEra], list[Mistake]]:
+    """With a scenario's keys in force in each era that has any of the days. They go before the
+    `[[changes]]`, and like those they may leave keys of a pool without effect."""
+    within = [era for era in eras if era.days[0] <= days[1] and days[0] <= era.days[1]]
+    optional = {name: key for era in within for name, key in _optional_keys(era).items()}
+    pools = {name for era in within for name in era.pool_names()}
+    valid, mistakes = [], []
+    for key, value in _assignments(change, optional):
+        if problem := _undatable(key, optional, unset=value is None):
+            mistakes.append(Mistake(SCENARIO, key, problem))
+        else:
+            valid.append((key, value))
+
+    def edited(before: WrittenEra) -> WrittenEra:
+        era = WrittenEra(before.days, dict(before.raw), dict(before.set_by), frozenset({SCENARIO}))
+        # A pool that begins or ends within the days does so still, unless it is set up anew.
+        absent = pools - {
+            *era.pool_names(),
+            *(n for n, keys in change.pools.items() if "by" in keys),
+        }
+        for key, value in valid:
+            if key[0] != "pools" or key[1] not in absent:
+                _assign(era.raw, key, value)
+                era.set_by[key] = SCENARIO
+        return era
+
+    return [edited(era) if valid and era in within else era for era in eras], mistakes
+
+
 def _entries(raw: dict[str, Any]) -> Iterator[tuple[int, Change]]:
     given = raw.get("changes")
     for entry, keys in enumerate(given if isinstance(given, list) else ()):
@@ -104,13 +137,13 @@ def _entries(raw: dict[str, Any]) -> Iterator[tuple[int, Change]]:
             yield entry, Change(**known)
 
 
-def _settings_in(key: Key, value: Any) -> Iterator[tuple[Key, Any]]:
+def settings_in(key: Key, value: Any) -> Iterator[tuple[Key, Any]]:
     """Each value within nested tables, by its whole way."""
     if not isinstance(value, dict):
         yield key, value
         return
     for name, inner in value.items():
-        yield from _settings_in((*key, name), inner)
+        yield from settings_in((*key, name), inner)
 
 
 def _assignments(change: Change, optional: dict[str, Key]) -> Iterator[tuple[Key, Any]]:
@@ -120,7 +153,7 @@ def _assignments(change: Change, optional: dict[str, Key]) -> Iterator[tuple[Key
     for section in DATED_SECTIONS:
         if section not in ("tariff", "pools"):
             yield from (((section, k), v) for k, v in getattr(change, section).items())
-    yield from _settings_in(("pools",), change.pools)
+    yield from settings_in(("pools",), change.pools)
     if change.tariff is not None:
         yield ("tariff",), change.tariff
 

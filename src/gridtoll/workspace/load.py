@@ -2,16 +2,19 @@
 
 import re
 from pathlib import Path
+from typing import NamedTuple
 
 from gridtoll.errors import InputError, counted, some
 from gridtoll.schemas import settings as s
 from gridtoll.schemas.file_settings import Files
-from gridtoll.schemas.master import BRANCHES, COSTS, MASTER_TABLES
+from gridtoll.schemas.master import BRANCHES, BUSES, COSTS, MASTER_TABLES, Row
 from gridtoll.workspace.checks import Tables, check_tables, overlap, rows_within
+from gridtoll.workspace.edits import Edits
 from gridtoll.workspace.implied_rows import add_implied_rows, unplaced_notes
 from gridtoll.workspace.model import Era, Workspace
 from gridtoll.workspace.needs import asks_for_all, check_names, methods_to_run, note_lossless_flows
-from gridtoll.workspace.network import network_tables, read_editions
+from gridtoll.workspace.network import Edition, network_tables, read_editions
+from gridtoll.workspace.overlay import Overlay
 from gridtoll.workspace.pool_checks import check_pools
 from gridtoll.workspace.pool_settings import check_pool_settings, check_tariff
 from gridtoll.workspace.settings_file import SettingsFile
@@ -29,24 +32,16 @@ def read_settings(root: Path) -> s.Settings:
     return file.settings
 
 
-def open_workspace(root: Path | str, *, needs_rates: bool = True) -> Workspace:
-    """Without `needs_rates`, a rate pool may lack its rates, as when they are to be proposed."""
+def open_workspace(
+    root: Path | str, *, needs_rates: bool = True, edits: Edits | None = None
+) -> Workspace:
+    """Without `needs_rates`, a rate pool may lack its rates, as when they are to be proposed. With
+    `edits`, it is the workspace of a study's scenario."""
     root = Path(root).expanduser().resolve()
-    file = SettingsFile(root)
+    file = SettingsFile(root, edits)
     report = Report(list(file.problems))
-    files = file.eras[0].section("files", Files)
-    tables: Tables = {}
-    read = read_named if file.has_pools else read_without_pools
-    for table in MASTER_TABLES:
-        if table is not BRANCHES and (rows := read(root, table, files, report)) is not None:
-            tables[table.name] = rows
-    listed_buses = tables.pop("buses", None)
-    owned = {row["branch_id"] for row in tables.get("assets", []) if row["branch_id"]}
-    if editions := read_editions(root, file, owned, report):
-        tables |= network_tables(editions, listed_buses)
-        add_implied_rows(tables, editions)
-        report.notes += unplaced_notes(tables)
-
+    overlay = edits.overlay if edits else None
+    tables, listed_buses, editions = _read_master_data(root, file, overlay, report)
     models = {era.days: era.section("cost", s.Cost).model for era in file.eras}
     check_tables(
         tables,
@@ -67,7 +62,7 @@ def open_workspace(root: Path | str, *, needs_rates: bool = True) -> Workspace:
         if len(tables) == len(MASTER_TABLES):
             methods[era.days] = methods_to_run(file, era, in_force, report)
     if report.problems or file.settings is None or editions is None:
-        raise _refusal(report.problems)
+        raise _refusal(report.problems, edits.heading if edits else None)
 
     eras = [
         Era(
@@ -92,9 +87,40 @@ def open_workspace(root: Path | str, *, needs_rates: bool = True) -> Workspace:
     )
 
 
-def _refusal(problems: list[str]) -> InputError:
+class _MasterData(NamedTuple):
+    """What could be read of the master data."""
+
+    tables: Tables
+    listed_buses: list[Row] | None
+    editions: list[Edition] | None
+
+
+def _read_master_data(
+    root: Path, file: SettingsFile, overlay_folder: Path | None, report: Report
+) -> _MasterData:
+    files = file.eras[0].section("files", Files)
+    read = read_named if file.has_pools else read_without_pools
+    overlay = Overlay(overlay_folder, read, files, report)
+    tables: Tables = {}
+    for table in MASTER_TABLES:
+        if table is not BRANCHES and (rows := read(root, table, files, report)) is not None:
+            tables[table.name] = overlay.on(table, rows)
+    listed_buses = tables.pop("buses", None)
+    owned = {row["branch_id"] for row in tables.get("assets", []) if row["branch_id"]}
+    if editions := read_editions(root, file, owned, report):
+        lists_buses = bool(find(root, BUSES))
+        editions = [overlay.on_network(one, lists_buses=lists_buses) for one in editions]
+        tables |= network_tables(editions, listed_buses)
+        add_implied_rows(tables, editions)
+        report.notes += unplaced_notes(tables)
+    return _MasterData(tables, listed_buses, editions)
+
+
+def _refusal(problems: list[str], scenario: str | None = None) -> InputError:
     lines = list(dict.fromkeys(line for problem in problems for line in problem.splitlines()))
-    heading = f"The workspace has {counted(len(lines), 'problem')}. Nothing was written."
+    heading = (
+        f"{scenario or 'The workspace'} has {counted(len(lines), 'problem')}. Nothing was written."
+    )
     lines = _without_repeats(lines)
     more = [f"… and {len(lines) - _MOST_PROBLEMS:,} more."] * (len(lines) > _MOST_PROBLEMS)
     return InputError("\n  ".join([heading, *lines[:_MOST_PROBLEMS], *more]))

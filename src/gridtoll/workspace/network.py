@@ -137,11 +137,15 @@ def dated_within(rows: list[Row], days: DateSpan) -> list[Row]:
     return kept
 
 
+def named_buses(branches: list[Row]) -> list[Row]:
+    ends = dict.fromkeys(row[end] for row in branches for end in ("from_bus", "to_bus"))
+    return [BUSES.row({"bus_id": bus}) for bus in ends if bus is not None]
+
+
 def _all_buses(listed: list[Row], edition: Edition) -> list[Row]:
     """buses.csv adds to a network file's buses. Without either, the branches name them."""
     if not listed and not edition.buses:
-        ends = dict.fromkeys(row[end] for row in edition.branches for end in ("from_bus", "to_bus"))
-        return [BUSES.row({"bus_id": bus}) for bus in ends if bus is not None]
+        return named_buses(edition.branches)
     from_file = {row["bus_id"]: row for row in edition.buses}
     merged = [
         row | from_file.pop(row["bus_id"], {}) | {k: v for k, v in row.items() if v}

@@ -83,12 +83,13 @@ def _given_peaks(pool: Pool, file: SettingsFile) -> Iterator[Problem]:
     seen: set[int] = set()
     for moment in pool.peaks.at or ():
         if calendar := file.calendar_on(moment.date()):
-            if problem := _no_period_start(moment, calendar, seen):
+            if problem := no_period_start(moment, calendar, seen):
                 yield ("peaks", "at"), f"{moment.isoformat(' ', 'minutes')} {problem}"
             seen.update(calendar.instants(moment))
 
 
-def _no_period_start(moment: datetime, calendar: Calendar, seen: set[int]) -> str:
+def no_period_start(moment: datetime, calendar: Calendar, seen: set[int]) -> str:
+    """Why a time is no period's start, or is among the `seen` ones; else nothing."""
     instants, zone = calendar.instants(moment), calendar.zone.key
     if not 1950 <= moment.year <= 2200:
         return "is in no year that can be settled. Correct it"

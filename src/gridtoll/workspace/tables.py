@@ -219,7 +219,8 @@ class _Reader:
         ]
 
     def _row(self, number: int, cells: tuple[tuple[str, str | None], ...]) -> Row:
-        row = self.table.row({"_where": f"{self.sheet.name}, row {number}", "_bad": set()})
+        where = f"{self.sheet.name}, row {number}"
+        row = self.table.row({"_where": where, "_bad": set(), "_columns": self.position})
         for column, (text, plain) in zip(self.fields, cells, strict=True):
             try:
                 if _has_value(column, text):

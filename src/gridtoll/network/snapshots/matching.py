@@ -50,6 +50,8 @@ class Matching:
     power_flow: PowerFlow
     reference_bus: str | None = None
     """The setting, which goes before a snapshot's own slack."""
+    planned_ids: Collection[str] = ()
+    """Those of a study's new or changed rows, which are newer than any snapshot."""
 
     def match(self, files: list[Identified], newer_ids: Collection[str] = ()) -> Matched:
         """`newer_ids` are of the rows that the master data has changed since the snapshot."""
@@ -71,7 +73,7 @@ class Matching:
         }
         return Matched(
             changes=changes,
-            states=self._states(placed, newer_ids),
+            states=self._states(placed, [*newer_ids, *self.planned_ids]),
             is_listed=np.isin(np.arange(len(branches)), list(placed.branches)),
             on_closing=on_closing,
             voltages=placed.voltages if self.power_flow.model == "ac" else {},

@@ -49,10 +49,10 @@ def findings_on(
         *_idle_all_day(assembly),
     ]
     if not assembly.missing.any():
-        found += [
-            *_spikes(dispatch, grid, rules.quality, by_snapshots=bool(assembly.snapshots.instants)),
-            *_frozen(dispatch, grid, rules),
-        ]
+        if assembly.is_whole_day:
+            by_snapshots = bool(assembly.snapshots.instants)
+            found += _spikes(dispatch, grid, rules.quality, by_snapshots=by_snapshots)
+            found += _frozen(dispatch, grid, rules)
         found += _unsupplied(dispatch, groups)
         if rules.power_flow.model == "measured":
             found += [f for group in groups for f in _bus_balance(group.dispatch, group.grid)]

@@ -73,7 +73,7 @@ class TagTable:
                 f"{series} lacks its channel {some(lacking)} for {when}. Deliver the readings. If a "
                 "channel sends nothing while idle, give the point when_missing = zero."
             )
-        elif gap.all():
+        elif gap.all() and assembly.is_whole_day:
             # Most often the element is new or gone, and its row has no dates.
             message = (
                 f"{series} is missing for {len(gap)} periods, the whole day. If the {series.kind} "

@@ -104,7 +104,8 @@ def validate(
     # It says nothing new, either, while a snapshot's equipment cannot be placed.
     sound &= assembly.snapshots.is_placed
     if sound and rules.power_flow.model != "estimated":
-        _check_balance(dispatch, groups, assembly.snapshots.losses_mw(), rules, validation)
+        losses_mw = assembly.snapshots.losses_mw()[assembly.periods]
+        _check_balance(dispatch, groups, losses_mw, rules, validation)
     return validation
 
 

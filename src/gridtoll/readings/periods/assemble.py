@@ -1,6 +1,6 @@
 """Builds a day's readings from the lake: period means, held states and filled gaps."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property, partial
 from itertools import compress
@@ -48,12 +48,29 @@ class Assembly:
     measured: Measured
     day: tuple[int, int]
     """Its first instant, and the next day's."""
-    today: slice
-    """The day's periods among those of `measured`, which has some of the days beside it too."""
+    today: Ints
+    """The places of its periods in `measured`, which has some of the days beside it too."""
+    periods: Ints
+    """Their places in the day, and so in `snapshots`."""
     when_missing: dict[str, str]
     snapshots: DaySnapshots
     absent_points: list[str]
     """Those that count as off because neither a snapshot nor another file has them."""
+
+    @property
+    def is_whole_day(self) -> bool:
+        return len(self.periods) == len(self.snapshots.starts)
+
+    def take(self, periods: Ints) -> "Assembly":
+        """These periods alone, so that a gap or an imbalance in another is no obstacle."""
+        return replace(
+            self,
+            readings=self.readings.take(periods),
+            networks=self.networks.take(periods),
+            missing=self.missing[:, periods],
+            today=self.today[periods],
+            periods=self.periods[periods],
+        )
 
 
 class _Read(NamedTuple):
@@ -79,10 +96,12 @@ class Assembler:
     """The setting, which goes before a snapshot's own slack."""
     nameplates: dict[str, str]
     """The network file's."""
+    planned_ids: list[str] = field(default_factory=list)
+    """The branches and points that follow the master data, whatever a snapshot says."""
 
     @cached_property
     def _snapshot_files(self) -> SnapshotFiles:
-        return SnapshotFiles(self.lake, self.grid, self.tags, self.nameplates)
+        return SnapshotFiles(self.lake, self.grid, self.tags, self.nameplates, self.planned_ids)
 
     def wanted(self, series: Series) -> bool:
         """Only what the flow model uses can block a day, or give it a new version."""
@@ -121,12 +140,13 @@ class Assembler:
     ) -> DaySnapshots:
         step, sums = Calendar(self.rules.settlement).step, read.measured.sums
         opening = opening or OpeningSnapshot([])
-        files = SnapshotFiles(self.lake, self.grid, self.tags, self.nameplates, opening.newer_ids)
+        newer_ids = [*opening.newer_ids, *self.planned_ids]
+        files = SnapshotFiles(self.lake, self.grid, self.tags, self.nameplates, newer_ids)
         before = instants_of(opening.pieces, files)
         own = [
             instant for instant in read.instants if starts[0] <= instant.time < starts[-1] + step
         ]
-        matching = Matching(self.grid, self.rules.power_flow, self.reference_bus)
+        matching = Matching(self.grid, self.rules.power_flow, self.reference_bus, self.planned_ids)
         megawatts = [Series("point", name, "p_mw") for name in self.grid.points.ids]
         metered = _rows(
             sums.means.values[:, read.today], _positions(megawatts, sums.series), np.nan
@@ -185,7 +205,8 @@ class Assembler:
             gathered=found,
             measured=read,
             day=span,
-            today=today,
+            today=np.arange(today.start, today.stop),
+            periods=np.arange(len(starts)),
             when_missing=self.when_missing,
             snapshots=snapshots,
             absent_points=periods.absent_points,

@@ -48,6 +48,13 @@ class DayReadings:
             self.starts[periods], self.series, self.values[:, periods], self.quality[:, periods]
         )
 
+    def without_transactions(self) -> "DayReadings":
+        """Their schedules move no flow."""
+        rows = [row for row, series in enumerate(self.series) if series.kind != "transaction"]
+        return DayReadings(
+            self.starts, [self.series[row] for row in rows], self.values[rows], self.quality[rows]
+        )
+
     def digest(self) -> str:
         content = hashlib.sha256(repr([tuple(series) for series in self.series]).encode())
         for array in (

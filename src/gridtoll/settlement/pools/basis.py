@@ -1,7 +1,7 @@
 """A pool's job with all that it refers to: its master data, its days' runs and their quantities."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from datetime import date
 from fractions import Fraction
 from functools import cached_property
@@ -9,49 +9,80 @@ from functools import cached_property
 import numpy as np
 
 from gridtoll.kernels import Floats
-from gridtoll.periods import DateSpan, days_of_month
+from gridtoll.network.power_flow import Solution, solve_day
+from gridtoll.periods import HOUR, DateSpan, days_of_month
 from gridtoll.schemas.pools import Quantity
+from gridtoll.settlement.inputs import Inputs
 from gridtoll.settlement.pools.job import PoolJob, Stretch
 from gridtoll.settlement.pools.master_data import stored_master_data
 from gridtoll.settlement.pools.metered import metered_of, totals_of
 from gridtoll.storage.lake import Lake
 from gridtoll.storage.runs import Run
 from gridtoll.tariffs import quantities
-from gridtoll.tariffs.costs import CostKey, accrued_by_cost
+from gridtoll.tariffs.costs import CostKey, accrued_by_cost, year_fraction
 from gridtoll.tariffs.entries import Payer
 from gridtoll.tariffs.holdings import Holding, Holdings
 from gridtoll.tariffs.metering import DayTotals
 from gridtoll.workspace.checks import overlap
 
+Flows = Callable[[Run, Inputs], list[Solution]]
+"""Gives the power flow of some of a run's periods, by network."""
+
+
+def solve_again(_run: Run, inputs: Inputs) -> list[Solution]:
+    rules = inputs.rules
+    return solve_day(inputs.groups, inputs.dispatch, rules.power_flow, rules.estimation).by_network
+
 
 class PoolBasis:
     """Reads a job's holdings, costs and quantities from the lake, for its calculation."""
 
-    def __init__(self, lake: Lake, job: PoolJob, runs: Mapping[date, Run] | None = None) -> None:
-        """A forecast gives its own `runs`, since those that the job names may not be stored."""
-        self.lake, self.job = lake, job
+    def __init__(
+        self,
+        lake: Lake,
+        job: PoolJob,
+        runs: Mapping[date, Run] | None = None,
+        flows: Flows = solve_again,
+    ) -> None:
+        """A forecast gives its own `runs`, since those that the job names may not be stored. A
+        study also gives the `flows` that it has solved already."""
+        self.lake, self.job, self.flows = lake, job, flows
         self.runs = runs or job.stored_runs(lake)
         self.master = stored_master_data(lake, job.master_key)
 
-    def _hours_of(self, days: list[date]) -> Floats:
-        return np.array([self.job.calendar.hours_of(day) for day in days])
+    def hours_of(self, days: list[date]) -> Floats:
+        return np.array(
+            [self.job.hours.get(day) or self.job.calendar.hours_of(day) for day in days]
+        )
+
+    @property
+    def _month_hours(self) -> float:
+        """A study's few periods are of no one month, so theirs is a twelfth of the year."""
+        if self.job.hours:
+            start, end = self.job.calendar.year_span(self.job.days[0])
+            return (end - start) / HOUR / 12
+        return float(self.hours_of(days_of_month(self.job.month)).sum())
 
     def holdings(self, rows: list[Holding], stretch: Stretch, *, at_peak: bool) -> Holdings:
         """Over the stretch's days. A peak is the month's, so its holders are those of all the pool's
         days, and a change of the rules never passes it to another party."""
         days = self.job.pool_days if at_peak else stretch.days
-        return Holdings(rows, days, self._hours_of(days))
+        return Holdings(rows, days, self.hours_of(days))
 
     def points(self, stretch: Stretch, *, at_peak: bool = False) -> Holdings:
         return self.holdings(self.master.points, stretch, at_peak=at_peak)
 
     def costs(self, days: list[date]) -> dict[CostKey, Fraction]:
         """In millionths."""
-        return accrued_by_cost(self.master.costs, days, self.job.calendar)
+        calendar, hours = self.job.calendar, self.job.hours
+        fractions = {day: year_fraction(calendar, day, hours.get(day)) for day in days}
+        return accrued_by_cost(self.master.costs, fractions)
 
     def weight(self, stretch: Stretch) -> float:
-        """The stretch's part of the month's settled days, by time."""
-        return float(self._hours_of(stretch.days).sum() / self._hours_of(self.job.days).sum())
+        """The stretch's part of the month's settled days, by time; or the months that a study's
+        few periods stand for."""
+        month = self._month_hours if self.job.hours else self.hours_of(self.job.days).sum()
+        return float(self.hours_of(stretch.days).sum() / month)
 
     def quantity(self, name: Quantity, stretch: Stretch) -> Floats:
         """[grade, side, day, holding] That of the stretch's own days. Of a peak it has its part by
@@ -60,15 +91,14 @@ class PoolBasis:
         if name == "energy":
             return quantities.energy(points, self._totals(stretch.days))
         if name == "own_peak":
-            month = Holdings(self.master.points, self.job.days, self._hours_of(self.job.days))
+            month = Holdings(self.master.points, self.job.days, self.hours_of(self.job.days))
             highest = quantities.highest_mw(month, self._totals(self.job.days))
             return np.asarray(highest[:, :, None] * points.time_shares() * self.weight(stretch))
         if name == "system_peak":
             peaks = ((peak, metered_of(self.lake, self.runs[peak.day])) for peak in stretch.peaks)
             return quantities.system_peak(points, peaks) * self.weight(stretch)
-        month_hours = float(self._hours_of(days_of_month(self.job.month)).sum())
         registered = quantities.contracted if name == "contracted" else quantities.points
-        return registered(points, month_hours)
+        return registered(points, self._month_hours)
 
     def _totals(self, days: list[date]) -> list[DayTotals]:
         return [totals_of(self.lake, self.runs[day]) for day in days]

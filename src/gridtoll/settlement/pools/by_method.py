@@ -1,7 +1,7 @@
 """Runs a pool's method on the stored inputs of its chosen periods, and of no others."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from dataclasses import dataclass, replace
 from datetime import date
 from typing import NamedTuple
@@ -14,7 +14,6 @@ from gridtoll.allocation.registry import parts_of, unmet_on
 from gridtoll.errors import BlockedError, some
 from gridtoll.kernels import Floats, Ints
 from gridtoll.money import MICRO
-from gridtoll.network import power_flow
 from gridtoll.network.grid import Grid
 from gridtoll.periods import Calendar
 from gridtoll.readings.periods.day import MEASURED
@@ -57,6 +56,8 @@ class MethodDay:
     accounts: Accounts
     shares: list[PayerShare]
     """What has none, such as an exempt point's account, joins the residual."""
+    repeats: Floats
+    """[period] How many times each counts."""
 
 
 class MethodStretch:
@@ -76,20 +77,20 @@ class MethodStretch:
         days = sorted({peak.day for peak in stretch.peaks}) if at_peak else stretch.days
         self._runs = [basis.runs[day] for day in days]
 
-    def days(self) -> Iterator[MethodDay]:
+    def days(self, only: Container[date] | None = None) -> Iterator[MethodDay]:
+        """The cost is spread over all of them, even if `only` some are asked for."""
         by_flow = self._rules.weights == "flow"
         spread = Spread.of(self._costs, map(self._chosen, self._runs), by_flow=by_flow)
         # The residual is shared by the month's `rest`, and not period by period.
         options = self._rules.model_copy(update={"residual": "unrecovered"})
-        for run in self._runs:
+        for run in (run for run in self._runs if only is None or run.day in only):
             chosen, inputs = self._chosen(run), self._inputs(run)
-            cost, loading, rules = spread.cost(chosen), spread.loading(chosen), inputs.rules
-            solved = power_flow.solve_day(
-                inputs.groups, inputs.dispatch, rules.power_flow, rules.estimation
-            )
-            cases = [Case(one, cost[one.periods], options, loading) for one in solved.by_network]
+            cost, loading = spread.cost(chosen), spread.loading(chosen)
+            solutions = self._basis.flows(run, inputs)
+            cases = [Case(one, cost[one.periods], options, loading) for one in solutions]
             accounts = Accounts(inputs.grid)
-            yield MethodDay(inputs, cases, accounts, list(self._shares(run.day, accounts)))
+            shares = list(self._shares(run.day, accounts))
+            yield MethodDay(inputs, cases, accounts, shares, chosen.repeats)
 
     def entries(self) -> list[Entry]:
         """Each payer's usage, with its metered MWh, or its mean MW at the peaks."""
@@ -114,6 +115,7 @@ class MethodStretch:
         grade = grades_of(quality != MEASURED)[:, accounts.point]
         amount = by_grade(charge(case, accounts, parts_of(self.method, case)).usage, grade)
         mw = np.abs(case.solution.dispatch.p_mw)[:, accounts.point] * accounts.fractions(case)
+        mw *= day.repeats[case.solution.periods, None]
         per_period = inputs.calendar.hours
         if self._rules.periods == "peak":
             per_period = self._basis.weight(self._stretch) / len(self._stretch.peaks)
@@ -124,10 +126,9 @@ class MethodStretch:
         }
 
     def _periods(self, run: Run) -> Ints:
-        starts = Calendar(run.rules.settlement).starts(run.day)
         if self._rules.periods == "all":
-            return np.arange(len(starts))
-        return np.flatnonzero(np.isin(starts, [peak.start for peak in self._stretch.peaks]))
+            return np.arange(len(run.starts))
+        return np.flatnonzero(np.isin(run.starts, [peak.start for peak in self._stretch.peaks]))
 
     def _priced_on(self, day: date) -> date:
         """A peak of another time has the costs and the capacities of the stretch's last day."""
@@ -153,6 +154,7 @@ class MethodStretch:
         grid, calendar = stored_grid(self._basis.lake, run.grid_key), Calendar(run.rules.settlement)
         periods, branches = self._periods(run), grid.branches
         cost_rate = np.array([name in self._costs for name in branches.ids], float)
+        repeats = run.repeats if self._rules.periods == "all" else np.ones(len(periods))
         if self._rules.periods == "all":
             start, end = calendar.year_span(run.day)
             cost_rate = np.array(self._annual_costs(run.day, grid), float) / (end - start)
@@ -163,7 +165,7 @@ class MethodStretch:
             capacity = np.where(cost_rate, self._capacities(run.day, grid), 1.0)
             if unrated := [branches.ids[i] for i in np.flatnonzero(np.isnan(capacity))]:
                 raise _lacks(f"capacity_mw in assets.csv for {some(unrated)}", "recover", run.day)
-        return ChosenPeriods(branches.ids, calendar.hours, cost_rate, flow, capacity)
+        return ChosenPeriods(branches.ids, calendar.hours, cost_rate, flow, capacity, repeats)
 
     def _inputs(self, run: Run) -> Inputs:
         inputs = stored_inputs(self._basis.lake, run).take(self._periods(run))

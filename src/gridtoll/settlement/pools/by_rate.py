@@ -71,7 +71,8 @@ def at_rates(basis: PoolBasis, stretch: Stretch) -> Priced:
         found.entries.extend(rates.priced(side, name, own, rate, points))
     if missing:
         raise blocked_by(*missing)
-    if name in AT_A_PEAK and len(billed := basis.job.days) < len(days_of_month(basis.job.month)):
+    billed, month = basis.job.days, days_of_month(basis.job.month)
+    if name in AT_A_PEAK and len(billed) < len(month) and not basis.job.hours:
         found.warnings.append(
             f"A whole month's rate is charged per MW, though only {spans(billed)} is billed."
         )

@@ -54,6 +54,9 @@ class PoolJob(BaseModel):
     """Of the days whose readings the pool needs."""
     waiting: list[str] = []
     """A sentence for each reason that the result is not final."""
+    hours: dict[date, float] = {}
+    """In a study of a few periods: the hours that those of each day stand for. The days are then
+    of any months, and the pool is shared once for them all."""
 
     @property
     def calendar(self) -> Calendar:

@@ -18,7 +18,7 @@ _DAYS_KEPT = 48
 
 def metered_of(lake: Lake, run: Run) -> Metered:
     calendar, grid = Calendar(run.rules.settlement), stored_grid(lake, run.grid_key)
-    readings = DayReadings.of(run.read(INPUTS), calendar.starts(run.day))
+    readings = DayReadings.of(run.read(INPUTS), run.starts)
     row_of = {
         series.element_id: row
         for row, series in enumerate(readings.series)
@@ -27,7 +27,7 @@ def metered_of(lake: Lake, run: Run) -> Metered:
     rows = [row_of[name] for name in grid.points.ids]
     injection = readings.values[rows].T * np.where(grid.is_load, -1.0, 1.0)
     grade = grades_of(readings.quality[rows].T != MEASURED)
-    return Metered(grid.points.ids, readings.starts, calendar.hours, injection, grade)
+    return Metered(grid.points.ids, readings.starts, calendar.hours, injection, grade, run.repeats)
 
 
 def totals_of(lake: Lake, run: Run) -> DayTotals:

@@ -26,6 +26,8 @@ class SnapshotFile:
 
     unknown_ids: set[str]
     """The file's ids of elements that the master data lacks."""
+    listed_points: set[str]
+    """The master data's ids of the points that it has, wherever they are placed."""
 
     @property
     def name(self) -> str:
@@ -75,7 +77,8 @@ class SnapshotFiles:
             outdated_branches={name for name, own in branch_ids.items() if (own or name) in newer},
         )
         implied = [point_id for name in snapshot.implied if (point_id := self._point_id(name))]
-        return SnapshotFile(piece, identified, order, implied, unknown)
+        listed = set(filter(None, point_ids.values()))
+        return SnapshotFile(piece, identified, order, implied, unknown, listed)
 
     def _branch_id(self, name: str) -> str | None:
         if name not in self._branch_ids:

@@ -110,7 +110,7 @@ class SnapshotReadings:
             is_table & np.array([one in in_snapshots for one in series], bool)[read.series]
         )
         for instant in self._instants:
-            point_ids = {i for file in instant.files for i in file.identified.point_ids.values()}
+            point_ids = {i for file in instant.files for i in file.listed_points}
             branch_ids = {i for file in instant.files for i in file.identified.branch_ids.values()}
             left_out = [one for one in points if one.element_id not in point_ids]
             left_out += [one for one in flows if one.element_id not in branch_ids]

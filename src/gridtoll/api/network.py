@@ -1,4 +1,4 @@
-"""The Python API: one pandapower network, no workspace and no Prefect."""
+"""The methods on one pandapower network, without a workspace."""
 
 import copy
 from collections.abc import Iterator, Mapping

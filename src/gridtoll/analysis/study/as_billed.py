@@ -1,0 +1,59 @@
+"""Says where the base, which is the workspace as it is today, differs from what has been settled."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from datetime import date
+
+import pyarrow as pa
+
+from gridtoll.analysis.span import billed_days
+from gridtoll.analysis.study.charges import Charges
+from gridtoll.errors import some
+from gridtoll.money import micro_array
+from gridtoll.periods import spans
+from gridtoll.schemas.pool_results import POOL_LINES
+from gridtoll.schemas.results import LINES
+from gridtoll.storage.lake import Lake
+from gridtoll.storage.pool_runs import current_pool_runs
+from gridtoll.storage.runs import last_settled, versions
+
+
+class BilledComparison:
+    """Takes the base's days and pools one by one, and reads the workspace's own lake."""
+
+    def __init__(self, lake: Lake) -> None:
+        self._lake = lake
+        self._days: list[date] = []
+        self._pools: list[str] = []
+
+    def add_day(self, day: date, charges: Charges) -> None:
+        run = last_settled(versions(self._lake, day))
+        if run and _differs(charges, run.read(LINES), "billed_amount"):
+            self._days.append(day)
+
+    def add_pool(self, month: str, name: str, days: list[date], charges: Charges) -> None:
+        """`days` are the study's. A part of a month has nothing to be compared with."""
+        for run in current_pool_runs(self._lake, month):
+            is_comparable = run.pool == name and set(billed_days(self._lake, month)) <= set(days)
+            if is_comparable and _differs(charges, run.read(POOL_LINES), "amount"):
+                self._pools.append(f"pool {name} of {month}")
+
+    def notes(self) -> Iterator[str]:
+        if what := [*filter(None, [spans(self._days)]), *self._pools]:
+            yield (
+                f"The base differs from what is settled for {some(what)}: it has today's readings, "
+                "rules and master data. `gridtoll plan --recompute` shows what has changed."
+            )
+
+
+def _differs(charges: Charges, stored: pa.Table, column: str) -> bool:
+    """By party and point."""
+    sums: dict[tuple[str, str], int] = defaultdict(int)
+    if len(stored):
+        parties, points = (stored[name].to_pylist() for name in ("party_id", "point_id"))
+        amounts = micro_array(stored[column]).tolist()
+        for party, point, amount in zip(parties, points, amounts, strict=True):
+            sums[party, point or ""] += amount
+    for line in charges.lines.itertuples():
+        sums[line.party_id, line.point_id] -= line.amount
+    return any(sums.values())

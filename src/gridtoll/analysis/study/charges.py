@@ -1,0 +1,105 @@
+"""What a scenario charges for a day or in a pool, in the one form in which they add up."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from gridtoll.money import MICRO
+from gridtoll.schemas.methods import LOSSES
+from gridtoll.schemas.pools import Pool
+from gridtoll.schemas.results import SIDES
+from gridtoll.settlement.calculation import Amounts, Solved, blend
+from gridtoll.settlement.pools.basis import PoolBasis
+from gridtoll.settlement.pools.calculation import PoolResult
+from gridtoll.settlement.tariff import tariff_weights
+
+PAYER = ["party_id", "point_id", "side"]
+
+
+class Line(NamedTuple):
+    """The columns of `Charges.lines`. A party that pays a whole pool has no point and no side."""
+
+    party_id: str
+    point_id: str
+    side: str
+    energy_mwh: float
+    amount: int
+    """What would be billed, in millionths. It has the two that follow, and the usage amount."""
+    losses: int
+    residual: int
+
+
+_TYPES = {"energy_mwh": float, "amount": np.int64, "losses": np.int64, "residual": np.int64}
+
+
+class Charges(NamedTuple):
+    """The charges of some time, and the cost that they are for."""
+
+    lines: pd.DataFrame
+    cost: int
+    """In millionths."""
+    cost_by_side: dict[str, float]
+    """In money. A pool that one party pays is on neither."""
+
+    @staticmethod
+    def sum(parts: Iterable["Charges"]) -> "Charges":
+        """With one line for each payer."""
+        parts = list(parts)
+        lines = pd.concat([part.lines for part in parts]).groupby(PAYER, as_index=False).sum()
+        by_side = {side: sum(part.cost_by_side[side] for part in parts) for side in SIDES}
+        return Charges(lines, sum(part.cost for part in parts), by_side)
+
+
+def day_charges(solved: Solved, results: dict[str, Amounts]) -> Charges:
+    """`results` are those of the tariff's methods."""
+    inputs, accounts = solved.inputs, solved.accounts
+    billed, weights = blend(inputs.rules, results), tariff_weights(inputs.rules)
+    metered = np.abs(inputs.dispatch.p_mw) * inputs.hours[:, None]
+    energy = metered[:, accounts.point] * solved.by_period(accounts.fractions)
+    nothing = np.zeros(energy.shape, np.int64)
+    amount, losses = sum(billed.values(), nothing), billed.get(LOSSES, nothing)
+    residual = sum(
+        (weights[name] * results[name].residual for name in billed if name != LOSSES), nothing
+    )
+    on_load_side = solved.by_period(accounts.on_load_side)
+    by_side = [
+        pd.DataFrame(
+            {
+                "party_id": accounts.party_ids,
+                "point_id": accounts.point_ids,
+                "side": side,
+                "energy_mwh": energy.sum(axis=0, where=on),
+                "amount": amount.sum(axis=0, where=on),
+                "losses": losses.sum(axis=0, where=on),
+                "residual": np.rint(residual.sum(axis=0, where=on)).astype(np.int64),
+            }
+        )[on.any(axis=0)]
+        for side, on in zip(SIDES, (~on_load_side, on_load_side), strict=True)
+    ]
+    cost = int(solved.costs.by_period.sum())
+    shares = {side: inputs.rules.allocation.share(side) * cost / MICRO for side in SIDES}
+    return Charges(pd.concat(by_side), cost, shares)
+
+
+def pool_charges(basis: PoolBasis, result: PoolResult, rules: list[Pool]) -> Charges:
+    """`rules` stand beside the job's stretches, and have a rate pool's `generator_share` too."""
+    rows = [
+        Line(
+            line.payer.party_id,
+            line.payer.point_id,
+            line.payer.side,
+            energy_mwh=0.0,
+            amount=line.amount,
+            losses=0,
+            residual=line.residual or 0,
+        )
+        for line, _ in result.lines
+    ]
+    shares = dict.fromkeys(SIDES, 0.0)
+    for stretch, pool in zip(basis.job.stretches, rules, strict=True):
+        cost = float(sum(basis.costs(stretch.days).values())) / MICRO
+        for side in () if pool.party else SIDES:
+            shares[side] += pool.share(side) * cost
+    return Charges(pd.DataFrame(rows, columns=Line._fields).astype(_TYPES), basis.job.cost, shares)

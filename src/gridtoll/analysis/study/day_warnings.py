@@ -1,0 +1,46 @@
+"""The warnings of a study's days, by scenario and rule."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from datetime import date
+from typing import NamedTuple
+
+import pandas as pd
+
+from gridtoll.errors import counted
+from gridtoll.schemas.findings import Finding
+from gridtoll.schemas.study import BASE
+
+
+class _Kind(NamedTuple):
+    scenario: str
+    rule: str
+
+
+class DayWarnings:
+    """Of a scenario it keeps those that the base does not have too. The base's come first each day."""
+
+    def __init__(self) -> None:
+        self._days: dict[_Kind, set[date]] = defaultdict(set)
+        self._example: dict[_Kind, str] = {}
+        self._of_base: set[Finding] = set()
+
+    def add(self, scenario: str, day: date, findings: list[Finding]) -> None:
+        if scenario == BASE:
+            self._of_base = set(findings)
+        for finding in findings:
+            if scenario == BASE or finding not in self._of_base:
+                self._days[_Kind(scenario, finding.rule)].add(day)
+                self._example.setdefault(_Kind(scenario, finding.rule), finding.message)
+
+    def table(self) -> pd.DataFrame:
+        rows = [(*kind, len(days), self._example[kind]) for kind, days in self._days.items()]
+        return pd.DataFrame(rows, columns=[*_Kind._fields, "days", "example"])
+
+    def notes(self) -> Iterator[str]:
+        """A scenario's own may mean that it is not what was meant, so each is spelt out."""
+        if rules := sorted(kind.rule for kind in self._days if kind.scenario == BASE):
+            yield f"The readings have warnings, which the findings list: {', '.join(rules)}."
+        for kind, days in self._days.items():
+            if kind.scenario != BASE:
+                yield f"Scenario {kind.scenario}, on {counted(len(days), 'day')}: {self._example[kind]}"

@@ -1,0 +1,103 @@
+"""Takes the workspace's inbox and the overlays' into a scratch lake, and plans each scenario's days."""
+
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+from pydantic import BaseModel
+
+from gridtoll.analysis.study.scenarios import Scenario, Study
+from gridtoll.errors import InputError
+from gridtoll.readings.ingest import ingest
+from gridtoll.settlement.job import Job
+from gridtoll.settlement.plan import Planner
+from gridtoll.storage.lake import Lake
+from gridtoll.storage.shadow import branch_of, inputs_of
+from gridtoll.workspace.edits import reads_files_otherwise
+
+
+class ScenarioJob(BaseModel):
+    """One scenario's part of a day's work."""
+
+    job: Job
+    is_charged: bool
+    """False for a day outside the span, on which only a pool's peaks may lie."""
+    has_pools: bool
+    """If so, the day's inputs are kept for them."""
+    has_method_pools: bool
+    """If so, its flows are kept too."""
+
+
+class DayJob(BaseModel):
+    """All that a worker needs to price one day."""
+
+    day: date
+    scenarios: dict[str, ScenarioJob]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The work of a study."""
+
+    lake: Lake
+    """The scratch lake, which has the readings and the master data of all scenarios."""
+    planners: dict[str, Planner]
+    """By scenario."""
+    jobs: list[DayJob]
+    """In order of time, for the days on which any scenario has readings."""
+    notes: list[str]
+
+
+def plan_study(study: Study, work: Path) -> Plan:
+    """`work` is an empty folder for the scratch lake."""
+    lake = inputs_of(Lake(study.base.root), work / "base")
+    intake = ingest(lake, study.base)
+    notes = [*intake.notes, *(f"Not read: {line}" for line in intake.unread)]
+    planners = {study.scenarios[0].name: Planner(lake, study.base)}
+    for number, scenario in enumerate(study.scenarios[1:]):
+        own = _with_own_files(lake, work / f"scenario-{number}", scenario, notes)
+        planners[scenario.name] = Planner(own, scenario.workspace)
+    by_day: dict[date, dict[str, ScenarioJob]] = {}
+    for scenario in study.scenarios:
+        for job in _jobs_of(study, scenario, planners[scenario.name]):
+            by_day.setdefault(job.job.day, {})[scenario.name] = job
+    jobs = [DayJob.model_construct(day=day, scenarios=own) for day, own in sorted(by_day.items())]
+    return Plan(lake, planners, jobs, list(dict.fromkeys(notes)))
+
+
+def _with_own_files(lake: Lake, folder: Path, scenario: Scenario, notes: list[str]) -> Lake:
+    """An overlay's files arrive last, so their readings win. Another length of period, or other
+    boundary files, have the workspace's files read again."""
+    if not (scenario.inbox or reads_files_otherwise(scenario.written.change)):
+        return lake
+    own = branch_of(lake, folder, scenario.inbox or lake.root / "inbox")
+    intake = ingest(own, scenario.workspace)
+    if scenario.inbox and intake.unread:
+        heading = f"Scenario {scenario.name} has files in {scenario.inbox} that cannot be read."
+        raise InputError("\n  ".join([heading, *intake.unread]))
+    said = [*intake.notes, *(f"Not read: {line}" for line in intake.unread)]
+    notes += [f"Scenario {scenario.name}: {line}" for line in said if line not in notes]
+    return own
+
+
+def _jobs_of(study: Study, scenario: Scenario, planner: Planner) -> list[ScenarioJob]:
+    workspace, charged = scenario.workspace, set(study.days)
+    pools = [pool for era in workspace.eras for pool in era.pools.values()]
+    # Given periods stand for all the time, peaks included.
+    for_peaks = () if study.hours else filter(workspace.is_in_peak_window, planner.pieces)
+    planned: dict[tuple[int, int], list[str]] = {}
+    jobs = []
+    for job in planner.due({*charged, *for_peaks}, recompute=True):
+        epochs = (study.base.epoch(job.day), workspace.epoch(job.day))
+        if epochs not in planned:
+            planned[epochs] = study.planned_ids(scenario, job.day)
+        own = {"hours": study.hours.get(job.day, {}), "planned_ids": planned[epochs]}
+        jobs.append(
+            ScenarioJob.model_construct(
+                job=job.model_copy(update=own),
+                is_charged=job.day in charged,
+                has_pools=bool(pools),
+                has_method_pools=any(pool.method for pool in pools),
+            )
+        )
+    return jobs

@@ -1,0 +1,109 @@
+"""Shares each scenario's pools over the days that a study has priced, by the pools' own code."""
+
+from collections.abc import Callable, Iterator, Mapping
+from datetime import date
+from functools import partial
+from itertools import groupby
+from typing import NamedTuple
+
+from gridtoll import progress
+from gridtoll.analysis.study.charges import Charges, pool_charges
+from gridtoll.analysis.study.day import KeptDay
+from gridtoll.analysis.study.jobs import Plan
+from gridtoll.analysis.study.kept_flows import kept_flows
+from gridtoll.analysis.study.scenarios import Scenario, Study
+from gridtoll.money import minor_unit, round_to
+from gridtoll.network.power_flow import Solution
+from gridtoll.periods import month_of
+from gridtoll.schemas.pools import Pool
+from gridtoll.settlement.inputs import Inputs
+from gridtoll.settlement.pools.basis import PoolBasis
+from gridtoll.settlement.pools.calculation import PoolResult, calculate
+from gridtoll.settlement.pools.days import SettledDays
+from gridtoll.settlement.pools.drafting import JobDrafter
+from gridtoll.settlement.pools.outcome import PoolState
+from gridtoll.storage.runs import Run
+
+Calculate = Callable[[PoolBasis], PoolResult]
+
+
+class PricedPool(NamedTuple):
+    """One pool's month under one scenario."""
+
+    scenario: str
+    state: PoolState
+    charges: Charges
+
+
+def price_pools(
+    study: Study,
+    plan: Plan,
+    days: list[date],
+    kept: Mapping[str, Mapping[date, KeptDay]],
+    share: Calculate = calculate,
+) -> Iterator[PricedPool]:
+    """`days` are those that are charged, and `kept` is by scenario. A pool that scenarios have in
+    common is calculated once."""
+    scenarios = [
+        _ScenarioPools(study, plan, scenario, kept.get(scenario.name, {}))
+        for scenario in study.scenarios
+        if scenario.workspace.pool_names
+    ]
+    # Given periods stand for all the time together, so they are shared as one month.
+    months = [days] if study.hours else [list(own) for _, own in groupby(days, month_of)]
+    for done, own_days in enumerate(months if scenarios else ()):
+        progress.report("Pricing pools", done, len(months))
+        results: dict[str, PoolResult] = {}
+        for pools in scenarios:
+            for basis in pools.bases(own_days):
+                if (key := basis.job.fingerprint()) not in results:
+                    results[key] = share(basis)
+                yield pools.priced(basis, results[key])
+
+
+def among_given_periods(pool: Pool) -> Pool:
+    """With its peaks searched among a study's periods, wherever else they would lie."""
+    peaks = pool.peaks.model_copy(update={"window": "month", "at": None})
+    return pool.model_copy(update={"peaks": peaks})
+
+
+class _ScenarioPools:
+    """Drafts one scenario's pools on the days that it has kept."""
+
+    def __init__(
+        self, study: Study, plan: Plan, scenario: Scenario, kept: Mapping[date, KeptDay]
+    ) -> None:
+        self._study, self._lake, self._scenario, self._kept = study, plan.lake, scenario, kept
+        runs = {day: own.run for day, own in kept.items()}
+        self._days = SettledDays(plan.planners[scenario.name], runs)
+        self._drafter = JobDrafter(plan.lake, scenario.workspace, self._days)
+
+    def _pool_on(self, name: str, day: date) -> Pool | None:
+        return self._scenario.workspace.era_on(day).pools.get(name)
+
+    def _rules_on(self, name: str, day: date) -> Pool | None:
+        pool = self._pool_on(name, day)
+        return pool and (among_given_periods(pool) if self._study.hours else pool).normalised()
+
+    def _flows(self, run: Run, inputs: Inputs) -> list[Solution]:
+        return kept_flows(self._lake, self._kept[run.day].flows_key, inputs)
+
+    def bases(self, days: list[date]) -> Iterator[PoolBasis]:
+        """For each pool that has something to bill on these days."""
+        for name in self._scenario.workspace.pool_names:
+            job = self._drafter.job(name, days, partial(self._rules_on, name))
+            if not job.stretches:
+                continue
+            basis = PoolBasis(self._lake, job, self._days.runs(job.runs), self._flows)
+            if self._study.hours:
+                job.hours = {day: self._study.hours_of(day) for day in days}
+                cost = sum(basis.costs(job.pool_days).values())
+                job.cost = round_to(cost, minor_unit(job.settlement.currency))
+            yield basis
+
+    def priced(self, basis: PoolBasis, result: PoolResult) -> PricedPool:
+        job = basis.job
+        rules = filter(None, (self._pool_on(job.pool, one.days[0]) for one in job.stretches))
+        reason, warnings = " ".join(result.reasons), " ".join(result.warnings)
+        state = PoolState(job.month, job.pool, result.status, reason, warnings)
+        return PricedPool(self._scenario.name, state, pool_charges(basis, result, list(rules)))

@@ -1,0 +1,191 @@
+"""A study's tables: the charges, who gains and who loses, and each scenario's statistics."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from babel.numbers import get_currency_precision
+
+from gridtoll.analysis.study.charges import Charges
+from gridtoll.analysis.study.scenarios import Study
+from gridtoll.errors import counted
+from gridtoll.listing import Listing
+from gridtoll.money import MICRO, from_micro
+from gridtoll.periods import month_of, spans
+from gridtoll.schemas.results import SIDES
+from gridtoll.schemas.study import BASE
+
+
+@dataclass(frozen=True)
+class StudyResult:
+    """The tables have the scenarios in the file's order, and their amounts are in money."""
+
+    study: Study
+    days: list[date]
+    """Those that were priced."""
+    by_month: dict[tuple[str, str], Charges]
+    """By scenario and month."""
+    findings: pd.DataFrame
+    remarks: list[str]
+
+    @cached_property
+    def totals(self) -> dict[str, Charges]:
+        """By scenario."""
+        return {
+            scenario.name: Charges.sum(
+                charges for (name, _), charges in self.by_month.items() if name == scenario.name
+            )
+            for scenario in self.study.scenarios
+        }
+
+    @cached_property
+    def _exact(self) -> pd.Series:
+        """In millionths, by scenario, party and point."""
+        sums = {
+            n: own.lines.groupby(["party_id", "point_id"]).amount.sum()
+            for n, own in self.totals.items()
+        }
+        return pd.concat(sums, names=["scenario"])
+
+    @property
+    def notes(self) -> list[str]:
+        paid = {
+            name: own[own != 0].to_dict() for name in self.totals for own in [self._exact[name]]
+        }
+        same = [name for name in self.totals if name != BASE and paid[name] == paid[BASE]]
+        return self.remarks + [
+            f"Scenario {name} charges exactly what the base does." for name in same
+        ]
+
+    def exact_charges(self) -> Listing:
+        rows = [
+            (scenario, party, point or None, from_micro(amount))
+            for (scenario, party, point), amount in self._exact.items()
+        ]
+        return Listing("", ("scenario", "party_id", "point_id", "amount"), rows)
+
+    def charges(self) -> pd.DataFrame:
+        return (self._exact / MICRO).reset_index().replace({"point_id": {"": None}})
+
+    @cached_property
+    def _by_party(self) -> pd.DataFrame:
+        """Parties against scenarios, in millionths."""
+        sums = self._exact.groupby(["party_id", "scenario"]).sum()
+        return sums.unstack(fill_value=0)[list(self.totals)]
+
+    def parties(self) -> pd.DataFrame:
+        """Each party in each scenario, also where it pays nothing."""
+        base, tables = self._by_party[BASE], {}
+        for name, amount in self._by_party.items():
+            swing = self._swing(str(name))
+            tables[name] = pd.DataFrame(
+                {
+                    "amount": amount / MICRO,
+                    "change": (amount - base) / MICRO,
+                    "relative_change": (amount - base) / base.abs().where(base != 0),
+                    "swing": swing.step / swing.level.where(swing.level > 0),
+                }
+            )
+        return pd.concat(tables, names=["scenario"]).reset_index()
+
+    @cached_property
+    def months(self) -> pd.DataFrame:
+        """Given periods are of no months, so a study of those has no rows."""
+        rows = [
+            (name, month, party, amount / MICRO)
+            for name in ([] if self.study.hours else self.totals)
+            for (own, month), charges in self.by_month.items()
+            if own == name
+            for party, amount in charges.lines.groupby("party_id").amount.sum().items()
+        ]
+        return pd.DataFrame(rows, columns=["scenario", "month", "party_id", "amount"])
+
+    def per_hour(self, scenario: str) -> pd.DataFrame:
+        """Parties against months: the charge per hour, so that a month's length does not count."""
+        hours: dict[str, float] = defaultdict(float)
+        for day in self.days:
+            hours[month_of(day)] += self.study.hours_of(day)
+        own = self.months[self.months.scenario == scenario]
+        amounts = own.pivot(index="party_id", columns="month", values="amount")
+        return amounts.reindex(self._by_party.index).fillna(0.0) / pd.Series(hours)[amounts.columns]
+
+    def _swing(self, scenario: str) -> pd.DataFrame:
+        """By party: the mean `step` from one month to the next, and the mean `level`, both as sizes.
+        Without a second month they are NaN."""
+        per_hour = self.per_hour(scenario)
+        step = per_hour.diff(axis=1).abs().mean(axis=1)
+        return pd.DataFrame({"step": step, "level": per_hour.abs().mean(axis=1)}, dtype=float)
+
+    def summary(self) -> pd.DataFrame:
+        rows = []
+        for name, (lines, cost, _) in self.totals.items():
+            charged, losses, residual = (
+                int(lines[c].sum()) for c in ("amount", "losses", "residual")
+            )
+            change, swing = self._by_party[name] - self._by_party[BASE], self._swing(name)
+            rows.append(
+                {
+                    "scenario": name,
+                    "cost": cost / MICRO,
+                    "charged": charged / MICRO,
+                    "residual": residual / MICRO,
+                    "unrecovered": (cost - charged + losses) / MICRO,
+                    "losses": losses / MICRO,
+                    "paid_more": change.clip(lower=0).sum() / MICRO,
+                    "paid_less": (-change).clip(lower=0).sum() / MICRO,
+                    "swing": _quotient(swing.step.sum(min_count=1), swing.level.sum()),
+                }
+            )
+        return pd.DataFrame(rows)
+
+    def overview(self) -> Listing:
+        """For the terminal: what each party pays in the base, and how much more in each scenario."""
+        amounts, places = self._by_party, get_currency_precision(self.study.settlement.currency)
+        changes = amounts.drop(columns=BASE).sub(amounts[BASE], axis=0)
+        table = pd.concat([amounts[BASE], changes], axis=1).sort_values(
+            BASE, ascending=False, kind="stable"
+        )
+        rows = [(party, *map(from_micro, own)) for party, *own in table.itertuples()]
+        rows.append(("(all)", *map(from_micro, table.sum())))
+        title = f"Charges in the base, and each scenario's change, {self.label}"
+        return Listing(title, ("party_id", *table.columns), rows).rounded(places)
+
+    @property
+    def label(self) -> str:
+        """The time that is priced, in words."""
+        if not self.study.hours:
+            return spans(self.days)
+        count = sum(len(self.study.hours[day]) for day in self.days)
+        return (
+            f"{counted(count, 'period')} for {sum(map(self.study.hours_of, self.days)):,.10g} hours"
+        )
+
+    def statistics(self) -> pd.DataFrame:
+        """The papers' rate statistics, as the view `rate_statistics` has them for one method."""
+        rows = []
+        for name, charges in self.totals.items():
+            for side in SIDES:
+                lines = charges.lines[charges.lines.side == side]
+                points = lines.groupby("point_id").sum(numeric_only=True)
+                usage = (points.amount - points.losses - points.residual) / MICRO
+                rates = (usage / points.energy_mwh)[points.energy_mwh > 0]
+                rows.append(
+                    {
+                        "scenario": name,
+                        "side": side,
+                        "max_rate": rates.max(),
+                        "min_rate": rates.min(),
+                        "mean_rate": rates.mean(),
+                        "std_rate": rates.std(),
+                        "volatility": _quotient(rates.std(), rates.mean()),
+                        "cost_recovery_factor": _quotient(usage.sum(), charges.cost_by_side[side]),
+                    }
+                )
+        return pd.DataFrame(rows)
+
+
+def _quotient(part: float, whole: float) -> float:
+    return float(part / whole) if whole else np.nan

@@ -1,0 +1,170 @@
+"""Opens the workspace once for each scenario, with its edits, and settles which periods are priced."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import date, datetime
+from pathlib import Path
+
+from gridtoll import progress
+from gridtoll.analysis.study.study_file import StudyFile, WrittenScenario
+from gridtoll.errors import InputError
+from gridtoll.periods import Calendar, DateSpan, days_between, spans
+from gridtoll.schemas.settings import BilledSettlement
+from gridtoll.schemas.study import BASE
+from gridtoll.workspace.checks import overlap
+from gridtoll.workspace.edits import Edits
+from gridtoll.workspace.load import open_workspace, read_settings
+from gridtoll.workspace.model import Workspace, differing_ids
+from gridtoll.workspace.pool_settings import no_period_start
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """The workspace as a scenario has it. It bills just the study's span."""
+
+    written: WrittenScenario
+    workspace: Workspace
+
+    @property
+    def name(self) -> str:
+        return self.written.name
+
+    @property
+    def inbox(self) -> Path | None:
+        """Its overlay's, if that has one."""
+        overlay = self.written.overlay
+        return overlay / "inbox" if overlay and (overlay / "inbox").is_dir() else None
+
+
+@dataclass(frozen=True)
+class Study:
+    """A study whose file and scenarios are sound."""
+
+    file: StudyFile
+    settlement: BilledSettlement
+    """The workspace's own, with the days that it bills."""
+    scenarios: list[Scenario]
+    """The base comes first."""
+    days: list[date]
+    hours: dict[date, dict[int, float]]
+    """If only some periods are priced: by day and start, the hours that each stands for."""
+    notes: list[str]
+
+    @property
+    def base(self) -> Workspace:
+        return self.scenarios[0].workspace
+
+    def hours_of(self, day: date) -> float:
+        """The time that a day is charged for."""
+        return sum(self.hours[day].values()) if self.hours else self.base.calendar.hours_of(day)
+
+    def planned_ids(self, scenario: Scenario, day: date) -> list[str]:
+        """The branches and points that it builds, removes or changes."""
+        if scenario.name == BASE:
+            return []
+        return differing_ids(self.base.network_on(day), scenario.workspace.network_on(day))
+
+
+def open_study(root: Path, file: StudyFile) -> Study:
+    """Raises InputError with the problems of all scenarios, or with the workspace's own."""
+    settlement = read_settings(root).settlement
+    notes = list[str]()
+    span = _span(file, settlement, notes)
+    scenarios, refusals = list[Scenario](), list[str]()
+    for done, written in enumerate(file.scenarios):
+        progress.report("Opening scenarios", done, len(file.scenarios))
+        try:
+            workspace = open_workspace(root, edits=_edits(file, written, span))
+            scenarios.append(Scenario(written, workspace))
+        except InputError as refusal:
+            if written.name == BASE:
+                raise
+            refusals.append(str(refusal))
+    if refusals:
+        raise InputError("\n".join(refusals))
+    hours = _hours_by_day(file, scenarios)
+    study = Study(file, settlement, scenarios, sorted(hours) or days_between(*span), hours, notes)
+    notes += _notes_on_scenarios(study)
+    return study
+
+
+def _edits(file: StudyFile, written: WrittenScenario, span: DateSpan) -> Edits:
+    return Edits(
+        span,
+        written.change,
+        written.overlay,
+        heading="The workspace" if written.name == BASE else f"[scenarios.{written.name}]",
+        line_of=lambda key: file.toml.nearest(("scenarios", written.name, *key)),
+    )
+
+
+def _day_of(start: datetime, settlement: BilledSettlement) -> date:
+    return start.astimezone(Calendar(settlement).zone).date() if start.tzinfo else start.date()
+
+
+def _span(file: StudyFile, settlement: BilledSettlement, notes: list[str]) -> DateSpan:
+    """From the first day that is priced to the last."""
+    asked = (file.settings.first or date.min, file.settings.last or date.max)
+    billed = (settlement.start or date.min, settlement.end or date.max)
+    remedy = "To price them all the same, set unbilled_days = true"
+    if file.periods:
+        days = {period: _day_of(period.start, settlement) for period in file.periods}
+        if problems := [
+            f"{file.toml.nearest(('hours', period.text))}: hours: {period.text} is outside from and "
+            "to. Correct it, or leave those out."
+            for period, day in days.items()
+            if not asked[0] <= day <= asked[1]
+        ]:
+            raise file.refusal(problems)
+        asked = (min(days.values()), max(days.values()))
+    if not (asked[0].year >= 1950 and asked[1].year <= 2200):
+        raise file.refusal(
+            [f"{file.toml.name}: it has days in no year that can be settled. Correct them."]
+        )
+    span = asked if file.settings.unbilled_days else overlap(asked, billed)
+    # Leaving a given period out would change the others' weights.
+    if span is None or (file.periods and span != asked):
+        problem = "it has days outside [settlement] start and end in gridtoll.toml"
+        raise file.refusal([f"{file.toml.name}: {problem}. {remedy}."])
+    if outside := set(days_between(*asked)) - set(days_between(*span)):
+        notes.append(
+            f"Left out, since outside [settlement] start and end: {spans(outside)}. {remedy}."
+        )
+    return span
+
+
+def _hours_by_day(file: StudyFile, scenarios: list[Scenario]) -> dict[date, dict[int, float]]:
+    """Each period must be one in every scenario, whatever the length of its periods."""
+    found: dict[date, dict[int, float]] = {}
+    problems, seen = list[str](), set[int]()
+    for period in file.periods:
+        day = _day_of(period.start, scenarios[0].workspace.settings.settlement)
+        calendars = [scenario.workspace.calendar_on(day) for scenario in scenarios]
+        faults = (no_period_start(period.start, calendar, seen) for calendar in calendars)
+        if fault := next(filter(None, faults), None):
+            where = file.toml.nearest(("hours", period.text))
+            problems.append(f"{where}: hours: {period.text} {fault}.")
+        else:
+            (start,) = calendars[0].instants(period.start)
+            found.setdefault(day, {})[start] = period.hours
+            seen.add(start)
+    if problems:
+        raise file.refusal(problems)
+    return found
+
+
+def _notes_on_scenarios(study: Study) -> Iterator[str]:
+    yield from study.base.doubts
+    for scenario in study.scenarios[1:]:
+        workspace = scenario.workspace
+        own = [note for note in workspace.notes if note not in study.base.notes]
+        yield from (f"Scenario {scenario.name}: {note}" for note in own)
+        for day in {workspace.epoch(day): day for day in study.days}.values():
+            model = workspace.settings_on(day).power_flow.model
+            if model in ("measured", "estimated") and study.planned_ids(scenario, day):
+                yield (
+                    f'Scenario {scenario.name}: changes the grid, but with power_flow.model = "{model}" '
+                    'its flows come from the meters. To see them move, set that to "dc" or "ac", and '
+                    "compare with a scenario that sets only this."
+                )
+                break

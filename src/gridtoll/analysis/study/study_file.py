@@ -1,0 +1,266 @@
+"""Reads a study's file, and refuses it with all its mistakes, each with its line."""
+
+import copy
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import date, datetime
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from gridtoll.analysis.study.folder import OUTPUT_FILES
+from gridtoll.errors import InputError, counted, suggestion
+from gridtoll.schemas.master import MASTER_TABLES
+from gridtoll.schemas.settings import Change, Settings
+from gridtoll.schemas.study import BASE, StudySettings
+from gridtoll.storage.lake import listing
+from gridtoll.workspace.changes import DATED_SECTIONS
+from gridtoll.workspace.setting_problems import problem_of, sections_with
+from gridtoll.workspace.tables import ENDINGS, find
+from gridtoll.workspace.toml_file import TomlFile
+
+_TOP_KEYS = [field.alias or name for name, field in StudySettings.model_fields.items()]
+_SCENARIO_KEYS = ["overlay", "unset", *DATED_SECTIONS]
+# What may lie in an overlay beside its tables, and is no data.
+_PAPERS = (".md", ".pdf", ".docx", ".png", ".jpg", ".ini", ".db")
+
+
+class WrittenScenario(NamedTuple):
+    """A `[scenarios.NAME]` section."""
+
+    name: str
+    change: Change
+    """Its settings, with the files that they name found."""
+    overlay: Path | None
+    keys: dict[str, Any]
+    """As written."""
+
+
+class GivenPeriod(NamedTuple):
+    """An entry of `hours`."""
+
+    text: str
+    start: datetime
+    hours: float
+
+
+@dataclass(frozen=True)
+class StudyFile:
+    """A study as it is written, with `base` as its first scenario."""
+
+    toml: TomlFile
+    settings: StudySettings
+    periods: list[GivenPeriod]
+    scenarios: list[WrittenScenario]
+
+    @property
+    def name(self) -> str:
+        """Also that of its folder, so never just dots."""
+        return Path(self.toml.name).stem.strip(". ") or "study"
+
+    def refusal(self, problems: list[str]) -> InputError:
+        return _refusal(self.toml, problems)
+
+
+def read_study(
+    source: str | os.PathLike[str] | Mapping[str, Any], workspace_root: Path
+) -> StudyFile:
+    """From a file, or from its keys. The file may be named from the workspace. A file or folder that
+    it names is looked for beside it, and then in the workspace."""
+    if isinstance(source, Mapping):
+        toml, folder = TomlFile("study", copy.deepcopy(dict(source))), Path.cwd()
+    elif (path := Path(source).expanduser()).is_file() or (path := workspace_root / path).is_file():
+        toml, folder = TomlFile.read(path), path.resolve().parent
+    else:
+        near = (
+            own.name for own in (*Path(source).parent.glob("*.toml"), *path.parent.glob("*.toml"))
+        )
+        raise InputError(
+            f"{source} is no file{suggestion(path.name, near)}. Name the study's TOML file."
+        )
+    return _Reader(toml, [folder, workspace_root]).study()
+
+
+def _refusal(toml: TomlFile, problems: list[str]) -> InputError:
+    heading = f"{toml.name} has {counted(len(problems), 'problem')}. Nothing was written."
+    return InputError("\n  ".join([heading, *problems]))
+
+
+class _Reader:
+    """Collects the problems of one file while it makes sense of the rest."""
+
+    def __init__(self, toml: TomlFile, folders: list[Path]) -> None:
+        self._toml, self._folders = toml, folders
+        self._problems: list[str] = []
+
+    def _add(self, way: list[str], problem: str) -> None:
+        name = ".".join(way)
+        if way[0] == "scenarios" and len(way) > 1:
+            name = f"[scenarios.{way[1]}] {'.'.join(way[2:])}".strip()
+        self._problems.append(f"{self._toml.nearest(way)}: {name}: {problem}.")
+
+    def study(self) -> StudyFile:
+        values, settings = self._toml.values, None
+        try:
+            settings = StudySettings.model_validate(values)
+        except ValidationError as invalid:
+            for detail in invalid.errors():
+                self._add(list(map(str, detail["loc"])), _top_level_problem(detail))
+        for key in () if "hours" in values else {"from", "to"} - values.keys():
+            self._add([key], f"is missing. Add it above the scenarios, as in {key} = 2025-03-01")
+        if settings and settings.first and settings.last and settings.last < settings.first:
+            self._add(["to"], f"{settings.last} is before from, {settings.first}. Swap the two")
+        given = values.get("scenarios")
+        scenarios = [
+            self._scenario(str(name), keys)
+            for name, keys in (given.items() if isinstance(given, dict) else ())
+            if isinstance(keys, dict)
+        ]
+        periods = list(self._periods(settings.hours or {})) if settings else []
+        if self._problems or settings is None:
+            raise _refusal(self._toml, sorted(self._problems, key=_line_number))
+        base = WrittenScenario(BASE, _change({}), None, {})
+        return StudyFile(self._toml, settings, periods, [base, *scenarios])
+
+    def _periods(self, hours: dict[str, float]) -> Iterator[GivenPeriod]:
+        for text, length in hours.items():
+            start = None
+            with suppress(ValueError):
+                start = datetime.fromisoformat(text) if ":" in text else None
+            if start:
+                yield GivenPeriod(text, start, length)
+            else:
+                self._add(["hours", text], 'is no date and time. Write as in "2025-03-10 18:00"')
+
+    def _scenario(self, name: str, written: dict[str, Any]) -> WrittenScenario:
+        way, keys = ["scenarios", name], _with_dots_resolved(written)
+        if name.casefold() == BASE:
+            self._add(way, "is the workspace as it is, and always there. Choose another name")
+        elif not name.strip() or not name.isprintable():
+            self._add(way, "needs a name that can be printed. Choose another")
+        for key in keys.keys() - set(_SCENARIO_KEYS):
+            self._add([*way, key], _unknown_in_scenario(key))
+        own = copy.deepcopy({key: keys[key] for key in keys if key in ("unset", *DATED_SECTIONS)})
+        overlay = self._overlay([*way, "overlay"], keys["overlay"]) if "overlay" in keys else None
+        named = self._find_network_files([*way, "network"], own.get("network"), overlay)
+        if overlay:
+            self._check_overlay([*way, "overlay"], overlay, named)
+        try:
+            return WrittenScenario(name, _change(own), overlay, keys)
+        except ValidationError as invalid:
+            for detail in invalid.errors():
+                names = [part for part in detail["loc"] if isinstance(part, str)]
+                self._add([*way, *names], _not_a_table(detail, names))
+        return WrittenScenario(name, _change({}), overlay, keys)
+
+    def _found(self, name: str, folders: list[Path]) -> Path | None:
+        paths = (folder / Path(name).expanduser() for folder in folders)
+        return next((path.resolve() for path in paths if name and path.exists()), None)
+
+    def _overlay(self, way: list[str], name: object) -> Path | None:
+        folder = self._found(name, self._folders) if isinstance(name, str) else None
+        if folder and folder.is_dir():
+            return folder
+        near = (path.name for own in self._folders for path in listing(own) if path.is_dir())
+        self._add(
+            way,
+            f"{name!r} is no folder beside this file or in the workspace"
+            f"{suggestion(str(name), near)}. Correct the path",
+        )
+        return None
+
+    def _find_network_files(self, way: list[str], network: Any, overlay: Path | None) -> list[Path]:
+        """Puts each one's whole path in place of its name. The overlay is looked in first."""
+        found = []
+        for key in ("file", "boundary") if isinstance(network, dict) else ():
+            if isinstance(name := network.get(key), str):
+                if path := self._found(name, [*filter(None, [overlay]), *self._folders]):
+                    network[key] = str(path)
+                    found.append(path)
+                else:
+                    where = "in the overlay, beside this file or in the workspace"
+                    self._add([*way, key], f"{name} is not {where}. Correct the path")
+        return found
+
+    def _check_overlay(self, way: list[str], folder: Path, named: list[Path]) -> None:
+        """A file that is passed over would leave the scenario silently like the base."""
+        tables = [path for table in MASTER_TABLES for path in find(folder, table)]
+        known = [f"{table.name}{ENDINGS[0]}" for table in MASTER_TABLES]
+        unused = [
+            path
+            for path in listing(folder)
+            if path not in (*tables, folder / "inbox")
+            and not any(path.resolve() in (own, *own.parents) for own in named)
+            and path.name not in (*OUTPUT_FILES, self._toml.name)
+            and path.suffix.casefold() not in _PAPERS
+            and not path.name.casefold().startswith(("~$", "readme"))
+        ]
+        for path in unused:
+            self._add(
+                way,
+                f"{folder.name}/{path.name} is no table of master data{suggestion(path.name, known)}. "
+                "Put readings in the overlay's inbox/, settings in the scenario's section, and name a "
+                "network with network.file",
+            )
+        if not (unused or tables or named or listing(folder / "inbox")):
+            self._add(
+                way, f"{folder.name} is empty. Put rows in it, as in points.csv, or an inbox/"
+            )
+
+
+def _change(keys: dict[str, Any]) -> Change:
+    return Change.model_validate(keys | {"from": date.min})
+
+
+def _with_dots_resolved(keys: dict[str, Any]) -> dict[str, Any]:
+    """A key such as "allocation.generator_share", as Python or quotation marks give it, means the
+    same as one without the quotation marks."""
+    nested = copy.deepcopy({key: value for key, value in keys.items() if "." not in str(key)})
+    for key in (key for key in keys if "." in str(key)):
+        *way, last = str(key).split(".")
+        table = nested
+        for name in way:
+            table = table.setdefault(name, {}) if isinstance(table.get(name, {}), dict) else nested
+        table[key if table is nested else last] = keys[key]
+    return nested
+
+
+def _line_number(problem: str) -> int:
+    number = problem.partition(", line ")[2].partition(":")[0]
+    return int(number) if number.isdigit() else 0
+
+
+def _top_level_problem(detail: ErrorDetails) -> str:
+    key = str(detail["loc"][0])
+    if detail["type"] == "extra_forbidden":
+        if key in _SCENARIO_KEYS or (sections_with(key) and key not in ("start", "end")):
+            return "belongs to a scenario. Put it under a heading such as [scenarios.NAME]"
+        meant = {"start": "from", "end": "to", "until": "to"}.get(key, key)
+        return f"is no key of a study{suggestion(meant, _TOP_KEYS)}. Correct or remove it"
+    if key == "scenarios":
+        return "is no scenario. Give each a section with its name, as in [scenarios.wind_farm]"
+    if key == "hours" and len(detail["loc"]) == 1:
+        return 'needs periods with their hours, as in { "2025-03-10 18:00" = 2000 }. Correct it'
+    return problem_of(detail, [key])
+
+
+def _unknown_in_scenario(key: str) -> str:
+    if key in _TOP_KEYS:
+        return "holds for the whole study. Put it above the first scenario"
+    if key in Settings.model_fields:
+        return "cannot differ between scenarios. Set it in gridtoll.toml"
+    if homes := sections_with(key):
+        return f"needs its section. Write {homes[0]}.{key}"
+    return f"is no setting{suggestion(key, _SCENARIO_KEYS)}. Correct or remove it"
+
+
+def _not_a_table(detail: ErrorDetails, names: list[str]) -> str:
+    if names == ["tariff"]:
+        return "needs a weight for each method, as in { tracing = 1.0 }. Correct it"
+    if detail["type"] == "dict_type":
+        return f"is a section. Write one of its keys after it, as in {'.'.join(names)}.KEY = VALUE"
+    return problem_of(detail, names)

@@ -1,0 +1,225 @@
+"""Runs the methods on a span's stored inputs, and splits their usage amounts by owner and user."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import Literal, get_args
+
+import numpy as np
+from babel.numbers import get_currency_precision
+
+from gridtoll import progress
+from gridtoll.allocation.registry import unmet_on
+from gridtoll.analysis.span import Span, billed_days
+from gridtoll.analysis.usage.matrix import Grouping, UsageMatrix
+from gridtoll.analysis.usage.span_costs import SpanCosts
+from gridtoll.analysis.usage.stored import fitted_to, stored_usage
+from gridtoll.analysis.usage.tally import NO_AREA, Payers, Tally, owners_of
+from gridtoll.errors import GridtollError, InputError, some, suggestion
+from gridtoll.periods import days_between, month_of, spans
+from gridtoll.release import this_release
+from gridtoll.schemas.methods import LOSSES, METHOD_NAMES, MethodName
+from gridtoll.settlement.calculation import Solved
+from gridtoll.settlement.comparison import earlier_release_note
+from gridtoll.settlement.job import stored_grid
+from gridtoll.settlement.memos import known_stale
+from gridtoll.settlement.pools.basis import PoolBasis
+from gridtoll.settlement.pools.by_method import MethodStretch
+from gridtoll.settlement.pools.job import Stretch, stored_job
+from gridtoll.settlement.pools.outcome import in_words, latest_states
+from gridtoll.settlement.tariff import tariff_weights
+from gridtoll.storage.catalogue import stored_settings
+from gridtoll.storage.lake import Lake
+from gridtoll.storage.pool_runs import PoolRun, current_pool_runs
+from gridtoll.storage.runs import Run, history
+
+Weights = Literal["time", "flow"]
+# These price the grid as a whole, so a branch may bring in more or less than its own cost.
+_BY_SCORE = ("traced_mw_mile", "mw_mile", "mva_mile", "mw_cost", "mva_cost")
+
+
+@dataclass(frozen=True)
+class UsageRules:
+    """How the costs are shared. By default as they were billed: by the tariff and the pools."""
+
+    method: str | None = None
+    weights: Weights = "time"
+    with_pools: bool = False
+    """Whether the pools' branches are shared like the tariff's, whatever their pools say."""
+
+    @property
+    def is_as_billed(self) -> bool:
+        return self == UsageRules()
+
+
+def usage(
+    lake: Lake, first: date | None, last: date | None, by: Grouping, rules: UsageRules
+) -> UsageMatrix:
+    """Writes nothing. Without `first` or `last`, from the earliest run or up to the latest."""
+    for option, value, known in (
+        ("--by", by, get_args(Grouping)),
+        ("--method", rules.method or METHOD_NAMES[0], METHOD_NAMES),
+        ("--weights", rules.weights, get_args(Weights)),
+    ):
+        if value not in known:
+            hint = suggestion(str(value), known)
+            raise InputError(
+                f"{option}: {value!r} is unknown{hint}. Use one of {', '.join(known)}."
+            )
+    span = _billed_span(lake, first, last)
+    if by == "area" and NO_AREA in (areas := owners_in(span, by)):
+        lacking = "Some buses have no area in buses.csv"
+        if areas == {NO_AREA}:
+            raise InputError("--by area needs area in buses.csv. Add that, and settle again.")
+        span.remarks.append(f"{lacking}. They count as one, {NO_AREA}.")
+    calculation = UsageCalculation(span, [by], rules)
+    for done, (run, solved, _) in enumerate(span.solved()):
+        progress.report("Splitting days", done, len(span.runs))
+        calculation.add_day(run, solved)
+    return calculation.finish()[by]
+
+
+def owners_in(span: Span, by: Grouping) -> set[str]:
+    grids = (stored_grid(span.lake, key) for key in {run.grid_key for run in span.runs})
+    return {owner for grid in grids for owner in owners_of(grid, by)}
+
+
+def _billed_span(lake: Lake, first: date | None, last: date | None) -> Span:
+    stored_settings(lake)
+    if not (with_runs := sorted(history(lake))):
+        raise GridtollError("No day is settled. See `gridtoll status`.")
+    days = days_between(
+        first or min(with_runs[0], last or date.max), last or max(with_runs[-1], first or date.min)
+    )
+    billed = {day for month in set(map(month_of, days)) for day in billed_days(lake, month)}
+    if billed.isdisjoint(days):
+        raise GridtollError(
+            f"{spans(days)} is outside [settlement] start and end. Choose other days."
+        )
+    span = Span.of_days(lake, [day for day in days if day in billed], None, None)
+    span.compares_releases, stale = False, known_stale(lake)
+    span.out_of_date = sorted(
+        {*span.out_of_date, *(run.day for run in span.runs if (run.day, run.version) in stale)}
+    )
+    if lacking := billed.intersection(days) - {run.day for run in span.runs}:
+        span.remarks.append(f"Left out, since they are not settled: {spans(lacking)}.")
+    if (first and first not in billed) or (last and last not in billed):
+        span.remarks.append("The days outside [settlement] start and end are left out.")
+    return span
+
+
+class UsageCalculation:
+    """Takes a span's solved days one by one, and then gives a matrix for each grouping."""
+
+    def __init__(self, span: Span, groupings: Sequence[Grouping], rules: UsageRules) -> None:
+        self._span, self._rules = span, rules
+        self._tallies = [Tally(by) for by in groupings]
+        months = sorted({month_of(run.day) for run in span.runs})
+        self._pools = [run for month in months for run in current_pool_runs(span.lake, month)]
+        has_tariff = any(self._tariff(run) and run.cost for run in span.runs)
+        if not (rules.is_as_billed or rules.method or has_tariff):
+            raise InputError("No [tariff] bills these days. Name a method with --method.")
+        self._with_pools = rules.with_pools or not (rules.is_as_billed or has_tariff)
+        self._costs: SpanCosts | None = None
+        if self._with_pools or rules.weights == "flow":
+            self._costs = SpanCosts(
+                span.lake, span.runs, by_flow=rules.weights == "flow", with_pools=self._with_pools
+            )
+        self._methods: set[str] = set()
+        self._not_reproduced: set[Run] = set()
+
+    def _tariff(self, run: Run) -> dict[str, float]:
+        """Priced losses pay for no branch."""
+        return {name: w for name, w in tariff_weights(run.rules).items() if name != LOSSES}
+
+    def add_day(self, run: Run, solved: Solved) -> None:
+        cases = self._costs.cases(run, solved) if self._costs else solved.cases
+        weights = {self._rules.method: 1.0} if self._rules.method else self._tariff(run)
+        for method, weight in weights.items():
+            self._require(run, solved, method)
+            self._methods.add(method)
+            stored = None if self._costs else stored_usage(run, solved.accounts, method)
+            for tally in self._tallies:
+                usages = [tally.split(case, solved.accounts, method) for case in cases]
+                if stored is not None:
+                    usages, is_reproduced = fitted_to(stored, usages)
+                    self._not_reproduced |= set() if is_reproduced else {run}
+                tally.add(usages, solved.accounts, Payers.of_accounts(solved.accounts, weight))
+
+    def _require(self, run: Run, solved: Solved, method: str) -> None:
+        """A day without transactions is no obstacle, as it is none under `[tariff]`."""
+        name: MethodName = next(name for name in METHOD_NAMES if name == method)
+        model = run.rules.power_flow.model
+        if name not in run.rules.allocation.methods and (
+            needed := unmet_on(name, solved.inputs.grid, model, besides="transactions")
+        ):
+            raise InputError(f"On {run.day}, {name} needs {needed}. Add that, and settle again.")
+
+    def finish(self) -> dict[Grouping, UsageMatrix]:
+        """Adds the pools that a method shares, if the costs are shared as they were billed."""
+        counted = [run for run in self._pools if self._rules.is_as_billed and self._add_pool(run)]
+        notes = [*self._span.notes, *self._notes_on_pools(counted), *self._notes_on_methods()]
+        how = self._rules.method or ("the tariff" + " and the pools" * bool(counted))
+        by_flow = ", weighted by flow" if self._rules.weights == "flow" else ""
+        subject = f"by {how}{by_flow}, {self._span.label}"
+        places = get_currency_precision(self._span.runs[0].rules.settlement.currency)
+        return {
+            tally.by: UsageMatrix(tally.by, subject, tally.rounded(), places, notes)
+            for tally in self._tallies
+        }
+
+    def _add_pool(self, run: PoolRun) -> bool:
+        """Whether a method shares any of it."""
+        basis = PoolBasis(self._span.lake, stored_job(run))
+        stretches = [stretch for stretch in basis.job.stretches if stretch.rules.method]
+        for stretch in stretches:
+            self._add_stretch(basis, stretch)
+        return bool(stretches)
+
+    def _add_stretch(self, basis: PoolBasis, stretch: Stretch) -> None:
+        """The span gets its own days' amounts, or of those at the peak its part by time."""
+        within = {run.day for run in self._span.runs}.intersection(stretch.days)
+        if not within:
+            return
+        part, only = 1.0, within
+        if stretch.rules.periods == "peak":
+            part = float(basis.hours_of(sorted(within)).sum() / basis.hours_of(stretch.days).sum())
+            only = {peak.day for peak in stretch.peaks}
+        pool = MethodStretch(basis, stretch)
+        self._methods.add(pool.method)
+        for day in pool.days(only):
+            payers = Payers(
+                np.array([share.account for share in day.shares], np.int64),
+                [share.payer.party_id for share in day.shares],
+                np.array([share.fraction * part for share in day.shares]),
+            )
+            for tally in self._tallies:
+                usages = (tally.split(case, day.accounts, pool.method) for case in day.cases)
+                tally.add(usages, day.accounts, payers)
+
+    def _notes_on_pools(self, counted: list[PoolRun]) -> Iterator[str]:
+        lake, months = self._span.lake, sorted({month_of(run.day) for run in self._span.runs})
+        if self._rules.is_as_billed or self._with_pools:
+            states = (state for month in months for state in latest_states(lake, month).values())
+            yield from in_words([state._replace(warnings="") for state in states])
+        grids = (stored_grid(lake, key) for key in {run.grid_key for run in self._span.runs})
+        pooled = {pool for grid in grids for pool in grid.branches.columns.get("pool", ()) if pool}
+        left_out = sorted(pooled - {run.pool for run in counted})
+        if left_out and not self._with_pools:
+            why = ", since no method shares them" if self._rules.is_as_billed else ""
+            yield (
+                f"The branches of pool {some(left_out)} are left out{why}. `gridtoll usage "
+                "--with-pools` shares them like the others."
+            )
+
+    def _notes_on_methods(self) -> Iterator[str]:
+        if by_score := sorted(self._methods.intersection(_BY_SCORE)):
+            yield (
+                f"By {some(by_score)}, a branch brings in its part of the users' scores, which may "
+                "be more or less than its own cost."
+            )
+        earlier = [run for run in self._not_reproduced if run.release != this_release()]
+        if earlier:
+            yield f"{earlier_release_note(earlier)} The split by owner is this release's."
+        if days := {run.day for run in self._not_reproduced.difference(earlier)}:
+            yield f"The charges of {spans(days)} do not follow from their inputs. Run `gridtoll verify`."

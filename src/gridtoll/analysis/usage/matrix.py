@@ -1,0 +1,102 @@
+"""Owners against users, and the net compensation that follows."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from gridtoll.listing import Listing
+from gridtoll.money import from_micro
+
+Grouping = Literal["party", "area"]
+
+
+class Cell(NamedTuple):
+    """The branches of one party or area, as used by the generation or the load of another."""
+
+    owner: str
+    user: str
+    side: str
+
+
+class Compensation(NamedTuple):
+    """What one party or area is owed for its grid, and owes for the others'. In millionths."""
+
+    name: str
+    own_use: int
+    used_by_others: int
+    use_of_others: int
+
+    @property
+    def net(self) -> int:
+        """What it would receive if all settled up."""
+        return self.used_by_others - self.use_of_others
+
+
+@dataclass(frozen=True)
+class UsageMatrix:
+    """The usage amounts of a span, without the residual."""
+
+    by: Grouping
+    subject: str
+    """The method and the days, in words."""
+    amounts: dict[Cell, int]
+    """In millionths."""
+    places: int
+    """The currency's decimals."""
+    notes: list[str]
+
+    @property
+    def owners(self) -> list[str]:
+        """The largest first, as are `users`."""
+        return _largest_first((cell.owner, amount) for cell, amount in self.amounts.items())
+
+    @property
+    def users(self) -> list[str]:
+        return _largest_first((cell.user, amount) for cell, amount in self.amounts.items())
+
+    def both_sides(self) -> dict[tuple[str, str], int]:
+        """By owner and user."""
+        sums: dict[tuple[str, str], int] = defaultdict(int)
+        for cell, amount in self.amounts.items():
+            sums[cell.owner, cell.user] += amount
+        return dict(sums)
+
+    def compensation(self) -> list[Compensation]:
+        """From the one that receives most to the one that pays most."""
+        own, by_others, of_others = (defaultdict[str, int](int) for _ in range(3))
+        for (owner, user), amount in self.both_sides().items():
+            if owner == user:
+                own[owner] += amount
+            else:
+                by_others[owner] += amount
+                of_others[user] += amount
+        names = {*own, *by_others, *of_others}
+        found = [Compensation(name, own[name], by_others[name], of_others[name]) for name in names]
+        return sorted(found, key=lambda one: (-one.net, one.name))
+
+    def cell_table(self) -> Listing:
+        rows = [(*cell, from_micro(amount)) for cell, amount in sorted(self.amounts.items())]
+        return Listing("", (*Cell._fields, "amount"), rows, self.notes)
+
+    def matrix_table(self) -> Listing:
+        """The owners are the columns, since they are mostly the fewer."""
+        sums, owners = self.both_sides(), self.owners
+        rows = [
+            (user, *(from_micro(sums.get((owner, user), 0)) for owner in owners))
+            for user in self.users
+        ]
+        title = f"Whose grid is used by whom, {self.subject}"
+        return Listing(title, ("user \\ owner", *owners), rows, self.notes)
+
+    def compensation_table(self) -> Listing:
+        columns = (self.by, "own_use", "used_by_others", "use_of_others", "net_compensation")
+        rows = [(one.name, *map(from_micro, (*one[1:], one.net))) for one in self.compensation()]
+        return Listing("Net compensation", columns, rows)
+
+
+def _largest_first(amounts: Iterable[tuple[str, int]]) -> list[str]:
+    totals: dict[str, int] = defaultdict(int)
+    for name, amount in amounts:
+        totals[name] += amount
+    return sorted(totals, key=lambda name: (-totals[name], name))

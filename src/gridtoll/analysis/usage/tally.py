@@ -1,0 +1,119 @@
+"""Sums usage amounts by the owner of the branch and by its user, as parties or as areas."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from fractions import Fraction
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from gridtoll.allocation.case import Case
+from gridtoll.allocation.charges import Accounts, by_group
+from gridtoll.allocation.registry import parts_of
+from gridtoll.analysis.usage.matrix import Cell, Grouping
+from gridtoll.kernels import Floats, Ints, sum_by
+from gridtoll.money import MICRO, round_exactly
+from gridtoll.network.grid import Grid
+from gridtoll.network.topology import membership
+from gridtoll.schemas.results import SIDES
+
+NO_AREA = "(no area)"
+
+
+class Ownership(NamedTuple):
+    """Whose the branches of one network are."""
+
+    owners: list[str]
+    fractions: csr_array
+    """[owner, branch]"""
+
+
+class Payers(NamedTuple):
+    """Who pays a day's accounts: arrays with an entry for each party's part of one."""
+
+    account: Ints
+    party_ids: list[str]
+    fraction: Floats
+
+    @staticmethod
+    def of_accounts(accounts: Accounts, fraction: float) -> "Payers":
+        """Each account's own party, for the same fraction of it."""
+        count = len(accounts)
+        return Payers(np.arange(count), accounts.party_ids, np.full(count, fraction))
+
+
+class CaseUsage(NamedTuple):
+    """One method's usage amounts in the periods of one network."""
+
+    grid: Grid
+    owners: list[str]
+    amounts: Floats
+    """[owner, side, account]"""
+
+
+class Tally:
+    """The cells of one matrix, as they add up over the days."""
+
+    def __init__(self, by: Grouping) -> None:
+        self.by = by
+        self._amounts: dict[Cell, float] = defaultdict(float)
+
+    def split(self, case: Case, accounts: Accounts, method: str) -> CaseUsage:
+        """Runs the method. Nothing counts until it is added."""
+        owners, fractions = _ownership(case.grid, self.by)
+        return CaseUsage(
+            case.grid, owners, by_group(case, accounts, parts_of(method, case), fractions)
+        )
+
+    def add(self, usages: Iterable[CaseUsage], accounts: Accounts, payers: Payers) -> None:
+        """By area, a user is where its point is, and so is each end of a transaction."""
+        for grid, owners, amounts in usages:
+            names = payers.party_ids
+            if self.by == "area":
+                buses = grid.point_bus[accounts.point[payers.account]]
+                names = np.array(_areas(grid), object)[buses].tolist()
+            users, user = _numbered(names)
+            for place, side in enumerate(SIDES):
+                paid = sum_by(amounts[:, place, payers.account] * payers.fraction, user, len(users))
+                for i, j in np.argwhere(paid).tolist():
+                    self._amounts[Cell(owners[i], users[j], side)] += float(paid[i, j])
+
+    def rounded(self) -> dict[Cell, int]:
+        """In millionths. Each user's sum on a side is rounded first, and then its cells to that."""
+        of_user: dict[tuple[str, str], list[Cell]] = defaultdict(list)
+        for cell in sorted(self._amounts):
+            of_user[cell.user, cell.side].append(cell)
+        found: dict[Cell, int] = {}
+        for cells in of_user.values():
+            exact = [Fraction(self._amounts[cell]) * MICRO for cell in cells]
+            found |= zip(cells, round_exactly(exact, round(sum(exact))), strict=True)
+        return {cell: amount for cell, amount in found.items() if amount}
+
+
+def owners_of(grid: Grid, by: Grouping) -> list[str]:
+    return _ownership(grid, by).owners
+
+
+@lru_cache(maxsize=8)
+def _ownership(grid: Grid, by: Grouping) -> Ownership:
+    if by == "party":
+        owners, owner = _numbered(grid.branches["owner_id"])
+        return Ownership(owners, membership(owner, len(owners)))
+    # A tie belongs half to each end's area.
+    areas, area = _numbered(_areas(grid))
+    at_from, at_to = (membership(area[end], len(areas)) for end in (grid.from_bus, grid.to_bus))
+    return Ownership(areas, (at_from + at_to) / 2)
+
+
+def _areas(grid: Grid) -> list[str]:
+    """[bus]"""
+    return [area or NO_AREA for area in grid.buses["area"]]
+
+
+def _numbered(names: list[str]) -> tuple[list[str], Ints]:
+    """The distinct names in order, and each given one's place among them."""
+    distinct = sorted(set(names))
+    place = {name: i for i, name in enumerate(distinct)}
+    return distinct, np.array([place[name] for name in names], np.int64)

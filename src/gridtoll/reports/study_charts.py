@@ -1,0 +1,166 @@
+"""A study's charts: who gains and who loses, by party and on the map, and the months."""
+
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from gridtoll.analysis.study.result import StudyResult
+from gridtoll.analysis.study.scenarios import Scenario
+from gridtoll.errors import some
+from gridtoll.kernels import Floats, Ints
+from gridtoll.money import MICRO
+from gridtoll.reports.map_layout import positions
+from gridtoll.reports.plotting import (
+    COLOURS,
+    GREY,
+    branch_lines,
+    figure_of,
+    label,
+    map_of,
+    map_scale,
+    name_axis,
+)
+from gridtoll.schemas.master import Row
+from gridtoll.workspace.checks import IMPLIED, Tables, rows_within, span
+
+_PAYS_LESS, _PAYS_MORE, _CHANGED = "#0072b2", "#d55e00", "#009e73"
+_MOST_BARS = 20
+
+
+def changes_by_party(change: pd.Series, currency: str) -> go.Figure:
+    """The largest changes, from the party that loses most to the one that gains most."""
+    largest = change[change.abs().nlargest(_MOST_BARS).index].sort_values(ascending=False)
+    bars = go.Bar(
+        x=largest.tolist(),
+        orientation="h",
+        marker_color=[_PAYS_MORE if amount > 0 else _PAYS_LESS for amount in largest],
+        hovertemplate=f"%{{x:+,.2f}} {currency}<extra></extra>",
+    )
+    return figure_of(
+        [bars],
+        max(100 + 26 * len(largest), 240),
+        yaxis=name_axis(largest.index.tolist(), autorange="reversed"),
+        xaxis_title=f"← pays less · {currency} · pays more →",
+    )
+
+
+def by_month(per_hour: pd.DataFrame, parties: list[str], currency: str) -> go.Figure:
+    """`per_hour` is parties against months. Each of `parties` has its colour in every scenario."""
+    lines = [
+        go.Scatter(
+            y=per_hour.loc[party].round(4).tolist(),
+            name=label(party),
+            mode="lines+markers",
+            line_color=colour,
+            yhoverformat=",.2f",
+        )
+        for party, colour in zip(parties, COLOURS, strict=False)
+    ]
+    axis = {"title": f"{currency} an hour", "rangemode": "tozero"}
+    return figure_of(
+        lines, 280, xaxis=name_axis(per_hour.columns.tolist()), yaxis=axis, showlegend=True
+    )
+
+
+class _Network(NamedTuple):
+    """A scenario's rows as they last stand in the span, by id."""
+
+    branches: dict[str, Row]
+    bus_of: dict[str, str]
+    """By point."""
+
+
+class ChangeMaps:
+    """Draws each scenario on one layout of all their buses, so that the maps can be compared."""
+
+    def __init__(self, result: StudyResult) -> None:
+        self._result, days = result, (result.days[0], result.days[-1])
+        tables = {s.name: rows_within(s.workspace.tables, days) for s in result.study.scenarios}
+        self._networks = {name: _network(own) for name, own in tables.items()}
+        rows = [row for network in self._networks.values() for row in network.branches.values()]
+        at_points = {bus for network in self._networks.values() for bus in network.bus_of.values()}
+        self._buses = sorted(
+            {row[end] for row in rows for end in ("from_bus", "to_bus")} | at_points
+        )
+        self._place = {bus: i for i, bus in enumerate(self._buses)}
+        located = {
+            row["bus_id"]: (row["longitude"], row["latitude"])
+            for own in tables.values()
+            for row in own["buses"]
+            if None not in (row["longitude"], row["latitude"])
+        }
+        given = np.array([located.get(bus, (np.nan, np.nan)) for bus in self._buses])
+        self._xy = positions(given, self._edges(rows)).round(4)
+        self._base = self._at_buses(result.study.scenarios[0].name)
+
+    def _edges(self, branches: list[Row]) -> Ints:
+        ends = {(self._place[row["from_bus"]], self._place[row["to_bus"]]) for row in branches}
+        return np.array(sorted(ends), np.int64).reshape(-1, 2)
+
+    def _at_buses(self, scenario: str) -> Floats:
+        """[bus] What its points pay."""
+        lines, bus_of = self._result.totals[scenario].lines, self._networks[scenario].bus_of
+        amounts = np.zeros(len(self._buses))
+        for point, amount in zip(lines.point_id, lines.amount, strict=True):
+            if point in bus_of:
+                amounts[self._place[bus_of[point]]] += amount / MICRO
+        return amounts
+
+    def figure(self, scenario: Scenario, currency: str) -> go.Figure:
+        study, scale = self._result.study, map_scale(len(self._buses))
+        own, usual = (
+            self._networks[name].branches for name in (scenario.name, study.scenarios[0].name)
+        )
+        planned = set(study.planned_ids(scenario, self._result.days[-1]))
+        changed = [row for name, row in (usual | own).items() if name in planned]
+        grey = {"color": GREY, "width": max(1.5 * scale, 0.7)}
+        traces = [branch_lines(self._xy, self._edges([*own.values()]), line=grey, showlegend=False)]
+        if changed:
+            line = {"color": _CHANGED, "width": 4, "dash": "dot"}
+            name = "new, changed or removed"
+            traces.append(
+                branch_lines(self._xy, self._edges(changed), line=line, name=name, showlegend=True)
+            )
+        traces += self._markers(scenario.name, scale, currency)
+        return map_of(traces, len(self._buses), legend={"orientation": "h", "y": 0})
+
+    def _markers(self, scenario: str, scale: float, currency: str) -> list[go.Scatter]:
+        """A marker's area is in proportion to its bus's change."""
+        after = self._at_buses(scenario)
+        change, points = (after - self._base).round(6), defaultdict(list)
+        for point, bus in self._networks[scenario].bus_of.items():
+            points[self._place[bus]].append(point)
+        size = scale * (4 + 26 * np.sqrt(np.abs(change) / (np.abs(change).max() or 1)))
+        return [
+            go.Scatter(
+                x=self._xy[buses, 0].tolist(),
+                y=self._xy[buses, 1].tolist(),
+                mode="markers",
+                name=name,
+                showlegend=True,
+                hoverinfo="text",
+                hovertext=[
+                    f"Bus {label(self._buses[i])}: {label(some(points[i], 3))}<br>"
+                    f"{change[i]:+,.2f} {currency}, to {after[i]:,.2f}"
+                    for i in buses.tolist()
+                ],
+                marker={"size": size[buses].round(1).tolist(), "color": colour, "opacity": 0.8},
+            )
+            for name, colour, buses in (
+                ("pays less", _PAYS_LESS, np.flatnonzero(change < 0)),
+                ("pays more", _PAYS_MORE, np.flatnonzero(change > 0)),
+            )
+            if len(buses)
+        ]
+
+
+def _network(tables: Tables) -> _Network:
+    """A branch that only snapshots place has no ends to be drawn by."""
+    branches, points = (sorted(tables[name], key=span) for name in ("branches", "points"))
+    return _Network(
+        {row["branch_id"]: row for row in branches if IMPLIED not in row},
+        {row["point_id"]: row["bus_id"] for row in points},
+    )

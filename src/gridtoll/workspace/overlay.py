@@ -1,0 +1,86 @@
+"""Reads a scenario's overlay: a folder whose rows add to the master data, or replace its rows by id."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+from gridtoll.errors import some
+from gridtoll.schemas.file_settings import Files
+from gridtoll.schemas.master import BRANCHES, MASTER_TABLES, ZONE_RATES, MasterTable, Row
+from gridtoll.workspace.checks import Tables
+from gridtoll.workspace.network import Edition, named_buses
+from gridtoll.workspace.tables import Report, find
+
+# Marks an overlay's row, with "adds" or "replaces".
+OVERLAID = "_overlaid"
+TableReader = Callable[[Path, MasterTable, Files, Report], list[Row] | None]
+
+
+class Overlay:
+    """The tables of one folder. Without a folder there are none, and nothing is changed."""
+
+    def __init__(
+        self, folder: Path | None, read: TableReader, files: Files, report: Report
+    ) -> None:
+        self._tables: Tables = {}
+        self._report = report
+        for table in MASTER_TABLES:
+            if folder and find(folder, table):
+                self._read(folder, table, read, files)
+
+    def _read(self, folder: Path, table: MasterTable, read: TableReader, files: Files) -> None:
+        """Each message gets the folder's name, to tell its file from the workspace's own."""
+        own = Report()
+        rows = read(folder, table, files, own) or []
+        self._tables[table.name] = [r | {"_where": f"{folder.name}/{r['_where']}"} for r in rows]
+        problems = (line for problem in own.problems for line in problem.splitlines())
+        self._report.problems += [f"{folder.name}/{line}" for line in problems]
+        self._report.doubts += [f"{folder.name}/{note}" for note in own.notes]
+
+    def on(self, table: MasterTable, rows: list[Row]) -> list[Row]:
+        """Its rows of an id take the place of all of that id's, whatever their dates."""
+        if not (own := self._tables.get(table.name)):
+            return rows
+        earlier = {row_id(table, row): row for row in rows}
+        self._note_lost_values(table, own, earlier)
+        ids = {row_id(table, row) for row in own}
+        return [row for row in rows if row_id(table, row) not in ids] + [
+            row | {OVERLAID: "replaces" if row_id(table, row) in earlier else "adds"} for row in own
+        ]
+
+    def on_network(self, edition: Edition, *, lists_buses: bool) -> Edition:
+        """`lists_buses` says whether the workspace has a buses.csv of its own."""
+        edition = replace(edition, branches=self.on(BRANCHES, edition.branches))
+        if "buses" in self._tables and not (lists_buses or edition.buses):
+            # The branches still name the buses that the overlay's buses.csv does not.
+            return replace(edition, buses=named_buses(edition.branches))
+        return edition
+
+    def _note_lost_values(
+        self, table: MasterTable, own: list[Row], earlier: dict[str, Row]
+    ) -> None:
+        """An empty cell is meant, but a column may have been forgotten."""
+        lost: dict[str, list[str]] = {}
+        for row in own:
+            before = earlier.get(row_id(table, row))
+            for column in table.columns if before else ():
+                if (
+                    before
+                    and column.name not in row["_columns"]
+                    and before[column.name] != column.default
+                ):
+                    lost.setdefault(column.name, []).append(row_id(table, row))
+        if lost:
+            file = own[0]["_where"].rpartition(", row")[0]
+            ids = dict.fromkeys(name for names in lost.values() for name in names)
+            self._report.doubts.append(
+                f"{file}: has no column {some(lost, 12)}, and a row is replaced whole, so those values "
+                f"are gone for {some(ids)}. If that is not meant, add the columns."
+            )
+
+
+def row_id(table: MasterTable, row: Row) -> str:
+    """A rate has no id of its own, and goes by its pool, zone and side."""
+    if table is ZONE_RATES:
+        return f"{row['pool']} {row['zone'] or '(any zone)'} {row['side']}"
+    return str(row[table.key])

@@ -1,0 +1,67 @@
+"""A TOML file that a user wrote: its values, and the lines on which its keys stand."""
+
+import re
+import tomllib
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from gridtoll.errors import InputError
+from gridtoll.files.encoding import detect
+
+
+class Line(NamedTuple):
+    """A line of the file, with the parts of the heading that it stands under."""
+
+    number: int
+    text: str
+    heading: list[str]
+
+
+class TomlFile(NamedTuple):
+    """`name` is what messages call it."""
+
+    name: str
+    values: dict[str, Any]
+    text: str = ""
+
+    @staticmethod
+    def read(path: Path) -> "TomlFile":
+        with path.open("rb") as file:
+            encoding, _ = detect(file, path.name, None)
+        try:
+            text = path.read_text(encoding)
+            return TomlFile(path.name, tomllib.loads(text), text)
+        except (tomllib.TOMLDecodeError, UnicodeError) as problem:
+            raise InputError(
+                f"{path.name}: {problem}. Correct it there; text goes in quotation marks."
+            ) from None
+
+    def lines(self) -> Iterator[Line]:
+        heading: list[str] = []
+        for number, line in enumerate(self.text.splitlines(), 1):
+            if (found := re.match(r"\s*\[+(.+?)\]+\s*(#|$)", line)) and _key_parts(found[1]):
+                heading = _key_parts(found[1])
+            yield Line(number, line, heading)
+
+    def nearest(self, way: Sequence[str]) -> str:
+        """The file and the line that goes furthest along the way to a key, by its heading and its
+        own dotted key."""
+        found, furthest = self.name, 0
+        for number, line, heading in self.lines():
+            parts = [*heading, *_key_parts(line.partition("=")[0])][: len(way)]
+            if furthest < len(parts) and parts == list(way[: len(parts)]):
+                found, furthest = f"{self.name}, line {number}", len(parts)
+        return found
+
+
+def _key_parts(text: str) -> list[str]:
+    """The parts of a dotted key, of which any may be quoted; none if the text is no key."""
+    parts: list[str] = []
+    with suppress(tomllib.TOMLDecodeError):
+        table = tomllib.loads(f"{text} = 0")
+        while table:
+            ((name, table),) = table.items()
+            parts.append(name)
+    return parts
