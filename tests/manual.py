@@ -12,6 +12,7 @@ from gridtoll.schemas.master import MASTER_TABLES
 from gridtoll.schemas.methods import MethodOptions
 from gridtoll.schemas.pools import Peaks, Pool
 from gridtoll.schemas.settings import METHOD_NAMES
+from gridtoll.schemas.study import StudySettings
 from gridtoll.schemas.views import VIEWS
 from gridtoll.workspace.setting_problems import sections
 from tests.published import PAPER_DAY, PAPERS, figures
@@ -53,6 +54,18 @@ def _settings():
     return found | {"pools.NAME.peaks": Peaks.model_fields}
 
 
+def _keys_table(fields):
+    rows = [
+        (
+            f"`{key}`",
+            "required" if field.is_required() else _code(field.default),
+            _with_choices(field.description, _choices(field.annotation)),
+        )
+        for key, field in fields.items()
+    ]
+    return _table(("Key", "Default", "Meaning"), rows)
+
+
 def schema_tables():
     master = [
         f"### {table.name}.csv\n\n{table.meaning}{' (optional)' * table.optional}.\n\n"
@@ -69,21 +82,10 @@ def schema_tables():
         )
         for table in MASTER_TABLES
     ]
-    settings = [
-        f"## {name}\n\n"
-        + _table(
-            ("Key", "Default", "Meaning"),
-            [
-                (
-                    f"`{key}`",
-                    "required" if field.is_required() else _code(field.default),
-                    _with_choices(field.description, _choices(field.annotation)),
-                )
-                for key, field in fields.items()
-            ],
-        )
-        for name, fields in _settings().items()
-    ]
+    settings = [f"## {name}\n\n{_keys_table(fields)}" for name, fields in _settings().items()]
+    study = {
+        f.alias or key: f for key, f in StudySettings.model_fields.items() if key != "scenarios"
+    }
     views = [
         f"## {table.name}\n\n{table.meaning}.\n\n"
         + _table(
@@ -92,10 +94,8 @@ def schema_tables():
         )
         for table in (*VIEWS, *results.BATCH_TABLES, results.CLOSINGS, results.FILES, results.META)
     ]
-    return {
-        name: "\n\n".join(parts)
-        for name, parts in (("master", master), ("settings", settings), ("views", views))
-    }
+    blocks = {"master": master, "settings": settings, "views": views, "study": [_keys_table(study)]}
+    return {name: "\n\n".join(parts) for name, parts in blocks.items()}
 
 
 def figure_tables(found):

@@ -60,7 +60,7 @@ def test_the_page_on_changes_shows_real_settings_and_output(issued_ring, cli):
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")
 def test_the_python_example_runs():
     names = {}
-    exec(*examples("docs/python.md", "python"), names)
+    exec(examples("docs/python.md", "python")[0], names)
     assert names["charges"].amount.sum() == pytest.approx(900)
 
 

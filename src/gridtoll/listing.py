@@ -18,7 +18,7 @@ class Listing:
 
     def rounded(self, places: int) -> "Listing":
         def shorter(value: object) -> object:
-            return Decimal(f"{value:.{places}f}") if isinstance(value, Decimal | float) else value
+            return Decimal(f"{value:z.{places}f}") if isinstance(value, Decimal | float) else value
 
         return replace(self, rows=[list(map(shorter, row)) for row in self.rows])
 

@@ -100,10 +100,7 @@ def supply(usage: Usage, suppliers: list[str]) -> go.Figure:
 
 
 def owners_against_users(matrix: UsageMatrix, currency: str) -> go.Figure:
-    """Areas stand in one order both ways, so that each one's own use is on the diagonal."""
     owners, users = matrix.owners, matrix.users
-    if matrix.by == "area":
-        owners = users = list(dict.fromkeys([*owners, *users]))
     rows, columns = (
         own[:MOST_PARTIES] + [OTHERS] * (len(own) > MOST_PARTIES) for own in (owners, users)
     )

@@ -41,7 +41,7 @@ def changes_by_party(change: pd.Series, currency: str) -> go.Figure:
     )
     return figure_of(
         [bars],
-        max(100 + 26 * len(largest), 240),
+        min(140 + 44 * len(largest), 520),
         yaxis=name_axis(largest.index.tolist(), autorange="reversed"),
         xaxis_title=f"← pays less · {currency} · pays more →",
     )

@@ -1,7 +1,6 @@
 """Owners against users, and the net compensation that follows."""
 
 from collections import defaultdict
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -48,12 +47,22 @@ class UsageMatrix:
 
     @property
     def owners(self) -> list[str]:
-        """The largest first, as are `users`."""
-        return _largest_first((cell.owner, amount) for cell, amount in self.amounts.items())
+        """The largest first. Areas stand in one order as owners and as `users`, so that each one's
+        own use is on the diagonal."""
+        return self._largest_first("owner") if self.by == "party" else self._areas()
 
     @property
     def users(self) -> list[str]:
-        return _largest_first((cell.user, amount) for cell, amount in self.amounts.items())
+        return self._largest_first("user") if self.by == "party" else self._areas()
+
+    def _areas(self) -> list[str]:
+        return list(dict.fromkeys([*self._largest_first("owner"), *self._largest_first("user")]))
+
+    def _largest_first(self, role: Literal["owner", "user"]) -> list[str]:
+        totals: dict[str, int] = defaultdict(int)
+        for cell, amount in self.amounts.items():
+            totals[getattr(cell, role)] += amount
+        return sorted(totals, key=lambda name: (-totals[name], name))
 
     def both_sides(self) -> dict[tuple[str, str], int]:
         """By owner and user."""
@@ -93,10 +102,3 @@ class UsageMatrix:
         columns = (self.by, "own_use", "used_by_others", "use_of_others", "net_compensation")
         rows = [(one.name, *map(from_micro, (*one[1:], one.net))) for one in self.compensation()]
         return Listing("Net compensation", columns, rows)
-
-
-def _largest_first(amounts: Iterable[tuple[str, int]]) -> list[str]:
-    totals: dict[str, int] = defaultdict(int)
-    for name, amount in amounts:
-        totals[name] += amount
-    return sorted(totals, key=lambda name: (-totals[name], name))
