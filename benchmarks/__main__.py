@@ -1,4 +1,4 @@
-"""python -m benchmarks [kernels] [estimator] [infrafair] [commands] [files] [pools] [year]"""
+"""python -m benchmarks [kernels] [estimator] [infrafair] [commands] [files] [pools] [studies] [year]"""
 
 import platform
 import sys
@@ -7,7 +7,7 @@ from importlib import import_module
 
 from gridtoll.kernels import cores
 
-GROUPS = ("kernels", "estimator", "infrafair", "commands", "files", "pools", "year")
+GROUPS = ("kernels", "estimator", "infrafair", "commands", "files", "pools", "studies", "year")
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")

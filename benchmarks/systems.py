@@ -78,17 +78,17 @@ class System:
         noise = np.random.default_rng(seed).normal(1, 0.03, (PERIODS, len(self.ids)))
         return (self.read("p_mw") * shape[:, None] * noise).round(3)
 
-    def inputs(self) -> tuple[Grid, Dispatch]:
-        """A new grid each time, so that nothing is known of its topology."""
+    def inputs(self, p_mw: Floats | None = None) -> tuple[Grid, Dispatch]:
+        """A new grid each time, so that nothing is known of its topology. By default for a day."""
         grid = Grid(grid_data(self.tables, self.network.base_mva, self.network.references))
-        p_mw, everywhere = self.day(), np.arange(len(self.ids))
+        p_mw, everywhere = self.day() if p_mw is None else p_mw, np.arange(len(self.ids))
         scale = np.divide(p_mw, self.read("p_mw"), out=np.ones(p_mw.shape), where=p_mw != 0)
         readings = {
             ("point", "p_mw"): (everywhere, p_mw),
             ("point", "q_mvar"): (everywhere, np.nan_to_num(self.read("q_mvar")) * scale),
-            ("point", "vm_pu"): (everywhere, np.tile(self.read("vm_pu"), (PERIODS, 1))),
+            ("point", "vm_pu"): (everywhere, np.tile(self.read("vm_pu"), (len(p_mw), 1))),
         }
-        return grid, dispatch_of(grid, [str(t) for t in range(PERIODS)], readings)
+        return grid, dispatch_of(grid, [str(t) for t in range(len(p_mw))], readings)
 
     def case(self) -> Case:
         solution = solve(self.inputs())

@@ -70,6 +70,11 @@ class Peaks(Section):
         None, "The local start of each given period, in place of a search"
     )
 
+    @property
+    def lie_beyond_the_month(self) -> bool:
+        """Whether they may lie outside the month that is billed."""
+        return bool(self.at) or self.window == "previous_year"
+
 
 class Pool(MethodOptions):
     """A `[pools.NAME]` section. `with_defaults` fills in the options that it leaves to

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from prefect import get_run_logger
 
-from gridtoll.analysis.study.day import PricedDay, Steps, price_day
+from gridtoll.analysis.study.day import DaySteps, PricedDay, price_day
 from gridtoll.analysis.study.jobs import DayJob, Plan, plan_study
 from gridtoll.analysis.study.result import StudyResult
 from gridtoll.analysis.study.scenarios import Study
@@ -26,14 +26,14 @@ def plan(study: Study, work: Path) -> Plan:
 
 @step("validate", "{day} validate", retry=True)
 def _validate(day: date, lake: Lake, job: Job) -> Validated:
-    return Steps().validate(lake, job)
+    return DaySteps().validate(lake, job)
 
 
 @step("study_day", "{day}")
 def study_day(day: date, scratch_lake: str, job_file: str) -> PricedDay:
     """What crosses to a worker is two paths, and what comes back is each scenario's sums."""
     lake = Lake(Path(scratch_lake))
-    steps = Steps(
+    steps = DaySteps(
         validate=lambda own, job: _validate(day, own, unopened(job)),
         power_flow=lambda inputs: day_tasks.power_flow(day, unopened(inputs)),
         allocate=lambda solved, method: day_tasks.allocate[method](day, unopened(solved), method),

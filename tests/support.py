@@ -24,6 +24,7 @@ DAY = date(2025, 1, 15)
 LATE_MARCH = (date(2025, 3, 28), date(2025, 3, 31))
 MARCH_INVOICES = "invoices/2025-03"
 SWAPPED_HOUR = "timestamp,A,B\n2025-03-28 12:00,30,60\n"
+HOSTILE = "<img src=x onerror=document.title='hit'></script>"
 SETTINGS = """\
 [settlement]
 timezone = "UTC"
@@ -317,3 +318,8 @@ def whole_days(ws, first, last, name="readings.csv", **values):
 
 def examples(page, language):
     return re.findall(rf"(?s)```{language}\n(.*?)```", (REPOSITORY / page).read_text("utf-8"))
+
+
+def texts(browser, selector):
+    script = "return [...document.querySelectorAll(arguments[0])].map(e => e.textContent.trim())"
+    return browser.execute_script(script, selector)

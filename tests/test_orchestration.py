@@ -3,6 +3,7 @@
 import os
 import re
 import subprocess
+from collections import Counter
 from contextlib import ExitStack
 from datetime import UTC, datetime, timedelta
 
@@ -100,6 +101,51 @@ def local(tmp_path_factory, prefect_api):
 def test_local_workers_give_the_same_rows(local, tmp_path):
     ws = Folder.copy(local[0].root, tmp_path / "pool")
     assert ws.settled(DAY, LAST, workers=2).dump() == local[1].dump()
+    assert studied(ws, workers=2) == studied(ws, workers=1)
+
+
+STUDY = f"from = {DAY}\nto = {LAST}\n[scenarios.other]\ntariff = {{ hybrid = 1.0 }}\n"
+
+
+def studied(ws, **options):
+    """The study's charges.csv. Its pool makes the workers keep their flows."""
+    from gridtoll import flows
+
+    ws.write("pooled/assets.csv", "branch_id,owner_id,annual_cost,pool\n2-3,lines,26280,lines\n")
+    ws.write("s.toml", STUDY + 'overlay = "pooled"\npools.lines.by = "tracing"\n')
+    flows.study(str(ws.root), "s.toml", **options)
+    return ws.read("studies/s/charges.csv")
+
+
+def test_scenarios_share_their_validation_power_flow_and_methods(ws):
+    from gridtoll import flows
+
+    ws.deliver(steady())
+    ws.write("dear/assets.csv", "branch_id,owner_id,annual_cost\n2-3,grid,99999\n")
+    ws.write("long/branches.csv", "branch_id,from_bus,to_bus,x_pu\n2-3,2,3,0.2\n")
+    ws.write(
+        "s.toml",
+        f"""from = {DAY}\nto = {DAY}
+        [scenarios]
+        blend.tariff = {{ tracing = 0.5, postage_stamp = 0.5 }}
+        share.allocation.generator_share = 0.2
+        lenient.quality.max_imbalance_pct = 50
+        dear.overlay = "dear"
+        long.overlay = "long"
+        """,
+    )
+    flows.study(str(ws.root), "s.toml")
+    (run,) = runs_of(ws)
+    assert (run["name"], run["state_type"]) == ("study s.toml", "COMPLETED")
+
+    def names():
+        found = api("task_runs/filter", flow_runs={"id": {"any_": [run["id"]]}})
+        return Counter(task["name"].removeprefix(f"{DAY} ") for task in found)
+
+    steps = {"validate": 3, "power flow": 2, "tracing": 5, "postage_stamp": 1}
+    expected = Counter(steps | {"read inboxes": 1, str(DAY): 1, "write the report": 1})
+    wait_until(lambda: names() >= expected, "the tasks")
+    assert names() == expected
 
 
 def test_dask_gives_the_same_rows_though_a_worker_is_killed(local, tmp_path):
@@ -138,6 +184,7 @@ def test_dask_gives_the_same_rows_though_a_worker_is_killed(local, tmp_path):
         assert all(client.processing().values())
         workers[0].kill()
         assert backfill.result(timeout=240).dump() == local[1].dump()
+        assert studied(ws, dask=address) == studied(ws, workers=1)
 
 
 def test_a_scheduler_that_is_not_there_is_named(ws, cli, monkeypatch):

@@ -1,5 +1,6 @@
 """The installed product: what the wheel holds, and the demo on a first run from it."""
 
+import os
 import shlex
 import shutil
 import site
@@ -7,11 +8,12 @@ import subprocess
 import sys
 import zipfile
 from decimal import Decimal
+from pathlib import Path
 
 import pytest
 
 from tests.conftest import Sockets
-from tests.support import REPOSITORY, Folder, command, examples, pdf_text
+from tests.support import REPOSITORY, Folder, command, examples, pdf_text, read_csv
 
 
 def run(*words, **options):
@@ -130,3 +132,28 @@ def test_the_manual_s_queries_run_on_the_demo(demo):
     assert sum(amount for _, amount in answers[0]) == total
     assert {point for _, point, *_ in answers[5]} == {"load_2", "wind_north"}
     assert all(exact for _, exact in answers[-1])
+
+
+def test_the_manual_s_study_and_usage_run_on_the_demo(demo, cli, monkeypatch, prefect_api):
+    ws = demo[0]
+    monkeypatch.chdir(ws.root)
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+    subprocess.run(["sh", "-ec", *examples("docs/studies.md", "sh")], check=True)
+    ws.write("what_if.toml", examples("docs/studies.md", "toml")[0])
+    for page in ("docs/studies.md", "docs/usage.md"):
+        line, _, output = examples(page, "text")[0].partition("\n")
+        assert cli(None, *shlex.split(line)[2:]).out.startswith(output)
+    base = sum(
+        Decimal(row["amount"])
+        for row in read_csv(ws / "studies/what_if/charges.csv")
+        if row["scenario"] == "base"
+    )
+    assert base == ws.value(
+        "SELECT sum(amount) + (SELECT sum(amount) FROM pool_charges) FROM billed_charges"
+    )
+    monkeypatch.chdir(ws.root.parent)
+    names = {}
+    with pytest.warns(UserWarning):
+        exec(examples("docs/python.md", "python")[1], names)
+    assert names["study"].summary.paid_more.astype(bool).tolist() == [False, True, True, True]
+    assert names["usage"].matrix.shape == (3, 3)

@@ -1,56 +1,21 @@
 """The monthly report, in a real browser."""
 
-import os
-import shutil
 from datetime import timedelta
 
 import numpy as np
-import pytest
-from selenium import webdriver
 
 from gridtoll.reports.map_layout import positions
 from gridtoll.reports.page import write_report
 from tests.pools.support import pool_the_lines
-from tests.support import DAY, LATE_MARCH, steady, whole_days
-
-HOSTILE = "<img src=x onerror=document.title='hit'></script>"
+from tests.support import DAY, HOSTILE, LATE_MARCH, steady, texts, whole_days
 
 
-@pytest.fixture(scope="module")
-def browser():
-    binary, driver = shutil.which("chromium"), shutil.which("chromedriver")
-    if not (binary and driver):
-        pytest.skip("chromium and chromedriver are not installed")
-    options = webdriver.ChromeOptions()
-    options.binary_location = binary
-    for flag in (
-        "headless",
-        "disable-gpu",
-        "disable-quic",
-        "disable-background-networking",
-        "disable-component-update",
-        "disable-sync",
-        "window-size=1240,1000",
-    ):
-        options.add_argument(f"--{flag}")
-    if hasattr(os, "geteuid") and os.geteuid() == 0:
-        options.add_argument("--no-sandbox")
-    options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
-    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as session:
-        yield session
-
-
-def texts(browser, selector):
-    script = "return [...document.querySelectorAll(arguments[0])].map(e => e.textContent.trim())"
-    return browser.execute_script(script, selector)
-
-
-def opened(browser, ws):
+def opened(browser, ws, charts):
     page = write_report(ws.root, "2025-01")
     browser.get(page.as_uri())
     assert browser.get_log("browser") == []
     assert browser.execute_script("return performance.getEntriesByType('resource').length") == 0
-    assert len(texts(browser, ".js-plotly-plot")) == 5
+    assert len(texts(browser, ".js-plotly-plot")) == charts
     return page
 
 
@@ -59,10 +24,11 @@ def test_the_page_shows_the_month_and_keeps_text_as_text(ws, browser):
         ws.edit(name, "town", HOSTILE)
     ws.write("branches.csv", ws.read("branches.csv") + "<b>spare,3,4,0.1\n")
     ws.write("assets.csv", ws.read("assets.csv") + "<b>spare,lines,17520\n")
+    ws.write("buses.csv", "bus_id,area\n1,west\n2,<b>east\n3,west\n4,west\n")
     ws.deliver([*steady(days=2), *steady(DAY + timedelta(2), G=1, A=60, B=30)[1:]])
     ws.backfill(DAY, DAY + timedelta(2))
     ws.deliver(steady(A=30, B=60), "swap.csv")
-    opened(browser, ws.settled())
+    opened(browser, ws.settled(), charts=7)
     assert browser.title == "Transmission charges, January 2025"
     # 48 hours at 8, of which the spare line's 2 are residual.
     assert texts(browser, "#totals b") == ["384.00", "384.00", "96.00", "0.00%"]
@@ -75,6 +41,16 @@ def test_the_page_shows_the_month_and_keeps_text_as_text(ws, browser):
     assert HOSTILE in texts(browser, "#table-parties td")
     assert HOSTILE[:27] + "…" in texts(browser, "#parties .ytick")
     assert sorted(texts(browser, "#supply .heatmap-label")) == ["2,160", "2,160"]
+    # G uses half of each owner's 144. A uses 27 of grid's and 36 of lines', and B 45 and 36.
+    assert texts(browser, "#usage-party .heatmap-label") == ["72", "45", "27", "72", "36", "36"]
+    assert texts(browser, "#usage-area .ytick text") == ["west", "<b>east"]
+    assert texts(browser, "#table-usage-party td")[:5] == [
+        "grid",
+        "0.00",
+        "144.00",
+        "0.00",
+        "144.00",
+    ]
 
 
 def test_a_party_s_page_shows_its_own_month_and_no_other_s(issued_ring, browser, cli):
@@ -134,7 +110,7 @@ def test_three_thousand_buses_stay_under_ten_megabytes(ws, browser):
         [["party_id", "name"], ["grid", "Grid"], *([f"party_{i}", i] for i in range(300))],
     )
     whole_days(ws, DAY, DAY, **{name: 1 if kind == "load" else 9 for name, _, kind, _ in points})
-    assert opened(browser, ws.settled()).stat().st_size < 10e6
+    assert opened(browser, ws.settled(), charts=5).stat().st_size < 10e6
     assert len(texts(browser, "#parties .ytick")) == 15
     assert len(texts(browser, "#map .trace:last-child .point")) == count
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import pandas as pd
 
-from gridtoll.analysis.study.day import Steps, price_day
+from gridtoll.analysis.study.day import DaySteps, price_day
 from gridtoll.analysis.study.jobs import plan_study
 from gridtoll.analysis.study.pricing import Pricing
 from gridtoll.analysis.study.scenarios import open_study
@@ -71,7 +71,7 @@ def study(
     with tempfile.TemporaryDirectory() as work:
         plan = plan_study(opened, Path(work))
         pricing = Pricing(opened, plan)
-        pricing.add_days(price_day(plan.lake, job, Steps()) for job in plan.jobs)
+        pricing.add_days(price_day(plan.lake, job, DaySteps()) for job in plan.jobs)
         pricing.add_pools()
         result = pricing.result()
     _warn(result.notes)

@@ -22,6 +22,8 @@ _ASSET = ("owner_id", "length_km", "capacity_mw", "weight")
 _POINT = ("point_id", "bus_id", "kind", "party_id")
 MVAR_LIMITS = ("q_min_mvar", "q_max_mvar")
 _TRANSACTION = ("transaction_id", "party_id", "source_point", "sink_point", "mw", "mvar", "path")
+# Those that neither the validation of readings nor a power flow reads.
+COMMERCIAL_COLUMNS = {*_ASSET, "annual_micro", "pool", "party_id", "area", "path"}
 
 
 def _columns(rows: list[Row], names: tuple[str, ...]) -> dict[str, list[Any]]:

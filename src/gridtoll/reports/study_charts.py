@@ -114,7 +114,7 @@ class ChangeMaps:
         own, usual = (
             self._networks[name].branches for name in (scenario.name, study.scenarios[0].name)
         )
-        planned = set(study.planned_ids(scenario, self._result.days[-1]))
+        planned = study.planned(scenario, self._result.days[-1]).element_ids
         changed = [row for name, row in (usual | own).items() if name in planned]
         grey = {"color": GREY, "width": max(1.5 * scale, 0.7)}
         traces = [branch_lines(self._xy, self._edges([*own.values()]), line=grey, showlegend=False)]

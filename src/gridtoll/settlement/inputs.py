@@ -125,13 +125,15 @@ def validated(lake: Lake, job: Job, *, with_data_docs: bool = True) -> Validated
         when_missing=job.when_missing,
         reference_bus=job.reference_bus,
         nameplates=job.nameplates,
-        planned_ids=job.planned_ids,
+        planned=job.planned,
     )
     assembly = assembler.assemble(job.day, dict(job.opening), job.opening_snapshot)
     stand_for = None
-    if job.hours:
-        assembly = assembly.take(np.flatnonzero(np.isin(assembly.readings.starts, list(job.hours))))
-        stand_for = np.array([job.hours[start] for start in assembly.readings.starts.tolist()])
+    if job.stand_for:
+        assembly = assembly.take(
+            np.flatnonzero(np.isin(assembly.readings.starts, list(job.stand_for)))
+        )
+        stand_for = np.array([job.stand_for[start] for start in assembly.readings.starts.tolist()])
     inputs = Inputs(job.day, rules, job.grid, grid, assembly.readings, assembly.networks, stand_for)
     validation = validate(assembly, inputs.dispatch, inputs.groups, rules)
     if with_data_docs and any(item.severity == "error" for item in validation.findings):

@@ -11,6 +11,7 @@ from pydantic import BaseModel
 
 from gridtoll.errors import GridtollError
 from gridtoll.network.grid import Grid
+from gridtoll.network.snapshots.planned import Planned
 from gridtoll.readings.periods.pieces import Piece
 from gridtoll.readings.periods.snapshots.timeline import OpeningSnapshot
 from gridtoll.readings.tags import Alias, Series, Tags
@@ -50,11 +51,9 @@ class Job(BaseModel):
     """Why no period can be solved on the master data's network, if none can."""
     corrected: list[str] | None = None
     """See `Workspace.corrected_on`."""
-    hours: dict[int, float] = {}
+    stand_for: dict[int, float] = {}
     """In a study of a few periods: by each one's start, the hours that it stands for."""
-    planned_ids: list[str] = []
-    """The branches and points that a study's scenario builds or changes. They follow the master
-    data, whatever a snapshot says."""
+    planned: Planned = Planned()
 
     def all_pieces(self) -> list[Piece]:
         opening = self.opening_snapshot.pieces if self.opening_snapshot else []

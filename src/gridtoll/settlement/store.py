@@ -80,7 +80,7 @@ def _store(
     manifest = {
         "settlement_date": job.day,
         "version": run.version,
-        "status": "settled" if results else "blocked",
+        "status": "blocked" if cost is None else "settled",
         "fingerprint": day.fingerprint,
         "created_at": datetime.now(UTC).isoformat(),
         **this_release().as_fields(),
@@ -89,7 +89,7 @@ def _store(
         "readings": sorted({piece.key for piece in job.all_pieces()}),
         "cost": cost,
     }
-    if job.hours:
+    if job.stand_for:
         starts, repeats = day.inputs.readings.starts, day.inputs.hours / day.inputs.calendar.hours
         manifest |= {"starts": starts.tolist(), "repeats": repeats.tolist()}
     with lake.stage() as folder:

@@ -16,7 +16,7 @@ from pydantic import BaseModel
 from gridtoll.release import Release, this_release
 from gridtoll.schemas.findings import Finding
 from gridtoll.schemas.settings import Settings
-from gridtoll.storage.lake import MANIFEST, Lake, digest, listing, read_json, read_record
+from gridtoll.storage.lake import MANIFEST, Lake, as_json, digest, listing, read_json, read_record
 
 Status = Literal["ingested", "duplicate", "ignored", "set_aside", "pending"]
 # How it was known which end of the interval a file's stamps mark: from a header or a setting; from a
@@ -190,6 +190,12 @@ class Arrivals:
                 counted[identity] = len(found)
             found.append(arrival)
         return found
+
+    def withdraw(self, arrival: Arrival) -> None:
+        """Takes its content out of a scratch lake. Its record stays, since those are numbered."""
+        assert self.lake.root != self.lake.workspace_root
+        record = self.record(arrival.sequence)
+        self.lake.write(record, as_json(read_json(record) | {"sha256": None}))
 
     def set_aside(self, arrivals: list[Arrival]) -> list[Arrival]:
         """The unreadable files that are still in the inbox as they came."""

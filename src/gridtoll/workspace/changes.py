@@ -19,6 +19,7 @@ The tariff is replaced whole, so its way ends at the section."""
 DATED_SECTIONS = [name for name in Change.model_fields if name in Settings.model_fields]
 FIXED_KEYS = [("settlement", key) for key in ("timezone", "currency", "year_start")]
 """These bear on money, but hold for the whole life of a workspace."""
+_SECTIONS_OF_FLOWS = ("settlement", "network", "power_flow", "estimation", "quality")
 SCENARIO = -1
 """Stands for a study's scenario among the positions of the `[[changes]]` entries."""
 _Section = TypeVar("_Section", bound=BaseModel)
@@ -101,32 +102,45 @@ def eras_of(raw: dict[str, Any]) -> tuple[list[WrittenEra], list[Mistake]]:
 def under_scenario(
     eras: list[WrittenEra], change: Change, days: DateSpan
 ) -> tuple[list[WrittenEra], list[Mistake]]:
-    """With a scenario's keys in force in each era that has any of the days. They go before the
+    """With a scenario's keys in force in each era that has any of the days. They override the
     `[[changes]]`, and like those they may leave keys of a pool without effect."""
     within = [era for era in eras if era.days[0] <= days[1] and days[0] <= era.days[1]]
     optional = {name: key for era in within for name, key in _optional_keys(era).items()}
-    pools = {name for era in within for name in era.pool_names()}
-    valid, mistakes = [], []
+    values, mistakes = dict[Key, Any](), list[Mistake]()
     for key, value in _assignments(change, optional):
         if problem := _undatable(key, optional, unset=value is None):
             mistakes.append(Mistake(SCENARIO, key, problem))
         else:
-            valid.append((key, value))
+            values[key] = value
+    # A pool that begins or ends within the days does so still, unless it is set up anew.
+    dated = {
+        name
+        for era in within
+        for name in era.pool_names()
+        if "by" not in change.pools.get(name, {})
+    }
+    edited = {}
+    for era in within:
+        absent = {("pools", name) for name in dated.difference(era.pool_names())}
+        edited[era.days] = _overridden(
+            era, {k: v for k, v in values.items() if k[:2] not in absent}
+        )
+    pools = (pool for era in edited.values() for pool in era.pools().values())
+    # Peaks that lie in another era must be on the scenario's grid too.
+    elsewhere = {}
+    if any(pool.peaks.lie_beyond_the_month for pool in pools if pool.has_peaks):
+        elsewhere = {key: value for key, value in values.items() if key[0] in _SECTIONS_OF_FLOWS}
+    return [edited.get(era.days) or _overridden(era, elsewhere) for era in eras], mistakes
 
-    def edited(before: WrittenEra) -> WrittenEra:
-        era = WrittenEra(before.days, dict(before.raw), dict(before.set_by), frozenset({SCENARIO}))
-        # A pool that begins or ends within the days does so still, unless it is set up anew.
-        absent = pools - {
-            *era.pool_names(),
-            *(n for n, keys in change.pools.items() if "by" in keys),
-        }
-        for key, value in valid:
-            if key[0] != "pools" or key[1] not in absent:
-                _assign(era.raw, key, value)
-                era.set_by[key] = SCENARIO
-        return era
 
-    return [edited(era) if valid and era in within else era for era in eras], mistakes
+def _overridden(before: WrittenEra, values: dict[Key, Any]) -> WrittenEra:
+    if not values:
+        return before
+    era = WrittenEra(before.days, dict(before.raw), dict(before.set_by), frozenset({SCENARIO}))
+    for key, value in values.items():
+        _assign(era.raw, key, value)
+        era.set_by[key] = SCENARIO
+    return era
 
 
 def _entries(raw: dict[str, Any]) -> Iterator[tuple[int, Change]]:

@@ -4,9 +4,8 @@ from bisect import bisect_left, bisect_right
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
-from operator import itemgetter
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from gridtoll.allocation.registry import gaps, unmet
 from gridtoll.network.grid import MVAR_LIMITS, GridData, grid_data
@@ -26,17 +25,6 @@ from gridtoll.workspace.checks import IMPLIED, Tables, overlap, rows_within, spa
 from gridtoll.workspace.costs import CostSchedule, cost_schedules
 from gridtoll.workspace.network import Edition
 from gridtoll.workspace.settings_file import SettingsFile
-
-
-class NetworkRow(NamedTuple):
-    """A branch or a point, with the cells that say where it is and how it is built."""
-
-    element_id: str
-    cells: tuple[object, ...]
-
-
-def differing_ids(one: set[NetworkRow], other: set[NetworkRow]) -> list[str]:
-    return sorted({row.element_id for row in one ^ other})
 
 
 @dataclass(frozen=True)
@@ -216,15 +204,16 @@ class Workspace:
         connected or built on each. A branch that only snapshots place has no such values."""
         if self.epoch(earlier) == self.epoch(later):
             return []
-        return differing_ids(self.network_on(earlier), self.network_on(later))
-
-    def network_on(self, day: date) -> set[NetworkRow]:
         columns = [column.name for column in BRANCHES.columns if column.kind != "date"]
-        tables = self.tables_on(day)
-        return {NetworkRow(row["point_id"], (row["bus_id"],)) for row in tables["points"]} | {
-            NetworkRow(row["branch_id"], () if IMPLIED in row else itemgetter(*columns)(row))
-            for row in tables["branches"]
-        }
+
+        def network_on(day: date) -> set[tuple[Any, ...]]:
+            tables = self.tables_on(day)
+            return {(row["point_id"], row["bus_id"]) for row in tables["points"]} | {
+                tuple(row[name] for name in (["branch_id"] if IMPLIED in row else columns))
+                for row in tables["branches"]
+            }
+
+        return sorted({element_id for element_id, *_ in network_on(earlier) ^ network_on(later)})
 
     def grid_as_written(self, day: date) -> dict[str, Any]:
         """What `grid_on` is made from, in a form that no release's reading of it changes: the

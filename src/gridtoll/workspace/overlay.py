@@ -61,14 +61,10 @@ class Overlay:
     ) -> None:
         """An empty cell is meant, but a column may have been forgotten."""
         lost: dict[str, list[str]] = {}
-        for row in own:
-            before = earlier.get(row_id(table, row))
-            for column in table.columns if before else ():
-                if (
-                    before
-                    and column.name not in row["_columns"]
-                    and before[column.name] != column.default
-                ):
+        for row in (row for row in own if row_id(table, row) in earlier):
+            before = earlier[row_id(table, row)]
+            for column in table.columns:
+                if column.name not in row["_columns"] and before[column.name] != column.default:
                     lost.setdefault(column.name, []).append(row_id(table, row))
         if lost:
             file = own[0]["_where"].rpartition(", row")[0]

@@ -33,6 +33,7 @@ class SettingsFile:
         self._toml, self._edits = TomlFile.read(root / NAME), edits
         raw = self._toml.values
         self.eras, mistakes = eras_of(raw)
+        self._first_pools = self.eras[0].pool_names()
         problems = [self._describe(detail, self.eras[0]) for detail in _errors(raw)]
         if edits and not problems:
             self.eras, own_mistakes = edits.applied_to(self.eras)
@@ -71,7 +72,7 @@ class SettingsFile:
         """The file, the line and the name of a pool's key, or of the pool if it lacks the key."""
         way = ("pools", name, *key)
         entries = [entry for own, entry in era.set_by.items() if own[: len(way)] == way]
-        if not entries and name not in self.eras[0].pool_names():
+        if not entries and name not in self._first_pools:
             entries = [entry for own, entry in era.set_by.items() if own[:2] == way[:2]]
         if entries:
             return self._changed(SCENARIO if SCENARIO in entries else entries[-1], *way)

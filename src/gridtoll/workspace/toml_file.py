@@ -4,6 +4,7 @@ import re
 import tomllib
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from itertools import takewhile
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -45,15 +46,20 @@ class TomlFile(NamedTuple):
                 heading = _key_parts(found[1])
             yield Line(number, line, heading)
 
-    def nearest(self, way: Sequence[str]) -> str:
-        """The file and the line that goes furthest along the way to a key, by its heading and its
-        own dotted key."""
-        found, furthest = self.name, 0
+    def line_of(self, way: Sequence[str]) -> int:
+        """The line that goes furthest along the way to a key, by its heading and its own dotted
+        key; 0 if none is on the way."""
+        found, furthest = 0, 0
         for number, line, heading in self.lines():
-            parts = [*heading, *_key_parts(line.partition("=")[0])][: len(way)]
-            if furthest < len(parts) and parts == list(way[: len(parts)]):
-                found, furthest = f"{self.name}, line {number}", len(parts)
+            steps = zip([*heading, *_key_parts(line.partition("=")[0])], way, strict=False)
+            shared = len(list(takewhile(lambda step: step[0] == step[1], steps)))
+            if shared > furthest:
+                found, furthest = number, shared
         return found
+
+    def nearest(self, way: Sequence[str]) -> str:
+        """The file and that line, in words."""
+        return f"{self.name}, line {line}" if (line := self.line_of(way)) else self.name
 
 
 def _key_parts(text: str) -> list[str]:

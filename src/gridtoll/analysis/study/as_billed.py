@@ -1,16 +1,16 @@
 """Says where the base, which is the workspace as it is today, differs from what has been settled."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from datetime import date
 
 import pyarrow as pa
 
 from gridtoll.analysis.span import billed_days
-from gridtoll.analysis.study.charges import Charges
+from gridtoll.analysis.study.charges import ChargeSums
 from gridtoll.errors import some
 from gridtoll.money import micro_array
-from gridtoll.periods import spans
+from gridtoll.periods import month_of, spans
 from gridtoll.schemas.pool_results import POOL_LINES
 from gridtoll.schemas.results import LINES
 from gridtoll.storage.lake import Lake
@@ -26,17 +26,19 @@ class BilledComparison:
         self._days: list[date] = []
         self._pools: list[str] = []
 
-    def add_day(self, day: date, charges: Charges) -> None:
+    def add_day(self, day: date, charges: ChargeSums) -> None:
         run = last_settled(versions(self._lake, day))
         if run and _differs(charges, run.read(LINES), "billed_amount"):
             self._days.append(day)
 
-    def add_pool(self, month: str, name: str, days: list[date], charges: Charges) -> None:
-        """`days` are the study's. A part of a month has nothing to be compared with."""
-        for run in current_pool_runs(self._lake, month):
-            is_comparable = run.pool == name and set(billed_days(self._lake, month)) <= set(days)
-            if is_comparable and _differs(charges, run.read(POOL_LINES), "amount"):
-                self._pools.append(f"pool {name} of {month}")
+    def add_pools(self, days: list[date], priced: Mapping[tuple[str, str], ChargeSums]) -> None:
+        """`priced` is by month and pool. A part of a month has nothing to be compared with."""
+        for month in sorted(set(map(month_of, days))):
+            runs = current_pool_runs(self._lake, month)
+            for run in runs if runs and set(billed_days(self._lake, month)) <= set(days) else ():
+                charges = priced.get((month, run.pool))
+                if charges is None or _differs(charges, run.read(POOL_LINES), "amount"):
+                    self._pools.append(f"pool {run.pool} of {month}")
 
     def notes(self) -> Iterator[str]:
         if what := [*filter(None, [spans(self._days)]), *self._pools]:
@@ -46,7 +48,7 @@ class BilledComparison:
             )
 
 
-def _differs(charges: Charges, stored: pa.Table, column: str) -> bool:
+def _differs(charges: ChargeSums, stored: pa.Table, column: str) -> bool:
     """By party and point."""
     sums: dict[tuple[str, str], int] = defaultdict(int)
     if len(stored):

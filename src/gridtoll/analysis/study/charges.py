@@ -10,6 +10,7 @@ from gridtoll.money import MICRO
 from gridtoll.schemas.methods import LOSSES
 from gridtoll.schemas.pools import Pool
 from gridtoll.schemas.results import SIDES
+from gridtoll.schemas.settings import Rules
 from gridtoll.settlement.calculation import Amounts, Solved, blend
 from gridtoll.settlement.pools.basis import PoolBasis
 from gridtoll.settlement.pools.calculation import PoolResult
@@ -19,7 +20,7 @@ PAYER = ["party_id", "point_id", "side"]
 
 
 class Line(NamedTuple):
-    """The columns of `Charges.lines`. A party that pays a whole pool has no point and no side."""
+    """The columns of `ChargeSums.lines`. A party that pays a whole pool has no point and no side."""
 
     party_id: str
     point_id: str
@@ -34,7 +35,7 @@ class Line(NamedTuple):
 _TYPES = {"energy_mwh": float, "amount": np.int64, "losses": np.int64, "residual": np.int64}
 
 
-class Charges(NamedTuple):
+class ChargeSums(NamedTuple):
     """The charges of some time, and the cost that they are for."""
 
     lines: pd.DataFrame
@@ -44,18 +45,18 @@ class Charges(NamedTuple):
     """In money. A pool that one party pays is on neither."""
 
     @staticmethod
-    def sum(parts: Iterable["Charges"]) -> "Charges":
+    def sum(parts: Iterable["ChargeSums"]) -> "ChargeSums":
         """With one line for each payer."""
         parts = list(parts)
         lines = pd.concat([part.lines for part in parts]).groupby(PAYER, as_index=False).sum()
         by_side = {side: sum(part.cost_by_side[side] for part in parts) for side in SIDES}
-        return Charges(lines, sum(part.cost for part in parts), by_side)
+        return ChargeSums(lines, sum(part.cost for part in parts), by_side)
 
 
-def day_charges(solved: Solved, results: dict[str, Amounts]) -> Charges:
-    """`results` are those of the tariff's methods."""
+def day_charges(solved: Solved, rules: Rules, results: dict[str, Amounts]) -> ChargeSums:
+    """`results` are those of the methods in the tariff of these `rules`."""
     inputs, accounts = solved.inputs, solved.accounts
-    billed, weights = blend(inputs.rules, results), tariff_weights(inputs.rules)
+    billed, weights = blend(rules, results), tariff_weights(rules)
     metered = np.abs(inputs.dispatch.p_mw) * inputs.hours[:, None]
     energy = metered[:, accounts.point] * solved.by_period(accounts.fractions)
     nothing = np.zeros(energy.shape, np.int64)
@@ -79,11 +80,11 @@ def day_charges(solved: Solved, results: dict[str, Amounts]) -> Charges:
         for side, on in zip(SIDES, (~on_load_side, on_load_side), strict=True)
     ]
     cost = int(solved.costs.by_period.sum())
-    shares = {side: inputs.rules.allocation.share(side) * cost / MICRO for side in SIDES}
-    return Charges(pd.concat(by_side), cost, shares)
+    shares = {side: rules.allocation.share(side) * cost / MICRO for side in SIDES}
+    return ChargeSums(pd.concat(by_side), cost, shares)
 
 
-def pool_charges(basis: PoolBasis, result: PoolResult, rules: list[Pool]) -> Charges:
+def pool_charges(basis: PoolBasis, result: PoolResult, rules: list[Pool]) -> ChargeSums:
     """`rules` stand beside the job's stretches, and have a rate pool's `generator_share` too."""
     rows = [
         Line(
@@ -102,4 +103,6 @@ def pool_charges(basis: PoolBasis, result: PoolResult, rules: list[Pool]) -> Cha
         cost = float(sum(basis.costs(stretch.days).values())) / MICRO
         for side in () if pool.party else SIDES:
             shares[side] += pool.share(side) * cost
-    return Charges(pd.DataFrame(rows, columns=Line._fields).astype(_TYPES), basis.job.cost, shares)
+    return ChargeSums(
+        pd.DataFrame(rows, columns=Line._fields).astype(_TYPES), basis.job.cost, shares
+    )

@@ -4,17 +4,18 @@ Each step is done once for the scenarios that give it the same things to work on
 differ only in their rules share the readings and the power flow, and often a method's result too.
 """
 
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import lru_cache, partial
 from typing import Generic, NamedTuple, TypeVar
 
-from gridtoll.analysis.study.charges import Charges, day_charges
+from gridtoll.analysis.study.charges import ChargeSums, day_charges
 from gridtoll.analysis.study.jobs import DayJob, ScenarioJob
 from gridtoll.analysis.study.kept_flows import keep_flows
 from gridtoll.errors import BlockedError
-from gridtoll.network.grid import Grid
+from gridtoll.network.grid import COMMERCIAL_COLUMNS, Grid
 from gridtoll.schemas.findings import Finding
 from gridtoll.schemas.results import FLOWS
 from gridtoll.settlement.calculation import Amounts, Solved, allocate, noticed, priced_again, solve
@@ -27,14 +28,11 @@ from gridtoll.storage.lake import Lake, digest
 from gridtoll.storage.runs import Run
 
 _Result = TypeVar("_Result")
-# The columns of a grid, and the sections of the rules, that neither validation nor a power flow reads.
-_COMMERCIAL_COLUMNS = {
-    "owner_id", "party_id", "annual_micro", "pool", "length_km", "capacity_mw", "weight", "area", "path",
-}  # fmt: skip
+# The sections that neither validation nor a power flow reads.
 _COMMERCIAL_RULES = {"cost", "allocation", "losses", "tariff"}
 
 
-class Steps(NamedTuple):
+class DaySteps(NamedTuple):
     """The work itself. The flow gives Prefect tasks in place of these functions."""
 
     validate: Callable[[Lake, Job], Validated] = partial(validated, with_data_docs=False)
@@ -55,7 +53,7 @@ class ScenarioDay:
 
     error: str = ""
     """Why it is blocked, if it is."""
-    charges: Charges | None = None
+    charges: ChargeSums | None = None
     warnings: list[Finding] = field(default_factory=list)
     kept: KeptDay | None = None
 
@@ -67,15 +65,28 @@ class PricedDay(NamedTuple):
     scenarios: dict[str, ScenarioDay]
 
 
-def price_day(lake: Lake, job: DayJob, steps: Steps) -> PricedDay:
-    pricer, found = _DayPricer(lake, steps), {}
+class _Terms(NamedTuple):
+    """Hashes of all that a method's amounts depend on. Scenarios with the same share those."""
+
+    readings: str
+    grid: str
+    rules: str
+
+
+def price_day(lake: Lake, job: DayJob, steps: DaySteps) -> PricedDay:
+    """The scenarios go by their terms, so that only one set of costs and traces is held at a time."""
+    alike: dict[_Terms, dict[str, ScenarioJob]] = defaultdict(dict)
     for name, own in job.scenarios.items():
-        try:
-            found[name] = pricer.price(own)
-        except BlockedError as blocked:
-            first, *others = str(blocked).splitlines()
-            found[name] = ScenarioDay(first + (f" (And {len(others)} more.)" if others else ""))
-    return PricedDay(job.day, found)
+        alike[_terms(lake, own.job)][name] = own
+    pricer, found = _DayPricer(lake, steps), dict[str, ScenarioDay]()
+    for terms, jobs in alike.items():
+        found |= pricer.price(terms, jobs)
+    return PricedDay(job.day, {name: found[name] for name in job.scenarios})
+
+
+def _blocked(problem: BlockedError) -> ScenarioDay:
+    first, *others = str(problem).splitlines()
+    return ScenarioDay(first + (f" (And {len(others)} more.)" if others else ""))
 
 
 class _Once(Generic[_Result]):
@@ -95,65 +106,82 @@ class _Once(Generic[_Result]):
         return result
 
 
-class _DayPricer:
-    """Holds what the scenarios of one day have worked out so far."""
+class _SolvedDay(NamedTuple):
+    """A day under one set of terms."""
 
-    def __init__(self, lake: Lake, steps: Steps) -> None:
+    checked: Validated
+    flows_key: str
+    solved: Solved
+
+
+class _DayPricer:
+    """Holds the readings and the power flows that the scenarios of one day have worked out so far."""
+
+    def __init__(self, lake: Lake, steps: DaySteps) -> None:
         self._lake, self._steps = lake, steps
         self._validated, self._flows = _Once[Validated](), _Once[Solved]()
-        self._with_costs, self._amounts = _Once[Solved](), _Once[Amounts]()
 
-    def price(self, own: ScenarioJob) -> ScenarioDay:
-        """Raises BlockedError."""
-        job, grid = own.job, stored_grid(self._lake, own.job.grid)
-        checked = self._validated(
-            _readings_key(job, grid), lambda: self._steps.validate(self._lake, job)
-        )
+    def price(self, terms: _Terms, jobs: dict[str, ScenarioJob]) -> dict[str, ScenarioDay]:
+        """`jobs` are by scenario, and differ at most in their tariffs' weights and their pools."""
+        try:
+            day = self._solve(terms, next(iter(jobs.values())).job)
+        except BlockedError as problem:
+            return dict.fromkeys(jobs, _blocked(problem))
+        amounts, found = _Once[Amounts](), {}
+        for name, own in jobs.items():
+            try:
+                priced = self._charge(day, own.job, amounts) if own.is_charged else ScenarioDay()
+                found[name] = replace(priced, kept=self._keep(terms, day, own))
+            except BlockedError as problem:
+                found[name] = _blocked(problem)
+        return found
+
+    def _solve(self, terms: _Terms, job: Job) -> _SolvedDay:
+        checked = self._validated(terms.readings, partial(self._steps.validate, self._lake, job))
         if not checked.passed:
             raise BlockedError(checked.findings)
+        grid = stored_grid(self._lake, job.grid)
         inputs = replace(checked.inputs, rules=job.rules, grid_key=job.grid, grid=grid)
         flows_key = _flows_key(inputs)
-        flows = self._flows(flows_key, lambda: self._steps.power_flow(inputs))
-        key = digest([_readings_key(job, grid), job.grid, _terms(job)])
-        solved = self._with_costs(
-            key, lambda: flows if flows.inputs is inputs else priced_again(flows, inputs)
-        )
-        kept = None
-        if own.has_pools:
-            kept = KeptDay(self._kept_run(job, checked, solved), flows_key)
-        if own.has_method_pools:
-            keep_flows(self._lake, flows_key, solved)
-        if not own.is_charged:
-            return ScenarioDay(kept=kept)
+        flows = self._flows(flows_key, partial(self._steps.power_flow, inputs))
+        return _SolvedDay(checked, flows_key, priced_again(flows, inputs))
+
+    def _charge(self, day: _SolvedDay, job: Job, amounts: _Once[Amounts]) -> ScenarioDay:
+        solved = day.solved
         results = {
-            method: self._amounts(f"{key} {method}", partial(self._steps.allocate, solved, method))
+            method: amounts(method, partial(self._steps.allocate, solved, method))
             for method in tariff_weights(job.rules)
         }
-        # The scenarios that share a `Solved` may weigh its methods differently.
-        solved = replace(solved, inputs=inputs)
-        warnings = [*checked.findings, *noticed(solved, results)]
-        return ScenarioDay(charges=day_charges(solved, results), warnings=warnings, kept=kept)
+        warnings = [*day.checked.findings, *noticed(solved, results)]
+        return ScenarioDay(charges=day_charges(solved, job.rules, results), warnings=warnings)
 
-    def _kept_run(self, job: Job, checked: Validated, solved: Solved) -> Run:
-        """One serves all scenarios with the same readings and grid, so they can share a pool too."""
-        name = digest([_readings_key(job, solved.inputs.grid), job.grid])
-        # A cluster runs a day again when it loses a worker.
-        if (run := rehearsal_at(self._lake, name, job)).folder.exists():
-            return run
-        day, tables = replace(checked, fingerprint=name), {FLOWS: flows_table(0, solved)}
-        return store_rehearsal(self._lake, name, job, day, tables, cost=0)
+    def _keep(self, terms: _Terms, day: _SolvedDay, own: ScenarioJob) -> KeptDay | None:
+        """One run serves all scenarios with the same readings and grid, so they can share a pool."""
+        if not own.has_pools:
+            return None
+        name = digest([terms.readings, terms.grid, own.has_method_pools])
+        # It is also there if a cluster runs the day again, having lost a worker.
+        if not (run := rehearsal_at(self._lake, name, own.job)).folder.exists():
+            tables = {}
+            if own.has_method_pools:
+                keep_flows(self._lake, day.flows_key, day.solved)
+                tables[FLOWS] = flows_table(0, day.solved)
+            store_rehearsal(
+                self._lake, name, own.job, replace(day.checked, fingerprint=name), tables, 0
+            )
+        return KeptDay(run, day.flows_key)
 
 
-def _readings_key(job: Job, grid: Grid) -> str:
-    """Equal for two jobs that validation cannot tell apart."""
+def _terms(lake: Lake, job: Job) -> _Terms:
     ignored: dict[str, bool | set[str]] = {
         "grid": True,
         "grid_as_written": True,
         "corrected": True,
         "rules": _COMMERCIAL_RULES,
     }
-    keys = _grid_keys(grid)
-    return digest([job.model_dump_json(exclude=ignored), keys.network, keys.transactions])
+    readings = [job.model_dump_json(exclude=ignored), *_grid_keys(stored_grid(lake, job.grid))]
+    rules = job.rules.model_dump(mode="json", exclude={"tariff": True, "allocation": {"methods"}})
+    return _Terms(digest(readings), job.grid, digest(rules))
 
 
 def _flows_key(inputs: Inputs) -> str:
@@ -161,12 +189,6 @@ def _flows_key(inputs: Inputs) -> str:
     settings = inputs.rules.model_dump(mode="json", include={"power_flow", "estimation"})
     readings = inputs.readings.without_transactions().digest()
     return digest([_grid_keys(inputs.grid).network, readings, inputs.networks.digest(), settings])
-
-
-def _terms(job: Job) -> dict[str, object]:
-    """The rules on which a method's amounts depend, given the flows."""
-    idle = {"allocation": {"methods"}}
-    return job.rules.model_dump(mode="json", include=_COMMERCIAL_RULES - {"tariff"}, exclude=idle)
 
 
 class _GridKeys(NamedTuple):
@@ -179,7 +201,7 @@ class _GridKeys(NamedTuple):
 @lru_cache(maxsize=12)
 def _grid_keys(grid: Grid) -> _GridKeys:
     *network, transactions = (
-        {name: column for name, column in table.columns.items() if name not in _COMMERCIAL_COLUMNS}
+        {name: column for name, column in table.columns.items() if name not in COMMERCIAL_COLUMNS}
         for table in (grid.buses, grid.branches, grid.points, grid.transactions)
     )
     return _GridKeys(

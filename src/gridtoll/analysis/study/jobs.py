@@ -7,11 +7,14 @@ from pathlib import Path
 from pydantic import BaseModel
 
 from gridtoll.analysis.study.scenarios import Scenario, Study
-from gridtoll.errors import InputError
-from gridtoll.readings.ingest import ingest
+from gridtoll.errors import InputError, some
+from gridtoll.network.snapshots.planned import Planned
+from gridtoll.readings.ingest import Intake, ingest
+from gridtoll.readings.ingest.inbox import inbox_files
 from gridtoll.settlement.job import Job
 from gridtoll.settlement.plan import Planner
-from gridtoll.storage.lake import Lake
+from gridtoll.storage.arrivals import Arrivals
+from gridtoll.storage.lake import Lake, file_digest
 from gridtoll.storage.shadow import branch_of, inputs_of
 from gridtoll.workspace.edits import reads_files_otherwise
 
@@ -51,8 +54,7 @@ class Plan:
 def plan_study(study: Study, work: Path) -> Plan:
     """`work` is an empty folder for the scratch lake."""
     lake = inputs_of(Lake(study.base.root), work / "base")
-    intake = ingest(lake, study.base)
-    notes = [*intake.notes, *(f"Not read: {line}" for line in intake.unread)]
+    notes = _in_words(ingest(lake, study.base))
     planners = {study.scenarios[0].name: Planner(lake, study.base)}
     for number, scenario in enumerate(study.scenarios[1:]):
         own = _with_own_files(lake, work / f"scenario-{number}", scenario, notes)
@@ -71,13 +73,34 @@ def _with_own_files(lake: Lake, folder: Path, scenario: Scenario, notes: list[st
     if not (scenario.inbox or reads_files_otherwise(scenario.written.change)):
         return lake
     own = branch_of(lake, folder, scenario.inbox or lake.root / "inbox")
+    files = inbox_files(own.root) if scenario.inbox else {}
+    _withdraw_copies(Arrivals(own, scenario.workspace.settings), files)
     intake = ingest(own, scenario.workspace)
     if scenario.inbox and intake.unread:
         heading = f"Scenario {scenario.name} has files in {scenario.inbox} that cannot be read."
         raise InputError("\n  ".join([heading, *intake.unread]))
-    said = [*intake.notes, *(f"Not read: {line}" for line in intake.unread)]
-    notes += [f"Scenario {scenario.name}: {line}" for line in said if line not in notes]
+    lines = [line for line in _in_words(intake) if line not in notes]
+    if ignored := [name for name in files if scenario.workspace.settings.source_for(name).ignore]:
+        lines.append(
+            f"{some(ignored)}: is not read, since its [[sources]] entry has ignore = true."
+        )
+    notes += [f"Scenario {scenario.name}: {line}" for line in lines]
     return own
+
+
+def _withdraw_copies(arrivals: Arrivals, files: dict[str, Path]) -> None:
+    """Content counts once, so an overlay's copy of a workspace's file would be passed over, though
+    it is meant to undo the corrections since. The same snapshot may stand for other times too."""
+    hashes = {name: file_digest(path) for name, path in files.items()}
+    for arrival in arrivals.all() if files else ():
+        is_snapshot = arrival.readings and arrival.readings.snapshot_time is not None
+        copies = [hashes.get(arrival.name)] if is_snapshot else hashes.values()
+        if arrival.sha256 and arrival.sha256 in copies:
+            arrivals.withdraw(arrival)
+
+
+def _in_words(intake: Intake) -> list[str]:
+    return [*intake.notes, *(f"Not read: {line}" for line in intake.unread)]
 
 
 def _jobs_of(study: Study, scenario: Scenario, planner: Planner) -> list[ScenarioJob]:
@@ -85,13 +108,13 @@ def _jobs_of(study: Study, scenario: Scenario, planner: Planner) -> list[Scenari
     pools = [pool for era in workspace.eras for pool in era.pools.values()]
     # Given periods stand for all the time, peaks included.
     for_peaks = () if study.hours else filter(workspace.is_in_peak_window, planner.pieces)
-    planned: dict[tuple[int, int], list[str]] = {}
+    planned: dict[tuple[int, int], Planned] = {}
     jobs = []
     for job in planner.due({*charged, *for_peaks}, recompute=True):
         epochs = (study.base.epoch(job.day), workspace.epoch(job.day))
         if epochs not in planned:
-            planned[epochs] = study.planned_ids(scenario, job.day)
-        own = {"hours": study.hours.get(job.day, {}), "planned_ids": planned[epochs]}
+            planned[epochs] = study.planned(scenario, job.day)
+        own = {"stand_for": study.hours.get(job.day, {}), "planned": planned[epochs]}
         jobs.append(
             ScenarioJob.model_construct(
                 job=job.model_copy(update=own),

@@ -1,21 +1,20 @@
 """Shares each scenario's pools over the days that a study has priced, by the pools' own code."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from datetime import date
 from functools import partial
 from itertools import groupby
 from typing import NamedTuple
 
 from gridtoll import progress
-from gridtoll.analysis.study.charges import Charges, pool_charges
+from gridtoll.analysis.study.charges import ChargeSums, pool_charges
 from gridtoll.analysis.study.day import KeptDay
 from gridtoll.analysis.study.jobs import Plan
 from gridtoll.analysis.study.kept_flows import kept_flows
 from gridtoll.analysis.study.scenarios import Scenario, Study
-from gridtoll.money import minor_unit, round_to
 from gridtoll.network.power_flow import Solution
 from gridtoll.periods import month_of
-from gridtoll.schemas.pools import Pool
+from gridtoll.schemas.pools import Peaks, Pool
 from gridtoll.settlement.inputs import Inputs
 from gridtoll.settlement.pools.basis import PoolBasis
 from gridtoll.settlement.pools.calculation import PoolResult, calculate
@@ -32,7 +31,7 @@ class PricedPool(NamedTuple):
 
     scenario: str
     state: PoolState
-    charges: Charges
+    charges: ChargeSums
 
 
 def price_pools(
@@ -61,9 +60,12 @@ def price_pools(
                 yield pools.priced(basis, results[key])
 
 
-def among_given_periods(pool: Pool) -> Pool:
-    """With its peaks searched among a study's periods, wherever else they would lie."""
-    peaks = pool.peaks.model_copy(update={"window": "month", "at": None})
+def among_given_periods(pool: Pool, days: Iterable[date]) -> Pool:
+    """With its peaks searched among a study's periods, wherever else they would lie. Its `months`
+    count only if any of those `days` is in them."""
+    has_its_months = any(day.month in pool.peaks.months for day in days)
+    months = pool.peaks.months if has_its_months else Peaks().months
+    peaks = pool.peaks.model_copy(update={"window": "month", "at": None, "months": months})
     return pool.model_copy(update={"peaks": peaks})
 
 
@@ -83,23 +85,20 @@ class _ScenarioPools:
 
     def _rules_on(self, name: str, day: date) -> Pool | None:
         pool = self._pool_on(name, day)
-        return pool and (among_given_periods(pool) if self._study.hours else pool).normalised()
+        if pool and self._study.hours:
+            pool = among_given_periods(pool, self._kept)
+        return pool.normalised() if pool else None
 
     def _flows(self, run: Run, inputs: Inputs) -> list[Solution]:
         return kept_flows(self._lake, self._kept[run.day].flows_key, inputs)
 
     def bases(self, days: list[date]) -> Iterator[PoolBasis]:
         """For each pool that has something to bill on these days."""
+        stand_for = {day: self._study.hours_of(day) for day in days} if self._study.hours else None
         for name in self._scenario.workspace.pool_names:
-            job = self._drafter.job(name, days, partial(self._rules_on, name))
-            if not job.stretches:
-                continue
-            basis = PoolBasis(self._lake, job, self._days.runs(job.runs), self._flows)
-            if self._study.hours:
-                job.hours = {day: self._study.hours_of(day) for day in days}
-                cost = sum(basis.costs(job.pool_days).values())
-                job.cost = round_to(cost, minor_unit(job.settlement.currency))
-            yield basis
+            job = self._drafter.job(name, days, partial(self._rules_on, name), stand_for)
+            if job.stretches:
+                yield PoolBasis(self._lake, job, self._days.runs(job.runs), self._flows)
 
     def priced(self, basis: PoolBasis, result: PoolResult) -> PricedPool:
         job = basis.job

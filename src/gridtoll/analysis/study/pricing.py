@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterable, Iterator
 from datetime import date
 
 from gridtoll.analysis.study.as_billed import BilledComparison
-from gridtoll.analysis.study.charges import Charges
+from gridtoll.analysis.study.charges import ChargeSums
 from gridtoll.analysis.study.day import KeptDay, PricedDay, ScenarioDay
 from gridtoll.analysis.study.day_warnings import DayWarnings
 from gridtoll.analysis.study.jobs import Plan
 from gridtoll.analysis.study.pools import Calculate, among_given_periods, price_pools
-from gridtoll.analysis.study.result import StudyResult
+from gridtoll.analysis.study.result import ScenarioMonth, StudyResult
 from gridtoll.analysis.study.scenarios import Study
 from gridtoll.errors import GridtollError, some
 from gridtoll.periods import days_of_month, month_of, spans
@@ -34,8 +34,7 @@ class Pricing:
         self._names = [scenario.name for scenario in study.scenarios]
         self._charged_days = set(study.days)
         self._priced_days: list[date] = []
-        self._by_month: dict[tuple[str, str], list[Charges]] = defaultdict(list)
-        """By scenario and month."""
+        self._by_month: dict[ScenarioMonth, list[ChargeSums]] = defaultdict(list)
         self._kept: dict[str, dict[date, KeptDay]] = defaultdict(dict)
         self._obstacles: dict[date, dict[str, str]] = {}
         """For each day that is left out: the reason, by scenario."""
@@ -54,7 +53,8 @@ class Pricing:
             if errors := {name: own.error for name, own in scenarios.items() if own.error}:
                 self._obstacles[day] = errors
                 continue
-            self._priced_days += [day] * (day in self._charged_days)
+            if day in self._charged_days:
+                self._priced_days.append(day)
             for name, own in scenarios.items():
                 self._add_day(name, day, own)
         self._refuse_obstacles()
@@ -68,20 +68,22 @@ class Pricing:
             if name == BASE and not self._study.hours:
                 self._as_billed.add_day(day, own.charges)
 
-    def _add_charges(self, name: str, month: str, charges: Charges) -> None:
-        parts = self._by_month[name, month]
+    def _add_charges(self, name: str, month: str, charges: ChargeSums) -> None:
+        parts = self._by_month[ScenarioMonth(name, month)]
         parts.append(charges)
         if len(parts) > _BATCH:
-            parts[:] = [Charges.sum(parts)]
+            parts[:] = [ChargeSums.sum(parts)]
 
     def add_pools(self, share: Calculate = calculate) -> None:
         """After all days. The flow gives a Prefect task to `share` a pool with."""
-        days = sorted(self._priced_days)
+        days, of_base = sorted(self._priced_days), {}
         for name, state, charges in price_pools(self._study, self._plan, days, self._kept, share):
             self._pools[name].append(state)
             self._add_charges(name, state.month, charges)
-            if name == BASE and not self._study.hours:
-                self._as_billed.add_pool(state.month, state.pool, days, charges)
+            if name == BASE:
+                of_base[state.month, state.pool] = charges
+        if not self._study.hours:
+            self._as_billed.add_pools(days, of_base)
         unsound = ("blocked",) if self._skips else ("blocked", "provisional")
         if reasons := self._about_pools(lambda state: state.status in unsound):
             raise self._refusal("Some pools cannot be shared", reasons)
@@ -94,10 +96,10 @@ class Pricing:
             *self._plan.notes,
             *self._as_billed.notes(),
             *self._about_pools(lambda state: True),
-            *self._about_peaks_and_months(),
+            *(self._about_peaks() if self._study.hours else self._about_part_months()),
             *self._warnings.notes(),
         ]
-        by_month = {key: Charges.sum(parts) for key, parts in sorted(self._by_month.items())}
+        by_month = {key: ChargeSums.sum(parts) for key, parts in sorted(self._by_month.items())}
         return StudyResult(
             self._study, sorted(self._priced_days), by_month, self._warnings.table(), notes
         )
@@ -109,11 +111,12 @@ class Pricing:
     def _refuse_obstacles(self) -> None:
         nothing_left = self._charged_days <= self._obstacles.keys()
         if nothing_left or (self._obstacles and not self._skips):
-            remedy = 'To leave those days out of every scenario, set when_blocked = "skip".'
-            reasons = self._about_obstacles()[:_MOST_REASONS]
-            raise self._refusal(
-                "Some days cannot be priced", reasons + [remedy] * (not nothing_left)
-            )
+            lines = self._about_obstacles()[:_MOST_REASONS]
+            if not nothing_left:
+                lines.append(
+                    'To leave those days out of every scenario, set when_blocked = "skip".'
+                )
+            raise self._refusal("Some days cannot be priced", lines)
 
     def _refusal(self, what: str, reasons: list[str]) -> GridtollError:
         return GridtollError("\n  ".join([f"{what}. Nothing was written.", *reasons]))
@@ -141,22 +144,27 @@ class Pricing:
             for line, own in names.items()
         ]
 
-    def _about_peaks_and_months(self) -> Iterator[str]:
-        """Where a pool is not shared as a whole billed month would be."""
-        study, priced = self._study, set(self._priced_days)
-        if study.hours:
-            eras = {id(e): e for s in study.scenarios for e in map(s.workspace.era_on, priced)}
-            pools = (item for era in eras.values() for item in era.pools.items())
-            if moved := {
-                n for n, pool in pools if pool.has_peaks and among_given_periods(pool) != pool
-            }:
-                yield f"Pool {some(sorted(moved))} takes its peaks from among the study's periods."
-            return
+    def _about_peaks(self) -> Iterator[str]:
+        """Of given periods, where a pool's own peaks would lie elsewhere."""
+        moved = {
+            name
+            for scenario in self._study.scenarios
+            for day in self._priced_days
+            for name, pool in scenario.workspace.era_on(day).pools.items()
+            if pool.has_peaks and among_given_periods(pool, self._priced_days) != pool
+        }
+        if moved:
+            yield f"Pool {some(sorted(moved))} takes its peaks from among the study's periods."
+
+    def _about_part_months(self) -> Iterator[str]:
         months = {state.month for states in self._pools.values() for state in states}
-        bills = study.settlement.bills
-        if parts := [
-            m for m in sorted(months) if any(bills(d) and d not in priced for d in days_of_month(m))
-        ]:
+        billed = {
+            day
+            for month in months
+            for day in days_of_month(month)
+            if self._study.settlement.bills(day)
+        }
+        if parts := sorted(set(map(month_of, billed.difference(self._priced_days)))):
             yield (
                 f"The study has only a part of {some(parts)}. The pools share that part's cost, by that "
                 "part's energy and peaks."

@@ -4,12 +4,13 @@ from collections import defaultdict
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from babel.numbers import get_currency_precision
 
-from gridtoll.analysis.study.charges import Charges
+from gridtoll.analysis.study.charges import ChargeSums
 from gridtoll.analysis.study.scenarios import Study
 from gridtoll.errors import counted
 from gridtoll.listing import Listing
@@ -19,6 +20,13 @@ from gridtoll.schemas.results import SIDES
 from gridtoll.schemas.study import BASE
 
 
+class ScenarioMonth(NamedTuple):
+    """What a study sums its charges by."""
+
+    scenario: str
+    month: str
+
+
 @dataclass(frozen=True)
 class StudyResult:
     """The tables have the scenarios in the file's order, and their amounts are in money."""
@@ -26,16 +34,15 @@ class StudyResult:
     study: Study
     days: list[date]
     """Those that were priced."""
-    by_month: dict[tuple[str, str], Charges]
-    """By scenario and month."""
+    by_month: dict[ScenarioMonth, ChargeSums]
     findings: pd.DataFrame
     remarks: list[str]
 
     @cached_property
-    def totals(self) -> dict[str, Charges]:
+    def totals(self) -> dict[str, ChargeSums]:
         """By scenario."""
         return {
-            scenario.name: Charges.sum(
+            scenario.name: ChargeSums.sum(
                 charges for (name, _), charges in self.by_month.items() if name == scenario.name
             )
             for scenario in self.study.scenarios
@@ -52,10 +59,11 @@ class StudyResult:
 
     @property
     def notes(self) -> list[str]:
+        charged = self._exact[self._exact != 0]
         paid = {
-            name: own[own != 0].to_dict() for name in self.totals for own in [self._exact[name]]
+            name: own.droplevel("scenario").to_dict() for name, own in charged.groupby("scenario")
         }
-        same = [name for name in self.totals if name != BASE and paid[name] == paid[BASE]]
+        same = [name for name in self.totals if name != BASE and paid.get(name) == paid.get(BASE)]
         return self.remarks + [
             f"Scenario {name} charges exactly what the base does." for name in same
         ]

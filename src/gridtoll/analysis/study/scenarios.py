@@ -8,13 +8,15 @@ from pathlib import Path
 from gridtoll import progress
 from gridtoll.analysis.study.study_file import StudyFile, WrittenScenario
 from gridtoll.errors import InputError
+from gridtoll.network.grid import Grid
+from gridtoll.network.snapshots.planned import Planned, planned_in
 from gridtoll.periods import Calendar, DateSpan, days_between, spans
 from gridtoll.schemas.settings import BilledSettlement
 from gridtoll.schemas.study import BASE
 from gridtoll.workspace.checks import overlap
 from gridtoll.workspace.edits import Edits
 from gridtoll.workspace.load import open_workspace, read_settings
-from gridtoll.workspace.model import Workspace, differing_ids
+from gridtoll.workspace.model import Workspace
 from gridtoll.workspace.pool_settings import no_period_start
 
 
@@ -58,11 +60,10 @@ class Study:
         """The time that a day is charged for."""
         return sum(self.hours[day].values()) if self.hours else self.base.calendar.hours_of(day)
 
-    def planned_ids(self, scenario: Scenario, day: date) -> list[str]:
-        """The branches and points that it builds, removes or changes."""
+    def planned(self, scenario: Scenario, day: date) -> Planned:
         if scenario.name == BASE:
-            return []
-        return differing_ids(self.base.network_on(day), scenario.workspace.network_on(day))
+            return Planned()
+        return planned_in(Grid(scenario.workspace.grid_on(day)), Grid(self.base.grid_on(day)))
 
 
 def open_study(root: Path, file: StudyFile) -> Study:
@@ -161,7 +162,7 @@ def _notes_on_scenarios(study: Study) -> Iterator[str]:
         yield from (f"Scenario {scenario.name}: {note}" for note in own)
         for day in {workspace.epoch(day): day for day in study.days}.values():
             model = workspace.settings_on(day).power_flow.model
-            if model in ("measured", "estimated") and study.planned_ids(scenario, day):
+            if model in ("measured", "estimated") and any(study.planned(scenario, day)):
                 yield (
                     f'Scenario {scenario.name}: changes the grid, but with power_flow.model = "{model}" '
                     'its flows come from the meters. To see them move, set that to "dc" or "ac", and '

@@ -90,18 +90,26 @@ def _refusal(toml: TomlFile, problems: list[str]) -> InputError:
     return InputError("\n  ".join([heading, *problems]))
 
 
+class _Problem(NamedTuple):
+    """A message, with the line by which it is sorted."""
+
+    line: int
+    text: str
+
+
 class _Reader:
     """Collects the problems of one file while it makes sense of the rest."""
 
     def __init__(self, toml: TomlFile, folders: list[Path]) -> None:
         self._toml, self._folders = toml, folders
-        self._problems: list[str] = []
+        self._problems: list[_Problem] = []
 
     def _add(self, way: list[str], problem: str) -> None:
         name = ".".join(way)
         if way[0] == "scenarios" and len(way) > 1:
             name = f"[scenarios.{way[1]}] {'.'.join(way[2:])}".strip()
-        self._problems.append(f"{self._toml.nearest(way)}: {name}: {problem}.")
+        text = f"{self._toml.nearest(way)}: {name}: {problem}."
+        self._problems.append(_Problem(self._toml.line_of(way), text))
 
     def study(self) -> StudyFile:
         values, settings = self._toml.values, None
@@ -110,8 +118,11 @@ class _Reader:
         except ValidationError as invalid:
             for detail in invalid.errors():
                 self._add(list(map(str, detail["loc"])), _top_level_problem(detail))
-        for key in () if "hours" in values else {"from", "to"} - values.keys():
-            self._add([key], f"is missing. Add it above the scenarios, as in {key} = 2025-03-01")
+        for key in ("from", "to"):
+            if key not in values and "hours" not in values:
+                self._add(
+                    [key], f"is missing. Add it above the scenarios, as in {key} = 2025-03-01"
+                )
         if settings and settings.first and settings.last and settings.last < settings.first:
             self._add(["to"], f"{settings.last} is before from, {settings.first}. Swap the two")
         given = values.get("scenarios")
@@ -122,7 +133,7 @@ class _Reader:
         ]
         periods = list(self._periods(settings.hours or {})) if settings else []
         if self._problems or settings is None:
-            raise _refusal(self._toml, sorted(self._problems, key=_line_number))
+            raise _refusal(self._toml, [problem.text for problem in sorted(self._problems)])
         base = WrittenScenario(BASE, _change({}), None, {})
         return StudyFile(self._toml, settings, periods, [base, *scenarios])
 
@@ -219,19 +230,19 @@ def _change(keys: dict[str, Any]) -> Change:
 def _with_dots_resolved(keys: dict[str, Any]) -> dict[str, Any]:
     """A key such as "allocation.generator_share", as Python or quotation marks give it, means the
     same as one without the quotation marks."""
-    nested = copy.deepcopy({key: value for key, value in keys.items() if "." not in str(key)})
-    for key in (key for key in keys if "." in str(key)):
-        *way, last = str(key).split(".")
-        table = nested
-        for name in way:
-            table = table.setdefault(name, {}) if isinstance(table.get(name, {}), dict) else nested
-        table[key if table is nested else last] = keys[key]
+    nested: dict[str, Any] = {}
+    for key, value in keys.items():
+        first, is_dotted, rest = str(key).partition(".")
+        nested[first] = _merged(
+            nested.get(first), _with_dots_resolved({rest: value}) if is_dotted else value
+        )
     return nested
 
 
-def _line_number(problem: str) -> int:
-    number = problem.partition(", line ")[2].partition(":")[0]
-    return int(number) if number.isdigit() else 0
+def _merged(earlier: Any, later: Any) -> Any:
+    if not (isinstance(earlier, dict) and isinstance(later, dict)):
+        return later
+    return earlier | {key: _merged(earlier.get(key), value) for key, value in later.items()}
 
 
 def _top_level_problem(detail: ErrorDetails) -> str:

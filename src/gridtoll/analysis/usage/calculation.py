@@ -1,5 +1,6 @@
 """Runs the methods on a span's stored inputs, and splits their usage amounts by owner and user."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
@@ -14,7 +15,7 @@ from gridtoll.analysis.span import Span, billed_days
 from gridtoll.analysis.usage.matrix import Grouping, UsageMatrix
 from gridtoll.analysis.usage.span_costs import SpanCosts
 from gridtoll.analysis.usage.stored import fitted_to, stored_usage
-from gridtoll.analysis.usage.tally import NO_AREA, Payers, Tally, owners_of
+from gridtoll.analysis.usage.tally import NO_AREA, OwnerCosts, Payers, Tally, owners_of
 from gridtoll.errors import GridtollError, InputError, some, suggestion
 from gridtoll.periods import days_between, month_of, spans
 from gridtoll.release import this_release
@@ -30,7 +31,7 @@ from gridtoll.settlement.pools.outcome import in_words, latest_states
 from gridtoll.settlement.tariff import tariff_weights
 from gridtoll.storage.catalogue import stored_settings
 from gridtoll.storage.lake import Lake
-from gridtoll.storage.pool_runs import PoolRun, current_pool_runs
+from gridtoll.storage.pool_runs import current_pool_runs
 from gridtoll.storage.runs import Run, history
 
 Weights = Literal["time", "flow"]
@@ -116,10 +117,13 @@ class UsageCalculation:
         self._tallies = [Tally(by) for by in groupings]
         months = sorted({month_of(run.day) for run in span.runs})
         self._pools = [run for month in months for run in current_pool_runs(span.lake, month)]
-        has_tariff = any(self._tariff(run) and run.cost for run in span.runs)
-        if not (rules.is_as_billed or rules.method or has_tariff):
-            raise InputError("No [tariff] bills these days. Name a method with --method.")
-        self._with_pools = rules.with_pools or not (rules.is_as_billed or has_tariff)
+        without_tariff = [run.day for run in span.runs if not self._tariff(run)]
+        if without_tariff and not (rules.is_as_billed or rules.method):
+            raise InputError(
+                f"No [tariff] bills {spans(without_tariff)}. Name a method with --method."
+            )
+        is_all_pooled = not any(run.cost for run in span.runs)
+        self._with_pools = rules.with_pools or (is_all_pooled and not rules.is_as_billed)
         self._costs: SpanCosts | None = None
         if self._with_pools or rules.weights == "flow":
             self._costs = SpanCosts(
@@ -134,16 +138,18 @@ class UsageCalculation:
 
     def add_day(self, run: Run, solved: Solved) -> None:
         cases = self._costs.cases(run, solved) if self._costs else solved.cases
+        by_owner = self._costs.by_owner if self._costs else None
         weights = {self._rules.method: 1.0} if self._rules.method else self._tariff(run)
         for method, weight in weights.items():
             self._require(run, solved, method)
             self._methods.add(method)
             stored = None if self._costs else stored_usage(run, solved.accounts, method)
             for tally in self._tallies:
-                usages = [tally.split(case, solved.accounts, method) for case in cases]
+                usages = [tally.split(case, solved.accounts, method, by_owner) for case in cases]
                 if stored is not None:
                     usages, is_reproduced = fitted_to(stored, usages)
-                    self._not_reproduced |= set() if is_reproduced else {run}
+                    if not is_reproduced:
+                        self._not_reproduced.add(run)
                 tally.add(usages, solved.accounts, Payers.of_accounts(solved.accounts, weight))
 
     def _require(self, run: Run, solved: Solved, method: str) -> None:
@@ -157,9 +163,14 @@ class UsageCalculation:
 
     def finish(self) -> dict[Grouping, UsageMatrix]:
         """Adds the pools that a method shares, if the costs are shared as they were billed."""
-        counted = [run for run in self._pools if self._rules.is_as_billed and self._add_pool(run)]
+        counted = set[str]()
+        for run in self._pools if self._rules.is_as_billed else ():
+            basis = PoolBasis(self._span.lake, stored_job(run))
+            for stretch in (stretch for stretch in basis.job.stretches if stretch.rules.method):
+                self._add_stretch(basis, stretch)
+                counted.add(run.pool)
         notes = [*self._span.notes, *self._notes_on_pools(counted), *self._notes_on_methods()]
-        how = self._rules.method or ("the tariff" + " and the pools" * bool(counted))
+        how = self._rules.method or ("the tariff and the pools" if counted else "the tariff")
         by_flow = ", weighted by flow" if self._rules.weights == "flow" else ""
         subject = f"by {how}{by_flow}, {self._span.label}"
         places = get_currency_precision(self._span.runs[0].rules.settlement.currency)
@@ -168,23 +179,17 @@ class UsageCalculation:
             for tally in self._tallies
         }
 
-    def _add_pool(self, run: PoolRun) -> bool:
-        """Whether a method shares any of it."""
-        basis = PoolBasis(self._span.lake, stored_job(run))
-        stretches = [stretch for stretch in basis.job.stretches if stretch.rules.method]
-        for stretch in stretches:
-            self._add_stretch(basis, stretch)
-        return bool(stretches)
-
     def _add_stretch(self, basis: PoolBasis, stretch: Stretch) -> None:
         """The span gets its own days' amounts, or of those at the peak its part by time."""
         within = {run.day for run in self._span.runs}.intersection(stretch.days)
         if not within:
             return
-        part, only = 1.0, within
+        part, only, by_owner = 1.0, within, None
         if stretch.rules.periods == "peak":
             part = float(basis.hours_of(sorted(within)).sum() / basis.hours_of(stretch.days).sum())
-            only = {peak.day for peak in stretch.peaks}
+            only, by_owner = {peak.day for peak in stretch.peaks}, _by_owner(basis, sorted(within))
+        elif stretch.rules.weights == "flow":
+            by_owner = _by_owner(basis, stretch.days)
         pool = MethodStretch(basis, stretch)
         self._methods.add(pool.method)
         for day in pool.days(only):
@@ -194,17 +199,19 @@ class UsageCalculation:
                 np.array([share.fraction * part for share in day.shares]),
             )
             for tally in self._tallies:
-                usages = (tally.split(case, day.accounts, pool.method) for case in day.cases)
+                usages = (
+                    tally.split(case, day.accounts, pool.method, by_owner) for case in day.cases
+                )
                 tally.add(usages, day.accounts, payers)
 
-    def _notes_on_pools(self, counted: list[PoolRun]) -> Iterator[str]:
+    def _notes_on_pools(self, counted: set[str]) -> Iterator[str]:
         lake, months = self._span.lake, sorted({month_of(run.day) for run in self._span.runs})
         if self._rules.is_as_billed or self._with_pools:
             states = (state for month in months for state in latest_states(lake, month).values())
             yield from in_words([state._replace(warnings="") for state in states])
         grids = (stored_grid(lake, key) for key in {run.grid_key for run in self._span.runs})
         pooled = {pool for grid in grids for pool in grid.branches.columns.get("pool", ()) if pool}
-        left_out = sorted(pooled - {run.pool for run in counted})
+        left_out = sorted(pooled - counted)
         if left_out and not self._with_pools:
             why = ", since no method shares them" if self._rules.is_as_billed else ""
             yield (
@@ -223,3 +230,11 @@ class UsageCalculation:
             yield f"{earlier_release_note(earlier)} The split by owner is this release's."
         if days := {run.day for run in self._not_reproduced.difference(earlier)}:
             yield f"The charges of {spans(days)} do not follow from their inputs. Run `gridtoll verify`."
+
+
+def _by_owner(basis: PoolBasis, days: list[date]) -> OwnerCosts:
+    costs: dict[str, dict[str, float]] = defaultdict(dict)
+    for key, cost in basis.costs(days).items():
+        if key.branch_id:
+            costs[key.branch_id][key.owner_id] = float(cost)
+    return costs

@@ -89,14 +89,13 @@ class UsageMatrix:
         return Listing("", (*Cell._fields, "amount"), rows, self.notes)
 
     def matrix_table(self) -> Listing:
-        """The owners are the columns, since they are mostly the fewer."""
-        sums, owners = self.both_sides(), self.owners
+        sums, users = self.both_sides(), self.users
         rows = [
-            (user, *(from_micro(sums.get((owner, user), 0)) for owner in owners))
-            for user in self.users
+            (owner, *(from_micro(sums.get((owner, user), 0)) for user in users))
+            for owner in self.owners
         ]
         title = f"Whose grid is used by whom, {self.subject}"
-        return Listing(title, ("user \\ owner", *owners), rows, self.notes)
+        return Listing(title, ("owner \\ user", *users), rows, self.notes)
 
     def compensation_table(self) -> Listing:
         columns = (self.by, "own_use", "used_by_others", "use_of_others", "net_compensation")

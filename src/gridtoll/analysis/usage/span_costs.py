@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from gridtoll.allocation.case import Case
+from gridtoll.analysis.usage.tally import OwnerCosts
 from gridtoll.errors import InputError, some
 from gridtoll.kernels import Floats
 from gridtoll.money import MICRO
@@ -48,16 +49,27 @@ class SpanCosts:
         ]
 
     @cached_property
-    def _spread(self) -> Spread:
-        """From the stored flows, so that it takes no power flow."""
-        totals: dict[str, float] = defaultdict(float)
+    def by_owner(self) -> OwnerCosts | None:
+        """Of the whole span; None if each period bears just its own."""
+        if not self._by_flow:
+            return None
+        totals: dict[str, dict[str, float]] = defaultdict(lambda: defaultdict(float))
         for run in self._runs:
             grid = stored_grid(self._lake, run.grid_key)
             flows = stored_flows(run, len(grid.branches))
             cost = costs_of(grid, run.rules, run.day, flows).by_branch
             cost += self._pooled_cost_per_hour(run) * _hours(run)
-            for branch_id, own in zip(grid.branches.ids, cost.sum(axis=0).tolist(), strict=True):
-                totals[branch_id] += own
+            rows = zip(
+                grid.branches.ids, grid.branches["owner_id"], cost.sum(axis=0).tolist(), strict=True
+            )
+            for branch_id, owner_id, own in rows:
+                totals[branch_id][owner_id] += own
+        return totals
+
+    @cached_property
+    def _spread(self) -> Spread:
+        """From the stored flows, so that it takes no power flow."""
+        totals = {branch: sum(own.values()) for branch, own in (self.by_owner or {}).items()}
         return Spread.of(totals, map(self._periods, self._runs), by_flow=True)
 
     def _periods(self, run: Run) -> ChosenPeriods:

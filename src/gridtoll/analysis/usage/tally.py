@@ -1,7 +1,7 @@
 """Sums usage amounts by the owner of the branch and by its user, as parties or as areas."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from fractions import Fraction
 from functools import lru_cache
 from typing import NamedTuple
@@ -20,6 +20,8 @@ from gridtoll.network.topology import membership
 from gridtoll.schemas.results import SIDES
 
 NO_AREA = "(no area)"
+OwnerCosts = Mapping[str, Mapping[str, float]]
+"""By branch and then by owner: the cost over some days."""
 
 
 class Ownership(NamedTuple):
@@ -60,12 +62,16 @@ class Tally:
         self.by = by
         self._amounts: dict[Cell, float] = defaultdict(float)
 
-    def split(self, case: Case, accounts: Accounts, method: str) -> CaseUsage:
-        """Runs the method. Nothing counts until it is added."""
+    def split(
+        self, case: Case, accounts: Accounts, method: str, costs: OwnerCosts | None = None
+    ) -> CaseUsage:
+        """Runs the method. Nothing counts until it is added. Where a period bears the cost of other
+        days, those `costs` say whose each branch is, since it may have been sold meanwhile."""
         owners, fractions = _ownership(case.grid, self.by)
-        return CaseUsage(
-            case.grid, owners, by_group(case, accounts, parts_of(method, case), fractions)
-        )
+        if costs and self.by == "party":
+            owners, fractions = _ownership_by_cost(case.grid, costs)
+        amounts = by_group(case, accounts, parts_of(method, case), fractions)
+        return CaseUsage(case.grid, owners, amounts)
 
     def add(self, usages: Iterable[CaseUsage], accounts: Accounts, payers: Payers) -> None:
         """By area, a user is where its point is, and so is each end of a transaction."""
@@ -105,6 +111,20 @@ def _ownership(grid: Grid, by: Grouping) -> Ownership:
     areas, area = _numbered(_areas(grid))
     at_from, at_to = (membership(area[end], len(areas)) for end in (grid.from_bus, grid.to_bus))
     return Ownership(areas, (at_from + at_to) / 2)
+
+
+def _ownership_by_cost(grid: Grid, costs: OwnerCosts) -> Ownership:
+    """A branch without a cost is its owner's of the day."""
+    names, branches, fractions = [], [], []
+    for branch, branch_id in enumerate(grid.branches.ids):
+        own = {owner: cost for owner, cost in costs.get(branch_id, {}).items() if cost}
+        for owner, cost in (own or {grid.branches["owner_id"][branch]: 1.0}).items():
+            names.append(owner)
+            branches.append(branch)
+            fractions.append(cost / sum(own.values()) if own else 1.0)
+    owners, owner_of = _numbered(names)
+    shape = (len(owners), len(grid.branches))
+    return Ownership(owners, csr_array((fractions, (owner_of, branches)), shape))
 
 
 def _areas(grid: Grid) -> list[str]:

@@ -1,7 +1,7 @@
 """A snapshot as changes of the master data's network, matched by equipment id."""
 
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from gridtoll.kernels import Flags, Floats
 from gridtoll.network.changes import REFERENCES, SITE, Cell, Changes
 from gridtoll.network.grid import MVAR_LIMITS, Grid
 from gridtoll.network.snapshots.placement import Identified, Misfit, Placement, place
+from gridtoll.network.snapshots.planned import Planned
 from gridtoll.network.snapshots.record import ADMITTANCES
 from gridtoll.schemas.master import STATES
 from gridtoll.schemas.settings import PowerFlow
@@ -50,8 +51,7 @@ class Matching:
     power_flow: PowerFlow
     reference_bus: str | None = None
     """The setting, which goes before a snapshot's own slack."""
-    planned_ids: Collection[str] = ()
-    """Those of a study's new or changed rows, which are newer than any snapshot."""
+    planned: Planned = field(default_factory=Planned)
 
     def match(self, files: list[Identified], newer_ids: Collection[str] = ()) -> Matched:
         """`newer_ids` are of the rows that the master data has changed since the snapshot."""
@@ -65,6 +65,8 @@ class Matching:
                 *self._mvar_limits(placed),
             ]
         )
+        for cell in self.planned.cells:
+            changes.pop(cell, None)
         on_closing: dict[str, Changes] = {
             branches.ids[i]: {
                 Cell("branches", branches.ids[i], end): placed.names.now(branches[end][i])
@@ -73,7 +75,7 @@ class Matching:
         }
         return Matched(
             changes=changes,
-            states=self._states(placed, [*newer_ids, *self.planned_ids]),
+            states=self._states(placed, [*newer_ids, *self.planned.ids]),
             is_listed=np.isin(np.arange(len(branches)), list(placed.branches)),
             on_closing=on_closing,
             voltages=placed.voltages if self.power_flow.model == "ac" else {},
@@ -146,6 +148,10 @@ class Matching:
             if quantity == "in_service":
                 values *= np.isin(branches.ids, list(newer_ids))
             values[list(placed.branches)] = [getattr(b, quantity) for b in placed.branches.values()]
+            planned = branches.positions(
+                [c.element_id for c in self.planned.cells if c.column == quantity]
+            )
+            values[planned] = usual[planned]
             # In the master data a tap of 0 means 1.
             meant = np.where(usual == 0, 1.0, usual) if quantity == "tap" else usual
             states[quantity] = np.where(_differ(values, meant), values, usual)

@@ -1,6 +1,6 @@
 """Builds a day's readings from the lake: period means, held states and filled gaps."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property, partial
 from itertools import compress
@@ -11,6 +11,7 @@ import numpy as np
 from gridtoll.kernels import Flags, Floats, Ints
 from gridtoll.network.grid import Grid
 from gridtoll.network.snapshots.matching import Matching
+from gridtoll.network.snapshots.planned import Planned
 from gridtoll.periods import DAY, Calendar, instant, moment_at
 from gridtoll.readings.periods.collector import Window
 from gridtoll.readings.periods.day import ESTIMATED, WEEK, DayReadings, days_needed
@@ -96,12 +97,13 @@ class Assembler:
     """The setting, which goes before a snapshot's own slack."""
     nameplates: dict[str, str]
     """The network file's."""
-    planned_ids: list[str] = field(default_factory=list)
-    """The branches and points that follow the master data, whatever a snapshot says."""
+    planned: Planned
 
     @cached_property
     def _snapshot_files(self) -> SnapshotFiles:
-        return SnapshotFiles(self.lake, self.grid, self.tags, self.nameplates, self.planned_ids)
+        return SnapshotFiles(
+            self.lake, self.grid, self.tags, self.nameplates, planned_ids=self.planned.ids
+        )
 
     def wanted(self, series: Series) -> bool:
         """Only what the flow model uses can block a day, or give it a new version."""
@@ -140,13 +142,14 @@ class Assembler:
     ) -> DaySnapshots:
         step, sums = Calendar(self.rules.settlement).step, read.measured.sums
         opening = opening or OpeningSnapshot([])
-        newer_ids = [*opening.newer_ids, *self.planned_ids]
-        files = SnapshotFiles(self.lake, self.grid, self.tags, self.nameplates, newer_ids)
+        files = SnapshotFiles(
+            self.lake, self.grid, self.tags, self.nameplates, opening.newer_ids, self.planned.ids
+        )
         before = instants_of(opening.pieces, files)
         own = [
             instant for instant in read.instants if starts[0] <= instant.time < starts[-1] + step
         ]
-        matching = Matching(self.grid, self.rules.power_flow, self.reference_bus, self.planned_ids)
+        matching = Matching(self.grid, self.rules.power_flow, self.reference_bus, self.planned)
         megawatts = [Series("point", name, "p_mw") for name in self.grid.points.ids]
         metered = _rows(
             sums.means.values[:, read.today], _positions(megawatts, sums.series), np.nan

@@ -19,7 +19,7 @@ from gridtoll.settlement.pools.metered import metered_of, totals_of
 from gridtoll.storage.lake import Lake
 from gridtoll.storage.runs import Run
 from gridtoll.tariffs import quantities
-from gridtoll.tariffs.costs import CostKey, accrued_by_cost, year_fraction
+from gridtoll.tariffs.costs import CostKey, accrued_by_cost
 from gridtoll.tariffs.entries import Payer
 from gridtoll.tariffs.holdings import Holding, Holdings
 from gridtoll.tariffs.metering import DayTotals
@@ -52,13 +52,13 @@ class PoolBasis:
 
     def hours_of(self, days: list[date]) -> Floats:
         return np.array(
-            [self.job.hours.get(day) or self.job.calendar.hours_of(day) for day in days]
+            [self.job.stand_for.get(day) or self.job.calendar.hours_of(day) for day in days]
         )
 
     @property
     def _month_hours(self) -> float:
         """A study's few periods are of no one month, so theirs is a twelfth of the year."""
-        if self.job.hours:
+        if self.job.stand_for:
             start, end = self.job.calendar.year_span(self.job.days[0])
             return (end - start) / HOUR / 12
         return float(self.hours_of(days_of_month(self.job.month)).sum())
@@ -74,14 +74,12 @@ class PoolBasis:
 
     def costs(self, days: list[date]) -> dict[CostKey, Fraction]:
         """In millionths."""
-        calendar, hours = self.job.calendar, self.job.hours
-        fractions = {day: year_fraction(calendar, day, hours.get(day)) for day in days}
-        return accrued_by_cost(self.master.costs, fractions)
+        return accrued_by_cost(self.master.costs, self.job.year_fractions(days))
 
     def weight(self, stretch: Stretch) -> float:
         """The stretch's part of the month's settled days, by time; or the months that a study's
         few periods stand for."""
-        month = self._month_hours if self.job.hours else self.hours_of(self.job.days).sum()
+        month = self._month_hours if self.job.stand_for else self.hours_of(self.job.days).sum()
         return float(self.hours_of(stretch.days).sum() / month)
 
     def quantity(self, name: Quantity, stretch: Stretch) -> Floats:

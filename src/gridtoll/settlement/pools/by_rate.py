@@ -72,7 +72,7 @@ def at_rates(basis: PoolBasis, stretch: Stretch) -> Priced:
     if missing:
         raise blocked_by(*missing)
     billed, month = basis.job.days, days_of_month(basis.job.month)
-    if name in AT_A_PEAK and len(billed) < len(month) and not basis.job.hours:
+    if name in AT_A_PEAK and len(billed) < len(month) and not basis.job.stand_for:
         found.warnings.append(
             f"A whole month's rate is charged per MW, though only {spans(billed)} is billed."
         )

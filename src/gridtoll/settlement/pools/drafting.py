@@ -4,6 +4,7 @@ from collections.abc import Callable
 from datetime import date
 from itertools import groupby
 
+from gridtoll.money import minor_unit, round_to
 from gridtoll.periods import DateSpan, month_of
 from gridtoll.schemas.pools import Pool
 from gridtoll.settlement.costs import cost_before, day_cost, month_cost
@@ -44,8 +45,15 @@ class JobDrafter:
     def empty(self, name: str, month: str) -> PoolJob:
         return PoolJob(month=month, pool=name, settlement=self._settlement)
 
-    def job(self, name: str, billed_days: list[date], rules_on: RulesOn) -> PoolJob:
-        """`billed_days` are of one month. The job has no stretch if there is nothing to bill."""
+    def job(
+        self,
+        name: str,
+        billed_days: list[date],
+        rules_on: RulesOn,
+        stand_for: dict[date, float] | None = None,
+    ) -> PoolJob:
+        """`billed_days` are of one month, unless they `stand_for` so many hours each in a study. The
+        job has no stretch if there is nothing to bill."""
         job, settled = self.empty(name, month_of(billed_days[0])), self._days.runs(billed_days)
         windows: set[date] = set()
         for rules, days in self._same_rules(list(settled), rules_on):
@@ -55,7 +63,7 @@ class JobDrafter:
                 windows.update(window)
         if not job.stretches:
             return job
-        job.days = list(settled)
+        job.days, job.stand_for = list(settled), stand_for or {}
         job.cost = self._cost(name, job, billed_days[0])
         job.master_key = self._master_key(name, job, (billed_days[0], billed_days[-1]))
         read = self._days.runs(day for one in job.stretches for day in _days_read(one, job.days))
@@ -97,6 +105,10 @@ class JobDrafter:
 
     def _cost(self, name: str, job: PoolJob, first_billed: date) -> int:
         annual_on, calendar = self._costs_of(name).annual_on, job.calendar
+        if job.stand_for:
+            parts = job.year_fractions(job.pool_days).items()
+            cost = sum(annual_on(day) * part for day, part in parts)
+            return round_to(cost, minor_unit(job.settlement.currency))
         by_day = {day: day_cost(annual_on(day), calendar, day) for day in job.pool_days}
         return month_cost(by_day, cost_before(annual_on, calendar, first_billed), calendar)
 

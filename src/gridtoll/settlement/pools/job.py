@@ -1,6 +1,7 @@
 """All that a pool's month is calculated from. A run stores its own, and its hash is the fingerprint."""
 
 from datetime import date
+from fractions import Fraction
 from typing import NamedTuple
 
 from pydantic import BaseModel
@@ -11,6 +12,7 @@ from gridtoll.schemas.settings import Settlement
 from gridtoll.storage.lake import Lake, digest, read_record
 from gridtoll.storage.pool_runs import PoolRun
 from gridtoll.storage.runs import Run, run_at
+from gridtoll.tariffs.costs import year_fraction
 from gridtoll.tariffs.peaks import Peak
 
 JOB_FILE = "job.json"
@@ -54,7 +56,7 @@ class PoolJob(BaseModel):
     """Of the days whose readings the pool needs."""
     waiting: list[str] = []
     """A sentence for each reason that the result is not final."""
-    hours: dict[date, float] = {}
+    stand_for: dict[date, float] = {}
     """In a study of a few periods: the hours that those of each day stand for. The days are then
     of any months, and the pool is shared once for them all."""
 
@@ -70,6 +72,10 @@ class PoolJob(BaseModel):
     @property
     def peaks(self) -> list[Peak]:
         return sorted({peak for stretch in self.stretches for peak in stretch.peaks})
+
+    def year_fractions(self, days: list[date]) -> dict[date, Fraction]:
+        """The part of its tariff year that each day is charged for."""
+        return {day: year_fraction(self.calendar, day, self.stand_for.get(day)) for day in days}
 
     def in_words(self) -> str:
         return "by " + ", then by ".join(dict.fromkeys(s.rules.in_words() for s in self.stretches))

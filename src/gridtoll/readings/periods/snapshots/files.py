@@ -27,7 +27,8 @@ class SnapshotFile:
     unknown_ids: set[str]
     """The file's ids of elements that the master data lacks."""
     listed_points: set[str]
-    """The master data's ids of the points that it has, wherever they are placed."""
+    """The master data's ids of the points that it has, whether or not it places them."""
+    listed_branches: set[str]
 
     @property
     def name(self) -> str:
@@ -53,10 +54,13 @@ class SnapshotFiles:
         tags: Tags,
         nameplates: Mapping[str, str],
         newer_ids: Collection[str] = (),
+        planned_ids: Collection[str] = (),
     ) -> None:
-        """`newer_ids` are of the rows that the master data has changed since the snapshots."""
+        """`newer_ids` are of the rows that the master data has changed since the snapshots, and
+        `planned_ids` of those that a study's scenario has."""
         self._lake, self._master, self._tags = lake, master, tags
-        self._nameplates, self._newer_ids = nameplates, set(newer_ids)
+        self._nameplates, self._newer_ids = nameplates, {*newer_ids, *planned_ids}
+        self._planned_ids = set(planned_ids)
         self._branch_ids: dict[str, str | None] = {}
         self._point_ids: dict[str, str | None] = {}
 
@@ -68,7 +72,11 @@ class SnapshotFiles:
         }
         point_ids = {name: self._point_id(order.ids.get(name, name)) for name in equipment.points}
         unknown = {name for ids in (branch_ids, point_ids) for name, own in ids.items() if not own}
-        unknown_points = [name for name, point_id in point_ids.items() if not point_id]
+        unknown_points = [
+            name
+            for name, point_id in point_ids.items()
+            if not point_id and name not in self._planned_ids
+        ]
         identified = Identified(
             snapshot=snapshot,
             branch_ids={name: own for name, own in branch_ids.items() if own and own not in newer},
@@ -77,8 +85,8 @@ class SnapshotFiles:
             outdated_branches={name for name, own in branch_ids.items() if (own or name) in newer},
         )
         implied = [point_id for name in snapshot.implied if (point_id := self._point_id(name))]
-        listed = set(filter(None, point_ids.values()))
-        return SnapshotFile(piece, identified, order, implied, unknown, listed)
+        points, branches = (set(filter(None, ids.values())) for ids in (point_ids, branch_ids))
+        return SnapshotFile(piece, identified, order, implied, unknown, points, branches)
 
     def _branch_id(self, name: str) -> str | None:
         if name not in self._branch_ids:

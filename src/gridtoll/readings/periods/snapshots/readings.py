@@ -111,7 +111,7 @@ class SnapshotReadings:
         )
         for instant in self._instants:
             point_ids = {i for file in instant.files for i in file.listed_points}
-            branch_ids = {i for file in instant.files for i in file.identified.branch_ids.values()}
+            branch_ids = {i for file in instant.files for i in file.listed_branches}
             left_out = [one for one in points if one.element_id not in point_ids]
             left_out += [one for one in flows if one.element_id not in branch_ids]
             metered = {

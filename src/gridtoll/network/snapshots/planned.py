@@ -1,0 +1,45 @@
+"""What a study's scenario changes in the grid. There the scenario counts, and no snapshot."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from gridtoll.network.changes import Cell, TableName
+from gridtoll.network.grid import COMMERCIAL_COLUMNS, Grid
+
+# A branch or a point that differs in one of these is other equipment than a snapshot's.
+_PLACING = {"from_bus", "to_bus", "bus_id", "kind", "in_service"}
+_TABLES: dict[TableName, str] = {"branches": "branch", "points": "point", "buses": "bus"}
+
+
+class Planned(NamedTuple):
+    """A scenario's differences from the workspace's own grid."""
+
+    ids: tuple[str, ...] = ()
+    """The branches and points that it builds, removes, moves or switches."""
+    cells: tuple[Cell, ...] = ()
+    """The values that it changes of the rest, which keep their snapshots' outages and other values."""
+
+    @property
+    def element_ids(self) -> set[str]:
+        """`ids`, and those of the branches whose values it changes."""
+        return {*self.ids, *(cell.element_id for cell in self.cells if cell.table == "branches")}
+
+
+def planned_in(scenario: Grid, base: Grid) -> Planned:
+    """A branch that only snapshots place stays theirs."""
+    cells = [cell for table in _TABLES for cell in _differing_cells(table, scenario, base)]
+    ids = {cell.element_id for cell in cells if cell.column in _PLACING}
+    for kind in ("branch", "point"):
+        ids |= set(scenario.elements(kind).ids) ^ set(base.elements(kind).ids)
+    ids -= {scenario.branches.ids[i] for i in scenario.is_unplaced.nonzero()[0]}
+    return Planned(tuple(sorted(ids)), tuple(cell for cell in cells if cell.column not in _PLACING))
+
+
+def _differing_cells(table: TableName, scenario: Grid, base: Grid) -> Iterator[Cell]:
+    """Of the rows that both have."""
+    own, usual = scenario.elements(_TABLES[table]), base.elements(_TABLES[table])
+    for column in sorted((own.columns.keys() & usual.columns.keys()) - COMMERCIAL_COLUMNS):
+        before = dict(zip(usual.ids, usual[column], strict=True))
+        for element_id, value in zip(own.ids, own[column], strict=True):
+            if before.get(element_id, value) != value:
+                yield Cell(table, element_id, column)
