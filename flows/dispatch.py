@@ -16,6 +16,7 @@ from prefect.task_runners import ProcessPoolTaskRunner, TaskRunner
 from gridtoll import progress
 from gridtoll.errors import InputError, explained
 from gridtoll.flows.day import settle_day
+from gridtoll.interrupts import children_ignoring_ctrl_c
 from gridtoll.kernels import cores
 from gridtoll.settlement.job import DayResult, Job, write_job
 from gridtoll.storage.lake import Lake
@@ -102,7 +103,8 @@ def _results(
         while jobs or running:
             while jobs and len(running) < (_IN_FLIGHT if dask else 4 * count):
                 job = jobs.popleft()
-                running.append((job, runner.submit(work.task, work.parameters(job))))
+                with children_ignoring_ctrl_c():
+                    running.append((job, runner.submit(work.task, work.parameters(job))))
             job, future = running.popleft()
             try:
                 result = future.result()

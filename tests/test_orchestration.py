@@ -2,6 +2,7 @@
 
 import os
 import re
+import signal
 import subprocess
 from collections import Counter
 from contextlib import ExitStack
@@ -185,6 +186,30 @@ def test_dask_gives_the_same_rows_though_a_worker_is_killed(local, tmp_path):
         workers[0].kill()
         assert backfill.result(timeout=240).dump() == local[1].dump()
         assert studied(ws, dask=address) == studied(ws, workers=1)
+
+
+def test_ctrl_c_ends_a_run_with_workers_and_a_temporary_server(ws, tmp_path):
+    """A terminal sends it to the whole process group."""
+    ws.deliver(steady(days=300))
+    ws.write("s.toml", f"from = {DAY}\nto = {DAY + timedelta(299)}\n")
+    environment = os.environ | {"PREFECT_HOME": str(tmp_path / "home")}
+    del environment["PREFECT_API_URL"]
+    with running(
+        *("gridtoll", "study", "s.toml", "-w", ws.root, "--workers", 2),
+        env=environment,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        # A test run in the background has it ignored.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as study:
+        wait_until(
+            lambda: len(list(ws.root.glob("studies/s/*/base/lake/.staging/*.json"))) > 8, "a day"
+        )
+        os.killpg(study.pid, signal.SIGINT)
+        assert study.wait(120) == 130
+        assert "Traceback" not in study.stderr.read()
+    assert not (ws / "studies").exists()
 
 
 def test_a_scheduler_that_is_not_there_is_named(ws, cli, monkeypatch):

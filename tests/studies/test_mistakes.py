@@ -1,9 +1,12 @@
 """A study's file and its overlays: each mistake is named with its file, its line and a remedy."""
 
+from datetime import date
+
 import pytest
 
 import gridtoll
 from gridtoll.errors import GridtollError, InputError
+from tests.pools.support import add_pool
 from tests.studies.support import by_party, quietly, study
 from tests.support import DAY, steady, triangle
 
@@ -47,6 +50,7 @@ def refusal(ws, text):
         (SPAN + '[scenarios.a]\nsettlement.currency = "USD"', "line 4: [scenarios.a] settlement.currency"),
         (SPAN + '[scenarios.a]\npools.p.rest = "energy"', "line 4: [scenarios.a] pools.p.by: is missing"),
         (SPAN + '[scenarios.a]\nnetwork.file = "x.m"', "line 4: [scenarios.a] network.file: x.m is not in"),
+        (SPAN + "[scenarios.share_0.3]", "line 3: [scenarios.share_0] 3: is no setting. If it is part of"),
         (OVERLAY, "line 4: [scenarios.a] overlay: 'o' is no folder"),
         ('hours = { "2025-01-15" = 1 }', "line 1: hours.2025-01-15: is no date and time"),
         ('hours = { "2025-01-15 10:00" = 0 }', "line 1: hours.2025-01-15 10:00: 0 is not allowed"),
@@ -120,3 +124,45 @@ def test_files_as_windows_saves_them(ws, encoding):
         "o/Assets.CSV", "Branch ID;Owner ID;Annual cost\r\n1-2;grid;17520,00\r\n".encode(encoding)
     )
     assert by_party(quietly(gridtoll.study, ws.root, ws / "s.toml"), "teurer ü") == {"power": 168}
+
+
+def test_an_overlay_that_does_less_or_more_than_it_seems_to_is_a_warning(ws):
+    ws.deliver([*steady(days=2), ["2025-01-17 00:00", 90, 60, 30]], "two.csv")
+    ws.deliver("timestamp,tag,value\n2025-01-01 00:00,2-3.in_service,1\n", "status.csv")
+    header = "branch_id,from_bus,to_bus,x_pu"
+    ws.write("later/branches.csv", f"{header},valid_from\n2-3,2,3,0.05,2025-01-16\n")
+    ws.write("open/branches.csv", f"{header},in_service\n2-3,2,3,0.1,0\n")
+    ws.write("half/inbox/r.csv", steady(A=30, B=60))
+    ws.write(
+        "gone/points.csv", "point_id,bus_id,kind,party_id,valid_to\nB,3,load,works,2024-12-31\n"
+    )
+    sections = "".join(
+        f'[scenarios.{n}]\noverlay = "{n}"\n' for n in ("later", "open", "half", "gone")
+    )
+    tables = study(ws, f"from = {DAY}\nto = 2025-01-16\n{sections}quality.max_imbalance_pct = 50")
+    notes = "\n".join(tables.notes)
+    assert (
+        "later/branches.csv, row 2: replaces all rows of 2-3, so there is none from 2025-01-15"
+        in notes
+    )
+    assert "Scenario open, on 2 days: Readings of 2-3.in_service go before" in notes
+    assert "Scenario half: its inbox/ has no readings for 2025-01-16" in notes
+    assert "Scenario gone" not in notes
+
+
+def test_skipping_days_never_drops_a_pool(ws):
+    ws.deliver(steady(date(2024, 7, 1)), "summer.csv")
+    add_pool(ws, "peak", 'by = "system_peak"', 'peaks.at = ["2024-07-01 12:00"]')
+    ws.write("o/points.csv", "point_id,bus_id,kind,party_id\nC,3,load,works\n")
+    ws.write("o/inbox/c.csv", steady(C=1))
+    with pytest.raises(
+        GridtollError, match=r"2024-07-01 in a, where a pool's peaks may lie: .* valid_from"
+    ):
+        study(ws, OVERLAY)
+    with pytest.raises(GridtollError, match="Some pools cannot be shared"):
+        study(ws, 'when_blocked = "skip"\n' + OVERLAY)
+
+
+def test_a_method_that_no_scenario_bills_by_needs_nothing(ws):
+    ws.set("allocation", 'methods = ["mva_mile"]')
+    assert by_party(study(ws, SPAN))["power"] == 72

@@ -164,6 +164,7 @@ def test_a_sold_line_is_each_owner_s_by_its_cost(tmp_path, keys):
     ws.deliver([*steady(G=100, A=90, B=10), *steady(date(2025, 1, 16), G=90, A=46, B=44)[1:]])
     owners = usage(settle_without_tasks(ws), weights="time" if keys else "flow").matrix.sum(axis=1)
     assert owners.to_dict() == pytest.approx({"grid": 96, "lines": 72, "town": 72})
+    assert usage(ws, DAY, DAY).matrix.index.tolist() == ["grid", "lines"]
 
 
 def test_days_without_a_tariff_need_a_method(tmp_path):

@@ -15,6 +15,7 @@ from filelock import FileLock
 
 from gridtoll import progress
 from gridtoll.errors import GridtollError
+from gridtoll.interrupts import children_ignoring_ctrl_c
 
 # Ends a server if its parent dies without having said that it did so itself.
 _WATCHDOG = "import os, sys\nif not sys.stdin.read(): os.kill(int(sys.argv[1]), 15)"
@@ -81,7 +82,7 @@ def prefect_server(preload: Sequence[str] = ()) -> Iterator[None]:
         stack.callback(server.stop)
         # Two servers that set up one new Prefect database at once would both fail.
         with FileLock(Path(settings.home, "gridtoll-start.lock")), ThreadPoolExecutor(1) as pool:
-            starting = pool.submit(server.start)
+            starting = pool.submit(children_ignoring_ctrl_c()(server.start))
             while server.server_process is None and not starting.done():
                 time.sleep(0.01)
             if server.server_process:

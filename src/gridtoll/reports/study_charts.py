@@ -28,6 +28,7 @@ from gridtoll.workspace.checks import IMPLIED, Tables, rows_within, span
 
 _PAYS_LESS, _PAYS_MORE, _CHANGED = "#0072b2", "#d55e00", "#009e73"
 _MOST_BARS = 20
+_MOST_NAMED_BUSES = 60
 
 
 def changes_by_party(change: pd.Series, currency: str) -> go.Figure:
@@ -125,7 +126,22 @@ class ChangeMaps:
                 branch_lines(self._xy, self._edges(changed), line=line, name=name, showlegend=True)
             )
         traces += self._markers(scenario.name, scale, currency)
+        if len(self._buses) <= _MOST_NAMED_BUSES:
+            traces.append(self._bus_names())
         return map_of(traces, len(self._buses), legend={"orientation": "h", "y": 0})
+
+    def _bus_names(self) -> go.Scatter:
+        return go.Scatter(
+            x=self._xy[:, 0].tolist(),
+            y=self._xy[:, 1].tolist(),
+            mode="text",
+            text=[f"&nbsp;{label(bus[:16])}" for bus in self._buses],
+            textposition="top right",
+            textfont={"size": 10, "color": "#5b6673"},
+            cliponaxis=False,
+            hoverinfo="skip",
+            showlegend=False,
+        )
 
     def _markers(self, scenario: str, scale: float, currency: str) -> list[go.Scatter]:
         """A marker's area is in proportion to its bus's change."""

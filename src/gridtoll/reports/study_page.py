@@ -17,6 +17,7 @@ from gridtoll.analysis.study.scenarios import Scenario
 from gridtoll.errors import some
 from gridtoll.files.writing import as_csv
 from gridtoll.listing import Listing
+from gridtoll.periods import spans
 from gridtoll.reports import study_charts
 from gridtoll.reports.html import shown, template
 from gridtoll.schemas.master import MASTER_TABLES
@@ -83,7 +84,7 @@ def _page(result: StudyResult) -> str:
         notes=result.notes,
         has_months=has_months,
         sections=[
-            _Section(number, one.name, list(_edits(one)), _rules_in_words(one, result))
+            _Section(number, one.name, list(_edits(one, result)), _rules_in_words(one, result))
             for number, one in enumerate(study.scenarios)
         ],
         tables=tables,
@@ -110,7 +111,7 @@ def _rules_in_words(scenario: Scenario, result: StudyResult) -> str:
     return "; ".join([*filter(None, [tariff]), *pools])
 
 
-def _edits(scenario: Scenario) -> Iterator[str]:
+def _edits(scenario: Scenario, result: StudyResult) -> Iterator[str]:
     for key, value in settings_in((), scenario.written.keys):
         yield f"{'.'.join(key)} = {json.dumps(value, default=str, ensure_ascii=False)}"
     for table in MASTER_TABLES:
@@ -119,3 +120,5 @@ def _edits(scenario: Scenario) -> Iterator[str]:
             ids[row[OVERLAID]].append(row_id(table, row))
         for action, own in ids.items():
             yield f"{action} {table.name}: {some(dict.fromkeys(own), 8)}"
+    if days := result.overlay_days.get(scenario.name):
+        yield f"adds readings: {spans(days)}"

@@ -108,7 +108,9 @@ def under_scenario(
     optional = {name: key for era in within for name, key in _optional_keys(era).items()}
     values, mistakes = dict[Key, Any](), list[Mistake]()
     for key, value in _assignments(change, optional):
-        if problem := _undatable(key, optional, unset=value is None):
+        if key[0] == "settlement" and key[1] in ("start", "end", *(name for _, name in FIXED_KEYS)):
+            mistakes.append(Mistake(SCENARIO, key, "is the same for all scenarios. Remove it"))
+        elif problem := _undatable(key, optional, unset=value is None):
             mistakes.append(Mistake(SCENARIO, key, problem))
         else:
             values[key] = value

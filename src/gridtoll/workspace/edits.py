@@ -27,16 +27,20 @@ class Edits:
 
     def applied_to(self, eras: list[WrittenEra]) -> tuple[list[WrittenEra], list[Mistake]]:
         edited, mistakes = under_scenario(eras, self.change, self.days)
-        return [replace(era, raw=self._billing_the_days(era.raw)) for era in edited], mistakes
+        return [replace(era, raw=self._for_the_study(era.raw)) for era in edited], mistakes
 
-    def _billing_the_days(self, raw: dict[str, Any]) -> dict[str, Any]:
+    def _for_the_study(self, raw: dict[str, Any]) -> dict[str, Any]:
+        """It bills just its days, and runs no method beside the tariff's, whatever one would need."""
         first, last = self.days
-        return raw | {"settlement": raw["settlement"] | {"start": first, "end": last}}
+        return raw | {
+            "settlement": raw["settlement"] | {"start": first, "end": last},
+            "allocation": raw.get("allocation", {}) | {"methods": ["postage_stamp"]},
+        }
 
     def whole_file(self, raw: dict[str, Any], eras: list[WrittenEra]) -> dict[str, Any]:
         """The keys of a gridtoll.toml by which the inbox is read as in these edited eras."""
         if not reads_files_otherwise(self.change):
-            return self._billing_the_days(raw)
+            return self._for_the_study(raw)
         changes = [
             {
                 "from": era.days[0],

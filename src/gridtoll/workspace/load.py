@@ -40,8 +40,7 @@ def open_workspace(
     root = Path(root).expanduser().resolve()
     file = SettingsFile(root, edits)
     report = Report(list(file.problems))
-    overlay = edits.overlay if edits else None
-    tables, listed_buses, editions = _read_master_data(root, file, overlay, report)
+    tables, listed_buses, editions = _read_master_data(root, file, edits, report)
     models = {era.days: era.section("cost", s.Cost).model for era in file.eras}
     check_tables(
         tables,
@@ -96,11 +95,11 @@ class _MasterData(NamedTuple):
 
 
 def _read_master_data(
-    root: Path, file: SettingsFile, overlay_folder: Path | None, report: Report
+    root: Path, file: SettingsFile, edits: Edits | None, report: Report
 ) -> _MasterData:
     files = file.eras[0].section("files", Files)
     read = read_named if file.has_pools else read_without_pools
-    overlay = Overlay(overlay_folder, read, files, report)
+    overlay = Overlay(edits, read, files, report)
     tables: Tables = {}
     for table in MASTER_TABLES:
         if table is not BRANCHES and (rows := read(root, table, files, report)) is not None:

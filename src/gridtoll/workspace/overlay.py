@@ -5,9 +5,11 @@ from dataclasses import replace
 from pathlib import Path
 
 from gridtoll.errors import some
+from gridtoll.periods import DAY
 from gridtoll.schemas.file_settings import Files
 from gridtoll.schemas.master import BRANCHES, MASTER_TABLES, ZONE_RATES, MasterTable, Row
-from gridtoll.workspace.checks import Tables
+from gridtoll.workspace.checks import ALWAYS, Tables, overlap, span
+from gridtoll.workspace.edits import Edits
 from gridtoll.workspace.network import Edition, named_buses
 from gridtoll.workspace.tables import Report, find
 
@@ -20,10 +22,11 @@ class Overlay:
     """The tables of one folder. Without a folder there are none, and nothing is changed."""
 
     def __init__(
-        self, folder: Path | None, read: TableReader, files: Files, report: Report
+        self, edits: Edits | None, read: TableReader, files: Files, report: Report
     ) -> None:
         self._tables: Tables = {}
-        self._report = report
+        self._report, self._days = report, edits.days if edits else ALWAYS
+        folder = edits.overlay if edits else None
         for table in MASTER_TABLES:
             if folder and find(folder, table):
                 self._read(folder, table, read, files)
@@ -43,6 +46,7 @@ class Overlay:
             return rows
         earlier = {row_id(table, row): row for row in rows}
         self._note_lost_values(table, own, earlier)
+        self._note_lost_days(table, own, rows)
         ids = {row_id(table, row) for row in own}
         return [row for row in rows if row_id(table, row) not in ids] + [
             row | {OVERLAID: "replaces" if row_id(table, row) in earlier else "adds"} for row in own
@@ -73,6 +77,19 @@ class Overlay:
                 f"{file}: has no column {some(lost, 12)}, and a row is replaced whole, so those values "
                 f"are gone for {some(ids)}. If that is not meant, add the columns."
             )
+
+    def _note_lost_days(self, table: MasterTable, own: list[Row], rows: list[Row]) -> None:
+        """A `valid_from` may be meant as "and as before until then"."""
+        earliest = {row_id(table, row): row for row in sorted(own, key=span, reverse=True)}
+        for row in rows:
+            new = earliest.get(row_id(table, row))
+            if new and span(new)[0] > self._days[0]:
+                until_then = (self._days[0], min(span(new)[0] - DAY, self._days[1]))
+                if lost := overlap(span(row), until_then):
+                    self._report.doubts.append(
+                        f"{new['_where']}: replaces all rows of {row_id(table, row)}, so there is none "
+                        f"from {lost[0]} to {lost[1]}. To keep it, add its old row with a valid_to."
+                    )
 
 
 def row_id(table: MasterTable, row: Row) -> str:

@@ -9,7 +9,7 @@ from typing import Any
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from gridtoll.errors import InputError
+from gridtoll.errors import InputError, suggestion
 from gridtoll.periods import Calendar, DateSpan
 from gridtoll.schemas.settings import BilledSettlement, Settings
 from gridtoll.workspace.changes import SCENARIO, WrittenEra, eras_of
@@ -126,7 +126,9 @@ class SettingsFile:
         names = [part for part in detail["loc"] if isinstance(part, str) and part != "[key]"]
         section, key = names[0], "".join(names[1:2])
         if section == "pools" and key:
-            return f"{self.pool_setting(era, *names[1:])}: {problem_of(detail, names)}."
+            is_new = detail["type"] == "missing" and key not in self._first_pools
+            hint = suggestion(key, self._first_pools) if is_new else ""
+            return f"{self.pool_setting(era, *names[1:])}: {problem_of(detail, names)}{hint}."
         position = next((part for part in detail["loc"][1:2] if isinstance(part, int)), None)
         if section == "changes" and position is not None:
             where, setting = self._in_change(position, key), f"[[changes]] {key}".strip()

@@ -12,6 +12,7 @@ from functools import lru_cache, partial
 from typing import Generic, NamedTuple, TypeVar
 
 from gridtoll.analysis.study.charges import ChargeSums, day_charges
+from gridtoll.analysis.study.day_warnings import for_scenario
 from gridtoll.analysis.study.jobs import DayJob, ScenarioJob
 from gridtoll.analysis.study.kept_flows import keep_flows
 from gridtoll.errors import BlockedError
@@ -152,7 +153,8 @@ class _DayPricer:
             method: amounts(method, partial(self._steps.allocate, solved, method))
             for method in tariff_weights(job.rules)
         }
-        warnings = [*day.checked.findings, *noticed(solved, results)]
+        own = for_scenario(day.checked.findings, job.planned, solved.inputs.readings)
+        warnings = [*own, *noticed(solved, results)]
         return ScenarioDay(charges=day_charges(solved, job.rules, results), warnings=warnings)
 
     def _keep(self, terms: _Terms, day: _SolvedDay, own: ScenarioJob) -> KeptDay | None:

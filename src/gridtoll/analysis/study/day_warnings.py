@@ -8,8 +8,33 @@ from typing import NamedTuple
 import pandas as pd
 
 from gridtoll.errors import counted
-from gridtoll.schemas.findings import Finding
+from gridtoll.network.snapshots.planned import Planned
+from gridtoll.readings.periods.day import DayReadings
+from gridtoll.readings.tags import Series
+from gridtoll.schemas.findings import Finding, warning
+from gridtoll.schemas.master import STATES
 from gridtoll.schemas.study import BASE
+
+
+def for_scenario(
+    findings: list[Finding], planned: Planned, readings: DayReadings
+) -> Iterator[Finding]:
+    """A day's findings, but for the readings of what the scenario has removed; and a warning where
+    readings undo a state that it has set."""
+    for finding in findings:
+        tag = finding.element_id or ""
+        if finding.rule != "known_tags" or {tag, tag.rpartition(".")[0]}.isdisjoint(planned.ids):
+            yield finding
+    for cell in planned.cells:
+        if (
+            cell.column in STATES
+            and Series("branch", cell.element_id, cell.column) in readings.series
+        ):
+            message = (
+                f"Readings of {cell.element_id}.{cell.column} go before the value in branches.csv. To "
+                "change it, put readings in the overlay's inbox/."
+            )
+            yield warning("state_readings", message, cell.element_id)
 
 
 class _Kind(NamedTuple):

@@ -1,5 +1,6 @@
 """Takes the workspace's inbox and the overlays' into a scratch lake, and plans each scenario's days."""
 
+from collections.abc import Container, Iterator
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -9,6 +10,7 @@ from pydantic import BaseModel
 from gridtoll.analysis.study.scenarios import Scenario, Study
 from gridtoll.errors import InputError, some
 from gridtoll.network.snapshots.planned import Planned
+from gridtoll.periods import spans
 from gridtoll.readings.ingest import Intake, ingest
 from gridtoll.readings.ingest.inbox import inbox_files
 from gridtoll.settlement.job import Job
@@ -48,6 +50,8 @@ class Plan:
     """By scenario."""
     jobs: list[DayJob]
     """In order of time, for the days on which any scenario has readings."""
+    overlay_days: dict[str, set[date]]
+    """For each scenario whose overlay has readings: the days that those are for."""
     notes: list[str]
 
 
@@ -56,15 +60,21 @@ def plan_study(study: Study, work: Path) -> Plan:
     lake = inputs_of(Lake(study.base.root), work / "base")
     notes = _in_words(ingest(lake, study.base))
     planners = {study.scenarios[0].name: Planner(lake, study.base)}
+    overlay_days = {}
     for number, scenario in enumerate(study.scenarios[1:]):
         own = _with_own_files(lake, work / f"scenario-{number}", scenario, notes)
         planners[scenario.name] = Planner(own, scenario.workspace)
+        if scenario.inbox and (files := inbox_files(own.root)):
+            overlay_days[scenario.name] = _days_of(
+                Arrivals(own, scenario.workspace.settings), files
+            )
+    notes += _notes_on_coverage(study, overlay_days)
     by_day: dict[date, dict[str, ScenarioJob]] = {}
     for scenario in study.scenarios:
         for job in _jobs_of(study, scenario, planners[scenario.name]):
             by_day.setdefault(job.job.day, {})[scenario.name] = job
     jobs = [DayJob.model_construct(day=day, scenarios=own) for day, own in sorted(by_day.items())]
-    return Plan(lake, planners, jobs, list(dict.fromkeys(notes)))
+    return Plan(lake, planners, jobs, overlay_days, list(dict.fromkeys(notes)))
 
 
 def _with_own_files(lake: Lake, folder: Path, scenario: Scenario, notes: list[str]) -> Lake:
@@ -97,6 +107,22 @@ def _withdraw_copies(arrivals: Arrivals, files: dict[str, Path]) -> None:
         copies = [hashes.get(arrival.name)] if is_snapshot else hashes.values()
         if arrival.sha256 and arrival.sha256 in copies:
             arrivals.withdraw(arrival)
+
+
+def _days_of(arrivals: Arrivals, names: Container[str]) -> set[date]:
+    """Those on which the latest files of these names have readings."""
+    latest = {arrival.name: arrival.readings for arrival in arrivals.all() if arrival.name in names}
+    return {day for readings in latest.values() if readings for day in readings.days}
+
+
+def _notes_on_coverage(study: Study, overlay_days: dict[str, set[date]]) -> Iterator[str]:
+    """Where a point has readings of the workspace's too, a lack of the overlay's blocks nothing."""
+    for name, days in overlay_days.items():
+        if lacking := set(study.days) - days:
+            yield (
+                f"Scenario {name}: its inbox/ has no readings for {spans(lacking)}, so the workspace's "
+                "count then, with any switch states from before."
+            )
 
 
 def _in_words(intake: Intake) -> list[str]:

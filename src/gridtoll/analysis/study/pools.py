@@ -104,5 +104,7 @@ class _ScenarioPools:
         job = basis.job
         rules = filter(None, (self._pool_on(job.pool, one.days[0]) for one in job.stretches))
         reason, warnings = " ".join(result.reasons), " ".join(result.warnings)
-        state = PoolState(job.month, job.pool, result.status, reason, warnings)
+        # A pool that waits for days may lack payers so far. In a study those days never come.
+        status = "blocked" if set(result.reasons) - set(job.waiting) else result.status
+        state = PoolState(job.month, job.pool, status, reason, warnings)
         return PricedPool(self._scenario.name, state, pool_charges(basis, result, list(rules)))

@@ -101,7 +101,12 @@ class Pricing:
         ]
         by_month = {key: ChargeSums.sum(parts) for key, parts in sorted(self._by_month.items())}
         return StudyResult(
-            self._study, sorted(self._priced_days), by_month, self._warnings.table(), notes
+            self._study,
+            sorted(self._priced_days),
+            by_month,
+            self._plan.overlay_days,
+            self._warnings.table(),
+            notes,
         )
 
     @property
@@ -131,7 +136,8 @@ class Pricing:
         for day, errors in sorted(self._obstacles.items()):
             for error in dict.fromkeys(errors.values()):
                 names = [name for name, own in errors.items() if own == error]
-                days[self._whose(names), for_any_day(error)].append(day)
+                why = "" if day in self._charged_days else ", where a pool's peaks may lie"
+                days[self._whose(names) + why, for_any_day(error)].append(day)
         return [f"{spans(own)}{whose}: {error}" for (whose, error), own in days.items()]
 
     def _about_pools(self, counts: Callable[[PoolState], bool]) -> list[str]:
@@ -166,6 +172,6 @@ class Pricing:
         }
         if parts := sorted(set(map(month_of, billed.difference(self._priced_days)))):
             yield (
-                f"The study has only a part of {some(parts)}. The pools share that part's cost, by that "
-                "part's energy and peaks."
+                f"The study has only a part of {some(parts)}. A pool has that part's cost, "
+                "energy and peaks."
             )

@@ -35,6 +35,8 @@ class StudyResult:
     days: list[date]
     """Those that were priced."""
     by_month: dict[ScenarioMonth, ChargeSums]
+    overlay_days: dict[str, set[date]]
+    """See `Plan`."""
     findings: pd.DataFrame
     remarks: list[str]
 

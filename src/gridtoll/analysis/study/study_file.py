@@ -262,6 +262,8 @@ def _top_level_problem(detail: ErrorDetails) -> str:
 def _unknown_in_scenario(key: str) -> str:
     if key in _TOP_KEYS:
         return "holds for the whole study. Put it above the first scenario"
+    if key[:1].isdigit():
+        return 'is no setting. If it is part of the name, quote that, as in [scenarios."share_0.3"]'
     if key in Settings.model_fields:
         return "cannot differ between scenarios. Set it in gridtoll.toml"
     if homes := sections_with(key):

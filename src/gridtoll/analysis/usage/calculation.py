@@ -189,7 +189,7 @@ class UsageCalculation:
             part = float(basis.hours_of(sorted(within)).sum() / basis.hours_of(stretch.days).sum())
             only, by_owner = {peak.day for peak in stretch.peaks}, _by_owner(basis, sorted(within))
         elif stretch.rules.weights == "flow":
-            by_owner = _by_owner(basis, stretch.days)
+            by_owner = _by_owner(basis, sorted(within))
         pool = MethodStretch(basis, stretch)
         self._methods.add(pool.method)
         for day in pool.days(only):

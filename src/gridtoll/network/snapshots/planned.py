@@ -7,7 +7,7 @@ from gridtoll.network.changes import Cell, TableName
 from gridtoll.network.grid import COMMERCIAL_COLUMNS, Grid
 
 # A branch or a point that differs in one of these is other equipment than a snapshot's.
-_PLACING = {"from_bus", "to_bus", "bus_id", "kind", "in_service"}
+_CONNECTION = {"from_bus", "to_bus", "bus_id", "kind"}
 _TABLES: dict[TableName, str] = {"branches": "branch", "points": "point", "buses": "bus"}
 
 
@@ -17,7 +17,7 @@ class Planned(NamedTuple):
     ids: tuple[str, ...] = ()
     """The branches and points that it builds, removes, moves or switches."""
     cells: tuple[Cell, ...] = ()
-    """The values that it changes of the rest, which keep their snapshots' outages and other values."""
+    """The values that it changes. A row that is not among `ids` keeps its snapshots' other values."""
 
     @property
     def element_ids(self) -> set[str]:
@@ -28,11 +28,13 @@ class Planned(NamedTuple):
 def planned_in(scenario: Grid, base: Grid) -> Planned:
     """A branch that only snapshots place stays theirs."""
     cells = [cell for table in _TABLES for cell in _differing_cells(table, scenario, base)]
-    ids = {cell.element_id for cell in cells if cell.column in _PLACING}
+    ids = {cell.element_id for cell in cells if cell.column in (*_CONNECTION, "in_service")}
     for kind in ("branch", "point"):
         ids |= set(scenario.elements(kind).ids) ^ set(base.elements(kind).ids)
     ids -= {scenario.branches.ids[i] for i in scenario.is_unplaced.nonzero()[0]}
-    return Planned(tuple(sorted(ids)), tuple(cell for cell in cells if cell.column not in _PLACING))
+    return Planned(
+        tuple(sorted(ids)), tuple(cell for cell in cells if cell.column not in _CONNECTION)
+    )
 
 
 def _differing_cells(table: TableName, scenario: Grid, base: Grid) -> Iterator[Cell]:
