@@ -5,16 +5,17 @@ and not for its points.
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from typing import Protocol
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from gridtoll.allocation.case import Case
 from gridtoll.allocation.sharing import Side, Stakes, other
-from gridtoll.kernels import Flags, Floats, Ints, in_threads, ratio, sum_by
-from gridtoll.network.dc import NOTHING, DcModel, dc_model
+from gridtoll.kernels import Floats, Ints, in_threads, ratio, sum_by
+from gridtoll.network.dc import BLOCK, NOTHING, DcModel, dc_model
 
 
 @dataclass(frozen=True)
@@ -65,6 +66,41 @@ class Block:
     def flow(self) -> Floats:
         return self.case.flow[np.ix_(self.periods, self.branches)]
 
+    def split(self) -> list["Block"]:
+        """Into blocks that are small enough to be worked on. An HVDC link is one by itself."""
+        is_link = self.case.grid.is_hvdc[self.branches]
+        lines, links = self.branches[~is_link], self.branches[is_link]
+        pieces = [lines[start : start + BLOCK] for start in range(0, len(lines), BLOCK)]
+        return [replace(self, branches=branches) for branches in (*pieces, *links[:, None])]
+
+
+class _GroupBlock(NamedTuple):
+    """A block whose branches all belong to one group."""
+
+    group: int
+    block: Block
+    fractions: Floats
+    """[branch] of the block: how much of each is the group's."""
+
+
+class _Payers(NamedTuple):
+    """The accounts that are at an island's own buses."""
+
+    bus: Ints
+    """[account] Its place among those buses."""
+    mw: Floats
+    """[period, account]"""
+
+
+def _by_group(island: Block, groups: csr_array) -> Iterator[_GroupBlock]:
+    for group in range(groups.shape[0]):
+        fractions, members = np.zeros(groups.shape[1]), slice(*groups.indptr[group : group + 2])
+        fractions[groups.indices[members]] = groups.data[members]
+        for block in replace(
+            island, branches=island.branches[fractions[island.branches] > 0]
+        ).split():
+            yield _GroupBlock(group, block, fractions[block.branches])
+
 
 class Usage(Protocol):
     """A block's usage per MW, u[period, branch, bus], for the side's own buses."""
@@ -82,48 +118,67 @@ class ByUsage:
     links: bool = False
     """Whether HVDC links have users, although H is 0 for them."""
 
-    def _islands(self, among: Flags | bool = True) -> Iterator[list[Block]]:
+    def _islands(self) -> Iterator[Block]:
+        """A block with all the branches of each island that can have users on this side."""
         case, grid = self.case, self.case.grid
         for topology, periods in case.solution.groups:
             model = dc_model(topology)
             for island in np.unique(topology.point_island).tolist():
                 within = topology.island == island
-                groups = model.blocks(island, among)
+                can_be_used = topology.closed & within[grid.from_bus]
                 if self.links:
-                    touching = grid.is_hvdc & (within[grid.from_bus] | within[grid.to_bus])
-                    groups += list(np.flatnonzero(touching & among)[:, None])
-                if not groups:
+                    can_be_used |= grid.is_hvdc & (within[grid.from_bus] | within[grid.to_bus])
+                if not len(branches := np.flatnonzero(can_be_used)):
                     continue
                 own, others = (
                     Buses.of(case, side, periods, np.flatnonzero(within))
                     for side in (self.side, other(self.side))
                 )
                 if len(own.buses):
-                    noise = own.noise
-                    yield [
-                        Block(case, self.side, model, island, periods, branches, own, others, noise)
-                        for branches in groups
-                    ]
+                    yield Block(
+                        case, self.side, model, island, periods, branches, own, others, own.noise
+                    )
+
+    def _per_mw(self, block: Block, pot: Floats) -> Floats | float:
+        """[period, own bus] from [period, branch], both of the block."""
+        return self.measure(block).run(block.own.mw, pot)[1] if pot.any() else 0.0
 
     def spread(self, per_branch: Floats) -> Floats:
-        return self._spread(per_branch, np.ones(per_branch.shape[1]))
-
-    def spread_by_group(self, per_branch: Floats, groups: csr_array, stakes: Stakes) -> Floats:
-        """Each group's blocks hold just its own branches, so all take about as long as `spread`."""
-        members = (groups[[group]].toarray()[0] for group in range(groups.shape[0]))
-        return np.array([stakes.of(self._spread(per_branch, own)).sum(axis=0) for own in members])
-
-    def _spread(self, per_branch: Floats, fraction: Floats) -> Floats:
-        """`fraction` is [branch]: how much of its amount is to be spread."""
-
         def charge(block: Block) -> Floats | float:
-            pot = per_branch[np.ix_(block.periods, block.branches)] * fraction[block.branches]
-            return self.measure(block).run(block.own.mw, pot)[1] if pot.any() else 0.0
+            return self._per_mw(block, per_branch[np.ix_(block.periods, block.branches)])
 
         per_mw = np.zeros((len(per_branch), len(self.case.grid.buses)))
-        for blocks in self._islands(fraction > 0):
-            per_mw[np.ix_(blocks[0].periods, blocks[0].own.buses)] = sum(in_threads(charge, blocks))
+        for island in self._islands():
+            per_mw[np.ix_(island.periods, island.own.buses)] = sum(
+                in_threads(charge, island.split())
+            )
         return np.asarray(self.case.mw[self.side] * per_mw[:, self.case.grid.point_bus])
+
+    def spread_by_group(self, per_branch: Floats, groups: csr_array, stakes: Stakes) -> Floats:
+        """Each block has branches of one group, so all groups take little longer than `spread`."""
+        paid, mw = (
+            np.zeros((groups.shape[0], len(stakes.point))),
+            stakes.of(self.case.mw[self.side]),
+        )
+        bus = self.case.grid.point_bus[stakes.point]
+        for island in self._islands():
+            accounts = np.flatnonzero(np.isin(bus, island.own.buses))
+            payers = _Payers(
+                np.searchsorted(island.own.buses, bus[accounts]),
+                mw[np.ix_(island.periods, accounts)],
+            )
+            blocks = list(_by_group(island, groups))
+            amounts = in_threads(partial(self._paid_for, per_branch, payers), blocks)
+            for own, amount in zip(blocks, amounts, strict=True):
+                paid[own.group, accounts] += amount
+        return paid
+
+    def _paid_for(self, per_branch: Floats, payers: _Payers, own: _GroupBlock) -> Floats | float:
+        """[account] of the payers."""
+        pot = per_branch[np.ix_(own.block.periods, own.block.branches)] * own.fractions
+        if isinstance(per_mw := self._per_mw(own.block, pot), float):
+            return per_mw
+        return np.asarray(np.einsum("ta,ta->a", per_mw[:, payers.bus], payers.mw))
 
     def _totals(self, per_point: Floats | float) -> Floats:
         grid, totals = self.case.grid, np.zeros(self.case.cost.shape)
@@ -140,7 +195,7 @@ class ByUsage:
             )
             return np.asarray(held * (whole > block.noise[:, None]))
 
-        for blocks in self._islands():
+        for blocks in (island.split() for island in self._islands()):
             for block, found in zip(blocks, in_threads(total, blocks), strict=True):
                 totals[np.ix_(block.periods, block.branches)] += found
         return totals

@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.sparse import csr_array
 
-from gridtoll.kernels import Flags, Floats, Ints, vector_kernel
+from gridtoll.kernels import Floats, Ints, vector_kernel
 from gridtoll.network.model import Linear, Model
 from gridtoll.network.topology import Topology
 
@@ -61,14 +61,8 @@ class DcModel(Model):
         _clear_noise(result)
         return result
 
-    def blocks(self, island: int, among: Flags | bool = True) -> list[Ints]:
-        """The island's branches that are in service, a block at a time. `among` is [branch]."""
-        inside = self.topology.closed & (self.topology.island[self.grid.from_bus] == island)
-        branches = np.flatnonzero(inside & among)
-        return [branches[start : start + BLOCK] for start in range(0, len(branches), BLOCK)]
-
     def block(self, branches: Ints) -> Floats:
-        """The sensitivities of one of `blocks`, at the connected buses."""
+        """The sensitivities of up to BLOCK branches in service, at the connected buses."""
         found = self._kept.get(branches.tobytes())
         if found is None:
             found = self.sensitivities(branches, self.connected)
