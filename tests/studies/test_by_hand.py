@@ -8,7 +8,7 @@ from datetime import date
 
 import pytest
 
-from tests.network.support import RING, WITHOUT_1_2, deliver, started
+from tests.network.support import METERS, NEXT_DAY, RING, WITHOUT_1_2, deliver, started
 from tests.pools.support import add_pool, pool_the_lines, ring_points
 from tests.studies.support import by_party, study
 from tests.support import DAY, LATE_MARCH, ring, ring_readings, steady, triangle
@@ -167,6 +167,45 @@ def test_a_changed_line_keeps_its_snapshots_outages(tmp_path):
     ws.write("short/branches.csv", "branch_id,from_bus,to_bus,x_pu\n1-2-1,1,2,0.05\n")
     found = by_point(study(ws, ONE_DAY + '[scenarios.short]\noverlay = "short"'), "short")
     assert found["load_2"] == pytest.approx(12 * (1 / 2 + 1 / 3) + 12 * (1 / 3 + 1 / 2 + 1 / 3))
+
+
+def test_an_outage_holds_for_a_line_that_is_drawn_or_dated_otherwise(tmp_path):
+    """The one snapshot has 1-2 open, and holds for the next day too. Only a new route undoes that."""
+    (tmp_path / "ring.m").write_text(RING)
+    ws = deliver(started(tmp_path / "grid", tmp_path / "ring.m"), WITHOUT_1_2, ending=".m")
+    ws.deliver(steady(NEXT_DAY, **METERS), "meters.csv")
+    rows = {
+        "swapped": "1-2-1,2,1,0.1,transformer,,",
+        "dated": f"1-2-1,1,2,0.1,line,,{DAY}\n1-2-1,1,2,0.2,line,{NEXT_DAY},",
+        "rerouted": "1-2-1,1,3,0.1,line,,",
+    }
+    text = f"from = {DAY}\nto = {NEXT_DAY}\n"
+    for name, own in rows.items():
+        ws.write(
+            f"{name}/branches.csv",
+            f"branch_id,from_bus,to_bus,x_pu,kind,valid_from,valid_to\n{own}\n",
+        )
+        text += f'[scenarios.{name}]\noverlay = "{name}"\n'
+    tables = study(ws, text)
+    for name in ("base", "swapped", "dated"):
+        assert by_point(tables, name)["load_2"] == pytest.approx(48 * (1 / 3 + 1 / 2 + 1 / 3)), name
+    assert tables.findings.query("rule == 'rerouted'").scenario.tolist() == ["rerouted"]
+
+
+def test_a_removed_line_is_gone_under_the_id_that_the_snapshots_give_it(snapshots):
+    """1-3 and 2-3 are left. Bus 2 pays two thirds of the loads' half of the first, and all of the other."""
+    snapshots.write(
+        "branches.csv",
+        "branch_id,from_bus,to_bus,x_pu\nwest,1,2,0.1\n1-3-1,1,3,0.1\n2-3-1,2,3,0.1\n",
+    )
+    snapshots.edit("gridtoll.toml", "ring.m", "branches.csv")
+    snapshots.edit("assets.csv", "1-2-1", "west")
+    snapshots.write("tags.csv", "tag,element_id,quantity\n1-2-1.in_service,west,in_service\n")
+    snapshots.write(
+        "gone/branches.csv", "branch_id,from_bus,to_bus,x_pu,valid_to\nwest,1,2,0.1,2024-12-31\n"
+    )
+    found = by_point(study(snapshots, ONE_DAY + '[scenarios.gone]\noverlay = "gone"'), "gone")
+    assert found["load_2"] == pytest.approx(24 * (1 / 3 + 1 / 2))
 
 
 def test_a_point_that_a_scenario_ends_is_gone_from_the_snapshots(snapshots):

@@ -151,28 +151,33 @@ def test_weights_by_flow_spread_the_cost_over_the_whole_span(tmp_path, pooled):
     "keys", [[], ['by = "tracing"', 'periods = "peak"'], ['by = "tracing"', 'weights = "flow"']]
 )
 def test_a_sold_line_is_each_owner_s_by_its_cost(tmp_path, keys):
-    """2-3 carries far more on the first day, which also has the peak. It is sold after that."""
+    """2-3 carries far more on the first day, which also has the peak. It is sold after that, at
+    twice the cost."""
     ws = triangle(tmp_path / "grid")
     pool = "lines" if keys else ""
     ws.write(
         "assets.csv",
         f"branch_id,owner_id,annual_cost,pool,valid_from,valid_to\n1-2,grid,8760\n1-3,grid,8760\n"
-        f"2-3,lines,26280,{pool},,{DAY}\n2-3,town,26280,{pool},2025-01-16,\n",
+        f"2-3,lines,26280,{pool},,{DAY}\n2-3,town,52560,{pool},2025-01-16,\n",
     )
     if keys:
         ws.set("pools.lines", *keys)
     ws.deliver([*steady(G=100, A=90, B=10), *steady(date(2025, 1, 16), G=90, A=46, B=44)[1:]])
     owners = usage(settle_without_tasks(ws), weights="time" if keys else "flow").matrix.sum(axis=1)
-    assert owners.to_dict() == pytest.approx({"grid": 96, "lines": 72, "town": 72})
-    assert usage(ws, DAY, DAY).matrix.index.tolist() == ["grid", "lines"]
+    assert owners.to_dict() == pytest.approx({"grid": 96, "lines": 72, "town": 144})
+    assert usage(ws, DAY, DAY).matrix.sum(axis=1).to_dict() == pytest.approx(
+        {"grid": 48, "lines": 72}
+    )
 
 
 def test_days_without_a_tariff_need_a_method(tmp_path):
     ws = pool_the_lines(ring(tmp_path / "ring"), 'by = "energy"')
     ws.change(LATE_MARCH[1], "tariff = { tracing = 1 }")
     ws.deliver(ring_readings(*LATE_MARCH))
+    nothing = usage(settle_without_tasks(ws))
+    assert (nothing.matrix.empty, "pool lines are left out" in nothing.notes[-1]) == (True, True)
     with pytest.raises(GridtollError, match=r"bills 2025-03-28 to 2025-03-30\. Name a method"):
-        usage(settle_without_tasks(ws), with_pools=True)
+        usage(ws, with_pools=True)
 
 
 def test_what_it_leaves_out_or_cannot_do_is_said(day):
@@ -183,6 +188,7 @@ def test_what_it_leaves_out_or_cannot_do_is_said(day):
         ({"method": "tracng"}, "did you mean 'tracing'"),
         ({"by": "owner"}, "Use one of party, area"),
         ({"method": "mw_mile"}, "length_km in assets.csv"),
+        ({"method": "mw_cost"}, "needs transactions"),
         ({"start": "2025-02-01", "end": "2025-02-02"}, "Nothing is settled"),
         ({"start": "2025-02-01", "end": "2025-01-02"}, "Swap the two"),
         ({"start": "15.01.2025"}, "is no date"),

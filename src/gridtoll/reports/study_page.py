@@ -4,7 +4,7 @@ import json
 from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 import plotly.graph_objects as go
@@ -47,51 +47,63 @@ def write_study(result: StudyResult, scratch: Lake, folder: Path) -> None:
 
 
 def _page(result: StudyResult) -> str:
-    study, currency = result.study, result.study.settlement.currency
-    places, parties = get_currency_precision(currency), result.parties()
-    has_months = result.months.month.nunique() > 1
-    idle = [] if has_months else ["swing"]
-    summary = result.summary().drop(columns=idle)
-    tables = {
-        "summary": shown(
-            _listing(summary.drop(columns=[] if summary.losses.any() else "losses")), places
-        ),
-        "statistics": shown(_listing(result.statistics()), 4),
-        "findings": shown(_listing(result.findings), places),
-    }
-    largest = parties.groupby("party_id").amount.max().sort_values(ascending=False).index.tolist()
-    figures: dict[str, go.Figure] = {}
-    maps = study_charts.ChangeMaps(result)
-    for number, scenario in enumerate(study.scenarios):
-        own = parties[parties.scenario == scenario.name].drop(columns=["scenario", *idle])
-        own = own.sort_values(["change", "amount"], ascending=False)
-        if scenario.name == BASE:
-            own = own.drop(columns=["change", "relative_change"])
-        else:
-            change = own.set_index("party_id").change
-            figures[f"changes-{number}"] = study_charts.changes_by_party(change, currency)
-            figures[f"map-{number}"] = maps.figure(scenario, currency)
-        if has_months:
-            per_hour = result.per_hour(scenario.name)
-            figures[f"months-{number}"] = study_charts.by_month(per_hour, largest, currency)
-        own.insert(1, "name", own.party_id.map(_party_names(result)))
-        tables[f"parties-{number}"] = shown(_listing(own), places, _MOST_ROWS)
+    study, has_months = result.study, result.months.month.nunique() > 1
     return template("study_page.jinja").render(
         name=study.file.name,
         workspace=study.base.root.name,
         time=result.label,
-        currency=currency,
+        currency=study.settlement.currency,
         notes=result.notes,
         has_months=has_months,
         sections=[
             _Section(number, one.name, list(_edits(one, result)), _rules_in_words(one, result))
             for number, one in enumerate(study.scenarios)
         ],
-        tables=tables,
+        tables=_tables(result, has_months=has_months),
         rest_in=CHARGES_FILE,
-        figures={name: figure.to_plotly_json() for name, figure in figures.items()},
+        figures={
+            name: figure.to_plotly_json()
+            for name, figure in _figures(result, has_months=has_months)
+        },
         plotly=get_plotlyjs(),
     )
+
+
+def _tables(result: StudyResult, *, has_months: bool) -> dict[str, dict[str, Any]]:
+    """By their ids on the page, and without the columns that would say nothing."""
+    places = get_currency_precision(result.study.settlement.currency)
+    summary, parties = result.summary(), result.parties()
+    parties.insert(2, "name", parties.party_id.map(_party_names(result)))
+    if not has_months:
+        del summary["swing"], parties["swing"]
+    if not summary.losses.any():
+        del summary["losses"]
+    tables = {
+        "summary": shown(_listing(summary), places),
+        "statistics": shown(_listing(result.statistics()), 4),
+        "findings": shown(_listing(result.findings), places),
+    }
+    for number, (name, own) in enumerate(parties.groupby("scenario", sort=False)):
+        ranked = own.sort_values(["change", "amount"], ascending=False).drop(columns="scenario")
+        if name == BASE:
+            del ranked["change"], ranked["relative_change"]
+        tables[f"parties-{number}"] = shown(_listing(ranked), places, _MOST_ROWS)
+    return tables
+
+
+def _figures(result: StudyResult, *, has_months: bool) -> Iterator[tuple[str, go.Figure]]:
+    """Each with its id on the page."""
+    currency, parties = result.study.settlement.currency, result.parties()
+    largest = parties.groupby("party_id").amount.max().sort_values(ascending=False).index.tolist()
+    maps = study_charts.ChangeMaps(result)
+    for number, scenario in enumerate(result.study.scenarios):
+        if scenario.name != BASE:
+            change = parties[parties.scenario == scenario.name].set_index("party_id").change
+            yield f"changes-{number}", study_charts.changes_by_party(change, currency)
+            yield f"map-{number}", maps.figure(scenario, currency)
+        if has_months:
+            per_hour = result.per_hour(scenario.name)
+            yield f"months-{number}", study_charts.by_month(per_hour, largest, currency)
 
 
 def _listing(table: pd.DataFrame) -> Listing:

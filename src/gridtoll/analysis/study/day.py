@@ -153,7 +153,7 @@ class _DayPricer:
             method: amounts(method, partial(self._steps.allocate, solved, method))
             for method in tariff_weights(job.rules)
         }
-        own = for_scenario(day.checked.findings, job.planned, solved.inputs.readings)
+        own = for_scenario(day.checked.findings, job, solved.inputs.readings)
         warnings = [*own, *noticed(solved, results)]
         return ScenarioDay(charges=day_charges(solved, job.rules, results), warnings=warnings)
 

@@ -7,20 +7,25 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from gridtoll.errors import counted
-from gridtoll.network.snapshots.planned import Planned
+from gridtoll.errors import counted, some
 from gridtoll.readings.periods.day import DayReadings
 from gridtoll.readings.tags import Series
 from gridtoll.schemas.findings import Finding, warning
 from gridtoll.schemas.master import STATES
 from gridtoll.schemas.study import BASE
+from gridtoll.settlement.job import Job
 
 
-def for_scenario(
-    findings: list[Finding], planned: Planned, readings: DayReadings
-) -> Iterator[Finding]:
+def for_scenario(findings: list[Finding], job: Job, readings: DayReadings) -> Iterator[Finding]:
     """A day's findings, but for the readings of what the scenario has removed; and a warning where
-    readings undo a state that it has set."""
+    readings undo a state that it has set, or where it undoes what snapshots say."""
+    planned = job.planned
+    if planned.rerouted and any(piece.network_base for piece in job.all_pieces()):
+        message = (
+            f"The snapshots' outages, taps and split buses do not apply to {some(planned.rerouted)}, "
+            "which the scenario has between other buses."
+        )
+        yield warning("rerouted", message)
     for finding in findings:
         tag = finding.element_id or ""
         if finding.rule != "known_tags" or {tag, tag.rpartition(".")[0]}.isdisjoint(planned.ids):

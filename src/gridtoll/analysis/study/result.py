@@ -6,11 +6,11 @@ from datetime import date
 from functools import cached_property
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 from babel.numbers import get_currency_precision
 
 from gridtoll.analysis.study.charges import ChargeSums
+from gridtoll.analysis.study.rate_statistics import RateStatistics, quotient, rate_statistics
 from gridtoll.analysis.study.scenarios import Study
 from gridtoll.errors import counted
 from gridtoll.listing import Listing
@@ -54,8 +54,8 @@ class StudyResult:
     def _exact(self) -> pd.Series:
         """In millionths, by scenario, party and point."""
         sums = {
-            n: own.lines.groupby(["party_id", "point_id"]).amount.sum()
-            for n, own in self.totals.items()
+            name: own.lines.groupby(["party_id", "point_id"]).amount.sum()
+            for name, own in self.totals.items()
         }
         return pd.concat(sums, names=["scenario"])
 
@@ -146,7 +146,7 @@ class StudyResult:
                     "losses": losses / MICRO,
                     "paid_more": change.clip(lower=0).sum() / MICRO,
                     "paid_less": (-change).clip(lower=0).sum() / MICRO,
-                    "swing": _quotient(swing.step.sum(min_count=1), swing.level.sum()),
+                    "swing": quotient(swing.step.sum(min_count=1), swing.level.sum()),
                 }
             )
         return pd.DataFrame(rows)
@@ -174,28 +174,9 @@ class StudyResult:
         )
 
     def statistics(self) -> pd.DataFrame:
-        """The papers' rate statistics, as the view `rate_statistics` has them for one method."""
-        rows = []
-        for name, charges in self.totals.items():
-            for side in SIDES:
-                lines = charges.lines[charges.lines.side == side]
-                points = lines.groupby("point_id").sum(numeric_only=True)
-                usage = (points.amount - points.losses - points.residual) / MICRO
-                rates = (usage / points.energy_mwh)[points.energy_mwh > 0]
-                rows.append(
-                    {
-                        "scenario": name,
-                        "side": side,
-                        "max_rate": rates.max(),
-                        "min_rate": rates.min(),
-                        "mean_rate": rates.mean(),
-                        "std_rate": rates.std(),
-                        "volatility": _quotient(rates.std(), rates.mean()),
-                        "cost_recovery_factor": _quotient(usage.sum(), charges.cost_by_side[side]),
-                    }
-                )
-        return pd.DataFrame(rows)
-
-
-def _quotient(part: float, whole: float) -> float:
-    return float(part / whole) if whole else np.nan
+        rows = [
+            (name, side, *rate_statistics(charges, side))
+            for name, charges in self.totals.items()
+            for side in SIDES
+        ]
+        return pd.DataFrame(rows, columns=["scenario", "side", *RateStatistics._fields])

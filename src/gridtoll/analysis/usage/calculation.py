@@ -1,22 +1,22 @@
 """Runs the methods on a span's stored inputs, and splits their usage amounts by owner and user."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
-from typing import Literal, get_args
+from typing import Literal, cast, get_args
 
-import numpy as np
 from babel.numbers import get_currency_precision
 
 from gridtoll import progress
 from gridtoll.allocation.registry import unmet_on
 from gridtoll.analysis.span import Span, billed_days
 from gridtoll.analysis.usage.matrix import Grouping, UsageMatrix
+from gridtoll.analysis.usage.pools import add_pool
 from gridtoll.analysis.usage.span_costs import SpanCosts
 from gridtoll.analysis.usage.stored import fitted_to, stored_usage
-from gridtoll.analysis.usage.tally import NO_AREA, OwnerCosts, Payers, Tally, owners_of
+from gridtoll.analysis.usage.tally import NO_AREA, Payers, Tally, owners_of
 from gridtoll.errors import GridtollError, InputError, some, suggestion
+from gridtoll.network.grid import Grid
 from gridtoll.periods import days_between, month_of, spans
 from gridtoll.release import this_release
 from gridtoll.schemas.methods import LOSSES, METHOD_NAMES, MethodName
@@ -24,9 +24,6 @@ from gridtoll.settlement.calculation import Solved
 from gridtoll.settlement.comparison import earlier_release_note
 from gridtoll.settlement.job import stored_grid
 from gridtoll.settlement.memos import known_stale
-from gridtoll.settlement.pools.basis import PoolBasis
-from gridtoll.settlement.pools.by_method import MethodStretch
-from gridtoll.settlement.pools.job import Stretch, stored_job
 from gridtoll.settlement.pools.outcome import in_words, latest_states
 from gridtoll.settlement.tariff import tariff_weights
 from gridtoll.storage.catalogue import stored_settings
@@ -69,10 +66,9 @@ def usage(
             )
     span = _billed_span(lake, first, last)
     if by == "area" and NO_AREA in (areas := owners_in(span, by)):
-        lacking = "Some buses have no area in buses.csv"
         if areas == {NO_AREA}:
             raise InputError("--by area needs area in buses.csv. Add that, and settle again.")
-        span.remarks.append(f"{lacking}. They count as one, {NO_AREA}.")
+        span.remarks.append(f"Some buses have no area in buses.csv. They count as one, {NO_AREA}.")
     calculation = UsageCalculation(span, [by], rules)
     for done, (run, solved, _) in enumerate(span.solved()):
         progress.report("Splitting days", done, len(span.runs))
@@ -81,8 +77,11 @@ def usage(
 
 
 def owners_in(span: Span, by: Grouping) -> set[str]:
-    grids = (stored_grid(span.lake, key) for key in {run.grid_key for run in span.runs})
-    return {owner for grid in grids for owner in owners_of(grid, by)}
+    return {owner for grid in _grids(span) for owner in owners_of(grid, by)}
+
+
+def _grids(span: Span) -> Iterator[Grid]:
+    return (stored_grid(span.lake, key) for key in {run.grid_key for run in span.runs})
 
 
 def _billed_span(lake: Lake, first: date | None, last: date | None) -> Span:
@@ -115,8 +114,8 @@ class UsageCalculation:
     def __init__(self, span: Span, groupings: Sequence[Grouping], rules: UsageRules) -> None:
         self._span, self._rules = span, rules
         self._tallies = [Tally(by) for by in groupings]
-        months = sorted({month_of(run.day) for run in span.runs})
-        self._pools = [run for month in months for run in current_pool_runs(span.lake, month)]
+        self._months = sorted({month_of(run.day) for run in span.runs})
+        self._has_transactions = any(len(grid.transactions) for grid in _grids(span))
         without_tariff = [run.day for run in span.runs if not self._tariff(run)]
         if without_tariff and not (rules.is_as_billed or rules.method):
             raise InputError(
@@ -153,22 +152,17 @@ class UsageCalculation:
                 tally.add(usages, solved.accounts, Payers.of_accounts(solved.accounts, weight))
 
     def _require(self, run: Run, solved: Solved, method: str) -> None:
-        """A day without transactions is no obstacle, as it is none under `[tariff]`."""
-        name: MethodName = next(name for name in METHOD_NAMES if name == method)
-        model = run.rules.power_flow.model
-        if name not in run.rules.allocation.methods and (
-            needed := unmet_on(name, solved.inputs.grid, model, besides="transactions")
-        ):
-            raise InputError(f"On {run.day}, {name} needs {needed}. Add that, and settle again.")
+        """A day without transactions is no obstacle if others have some, as under `[tariff]`."""
+        if method in run.rules.allocation.methods:
+            return
+        grid, model = solved.inputs.grid, run.rules.power_flow.model
+        besides = "transactions" if self._has_transactions else ""
+        if needed := unmet_on(cast(MethodName, method), grid, model, besides):
+            raise InputError(f"On {run.day}, {method} needs {needed}. Add that, and settle again.")
 
     def finish(self) -> dict[Grouping, UsageMatrix]:
         """Adds the pools that a method shares, if the costs are shared as they were billed."""
-        counted = set[str]()
-        for run in self._pools if self._rules.is_as_billed else ():
-            basis = PoolBasis(self._span.lake, stored_job(run))
-            for stretch in (stretch for stretch in basis.job.stretches if stretch.rules.method):
-                self._add_stretch(basis, stretch)
-                counted.add(run.pool)
+        counted = self._add_pools() if self._rules.is_as_billed else set()
         notes = [*self._span.notes, *self._notes_on_pools(counted), *self._notes_on_methods()]
         how = self._rules.method or ("the tariff and the pools" if counted else "the tariff")
         by_flow = ", weighted by flow" if self._rules.weights == "flow" else ""
@@ -179,37 +173,23 @@ class UsageCalculation:
             for tally in self._tallies
         }
 
-    def _add_stretch(self, basis: PoolBasis, stretch: Stretch) -> None:
-        """The span gets its own days' amounts, or of those at the peak its part by time."""
-        within = {run.day for run in self._span.runs}.intersection(stretch.days)
-        if not within:
-            return
-        part, only, by_owner = 1.0, within, None
-        if stretch.rules.periods == "peak":
-            part = float(basis.hours_of(sorted(within)).sum() / basis.hours_of(stretch.days).sum())
-            only, by_owner = {peak.day for peak in stretch.peaks}, _by_owner(basis, sorted(within))
-        elif stretch.rules.weights == "flow":
-            by_owner = _by_owner(basis, sorted(within))
-        pool = MethodStretch(basis, stretch)
-        self._methods.add(pool.method)
-        for day in pool.days(only):
-            payers = Payers(
-                np.array([share.account for share in day.shares], np.int64),
-                [share.payer.party_id for share in day.shares],
-                np.array([share.fraction * part for share in day.shares]),
-            )
-            for tally in self._tallies:
-                usages = (
-                    tally.split(case, day.accounts, pool.method, by_owner) for case in day.cases
-                )
-                tally.add(usages, day.accounts, payers)
+    def _add_pools(self) -> set[str]:
+        """Returns the names of those that a method shares."""
+        lake, days, counted = self._span.lake, {run.day for run in self._span.runs}, set[str]()
+        for run in (run for month in self._months for run in current_pool_runs(lake, month)):
+            if methods := add_pool(lake, run, days, self._tallies):
+                self._methods |= methods
+                counted.add(run.pool)
+        return counted
 
     def _notes_on_pools(self, counted: set[str]) -> Iterator[str]:
-        lake, months = self._span.lake, sorted({month_of(run.day) for run in self._span.runs})
+        lake = self._span.lake
         if self._rules.is_as_billed or self._with_pools:
-            states = (state for month in months for state in latest_states(lake, month).values())
+            states = (
+                state for month in self._months for state in latest_states(lake, month).values()
+            )
             yield from in_words([state._replace(warnings="") for state in states])
-        grids = (stored_grid(lake, key) for key in {run.grid_key for run in self._span.runs})
+        grids = _grids(self._span)
         pooled = {pool for grid in grids for pool in grid.branches.columns.get("pool", ()) if pool}
         left_out = sorted(pooled - counted)
         if left_out and not self._with_pools:
@@ -230,11 +210,3 @@ class UsageCalculation:
             yield f"{earlier_release_note(earlier)} The split by owner is this release's."
         if days := {run.day for run in self._not_reproduced.difference(earlier)}:
             yield f"The charges of {spans(days)} do not follow from their inputs. Run `gridtoll verify`."
-
-
-def _by_owner(basis: PoolBasis, days: list[date]) -> OwnerCosts:
-    costs: dict[str, dict[str, float]] = defaultdict(dict)
-    for key, cost in basis.costs(days).items():
-        if key.branch_id:
-            costs[key.branch_id][key.owner_id] = float(cost)
-    return costs

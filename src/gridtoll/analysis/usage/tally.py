@@ -63,15 +63,23 @@ class Tally:
         self._amounts: dict[Cell, float] = defaultdict(float)
 
     def split(
-        self, case: Case, accounts: Accounts, method: str, costs: OwnerCosts | None = None
+        self,
+        case: Case,
+        accounts: Accounts,
+        method: str,
+        costs: OwnerCosts | None = None,
+        part: Floats | float = 1.0,
     ) -> CaseUsage:
         """Runs the method. Nothing counts until it is added. Where a period bears the cost of other
-        days, those `costs` say whose each branch is, since it may have been sold meanwhile."""
+        days, those `costs` say whose each branch is, since it may have been sold meanwhile. `part`
+        is [branch]: how much of its amounts is asked for."""
         owners, fractions = _ownership(case.grid, self.by)
         if costs and self.by == "party":
             owners, fractions = _ownership_by_cost(case.grid, costs)
-        amounts = by_group(case, accounts, parts_of(method, case), fractions)
-        return CaseUsage(case.grid, owners, amounts)
+        groups = csr_array(fractions * part)
+        return CaseUsage(
+            case.grid, owners, by_group(case, accounts, parts_of(method, case), groups)
+        )
 
     def add(self, usages: Iterable[CaseUsage], accounts: Accounts, payers: Payers) -> None:
         """By area, a user is where its point is, and so is each end of a transaction."""

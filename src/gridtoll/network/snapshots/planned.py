@@ -6,7 +6,6 @@ from typing import NamedTuple
 from gridtoll.network.changes import Cell, TableName
 from gridtoll.network.grid import COMMERCIAL_COLUMNS, Grid
 
-# A branch or a point that differs in one of these is other equipment than a snapshot's.
 _CONNECTION = {"from_bus", "to_bus", "bus_id", "kind"}
 _TABLES: dict[TableName, str] = {"branches": "branch", "points": "point", "buses": "bus"}
 
@@ -18,6 +17,8 @@ class Planned(NamedTuple):
     """The branches and points that it builds, removes, moves or switches."""
     cells: tuple[Cell, ...] = ()
     """The values that it changes. A row that is not among `ids` keeps its snapshots' other values."""
+    rerouted: tuple[str, ...] = ()
+    """The branches among `ids` that the workspace has too, but between other buses."""
 
     @property
     def element_ids(self) -> set[str]:
@@ -28,13 +29,28 @@ class Planned(NamedTuple):
 def planned_in(scenario: Grid, base: Grid) -> Planned:
     """A branch that only snapshots place stays theirs."""
     cells = [cell for table in _TABLES for cell in _differing_cells(table, scenario, base)]
-    ids = {cell.element_id for cell in cells if cell.column in (*_CONNECTION, "in_service")}
+    own, usual = _routes(scenario), _routes(base)
+    rerouted = {name for name, route in own.items() if usual.get(name, route) != route}
+    ids = rerouted | {cell.element_id for cell in cells if cell.column in ("bus_id", "in_service")}
     for kind in ("branch", "point"):
         ids |= set(scenario.elements(kind).ids) ^ set(base.elements(kind).ids)
     ids -= {scenario.branches.ids[i] for i in scenario.is_unplaced.nonzero()[0]}
-    return Planned(
-        tuple(sorted(ids)), tuple(cell for cell in cells if cell.column not in _CONNECTION)
-    )
+    values = tuple(cell for cell in cells if cell.column not in _CONNECTION)
+    return Planned(tuple(sorted(ids)), values, tuple(sorted(rerouted & ids)))
+
+
+class _Route(NamedTuple):
+    """What makes a branch the same equipment, whichever way it is drawn."""
+
+    buses: frozenset[str]
+    is_hvdc: bool
+
+
+def _routes(grid: Grid) -> dict[str, _Route]:
+    return {
+        row["branch_id"]: _Route(frozenset((row["from_bus"], row["to_bus"])), row["kind"] == "hvdc")
+        for row in grid.branches.rows()
+    }
 
 
 def _differing_cells(table: TableName, scenario: Grid, base: Grid) -> Iterator[Cell]:

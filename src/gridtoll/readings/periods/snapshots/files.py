@@ -75,18 +75,27 @@ class SnapshotFiles:
         unknown_points = [
             name
             for name, point_id in point_ids.items()
-            if not point_id and name not in self._planned_ids
+            if not point_id and not self._is_planned(name, "p_mw")
         ]
         identified = Identified(
             snapshot=snapshot,
             branch_ids={name: own for name, own in branch_ids.items() if own and own not in newer},
             point_ids={name: own for name, own in point_ids.items() if own and own not in newer},
             unknown_points=self._injections(piece, snapshot, unknown_points),
-            outdated_branches={name for name, own in branch_ids.items() if (own or name) in newer},
+            outdated_branches={
+                name
+                for name, own in branch_ids.items()
+                if (own or name) in newer or self._is_planned(name, "in_service")
+            },
         )
         implied = [point_id for name in snapshot.implied if (point_id := self._point_id(name))]
         points, branches = (set(filter(None, ids.values())) for ids in (point_ids, branch_ids))
         return SnapshotFile(piece, identified, order, implied, unknown, points, branches)
+
+    def _is_planned(self, name: str, quantity: str) -> bool:
+        """What a scenario has removed resolves to nothing, so tags.csv is asked directly."""
+        alias = self._tags.aliases.get(f"{name}.{quantity}")
+        return (alias.element_id if alias else name) in self._planned_ids
 
     def _branch_id(self, name: str) -> str | None:
         if name not in self._branch_ids:
