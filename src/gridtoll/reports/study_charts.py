@@ -137,7 +137,7 @@ class ChangeMaps:
             mode="text",
             text=[f"&nbsp;{label(bus[:16])}" for bus in self._buses],
             textposition="top right",
-            textfont={"size": 10, "color": "#5b6673"},
+            textfont={"size": 11, "color": "#1f2933", "shadow": "0 0 3px white"},
             cliponaxis=False,
             hoverinfo="skip",
             showlegend=False,
