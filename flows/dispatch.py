@@ -16,7 +16,7 @@ from prefect.task_runners import ProcessPoolTaskRunner, TaskRunner
 from gridtoll import progress
 from gridtoll.errors import InputError, explained
 from gridtoll.flows.day import settle_day
-from gridtoll.interrupts import children_ignoring_ctrl_c
+from gridtoll.interrupts import children_ignoring_ctrl_c, ctrl_c_put_off
 from gridtoll.kernels import cores
 from gridtoll.settlement.job import DayResult, Job, write_job
 from gridtoll.storage.lake import Lake
@@ -103,7 +103,7 @@ def _results(
         while jobs or running:
             while jobs and len(running) < (_IN_FLIGHT if dask else 4 * count):
                 job = jobs.popleft()
-                with children_ignoring_ctrl_c():
+                with ctrl_c_put_off(), children_ignoring_ctrl_c():
                     running.append((job, runner.submit(work.task, work.parameters(job))))
             job, future = running.popleft()
             try:

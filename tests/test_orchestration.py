@@ -207,8 +207,8 @@ def test_ctrl_c_ends_a_run_with_workers_and_a_temporary_server(ws, tmp_path):
             lambda: len(list(ws.root.glob("studies/s/*/base/lake/.staging/*.json"))) > 8, "a day"
         )
         os.killpg(study.pid, signal.SIGINT)
-        assert study.wait(120) == 130
-        assert "Traceback" not in study.stderr.read()
+        messages = study.communicate(timeout=120)[1]
+        assert (study.returncode, "Traceback" in messages) == (130, False), messages
     assert not (ws / "studies").exists()
 
 

@@ -7,16 +7,8 @@ from typing import TYPE_CHECKING, Any
 from gridtoll.errors import GridtollError
 
 if TYPE_CHECKING:
-    from gridtoll.api import (
-        Factors,
-        StudyTables,
-        UsageTables,
-        allocate,
-        auction,
-        distribution_factors,
-        study,
-        usage,
-    )
+    from gridtoll.analysis.dataframes import StudyTables, UsageTables, study, usage
+    from gridtoll.api import Factors, allocate, auction, distribution_factors
 
 __all__ = [
     "Factors",
@@ -51,6 +43,8 @@ for _name, _value in {
 
 def __getattr__(name: str) -> Any:
     # The API needs pandapower, which takes seconds to import and which `--help` does not need.
+    if name in ("StudyTables", "UsageTables", "study", "usage"):
+        return getattr(import_module("gridtoll.analysis.dataframes"), name)
     if name in __all__:
         return getattr(import_module("gridtoll.api"), name)
     raise AttributeError(f"module 'gridtoll' has no attribute {name!r}")

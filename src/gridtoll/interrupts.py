@@ -5,13 +5,14 @@ reported its end, and the flow would then wait minutes for an answer.
 """
 
 import signal
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 
 @contextmanager
 def children_ignoring_ctrl_c() -> Iterator[None]:
-    """For the processes that this thread starts meanwhile. It gets a Ctrl-C itself afterwards."""
+    """For the processes that this thread starts meanwhile. They inherit its blocked signals."""
     if not hasattr(signal, "pthread_sigmask"):
         yield
         return
@@ -20,3 +21,20 @@ def children_ignoring_ctrl_c() -> Iterator[None]:
         yield
     finally:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+@contextmanager
+def ctrl_c_put_off() -> Iterator[None]:
+    """Until the end of a short step in which a library would turn it into an error of its own."""
+    is_main_thread = threading.current_thread() is threading.main_thread()
+    if not is_main_thread or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield
+        return
+    pressed = threading.Event()
+    signal.signal(signal.SIGINT, lambda *_: pressed.set())
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+    if pressed.is_set():
+        raise KeyboardInterrupt

@@ -5,11 +5,11 @@ from collections.abc import Callable, Mapping
 from datetime import date
 from fractions import Fraction
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from gridtoll.kernels import Floats
-from gridtoll.network.power_flow import Solution, solve_day
 from gridtoll.periods import HOUR, DateSpan, days_of_month
 from gridtoll.schemas.pools import Quantity
 from gridtoll.settlement.inputs import Inputs
@@ -25,13 +25,12 @@ from gridtoll.tariffs.holdings import Holding, Holdings
 from gridtoll.tariffs.metering import DayTotals
 from gridtoll.workspace.checks import overlap
 
-Flows = Callable[[Run, Inputs], list[Solution]]
+if TYPE_CHECKING:
+    # It needs pandapower, which `status` must not wait for.
+    from gridtoll.network.power_flow import Solution
+
+Flows = Callable[[Run, Inputs], list["Solution"]]
 """Gives the power flow of some of a run's periods, by network."""
-
-
-def solve_again(_run: Run, inputs: Inputs) -> list[Solution]:
-    rules = inputs.rules
-    return solve_day(inputs.groups, inputs.dispatch, rules.power_flow, rules.estimation).by_network
 
 
 class PoolBasis:
@@ -42,7 +41,7 @@ class PoolBasis:
         lake: Lake,
         job: PoolJob,
         runs: Mapping[date, Run] | None = None,
-        flows: Flows = solve_again,
+        flows: Flows | None = None,
     ) -> None:
         """A forecast gives its own `runs`, since those that the job names may not be stored. A
         study also gives the `flows` that it has solved already."""

@@ -15,6 +15,7 @@ from gridtoll.errors import BlockedError, some
 from gridtoll.kernels import Floats, Ints
 from gridtoll.money import MICRO
 from gridtoll.network.grid import Grid
+from gridtoll.network.power_flow import Solution, solve_day
 from gridtoll.periods import Calendar
 from gridtoll.readings.periods.day import MEASURED
 from gridtoll.schemas.methods import MethodName
@@ -86,7 +87,7 @@ class MethodStretch:
         for run in (run for run in self._runs if only is None or run.day in only):
             chosen, inputs = self._chosen(run), self._inputs(run)
             cost, loading = spread.cost(chosen), spread.loading(chosen)
-            solutions = self._basis.flows(run, inputs)
+            solutions = self._basis.flows(run, inputs) if self._basis.flows else _solve(inputs)
             cases = [Case(one, cost[one.periods], options, loading) for one in solutions]
             accounts = Accounts(inputs.grid)
             shares = list(self._shares(run.day, accounts))
@@ -193,6 +194,11 @@ class MethodStretch:
                     )
                 if not transactions[transaction_id or ""]:
                     yield PayerShare(account, Payer(holding.party_id, point_id), part)
+
+
+def _solve(inputs: Inputs) -> list[Solution]:
+    rules = inputs.rules
+    return solve_day(inputs.groups, inputs.dispatch, rules.power_flow, rules.estimation).by_network
 
 
 def _holders(holdings: Holdings, day: date) -> dict[str, list[tuple[Holding, float]]]:

@@ -1,4 +1,4 @@
-"""The methods on one pandapower network, without a workspace."""
+"""The Python API for one pandapower network: no workspace and no Prefect."""
 
 import copy
 from collections.abc import Iterator, Mapping

@@ -1,4 +1,4 @@
-"""Studies and usage as DataFrames. Neither writes anything to the workspace."""
+"""The Python API for a workspace: studies and usage as DataFrames. Neither writes to it."""
 
 import os
 import tempfile
