@@ -33,7 +33,7 @@ def _pool_name(name: str) -> str:
     return name
 
 
-def _moment(value: Any) -> datetime:
+def as_moment(value: Any) -> datetime:
     if isinstance(value, datetime):
         return value
     with suppress(ValueError, TypeError):
@@ -47,7 +47,7 @@ def _as_list(value: Any) -> Any:
 
 
 PoolName = Annotated[str, AfterValidator(_pool_name)]
-_Moments = Annotated[list[Annotated[datetime, BeforeValidator(_moment)]], Field(min_length=1)]
+_Moments = Annotated[list[Annotated[datetime, BeforeValidator(as_moment)]], Field(min_length=1)]
 _Months = Annotated[
     list[Annotated[int, Field(ge=1, le=12)]],
     Field(min_length=1),

@@ -97,6 +97,11 @@ class Calendar:
         first = self.tariff_year(day)
         return self.midnight(first), self.midnight(first.replace(year=first.year + 1))
 
+    def hours_of_year(self, day: date) -> float:
+        """Of the tariff year that contains the day."""
+        start, end = self.year_span(day)
+        return (end - start) / HOUR
+
 
 @dataclass(frozen=True)
 class PeriodLengths:

@@ -79,7 +79,7 @@ def charge(case: Case, accounts: Accounts, parts: Iterable[Part]) -> Charges:
         if case.share(part.side):
             amounts = part.sharing.spread(part.pot)
             unpaid[part.side] -= amounts.sum(axis=1)
-            usage += amounts.take(accounts.point, axis=1) * accounts.stakes(part, fractions)
+            usage += Stakes(accounts.point, accounts.stakes(part, fractions)).of(amounts)
     noise = 1e-10 * np.maximum(cost, np.abs(usage).sum(axis=1))
     unrecovered = np.zeros(len(cost))
     for side in SIDES:

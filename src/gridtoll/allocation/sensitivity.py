@@ -96,9 +96,8 @@ def _by_group(island: Block, groups: csr_array) -> Iterator[_GroupBlock]:
     for group in range(groups.shape[0]):
         fractions, members = np.zeros(groups.shape[1]), slice(*groups.indptr[group : group + 2])
         fractions[groups.indices[members]] = groups.data[members]
-        for block in replace(
-            island, branches=island.branches[fractions[island.branches] > 0]
-        ).split():
+        own_branches = island.branches[fractions[island.branches] > 0]
+        for block in replace(island, branches=own_branches).split():
             yield _GroupBlock(group, block, fractions[block.branches])
 
 
@@ -156,10 +155,8 @@ class ByUsage:
 
     def spread_by_group(self, per_branch: Floats, groups: csr_array, stakes: Stakes) -> Floats:
         """Each block has branches of one group, so all groups take little longer than `spread`."""
-        paid, mw = (
-            np.zeros((groups.shape[0], len(stakes.point))),
-            stakes.of(self.case.mw[self.side]),
-        )
+        paid = np.zeros((groups.shape[0], len(stakes.point)))
+        mw = stakes.of(self.case.mw[self.side])
         bus = self.case.grid.point_bus[stakes.point]
         for island in self._islands():
             accounts = np.flatnonzero(np.isin(bus, island.own.buses))

@@ -99,7 +99,7 @@ class Span:
         return {method: self.part(own) for method, own in runs.items()}
 
     def periods(self, run: Run) -> Flags:
-        starts = Calendar(run.rules.settlement).starts(run.day)
+        starts = run.starts
         if self.start and self.start not in starts:
             raise InputError(f"No period starts at {self.label}. Give a period's start.")
         return starts == self.start if self.start else np.ones(len(starts), bool)

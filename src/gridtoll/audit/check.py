@@ -161,9 +161,7 @@ def _rehearse_days(planner: Planner, checked: Checked) -> dict[date, Run]:
                 ready.append(job.day)
                 if planner.workspace.pool_names:
                     tables = {FLOWS: flows_table(0, solved)}
-                    rehearsed[job.day] = store_rehearsal(
-                        planner.lake, str(job.day), job, day, tables, 0
-                    )
+                    rehearsed[job.day] = store_rehearsal(planner.lake, job, day, tables, 0)
         except BlockedError as blocked:
             by_day[job.day] = [*blocked.findings, *day.findings]
     checked.problems += _lines(by_day, "error")

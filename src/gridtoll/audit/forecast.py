@@ -171,7 +171,7 @@ class _Forecaster:
         if standing and is_reproduced(standing, tables):
             return None
         cost = int(solved.costs.by_period.sum())
-        return _Rehearsal(store_rehearsal(self.lake, str(job.day), job, day, tables, cost))
+        return _Rehearsal(store_rehearsal(self.lake, job, day, tables, cost))
 
     def _planned(self, job: Job, rehearsal: _Rehearsal) -> PlannedDay:
         runs = self.planner.history.get(job.day)

@@ -77,12 +77,17 @@ def prefect_server(preload: Sequence[str] = ()) -> Iterator[None]:
     for service in _IDLE_SERVICES:
         os.environ.setdefault(f"PREFECT_SERVER_SERVICES_{service}_ENABLED", "false")
     server = SubprocessASGIServer()
+
+    def start() -> None:
+        with children_ignoring_ctrl_c():
+            server.start()
+
     Path(settings.home).mkdir(parents=True, exist_ok=True)
     with ExitStack() as stack:
         stack.callback(server.stop)
         # Two servers that set up one new Prefect database at once would both fail.
         with FileLock(Path(settings.home, "gridtoll-start.lock")), ThreadPoolExecutor(1) as pool:
-            starting = pool.submit(children_ignoring_ctrl_c()(server.start))
+            starting = pool.submit(start)
             while server.server_process is None and not starting.done():
                 time.sleep(0.01)
             if server.server_process:

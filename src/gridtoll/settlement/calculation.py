@@ -13,7 +13,7 @@ from gridtoll.allocation.losses import loss_case, loss_parts
 from gridtoll.allocation.registry import parts_of
 from gridtoll.allocation.sharing import SIDES, Part
 from gridtoll.errors import BlockedError
-from gridtoll.kernels import Ints
+from gridtoll.kernels import Floats, Ints
 from gridtoll.money import MICRO, round_rows
 from gridtoll.network import power_flow
 from gridtoll.network.state import State
@@ -51,6 +51,11 @@ class Solved:
         periods = np.concatenate([case.solution.periods for case in self.cases])
         return np.concatenate(arrays)[np.argsort(periods)]
 
+    def energy_mwh(self) -> Floats:
+        """[period, account] As metered."""
+        metered = np.abs(self.inputs.dispatch.p_mw) * self.inputs.hours[:, None]
+        return np.asarray(metered[:, self.accounts.point] * self.by_period(self.accounts.fractions))
+
     def parts(self, method: str) -> Iterator[tuple[Case, Iterable[Part]]]:
         """For each of `cases`. Priced losses have a case of their own, whose cost they are."""
         for case in self.cases:
@@ -75,9 +80,14 @@ class Amounts:
         return np.asarray(self.cost - self.amount.sum(axis=1))
 
 
-def solve(inputs: Inputs) -> Solved:
+def flows_of(inputs: Inputs) -> power_flow.DaySolution:
+    """The power flow alone, by the inputs' own model."""
     rules = inputs.rules
-    flows = power_flow.solve_day(inputs.groups, inputs.dispatch, rules.power_flow, rules.estimation)
+    return power_flow.solve_day(inputs.groups, inputs.dispatch, rules.power_flow, rules.estimation)
+
+
+def solve(inputs: Inputs) -> Solved:
+    flows = flows_of(inputs)
     return _with_costs(inputs, flows.by_network, flows.state)
 
 

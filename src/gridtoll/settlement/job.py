@@ -22,7 +22,7 @@ from gridtoll.storage.lake import Lake, digest, read_json
 
 _Job = TypeVar("_Job", bound=BaseModel)
 # A study has a grid for each of its scenarios on every day.
-_GRIDS_KEPT = 12
+GRIDS_KEPT = 12
 
 
 class Job(BaseModel):
@@ -93,7 +93,7 @@ class DayResult:
     warnings: int = 0
 
 
-@lru_cache(maxsize=_GRIDS_KEPT)
+@lru_cache(maxsize=GRIDS_KEPT)
 def _grid(path: Path) -> Grid:
     return Grid(read_json(path))
 
@@ -103,7 +103,7 @@ def stored_grid(lake: Lake, key: str) -> Grid:
     return _grid(lake.object_path(key))
 
 
-@lru_cache(maxsize=_GRIDS_KEPT)
+@lru_cache(maxsize=GRIDS_KEPT)
 def _tags(grid: Grid, path: Path) -> Tags:
     aliases = (Alias(*row) for row in read_json(path))
     return Tags({kind: grid.elements(kind).ids for kind in QUANTITIES}, aliases)

@@ -12,7 +12,6 @@ from pathlib import Path
 
 from pydantic import BaseModel
 
-from gridtoll.periods import Calendar
 from gridtoll.readings.periods.day import DayReadings
 from gridtoll.readings.periods.snapshots.timeline import OpeningSnapshot
 from gridtoll.schemas.findings import Finding
@@ -161,7 +160,7 @@ def _likely_opening(lake: Lake, run: Run, job: Job) -> States:
         for series, _ in job.opening
         if series.element_id in branches.position
     }
-    inputs = DayReadings.of(run.read(INPUTS), Calendar(run.rules.settlement).starts(run.day))
+    inputs = DayReadings.of(run.read(INPUTS), run.starts)
     for series, values in zip(inputs.series, inputs.values, strict=True):
         if series.quantity in STATES:
             states[series] = float(values[0])

@@ -46,16 +46,16 @@ def store_blocked(lake: Lake, job: Job, day: Validated, errors: list[Finding]) -
 
 
 def store_rehearsal(
-    shadow: Lake, name: str, job: Job, day: Validated, tables: dict[Table, pa.Table], cost: int
+    shadow: Lake, job: Job, day: Validated, tables: dict[Table, pa.Table], cost: int, name: str = ""
 ) -> Run:
     """Keeps what a forecast or a study needs of a day, apart from the runs: its sums, and what a
-    pool reads."""
-    run = rehearsal_at(shadow, name, job)
+    pool reads. A study has several of one day, and gives each a `name`."""
+    run = rehearsal_at(shadow, job, name or str(job.day))
     kept = {table: rows for table, rows in tables.items() if table in (LINES, OWNER_COSTS, FLOWS)}
     return _store(shadow, run, job, day, [], kept, cost)
 
 
-def rehearsal_at(shadow: Lake, name: str, job: Job) -> Run:
+def rehearsal_at(shadow: Lake, job: Job, name: str) -> Run:
     return replace(_next_run(shadow, job), folder=shadow.root / "rehearsals" / name)
 
 

@@ -57,8 +57,7 @@ def _quality(solved: Solved) -> Ints:
 
 def _charges(key: int, solved: Solved, results: dict[str, Amounts]) -> dict[Table, pa.Table]:
     accounts, inputs = solved.accounts, solved.inputs
-    metered = np.abs(inputs.dispatch.p_mw) * inputs.calendar.hours
-    energy = metered[:, accounts.point] * solved.by_period(accounts.fractions)
+    energy = solved.energy_mwh()
     quality = _quality(solved)[:, accounts.point]
 
     # Rows go line by line, which compresses best. A line is an account on one side.

@@ -12,6 +12,7 @@ from gridtoll.errors import suggestion
 from gridtoll.periods import DAY, DateSpan
 from gridtoll.schemas.pools import Peaks, Pool
 from gridtoll.schemas.settings import Allocation, Change, Settings
+from gridtoll.workspace.checks import overlap
 
 Key = tuple[str, ...]
 """The way to a setting: its section and its key, or as far as ("pools", NAME, "peaks", "count").
@@ -19,6 +20,7 @@ The tariff is replaced whole, so its way ends at the section."""
 DATED_SECTIONS = [name for name in Change.model_fields if name in Settings.model_fields]
 FIXED_KEYS = [("settlement", key) for key in ("timezone", "currency", "year_start")]
 """These bear on money, but hold for the whole life of a workspace."""
+_BILLED_SPAN_KEYS = [("settlement", "start"), ("settlement", "end")]
 _SECTIONS_OF_FLOWS = ("settlement", "network", "power_flow", "estimation", "quality")
 SCENARIO = -1
 """Stands for a study's scenario among the positions of the `[[changes]]` entries."""
@@ -104,16 +106,8 @@ def under_scenario(
 ) -> tuple[list[WrittenEra], list[Mistake]]:
     """With a scenario's keys in force in each era that has any of the days. They override the
     `[[changes]]`, and like those they may leave keys of a pool without effect."""
-    within = [era for era in eras if era.days[0] <= days[1] and days[0] <= era.days[1]]
-    optional = {name: key for era in within for name, key in _optional_keys(era).items()}
-    values, mistakes = dict[Key, Any](), list[Mistake]()
-    for key, value in _assignments(change, optional):
-        if key[0] == "settlement" and key[1] in ("start", "end", *(name for _, name in FIXED_KEYS)):
-            mistakes.append(Mistake(SCENARIO, key, "is the same for all scenarios. Remove it"))
-        elif problem := _undatable(key, optional, unset=value is None):
-            mistakes.append(Mistake(SCENARIO, key, problem))
-        else:
-            values[key] = value
+    within = [era for era in eras if overlap(era.days, days)]
+    values, mistakes = _scenario_values(change, within)
     # A pool that begins or ends within the days does so still, unless it is set up anew.
     dated = {
         name
@@ -133,6 +127,22 @@ def under_scenario(
     if any(pool.peaks.lie_beyond_the_month for pool in pools if pool.has_peaks):
         elsewhere = {key: value for key, value in values.items() if key[0] in _SECTIONS_OF_FLOWS}
     return [edited.get(era.days) or _overridden(era, elsewhere) for era in eras], mistakes
+
+
+def _scenario_values(
+    change: Change, eras: list[WrittenEra]
+) -> tuple[dict[Key, Any], list[Mistake]]:
+    """The keys that it may set in these eras, each with its value or with None to unset it."""
+    optional = {name: key for era in eras for name, key in _optional_keys(era).items()}
+    values, mistakes = dict[Key, Any](), list[Mistake]()
+    for key, value in _assignments(change, optional):
+        if key in (*_BILLED_SPAN_KEYS, *FIXED_KEYS):
+            mistakes.append(Mistake(SCENARIO, key, "is the same for all scenarios. Remove it"))
+        elif problem := _undatable(key, optional, unset=value is None):
+            mistakes.append(Mistake(SCENARIO, key, problem))
+        else:
+            values[key] = value
+    return values, mistakes
 
 
 def _overridden(before: WrittenEra, values: dict[Key, Any]) -> WrittenEra:
@@ -195,7 +205,7 @@ def _undatable(key: Key, optional: dict[str, Key], *, unset: bool) -> str:
     if unset and (name := ".".join(key)) not in optional:
         hint = suggestion(name, optional)
         return f'cannot be unset{hint}. Name a setting with a default, as in "losses.price"'
-    if key in (("settlement", "start"), ("settlement", "end")):
+    if key in _BILLED_SPAN_KEYS:
         return "is a date itself. Set it under [settlement]"
     if key in FIXED_KEYS:
         return "cannot change by date. Start a new workspace for the days from then"

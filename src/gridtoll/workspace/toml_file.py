@@ -21,7 +21,7 @@ class Line(NamedTuple):
 
 
 class TomlFile(NamedTuple):
-    """`name` is what messages call it."""
+    """A parsed file, with its text. `name` is what messages call it."""
 
     name: str
     values: dict[str, Any]

@@ -35,7 +35,9 @@ class BilledComparison:
         """`priced` is by month and pool. A part of a month has nothing to be compared with."""
         for month in sorted(set(map(month_of, days))):
             runs = current_pool_runs(self._lake, month)
-            for run in runs if runs and set(billed_days(self._lake, month)) <= set(days) else ():
+            if not runs or not set(billed_days(self._lake, month)) <= set(days):
+                continue
+            for run in runs:
                 charges = priced.get((month, run.pool))
                 if charges is None or _differs(charges, run.read(POOL_LINES), "amount"):
                     self._pools.append(f"pool {run.pool} of {month}")
@@ -49,7 +51,7 @@ class BilledComparison:
 
 
 def _differs(charges: ChargeSums, stored: pa.Table, column: str) -> bool:
-    """By party and point."""
+    """Whether any party's sum at a point is other than that of the stored `column`."""
     sums: dict[tuple[str, str], int] = defaultdict(int)
     if len(stored):
         parties, points = (stored[name].to_pylist() for name in ("party_id", "point_id"))

@@ -19,8 +19,8 @@ from gridtoll.settlement.tariff import tariff_weights
 PAYER = ["party_id", "point_id", "side"]
 
 
-class Line(NamedTuple):
-    """The columns of `ChargeSums.lines`. A party that pays a whole pool has no point and no side."""
+class PayerLine(NamedTuple):
+    """A row of `ChargeSums.lines`. A party that pays a whole pool has no point and no side."""
 
     party_id: str
     point_id: str
@@ -55,10 +55,8 @@ class ChargeSums(NamedTuple):
 
 def day_charges(solved: Solved, rules: Rules, results: dict[str, Amounts]) -> ChargeSums:
     """`results` are those of the methods in the tariff of these `rules`."""
-    inputs, accounts = solved.inputs, solved.accounts
+    accounts, energy = solved.accounts, solved.energy_mwh()
     billed, weights = blend(rules, results), tariff_weights(rules)
-    metered = np.abs(inputs.dispatch.p_mw) * inputs.hours[:, None]
-    energy = metered[:, accounts.point] * solved.by_period(accounts.fractions)
     nothing = np.zeros(energy.shape, np.int64)
     amount, losses = sum(billed.values(), nothing), billed.get(LOSSES, nothing)
     residual = sum(
@@ -87,7 +85,7 @@ def day_charges(solved: Solved, rules: Rules, results: dict[str, Amounts]) -> Ch
 def pool_charges(basis: PoolBasis, result: PoolResult, rules: list[Pool]) -> ChargeSums:
     """`rules` stand beside the job's stretches, and have a rate pool's `generator_share` too."""
     rows = [
-        Line(
+        PayerLine(
             line.payer.party_id,
             line.payer.point_id,
             line.payer.side,
@@ -100,9 +98,11 @@ def pool_charges(basis: PoolBasis, result: PoolResult, rules: list[Pool]) -> Cha
     ]
     shares = dict.fromkeys(SIDES, 0.0)
     for stretch, pool in zip(basis.job.stretches, rules, strict=True):
+        if pool.party:
+            continue
         cost = float(sum(basis.costs(stretch.days).values())) / MICRO
-        for side in () if pool.party else SIDES:
+        for side in SIDES:
             shares[side] += pool.share(side) * cost
     return ChargeSums(
-        pd.DataFrame(rows, columns=Line._fields).astype(_TYPES), basis.job.cost, shares
+        pd.DataFrame(rows, columns=PayerLine._fields).astype(_TYPES), basis.job.cost, shares
     )

@@ -21,7 +21,7 @@ from gridtoll.schemas.findings import Finding
 from gridtoll.schemas.results import FLOWS
 from gridtoll.settlement.calculation import Amounts, Solved, allocate, noticed, priced_again, solve
 from gridtoll.settlement.inputs import Inputs, Validated, validated
-from gridtoll.settlement.job import Job, stored_grid
+from gridtoll.settlement.job import GRIDS_KEPT, Job, stored_grid
 from gridtoll.settlement.store import rehearsal_at, store_rehearsal
 from gridtoll.settlement.tables import flows_table
 from gridtoll.settlement.tariff import tariff_weights
@@ -34,7 +34,7 @@ _COMMERCIAL_RULES = {"cost", "allocation", "losses", "tariff"}
 
 
 class DaySteps(NamedTuple):
-    """The work itself. The flow gives Prefect tasks in place of these functions."""
+    """The steps of pricing a day. The flow gives Prefect tasks in place of these functions."""
 
     validate: Callable[[Lake, Job], Validated] = partial(validated, with_data_docs=False)
     power_flow: Callable[[Inputs], Solved] = solve
@@ -75,7 +75,8 @@ class _Terms(NamedTuple):
 
 
 def price_day(lake: Lake, job: DayJob, steps: DaySteps) -> PricedDay:
-    """The scenarios go by their terms, so that only one set of costs and traces is held at a time."""
+    """Prices the day under each scenario. Those with the same terms go together, so that only one
+    set of costs and traces is held at a time."""
     alike: dict[_Terms, dict[str, ScenarioJob]] = defaultdict(dict)
     for name, own in job.scenarios.items():
         alike[_terms(lake, own.job)][name] = own
@@ -90,8 +91,8 @@ def _blocked(problem: BlockedError) -> ScenarioDay:
     return ScenarioDay(first + (f" (And {len(others)} more.)" if others else ""))
 
 
-class _Once(Generic[_Result]):
-    """Remembers each result by a key. A step that blocks the day is not tried again either."""
+class _StepCache(Generic[_Result]):
+    """One step's results by key. If the step blocks the day, that is remembered too."""
 
     def __init__(self) -> None:
         self._results: dict[str, _Result | BlockedError] = {}
@@ -120,7 +121,7 @@ class _DayPricer:
 
     def __init__(self, lake: Lake, steps: DaySteps) -> None:
         self._lake, self._steps = lake, steps
-        self._validated, self._flows = _Once[Validated](), _Once[Solved]()
+        self._validated, self._flows = _StepCache[Validated](), _StepCache[Solved]()
 
     def price(self, terms: _Terms, jobs: dict[str, ScenarioJob]) -> dict[str, ScenarioDay]:
         """`jobs` are by scenario, and differ at most in their tariffs' weights and their pools."""
@@ -128,7 +129,7 @@ class _DayPricer:
             day = self._solve(terms, next(iter(jobs.values())).job)
         except BlockedError as problem:
             return dict.fromkeys(jobs, _blocked(problem))
-        amounts, found = _Once[Amounts](), {}
+        amounts, found = _StepCache[Amounts](), {}
         for name, own in jobs.items():
             try:
                 priced = self._charge(day, own.job, amounts) if own.is_charged else ScenarioDay()
@@ -147,7 +148,7 @@ class _DayPricer:
         flows = self._flows(flows_key, partial(self._steps.power_flow, inputs))
         return _SolvedDay(checked, flows_key, priced_again(flows, inputs))
 
-    def _charge(self, day: _SolvedDay, job: Job, amounts: _Once[Amounts]) -> ScenarioDay:
+    def _charge(self, day: _SolvedDay, job: Job, amounts: _StepCache[Amounts]) -> ScenarioDay:
         solved = day.solved
         results = {
             method: amounts(method, partial(self._steps.allocate, solved, method))
@@ -163,14 +164,13 @@ class _DayPricer:
             return None
         name = digest([terms.readings, terms.grid, own.has_method_pools])
         # It is also there if a cluster runs the day again, having lost a worker.
-        if not (run := rehearsal_at(self._lake, name, own.job)).folder.exists():
+        if not (run := rehearsal_at(self._lake, own.job, name)).folder.exists():
             tables = {}
             if own.has_method_pools:
                 keep_flows(self._lake, day.flows_key, day.solved)
                 tables[FLOWS] = flows_table(0, day.solved)
-            store_rehearsal(
-                self._lake, name, own.job, replace(day.checked, fingerprint=name), tables, 0
-            )
+            checked = replace(day.checked, fingerprint=name)
+            store_rehearsal(self._lake, own.job, checked, tables, cost=0, name=name)
         return KeptDay(run, day.flows_key)
 
 
@@ -182,7 +182,7 @@ def _terms(lake: Lake, job: Job) -> _Terms:
         "rules": _COMMERCIAL_RULES,
     }
     readings = [job.model_dump_json(exclude=ignored), *_grid_keys(stored_grid(lake, job.grid))]
-    rules = job.rules.model_dump(mode="json", exclude={"tariff": True, "allocation": {"methods"}})
+    rules = job.rules.model_dump(mode="json", exclude={"tariff"})
     return _Terms(digest(readings), job.grid, digest(rules))
 
 
@@ -200,7 +200,7 @@ class _GridKeys(NamedTuple):
     transactions: str
 
 
-@lru_cache(maxsize=12)
+@lru_cache(maxsize=GRIDS_KEPT)
 def _grid_keys(grid: Grid) -> _GridKeys:
     *network, transactions = (
         {name: column for name, column in table.columns.items() if name not in COMMERCIAL_COLUMNS}

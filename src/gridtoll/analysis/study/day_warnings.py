@@ -42,17 +42,20 @@ def for_scenario(findings: list[Finding], job: Job, readings: DayReadings) -> It
             yield warning("state_readings", message, cell.element_id)
 
 
-class _Kind(NamedTuple):
+class _ScenarioRule(NamedTuple):
+    """What the warnings are counted by."""
+
     scenario: str
     rule: str
 
 
 class DayWarnings:
-    """Of a scenario it keeps those that the base does not have too. The base's come first each day."""
+    """Counts the days that have each kind of warning. A scenario's count only where the base does not
+    have the same, so the base's must be added first each day."""
 
     def __init__(self) -> None:
-        self._days: dict[_Kind, set[date]] = defaultdict(set)
-        self._example: dict[_Kind, str] = {}
+        self._days: dict[_ScenarioRule, set[date]] = defaultdict(set)
+        self._example: dict[_ScenarioRule, str] = {}
         self._of_base: set[Finding] = set()
 
     def add(self, scenario: str, day: date, findings: list[Finding]) -> None:
@@ -60,12 +63,12 @@ class DayWarnings:
             self._of_base = set(findings)
         for finding in findings:
             if scenario == BASE or finding not in self._of_base:
-                self._days[_Kind(scenario, finding.rule)].add(day)
-                self._example.setdefault(_Kind(scenario, finding.rule), finding.message)
+                self._days[_ScenarioRule(scenario, finding.rule)].add(day)
+                self._example.setdefault(_ScenarioRule(scenario, finding.rule), finding.message)
 
     def table(self) -> pd.DataFrame:
         rows = [(*kind, len(days), self._example[kind]) for kind, days in self._days.items()]
-        return pd.DataFrame(rows, columns=[*_Kind._fields, "days", "example"])
+        return pd.DataFrame(rows, columns=[*_ScenarioRule._fields, "days", "example"])
 
     def notes(self) -> Iterator[str]:
         """A scenario's own may mean that it is not what was meant, so each is spelt out."""

@@ -18,7 +18,8 @@ def _path(lake: Lake, key: str) -> Path:
 
 
 def keep_flows(lake: Lake, key: str, solved: Solved) -> None:
-    """An array is named by its network's number and its field, as in "0.s_from"."""
+    """Stores the day's states under `key`. An array is named by its network's number and its
+    field, as in "0.s_from"."""
     if _path(lake, key).exists():
         return
     arrays: dict[str, np.ndarray] = {}

@@ -17,7 +17,7 @@ from gridtoll.periods import month_of
 from gridtoll.schemas.pools import Peaks, Pool
 from gridtoll.settlement.inputs import Inputs
 from gridtoll.settlement.pools.basis import PoolBasis
-from gridtoll.settlement.pools.calculation import PoolResult, calculate
+from gridtoll.settlement.pools.calculation import PoolResult
 from gridtoll.settlement.pools.days import SettledDays
 from gridtoll.settlement.pools.drafting import JobDrafter
 from gridtoll.settlement.pools.outcome import PoolState
@@ -39,7 +39,7 @@ def price_pools(
     plan: Plan,
     days: list[date],
     kept: Mapping[str, Mapping[date, KeptDay]],
-    share: Calculate = calculate,
+    share: Calculate,
 ) -> Iterator[PricedPool]:
     """`days` are those that are charged, and `kept` is by scenario. A pool that scenarios have in
     common is calculated once."""
@@ -48,9 +48,11 @@ def price_pools(
         for scenario in study.scenarios
         if scenario.workspace.pool_names
     ]
+    if not scenarios:
+        return
     # Given periods stand for all the time together, so they are shared as one month.
     months = [days] if study.hours else [list(own) for _, own in groupby(days, month_of)]
-    for done, own_days in enumerate(months if scenarios else ()):
+    for done, own_days in enumerate(months):
         progress.report("Pricing pools", done, len(months))
         results: dict[str, PoolResult] = {}
         for pools in scenarios:

@@ -59,8 +59,9 @@ class StudyResult:
         }
         return pd.concat(sums, names=["scenario"])
 
-    @property
+    @cached_property
     def notes(self) -> list[str]:
+        """The `remarks` of the pricing, and one for each scenario that changes no charge."""
         charged = self._exact[self._exact != 0]
         paid = {
             name: own.droplevel("scenario").to_dict() for name, own in charged.groupby("scenario")

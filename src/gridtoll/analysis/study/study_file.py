@@ -3,30 +3,32 @@
 import copy
 import os
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, datetime
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from pydantic import ValidationError
-from pydantic_core import ErrorDetails
 
 from gridtoll.analysis.study.folder import OUTPUT_FILES
+from gridtoll.analysis.study.study_problems import (
+    SCENARIO_KEYS,
+    scenario_value_problem,
+    top_level_problem,
+    unknown_in_scenario,
+)
 from gridtoll.errors import InputError, counted, suggestion
 from gridtoll.schemas.master import MASTER_TABLES
-from gridtoll.schemas.settings import Change, Settings
+from gridtoll.schemas.pools import as_moment
+from gridtoll.schemas.settings import Change
 from gridtoll.schemas.study import BASE, StudySettings
 from gridtoll.storage.lake import listing
 from gridtoll.workspace.changes import DATED_SECTIONS
-from gridtoll.workspace.setting_problems import problem_of, sections_with
 from gridtoll.workspace.tables import ENDINGS, find
 from gridtoll.workspace.toml_file import TomlFile
 
-_TOP_KEYS = [field.alias or name for name, field in StudySettings.model_fields.items()]
-_SCENARIO_KEYS = ["overlay", "unset", *DATED_SECTIONS]
 # What may lie in an overlay beside its tables, and is no data.
-_PAPERS = (".md", ".pdf", ".docx", ".png", ".jpg", ".ini", ".db")
+_NO_DATA_ENDINGS = (".md", ".pdf", ".docx", ".png", ".jpg", ".ini", ".db")
 
 
 class WrittenScenario(NamedTuple):
@@ -117,7 +119,7 @@ class _Reader:
             settings = StudySettings.model_validate(values)
         except ValidationError as invalid:
             for detail in invalid.errors():
-                self._add(list(map(str, detail["loc"])), _top_level_problem(detail))
+                self._add(list(map(str, detail["loc"])), top_level_problem(detail))
         for key in ("from", "to"):
             if key not in values and "hours" not in values:
                 self._add(
@@ -139,12 +141,9 @@ class _Reader:
 
     def _periods(self, hours: dict[str, float]) -> Iterator[GivenPeriod]:
         for text, length in hours.items():
-            start = None
-            with suppress(ValueError):
-                start = datetime.fromisoformat(text) if ":" in text else None
-            if start:
-                yield GivenPeriod(text, start, length)
-            else:
+            try:
+                yield GivenPeriod(text, as_moment(text), length)
+            except ValueError:
                 self._add(["hours", text], 'is no date and time. Write as in "2025-03-10 18:00"')
 
     def _scenario(self, name: str, written: dict[str, Any]) -> WrittenScenario:
@@ -153,8 +152,8 @@ class _Reader:
             self._add(way, "is the workspace as it is, and always there. Choose another name")
         elif not name.strip() or not name.isprintable():
             self._add(way, "needs a name that can be printed. Choose another")
-        for key in keys.keys() - set(_SCENARIO_KEYS):
-            self._add([*way, key], _unknown_in_scenario(key))
+        for key in keys.keys() - set(SCENARIO_KEYS):
+            self._add([*way, key], unknown_in_scenario(key))
         own = copy.deepcopy({key: keys[key] for key in keys if key in ("unset", *DATED_SECTIONS)})
         overlay = self._overlay([*way, "overlay"], keys["overlay"]) if "overlay" in keys else None
         named = self._find_network_files([*way, "network"], own.get("network"), overlay)
@@ -165,7 +164,7 @@ class _Reader:
         except ValidationError as invalid:
             for detail in invalid.errors():
                 names = [part for part in detail["loc"] if isinstance(part, str)]
-                self._add([*way, *names], _not_a_table(detail, names))
+                self._add([*way, *names], scenario_value_problem(detail, names))
         return WrittenScenario(name, _change({}), overlay, keys)
 
     def _found(self, name: str, folders: list[Path]) -> Path | None:
@@ -186,8 +185,10 @@ class _Reader:
 
     def _find_network_files(self, way: list[str], network: Any, overlay: Path | None) -> list[Path]:
         """Puts each one's whole path in place of its name. The overlay is looked in first."""
+        if not isinstance(network, dict):
+            return []
         found = []
-        for key in ("file", "boundary") if isinstance(network, dict) else ():
+        for key in ("file", "boundary"):
             if isinstance(name := network.get(key), str):
                 if path := self._found(name, [*filter(None, [overlay]), *self._folders]):
                     network[key] = str(path)
@@ -207,7 +208,7 @@ class _Reader:
             if path not in (*tables, folder / "inbox")
             and not any(path.resolve() in (own, *own.parents) for own in named)
             and path.name not in (*OUTPUT_FILES, self._toml.name)
-            and path.suffix.casefold() not in _PAPERS
+            and path.suffix.casefold() not in _NO_DATA_ENDINGS
             and not path.name.casefold().startswith(("~$", "readme"))
         ]
         for path in unused:
@@ -243,37 +244,3 @@ def _merged(earlier: Any, later: Any) -> Any:
     if not (isinstance(earlier, dict) and isinstance(later, dict)):
         return later
     return earlier | {key: _merged(earlier.get(key), value) for key, value in later.items()}
-
-
-def _top_level_problem(detail: ErrorDetails) -> str:
-    key = str(detail["loc"][0])
-    if detail["type"] == "extra_forbidden":
-        if key in _SCENARIO_KEYS or (sections_with(key) and key not in ("start", "end")):
-            return "belongs to a scenario. Put it under a heading such as [scenarios.NAME]"
-        meant = {"start": "from", "end": "to", "until": "to"}.get(key, key)
-        return f"is no key of a study{suggestion(meant, _TOP_KEYS)}. Correct or remove it"
-    if key == "scenarios":
-        return "is no scenario. Give each a section with its name, as in [scenarios.wind_farm]"
-    if key == "hours" and len(detail["loc"]) == 1:
-        return 'needs periods with their hours, as in { "2025-03-10 18:00" = 2000 }. Correct it'
-    return problem_of(detail, [key])
-
-
-def _unknown_in_scenario(key: str) -> str:
-    if key in _TOP_KEYS:
-        return "holds for the whole study. Put it above the first scenario"
-    if key[:1].isdigit():
-        return 'is no setting. If it is part of the name, quote that, as in [scenarios."share_0.3"]'
-    if key in Settings.model_fields:
-        return "cannot differ between scenarios. Set it in gridtoll.toml"
-    if homes := sections_with(key):
-        return f"needs its section. Write {homes[0]}.{key}"
-    return f"is no setting{suggestion(key, _SCENARIO_KEYS)}. Correct or remove it"
-
-
-def _not_a_table(detail: ErrorDetails, names: list[str]) -> str:
-    if names == ["tariff"]:
-        return "needs a weight for each method, as in { tracing = 1.0 }. Correct it"
-    if detail["type"] == "dict_type":
-        return f"is a section. Write one of its keys after it, as in {'.'.join(names)}.KEY = VALUE"
-    return problem_of(detail, names)

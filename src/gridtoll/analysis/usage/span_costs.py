@@ -13,7 +13,7 @@ from gridtoll.analysis.usage.tally import OwnerCosts
 from gridtoll.errors import InputError, some
 from gridtoll.kernels import Floats
 from gridtoll.money import MICRO
-from gridtoll.periods import HOUR, Calendar, month_of
+from gridtoll.periods import Calendar, month_of
 from gridtoll.settlement.calculation import Solved
 from gridtoll.settlement.costs import costs_of
 from gridtoll.settlement.inputs import stored_flows
@@ -41,8 +41,8 @@ class SpanCosts:
             chosen = self._periods(run)
             cost, loading = self._spread.cost(chosen), self._spread.loading(chosen)
         else:
-            cost = solved.costs.by_branch + self._pooled_cost_per_hour(run) * _hours(run)
-            self._capacities(run, cost.sum(axis=0))
+            cost = solved.costs.by_branch + self._pooled_cost_per_hour(run) * _period_hours(run)
+            self._required_capacities(run, cost.sum(axis=0))
         return [
             replace(case, cost=cost[case.solution.periods], mean_loading=loading)
             for case in solved.cases
@@ -58,7 +58,7 @@ class SpanCosts:
             grid = stored_grid(self._lake, run.grid_key)
             flows = stored_flows(run, len(grid.branches))
             cost = costs_of(grid, run.rules, run.day, flows).by_branch
-            cost += self._pooled_cost_per_hour(run) * _hours(run)
+            cost += self._pooled_cost_per_hour(run) * _period_hours(run)
             rows = zip(
                 grid.branches.ids, grid.branches["owner_id"], cost.sum(axis=0).tolist(), strict=True
             )
@@ -81,13 +81,17 @@ class SpanCosts:
             per_km = (run.rules.cost.rate or 0.0) * grid.branches.numbers("length_km")
             per_hour = np.where(grid.in_tariff, per_km, 0.0)
         per_hour = per_hour + self._pooled_cost_per_hour(run)
-        flows, capacities = stored_flows(run, len(per_hour)), self._capacities(run, per_hour)
+        flows, capacities = (
+            stored_flows(run, len(per_hour)),
+            self._required_capacities(run, per_hour),
+        )
         return ChosenPeriods(
-            grid.branches.ids, _hours(run), per_hour, flows, capacities, run.repeats
+            grid.branches.ids, _period_hours(run), per_hour, flows, capacities, run.repeats
         )
 
-    def _capacities(self, run: Run, cost: Floats) -> Floats:
-        """[branch] 1 where none is needed. `cost` is [branch], and matters only where it is 0."""
+    def _required_capacities(self, run: Run, cost: Floats) -> Floats:
+        """[branch] Raises InputError if `recover` needs one that is not known. A branch whose `cost` is
+        0 needs none, and gets 1."""
         branches = stored_grid(self._lake, run.grid_key).branches
         is_needed = (cost != 0) & (run.rules.allocation.recover != "full")
         capacities = np.where(is_needed, branches.numbers("capacity_mw"), 1.0)
@@ -111,11 +115,9 @@ class SpanCosts:
         return np.array([annual.get(name, 0) for name in branch_ids]) / MICRO / _hours_of_year(run)
 
 
-def _hours(run: Run) -> float:
-    """Of one of its periods."""
+def _period_hours(run: Run) -> float:
     return Calendar(run.rules.settlement).hours
 
 
 def _hours_of_year(run: Run) -> float:
-    start, end = Calendar(run.rules.settlement).year_span(run.day)
-    return (end - start) / HOUR
+    return Calendar(run.rules.settlement).hours_of_year(run.day)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gridtoll.kernels import Floats
-from gridtoll.periods import HOUR, DateSpan, days_of_month
+from gridtoll.periods import DateSpan, days_of_month
 from gridtoll.schemas.pools import Quantity
 from gridtoll.settlement.inputs import Inputs
 from gridtoll.settlement.pools.job import PoolJob, Stretch
@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     # It needs pandapower, which `status` must not wait for.
     from gridtoll.network.power_flow import Solution
 
-Flows = Callable[[Run, Inputs], list["Solution"]]
+KeptFlows = Callable[[Run, Inputs], list["Solution"]]
 """Gives the power flow of some of a run's periods, by network."""
 
 
@@ -41,11 +41,11 @@ class PoolBasis:
         lake: Lake,
         job: PoolJob,
         runs: Mapping[date, Run] | None = None,
-        flows: Flows | None = None,
+        kept_flows: KeptFlows | None = None,
     ) -> None:
         """A forecast gives its own `runs`, since those that the job names may not be stored. A
-        study also gives the `flows` that it has solved already."""
-        self.lake, self.job, self.flows = lake, job, flows
+        study also gives the `kept_flows` that it has solved already."""
+        self.lake, self.job, self.kept_flows = lake, job, kept_flows
         self.runs = runs or job.stored_runs(lake)
         self.master = stored_master_data(lake, job.master_key)
 
@@ -58,8 +58,7 @@ class PoolBasis:
     def _month_hours(self) -> float:
         """A study's few periods are of no one month, so theirs is a twelfth of the year."""
         if self.job.stand_for:
-            start, end = self.job.calendar.year_span(self.job.days[0])
-            return (end - start) / HOUR / 12
+            return self.job.calendar.hours_of_year(self.job.days[0]) / 12
         return float(self.hours_of(days_of_month(self.job.month)).sum())
 
     def holdings(self, rows: list[Holding], stretch: Stretch, *, at_peak: bool) -> Holdings:

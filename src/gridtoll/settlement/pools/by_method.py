@@ -15,11 +15,11 @@ from gridtoll.errors import BlockedError, some
 from gridtoll.kernels import Floats, Ints
 from gridtoll.money import MICRO
 from gridtoll.network.grid import Grid
-from gridtoll.network.power_flow import Solution, solve_day
 from gridtoll.periods import Calendar
 from gridtoll.readings.periods.day import MEASURED
 from gridtoll.schemas.methods import MethodName
 from gridtoll.schemas.results import SIDES
+from gridtoll.settlement.calculation import flows_of
 from gridtoll.settlement.inputs import Inputs, stored_flows, stored_inputs
 from gridtoll.settlement.job import stored_grid
 from gridtoll.settlement.pools.basis import PoolBasis
@@ -87,7 +87,8 @@ class MethodStretch:
         for run in (run for run in self._runs if only is None or run.day in only):
             chosen, inputs = self._chosen(run), self._inputs(run)
             cost, loading = spread.cost(chosen), spread.loading(chosen)
-            solutions = self._basis.flows(run, inputs) if self._basis.flows else _solve(inputs)
+            kept = self._basis.kept_flows
+            solutions = kept(run, inputs) if kept else flows_of(inputs).by_network
             cases = [Case(one, cost[one.periods], options, loading) for one in solutions]
             accounts = Accounts(inputs.grid)
             shares = list(self._shares(run.day, accounts))
@@ -194,11 +195,6 @@ class MethodStretch:
                     )
                 if not transactions[transaction_id or ""]:
                     yield PayerShare(account, Payer(holding.party_id, point_id), part)
-
-
-def _solve(inputs: Inputs) -> list[Solution]:
-    rules = inputs.rules
-    return solve_day(inputs.groups, inputs.dispatch, rules.power_flow, rules.estimation).by_network
 
 
 def _holders(holdings: Holdings, day: date) -> dict[str, list[tuple[Holding, float]]]:
