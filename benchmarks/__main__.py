@@ -1,4 +1,4 @@
-"""python -m benchmarks [kernels] [estimator] [infrafair] [commands] [files] [pools] [studies] [year]"""
+"""python -m benchmarks [GROUP ...]"""
 
 import platform
 import sys
@@ -7,7 +7,17 @@ from importlib import import_module
 
 from gridtoll.kernels import cores
 
-GROUPS = ("kernels", "estimator", "infrafair", "commands", "files", "pools", "studies", "year")
+GROUPS = (
+    "kernels",
+    "switching",
+    "estimator",
+    "infrafair",
+    "commands",
+    "files",
+    "pools",
+    "studies",
+    "year",
+)
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")

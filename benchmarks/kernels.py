@@ -49,10 +49,15 @@ def scipy_tracing(case: Case) -> Floats:
     return amounts
 
 
-def _against_r(what: str, name: str, day: float, r: float, divisor: int) -> Row:
+def _in_r(multiple: float) -> str:
+    return f"R/{1 / multiple:.3g}" if multiple < 1 else f"{multiple:.3g} R"
+
+
+def against_r(what: str, name: str, day: float, r: float, most: float) -> Row:
+    """`day` is the seconds for all periods, and `most` the target for one, in R."""
     each = day / PERIODS
-    target = verdict(f"≤ R/{divisor}".removesuffix("/1"), each <= r / divisor)
-    return what, name, f"{each * 1e3:.2f} ms; R = {r * 1e3:.0f} ms", f"R/{r / each:.1f}", target
+    target = verdict(f"≤ {_in_r(most)}", each <= most * r)
+    return what, name, f"{each * 1e3:.2f} ms; R = {r * 1e3:.0f} ms", _in_r(each / r), target
 
 
 def _ac(system: System, name: str) -> Row:
@@ -85,10 +90,10 @@ def run() -> Iterator[Row]:
         system = System(name)
         r = rundcpp_seconds(system.net)
         if "tracing" in targets:
-            yield _against_r("DC power flow", name, seconds(solve, system.inputs), r, 100)
+            yield against_r("DC power flow", name, seconds(solve, system.inputs), r, 1 / 100)
         for method, divisor in targets.items():
             day = seconds(lambda case, method=method: allocate(case, method), system.case, 3)
-            yield _against_r(method, name, day, r, divisor)
+            yield against_r(method, name, day, r, 1 / divisor)
             if method == "tracing":
                 case, plain = system.case(), seconds(scipy_tracing, system.case, 1)
                 gap = (

@@ -30,6 +30,11 @@ def vector_kernel(function: _Function) -> _Function:
     return cast(_Function, compiler(function))
 
 
+def brief_kernel(function: _Function) -> _Function:
+    """As `kernel`, for work that takes less time than handing the lock to another thread."""
+    return cast(_Function, numba.njit(cache=True, error_model="numpy")(function))
+
+
 def cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
@@ -49,7 +54,7 @@ def in_threads(work: Callable[[_Item], _Result], items: Iterable[_Item]) -> Iter
 
 def ratio(part: Any, whole: Any) -> Floats:
     """part ÷ whole, and 0 where the whole is not positive."""
-    result = np.zeros(np.broadcast_shapes(np.shape(part), np.shape(whole)))
+    result = np.zeros(np.broadcast(part, whole).shape)
     np.divide(part, whole, out=result, where=np.greater(whole, 0))
     return result
 
@@ -73,3 +78,42 @@ def _sum_by(values: Floats, group: Ints, groups: int) -> Floats:
         for column in range(values.shape[1]):
             sums[row, group[column]] += values[row, column]
     return sums
+
+
+def packed(values: Floats) -> Floats:
+    """In the one layout for which kernels are compiled."""
+    is_packed = values.flags.c_contiguous and values.flags.writeable and values.dtype == np.float64
+    return values if is_packed else np.array(values, np.float64, order="C")
+
+
+def sum_rows_by(values: Floats, group: Ints, groups: int) -> Floats:
+    """Add up the rows by their group."""
+    return _sum_rows_by(packed(values), group, groups)
+
+
+@vector_kernel
+def _sum_rows_by(values: Floats, group: Ints, groups: int) -> Floats:
+    sums = np.zeros((groups, values.shape[1]))
+    for row in range(len(values)):
+        into = group[row]
+        for column in range(values.shape[1]):
+            sums[into, column] += values[row, column]
+    return sums
+
+
+def product(left: Floats, right: Floats) -> Floats:
+    """left @ right. Not by BLAS, whose own threads would fight ours, and whose sums depend on
+    their number."""
+    return _product(packed(left), packed(right.T))
+
+
+@vector_kernel
+def _product(rows: Floats, columns: Floats) -> Floats:
+    result = np.empty((len(rows), len(columns)))
+    for i in range(len(rows)):
+        for j in range(len(columns)):
+            total = 0.0
+            for k in range(rows.shape[1]):
+                total += rows[i, k] * columns[j, k]
+            result[i, j] = total
+    return result

@@ -5,80 +5,29 @@ and not for its points.
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass
+from functools import partial, reduce
+from operator import iadd
 from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy.sparse import csr_array
 
+from gridtoll.allocation.block import Block, split
 from gridtoll.allocation.case import Case
-from gridtoll.allocation.sharing import Side, Stakes, other
-from gridtoll.kernels import Floats, Ints, in_threads, ratio, sum_by
-from gridtoll.network.dc import BLOCK, NOTHING, DcModel, dc_model
+from gridtoll.allocation.islands import Island, islands_of
+from gridtoll.allocation.sharing import Side, Stakes
+from gridtoll.kernels import Floats, Ints, in_threads, packed, ratio, sum_by
 
-
-@dataclass(frozen=True)
-class Buses:
-    """The buses of an island at which one side has MW, in the periods of one topology."""
-
-    buses: Ints
-    mw: Floats
-    """Periods × buses."""
-
-    @staticmethod
-    def of(case: Case, side: Side, periods: Ints, inside: Ints) -> "Buses":
-        mw = sum_by(case.mw[side][periods], case.grid.point_bus, len(case.grid.buses))
-        buses = inside[mw[:, inside].any(axis=0)]
-        return Buses(buses, mw.take(buses, axis=1))
-
-    @property
-    def noise(self) -> Floats:
-        """Per period, the size up to which a sum of usage is rounding noise, and so is 0."""
-        return np.asarray(np.maximum(1e-12 * self.mw.sum(axis=1), NOTHING))
-
-
-@dataclass(frozen=True)
-class Block:
-    """Some branches of one island, in the periods of one topology."""
-
-    case: Case
-    side: Side
-    model: DcModel
-    island: int
-    periods: Ints
-    branches: Ints
-    own: Buses
-    others: Buses
-    noise: Floats
-
-    @property
-    def sign(self) -> float:
-        return 1.0 if self.side == "generation" else -1.0
-
-    def h(self, buses: Ints) -> Floats:
-        """Buses × branches."""
-        if self.case.grid.is_hvdc[self.branches[0]]:
-            return np.zeros((len(buses), len(self.branches)))
-        return self.model.block(self.branches)[np.searchsorted(self.model.connected, buses)]
-
-    @property
-    def flow(self) -> Floats:
-        return self.case.flow[np.ix_(self.periods, self.branches)]
-
-    def split(self) -> list["Block"]:
-        """Into blocks that are small enough to be worked on. An HVDC link is one by itself."""
-        is_link = self.case.grid.is_hvdc[self.branches]
-        lines, links = self.branches[~is_link], self.branches[is_link]
-        pieces = [lines[start : start + BLOCK] for start in range(0, len(lines), BLOCK)]
-        return [replace(self, branches=branches) for branches in (*pieces, *links[:, None])]
+# A thread is handed so many blocks that they have about this many periods together.
+_PERIODS_PER_TURN = 6
 
 
 class _GroupBlock(NamedTuple):
-    """A block whose branches all belong to one group."""
+    """A block's branches, which all belong to one group."""
 
     group: int
-    block: Block
+    branches: Ints
     fractions: Floats
     """[branch] of the block: how much of each is the group's."""
 
@@ -92,13 +41,12 @@ class _Payers(NamedTuple):
     """[period, account]"""
 
 
-def _by_group(island: Block, groups: csr_array) -> Iterator[_GroupBlock]:
+def _by_group(branches: Ints, groups: csr_array) -> Iterator[_GroupBlock]:
     for group in range(groups.shape[0]):
         fractions, members = np.zeros(groups.shape[1]), slice(*groups.indptr[group : group + 2])
         fractions[groups.indices[members]] = groups.data[members]
-        own_branches = island.branches[fractions[island.branches] > 0]
-        for block in replace(island, branches=own_branches).split():
-            yield _GroupBlock(group, block, fractions[block.branches])
+        for own in split(branches[fractions[branches] > 0]):
+            yield _GroupBlock(group, own, fractions[own])
 
 
 class Usage(Protocol):
@@ -117,40 +65,26 @@ class ByUsage:
     links: bool = False
     """Whether HVDC links have users, although H is 0 for them."""
 
-    def _islands(self) -> Iterator[Block]:
-        """A block with all the branches of each island that can have users on this side."""
-        case, grid = self.case, self.case.grid
-        for topology, periods in case.solution.groups:
-            model = dc_model(topology)
-            for island in np.unique(topology.point_island).tolist():
-                within = topology.island == island
-                can_be_used = topology.closed & within[grid.from_bus]
-                if self.links:
-                    can_be_used |= grid.is_hvdc & (within[grid.from_bus] | within[grid.to_bus])
-                if not len(branches := np.flatnonzero(can_be_used)):
-                    continue
-                own, others = (
-                    Buses.of(case, side, periods, np.flatnonzero(within))
-                    for side in (self.side, other(self.side))
-                )
-                if len(own.buses):
-                    yield Block(
-                        case, self.side, model, island, periods, branches, own, others, own.noise
-                    )
+    def _islands(self) -> Iterator[Island]:
+        return islands_of(self.case, self.side, links=self.links)
 
     def _per_mw(self, block: Block, pot: Floats) -> Floats | float:
         """[period, own bus] from [period, branch], both of the block."""
-        return self.measure(block).run(block.own.mw, pot)[1] if pot.any() else 0.0
+        return self.measure(block).run(block.island.own.mw, pot)[1] if pot.any() else 0.0
 
     def spread(self, per_branch: Floats) -> Floats:
-        def charge(block: Block) -> Floats | float:
-            return self._per_mw(block, per_branch[np.ix_(block.periods, block.branches)])
+        per_branch = packed(per_branch)
+
+        def charge(island: Island, branches: list[Ints]) -> Floats | float:
+            blocks = (Block(island, own) for own in branches)
+            return reduce(iadd, (self._per_mw(block, block.of(per_branch)) for block in blocks))
 
         per_mw = np.zeros((len(per_branch), len(self.case.grid.buses)))
         for island in self._islands():
-            per_mw[np.ix_(island.periods, island.own.buses)] = sum(
-                in_threads(charge, island.split())
-            )
+            blocks, size = split(island.branches), max(_PERIODS_PER_TURN // len(island.periods), 1)
+            turns = [blocks[first : first + size] for first in range(0, len(blocks), size)]
+            own = reduce(iadd, in_threads(partial(charge, island), turns))
+            per_mw[np.ix_(island.periods, island.own.buses)] += own * (island.own.mw > 0)
         return np.asarray(self.case.mw[self.side] * per_mw[:, self.case.grid.point_bus])
 
     def spread_by_group(self, per_branch: Floats, groups: csr_array, stakes: Stakes) -> Floats:
@@ -162,18 +96,22 @@ class ByUsage:
             accounts = np.flatnonzero(np.isin(bus, island.own.buses))
             payers = _Payers(
                 np.searchsorted(island.own.buses, bus[accounts]),
-                mw[np.ix_(island.periods, accounts)],
+                mw[np.ix_(island.periods, accounts)] * island.has_bus[:, bus[accounts]],
             )
-            blocks = list(_by_group(island, groups))
-            amounts = in_threads(partial(self._paid_for, per_branch, payers), blocks)
+            blocks = list(_by_group(island.branches, groups))
+            amounts = in_threads(
+                partial(self._paid_for, island, packed(per_branch), payers), blocks
+            )
             for own, amount in zip(blocks, amounts, strict=True):
                 paid[own.group, accounts] += amount
         return paid
 
-    def _paid_for(self, per_branch: Floats, payers: _Payers, own: _GroupBlock) -> Floats | float:
+    def _paid_for(
+        self, island: Island, per_branch: Floats, payers: _Payers, own: _GroupBlock
+    ) -> Floats | float:
         """[account] of the payers."""
-        pot = per_branch[np.ix_(own.block.periods, own.block.branches)] * own.fractions
-        if isinstance(per_mw := self._per_mw(own.block, pot), float):
+        block = Block(island, own.branches)
+        if isinstance(per_mw := self._per_mw(block, block.of(per_branch) * own.fractions), float):
             return per_mw
         return np.asarray(np.einsum("ta,ta->a", per_mw[:, payers.bus], payers.mw))
 
@@ -181,20 +119,20 @@ class ByUsage:
         grid, totals = self.case.grid, np.zeros(self.case.cost.shape)
         mw = sum_by(self.case.mw[self.side] * per_point, grid.point_bus, len(grid.buses))
 
-        def total(block: Block) -> Floats:
-            nothing = np.zeros((len(block.periods), len(block.branches)))
-            usage = self.measure(block)
-            whole = usage.run(block.own.mw, nothing)[0]
-            held = (
-                usage.run(mw[np.ix_(block.periods, block.own.buses)], nothing)[0]
-                if np.ndim(per_point)
-                else whole
-            )
-            return np.asarray(held * (whole > block.noise[:, None]))
+        def total(island: Island, held_mw: Floats, branches: Ints) -> Floats:
+            nothing = np.zeros((len(island.periods), len(branches)))
+            usage = self.measure(Block(island, branches))
+            whole = usage.run(island.own.mw, nothing)[0]
+            held = usage.run(held_mw, nothing)[0] if np.ndim(per_point) else whole
+            counts = (whole > island.own.noise[:, None]) & island.can_be_used[:, branches]
+            return np.asarray(held * counts)
 
-        for blocks in (island.split() for island in self._islands()):
-            for block, found in zip(blocks, in_threads(total, blocks), strict=True):
-                totals[np.ix_(block.periods, block.branches)] += found
+        for island in self._islands():
+            held_mw = packed(mw[np.ix_(island.periods, island.own.buses)] * (island.own.mw > 0))
+            blocks = split(island.branches)
+            found = in_threads(partial(total, island, held_mw), blocks)
+            for branches, own in zip(blocks, found, strict=True):
+                totals[np.ix_(island.periods, branches)] += own
         return totals
 
     def gather(self, per_point: Floats) -> Floats:

@@ -6,20 +6,34 @@ the second is the same for a flow too large to be reversed.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from gridtoll.allocation.block import Block, BlockH, changes_at, fill, with_branches_as_rows
 from gridtoll.allocation.case import COUNTERFLOW
-from gridtoll.allocation.sensitivity import Block, Buses
+from gridtoll.allocation.islands import Buses
 from gridtoll.kernels import Floats, vector_kernel
 from gridtoll.network.dc import NOTHING
 
+_WITHOUT_SIGN = 2**63 - 1
 
-def oriented(block: Block, flow: Floats, *, marginal: bool) -> tuple[Floats, Floats]:
-    """The factor that turns h − base into x, and 2|F|."""
+
+class Step(NamedTuple):
+    """How a change of flow counts as usage."""
+
+    direction: Floats
+    """[period, branch] The factor that turns h − base into x."""
+    reversal: Floats
+    """[period, branch] 2|F|."""
+    counterflow: float
+
+
+def step_of(block: Block, flow: Floats, *, marginal: bool) -> Step:
+    counterflow = COUNTERFLOW[block.island.case.options.counterflow]
     if marginal:
-        return block.sign * np.where(flow < 0, -1.0, 1.0), 2 * np.abs(flow)
-    return block.sign * np.sign(flow), np.full(flow.shape, 1e300)
+        return Step(np.where(flow < 0, -block.sign, block.sign), 2 * np.abs(flow), counterflow)
+    return Step(block.sign * np.sign(flow), np.full(flow.shape, 1e300), counterflow)
 
 
 @dataclass(frozen=True)
@@ -29,13 +43,13 @@ class StepUsage:
     """Periods × branches."""
     flow: Floats
     marginal: bool
+    is_centred: bool = False
+    """Whether `base` is to be raised by the mean of the own buses' h, weighted by their MW."""
 
     def run(self, mw: Floats, pot: Floats) -> tuple[Floats, Floats]:
-        block = self.block
-        h = np.ascontiguousarray(block.h(block.own.buses).T)
-        direction, reversal = oriented(block, self.flow, marginal=self.marginal)
-        counterflow = COUNTERFLOW[block.case.options.counterflow]
-        return _run(h, self.base, direction, reversal, counterflow, mw, pot, block.noise)
+        own, step = self.block.island.own, step_of(self.block, self.flow, marginal=self.marginal)
+        weights = own.shares if self.is_centred else np.empty((len(mw), 0))
+        return _run(self.block.h(own), self.base, weights, step, mw, pot, own.noise)
 
 
 @vector_kernel
@@ -46,23 +60,27 @@ def used(x: float, reversal: float, counterflow: float) -> float:
 
 @vector_kernel
 def _run(
-    h: Floats,
+    block: BlockH,
     base: Floats,
-    direction: Floats,
-    reversal: Floats,
-    counterflow: float,
+    weights: Floats,
+    step: Step,
     mw: Floats,
     pot: Floats,
     noise: Floats,
 ) -> tuple[Floats, Floats]:
+    direction, reversal, counterflow = step
+    changing = with_branches_as_rows(block)
+    h, largest = np.empty_like(changing.base), np.empty(len(changing.base))
     totals, charges, usage = np.zeros(pot.shape), np.zeros(mw.shape), np.empty(h.shape[1])
-    largest = np.zeros(len(h))
-    for b in range(len(h)):
-        for i in range(h.shape[1]):
-            largest[b] = max(largest[b], abs(h[b, i]))
     for t in range(len(mw)):
+        if changes_at(changing, t):
+            fill(h, changing, t)
+            _find_largest(largest, h)
         for b in range(len(h)):
-            factor, offset, total = direction[t, b], direction[t, b] * base[t, b], 0.0
+            centre = base[t, b]
+            for i in range(weights.shape[1]):
+                centre += weights[t, i] * h[b, i]
+            factor, offset, total = direction[t, b], direction[t, b] * centre, 0.0
             if not (factor and (largest[b] or offset)):
                 continue
             # The usual case, at half the work: no counterflow counts, and no step can reverse.
@@ -83,16 +101,29 @@ def _run(
     return totals, charges
 
 
+@vector_kernel
+def _find_largest(largest: Floats, h: Floats) -> None:
+    """Of each row's sizes. Those are ordered as their bits are, and integers' maxima vectorise."""
+    bits, largest_bits = h.view(np.int64), largest.view(np.int64)
+    for b in range(len(h)):
+        most = 0
+        for i in range(h.shape[1]):
+            most = max(most, bits[b, i] & _WITHOUT_SIGN)
+        largest_bits[b] = most
+
+
 def effect(block: Block, side: Buses) -> Floats:
     """Periods × branches: the flows that a side's MW cause, taken at the reference bus."""
-    return _product(side.mw, np.ascontiguousarray(block.h(side.buses).T))
+    return _effect(side.mw, block.h(side))
 
 
 @vector_kernel
-def _product(mw: Floats, h: Floats) -> Floats:
-    # Not BLAS, whose own threads would fight these, and whose sums depend on their number.
-    result = np.empty((len(mw), len(h)))
+def _effect(mw: Floats, block: BlockH) -> Floats:
+    changing = with_branches_as_rows(block)
+    h, result = np.empty_like(changing.base), np.empty((len(mw), len(changing.base)))
     for t in range(len(mw)):
+        if changes_at(changing, t):
+            fill(h, changing, t)
         for b in range(len(h)):
             total = 0.0
             for i in range(h.shape[1]):

@@ -8,8 +8,10 @@ import numpy as np
 
 from gridtoll.kernels import Complexes, Flags, Floats, Ints, ratio, sum_by
 from gridtoll.network import newton
-from gridtoll.network.ac_start import filled_in, first_angles, magnitudes_by_ratio
+from gridtoll.network.ac_equations import Admittance, Iterate, Problem
+from gridtoll.network.ac_start import LastSolution, filled_in, first_angles, magnitudes_by_ratio
 from gridtoll.network.balance import Balancing, balanced, balancing
+from gridtoll.network.dc import DcModel, dc_model
 from gridtoll.network.dispatch import Dispatch
 from gridtoll.network.model import Model
 from gridtoll.network.reactive_limits import at_limits
@@ -40,15 +42,19 @@ def solve_ac(
     start: Complexes | None = None,
     *,
     limits_mvar: bool = False,
+    in_dc: DcModel | None = None,
+    last: LastSolution | None = None,
 ) -> State:
-    """`start` is periods × buses: the voltages of a nearby solution, 0 where there is none."""
-    model = ac_model(topology)
+    """`start` is periods × buses: the voltages of a nearby solution, 0 where there is none. Without
+    any, the day's `last` solution is the first guess, and is then replaced by this one's."""
+    model, in_dc, last = ac_model(topology), in_dc or dc_model(topology), last or LastSolution()
     energised = balancing(topology, dispatch, rule).energised
     parts = []
     for periods in alike(dispatch.vm_pu > 0, energised, dispatch.shift_deg):
         part = dispatch.take(periods)
         near = None if start is None else start[periods]
-        parts.append((periods, _Batch(model, part, balancing(topology, part, rule), near).solve()))
+        batch = _Batch(model, part, balancing(topology, part, rule), near)
+        parts.append((periods, batch.solve(in_dc, last)))
     state = joined(parts)
     if not limits_mvar or topology.grid.is_solved:
         return state
@@ -57,8 +63,18 @@ def solve_ac(
     if not len(again):
         return state
     assert state.voltage is not None
-    held = solve_ac(topology, limited.take(again), rule, state.voltage[again], limits_mvar=True)
+    held = solve_ac(
+        topology, limited.take(again), rule, state.voltage[again], limits_mvar=True, in_dc=in_dc
+    )
     return joined([(np.arange(len(dispatch)), state), (again, held)])
+
+
+class _Guess(NamedTuple):
+    """Where Newton's method starts, as nodes × periods."""
+
+    angle: Floats
+    magnitude: Floats
+    quality: newton.Guess
 
 
 class _Outcome(NamedTuple):
@@ -112,26 +128,28 @@ class _Batch:
         usual = np.where((self.start != 0) & grid.is_solved, np.abs(self.start), 1.0)
         self.held = np.where(set_point > 0, set_point, usual)
 
-    def _guesses(self) -> Iterator[tuple[Floats, Floats]]:
-        """Angles and magnitudes as nodes × periods, each made only if the ones before have failed."""
-        controlled, known = self.controlled[:, None], self.start != 0
-        angle = first_angles(self.model, self.p_mw - self.shunt_mw, self.dispatch.shift_deg)
-        if not known.any():
-            yield angle, np.where(controlled, self.held, 1.0)
+    def _guesses(self, dc_angle: Floats, last: LastSolution) -> Iterator[_Guess]:
+        """Each is made only if the ones before have failed."""
+        controlled, has_start = self.controlled[:, None], self.start.any()
+        if has_start:
+            near = filled_in(self.model, self.start, dc_angle)
+            yield _Guess(np.angle(near), np.where(controlled, self.held, np.abs(near)), "usual")
         else:
-            near = filled_in(self.model, self.start, angle)
-            yield np.angle(near), np.where(controlled, self.held, np.abs(near))
-        yield angle, magnitudes_by_ratio(self.model, self.held, self.controlled)
+            if last.beyond_dc is not None:
+                near = last.voltages(self.model, dc_angle)
+                yield _Guess(np.angle(near), np.where(controlled, self.held, np.abs(near)), "near")
+            yield _Guess(dc_angle, np.where(controlled, self.held, 1.0), "usual")
+        yield _Guess(dc_angle, magnitudes_by_ratio(self.model, self.held, self.controlled), "poor")
 
-    def solve(self) -> State:
+    def solve(self, in_dc: DcModel, last: LastSolution) -> State:
         model, shift_deg = self.model, self.dispatch.shift_deg[0]
-        voltage, shortfall, failed = self._iterate()
+        voltage, shortfall, failed = self._iterate(in_dc, last)
         points = balanced(model.topology, self.given, shortfall)
         injections = self._at_buses(points) + self.links + 1j * self.q_mvar
         s_from, s_to = model.branch_powers(shift_deg, voltage, injections.T, self.free_q)
         return State(points, s_from.T, s_to.T, voltage[model.node].T, failed=failed)
 
-    def _iterate(self) -> _Outcome:
+    def _iterate(self, in_dc: DcModel, last: LastSolution) -> _Outcome:
         """Newton's method from each guess in turn, for the periods that have no solution yet."""
         model, count, shortfall = self.model, len(self.dispatch), self.shortfall.copy()
         islands = np.flatnonzero(self.given.energised[0])
@@ -140,15 +158,18 @@ class _Batch:
         if not len(live):
             return _Outcome(voltage, shortfall, np.zeros(count, bool))
         problem, waiting = self._problem(islands, live), np.arange(count)
-        for attempt, (angle, magnitude) in enumerate(self._guesses()):
+        dc_angle = first_angles(model, in_dc, self.p_mw - self.shunt_mw, self.dispatch.shift_deg)
+        for angle, magnitude, quality in self._guesses(dc_angle, last):
             chosen, slack = np.ix_(live, waiting), np.zeros((len(islands), len(waiting)))
-            trial = newton.Iterate(angle[chosen], magnitude[chosen], slack)
-            solved = newton.solve(problem.take(waiting), trial, cautious=attempt > 0)
+            trial = Iterate(angle[chosen], magnitude[chosen], slack)
+            solved = newton.solve(problem.take(waiting), trial, quality)
             solved &= self._is_stable(live, trial.angle)
             voltage[np.ix_(live, waiting[solved])] = trial.voltage()[:, solved]
             shortfall[np.ix_(waiting[solved], islands)] += slack.T[solved] * model.grid.base_mva
             if not len(waiting := waiting[~solved]):
                 break
+        if count - 1 not in waiting:
+            last.keep(model, voltage[:, -1], dc_angle[:, -1])
         return _Outcome(voltage, shortfall, np.isin(np.arange(count), waiting))
 
     def _is_stable(self, live: Ints, angle: Floats) -> Flags:
@@ -161,21 +182,23 @@ class _Batch:
         doubtful = across[(np.abs(across) > np.pi / 2).any(axis=1)]
         return np.asarray((np.cos(doubtful) > 0).all(axis=0))
 
-    def _problem(self, islands: Ints, live: Ints) -> newton.Problem:
+    def _problem(self, islands: Ints, live: Ints) -> Problem:
         """For the energised islands, and their nodes."""
         model, grid, topology = self.model, self.model.grid, self.model.topology
         shares = sum_by(self.given.shares, model.node[grid.point_bus], model.nodes).T
         # An island that only links feed and draw from has no point to take its losses.
         by_island = sum_by(self.given.shares, topology.point_island, topology.islands)
         shares[model.reference] += by_island.T == 0
-        admittance = model.admittances(self.dispatch.shift_deg[0])[0].tocsr()[live][:, live]
+        admittance = model.admittances(self.dispatch.shift_deg[0]).at_nodes
+        if len(live) < model.nodes:
+            admittance = admittance[live][:, live]
         noise = 2e-15 * np.abs(admittance.data).max(initial=0)
-        return newton.Problem(
-            admittance=admittance,
+        return Problem(
+            admittance=Admittance.of(admittance),
             power=(model.to_nodes @ (self.p_mw + 1j * self.q_mvar).T)[live] / grid.base_mva,
             shares=np.ascontiguousarray(shares[live]),
             island=np.searchsorted(islands, model.island[live]),
             references=np.searchsorted(live, model.reference[islands]),
             controlled=self.controlled[live],
-            tolerance=max(_TOLERANCE_MW / grid.base_mva, noise),
+            tolerance=float(max(_TOLERANCE_MW / grid.base_mva, noise)),
         )

@@ -1,19 +1,44 @@
 """First guesses at the voltages of an AC power flow."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 
 from gridtoll.kernels import Complexes, Flags, Floats
-from gridtoll.network.dc import dc_model
+from gridtoll.network.dc import DcModel
 from gridtoll.network.factorised import Factorised
 from gridtoll.network.model import Model
 
 
-def first_angles(model: Model, injections: Floats, shift_deg: Floats) -> Floats:
+def first_angles(model: Model, in_dc: DcModel, injections: Floats, shift_deg: Floats) -> Floats:
     """Node angles from DC, which unlike a flat start allow for large phase shifts."""
     angles = np.zeros((model.nodes, len(injections)))
-    angles[model.node] = dc_model(model.topology).angles(injections.T, shift_deg.T)
+    angles[model.node] = in_dc.angles(injections.T, shift_deg.T)
     return angles
+
+
+@dataclass
+class LastSolution:
+    """The latest period of a day that was solved, from which the next topology starts."""
+
+    beyond_dc: Complexes | None = None
+    """[bus of the master data] Its voltage, turned back by its DC angle; 0 where it had none."""
+
+    def keep(self, model: Model, voltage: Complexes, dc_angle: Floats) -> None:
+        """Both are [node]."""
+        at_buses = model.node[: len(model.grid.master.buses)]
+        self.beyond_dc = (voltage * np.exp(-1j * dc_angle))[at_buses]
+
+    def voltages(self, model: Model, dc_angles: Floats) -> Complexes:
+        """Nodes × periods: as far from these DC angles as it was from its own."""
+        assert self.beyond_dc is not None
+        beyond_dc, known = np.zeros((model.nodes, 1), complex), np.flatnonzero(self.beyond_dc)
+        beyond_dc[model.node[known], 0] = self.beyond_dc[known]
+        beyond_dc = filled_in(model, beyond_dc, np.zeros(beyond_dc.shape))
+        # A reference bus keeps its angle, and may be another than before.
+        at_reference = np.angle(beyond_dc[model.reference])[model.island]
+        return np.asarray(beyond_dc * np.exp(1j * (dc_angles - at_reference)))
 
 
 def filled_in(model: Model, voltages: Complexes, angles: Floats) -> Complexes:

@@ -4,14 +4,15 @@ Branches and points keep their places, and so do the master data's buses. A bus 
 comes after those. So any two networks of one master differ only by their cells.
 """
 
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Literal, NamedTuple
 
 from gridtoll.kernels import Complexes, Ints
 from gridtoll.network.dispatch import Dispatch
-from gridtoll.network.grid import Grid
+from gridtoll.network.grid import Grid, GridData
 from gridtoll.network.topology import Topology, topologies
 
 TableName = Literal["buses", "branches", "points", "network"]
@@ -35,6 +36,16 @@ REFERENCES = Cell("network", "", "references")
 SOLVED = Cell("network", "", "solved")
 
 
+class ChangedGrid(Grid):
+    """The master data's network with some `cells` changed."""
+
+    def __init__(
+        self, data: GridData, master: Grid, cells: frozenset[tuple[Cell, float | str]]
+    ) -> None:
+        super().__init__(data, master, is_solved=(SOLVED, 1.0) in cells)
+        self.cells = cells
+
+
 @dataclass(frozen=True)
 class PeriodGroup:
     """The periods of a day that have one network."""
@@ -45,11 +56,16 @@ class PeriodGroup:
     start: Complexes | None = None
     """Periods × buses: their snapshots' voltages in p.u., and 0 where there is none."""
 
+    @cached_property
+    def topologies(self) -> list[tuple[Topology, Ints]]:
+        """Each with the places of its periods in the group."""
+        return topologies(self.grid, self.dispatch)
+
 
 def each_topology(groups: list[PeriodGroup]) -> Iterator[tuple[Topology, Ints, Dispatch]]:
     """With the places of its periods in the day, and their dispatch."""
     for group in groups:
-        for topology, periods in topologies(group.grid, group.dispatch):
+        for topology, periods in group.topologies:
             yield topology, group.periods[periods], group.dispatch.take(periods)
 
 
@@ -58,24 +74,38 @@ def changed(master: Grid, changes: Changes) -> Grid:
     return _changed(master, frozenset(changes.items())) if changes else master
 
 
+def usual_grid(grids: list[Grid], counts: list[int]) -> Grid:
+    """With the changes that over half of these have, if each is counted so many times."""
+    times, having = Counter[Grid](), Counter[tuple[Cell, float | str]]()
+    for grid, count in zip(grids, counts, strict=True):
+        times[grid] += count
+    for grid, count in times.items():
+        if 2 * count > sum(counts):
+            return grid
+        having.update(dict.fromkeys(grid.cells if isinstance(grid, ChangedGrid) else (), count))
+    usual = {cell for cell, count in having.items() if 2 * count > sum(counts)}
+    alike = (grid for grid in times if isinstance(grid, ChangedGrid) and grid.cells == usual)
+    return next(alike, None) or changed(grids[0].master, dict(usual))
+
+
 @lru_cache(maxsize=8)
 def _changed(master: Grid, cells: frozenset[tuple[Cell, float | str]]) -> Grid:
     changes = dict(sorted(cells))
-    buses = {name: list(column) for name, column in master.buses.columns.items()}
-    buses[SITE] = list(master.buses.ids)
-    for cell, site in changes.items():
-        if cell.column == SITE:
-            area = master.buses["area"][master.buses.position[str(site)]]
-            row = {"bus_id": cell.element_id, SITE: site, "area": area}
-            for name, column in buses.items():
-                column.append(row.get(name, 0.0))
+    buses = master.buses.columns | {SITE: master.buses.ids}
+    if added := {cell.element_id: site for cell, site in changes.items() if cell.column == SITE}:
+        buses = {name: list(column) for name, column in buses.items()}
+    for bus_id, site in added.items():
+        area = master.buses["area"][master.buses.position[str(site)]]
+        row = {"bus_id": bus_id, SITE: site, "area": area}
+        for name, column in buses.items():
+            column.append(row.get(name, 0.0))
     tables = {
         "buses": buses,
         "branches": dict(master.branches.columns),
         "points": dict(master.points.columns),
     }
     positions = {
-        "buses": {bus: i for i, bus in enumerate(buses["bus_id"])},
+        "buses": master.buses.position | {bus: i for i, bus in enumerate(added, len(master.buses))},
         "branches": master.branches.position,
         "points": master.points.position,
     }
@@ -93,4 +123,4 @@ def _changed(master: Grid, cells: frozenset[tuple[Cell, float | str]]) -> Grid:
         "transactions": master.transactions.columns,
         **tables,
     }
-    return Grid(data, master, is_solved=SOLVED in changes)
+    return ChangedGrid(data, master, cells)

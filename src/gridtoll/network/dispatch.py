@@ -1,7 +1,7 @@
 """What a power flow is given: a batch of periods as arrays of periods × elements."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -37,7 +37,7 @@ class Dispatch:
     def take(self, periods: Ints | slice) -> "Dispatch":
         if not isinstance(periods, slice) and len(periods) == len(self):
             return self
-        return Dispatch(*(getattr(self, field.name)[periods] for field in fields(self)))
+        return Dispatch(*(array[periods] for array in vars(self).values()))
 
     def on(self, grid: Grid) -> "Dispatch":
         """For a version of the network that may have further buses, which have no readings."""

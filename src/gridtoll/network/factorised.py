@@ -1,12 +1,24 @@
 """A sparse LU factorisation that solves many right-hand sides at once."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.sparse import csc_array
 from scipy.sparse.linalg import splu
 
-from gridtoll.kernels import Floats, Ints, vector_kernel
+from gridtoll.kernels import Floats, Ints, kernel, packed, vector_kernel
+
+# Fewer right-hand sides than this are quicker one by one.
+_WORTH_VECTORS = 6
+
+
+class _Triangle(NamedTuple):
+    """A factor's entries off the diagonal, in the order in which a solve uses them."""
+
+    rows: NDArray[np.uint32]
+    columns: NDArray[np.uint32]
+    values: Floats
 
 
 class Factorised:
@@ -27,51 +39,86 @@ class Factorised:
             panel_size=1,
         )
         lower, upper = lu.L, lu.U
-        self._factors = (
-            (lower.indptr, lower.indices, lower.data),
-            (upper.indptr, upper.indices, upper.data),
-            upper.diagonal(),
+        # U is kept as D · (a unit triangle), so that both factors are plain lists of steps.
+        self._scale = 1 / upper.diagonal()
+        self._lower = _triangle(
+            lower.indptr, lower.indices, lower.data, np.ones(len(self._scale)), False
         )
+        self._upper = _triangle(upper.indptr, upper.indices, upper.data, self._scale, True)
         free = np.arange(size) if free is None else free
-        self._rows = free[np.argsort(lu.perm_r)]
-        self._columns = np.full(size, len(free))
-        self._columns[free] = lu.perm_c
+        self._rows = np.empty(len(free), np.int64)
+        self._rows[lu.perm_r] = free
+        self._places = np.full(size, len(free))
+        self._places[free] = lu.perm_c
 
     def solve(self, right: Floats) -> Floats:
-        work = _gathered(np.ascontiguousarray(right), self._rows)
-        _substitute(*self._factors, work[:-1])
-        return work.take(self._columns, axis=0)
+        solver = _solve_each if right.shape[1] < _WORTH_VECTORS else _solve_together
+        return solver(
+            self._lower, self._scale, self._upper, self._rows, self._places, packed(right)
+        )
+
+
+@kernel
+def _triangle(
+    starts: Ints, rows: Ints, values: Floats, scale: Floats, backwards: bool
+) -> _Triangle:
+    """From compressed columns, with each row times its `scale`."""
+    size, count = len(scale), len(rows) - len(scale)
+    found = _Triangle(np.empty(count, np.uint32), np.empty(count, np.uint32), np.empty(count))
+    at = 0
+    for column in range(size - 1, -1, -1) if backwards else range(0, size, 1):
+        for entry in range(starts[column], starts[column + 1]):
+            if rows[entry] != column:
+                found.rows[at], found.columns[at] = rows[entry], column
+                found.values[at] = values[entry] * scale[rows[entry]]
+                at += 1
+    return found
 
 
 @vector_kernel
-def _gathered(right: Floats, rows: Ints) -> Floats:
-    """The rows in the factors' order, and a row of zeros."""
-    work = np.empty((len(rows) + 1, right.shape[1]))
-    for i in range(len(rows)):
-        for k in range(right.shape[1]):
-            work[i, k] = right[rows[i], k]
+def _solve_each(
+    lower: _Triangle, scale: Floats, upper: _Triangle, rows: Ints, places: Ints, right: Floats
+) -> Floats:
+    work, solution = np.zeros(len(rows) + 1), np.empty(right.shape)
+    for k in range(right.shape[1]):
+        for i in range(len(rows)):
+            work[i] = right[rows[i], k]
+        for entry in range(len(lower.values)):
+            work[lower.rows[entry]] -= lower.values[entry] * work[lower.columns[entry]]
+        for i in range(len(rows)):
+            work[i] *= scale[i]
+        for entry in range(len(upper.values)):
+            work[upper.rows[entry]] -= upper.values[entry] * work[upper.columns[entry]]
+        for i in range(len(places)):
+            solution[i, k] = work[places[i]]
+    return solution
+
+
+@vector_kernel
+def _solve_together(
+    lower: _Triangle, scale: Floats, upper: _Triangle, rows: Ints, places: Ints, right: Floats
+) -> Floats:
+    width = right.shape[1]
+    work, solution = np.empty((len(rows) + 1, width)), np.empty(right.shape)
     work[len(rows)].fill(0.0)
-    return work
+    for i in range(len(rows)):
+        for k in range(width):
+            work[i, k] = right[rows[i], k]
+    _eliminate(lower, work)
+    for i in range(len(rows)):
+        for k in range(width):
+            work[i, k] *= scale[i]
+    _eliminate(upper, work)
+    for i in range(len(places)):
+        for k in range(width):
+            solution[i, k] = work[places[i], k]
+    return solution
 
 
 @vector_kernel
-def _substitute(lower: Any, upper: Any, diagonal: Floats, work: Floats) -> None:
-    size, width = work.shape
-    starts, rows, values = lower
-    for column in range(size):
-        known = work[column]
-        for entry in range(starts[column], starts[column + 1]):
-            if rows[entry] != column:
-                target, factor = work[rows[entry]], values[entry]
-                for k in range(width):
-                    target[k] -= factor * known[k]
-    starts, rows, values = upper
-    for column in range(size - 1, -1, -1):
-        known, scale = work[column], 1.0 / diagonal[column]
-        for k in range(width):
-            known[k] *= scale
-        for entry in range(starts[column], starts[column + 1]):
-            if rows[entry] != column:
-                target, factor = work[rows[entry]], values[entry]
-                for k in range(width):
-                    target[k] -= factor * known[k]
+def _eliminate(triangle: _Triangle, work: Floats) -> None:
+    rows, columns, values = triangle
+    for entry in range(len(values)):
+        row, column, factor = rows[entry], columns[entry], values[entry]
+        for k in range(work.shape[1]):
+            work[row, k] -= factor * work[column, k]

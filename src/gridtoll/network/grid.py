@@ -1,6 +1,6 @@
 """The master data of one day as arrays, in the order of the ids."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -76,6 +76,13 @@ class Elements:
 
     columns: dict[str, list[Any]]
     key: str
+    usual: "Elements | None" = None
+    """The master data's, if these are a version of them. What follows from a column that both
+    share is worked out once."""
+    _numbers: dict[str, Floats] = field(default_factory=dict, repr=False, compare=False)
+
+    def shares(self, name: str) -> bool:
+        return self.usual is not None and self.usual.columns.get(name) is self.columns[name]
 
     @property
     def ids(self) -> list[str]:
@@ -89,10 +96,12 @@ class Elements:
 
     @cached_property
     def position(self) -> dict[str, int]:
+        if self.usual and self.shares(self.key):
+            return self.usual.position
         return {name: i for i, name in enumerate(self.ids)}
 
     def positions(self, ids: list[str]) -> Ints:
-        return np.array([self.position[name] for name in ids], np.int64)
+        return np.fromiter(map(self.position.__getitem__, ids), np.int64, len(ids))
 
     def rows(self) -> list[Row]:
         rows = zip(*self.columns.values(), strict=True)
@@ -100,7 +109,15 @@ class Elements:
 
     def numbers(self, name: str) -> Floats:
         """A numeric column, with NaN where it is empty."""
-        return np.array(self.columns[name], np.float64)
+        if self.usual and self.shares(name):
+            return self.usual.numbers(name)
+        if name not in self._numbers:
+            self._numbers[name] = np.array(self.columns[name], np.float64)
+        return self._numbers[name].copy()
+
+
+def _are(kinds: list[str], kind: str) -> Flags:
+    return np.array([own == kind for own in kinds], bool)
 
 
 class Grid:
@@ -113,20 +130,35 @@ class Grid:
         self.is_solved = is_solved
         """Whether its periods' voltages are a snapshot's solved ones, and so no set points."""
         self.base_mva: float = data["base_mva"]
-        self.buses = Elements(data["buses"], "bus_id")
-        self.branches = Elements(data["branches"], "branch_id")
-        self.points = Elements(data["points"], "point_id")
+        self.buses: Elements = Elements(data["buses"], "bus_id", master.buses if master else None)
+        self.branches: Elements = Elements(
+            data["branches"], "branch_id", master.branches if master else None
+        )
+        self.points: Elements = Elements(
+            data["points"], "point_id", master.points if master else None
+        )
         self.transactions = Elements(data["transactions"], "transaction_id")
         self.references = self.buses.positions(data["references"])
-        self.from_bus = self.buses.positions(self.branches["from_bus"])
-        self.to_bus = self.buses.positions(self.branches["to_bus"])
-        self.point_bus = self.buses.positions(self.points["bus_id"])
+        self.from_bus: Ints = self._at_buses(
+            self.branches, "from_bus", master.from_bus if master else None
+        )
+        self.to_bus: Ints = self._at_buses(
+            self.branches, "to_bus", master.to_bus if master else None
+        )
+        self.point_bus: Ints = self._at_buses(
+            self.points, "bus_id", master.point_bus if master else None
+        )
         self.source = self.points.positions(self.transactions["source_point"])
         self.sink = self.points.positions(self.transactions["sink_point"])
-        self.is_hvdc: Flags = np.array([k == "hvdc" for k in self.branches["kind"]], bool)
-        self.is_load: Flags = np.array([k == "load" for k in self.points["kind"]], bool)
+        # No snapshot changes a kind.
+        self.is_hvdc: Flags = master.is_hvdc if master else _are(self.branches["kind"], "hvdc")
+        self.is_load: Flags = master.is_load if master else _are(self.points["kind"], "load")
         self.x_pu = self.branches.numbers("x_pu")
         self.shunt_mw = self.buses.numbers("shunt_mw")
+
+    def _at_buses(self, elements: Elements, column: str, usual: Ints | None) -> Ints:
+        is_usual = usual is not None and elements.shares(column)
+        return np.asarray(usual) if is_usual else self.buses.positions(elements[column])
 
     @property
     def master(self) -> "Grid":

@@ -5,114 +5,136 @@ not survive the way through pandapower's element tables. A branch without impeda
 its two buses become one node, and its flow follows afterwards from Kirchhoff's current law.
 """
 
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from pandapower.pypower import idx_brch, idx_bus
-from pandapower.pypower.makeBdc import makeBdc
-from pandapower.pypower.makeYbus import makeYbus
+from pandapower.pypower.makeYbus import branch_vectors
+from scipy.sparse import csr_matrix
 
-from gridtoll.errors import BlockedError
 from gridtoll.kernels import Complexes, Flags, Floats, Ints
-from gridtoll.network.factorised import Factorised
+from gridtoll.network.couplers import Couplers
 from gridtoll.network.topology import Topology, components, membership
-from gridtoll.schemas.findings import error
 
 
-def _matrices(
-    nodes: int, ends: tuple[Ints, Ints], live: Flags, x_pu: Floats | float
-) -> tuple[Floats, Floats]:
-    bus = np.zeros((nodes, idx_bus.bus_cols))
-    bus[:, idx_bus.BUS_I] = np.arange(nodes)
-    branch = np.zeros((len(live), idx_brch.branch_cols))
-    branch[:, idx_brch.F_BUS], branch[:, idx_brch.T_BUS] = ends
-    branch[:, idx_brch.BR_STATUS] = live
-    branch[:, idx_brch.BR_X] = x_pu
-    return bus, branch
+@dataclass(frozen=True)
+class Admittances:
+    """The π models that pandapower works out, each as [branch], and the matrices that they make.
+    Its own `makeYbus` gives the same matrices, but takes as long as the rest of a power flow."""
+
+    ends: tuple[Ints, Ints]
+    shunts: Complexes
+    """[node]"""
+    to_to: Complexes
+    from_from: Complexes
+    from_to: Complexes
+    to_from: Complexes
+
+    @property
+    def at_nodes(self) -> csr_matrix:
+        """Y, as nodes × nodes."""
+        (start, end), nodes = self.ends, np.arange(len(self.shunts))
+        values = [self.from_from, self.from_to, self.to_from, self.to_to, self.shunts]
+        rows, columns = [start, start, end, end, nodes], [start, end, start, end, nodes]
+        places = np.concatenate(rows), np.concatenate(columns)
+        return _canonical(csr_matrix((np.concatenate(values), places), (len(nodes),) * 2))
+
+    @property
+    def at_from(self) -> csr_matrix:
+        """Branches × nodes: the current into the from end, per voltage."""
+        return self._by_branch(self.from_from, self.from_to)
+
+    @property
+    def at_to(self) -> csr_matrix:
+        return self._by_branch(self.to_from, self.to_to)
+
+    def _by_branch(self, by_start: Complexes, by_end: Complexes) -> csr_matrix:
+        values, columns = np.column_stack([by_start, by_end]), np.column_stack(self.ends)
+        rows = (values.ravel(), columns.ravel(), 2 * np.arange(len(values) + 1))
+        return _canonical(csr_matrix(rows, (len(values), len(self.shunts))))
 
 
-class Linear:
-    """The DC equations of some matrices, factorised, with the angle fixed at `grounds`."""
-
-    def __init__(self, bus: Floats, branch: Floats, grounds: Ints) -> None:
-        admittance, self.flow_matrix, _, _, self.incidence = makeBdc(bus, branch)
-        free = np.delete(np.arange(len(bus)), grounds)
-        self._factors = None
-        if len(free):
-            try:
-                self._factors = Factorised(admittance, free)
-            except RuntimeError:
-                message = "The network's equations are singular: reactances cancel. Check x_pu."
-                raise BlockedError([error("power_flow", message)]) from None
-
-    def angles(self, injections: Floats) -> Floats:
-        return self._factors.solve(injections) if self._factors else np.zeros(injections.shape)
-
-    def flows(self, injections: Floats) -> Floats:
-        return np.asarray(self.flow_matrix @ self.angles(injections))
-
-    def sensitivities(self, weights: Any) -> Floats:
-        """Per node, the effect of an injection on each weighted sum of flows (branches × sums)."""
-        return self.angles((self.flow_matrix.T @ weights).toarray(order="C"))
+def _canonical(matrix: csr_matrix) -> csr_matrix:
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    return matrix
 
 
 class Model:
     """Arrays here are elements × periods, the layout in which the solves vectorise."""
 
     def __init__(self, topology: Topology, *, ac: bool) -> None:
-        self.topology = topology
+        self.topology, self._is_ac = topology, ac
         self.grid = grid = topology.grid
-        r_pu = grid.branches.numbers("r_pu")
         self.coupler: Flags = topology.closed & (grid.x_pu == 0)
         if ac:
-            self.coupler &= r_pu == 0
-        self.node = components(grid, self.coupler)
-        self.nodes = int(self.node.max()) + 1
+            self.coupler &= grid.branches.numbers("r_pu") == 0
+        self.node, self.island = np.arange(len(grid.buses)), topology.island
+        self.ends = (grid.from_bus, grid.to_bus)
+        if self.coupler.any():
+            self.node = components(grid, self.coupler)
+            self.island = np.zeros(self.node.max() + 1, np.int64)
+            self.island[self.node] = topology.island
+            self.ends = (self.node[grid.from_bus], self.node[grid.to_bus])
+        self.nodes = len(self.island)
         self.reference = self.node[topology.reference]
-        self.island = np.zeros(self.nodes, np.int64)
-        self.island[self.node] = topology.island
-        self.to_nodes = membership(self.node, self.nodes)
-        self.ends = (self.node[grid.from_bus], self.node[grid.to_bus])
-        # Any reactance will do for a coupler: with both ends on one node, it cancels out.
-        x_pu = np.where(topology.closed & ~self.coupler, grid.x_pu, 1.0)
-        self.bus, self.branch = _matrices(self.nodes, self.ends, topology.closed, x_pu)
-        self.branch[:, idx_brch.TAP] = topology.tap
-        if ac:
-            self._add_ac_columns(r_pu)
-
-    def _add_ac_columns(self, r_pu: Floats) -> None:
-        number = self.grid.branches.numbers
-        self.bus[:, idx_bus.GS] = self.to_nodes @ self.grid.shunt_mw
-        self.bus[:, idx_bus.BS] = self.to_nodes @ self.grid.buses.numbers("shunt_mvar")
-        self.branch[:, idx_brch.BR_R] = r_pu
-        # pandapower halves these columns, and adds the asymmetric ones at the to end.
-        self.branch[:, idx_brch.BR_G] = 2 * number("g_from_pu")
-        self.branch[:, idx_brch.BR_B] = 2 * number("b_from_pu") + number("b_pu")
-        self.branch[:, idx_brch.BR_G_ASYM] = 2 * (number("g_to_pu") - number("g_from_pu"))
-        self.branch[:, idx_brch.BR_B_ASYM] = 2 * (number("b_to_pu") - number("b_from_pu"))
 
     @cached_property
-    def couplers(self) -> Linear:
-        """The couplers alone, as equal reactances: parallel ones share their flow equally."""
-        grid = self.grid
-        bus, branch = _matrices(len(grid.buses), (grid.from_bus, grid.to_bus), self.coupler, 1.0)
-        return Linear(bus, branch, self.topology.leaders(self.node))
+    def to_nodes(self) -> Any:
+        return membership(self.node, self.nodes)
 
-    def admittances(self, shift_deg: Floats) -> tuple[Any, Any, Any]:
-        branch = self.branch.copy()
+    @cached_property
+    def bus(self) -> Floats:
+        bus = np.zeros((self.nodes, idx_bus.bus_cols))
+        bus[:, idx_bus.BUS_I] = np.arange(self.nodes)
+        if self._is_ac:
+            for column, name in ((idx_bus.GS, "shunt_mw"), (idx_bus.BS, "shunt_mvar")):
+                bus[:, column] = np.bincount(self.node, self.grid.buses.numbers(name))
+        return bus
+
+    @cached_property
+    def branch(self) -> Floats:
+        topology, number = self.topology, self.grid.branches.numbers
+        branch = np.zeros((len(topology.closed), idx_brch.branch_cols), order="F")
+        branch[:, idx_brch.F_BUS], branch[:, idx_brch.T_BUS] = self.ends
+        branch[:, idx_brch.BR_STATUS] = topology.closed
+        # Any reactance will do for a coupler: with both ends on one node, it cancels out.
+        branch[:, idx_brch.BR_X] = np.where(topology.closed & ~self.coupler, self.grid.x_pu, 1.0)
+        branch[:, idx_brch.TAP] = topology.tap
+        if self._is_ac:
+            branch[:, idx_brch.BR_R] = number("r_pu")
+            # pandapower halves these columns, and adds the asymmetric ones at the to end.
+            branch[:, idx_brch.BR_G] = 2 * number("g_from_pu")
+            branch[:, idx_brch.BR_B] = 2 * number("b_from_pu") + number("b_pu")
+            branch[:, idx_brch.BR_G_ASYM] = 2 * (number("g_to_pu") - number("g_from_pu"))
+            branch[:, idx_brch.BR_B_ASYM] = 2 * (number("b_to_pu") - number("b_from_pu"))
+        return branch
+
+    @cached_property
+    def leaders(self) -> Ints:
+        """[node] Its best-ranked bus."""
+        return self.topology.leaders(self.node)
+
+    @cached_property
+    def couplers(self) -> Couplers:
+        return Couplers(self.grid, self.coupler, self.leaders)
+
+    def admittances(self, shift_deg: Floats) -> Admittances:
+        branch = self.branch.copy(order="F")
         branch[:, idx_brch.SHIFT] = shift_deg
-        bus_matrix, from_matrix, to_matrix = makeYbus(self.grid.base_mva, self.bus, branch)
-        return bus_matrix, from_matrix, to_matrix
+        shunts = self.bus[:, [idx_bus.GS, idx_bus.BS]] @ np.array([1, 1j]) / self.grid.base_mva
+        return Admittances(self.ends, shunts, *branch_vectors(branch, len(branch)))
 
     def branch_powers(
         self, shift_deg: Floats, voltage: Complexes, injections: Complexes, free_q: Flags
     ) -> tuple[Complexes, Complexes]:
         """MVA into each branch at both ends. `free_q` marks the buses whose Mvar were solved."""
         grid = self.grid
-        _, from_matrix, to_matrix = self.admittances(shift_deg)
-        s_from = voltage[self.ends[0]] * np.conj(from_matrix @ voltage) * grid.base_mva
-        s_to = voltage[self.ends[1]] * np.conj(to_matrix @ voltage) * grid.base_mva
+        admittances = self.admittances(shift_deg)
+        s_from = voltage[self.ends[0]] * np.conj(admittances.at_from @ voltage) * grid.base_mva
+        s_to = voltage[self.ends[1]] * np.conj(admittances.at_to @ voltage) * grid.base_mva
         if self.coupler.any():
             shunt = grid.shunt_mw - 1j * grid.buses.numbers("shunt_mvar")
             surplus = injections - shunt[:, None] * np.abs(voltage[self.node]) ** 2
@@ -121,5 +143,6 @@ class Model:
             controls = np.maximum(self.to_nodes @ free_q.astype(float), 1)
             surplus -= 1j * free_q * ((self.to_nodes @ surplus.imag) / controls)[self.node]
             through = self.couplers.flows(surplus.real) + 1j * self.couplers.flows(surplus.imag)
-            s_from, s_to = s_from + through, s_to - through
+            s_from[self.couplers.branches] += through
+            s_to[self.couplers.branches] -= through
         return s_from, s_to

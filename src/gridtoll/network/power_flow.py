@@ -9,14 +9,15 @@ import numpy as np
 from gridtoll.errors import BlockedError
 from gridtoll.kernels import Floats, Ints, in_threads, sum_by
 from gridtoll.network.ac import solve_ac
+from gridtoll.network.ac_start import LastSolution
 from gridtoll.network.balance import balanced, balancing
 from gridtoll.network.changes import PeriodGroup
-from gridtoll.network.dc import DcModel, dc_model
+from gridtoll.network.dc import DayModels, DcModel
 from gridtoll.network.dispatch import Dispatch
 from gridtoll.network.estimation import estimate
 from gridtoll.network.grid import Grid
 from gridtoll.network.state import Loading, State, joined
-from gridtoll.network.topology import Topology, topologies
+from gridtoll.network.topology import Topology
 from gridtoll.schemas.findings import error, warning
 from gridtoll.schemas.settings import Balance, Estimation, PowerFlow
 
@@ -34,6 +35,8 @@ class Solution:
     state: State
     periods: Ints
     """Their places in the day."""
+    models: DayModels
+    """The DC models of all the day's topologies."""
     _loadings: dict[bytes, Loading] = field(default_factory=dict, repr=False)
     """By a hash of the injections that were taken off."""
 
@@ -55,26 +58,28 @@ class Solution:
         for topology, periods in self.groups:
             part = changed.take(periods)
             if self.settings.model == "dc":
-                parts.append((periods, _solve_dc(topology, part, rule)))
+                parts.append((periods, _solve_dc(self.models.of(topology), part, rule)))
             elif self.settings.model == "ac":
                 assert state.voltage is not None and state.failed is not None
+                in_dc = self.models.of(topology)
                 solved = solve_ac(
                     topology,
                     part,
                     rule,
                     state.voltage[periods],
                     limits_mvar=self.settings.limits_mvar,
+                    in_dc=in_dc,
                 )
                 assert solved.failed is not None
                 if (stuck := solved.failed & ~state.failed[periods]).any():
                     raise _diverged(f"{part.when(stuck)} without {what}")
                 # A period that fell back is compared with DC, like with like.
                 fell_back = replace(solved, failed=state.failed[periods])
-                parts.append((periods, _fall_back(topology, part, rule, fell_back)))
+                parts.append((periods, _fall_back(in_dc, part, rule, fell_back)))
             else:
                 # Measured flows cannot be solved again, so they change as DC flows would.
                 buses = sum_by(p_mw[periods], self.grid.point_bus, len(self.grid.buses))
-                change = dc_model(topology).flows(buses.T).T
+                change = self.models.of(topology).flows(buses.T).T
                 ends = (state.s_from[periods] - change, state.s_to[periods] + change)
                 parts.append((periods, State(part.p_mw, *ends)))
         return _with_links(self.grid, changed, joined(parts))
@@ -96,7 +101,8 @@ def solve_day(
     groups: list[PeriodGroup], dispatch: Dispatch, settings: PowerFlow, estimation: Estimation
 ) -> DaySolution:
     """Raises BlockedError."""
-    solutions = [_solve_group(group, settings, estimation) for group in groups]
+    models, last = models_of(groups), LastSolution()
+    solutions = [_solve_group(group, models, last, settings, estimation) for group in groups]
     state = joined([(one.periods, replace(one.state, voltage=None)) for one in solutions])
     if state.failed is not None and state.failed.any():
         when = dispatch.when(state.failed)
@@ -113,9 +119,19 @@ def solve_day(
     return DaySolution(solutions, state)
 
 
-def _solve_group(group: PeriodGroup, settings: PowerFlow, estimation: Estimation) -> Solution:
+def models_of(groups: list[PeriodGroup]) -> DayModels:
+    return DayModels([found for group in groups for found in group.topologies])
+
+
+def _solve_group(
+    group: PeriodGroup,
+    models: DayModels,
+    last: LastSolution,
+    settings: PowerFlow,
+    estimation: Estimation,
+) -> Solution:
     grid, dispatch, rule = group.grid, group.dispatch, settings.balance
-    by_topology, parts = topologies(grid, dispatch), []
+    by_topology, parts = group.topologies, []
     for topology, periods in by_topology:
         part = dispatch.take(periods)
         if settings.model == "measured":
@@ -123,16 +139,19 @@ def _solve_group(group: PeriodGroup, settings: PowerFlow, estimation: Estimation
         elif settings.model == "estimated":
             state = estimate(topology, part, estimation)
         elif settings.model == "dc":
-            state = _solve_dc(topology, part, rule)
+            state = _solve_dc(models.of(topology), part, rule)
         else:
             start = None if group.start is None else group.start[periods]
-            state = solve_ac(topology, part, rule, start, limits_mvar=settings.limits_mvar)
-            state = _fall_back(topology, part, rule, state)
+            in_dc, limits = models.of(topology), settings.limits_mvar
+            state = solve_ac(
+                topology, part, rule, start, limits_mvar=limits, in_dc=in_dc, last=last
+            )
+            state = _fall_back(in_dc, part, rule, state)
         if settings.model in ("dc", "ac") and rule == "reference":
             state = replace(state, displaced=balancing(topology, part, rule).displaced)
         parts.append((periods, state))
     state = _with_links(grid, dispatch, joined(parts))
-    return Solution(grid, dispatch, settings, by_topology, state, group.periods)
+    return Solution(grid, dispatch, settings, by_topology, state, group.periods, models)
 
 
 def _diverged(when: str, remedy: str = "") -> BlockedError:
@@ -143,16 +162,16 @@ def _diverged(when: str, remedy: str = "") -> BlockedError:
     return BlockedError([error("convergence", message)])
 
 
-def _solve_dc(topology: Topology, dispatch: Dispatch, rule: Balance) -> State:
+def _solve_dc(model: DcModel, dispatch: Dispatch, rule: Balance) -> State:
     """Some periods at a time: on a large network that keeps the arrays in the processor's cache."""
-    model, flows = dc_model(topology), np.empty((2, *dispatch.tap.shape))
+    flows = np.empty((2, *dispatch.tap.shape))
     state = State(np.empty(dispatch.p_mw.shape), flows[0], flows[1])
 
     def solve_some(periods: slice) -> None:
         state.p_mw[periods], flows[0, periods] = _dc_flows(model, dispatch.take(periods), rule)
         np.negative(flows[0, periods], out=flows[1, periods])
 
-    size = max(_BRANCHES_AT_A_TIME // len(topology.closed), 1)
+    size = max(_BRANCHES_AT_A_TIME // len(model.coupler), 1)
     list(
         in_threads(
             solve_some, [slice(first, first + size) for first in range(0, len(dispatch), size)]
@@ -174,18 +193,18 @@ def _dc_flows(model: DcModel, dispatch: Dispatch, rule: Balance) -> tuple[Floats
     fixed += sum_by(p_mw, grid.point_bus, buses)
     flows = model.flows(fixed.T, dispatch.shift_deg.T).T
     # Where nothing could ever supply, not even a phase shifter drives a flow.
-    able = np.isin(np.arange(topology.islands), topology.point_island[~grid.is_load])
-    if (dead := ~given.energised & ~able).any():
-        flows *= ~dead[:, topology.island[grid.from_bus]]
+    if not given.energised.all():
+        able = np.bincount(topology.point_island, ~grid.is_load, topology.islands) > 0
+        flows *= (given.energised | able)[:, topology.island[grid.from_bus]]
     return p_mw, flows
 
 
-def _fall_back(topology: Topology, dispatch: Dispatch, rule: Balance, state: State) -> State:
+def _fall_back(model: DcModel, dispatch: Dispatch, rule: Balance, state: State) -> State:
     assert state.failed is not None
     if not state.failed.any():
         return state
     failed = np.flatnonzero(state.failed)
-    in_dc = _solve_dc(topology, dispatch.take(failed), rule)
+    in_dc = _solve_dc(model, dispatch.take(failed), rule)
     return joined([(np.arange(len(dispatch)), state), (failed, in_dc)])
 
 

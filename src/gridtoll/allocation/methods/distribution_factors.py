@@ -7,10 +7,11 @@ Vambala et al., "Transmission Cost Allocation Using Distribution Factors for AC 
 
 import numpy as np
 
+from gridtoll.allocation.block import Block
 from gridtoll.allocation.case import Case
-from gridtoll.allocation.sensitivity import Block, ByUsage
+from gridtoll.allocation.sensitivity import ByUsage
 from gridtoll.allocation.sharing import SIDES, Part
-from gridtoll.allocation.step_usage import StepUsage, effect
+from gridtoll.allocation.step_usage import StepUsage
 from gridtoll.kernels import ratio
 
 
@@ -22,9 +23,12 @@ def parts(case: Case) -> list[Part]:
 
 
 def _usage(block: Block) -> StepUsage:
-    """The factors are ±(h − base)."""
-    grid, flow, sign = block.case.grid, block.flow, block.sign
-    end = np.where(sign * flow > 0, grid.from_bus[block.branches], grid.to_bus[block.branches])
-    flow *= block.model.topology.island[end] == block.island
-    base = ratio(effect(block, block.own) - sign * flow, block.own.mw.sum(axis=1, keepdims=True))
-    return StepUsage(block, base, flow, marginal=False)
+    """The factors are ±(h − base), where base is (H·mw ∓ F) ÷ Σmw."""
+    island, flow, sign = block.island, block.flow, block.sign
+    grid, own = island.case.grid, island.own
+    if grid.is_hvdc[block.branches].any():
+        end = np.where(sign * flow > 0, grid.from_bus[block.branches], grid.to_bus[block.branches])
+        flow *= np.take_along_axis(island.has_bus, end, axis=1)
+    return StepUsage(
+        block, ratio(-sign * flow, own.total_mw), flow, marginal=False, is_centred=True
+    )

@@ -7,14 +7,19 @@ From the paper on embedded cost methods, which describes it but gives no figures
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
+from gridtoll.allocation.block import Block, changes_at, fill, with_branches_as_rows
 from gridtoll.allocation.case import Case
-from gridtoll.allocation.sensitivity import Block, ByUsage
+from gridtoll.allocation.sensitivity import ByUsage
 from gridtoll.allocation.sharing import SIDES, Part
 from gridtoll.kernels import Floats, Ints, ratio, vector_kernel
 from gridtoll.network.dc import NOTHING
+
+# With fewer periods on one topology, it is quicker to take them one by one.
+_WORTH_VECTORS = 8
 
 
 def parts(case: Case) -> list[Part]:
@@ -26,13 +31,72 @@ class _Usage:
     block: Block
 
     def run(self, mw: Floats, pot: Floats) -> tuple[Floats, Floats]:
-        own, others = self.block.own, self.block.others
-        load = others.mw if self.block.side == "generation" else own.mw
-        partners = ratio(others.mw, load.sum(axis=1, keepdims=True))
-        h = self.block.h(np.concatenate([own.buses, others.buses]))
-        h, mw, partners, pot = (np.ascontiguousarray(array.T) for array in (h, mw, partners, pot))
-        totals, charges = _exchange(h, h.argsort(axis=1), mw, partners, pot, self.block.noise)
-        return totals.T, np.maximum(charges.T, 0)
+        island = self.block.island
+        changing, noise = with_branches_as_rows(self.block.h(island.both)), island.own.noise
+        load = island.others if island.side == "generation" else island.own
+        partners = ratio(island.others.mw, load.total_mw)
+        h, totals, charges = np.empty_like(changing.base), np.empty(pot.shape), np.empty(mw.shape)
+        firsts = [t for t in range(len(mw)) if changes_at(changing, t)]
+        for first, end in pairwise([*firsts, len(mw)]):
+            fill(h, changing, first)
+            order = _order(h)
+            if end - first < _WORTH_VECTORS:
+                for t in range(first, end):
+                    totals[t], charges[t] = _exchange_once(
+                        h, order, mw[t], partners[t], pot[t], noise[t]
+                    )
+                continue
+            given = (np.ascontiguousarray(array[first:end].T) for array in (mw, partners, pot))
+            found = _exchange(h, order, next(given), next(given), next(given), noise[first:end])
+            totals[first:end], charges[first:end] = found[0].T, found[1].T
+        return totals, np.maximum(charges, 0)
+
+
+def _order(h: Floats) -> Ints:
+    """Each row's `argsort`, in a third of the time: the column is written over each value's last
+    bits, which lie far below NOTHING, and the values are sorted."""
+    last_bits = 2 ** h.shape[1].bit_length() - 1
+    keys = _with_columns(h.view(np.int64), last_bits)
+    keys.view(np.float64).sort(axis=1)
+    keys &= last_bits
+    return keys
+
+
+@vector_kernel
+def _with_columns(bits: Ints, last_bits: int) -> Ints:
+    keys = np.empty_like(bits)
+    for b in range(len(bits)):
+        for i in range(bits.shape[1]):
+            keys[b, i] = bits[b, i] & ~last_bits | i
+    return keys
+
+
+@vector_kernel
+def _exchange_once(
+    h: Floats, order: Ints, mw: Floats, partners: Floats, pot: Floats, noise: float
+) -> tuple[Floats, Floats]:
+    """As `_exchange`, for one period."""
+    own, everyone = len(mw), partners.sum()
+    totals, charges, usage = np.zeros(len(h)), np.zeros(own), np.empty(h.shape[1])
+    weight = np.concatenate((np.zeros(own), partners))
+    for b in range(len(h)):
+        lowest = rise = below = 0.0
+        previous = h[b, order[b, 0]]
+        for rank in range(h.shape[1]):
+            i = np.uint64(order[b, rank])
+            gap, previous = h[b, i] - previous, h[b, i]
+            gap = gap if gap >= NOTHING else 0.0
+            lowest += gap * (everyone - below)
+            rise += gap * (2 * below - everyone)
+            usage[i] = rise
+            below += weight[i]
+        total = 0.0
+        for j in range(own):
+            total += mw[j] * (lowest + usage[j])
+        totals[b], price = total, pot[b] / total if total > noise else 0.0
+        for j in range(own):
+            charges[j] += price * (lowest + usage[j])
+    return totals, charges
 
 
 @vector_kernel

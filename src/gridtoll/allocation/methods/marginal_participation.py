@@ -7,8 +7,9 @@ Mayadeo and Dharme, "Comparative Assessment of Transmission Sunk Cost Allocation
 
 import numpy as np
 
+from gridtoll.allocation.block import Block
 from gridtoll.allocation.case import Case
-from gridtoll.allocation.sensitivity import Block, ByUsage
+from gridtoll.allocation.sensitivity import ByUsage
 from gridtoll.allocation.sharing import SIDES, Part
 from gridtoll.allocation.step_usage import StepUsage, effect
 from gridtoll.kernels import ratio
@@ -19,8 +20,8 @@ def parts(case: Case) -> list[Part]:
 
 
 def _usage(block: Block) -> StepUsage:
-    flow = block.flow
+    flow, others = block.flow, block.island.others
     answer = np.zeros(flow.shape)
-    if block.case.options.slack == "distributed":
-        answer = ratio(effect(block, block.others), block.others.mw.sum(axis=1, keepdims=True))
+    if block.island.case.options.slack == "distributed":
+        answer = ratio(effect(block, others), others.total_mw)
     return StepUsage(block, answer, flow, marginal=True)

@@ -5,9 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from gridtoll.network.power_flow import Solution
+from gridtoll.network.power_flow import Solution, models_of
 from gridtoll.network.state import State
-from gridtoll.network.topology import topologies
 from gridtoll.settlement.calculation import Solved
 from gridtoll.settlement.inputs import Inputs
 from gridtoll.storage.lake import Lake
@@ -40,15 +39,16 @@ def kept_flows(lake: Lake, key: str, inputs: Inputs) -> list[Solution]:
             number, _, field = name.partition(".")
             networks.setdefault(number, {})[field] = file[name]
     network_at = {start: own for own in networks.values() for start in own["starts"].tolist()}
-    solutions = []
+    solutions, models = [], models_of(inputs.groups)
     for group in inputs.groups:
         starts = inputs.readings.starts[group.periods]
         arrays = dict(network_at[int(starts[0])])
         rows = np.searchsorted(arrays.pop("starts"), starts)
         state = State(**{field: array[rows] for field, array in arrays.items()}, findings=[])
-        by_topology = topologies(group.grid, group.dispatch)
         settings = inputs.rules.power_flow
         solutions.append(
-            Solution(group.grid, group.dispatch, settings, by_topology, state, group.periods)
+            Solution(
+                group.grid, group.dispatch, settings, group.topologies, state, group.periods, models
+            )
         )
     return solutions

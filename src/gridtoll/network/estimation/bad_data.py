@@ -11,6 +11,7 @@ import numpy as np
 from gridtoll.errors import BlockedError, some
 from gridtoll.kernels import Complexes, Flags, Floats, sum_by
 from gridtoll.network.ac_start import first_angles
+from gridtoll.network.dc import dc_model
 from gridtoll.network.dispatch import Dispatch
 from gridtoll.network.estimation.equations import Equations
 from gridtoll.network.estimation.least_squares import Fit, fit
@@ -94,7 +95,7 @@ def _dc_angles(model: Model, dispatch: Dispatch) -> Floats:
     grid = model.grid
     injections = sum_by(dispatch.p_mw, grid.point_bus, len(grid.buses))
     injections += dispatch.hvdc_injections(grid)
-    return first_angles(model, injections, dispatch.shift_deg)[:, 0]
+    return first_angles(model, dc_model(model.topology), injections, dispatch.shift_deg)[:, 0]
 
 
 def _worst(fitted: Fit, rejectable: Flags, limit: float) -> _Outlier | None:

@@ -86,7 +86,12 @@ class Equations:
         self._branch_table = np.zeros((len(self._metered), 2))
         self._branch_table[:, idx_brch.F_BUS] = self._from_node
         self._branch_table[:, idx_brch.T_BUS] = self._to_node
-        bus_matrix, from_matrix, to_matrix = model.admittances(shift_deg)
+        admittances = model.admittances(shift_deg)
+        bus_matrix, from_matrix, to_matrix = (
+            admittances.at_nodes,
+            admittances.at_from,
+            admittances.at_to,
+        )
         # pandapower multiplies with `*`, so it needs SciPy's matrices and not its arrays.
         self._bus_matrix = csr_matrix(bus_matrix)[nodes][:, nodes]
         self._from_matrix = csr_matrix(from_matrix)[self._metered][:, nodes]

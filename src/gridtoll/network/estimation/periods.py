@@ -60,7 +60,7 @@ def _corrected_mw(
     """
     grid = model.grid
     node = model.node[grid.point_bus]
-    bus_matrix, _, _ = model.admittances(dispatch.shift_deg[0])
+    bus_matrix = model.admittances(dispatch.shift_deg[0]).at_nodes
     node_mw = (voltage * np.conj(bus_matrix @ voltage)).real * grid.base_mva
     correction = (node_mw - model.to_nodes @ dispatch.hvdc_injections(grid).T).T
     correction -= sum_by(dispatch.p_mw, node, model.nodes)

@@ -58,7 +58,7 @@ class ImpliedState:
 def implied_in_ac(model: Model, printed: Complexes, injected: Complexes) -> ImpliedState:
     """S = V · conj(Y V). `printed` is [node] in p.u., and `injected` [node] in MVA."""
     grid = model.grid
-    admittance = model.admittances(grid.branches.numbers("shift_deg"))[0].tocsr()
+    admittance = model.admittances(grid.branches.numbers("shift_deg")).at_nodes
     voltage = _filled_in(model, admittance, printed, injected / grid.base_mva)
     by_magnitude, by_angle = dSbus_dV(admittance, np.where(voltage == 0, 1e-9, voltage))
     return ImpliedState(

@@ -93,7 +93,8 @@ class Proof:
     def branch_losses_mw(self) -> dict[str, float]:
         """Of each live branch with an impedance, by an AC solution."""
         model, grid, voltage = self._model, self._grid, self._implied.voltage
-        _, *matrices = model.admittances(grid.branches.numbers("shift_deg"))
+        admittances = model.admittances(grid.branches.numbers("shift_deg"))
+        matrices = admittances.at_from, admittances.at_to
         at_from, at_to = (
             voltage[nodes] * np.conj(matrix @ voltage) * grid.base_mva
             for nodes, matrix in zip(model.ends, matrices, strict=True)
