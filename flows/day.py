@@ -2,15 +2,29 @@
 
 from datetime import date
 from pathlib import Path
+from typing import Any
 
-from gridtoll.errors import BlockedError
-from gridtoll.settlement.job import DayResult, Job, read_job
+from gridtoll.errors import BlockedError, explained
+from gridtoll.flows.workers import Work, Workers
+from gridtoll.settlement.job import DayResult, Job, read_job, write_job
 from gridtoll.settlement.outcome import result_of
 from gridtoll.settlement.store import existing_run
 from gridtoll.settlement.tariff import methods_of
 from gridtoll.storage.lake import Lake
 from gridtoll.tasks import day as tasks
 from gridtoll.tasks.policy import step, unopened
+
+
+def settle_days(lake: Lake, jobs: list[Job], workers: Workers) -> list[DayResult]:
+    """One day's fault does not stop the others."""
+
+    def parameters(job: Job) -> dict[str, Any]:
+        return {"day": job.day, "workspace": str(lake.root), "job_file": write_job(lake, job)}
+
+    def failed(job: Job, problem: Exception) -> DayResult:
+        return DayResult(job.day, "failed", reason=explained(problem))
+
+    return list(workers.each(Work("Settling days", settle_day, parameters, failed), jobs))
 
 
 @step("settle_day", "{day}")

@@ -2,7 +2,7 @@
 
 from gridtoll import progress
 from gridtoll.errors import explained
-from gridtoll.settlement.pools.outcome import PoolState, latest_states
+from gridtoll.settlement.pools.outcome import PoolState, latest_states, worth_telling
 from gridtoll.settlement.pools.plan import PoolPlanner
 from gridtoll.tasks.policy import unopened
 from gridtoll.tasks.pools import settle_pool
@@ -34,6 +34,4 @@ def _settle_month(pools: PoolPlanner, month: str) -> list[PoolState]:
             states[job.pool] = settle_pool(month, job.pool, pools.lake, unopened(job))
         except Exception as problem:
             states[job.pool] = PoolState(month, job.pool, "failed", explained(problem))
-    return [
-        state for _, state in sorted(states.items()) if state.new or state.status != "withdrawn"
-    ]
+    return worth_telling(states)

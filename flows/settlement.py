@@ -1,16 +1,17 @@
 """The nightly run and the backfill: ingest → settle each due day → pools → load → review."""
 
 import datetime as dt
-from collections.abc import Callable, Iterable
 
 from prefect import flow
 
-from gridtoll.flows.dispatch import require_workers, settle_days
+from gridtoll.flows.day import settle_days
+from gridtoll.flows.files import reader_on
 from gridtoll.flows.pools import settle_pools
-from gridtoll.periods import DAY, days_between, month_of
+from gridtoll.flows.workers import Workers
 from gridtoll.settlement.outcome import IncompleteError, Outcome
 from gridtoll.settlement.plan import Planner
 from gridtoll.settlement.pools.plan import PoolPlanner
+from gridtoll.settlement.request import SettlementRequest
 from gridtoll.storage.lock import writing
 from gridtoll.tasks.artifacts import summarise_settlement
 from gridtoll.tasks.policy import unopened
@@ -34,8 +35,7 @@ def settle(workspace: str = ".", date: dt.date | None = None) -> Outcome:
         date: The settlement day; by default yesterday, in the workspace's time zone.
     """
     opened = open_workspace(workspace)
-    day = date or opened.calendar.today() - DAY
-    return _run(opened, [day], lambda planner: planner.nightly_days(day))
+    return _run(opened, SettlementRequest.nightly(opened, date), Workers())
 
 
 @flow(name="backfill", flow_run_name="backfill {start} to {end}", persist_result=False)
@@ -58,34 +58,30 @@ def backfill(
         recompute: Read and calculate the days again with this release. Only a day whose result
             differs gets a version.
     """
-    require_workers(workers)
-    days = days_between(start, end)
-    return _run(open_workspace(workspace), days, lambda _: days, dask, workers, recompute)
+    shared, request = (
+        Workers(dask, workers),
+        SettlementRequest.backfill(start, end, recompute=recompute),
+    )
+    return _run(open_workspace(workspace), request, shared)
 
 
-def _run(
-    workspace: Workspace,
-    asked: list[dt.date],
-    choose: Callable[[Planner], Iterable[dt.date]],
-    dask: str | None = None,
-    workers: int | None = None,
-    recompute: bool = False,
-) -> Outcome:
-    """Each day that was `asked` for is reported, also if it has no work or no readings."""
+def _run(workspace: Workspace, request: SettlementRequest, workers: Workers) -> Outcome:
     with writing(workspace.root) as lake:
-        intake = ingest(lake, unopened(workspace), asked if recompute else [])
-        planner = Planner(lake, workspace)
-        chosen = set(choose(planner))
-        considered = planner.settleable(chosen)
-        jobs = planner.due(considered, recompute=recompute)
-        results = settle_days(lake, jobs, dask, workers)
+        with workers:
+            reread = request.days if request.recompute else []
+            intake = ingest(lake, unopened(workspace), reread, reader_on(workers, lake, workspace))
+            planner = Planner(lake, workspace)
+            chosen = request.chosen(planner)
+            jobs = planner.due(planner.settleable(chosen), recompute=request.recompute)
+            results = settle_days(lake, jobs, workers)
         planner.record(zip(jobs, results, strict=True))
-        pool_planner = PoolPlanner(planner, recompute=recompute)
-        months = list(filter(pool_planner.is_open, pool_planner.months_resting_on(chosen)))
-        pools = settle_pools(pool_planner, months, set(map(month_of, asked)))
+        pool_planner = PoolPlanner(planner, recompute=request.recompute)
+        pools = settle_pools(
+            pool_planner, pool_planner.open_months_resting_on(chosen), request.months
+        )
         load(lake)
-        passed_over = planner.stale(planner.settleable(planner.history) - considered)
-        days, issued = planner.account(asked, results), review_issued_months(unopened(planner))
+        days, passed_over = planner.account(request.days, results), planner.stale_apart_from(chosen)
+        issued = review_issued_months(unopened(planner))
         outcome = Outcome(days, intake, workspace.notes, passed_over, issued, pools)
     summarise_settlement(outcome)
     if not outcome.is_complete:

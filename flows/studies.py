@@ -14,7 +14,7 @@ from gridtoll.analysis.study.result import StudyResult
 from gridtoll.analysis.study.scenarios import open_study
 from gridtoll.analysis.study.study_file import read_study
 from gridtoll.errors import GridtollError, explained
-from gridtoll.flows.dispatch import Work, each_day, require_workers
+from gridtoll.flows.workers import Work, Workers
 from gridtoll.settlement.job import write_job
 from gridtoll.tasks import study as tasks
 from gridtoll.tasks.artifacts import summarise_study
@@ -33,14 +33,15 @@ def study(
         dask: The address of a Dask scheduler whose workers see the workspace at the same path.
         workers: The number of local processes; by default one per core, if the work is worth it.
     """
-    require_workers(workers)
+    shared = Workers(dask, workers)
     root = Path(workspace).expanduser().resolve()
     opened = open_study(root, read_study(file, root))
     folder = study_folder(root, opened.file.name)
     with work_folder(folder) as work:
         plan = tasks.plan(unopened(opened), work)
         pricing = Pricing(opened, plan)
-        pricing.add_days(_priced_days(plan, dask, workers))
+        with shared:
+            pricing.add_days(_priced_days(plan, shared))
         pricing.add_pools(tasks.share_pool)
         result = pricing.result()
         tasks.write(unopened(result), plan.lake, folder)
@@ -48,7 +49,7 @@ def study(
     return result
 
 
-def _priced_days(plan: Plan, dask: str | None, workers: int | None) -> Iterator[PricedDay]:
+def _priced_days(plan: Plan, workers: Workers) -> Iterator[PricedDay]:
     def parameters(job: DayJob) -> dict[str, Any]:
         job_file = write_job(plan.lake, job)
         return {"day": job.day, "scratch_lake": str(plan.lake.root), "job_file": job_file}
@@ -57,4 +58,4 @@ def _priced_days(plan: Plan, dask: str | None, workers: int | None) -> Iterator[
         raise GridtollError(f"{job.day} failed: {explained(problem)}") from problem
 
     work = Work("Pricing days", tasks.study_day, parameters, failed)
-    return each_day(work, plan.jobs, dask, workers)
+    return workers.each(work, plan.jobs)

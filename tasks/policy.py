@@ -1,8 +1,10 @@
 """What every task has in common."""
 
 import errno
+import pickle
 from collections.abc import Callable
-from typing import Any, ParamSpec, TypeVar, cast
+from functools import cached_property, lru_cache
+from typing import Any, Generic, ParamSpec, TypeVar, cast
 
 from prefect import Task, task
 from prefect.cache_policies import NO_CACHE
@@ -38,3 +40,25 @@ def step(
 def unopened(value: _T) -> _T:
     """Stop Prefect from searching a large argument for futures. The task gets it unwrapped."""
     return cast(_T, quote(value))
+
+
+class Parcel(Generic[_T]):
+    """A large argument that many tasks share. It is packed once, and unpacked once by each worker.
+    Prefect does not search it for futures."""
+
+    def __init__(self, content: _T) -> None:
+        self.content = content
+
+    @cached_property
+    def _packed(self) -> bytes:
+        return pickle.dumps(self.content)
+
+    def __reduce__(self) -> tuple[Callable[[bytes], "Parcel[Any]"], tuple[bytes]]:
+        return _unpacked, (self._packed,)
+
+
+@lru_cache(maxsize=2)
+def _unpacked(packed: bytes) -> Parcel[Any]:
+    parcel = Parcel(pickle.loads(packed))
+    parcel._packed = packed
+    return parcel

@@ -13,22 +13,39 @@ from gridtoll.billing.outcome import Invoicing
 from gridtoll.periods import month_of
 from gridtoll.readings.ingest import Intake
 from gridtoll.readings.ingest import ingest as ingest_inbox
+from gridtoll.readings.ingest.reading import FileRead, Reader, read_file
+from gridtoll.settlement.job import require_seen
 from gridtoll.settlement.plan import Planner
 from gridtoll.storage import catalogue, database
+from gridtoll.storage.arrivals import Arrival
 from gridtoll.storage.closings import closed_months
 from gridtoll.storage.lake import Lake
-from gridtoll.tasks.policy import step
+from gridtoll.tasks.policy import Parcel, step
 from gridtoll.workspace.model import Workspace
 
 
 @step("ingest", "ingest inbox", retry=True)
-def ingest(lake: Lake, workspace: Workspace, reread: Sequence[date] = ()) -> Intake:
+def ingest(
+    lake: Lake, workspace: Workspace, reread: Sequence[date] = (), reader: Reader | None = None
+) -> Intake:
     catalogue.store(lake, workspace)
     closed = closed_months(lake)
-    intake = ingest_inbox(lake, workspace, [day for day in reread if month_of(day) not in closed])
+    intake = ingest_inbox(
+        lake, workspace, [day for day in reread if month_of(day) not in closed], reader
+    )
     for line in (*workspace.notes, *intake.notes, *intake.set_aside):
         get_run_logger().warning("%s", line)
     return intake
+
+
+@step("read_files", "read {first}", retry=True)
+def read_files(
+    first: str, workspace: Parcel[Workspace], files: Parcel[list[Arrival]]
+) -> list[FileRead]:
+    """The one task here that any worker may run. `first` names it."""
+    lake = Lake(workspace.content.root)
+    require_seen(lake.folder / "arrivals", lake)
+    return [read_file(lake, workspace.content, arrival) for arrival in files.content]
 
 
 @step("load", "load database", retry=True)

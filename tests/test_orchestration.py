@@ -213,7 +213,7 @@ def test_ctrl_c_ends_a_run_with_workers_and_a_temporary_server(ws, tmp_path):
 
 
 def test_a_scheduler_that_is_not_there_is_named(ws, cli, monkeypatch):
-    monkeypatch.setattr("gridtoll.flows.dispatch._CONNECT_SECONDS", 1)
+    monkeypatch.setattr("gridtoll.flows.runners._CONNECT_SECONDS", 1)
     ws.deliver(steady())
     result = cli(
         ws, "backfill", "--from", DAY, "--to", DAY, "--dask", f"tcp://127.0.0.1:{free_port()}"

@@ -1,6 +1,6 @@
 """Compares the lake's files and the delivered documents with their stored hashes."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from gridtoll.errors import GridtollError
@@ -9,13 +9,16 @@ from gridtoll.storage.batches import Batch
 from gridtoll.storage.closings import closing_folders
 from gridtoll.storage.lake import MANIFEST, Lake, digest, file_digest, listing, read_json
 from gridtoll.storage.pool_runs import PoolRun
+from gridtoll.storage.raw import RawFiles
 from gridtoll.storage.runs import Run
 
 
-def _differs(root: Path, path: Path, sha256: str) -> Iterator[str]:
+def _differs(
+    root: Path, path: Path, sha256: str, hash_of: Callable[[Path], str] = file_digest
+) -> Iterator[str]:
     if not path.is_file():
         yield f"{path.relative_to(root)}: is missing."
-    elif file_digest(path) != sha256:
+    elif hash_of(path) != sha256:
         yield f"{path.relative_to(root)}: has been altered; its hash differs."
 
 
@@ -57,8 +60,11 @@ def hash_differences(
         raw.add(manifest["sha256"])
         if base := manifest.get("network_base"):
             objects.add(lake.object_path(base))
-    for path in sorted({*objects, *(folder / "raw" / sha256 for sha256 in raw)}):
+    for path in sorted(objects):
         yield from _differs(root, path, path.stem)
+    files = RawFiles(lake)
+    for sha256 in sorted(raw):
+        yield from _differs(root, files.path(sha256), sha256, lambda path: files.digest(path.stem))
     for batch in issued:
         for name, sha256 in batch.documents().items():
             yield from _differs(root, root / "invoices" / batch.month / name, sha256)

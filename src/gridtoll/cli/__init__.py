@@ -7,6 +7,7 @@ import warnings
 
 import typer
 
+from gridtoll import startup
 from gridtoll.cli import analysis, billing, operations, rates, setup, studies
 from gridtoll.cli.terminal import say
 from gridtoll.errors import GridtollError, explained
@@ -61,6 +62,7 @@ def _options(
 
 
 def main() -> None:
+    startup.collect_less()
     # A terminal that cannot show a character must not end the command.
     if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors in (
         "strict",

@@ -3,11 +3,13 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import date
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from gridtoll import startup
 from gridtoll.cli.options import (
     HERE,
     Dask,
@@ -26,8 +28,9 @@ from gridtoll.listing import Listing
 
 if TYPE_CHECKING:
     from gridtoll.settlement.outcome import Outcome
+    from gridtoll.settlement.request import SettlementRequest
+    from gridtoll.workspace.model import Workspace
 
-SETTLING = ("gridtoll.readings.checks.validation",)
 _MOST_LINES = 40
 
 
@@ -43,14 +46,24 @@ def running(workspace: Path, preload: tuple[str, ...] = ()) -> Iterator[None]:
         yield
 
 
-def _settling(workspace: Path, run: Callable[[], "Outcome"]) -> None:
+def _settling(
+    workspace: Path,
+    request: Callable[["Workspace"], "SettlementRequest"],
+    run: Callable[[], "Outcome"],
+) -> None:
+    """A temporary server would only record that there was nothing to do, so then none is started."""
+    from gridtoll.audit.idle import outcome_if_idle
+    from gridtoll.cli.prefect_server import configured_url
     from gridtoll.settlement.outcome import IncompleteError
     from gridtoll.workspace.load import open_workspace
 
-    open_workspace(workspace)
+    opened = open_workspace(workspace)
+    with showing_progress():
+        outcome = None if configured_url() else outcome_if_idle(opened, request(opened))
     try:
-        with running(workspace, SETTLING):
-            outcome = run()
+        if outcome is None:
+            with running(workspace, startup.SETTLING):
+                outcome = run()
     except IncompleteError as incomplete:
         outcome = incomplete.outcome
     warn(outcome.warnings())
@@ -70,13 +83,14 @@ def settle(
     workspace: Folder = HERE,
 ) -> None:
     """Ingest the inbox; settle a day and all days whose inputs changed."""
+    from gridtoll.settlement.request import SettlementRequest
 
     def run() -> "Outcome":
         from gridtoll import flows
 
         return flows.settle(str(workspace), day)
 
-    _settling(workspace, run)
+    _settling(workspace, partial(SettlementRequest.nightly, day=day), run)
 
 
 def backfill(
@@ -88,15 +102,15 @@ def backfill(
     workspace: Folder = HERE,
 ) -> None:
     """Ingest the inbox; settle each day of a range that is not up to date."""
-    from gridtoll.periods import days_between
+    from gridtoll.settlement.request import SettlementRequest
 
     def run() -> "Outcome":
         from gridtoll import flows
 
         return flows.backfill(str(workspace), first, last, dask, workers, recompute)
 
-    days_between(first, last)
-    _settling(workspace, run)
+    request = SettlementRequest.backfill(first, last, recompute=recompute)
+    _settling(workspace, lambda _: request, run)
 
 
 def plan(

@@ -2,28 +2,19 @@
 
 import logging
 import os
+import re
 import subprocess
 import sys
-import time
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
-from importlib import import_module
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from filelock import FileLock
-
-from gridtoll import progress
+from gridtoll import progress, startup
 from gridtoll.errors import GridtollError
 from gridtoll.interrupts import children_ignoring_ctrl_c
 
 # Ends a server if its parent dies without having said that it did so itself.
 _WATCHDOG = "import os, sys\nif not sys.stdin.read(): os.kill(int(sys.argv[1]), 15)"
-# A temporary server has nothing to schedule or to clean up, and each service costs time.
-_IDLE_SERVICES = (
-    "SCHEDULER", "LATE_RUNS", "PAUSE_EXPIRATIONS", "CANCELLATION_CLEANUP", "FOREMAN", "TRIGGERS",
-    "EVENT_PERSISTER", "REPOSSESSOR",
-)  # fmt: skip
 
 
 def quieten() -> None:
@@ -58,49 +49,70 @@ def require_reachable(url: str) -> None:
         )
 
 
+def configured_url() -> str | None:
+    """Importing Prefect takes a second, so it is asked only if a place of its settings names any URL."""
+    quieten()
+    environment = {name.upper(): value for name, value in os.environ.items()}
+    home = Path(environment.get("PREFECT_HOME", "~/.prefect"))
+    profiles = Path(environment.get("PREFECT_PROFILES_PATH", home / "profiles.toml")).expanduser()
+    texts = [
+        f"{name}={value}"
+        for name, value in environment.items()
+        if name.startswith("PREFECT") and name.endswith("URL")
+    ]
+    for path in (profiles, Path("prefect.toml"), Path("pyproject.toml"), Path(".env")):
+        with suppress(OSError):
+            text = path.read_text("latin-1")
+            # The last two serve other programs too.
+            if path.name in (profiles.name, "prefect.toml") or re.search(
+                "tool.prefect|PREFECT_", text, re.I
+            ):
+                texts.append(text)
+    if not re.search("url|PREFECT_HOME|PROFILES_PATH", " ".join(texts), re.I):
+        return None
+    from prefect.settings import get_current_settings
+
+    return get_current_settings().api.url or None
+
+
 @contextmanager
 def prefect_server(preload: Sequence[str] = ()) -> Iterator[None]:
     """`preload` names modules to import while the server starts."""
-    quieten()
     progress.report("Starting Prefect")
-    from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
-
-    settings = get_current_settings()
-    if settings.api.url:
-        require_reachable(settings.api.url)
-        yield
-        return
-    from prefect.events.worker import EventsWorker
-    from prefect.logging.handlers import APILogWorker
-    from prefect.server.api.server import SubprocessASGIServer
-
-    for service in _IDLE_SERVICES:
-        os.environ.setdefault(f"PREFECT_SERVER_SERVICES_{service}_ENABLED", "false")
-    server = SubprocessASGIServer()
-
-    def start() -> None:
-        with children_ignoring_ctrl_c():
-            server.start()
-
-    Path(settings.home).mkdir(parents=True, exist_ok=True)
     with ExitStack() as stack:
-        stack.callback(server.stop)
-        # Two servers that set up one new Prefect database at once would both fail.
-        with FileLock(Path(settings.home, "gridtoll-start.lock")), ThreadPoolExecutor(1) as pool:
-            starting = pool.submit(start)
-            while server.server_process is None and not starting.done():
-                time.sleep(0.01)
-            if server.server_process:
-                stack.enter_context(watched(server.server_process.pid))
-            for module in ("gridtoll.flows", *preload):
-                import_module(module)
-            try:
-                starting.result()
-            except RuntimeError as problem:
-                raise GridtollError(
-                    f"Prefect's temporary server did not start: {problem}"
-                ) from None
-        stack.enter_context(temporary_settings({PREFECT_API_URL: server.api_url}))
-        stack.callback(EventsWorker.drain_all)
-        stack.callback(APILogWorker.drain_all)
+        server = None if configured_url() else stack.enter_context(_temporary_server())
+        startup.preload("gridtoll.flows", *(preload if server else ()))
+        from prefect.events.worker import EventsWorker
+        from prefect.logging.handlers import APILogWorker
+        from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
+
+        if url := get_current_settings().api.url:
+            require_reachable(url)
+        else:
+            assert server
+            stack.enter_context(temporary_settings({PREFECT_API_URL: _url_of(server)}))
+            stack.callback(EventsWorker.drain_all)
+            stack.callback(APILogWorker.drain_all)
         yield
+
+
+@contextmanager
+def _temporary_server() -> Iterator["subprocess.Popen[str]"]:
+    """It ends when its input is closed, which also happens if this process is killed."""
+    command = [sys.executable, "-P", "-m", "gridtoll.cli.temporary_server"]
+    with children_ignoring_ctrl_c():
+        server = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
+    with server:
+        yield server
+
+
+def _url_of(server: "subprocess.Popen[str]") -> str:
+    """Waits until it answers."""
+    assert server.stdout
+    for line in server.stdout:
+        if line.strip().isdigit():
+            return f"http://127.0.0.1:{line.strip()}/api"
+    raise GridtollError(
+        f"Prefect's temporary server did not start: it ended with code {server.wait()}. Try "
+        "`prefect server start` to see why."
+    )

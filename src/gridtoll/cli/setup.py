@@ -21,10 +21,10 @@ def demo(
 ) -> None:
     """Build a sample workspace, settle a month, draft invoices and write the report."""
     from gridtoll import progress
-    from gridtoll.cli.operations import SETTLING
     from gridtoll.cli.prefect_server import prefect_server
     from gridtoll.demo import MONTH, require_free
     from gridtoll.periods import days_of_month
+    from gridtoll.startup import SETTLING
 
     root, days = folder.resolve(), days_of_month(MONTH)
     require_free(root)

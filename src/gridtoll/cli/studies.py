@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING, Annotated, cast
 
 import typer
 
-from gridtoll.cli.operations import SETTLING, running
+from gridtoll.cli.operations import running
 from gridtoll.cli.options import HERE, Dask, First, Folder, Format, Last, Output, Workers
 from gridtoll.cli.terminal import say, show, showing_progress, warn
+from gridtoll.startup import SETTLING
 
 if TYPE_CHECKING:
     from gridtoll.analysis.usage.calculation import Weights

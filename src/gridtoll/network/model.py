@@ -3,6 +3,8 @@
 The matrices are filled in directly, since a π model with its tap at either voltage level does
 not survive the way through pandapower's element tables. A branch without impedance is exact:
 its two buses become one node, and its flow follows afterwards from Kirchhoff's current law.
+
+pandapower takes a second to import, so that waits until a matrix is needed.
 """
 
 from dataclasses import dataclass
@@ -10,8 +12,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from pandapower.pypower import idx_brch, idx_bus
-from pandapower.pypower.makeYbus import branch_vectors
 from scipy.sparse import csr_matrix
 
 from gridtoll.kernels import Complexes, Flags, Floats, Ints
@@ -87,6 +87,8 @@ class Model:
 
     @cached_property
     def bus(self) -> Floats:
+        from pandapower.pypower import idx_bus
+
         bus = np.zeros((self.nodes, idx_bus.bus_cols))
         bus[:, idx_bus.BUS_I] = np.arange(self.nodes)
         if self._is_ac:
@@ -96,6 +98,8 @@ class Model:
 
     @cached_property
     def branch(self) -> Floats:
+        from pandapower.pypower import idx_brch
+
         topology, number = self.topology, self.grid.branches.numbers
         branch = np.zeros((len(topology.closed), idx_brch.branch_cols), order="F")
         branch[:, idx_brch.F_BUS], branch[:, idx_brch.T_BUS] = self.ends
@@ -122,6 +126,9 @@ class Model:
         return Couplers(self.grid, self.coupler, self.leaders)
 
     def admittances(self, shift_deg: Floats) -> Admittances:
+        from pandapower.pypower import idx_brch, idx_bus
+        from pandapower.pypower.makeYbus import branch_vectors
+
         branch = self.branch.copy(order="F")
         branch[:, idx_brch.SHIFT] = shift_deg
         shunts = self.bus[:, [idx_bus.GS, idx_bus.BS]] @ np.array([1, 1j]) / self.grid.base_mva

@@ -14,7 +14,6 @@ from gridtoll.network.balance import balanced, balancing
 from gridtoll.network.changes import PeriodGroup
 from gridtoll.network.dc import DayModels, DcModel
 from gridtoll.network.dispatch import Dispatch
-from gridtoll.network.estimation import estimate
 from gridtoll.network.grid import Grid
 from gridtoll.network.state import Loading, State, joined
 from gridtoll.network.topology import Topology
@@ -137,6 +136,9 @@ def _solve_group(
         if settings.model == "measured":
             state = State(part.p_mw, *part.metered_flows(np.ones(len(grid.branches), bool)))
         elif settings.model == "estimated":
+            # It imports pandapower, which commands that solve nothing need not wait for.
+            from gridtoll.network.estimation import estimate
+
             state = estimate(topology, part, estimation)
         elif settings.model == "dc":
             state = _solve_dc(models.of(topology), part, rule)

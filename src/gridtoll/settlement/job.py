@@ -74,13 +74,17 @@ def write_job(lake: Lake, job: BaseModel) -> str:
 
 
 def read_job(lake: Lake, name: str, model: type[_Job]) -> _Job:
-    try:
-        return model.model_validate_json((lake.staging / name).read_bytes())
-    except FileNotFoundError:
+    require_seen(lake.staging / name, lake)
+    return model.model_validate_json((lake.staging / name).read_bytes())
+
+
+def require_seen(path: Path, lake: Lake) -> None:
+    """On a worker, for something that the writer has put into the lake."""
+    if not path.exists():
         raise GridtollError(
             f"A worker does not see the workspace at {lake.root}. Mount it at that path on "
             "every worker."
-        ) from None
+        )
 
 
 @dataclass(frozen=True)

@@ -178,3 +178,7 @@ class Planner:
 
     def stale(self, days: Iterable[date]) -> list[date]:
         return [job.day for job in self.overtaken(days)]
+
+    def stale_apart_from(self, chosen: set[date]) -> list[date]:
+        """Those that could be settled, and that a run for the chosen days passes over."""
+        return self.stale(self.settleable(self.history) - chosen)

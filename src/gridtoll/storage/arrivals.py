@@ -99,9 +99,6 @@ class Arrivals:
     def __init__(self, lake: Lake, settings: Settings) -> None:
         self.lake, self.settings = lake, settings
 
-    def raw(self, sha256: str) -> Path:
-        return self.lake.folder / "raw" / sha256
-
     def readings(self, key: str) -> Path:
         return self.lake.readings / key
 
@@ -169,13 +166,17 @@ class Arrivals:
             refused_earlier=Release.in_manifest(refusal) != this_release(),
         )
 
+    def recorded(self) -> list[Arrival]:
+        """In order, as they came, and without what was made of them."""
+        records = listing(self.lake.folder / "arrivals")
+        return [Arrival(int(path.stem), **read_json(path)) for path in records]
+
     def all(self) -> list[Arrival]:
         """In order of arrival. Content counts once, however often and by whatever name it comes;
         but the same snapshot may stand for many times."""
         found: list[Arrival] = []
         counted: dict[tuple[str | None, int | None], int] = {}
-        for path in listing(self.lake.folder / "arrivals"):
-            arrival = self.assess(Arrival(int(path.stem), **read_json(path)))
+        for arrival in map(self.assess, self.recorded()):
             identity = (
                 arrival.sha256,
                 arrival.readings.snapshot_time if arrival.readings else None,

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import pyarrow as pa
 
@@ -64,8 +65,15 @@ def copies_in_format_1(lake: Lake) -> list[MasterCopy]:
     ]
 
 
-def store(lake: Lake, workspace: Workspace) -> None:
-    """Add a copy, unless the latest one is the same."""
+class _Content(NamedTuple):
+    """What a copy holds."""
+
+    settings: dict[str, Any]
+    columns: dict[str, dict[str, list[Any]]]
+    """By table and column."""
+
+
+def _content_of(workspace: Workspace) -> _Content:
     settings = workspace.settings.model_dump(mode="json", exclude_unset=True, by_alias=True)
     # The table of buses has no dates, so a bus of several networks stands as in the last.
     buses = {row["bus_id"]: row for row in workspace.tables["buses"]}
@@ -76,9 +84,21 @@ def store(lake: Lake, workspace: Workspace) -> None:
         table.name: {n: [row[n] for row in rows[table.name]] for n in table.names}
         for table in MASTER_TABLES
     }
-    content, last = digest([settings, columns]), latest(lake)
-    if last and read_json(last / MANIFEST)["content"] == content:
+    return _Content(settings, columns)
+
+
+def is_current(lake: Lake, workspace: Workspace) -> bool:
+    """Whether the latest copy is the same as the workspace."""
+    last = latest(lake)
+    return bool(last and read_json(last / MANIFEST)["content"] == digest(_content_of(workspace)))
+
+
+def store(lake: Lake, workspace: Workspace) -> None:
+    """Add a copy, unless the latest one is the same."""
+    if is_current(lake, workspace):
         return
+    settings, columns = _content_of(workspace)
+    content, last = digest([settings, columns]), latest(lake)
     with lake.stage() as folder:
         for table in MASTER_TABLES:
             values = columns[table.name]

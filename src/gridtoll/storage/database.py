@@ -203,6 +203,14 @@ def migrate(lake: Lake) -> None:
         load(lake)
 
 
+def is_current(lake: Lake) -> bool:
+    """Whether `load` is known to have nothing to do."""
+    if (path := lake.root / DATABASE).exists():
+        with suppress(HeldError, duckdb.Error), attached(path, write=False) as connection:
+            return Contents(lake).is_in(connection)
+    return False
+
+
 def load(lake: Lake, *, afresh: bool = False) -> None:
     """Bring the database up to the lake. `afresh` disregards what it holds."""
     try:

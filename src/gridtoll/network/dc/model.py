@@ -4,7 +4,6 @@ from abc import ABC, abstractmethod
 from functools import cached_property, lru_cache
 
 import numpy as np
-from pandapower.pypower.makeBdc import makeBdc
 
 from gridtoll.errors import BlockedError
 from gridtoll.kernels import Floats, Ints, sum_rows_by
@@ -93,6 +92,8 @@ class FactorisedModel(DcModel):
 
     @cached_property
     def _factors(self) -> Factorised | None:
+        from pandapower.pypower.makeBdc import makeBdc
+
         if not len(free := np.delete(np.arange(self.nodes), self.reference)):
             return None
         try:

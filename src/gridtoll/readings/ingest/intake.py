@@ -1,21 +1,16 @@
 """Takes new inbox files into the lake: first their bytes, then their readings."""
 
-import shutil
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from datetime import date
-from pathlib import Path
+from functools import partial
 
-from gridtoll import progress
-from gridtoll.errors import FileError, some
-from gridtoll.files import limits
-from gridtoll.readings.ingest.context import Understood
-from gridtoll.readings.ingest.inbox import Stamp, at_rest, inbox_files, stamps
-from gridtoll.readings.ingest.writing import write_samples
+from gridtoll.errors import some
+from gridtoll.readings.ingest.reading import FileRead, Reader, read_here
+from gridtoll.readings.ingest.receiving import receive, waiting_files
 from gridtoll.readings.periods.day import days_needed
-from gridtoll.release import this_release
-from gridtoll.storage.arrivals import Arrival, Arrivals, FileReadings, first_edition, next_edition
-from gridtoll.storage.lake import Lake, as_json, file_digest, listing
+from gridtoll.storage.arrivals import Arrival, Arrivals, first_edition
+from gridtoll.storage.lake import Lake, listing
 from gridtoll.workspace.model import Workspace
 
 
@@ -37,163 +32,82 @@ class Intake:
         return [*self.set_aside, *(f"{name}: is still being written." for name in self.unfinished)]
 
 
-def _seen(arrivals: Arrivals) -> dict[str, Stamp]:
-    """The stamps of the files already taken in, unless the lake has been set back since."""
-    memo = arrivals.lake.recall("inbox")
-    return dict(memo["stamps"]) if memo and arrivals.record(memo["arrivals"]).exists() else {}
-
-
-def waiting_files(arrivals: Arrivals) -> dict[str, Path]:
-    """The inbox files that may hold something new, found without opening any."""
-    seen = _seen(arrivals)
-    files = inbox_files(arrivals.lake.root)
-    return {
-        name: files[name]
-        for name, found in stamps(files).items()
-        if seen.get(name) != found and not arrivals.settings.source_for(name).ignore
-    }
-
-
-def ingest(lake: Lake, workspace: Workspace, reread: Collection[date] = ()) -> Intake:
+def ingest(
+    lake: Lake, workspace: Workspace, reread: Collection[date] = (), reader: Reader | None = None
+) -> Intake:
     """The files that bear on the days of `reread` are read again, with this release."""
     arrivals, intake = Arrivals(lake, workspace.settings), Intake()
+    reader = reader or partial(read_here, lake, workspace)
     if reread:
-        _read_again(arrivals, workspace, reread, intake)
+        intake.notes += _read_again(arrivals, workspace, reread, reader)
     before = len(listing(lake.folder / "arrivals"))
-    _receive(arrivals, waiting_files(arrivals), intake)
+    intake.unfinished = receive(arrivals, waiting_files(arrivals))
     found = arrivals.all()
-    pending = [arrival for arrival in found if arrival.status == "pending"]
-    # A new release may read what an earlier one refused, but not what was taken away since.
-    pending += [arrival for arrival in arrivals.set_aside(found) if arrival.refused_earlier]
-    tables: set[str | None] = set()
-    for done, arrival in enumerate(pending):
-        progress.report("Reading files", done, len(pending))
-        if arrival.sha256 not in tables and (notes := _read(arrivals, arrival, workspace)):
+    pending = unread_arrivals(arrivals, found)
+    results = _read_each_content(pending, reader)
+    for arrival in pending:
+        if (read := results.get(arrival.sequence)) and not read.refusal:
             intake.ingested.append(arrival.name)
-            intake.notes += notes.notes
-            if not notes.samples:
+            intake.notes += read.notes
+            if not read.samples:
                 intake.empty.append(arrival.name)
                 intake.notes.append(has_no_readings(arrival.name))
-            if notes.snapshot_time is None:
-                tables.add(arrival.sha256)
     found = arrivals.all() if pending else found
     if twice := [item.name for item in found[before:] if item.status == "duplicate"]:
         intake.notes.append(f"The same as an earlier file, and so without effect: {some(twice)}.")
-    unread = arrivals.set_aside(found)
-    intake.set_aside = [arrival.reason or "" for arrival in unread]
+    intake.set_aside = [arrival.reason or "" for arrival in arrivals.set_aside(found)]
     return intake
+
+
+def unread_arrivals(arrivals: Arrivals, found: list[Arrival]) -> list[Arrival]:
+    """A new release may read what an earlier one refused, but not what was taken away since."""
+    pending = [arrival for arrival in found if arrival.status == "pending"]
+    return pending + [arrival for arrival in arrivals.set_aside(found) if arrival.refused_earlier]
 
 
 def has_no_readings(name: str) -> str:
     return f"{name}: has no readings. If it should have some, export it again."
 
 
-def _receive(arrivals: Arrivals, waiting: dict[str, Path], intake: Intake) -> None:
-    lake = arrivals.lake
-    if not waiting:
-        return
-    known = arrivals.all()
-    received, seen = {arrival.name: arrival.sha256 for arrival in known}, _seen(arrivals)
-    complete = at_rest(waiting, arrivals.settings.inbox.quiet_seconds)
-    records = []
-    for name, path in waiting.items():
-        sha256 = reason = None
-        try:
-            if name not in complete or not (sha256 := _copy(arrivals, path, name, complete[name])):
-                intake.unfinished.append(name)
-                continue
-        except FileError as problem:
-            reason = str(problem)
-        if received.get(name, "") != sha256:
-            records.append({"name": name, "sha256": sha256, "reason": reason})
-        seen[name] = complete[name]
-    # A run that was killed among its records is carried on.
-    run = known[-1].run if known and not known[-1].is_last else len(known) + 1
-    for count, record in enumerate(records, 1):
-        together = {"run": run, "is_last": count == len(records)}
-        lake.write(arrivals.record(len(known) + count), as_json(record | together))
-    lake.remember("inbox", {"arrivals": len(known) + len(records), "stamps": seen})
-
-
-def _copy(arrivals: Arrivals, path: Path, name: str, expected: Stamp) -> str | None:
-    """The content's hash, or None if the file changed while it was copied."""
-    limits.require(expected[0], limits.FILE_BYTES, "bytes", name)
-    try:
-        source = path.open("rb")
-    except FileNotFoundError:
-        return None
-    except PermissionError:
-        raise FileError(f"{name}: may not be read. Give gridtoll's user access to it.") from None
-    with source, arrivals.lake.stage() as folder:
-        with (folder / "raw").open("wb") as copy:
-            shutil.copyfileobj(source, copy)
-        if stamps({name: path}).get(name) != expected:
-            return None
-        sha256 = file_digest(folder / "raw")
-        if not arrivals.raw(sha256).exists():
-            arrivals.lake.publish(folder / "raw", arrivals.raw(sha256))
-        return sha256
-
-
-def _read(arrivals: Arrivals, arrival: Arrival, workspace: Workspace) -> Understood | None:
-    """Store the file's readings or its refusal under the arrival's key."""
-    lake, notes = arrivals.lake, Understood()
-    with lake.stage() as folder:
-        try:
-            readings = _parse_into(folder, arrivals, arrival, workspace, notes)
-        except FileError as problem:
-            _refuse(arrivals, arrival, arrival.key, problem)
-            return None
-        lake.seal(folder, arrivals.readings(arrival.key), readings.model_dump(mode="json"))
-    return notes
-
-
-def _refuse(arrivals: Arrivals, arrival: Arrival, key: str, problem: FileError) -> None:
-    zone_is_set = arrivals.settings.source_for(arrival.name).is_set("timezone")
-    refusal = {"reason": str(problem), "zone_is_set": zone_is_set, **this_release().as_fields()}
-    arrivals.lake.write(arrivals.refusal(key), as_json(refusal))
+def _read_each_content(pending: list[Arrival], reader: Reader) -> dict[int, FileRead]:
+    """By sequence. A table is read once, by the first name under which it can be, while the same
+    snapshot may stand for many times. So copies wait until the first has shown which it is."""
+    results: dict[int, FileRead] = {}
+    tables, snapshots = set[str | None](), set[str | None]()
+    while pending:
+        firsts = {arrival.sha256: arrival for arrival in reversed(pending)}
+        now = [one for one in pending if one.sha256 in snapshots or one is firsts[one.sha256]]
+        for arrival, read in zip(now, reader("Reading files", now), strict=True):
+            results[arrival.sequence] = read
+            if not read.refusal:
+                (snapshots if read.is_snapshot else tables).add(arrival.sha256)
+        pending = [
+            one for one in pending if one.sequence not in results and one.sha256 not in tables
+        ]
+    return results
 
 
 def _read_again(
-    arrivals: Arrivals, workspace: Workspace, days: Collection[date], intake: Intake
-) -> None:
-    """What comes out otherwise than before becomes the next edition of the file's readings."""
+    arrivals: Arrivals, workspace: Workspace, days: Collection[date], reader: Reader
+) -> list[str]:
+    """Returns a note for each file that was read before and is now refused."""
     needed = {
         near
         for day in days
         for near in days_needed(day, workspace.settings_on(day), workspace.when_missing_on(day))
     }
-    received = arrivals.all()
-    for arrival in received:
-        if arrival.status == "set_aside" and arrival.key != first_edition(arrival.key):
-            _read(arrivals, arrival, workspace)
     chosen = [
         arrival
-        for arrival in received
-        if arrival.status == "ingested"
-        and arrival.readings
-        and needed & arrival.readings.days.keys()
+        for arrival in arrivals.all()
+        if (arrival.status == "set_aside" and arrival.key != first_edition(arrival.key))
+        or (
+            arrival.status == "ingested"
+            and arrival.readings
+            and needed & arrival.readings.days.keys()
+        )
     ]
-    for done, arrival in enumerate(chosen):
-        progress.report("Reading files again", done, len(chosen))
-        stored, edition = arrivals.readings(arrival.key), next_edition(arrival.key)
-        with arrivals.lake.stage() as folder:
-            try:
-                readings = _parse_into(folder, arrivals, arrival, workspace, Understood())
-            except FileError as problem:
-                _refuse(arrivals, arrival, edition, problem)
-                intake.notes.append(f"This release refuses a file that was read before: {problem}")
-                continue
-            if readings != arrival.readings or any(
-                file_digest(path) != file_digest(stored / path.name) for path in folder.iterdir()
-            ):
-                manifest = readings.model_dump(mode="json")
-                arrivals.lake.seal(folder, arrivals.readings(edition), manifest)
-
-
-def _parse_into(
-    folder: Path, arrivals: Arrivals, arrival: Arrival, workspace: Workspace, notes: Understood
-) -> FileReadings:
-    assert arrival.sha256
-    raw = arrivals.raw(arrival.sha256)
-    return write_samples(folder, raw, arrival.name, workspace, notes, arrivals.lake, arrival.sha256)
+    return [
+        f"This release refuses a file that was read before: {read.refusal}"
+        for arrival, read in zip(chosen, reader("Reading files again", chosen), strict=True)
+        if read.refusal and arrival.readings
+    ]

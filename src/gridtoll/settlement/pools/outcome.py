@@ -58,3 +58,10 @@ def _sentence(pools: list[str], months: str, status: str, text: str) -> str:
         return f"{subject}: {text}"
     state = {"provisional": f"{verb} not final", "failed": "failed"}.get(status, f"{verb} {status}")
     return f"{subject} {state}. {text}"
+
+
+def worth_telling(states: dict[str, PoolState]) -> list[PoolState]:
+    """A month's pools by name, without those that were withdrawn before."""
+    return [
+        state for _, state in sorted(states.items()) if state.new or state.status != "withdrawn"
+    ]

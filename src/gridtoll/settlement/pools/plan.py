@@ -59,6 +59,9 @@ class PoolPlanner:
         asked = set(days)
         return [month for month in self.months() if not asked.isdisjoint(self._rests_on(month))]
 
+    def open_months_resting_on(self, days: Collection[date]) -> list[str]:
+        return list(filter(self.is_open, self.months_resting_on(days)))
+
     def _rests_on(self, month: str) -> set[date]:
         days, billed = set(days_of_month(month)), self._workspace.billed_days(month)
         eras = (era.first_day for era in self._workspace.eras)

@@ -1,0 +1,73 @@
+"""Prefect's server for the time of one command, as a process of its own.
+
+Prefect's own launcher makes the command import the whole server first, which takes as long as
+starting it. This prints its port once it answers, and ends when its standard input does.
+"""
+
+import os
+import socket
+import sys
+import threading
+import time
+from pathlib import Path
+
+from filelock import FileLock
+
+from gridtoll import startup
+
+# It has no UI, and nothing to schedule or to clean up. Each service costs time.
+_AS_PREFECT_STARTS_IT = {"PREFECT_UI_ENABLED": "0", "PREFECT__SERVER_EPHEMERAL": "1"}
+_IDLE_SERVICES = (
+    "SCHEDULER", "LATE_RUNS", "PAUSE_EXPIRATIONS", "CANCELLATION_CLEANUP", "FOREMAN", "TRIGGERS",
+    "EVENT_PERSISTER", "REPOSSESSOR",
+)  # fmt: skip
+# After so long it goes, whether or not it has stored its last events.
+_STOP_SECONDS = 5
+
+
+def main() -> None:
+    os.environ.update(_AS_PREFECT_STARTS_IT)
+    for service in _IDLE_SERVICES:
+        os.environ.setdefault(f"PREFECT_SERVER_SERVICES_{service}_ENABLED", "false")
+    startup.collect_less()
+    startup.preload("prefect.server.api.server", "uvicorn")
+    import uvicorn
+    from prefect.server.api.server import create_app
+    from prefect.settings import get_current_settings
+
+    server = uvicorn.Server(uvicorn.Config(create_app(), log_level="error", lifespan="on"))
+    listener = socket.create_server(("127.0.0.1", 0))
+    settings = get_current_settings()
+    home = Path(settings.home)
+    home.mkdir(parents=True, exist_ok=True)
+    # Two servers that set up one new Prefect database at once would both fail.
+    starting = FileLock(home / "gridtoll-start.lock", thread_local=False)
+    starting.acquire()
+
+    def announce() -> None:
+        deadline = time.monotonic() + settings.server.ephemeral.startup_timeout_seconds
+        while not server.started:
+            if time.monotonic() > deadline:
+                os._exit(1)
+            time.sleep(0.01)
+        starting.release()
+        print(listener.getsockname()[1], flush=True)
+        # The command reads no further, and a full pipe would stop the server.
+        os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
+
+    def follow_command() -> None:
+        while os.read(sys.stdin.fileno(), 1):
+            pass
+        server.should_exit = True
+        time.sleep(_STOP_SECONDS)
+        os._exit(1)
+
+    for job in (announce, follow_command):
+        threading.Thread(target=job, daemon=True).start()
+    server.run([listener])
+    # Its data is stored, and taking the interpreter down in order would keep the command waiting.
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    main()

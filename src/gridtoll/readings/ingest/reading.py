@@ -1,0 +1,80 @@
+"""Reads one arrived file from the lake's copy, and stores its readings or its refusal.
+
+Both are stored under a key of the content and the settings, so any worker may do this, in any order.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from gridtoll import progress
+from gridtoll.errors import FileError
+from gridtoll.readings.ingest.context import Understood
+from gridtoll.readings.ingest.writing import write_samples
+from gridtoll.release import this_release
+from gridtoll.storage.arrivals import Arrival, Arrivals, FileReadings, next_edition
+from gridtoll.storage.lake import Lake, as_json, file_digest
+from gridtoll.storage.raw import RawFiles
+from gridtoll.workspace.model import Workspace
+
+
+class FileRead(NamedTuple):
+    """What the writer needs to know of a file that was read."""
+
+    refusal: str | None = None
+    notes: tuple[str, ...] = ()
+    samples: int = 0
+    is_snapshot: bool = False
+
+
+# Runs `read_file` for each arrival, somewhere, and gives the results in order. It is also given the
+# name of the stage, for the progress bar.
+Reader = Callable[[str, list[Arrival]], Iterable[FileRead]]
+
+
+def read_here(
+    lake: Lake, workspace: Workspace, stage: str, files: list[Arrival]
+) -> Iterator[FileRead]:
+    """The `Reader` that uses no workers."""
+    for done, arrival in enumerate(files):
+        progress.report(stage, done, len(files))
+        yield read_file(lake, workspace, arrival)
+
+
+def read_file(lake: Lake, workspace: Workspace, arrival: Arrival) -> FileRead:
+    """If it has readings already, those that come out otherwise become their next edition."""
+    assert arrival.sha256
+    arrivals, understood = Arrivals(lake, workspace.settings), Understood()
+    key = next_edition(arrival.key) if arrival.readings else arrival.key
+    with lake.stage() as folder, RawFiles(lake).unpacked(arrival.sha256) as raw:
+        try:
+            readings = write_samples(
+                folder, raw, arrival.name, workspace, understood, lake, arrival.sha256
+            )
+        except FileError as problem:
+            zone_is_set = workspace.settings.source_for(arrival.name).is_set("timezone")
+            refusal = {
+                "reason": str(problem),
+                "zone_is_set": zone_is_set,
+                **this_release().as_fields(),
+            }
+            lake.write(arrivals.refusal(key), as_json(refusal))
+            return FileRead(str(problem))
+        if not _is_as_stored(folder, readings, arrival, arrivals):
+            try:
+                lake.seal(folder, arrivals.readings(key), readings.model_dump(mode="json"))
+            except OSError:
+                # A cluster runs a task again when it loses a worker, which may yet have finished.
+                if not arrivals.readings(key).exists():
+                    raise
+    is_snapshot = understood.snapshot_time is not None
+    return FileRead(None, tuple(understood.notes), understood.samples, is_snapshot)
+
+
+def _is_as_stored(
+    folder: Path, readings: FileReadings, arrival: Arrival, arrivals: Arrivals
+) -> bool:
+    stored = arrivals.readings(arrival.key)
+    return readings == arrival.readings and all(
+        file_digest(path) == file_digest(stored / path.name) for path in folder.iterdir()
+    )

@@ -1,0 +1,84 @@
+"""Copies the inbox's new files into the lake, and records the order in which they arrived."""
+
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+from gridtoll.errors import FileError
+from gridtoll.files import limits
+from gridtoll.kernels import in_threads
+from gridtoll.readings.ingest.inbox import Stamp, at_rest, inbox_files, stamps
+from gridtoll.storage.arrivals import Arrivals
+from gridtoll.storage.lake import Lake, as_json
+from gridtoll.storage.raw import RawFiles
+
+
+class _Copy(NamedTuple):
+    """What came of copying one file."""
+
+    sha256: str | None = None
+    reason: str | None = None
+    """Why it cannot be copied. With neither, it is still being written."""
+
+
+def _seen(arrivals: Arrivals) -> dict[str, Stamp]:
+    """The stamps of the files already taken in, unless the lake has been set back since."""
+    memo = arrivals.lake.recall("inbox")
+    return dict(memo["stamps"]) if memo and arrivals.record(memo["arrivals"]).exists() else {}
+
+
+def waiting_files(arrivals: Arrivals) -> dict[str, Path]:
+    """The inbox files that may hold something new, found without opening any."""
+    seen = _seen(arrivals)
+    files = inbox_files(arrivals.lake.root)
+    return {
+        name: files[name]
+        for name, found in stamps(files).items()
+        if seen.get(name) != found and not arrivals.settings.source_for(name).ignore
+    }
+
+
+def receive(arrivals: Arrivals, waiting: dict[str, Path]) -> list[str]:
+    """Returns the names of those that are still being written."""
+    lake = arrivals.lake
+    if not waiting:
+        return []
+    known = arrivals.recorded()
+    received, seen = {arrival.name: arrival.sha256 for arrival in known}, _seen(arrivals)
+    complete = at_rest(waiting, arrivals.settings.inbox.quiet_seconds)
+    records, unfinished = [], []
+    copies = in_threads(partial(_copy, lake, waiting, complete), waiting)
+    for name, copy in zip(waiting, copies, strict=True):
+        if not any(copy):
+            unfinished.append(name)
+            continue
+        if received.get(name, "") != copy.sha256:
+            records.append({"name": name, **copy._asdict()})
+        seen[name] = complete[name]
+    # A run that was killed among its records is carried on.
+    run = known[-1].run if known and not known[-1].is_last else len(known) + 1
+    for count, record in enumerate(records, 1):
+        together = {"run": run, "is_last": count == len(records)}
+        lake.write(arrivals.record(len(known) + count), as_json(record | together))
+    lake.remember("inbox", {"arrivals": len(known) + len(records), "stamps": seen})
+    return unfinished
+
+
+def _copy(lake: Lake, paths: dict[str, Path], complete: dict[str, Stamp], name: str) -> _Copy:
+    if name not in complete:
+        return _Copy()
+    try:
+        limits.require(complete[name][0], limits.FILE_BYTES, "bytes", name)
+        source = paths[name].open("rb")
+    except FileError as problem:
+        return _Copy(reason=str(problem))
+    except FileNotFoundError:
+        return _Copy()
+    except PermissionError:
+        return _Copy(reason=f"{name}: may not be read. Give gridtoll's user access to it.")
+    with source, lake.stage() as folder:
+        staged = RawFiles.staged(source, folder)
+        if stamps({name: paths[name]}).get(name) != complete[name]:
+            return _Copy()
+        RawFiles(lake).publish(staged)
+        return _Copy(staged.sha256)

@@ -1,0 +1,163 @@
+"""The bytes of each inbox file, in `raw/` under their SHA-256.
+
+HASH        as they came, for a small file or one that does not compress
+HASH.zst    compressed by Zstandard
+HASH.cut    a CGMES zip without the profiles that come again with each snapshot. Its first line
+            lists, as JSON, each place in the rest and the hash of what belongs there.
+"""
+
+import hashlib
+import io
+import json
+import re
+import struct
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import BinaryIO, NamedTuple
+
+import pyarrow as pa
+
+from gridtoll.errors import GridtollError
+from gridtoll.files import limits
+from gridtoll.storage.lake import Lake, as_json
+
+_CHUNK_BYTES = 2**20
+# Less than this is not worth packing, or keeping by itself.
+_SMALL_BYTES = 2**14
+_WORTH_PACKING = 0.9
+# Equipment, topology, diagrams, geography and dynamics, those of the boundary included.
+_REPEATED_PROFILE = re.compile(r"(?<![a-z])(EQ|TP|DL|GL|DY)(BD)?(?![a-z]).*\.(xml|zip)$", re.I)
+# The start of a zip member, up to the lengths of its name and of its extra field.
+_LOCAL_HEADER = struct.Struct("<26xHH")
+
+
+class StagedFile(NamedTuple):
+    """A copy that is not yet in its place."""
+
+    sha256: str
+    path: Path
+
+
+class RawFiles:
+    def __init__(self, lake: Lake) -> None:
+        self._lake = lake
+
+    def path(self, sha256: str) -> Path:
+        """In the form in which it is stored; the plain one if it is in none."""
+        forms = [self._lake.folder / "raw" / f"{sha256}{ending}" for ending in ("", ".zst", ".cut")]
+        return next(filter(Path.exists, forms), forms[0])
+
+    @staticmethod
+    def staged(source: BinaryIO, scratch: Path) -> StagedFile:
+        """Copies the rest of `source` into an empty folder on the lake's file system."""
+        hashed, chunk = hashlib.sha256(), source.read(_CHUNK_BYTES)
+        is_packed = not chunk.startswith(b"PK") and _packs_well(chunk)
+        path = scratch / ("raw.zst" if is_packed else "raw")
+        with path.open("wb") as file:
+            copy = pa.CompressedOutputStream(file, "zstd") if is_packed else file
+            while chunk:
+                hashed.update(chunk)
+                copy.write(chunk)
+                chunk = source.read(_CHUNK_BYTES)
+            copy.close()
+        return StagedFile(hashed.hexdigest(), path)
+
+    def publish(self, staged: StagedFile) -> None:
+        if not self.path(staged.sha256).exists():
+            self._put(staged._replace(path=self._cut(staged.path) or staged.path))
+
+    def _put(self, staged: StagedFile) -> None:
+        if not self.path(staged.sha256).exists():
+            name = staged.sha256 + staged.path.suffix
+            self._lake.publish(staged.path, self._lake.folder / "raw" / name)
+
+    def _cut(self, path: Path) -> Path | None:
+        """Stores a zip's repeated profiles by themselves, and returns the rest."""
+        if path.stat().st_size > limits.IN_MEMORY_BYTES or not (spans := _repeated_profiles(path)):
+            return None
+        rest, places = bytearray(), []
+        with path.open("rb") as file:
+            for start, size in spans:
+                rest += file.read(start - file.tell())
+                with self._lake.stage() as folder:
+                    self._put(profile := self.staged(io.BytesIO(file.read(size)), folder))
+                places.append([len(rest), profile.sha256])
+            rest += file.read()
+        path.with_suffix(".cut").write_bytes(as_json(places) + b"\n" + rest)
+        return path.with_suffix(".cut")
+
+    def _chunks(self, sha256: str) -> Iterator[bytes]:
+        """The content as it came, as far as it is there and can be unpacked."""
+        path = self.path(sha256)
+        with _up_to_any_damage(), path.open("rb") as file:
+            if path.suffix == ".cut":
+                done = 0
+                for place, profile in json.loads(file.readline()):
+                    yield file.read(place - done)
+                    yield from self._chunks(profile)
+                    done = place
+            source = pa.CompressedInputStream(file, "zstd") if path.suffix == ".zst" else file
+            while chunk := source.read(_CHUNK_BYTES):
+                yield chunk
+
+    def digest(self, sha256: str, copy: BinaryIO | None = None) -> str:
+        """The hash of what is stored under this one, whose content also goes to `copy`."""
+        hashed = hashlib.sha256()
+        for chunk in self._chunks(sha256):
+            hashed.update(chunk)
+            if copy:
+                copy.write(chunk)
+        return hashed.hexdigest()
+
+    @contextmanager
+    def unpacked(self, sha256: str) -> Iterator[Path]:
+        """A file with the content as it came."""
+        if not (stored := self.path(sha256)).suffix:
+            yield stored
+            return
+        with self._lake.stage() as folder:
+            with (folder / sha256).open("wb") as copy:
+                if self.digest(sha256, copy) != sha256:
+                    raise GridtollError(
+                        f"{stored} is damaged, or a part of it is. Restore it from a backup."
+                    )
+            yield folder / sha256
+
+
+@contextmanager
+def _up_to_any_damage() -> Iterator[None]:
+    """The hash tells of it. A fault of the disk or of the network is no damage, and has a number."""
+    try:
+        yield
+    except (FileNotFoundError, ValueError, TypeError):
+        pass
+    except OSError as problem:
+        if problem.errno:
+            raise
+
+
+def _packs_well(start: bytes) -> bool:
+    sample = start[: 4 * _SMALL_BYTES]
+    return len(start) > _SMALL_BYTES and len(pa.compress(sample, "zstd")) < _WORTH_PACKING * len(
+        sample
+    )
+
+
+def _repeated_profiles(path: Path) -> list[tuple[int, int]]:
+    """Where each one's stored bytes start in the zip, and how many they are. None for another file."""
+    spans: list[tuple[int, int]] = []
+    with (
+        path.open("rb") as file,
+        suppress(zipfile.BadZipFile, struct.error, ValueError, NotImplementedError),
+    ):
+        if file.read(2) != b"PK":
+            return []
+        for member in sorted(zipfile.ZipFile(file).infolist(), key=lambda one: one.header_offset):
+            if member.compress_size > _SMALL_BYTES and _REPEATED_PROFILE.search(member.filename):
+                file.seek(member.header_offset)
+                lengths = _LOCAL_HEADER.unpack(file.read(_LOCAL_HEADER.size))
+                if (start := file.tell() + sum(lengths)) >= sum(spans[-1] if spans else ()):
+                    spans.append((start, member.compress_size))
+    return spans
