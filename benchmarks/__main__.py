@@ -13,6 +13,7 @@ GROUPS = (
     "estimator",
     "infrafair",
     "commands",
+    "snapshots",
     "files",
     "pools",
     "studies",

@@ -80,3 +80,8 @@ def command(workspace: Path, *words: object) -> Usage:
             output.seek(0)
             raise RuntimeError(output.read())
     return Usage(elapsed, largest / 1e9, together / 1e9)
+
+
+def size_of(path: Path) -> int:
+    """The bytes in a file, or in all of a folder's."""
+    return sum(file.stat().st_size for file in [path, *path.rglob("*")] if file.is_file())

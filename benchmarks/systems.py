@@ -22,14 +22,13 @@ from gridtoll.workspace.template import write_table
 
 PERIODS = 96
 _PARTIES = 20
-_SETTINGS = """\
+SETTINGS = """\
 [settlement]
 timezone = "UTC"
 period_minutes = 15
 currency = "EUR"
 [network]
-base_mva = {base_mva}
-reference_bus = "{reference}"
+{network}
 [allocation]
 methods = {methods}
 [tariff]
@@ -100,7 +99,8 @@ class System:
     ) -> Path:
         (root / "inbox").mkdir(parents=True)
         base_mva, reference = self.network.base_mva, self.network.references[0]
-        text = _SETTINGS.format(base_mva=base_mva, reference=reference, methods=list(methods))
+        network = f'base_mva = {base_mva}\nreference_bus = "{reference}"'
+        text = SETTINGS.format(network=network, methods=list(methods))
         (root / "gridtoll.toml").write_text(text)
         names = ["grid", *(f"party_{i}" for i in range(_PARTIES))]
         tables = self.tables | {"parties": [{"party_id": name, "name": name} for name in names]}

@@ -1,15 +1,21 @@
-"""Hands the inbox's files to the workers, some at a time. Their order stays with the writer."""
+"""Takes the inbox in: the writer stores the files and their order → the workers read them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from datetime import date
 from typing import Any
 
+from prefect import get_run_logger
+
 from gridtoll.flows.workers import Work, Workers
-from gridtoll.readings.ingest.reading import FileRead, Reader, read_here
+from gridtoll.periods import month_of
+from gridtoll.readings.ingest.intake import Intake, read_arrivals
+from gridtoll.readings.ingest.reading import FileRead, Reader
 from gridtoll.storage.arrivals import Arrival
+from gridtoll.storage.closings import closed_months
 from gridtoll.storage.lake import Lake
 from gridtoll.storage.raw import RawFiles
-from gridtoll.tasks.policy import Parcel
-from gridtoll.tasks.workspace import read_files
+from gridtoll.tasks.policy import Parcel, unopened
+from gridtoll.tasks.workspace import read_files, receive_inbox
 from gridtoll.workspace.model import Workspace
 
 # A task costs about as much as reading a small file. With this many, workers still end together.
@@ -18,7 +24,19 @@ _TASKS, _MOST_FILES_PER_TASK = 32, 32
 _SECONDS_PER_FILE, _SECONDS_PER_BYTE = 0.03, 5e-7
 
 
-def reader_on(workers: Workers, lake: Lake, workspace: Workspace) -> Reader:
+def ingest(
+    lake: Lake, workspace: Workspace, workers: Workers, reread: Sequence[date] = ()
+) -> Intake:
+    """The files that bear on the days of `reread` are read again, unless their month is closed."""
+    received, closed = receive_inbox(lake, unopened(workspace)), closed_months(lake)
+    again = [day for day in reread if month_of(day) not in closed]
+    intake = read_arrivals(lake, workspace, received, again, _reader_on(workers, lake, workspace))
+    for line in (*workspace.notes, *intake.notes, *intake.set_aside):
+        get_run_logger().warning("%s", line)
+    return intake
+
+
+def _reader_on(workers: Workers, lake: Lake, workspace: Workspace) -> Reader:
     """Workers get the workspace as the writer opened it, since its files may change meanwhile."""
     parcel = Parcel(workspace)
 
@@ -33,11 +51,11 @@ def reader_on(workers: Workers, lake: Lake, workspace: Workspace) -> Reader:
         size = sum(raw.path(arrival.sha256 or "").stat().st_size for arrival in files)
         seconds = _SECONDS_PER_FILE * len(files) + _SECONDS_PER_BYTE * size
         workers.expect(seconds)
-        if len(files) < 2:
-            return read_here(lake, workspace, stage, files)
         count = min(len(files) // _TASKS + 1, _MOST_FILES_PER_TASK)
         batches = [files[first : first + count] for first in range(0, len(files), count)]
         work = Work(stage, read_files, parameters, failed, size=len)
-        return (read for batch in workers.each(work, batches) for read in batch)
+        # One task is not worth sending anywhere.
+        sharing = workers if len(batches) > 1 else Workers(count=1)
+        return (read for batch in sharing.each(work, batches) for read in batch)
 
     return read

@@ -8,13 +8,15 @@ from gridtoll.audit.closing import require_nothing_to_invoice
 from gridtoll.billing.issue import Request
 from gridtoll.billing.outcome import IncompleteInvoicingError, Invoicing
 from gridtoll.errors import GridtollError
+from gridtoll.flows.files import ingest
+from gridtoll.flows.workers import Workers
 from gridtoll.periods import month_before, months_in
 from gridtoll.readings.ingest import Intake
 from gridtoll.settlement.plan import Planner
 from gridtoll.storage.lock import writing
 from gridtoll.tasks.artifacts import summarise_invoicing
 from gridtoll.tasks.policy import unopened
-from gridtoll.tasks.workspace import ingest, load, write_documents
+from gridtoll.tasks.workspace import load, write_documents
 from gridtoll.workspace.load import open_workspace
 
 
@@ -53,7 +55,8 @@ def invoice(
     months = months_in(label)
     request.check(opened, months)
     with writing(opened.root) as lake:
-        intake = ingest(lake, unopened(opened))
+        with Workers() as workers:
+            intake = ingest(lake, opened, workers)
         planner = Planner(lake, opened)
         try:
             if len(months) == 1:

@@ -3,12 +3,14 @@
 import multiprocessing
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from types import ModuleType
 from typing import Any
 
 from prefect import Task
+from prefect.context import SettingsContext, get_settings_context
 from prefect.task_runners import ProcessPoolTaskRunner, TaskRunner
 
 from gridtoll import progress
@@ -41,7 +43,8 @@ class LocalPool:
 
     def __init__(self, count: int) -> None:
         self.count = count
-        self._runner = ProcessPoolTaskRunner(count, initializer=prepare_worker)
+        forwarding: Any = partial(_forwarding_with, get_settings_context())
+        self._runner = ProcessPoolTaskRunner(count, [forwarding], initializer=prepare_worker)
         self._starts: list[Any] = []
         self._running: list[Any] = []
 
@@ -70,6 +73,13 @@ class LocalPool:
     def submit(self, task: Task[..., Any], parameters: dict[str, Any]) -> Any:
         self._running.append(submit(self._runner, task, parameters))
         return self._running[-1]
+
+
+def _forwarding_with(settings: SettingsContext) -> Callable[[str, Any], tuple[str, Any]]:
+    """Runs in the thread that passes the workers' events on. That lacks the run's settings, and
+    without the address of a temporary server would start another."""
+    SettingsContext(profile=settings.profile, settings=settings.settings).__enter__()
+    return lambda kind, message: (kind, message)
 
 
 @contextmanager

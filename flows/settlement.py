@@ -5,7 +5,7 @@ import datetime as dt
 from prefect import flow
 
 from gridtoll.flows.day import settle_days
-from gridtoll.flows.files import reader_on
+from gridtoll.flows.files import ingest
 from gridtoll.flows.pools import settle_pools
 from gridtoll.flows.workers import Workers
 from gridtoll.settlement.outcome import IncompleteError, Outcome
@@ -15,7 +15,7 @@ from gridtoll.settlement.request import SettlementRequest
 from gridtoll.storage.lock import writing
 from gridtoll.tasks.artifacts import summarise_settlement
 from gridtoll.tasks.policy import unopened
-from gridtoll.tasks.workspace import ingest, load, review_issued_months
+from gridtoll.tasks.workspace import load, review_issued_months
 from gridtoll.workspace.load import open_workspace
 from gridtoll.workspace.model import Workspace
 
@@ -69,7 +69,7 @@ def _run(workspace: Workspace, request: SettlementRequest, workers: Workers) -> 
     with writing(workspace.root) as lake:
         with workers:
             reread = request.days if request.recompute else []
-            intake = ingest(lake, unopened(workspace), reread, reader_on(workers, lake, workspace))
+            intake = ingest(lake, workspace, workers, reread)
             planner = Planner(lake, workspace)
             chosen = request.chosen(planner)
             jobs = planner.due(planner.settleable(chosen), recompute=request.recompute)

@@ -1,6 +1,7 @@
 """The master-data tables that users write. A row is a dict with every column of its table."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from gridtoll.schemas.results import SIDES
@@ -46,9 +47,13 @@ class MasterTable(Table):
     def key(self) -> str:
         return self.columns[0].name
 
+    @cached_property
+    def _defaults(self) -> Row:
+        return {field.name: field.default for field in self.columns}
+
     def row(self, values: Row) -> Row:
         """The values, completed by the defaults."""
-        return {field.name: field.default for field in self.columns} | values
+        return self._defaults | values
 
 
 def _id(name: str, meaning: str) -> Field:

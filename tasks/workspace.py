@@ -1,8 +1,5 @@
 """The tasks that see the whole workspace, and run in the process that holds its lock."""
 
-from collections.abc import Sequence
-from datetime import date
-
 from prefect import get_run_logger
 
 from gridtoll import progress
@@ -10,32 +7,22 @@ from gridtoll.audit.issued import notices, pending_changes
 from gridtoll.billing.issue import Request
 from gridtoll.billing.month import invoice_month
 from gridtoll.billing.outcome import Invoicing
-from gridtoll.periods import month_of
 from gridtoll.readings.ingest import Intake
-from gridtoll.readings.ingest import ingest as ingest_inbox
-from gridtoll.readings.ingest.reading import FileRead, Reader, read_file
+from gridtoll.readings.ingest.reading import FileRead, read_file
+from gridtoll.readings.ingest.receiving import Received, receive
 from gridtoll.settlement.job import require_seen
 from gridtoll.settlement.plan import Planner
 from gridtoll.storage import catalogue, database
-from gridtoll.storage.arrivals import Arrival
-from gridtoll.storage.closings import closed_months
+from gridtoll.storage.arrivals import Arrival, Arrivals
 from gridtoll.storage.lake import Lake
 from gridtoll.tasks.policy import Parcel, step
 from gridtoll.workspace.model import Workspace
 
 
 @step("ingest", "ingest inbox", retry=True)
-def ingest(
-    lake: Lake, workspace: Workspace, reread: Sequence[date] = (), reader: Reader | None = None
-) -> Intake:
+def receive_inbox(lake: Lake, workspace: Workspace) -> Received:
     catalogue.store(lake, workspace)
-    closed = closed_months(lake)
-    intake = ingest_inbox(
-        lake, workspace, [day for day in reread if month_of(day) not in closed], reader
-    )
-    for line in (*workspace.notes, *intake.notes, *intake.set_aside):
-        get_run_logger().warning("%s", line)
-    return intake
+    return receive(Arrivals(lake, workspace.settings))
 
 
 @step("read_files", "read {first}", retry=True)

@@ -50,7 +50,10 @@ def delimited_sheet(
 
     with opened() as text:
         lines = [_line(text, name) for _ in range(HEAD_ROWS)]
-    splits = {mark: [_split(line, mark) for line in lines] for mark in _DELIMITERS}
+    # A mark that no line has leaves each one whole, as any other such mark does.
+    absent = [mark for mark in _DELIMITERS if not any(mark in line for line in lines)]
+    marks = [mark for mark in _DELIMITERS if mark not in absent[1:]]
+    splits = {mark: [_split(line, mark) for line in lines] for mark in marks}
     found = {mark: find_header(rows, score) for mark, rows in splits.items()}
     delimiter = max(found, key=lambda mark: found[mark][0])
     best, index = found[delimiter]

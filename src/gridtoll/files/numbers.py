@@ -46,7 +46,7 @@ def decimal_mark(
     for block in sheet.blocks():
         cells = block.columns(columns)
         text = cells.text
-        marked = np.flatnonzero(pc.match_substring_regex(text, r"[.,]"))
+        marked = np.flatnonzero(pc.or_(*(pc.match_substring(text, mark) for mark in ".,")))
         if not has_whole_numbers and (sheet.delimiter == "\t" or sheet.title):
             has_whole_numbers = _has_whole_numbers(cells)
         for chunk in _growing(marked):

@@ -139,9 +139,15 @@ def normal(name: str) -> str:
     return "_".join(name.strip(PADDING).casefold().replace("-", " ").replace("_", " ").split())
 
 
+def _trimmed(row: list[str]) -> list[str]:
+    """Most rows have no padding at all, and may have thousands of cells."""
+    text = "".join(row)
+    return [cell.strip(PADDING) for cell in row] if any(mark in text for mark in PADDING) else row
+
+
 def find_header(rows: list[list[str]], score: HeaderScore) -> tuple[float, int]:
     """The best score and the first row that has it."""
-    trimmed = [[cell.strip(PADDING) for cell in row] for row in rows]
+    trimmed = map(_trimmed, rows)
     filled = [(i, row) for i, row in enumerate(trimmed) if any(row)]
     scores = []
     for place, (i, row) in enumerate(filled):

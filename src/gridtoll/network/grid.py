@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -27,8 +28,9 @@ COMMERCIAL_COLUMNS = {*_ASSET, "annual_micro", "pool", "party_id", "area", "path
 
 
 def _columns(rows: list[Row], names: tuple[str, ...]) -> dict[str, list[Any]]:
-    rows = sorted(rows, key=lambda row: row[names[0]])
-    return {name: [row[name] for row in rows] for name in names}
+    cells = map(itemgetter(*names), sorted(rows, key=itemgetter(names[0])))
+    columns = zip(*cells, strict=True) if rows else [()] * len(names)
+    return dict(zip(names, map(list, columns), strict=True))
 
 
 def annual_micro(asset: Row) -> int:
@@ -49,24 +51,32 @@ def grid_data(
 ) -> GridData:
     """Reduce one day's rows to what bears on its charges; a bus that nothing touches does not."""
     branches, points = tables["branches"], tables["points"]
-    used = {row[end] for row in branches for end in ("from_bus", "to_bus")}
-    used |= {row["bus_id"] for row in points}
     # A pool's assets cost the day nothing. Without any, the grid has the hash that it always had.
     assets = {
         row["branch_id"]: row | {"annual_micro": 0 if row["pool"] else annual_micro(row)}
         for row in tables["assets"]
     }
     pool = ("pool",) if any(assets[row["branch_id"]]["pool"] for row in branches) else ()
+    owned = [_with_asset(row, assets[row["branch_id"]]) for row in branches]
+    data = electrical_data(tables["buses"], branches, points, base_mva, references)
+    data["branches"] |= _columns(owned, ("branch_id", *_ASSET, "annual_micro", *pool))
+    data["points"] |= _columns(points, ("point_id", *MVAR_LIMITS)) if limits_mvar else {}
+    return data | {"transactions": _columns(tables["transactions"], _TRANSACTION)}
+
+
+def electrical_data(
+    buses: list[Row], branches: list[Row], points: list[Row], base_mva: float, references: list[str]
+) -> GridData:
+    """Enough for a power flow: without the assets and the transactions."""
+    of_branches, of_points = _columns(branches, _BRANCH), _columns(points, _POINT)
+    used = {*of_branches["from_bus"], *of_branches["to_bus"], *of_points["bus_id"]}
     return {
         "base_mva": float(base_mva),
         "references": [bus for bus in references if bus in used],
-        "buses": _columns([row for row in tables["buses"] if row["bus_id"] in used], _BUS),
-        "branches": _columns(
-            [_with_asset(row, assets[row["branch_id"]]) for row in branches],
-            (*_BRANCH, *_ASSET, "annual_micro", *pool),
-        ),
-        "points": _columns(points, _POINT + MVAR_LIMITS if limits_mvar else _POINT),
-        "transactions": _columns(tables["transactions"], _TRANSACTION),
+        "buses": _columns([row for row in buses if row["bus_id"] in used], _BUS),
+        "branches": of_branches,
+        "points": of_points,
+        "transactions": _columns([], _TRANSACTION),
     }
 
 

@@ -38,7 +38,8 @@ TABLES = (
     *r.BATCH_TABLES, *MASTER_TABLES,
 )  # fmt: skip
 LAYOUT = digest([repr(TABLES), repr(VIEWS)])
-_FILES_PER_INSERT = 32
+_FILES_PER_INSERT = 128
+_BULK_TABLES = (r.CHARGES, r.FLOWS, r.LOSS_SHARES)
 
 
 def parquet_files(paths: list[Path]) -> str:
@@ -181,6 +182,8 @@ def define(connection: Connection) -> None:
 
 
 def _insert_files(connection: Connection, table: Table, paths: list[Path]) -> None:
+    """To keep the files' order, DuckDB leaves half-filled row groups, and then writes all again."""
+    connection.execute(f"SET preserve_insertion_order = {table not in _BULK_TABLES}")
     for first in range(0, len(paths), _FILES_PER_INSERT):
         files = parquet_files(paths[first : first + _FILES_PER_INSERT])
         connection.execute(f"INSERT INTO {table.name} BY NAME FROM {files}")

@@ -56,10 +56,17 @@ def listing(folder: Path) -> list[Path]:
 def parquet_options(schema: pa.Schema) -> dict[str, Any]:
     whole = [f.name for f in schema if pa.types.is_integer(f.type) or pa.types.is_timestamp(f.type)]
     labels = [f.name for f in schema if pa.types.is_dictionary(f.type) or f.type == pa.string()]
+    # These seldom repeat, and pack better and sooner with their like bytes side by side.
+    long = [
+        f.name
+        for f in schema
+        if f.type == pa.decimal128(18, 6) or f.name in ("p_from_mw", "p_to_mw")
+    ]
     return {
         "compression": "zstd",
         "use_dictionary": labels,
-        "column_encoding": dict.fromkeys(whole, "DELTA_BINARY_PACKED"),
+        "column_encoding": dict.fromkeys(whole, "DELTA_BINARY_PACKED")
+        | dict.fromkeys(long, "BYTE_STREAM_SPLIT"),
         "store_decimal_as_integer": True,
         "write_statistics": False,
     }

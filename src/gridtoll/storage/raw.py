@@ -23,7 +23,7 @@ from gridtoll.errors import GridtollError
 from gridtoll.files import limits
 from gridtoll.storage.lake import Lake, as_json
 
-_CHUNK_BYTES = 2**20
+_CHUNK_BYTES = 2**22
 # Less than this is not worth packing, or keeping by itself.
 _SMALL_BYTES = 2**14
 _WORTH_PACKING = 0.9
@@ -56,12 +56,10 @@ class RawFiles:
         is_packed = not chunk.startswith(b"PK") and _packs_well(chunk)
         path = scratch / ("raw.zst" if is_packed else "raw")
         with path.open("wb") as file:
-            copy = pa.CompressedOutputStream(file, "zstd") if is_packed else file
             while chunk:
                 hashed.update(chunk)
-                copy.write(chunk)
+                file.write(_packed(chunk) if is_packed else chunk)
                 chunk = source.read(_CHUNK_BYTES)
-            copy.close()
         return StagedFile(hashed.hexdigest(), path)
 
     def publish(self, staged: StagedFile) -> None:
@@ -138,11 +136,14 @@ def _up_to_any_damage() -> Iterator[None]:
             raise
 
 
+def _packed(content: bytes) -> pa.Buffer:
+    """One frame. On snapshots, higher levels take several times as long and gain next to nothing."""
+    return pa.Codec("zstd", 2).compress(content)
+
+
 def _packs_well(start: bytes) -> bool:
     sample = start[: 4 * _SMALL_BYTES]
-    return len(start) > _SMALL_BYTES and len(pa.compress(sample, "zstd")) < _WORTH_PACKING * len(
-        sample
-    )
+    return len(start) > _SMALL_BYTES and len(_packed(sample)) < _WORTH_PACKING * len(sample)
 
 
 def _repeated_profiles(path: Path) -> list[tuple[int, int]]:

@@ -1,13 +1,16 @@
 """Reads each era's network, and dates its branches and buses like any other master data."""
 
+import pickle
 from dataclasses import dataclass, field
 from datetime import date
+from functools import lru_cache
 from hashlib import file_digest
 from itertools import groupby
 from pathlib import Path
 
 from gridtoll.errors import InputError, suggestion
 from gridtoll.network.formats import network_format, read_as_stated
+from gridtoll.network.formats.network import Network
 from gridtoll.periods import DateSpan
 from gridtoll.schemas.file_settings import Files
 from gridtoll.schemas.master import BRANCHES, BUSES, Row
@@ -77,8 +80,9 @@ def _read(
             rows = read_named(root, BRANCHES, files, report)
         return None if rows is None else Edition(days, rows)
     boundary = root / settings.boundary if settings.boundary else None
+    hashes = [*_hashes(path), *(_hashes(boundary) if boundary else ())]
     try:
-        network = read_as_stated(path, path.name, boundary)
+        network: Network = pickle.loads(_as_stated(path, boundary, tuple(hashes)))
     except InputError as problem:
         report.problems.append(str(problem))
         return None
@@ -86,7 +90,6 @@ def _read(
     unowned = drop_unowned_additions(network, owned, path.name)
     for row in network.branches:
         row["_where"] = f"{path.name}, branch {row['branch_id']}"
-    hashes = [*_hashes(path), *(_hashes(boundary) if boundary else ())]
     refusal = network.refusal(path.name) or unowned
     report.notes += [f"{path.name}: {note}" for note in network.notes]
     report.notes += [refusal] if refusal else []
@@ -103,6 +106,13 @@ def _read(
         refusal=refusal,
         corrected=network.corrected,
     )
+
+
+@lru_cache(maxsize=4)
+def _as_stated(path: Path, boundary: Path | None, hashes: tuple[str, ...]) -> bytes:
+    """A command opens its workspace twice, and a study once for each scenario. Each changes the
+    network that it is given, so it is kept as bytes. `hashes` tell whether the files are the same."""
+    return pickle.dumps(read_as_stated(path, path.name, boundary))
 
 
 def _hashes(path: Path) -> list[str]:

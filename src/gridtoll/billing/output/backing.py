@@ -7,7 +7,8 @@ is charged for the whole month, so each of its lines is one row, with no period.
 import codecs
 import gzip
 from collections import defaultdict
-from functools import cache
+from contextlib import ExitStack, closing
+from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -32,12 +33,14 @@ HEADER = (
     "period_start", "method", "point_id", "transaction_id", "side", "energy_mwh", "method_amount",
     "tariff_weight", "amount", "quality", "run_id",
 )  # fmt: skip
-_MONEY = CHARGES.arrow.field("amount").type
+_MONEY, _LABEL = (CHARGES.arrow.field(name).type for name in ("amount", "quality"))
+# A month may have more parties than a process has handles.
+_OPEN_FILES = 128
 ENDINGS = {"csv": ".backing.csv", "csv.gz": ".backing.csv.gz", "parquet": ".backing.parquet"}
 _SCHEMA = pa.schema(
     zip(
         HEADER,
-        [*[pa.string()] * 5, pa.float64(), _MONEY, pa.float64(), _MONEY, *[pa.string()] * 2],
+        [*[_LABEL] * 5, pa.float64(), _MONEY, pa.float64(), _MONEY, _LABEL, _LABEL],
         strict=True,
     )
 )
@@ -50,84 +53,90 @@ class _SignedRun(NamedTuple):
 
 
 class _CsvFile:
-    """Opened only to append, so that a month may have more parties than a process has handles.
-    Appending to a gzip file adds a member, which every reader joins to the others."""
+    """Each part of a gzip file is a member of its own, which every reader joins to the others."""
 
     def __init__(self, path: Path) -> None:
-        self._path = path
-        self.append(self._packed(codecs.BOM_UTF8 + ",".join(HEADER).encode() + b"\n"))
+        self._file, self._is_packed = path.open("wb"), path.suffix == ".gz"
+        self._append(codecs.BOM_UTF8 + ",".join(HEADER).encode() + b"\n")
 
-    def _packed(self, text: bytes | pa.Buffer) -> bytes | pa.Buffer:
-        return gzip.compress(text, 1, mtime=0) if self._path.suffix == ".gz" else text
+    def _append(self, text: bytes | pa.Buffer) -> None:
+        self._file.write(gzip.compress(text, 1, mtime=0) if self._is_packed else text)
 
-    def encode(self, rows: pa.Table) -> bytes | pa.Buffer:
+    def write_table(self, rows: pa.Table) -> None:
         text = pa.BufferOutputStream()
         csv.write_csv(rows, text, csv.WriteOptions(include_header=False))
-        return self._packed(text.getvalue())
-
-    def append(self, encoded: bytes | pa.Buffer) -> None:
-        with self._path.open("ab") as file:
-            file.write(encoded)
+        self._append(text.getvalue())
 
     def close(self) -> None:
-        """It is open only within `append`."""
+        self._file.close()
 
 
-class _ParquetFile:
-    """Parquet cannot be appended to, so its days wait in a file beside it until `close`."""
-
-    def __init__(self, path: Path) -> None:
-        self._path, self._waiting = path, path.with_suffix(".waiting")
-        self._waiting.write_bytes(_SCHEMA.serialize())
-
-    def encode(self, rows: pa.Table) -> bytes:
-        return b"".join(batch.serialize() for batch in rows.cast(_SCHEMA).to_batches())
-
-    def append(self, encoded: bytes | pa.Buffer) -> None:
-        with self._waiting.open("ab") as file:
-            file.write(encoded)
-
-    def close(self) -> None:
-        with (
-            pa.ipc.open_stream(self._waiting) as days,
-            pq.ParquetWriter(self._path, _SCHEMA, compression="zstd") as writer,
-        ):
-            for batch in days:
-                writer.write_batch(batch)
-        self._waiting.unlink()
+def _parquet_file(path: Path) -> pq.ParquetWriter:
+    """Without Arrow's schema in it, the labels are read as plain text."""
+    labels = [field.name for field in _SCHEMA if field.type == _LABEL]
+    return pq.ParquetWriter(
+        path,
+        _SCHEMA,
+        compression="zstd",
+        use_dictionary=[*labels, "tariff_weight"],
+        store_decimal_as_integer=True,
+        store_schema=False,
+        write_statistics=["period_start", "run_id"],
+        column_encoding=dict.fromkeys(("method_amount", "amount"), "DELTA_BINARY_PACKED"),
+    )
 
 
 def write_backing(folder: Path, stems: list[tuple[Document, str]], form: str) -> None:
     """Each document's file is named by its stem and the form's ending."""
-    kind = _ParquetFile if form == "parquet" else _CsvFile
-    files = [(document, kind(folder / f"{stem}{ENDINGS[form]}")) for document, stem in stems]
+    opened = _parquet_file if form == "parquet" else _CsvFile
+    for first in range(0, len(stems), _OPEN_FILES):
+        with ExitStack() as stack:
+            files = [
+                _Backing(
+                    document,
+                    stack.enter_context(closing(opened(folder / f"{stem}{ENDINGS[form]}"))),
+                )
+                for document, stem in stems[first : first + _OPEN_FILES]
+            ]
+            _write_days(files, guard=form != "parquet")
+            _write_pools(files, guard=form != "parquet")
+
+
+class _Backing(NamedTuple):
+    """A document, and the open file of its backing data."""
+
+    document: Document
+    file: "_CsvFile | pq.ParquetWriter"
+
+
+def _write_days(backings: list[_Backing], *, guard: bool) -> None:
     # For each run and its sign, the file of each party that wants its rows.
-    wanted: dict[_SignedRun, dict[str, _CsvFile | _ParquetFile]] = defaultdict(dict)
-    for document, file in files:
+    wanted: dict[_SignedRun, dict[str, _CsvFile | pq.ParquetWriter]] = defaultdict(dict)
+    for document, file in backings:
         for run in set(document.runs_after) ^ set(document.runs_before):
             sign = 1 if run in document.runs_after else -1
             wanted[_SignedRun(run, sign)][document.party_id] = file
 
-    def encoded(entry: _SignedRun) -> dict[str, bytes | pa.Buffer]:
-        rows = _by_party(entry.run, entry.sign, set(wanted[entry]), guard=form != "parquet")
-        return {party: wanted[entry][party].encode(own) for party, own in rows.items()}
+    def write(days: list[_DayRows], backing: _Backing) -> None:
+        party_id = backing.document.party_id
+        for day in days:
+            if (file := wanted[day.entry].get(party_id)) and file is backing.file:
+                file.write_table(day.of_party(party_id))
 
     order = sorted(wanted, key=lambda entry: (entry.run.key, entry.sign))
     # A few days at a time, so that memory does not grow with the month.
     for first in range(0, len(order), cores()):
-        days = order[first : first + cores()]
-        for entry, by_party in zip(days, in_threads(encoded, days), strict=True):
-            for party, content in by_party.items():
-                wanted[entry][party].append(content)
+        days = list(in_threads(partial(_DayRows, guard=guard), order[first : first + cores()]))
+        list(in_threads(partial(write, days), backings))
+
+
+def _write_pools(backings: list[_Backing], *, guard: bool) -> None:
     charges = cache(PoolCharges.of)
-    for document, file in files:
+    for document, file in backings:
         for pool in sorted({*document.pools_before} ^ {*document.pools_after}, key=lambda p: p.key):
             sign = 1 if pool in document.pools_after else -1
-            if rows := _pool_rows(
-                pool, charges(pool), document.party_id, sign, guard=form != "parquet"
-            ):
-                file.append(file.encode(pa.Table.from_pylist(rows, _SCHEMA)))
-        file.close()
+            if rows := _pool_rows(pool, charges(pool), document.party_id, sign, guard=guard):
+                file.write_table(pa.Table.from_pylist(rows, _SCHEMA))
 
 
 def _pool_rows(
@@ -148,37 +157,57 @@ def _pool_rows(
     return rows
 
 
-def _by_party(run: Run, sign: int, parties: set[str], *, guard: bool) -> dict[str, pa.Table]:
-    """With `guard`, ids are made safe for a spreadsheet."""
-    lines, charges = run.read(LINES), run.read(CHARGES)
-    names = sorted(parties)
-    owner = pc.index_in(lines["party_id"], pa.array(names)).fill_null(-1).to_numpy()
-    owner = np.where(lines["tariff_weight"].is_valid(), owner, -1)[charges["line_no"].to_numpy()]
-    order = np.argsort(owner, kind="stable")[(owner < 0).sum() :]
-    charges = charges.take(order)
-    calendar = Calendar(run.rules.settlement)
-    starts = calendar.starts(run.day)
-    local = pa.array([moment_at(start).astimezone(calendar.zone).isoformat() for start in starts])
+class _DayRows:
+    """One run's charges, from which each party's rows are taken."""
 
-    def of_line(name: str) -> pa.Array:
-        values = [inert(value) if value and guard else value for value in lines[name].to_pylist()]
-        return pa.array(values, pa.string()).take(charges["line_no"])
+    def __init__(self, entry: _SignedRun, *, guard: bool) -> None:
+        """With `guard`, ids are made safe for a spreadsheet."""
+        self.entry, run = entry, entry.run
+        lines, self._charges = run.read(LINES), run.read(CHARGES).combine_chunks()
+        self._weights = lines["tariff_weight"].combine_chunks()
+        self._texts = {
+            name: pa.array(
+                [inert(t) if t and guard else t for t in lines[name].to_pylist()], pa.string()
+            )
+            for name in ("method", "point_id", "transaction_id", "side")
+        }
+        self._lines_of: dict[str, list[int]] = defaultdict(list)
+        parties = lines["party_id"].to_pylist()
+        for line in np.flatnonzero(self._weights.is_valid()).tolist():
+            self._lines_of[parties[line]].append(line)
+        # A run stores its charges line by line.
+        self._starts = np.searchsorted(
+            self._charges["line_no"].to_numpy(), np.arange(len(lines) + 1)
+        )
+        calendar = Calendar(run.rules.settlement)
+        periods = calendar.starts(run.day)
+        self._local = pa.array(
+            [moment_at(start).astimezone(calendar.zone).isoformat() for start in periods]
+        )
+        times = self._charges["period_start"].cast(pa.int64()).to_numpy()
+        self._period = ((times - periods[0]) // calendar.step).astype(np.int32)
 
-    def signed(values: pa.Array) -> pa.Array:
-        return values if sign > 0 else pc.subtract(pa.scalar(0, values.type), values)
+    def of_party(self, party_id: str) -> pa.Table:
+        lines = np.array(self._lines_of.get(party_id, []), np.int64)
+        counts = self._starts[lines + 1] - self._starts[lines]
+        line = np.arange(len(lines)).repeat(counts)
+        rows = np.arange(len(line)) + (self._starts[lines] - counts.cumsum() + counts)[line]
+        charges = self._charges.select(["energy_mwh", "amount", "billed_amount", "quality"]).take(
+            rows
+        )
+        columns = [
+            pa.DictionaryArray.from_arrays(self._period[rows], self._local),
+            *(texts.take(lines).dictionary_encode().take(line) for texts in self._texts.values()),
+            self._signed(pa.array(charges["energy_mwh"].to_numpy().round(9))),
+            self._signed(charges["amount"]),
+            self._weights.take(lines[line]),
+            self._signed(charges["billed_amount"]),
+            charges["quality"],
+            pa.DictionaryArray.from_arrays(np.zeros(len(rows), np.int32), [self.entry.run.id]),
+        ]
+        return pa.table(columns, schema=_SCHEMA)
 
-    columns = [
-        local.take(np.searchsorted(starts, charges["period_start"].cast(pa.int64()))),
-        *map(of_line, ("method", "point_id", "transaction_id", "side")),
-        signed(pa.array(charges["energy_mwh"].to_numpy().round(9))),
-        signed(charges["amount"]),
-        lines["tariff_weight"].take(charges["line_no"]),
-        signed(charges["billed_amount"]),
-        charges["quality"].cast(pa.string()),
-        pa.repeat(run.id, len(charges)),
-    ]
-    table, counts = pa.table(columns, HEADER), np.bincount(owner[order], minlength=len(names))
-    return {
-        party: table.slice(end - count, count)
-        for party, count, end in zip(names, counts, counts.cumsum(), strict=True)
-    }
+    def _signed(self, values: pa.Array) -> pa.Array:
+        if self.entry.sign > 0:
+            return values
+        return pc.subtract(pa.scalar(0, values.type), values).cast(values.type)

@@ -1,17 +1,23 @@
 """What every format is read into: master-data rows, one instant's readings, and an inventory."""
 
 from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
+from itertools import compress, product
 from math import isfinite
 from typing import Any, Literal, NamedTuple
 
+import numpy as np
+
 from gridtoll.errors import FileError, counted, some
-from gridtoll.schemas.master import BRANCHES, BUSES, POINTS, Row
+from gridtoll.kernels import Floats
+from gridtoll.schemas.master import BRANCHES, BUSES, POINTS, MasterTable, Row
 
 End = Literal["from", "to"]
 # Ends the name of the bus at which a half-open branch stops.
 OPEN_END = " (open end)"
+_IMPEDANCES = ("r_pu", "x_pu", "b_pu", "tap")
 
 
 class Voltage(NamedTuple):
@@ -123,13 +129,29 @@ class Network:
         if from_bus == to_bus:
             return
         ends = {"branch_id": branch_id, "from_bus": from_bus, "to_bus": to_bus}
-        if not all(isfinite(values.get(name, 0)) for name in ("r_pu", "x_pu", "b_pu", "tap")):
+        if not all(isfinite(values.get(name, 0)) for name in _IMPEDANCES):
             raise ValueError(f"branch {branch_id} has no valid impedance")
         row = BRANCHES.row(ends | _given(values))
-        if open_end and row["in_service"]:
-            row["in_service"] = False
-            self.open_ends[branch_id] = open_end
+        if open_end:
+            self._open(row, open_end)
         self.branches.append(row)
+
+    def add_branches(self, open_ends: Mapping[int, End], **columns: np.ndarray) -> None:
+        """As `add_branch`, with each column as [branch]. `open_ends` is by position."""
+        is_kept = columns["from_bus"] != columns["to_bus"]
+        is_valid = np.isfinite([columns[name] for name in _IMPEDANCES]).all(axis=0)
+        if len(invalid := columns["branch_id"][is_kept & ~is_valid]):
+            raise ValueError(f"branch {invalid[0]} has no valid impedance")
+        rows = rows_of(BRANCHES, **columns)
+        for position, end in open_ends.items():
+            if is_kept[position]:
+                self._open(rows[position], end)
+        self.branches += compress(rows, is_kept.tolist())
+
+    def _open(self, row: Row, end: End) -> None:
+        if row["in_service"]:
+            row["in_service"] = False
+            self.open_ends[row["branch_id"]] = end
 
     def add_point(
         self,
@@ -152,10 +174,18 @@ class Network:
             if isfinite(value):
                 self.readings[element_id, quantity] = float(value) + 0.0
 
+    def read_all(self, element_ids: list[str], **readings: Floats) -> None:
+        """As `read`, with each reading as [element]."""
+        values = np.column_stack(list(readings.values())).ravel() + 0.0
+        pairs = zip(product(element_ids, readings), values.tolist(), strict=True)
+        self.readings.update(compress(pairs, np.isfinite(values).tolist()))
+
     @property
     def claims_solution(self) -> bool:
         """Voltages that all have one angle are a flat start, and claim nothing."""
-        return len({voltage.angle_deg for voltage in self.voltages.values()}) > 1
+        angles = (voltage.angle_deg for voltage in self.voltages.values())
+        first = next(angles, None)
+        return any(angle != first for angle in angles)
 
     def holding_voltage(self) -> set[str]:
         """The points that have a voltage set point."""
@@ -183,9 +213,11 @@ class Network:
             (self.branches, "branch_id", ("from_bus", "to_bus")),
             (self.points, "point_id", ("bus_id",)),
         ):
-            if twice := [i for i, count in Counter(row[key] for row in rows).items() if count > 1]:
+            if len(set(ids := [row[key] for row in rows])) < len(ids):
+                twice = [i for i, count in Counter(ids).items() if count > 1]
                 raise FileError(f"{name}: {key} {some(twice)} stands twice. Correct the file.")
-            if loose := [row[key] for row in rows if any(row[end] not in buses for end in ends)]:
+            if unknown := {row[end] for end in ends for row in rows} - buses:
+                loose = [row[key] for row in rows if any(row[end] in unknown for end in ends)]
                 raise FileError(f"{name}: {some(loose)} is at an unknown bus. Correct the file.")
 
     def inventory_in_words(self) -> str:
@@ -214,11 +246,33 @@ class Network:
 
 def _given(values: Row) -> Row:
     """As plain Python values, without those that the file leaves open."""
-    plain = {
-        key: value.item() if hasattr(value, "item") else value for key, value in values.items()
-    }
-    return {
-        key: value + 0.0 if isinstance(value, float) else value
-        for key, value in plain.items()
-        if value is not None and (not isinstance(value, float) or isfinite(value))
-    }
+    given = {}
+    for key, value in values.items():
+        if isinstance(value, np.generic):
+            value = value.item()
+        if isinstance(value, float):
+            if isfinite(value):
+                given[key] = value + 0.0
+        elif value is not None:
+            given[key] = value
+    return given
+
+
+def rows_of(table: MasterTable, **columns: Sequence[Any] | np.ndarray) -> list[Row]:
+    """What `add_bus` and the like make, for many rows at once. A column of numbers is an array."""
+    usual, values, gaps = table.row({}), [], {}
+    for name, column in columns.items():
+        if isinstance(column, np.ndarray) and column.dtype.kind == "f":
+            column, gaps[name] = column + 0.0, np.flatnonzero(~np.isfinite(column)).tolist()
+        values.append(column.tolist() if isinstance(column, np.ndarray) else column)
+    keys, rows = list(columns), []
+    for own in zip(*values, strict=True):
+        rows.append(row := usual.copy())
+        row.update(zip(keys, own))  # noqa: B905
+    for name, places in gaps.items():
+        for place in places:
+            if name in usual:
+                rows[place][name] = usual[name]
+            else:
+                del rows[place][name]
+    return rows

@@ -13,10 +13,9 @@ import numpy as np
 from gridtoll.kernels import Complexes, Flags, Ints
 from gridtoll.network.formats.implied_state import PrintedVoltages, implied_in_ac, implied_in_dc
 from gridtoll.network.formats.network import Mismatch, Network
-from gridtoll.network.grid import Grid, grid_data
+from gridtoll.network.grid import Grid, electrical_data
 from gridtoll.network.model import Model
 from gridtoll.network.topology import Topology, components, membership
-from gridtoll.schemas.master import ASSETS
 
 # A branch whose flow the printed digits leave open by more than this is a very short one.
 _SHORT_BRANCH_MW = 0.5
@@ -197,13 +196,7 @@ class Proof:
 def topology_of(network: Network) -> Topology:
     """A file's network as it is switched, without owners or costs."""
     buses, branches = network.as_energised()
-    no_asset = ASSETS.row({})
-    tables = {
-        "buses": buses,
-        "branches": branches,
-        "assets": [no_asset | {"branch_id": row["branch_id"]} for row in branches],
-        "points": network.points,
-        "transactions": [],
-    }
-    grid = Grid(grid_data(tables, network.base_mva, network.references))
+    grid = Grid(
+        electrical_data(buses, branches, network.points, network.base_mva, network.references)
+    )
     return Topology(grid, grid.branches.numbers("in_service") != 0, grid.branches.numbers("tap"))

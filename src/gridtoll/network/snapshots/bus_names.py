@@ -7,19 +7,20 @@ data has it. Where a bus is split, one part keeps its name, and the others becom
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import count
 from typing import NamedTuple
 
 
-class Terminal(NamedTuple):
-    """A point, or one end of a branch."""
+class Terminals(NamedTuple):
+    """The points and the ends of branches, in an order that the snapshot's bus ids have no part in."""
 
-    bus: str
+    bus: tuple[str, ...]
     """In the snapshot."""
-    usual_bus: str
+    usual_bus: tuple[str, ...]
     """In the master data."""
-    is_slack: bool = False
-    """It can generate, and its usual bus is a reference bus: the name should go with it."""
+    slacks: frozenset[int]
+    """The places of those that can generate at a reference bus: its name should go with them."""
 
 
 @dataclass(frozen=True)
@@ -33,26 +34,35 @@ class BusNames:
     merged: dict[str, str]
     """For the master data's buses whose equipment is all at others, the one with most of it."""
 
-    def site_of(self, bus: str) -> str:
-        """For a bus of the snapshot."""
-        return self.site.get(self.name[bus], self.name[bus])
+    @cached_property
+    def sites(self) -> dict[str, str]:
+        """By the snapshot's bus, the master data's at the same substation."""
+        return {bus: self.site.get(name, name) for bus, name in self.name.items()}
+
+    @cached_property
+    def renamed(self) -> set[str]:
+        """The snapshot's buses that have another name here."""
+        return {bus for bus, name in self.name.items() if bus != name}
 
     def now(self, usual_bus: str) -> str:
         return self.merged.get(usual_bus, usual_bus)
 
 
 def bus_names(
-    terminals: list[Terminal],
+    terminals: Terminals,
     new_branches: Iterable[tuple[str, str]],
     usual_buses: Collection[str],
     file_of_bus: Mapping[str, int],
 ) -> BusNames:
-    """`terminals` must be in an order that the snapshot's bus ids have no part in. `new_branches`
-    are the ends of those that the master data does not place. Buses of different files, such as the
-    ends of a tie line that both have, are one if they have one site."""
-    votes: dict[str, Counter[str]] = defaultdict(Counter)
-    for terminal in terminals:
-        votes[terminal.bus][terminal.usual_bus] += len(terminals) if terminal.is_slack else 1
+    """`new_branches` are the ends of those that the master data does not place. Buses of different
+    files, such as the ends of a tie line that both have, are one if they have one site."""
+    pairs = list(zip(terminals.bus, terminals.usual_bus, strict=True))
+    counts = Counter(pairs)
+    for place in terminals.slacks:
+        counts[pairs[place]] += len(pairs) - 1
+    votes: dict[str, dict[str, int]] = defaultdict(dict)
+    for (bus, usual_bus), number in counts.items():
+        votes[bus][usual_bus] = number
     sites = {
         bus: bus if bus in own else max(own, key=own.__getitem__) for bus, own in votes.items()
     }
@@ -63,7 +73,10 @@ def bus_names(
 
     names = BusNames({}, {}, {})
     for site, buses in parts.items():
-        ranked = sorted(buses, key=lambda bus: -votes[bus][site])
+        if len(buses) == 1:
+            names.name[buses[0]] = site
+            continue
+        ranked = sorted(buses, key=lambda bus: -votes[bus].get(site, 0))
         files: set[int] = set()
         further = (name for n in count(2) if (name := f"{site}~{n}") not in usual_buses)
         for bus in ranked:
@@ -74,9 +87,9 @@ def bus_names(
                 names.name[bus] = site
                 files.add(file_of_bus.get(bus, 0))
     strays: dict[str, Counter[str]] = defaultdict(Counter)
-    for terminal in terminals:
-        if terminal.usual_bus not in parts:
-            strays[terminal.usual_bus][names.name[terminal.bus]] += 1
+    for bus, usual_bus in pairs:
+        if usual_bus not in parts:
+            strays[usual_bus][names.name[bus]] += 1
     names.merged.update({bus: max(own, key=own.__getitem__) for bus, own in strays.items()})
     return names
 

@@ -55,7 +55,8 @@ class Matching:
 
     def match(self, files: list[Identified], newer_ids: Collection[str] = ()) -> Matched:
         """`newer_ids` are of the rows that the master data has changed since the snapshot."""
-        placed, branches = place(files, self.master), self.master.branches
+        placed = place(files, self.master, with_voltages=self.power_flow.model == "ac")
+        branches = self.master.branches
         changes = dict(
             [
                 *self._connections(placed),
@@ -76,9 +77,9 @@ class Matching:
         return Matched(
             changes=changes,
             states=self._states(placed, [*newer_ids, *self.planned.ids]),
-            is_listed=np.isin(np.arange(len(branches)), list(placed.branches)),
+            is_listed=np.bincount(placed.positions, minlength=len(branches)) > 0,
             on_closing=on_closing,
-            voltages=placed.voltages if self.power_flow.model == "ac" else {},
+            voltages=placed.voltages,
             misfits=placed.misfits,
         )
 
@@ -102,10 +103,10 @@ class Matching:
 
     def _impedances(self, placed: Placement) -> _Cells:
         usual = self.master.branches
-        solved = {i: branch for i, branch in placed.branches.items() if branch.kind != "hvdc"}
-        positions = np.array(list(solved), np.int64)
+        is_solved = ~self.master.is_hvdc[placed.positions]
+        positions = placed.positions[is_solved]
         for column in ("x_pu", *_AC_COLUMNS) if self._uses_mvar else ("x_pu",):
-            values = np.array([getattr(branch, column) for branch in solved.values()], float)
+            values = placed.numbers(column)[is_solved]
             for i in np.flatnonzero(_differ(values, usual.numbers(column)[positions])):
                 yield Cell("branches", usual.ids[positions[i]], column), float(values[i])
 
@@ -146,8 +147,12 @@ class Matching:
             usual = branches.numbers(quantity)
             values = usual.copy()
             if quantity == "in_service":
-                values *= np.isin(branches.ids, list(newer_ids))
-            values[list(placed.branches)] = [getattr(b, quantity) for b in placed.branches.values()]
+                is_newer = np.zeros(len(values), bool)
+                is_newer[branches.positions([i for i in newer_ids if i in branches.position])] = (
+                    True
+                )
+                values *= is_newer
+            values[placed.positions] = placed.numbers(quantity)
             planned = branches.positions(
                 [c.element_id for c in self.planned.cells if c.column == quantity]
             )

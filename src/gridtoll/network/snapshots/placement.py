@@ -2,13 +2,16 @@
 
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
+from operator import attrgetter
 from typing import Generic, Literal, NamedTuple, TypeVar
 
-from gridtoll.kernels import Ints
+import numpy as np
+
+from gridtoll.kernels import Floats, Ints
 from gridtoll.network.formats.network import OPEN_END
 from gridtoll.network.grid import Grid
-from gridtoll.network.snapshots.bus_names import BusNames, Terminal, bus_names
+from gridtoll.network.snapshots.bus_names import BusNames, Terminals, bus_names
 from gridtoll.network.snapshots.record import Branch, Point, Snapshot
 from gridtoll.network.snapshots.unknown import Reduced, reduced
 from gridtoll.network.topology import components
@@ -57,21 +60,20 @@ class Placement:
     slack_buses: list[str]
     misfits: list[Misfit]
 
+    @cached_property
+    def positions(self) -> Ints:
+        """Of `branches`, in their order."""
+        return np.fromiter(self.branches, np.int64, len(self.branches))
+
+    def numbers(self, column: str) -> Floats:
+        """Beside `positions`."""
+        return np.array(list(map(attrgetter(column), self.branches.values())), float)
+
 
 class _File(NamedTuple):
     number: int
     identified: Identified
     reduced: Reduced
-
-
-class _Source(NamedTuple):
-    """Where a row of the master data is found."""
-
-    file: int
-    name: str
-
-    def misfit(self, problem: Problem) -> Misfit:
-        return Misfit(problem, self.name, self.file)
 
 
 @dataclass
@@ -80,14 +82,20 @@ class _Found(Generic[_Element]):
     buses are still the snapshot's."""
 
     elements: dict[int, _Element] = field(default_factory=dict)
-    sources: dict[int, _Source] = field(default_factory=dict)
+    files: dict[int, int] = field(default_factory=dict)
+    """The number of the file in which each is found."""
+    names: dict[int, str] = field(default_factory=dict)
+    """Its id there."""
     misfits: list[Misfit] = field(default_factory=list)
 
-    def add(self, position: int, element: _Element, source: _Source) -> None:
-        self.elements[position], self.sources[position] = element, source
+    def add(self, position: int, element: _Element, file: int, name: str) -> None:
+        self.elements[position], self.files[position], self.names[position] = element, file, name
+
+    def misfit(self, position: int, problem: Problem) -> Misfit:
+        return Misfit(problem, self.names[position], self.files[position])
 
 
-def place(identified: list[Identified], master: Grid) -> Placement:
+def place(identified: list[Identified], master: Grid, *, with_voltages: bool) -> Placement:
     """Several files are parts of one network."""
     files = [_File(number, one, _reduced(one)) for number, one in enumerate(identified)]
     found_branches, found_points = _branches(files, master), _points(files, master)
@@ -96,25 +104,27 @@ def place(identified: list[Identified], master: Grid) -> Placement:
     misfits = [*found_branches.misfits, *_unknown(files), *_at_several_buses(files, names)]
     for position in _reversed(branches, names, master):
         branches[position] = branches[position].reversed()
-        misfits.append(found_branches.sources[position].misfit("reversed"))
+        misfits.append(found_branches.misfit(position, "reversed"))
     misfits += _moved(found_branches, found_points, names, master)
-    name = names.name
+    name, open_ends = names.name, {}
+    for position, branch in branches.items():
+        ends = branch.from_bus, branch.to_bus
+        if not names.renamed.isdisjoint(ends):
+            branches[position] = branch._replace(from_bus=name[ends[0]], to_bus=name[ends[1]])
+            if any(bus.endswith(OPEN_END) for bus in ends):
+                open_ends[position] = "from_bus" if ends[0].endswith(OPEN_END) else "to_bus"
     return Placement(
         names=names,
-        branches={
-            position: branch._replace(from_bus=name[branch.from_bus], to_bus=name[branch.to_bus])
-            for position, branch in branches.items()
+        branches=branches,
+        open_ends=open_ends,
+        points={
+            i: point._replace(bus_id=name[point.bus_id]) if point.bus_id in names.renamed else point
+            for i, point in points.items()
         },
-        open_ends={
-            position: "from_bus" if branch.from_bus.endswith(OPEN_END) else "to_bus"
-            for position, branch in branches.items()
-            if branch.from_bus.endswith(OPEN_END) or branch.to_bus.endswith(OPEN_END)
-        },
-        points={i: point._replace(bus_id=name[point.bus_id]) for i, point in points.items()},
         shunts=_shunts(files, names),
         voltages={
             name[file.reduced.bus(bus)]: file.identified.snapshot.voltage(bus)
-            for file in files
+            for file in (files if with_voltages else ())
             for bus in file.identified.snapshot.voltages
             if file.reduced.bus(bus) in name
         },
@@ -130,88 +140,115 @@ def _reduced(file: Identified) -> Reduced:
 def _branches(files: list[_File], master: Grid) -> _Found[Branch]:
     """Of several records for one row, the first that is in service counts. Two files may both have
     a tie line, but within one file a second is other equipment."""
-    found = _Found[Branch]()
+    found, is_hvdc, positions = _Found[Branch](), master.is_hvdc.tolist(), master.branches.position
     for file in files:
-        snapshot, bus = file.identified.snapshot, file.reduced.bus
+        snapshot, merged = file.identified.snapshot, file.reduced.merged_into
+        listed, ratio = snapshot.equipment.branches, master.base_mva / snapshot.base_mva
         for name, branch_id in file.identified.branch_ids.items():
-            position, source = master.branches.position[branch_id], _Source(file.number, name)
-            branch, earlier = snapshot.equipment.branches[name], found.elements.get(position)
-            if (branch.kind == "hvdc") != master.is_hvdc[position]:
+            position, branch = positions[branch_id], listed[name]
+            if (branch.kind == "hvdc") != is_hvdc[position]:
                 if branch.in_service:
-                    found.misfits.append(source.misfit("other_kind"))
-            elif earlier and earlier.in_service:
-                if branch.in_service and found.sources[position].file == file.number:
-                    found.misfits.append(source.misfit("unknown_branch"))
+                    found.misfits.append(Misfit("other_kind", name, file.number))
+            elif position in found.elements and found.elements[position].in_service:
+                if branch.in_service and found.files[position] == file.number:
+                    found.misfits.append(Misfit("unknown_branch", name, file.number))
             else:
-                branch = branch._replace(from_bus=bus(branch.from_bus), to_bus=bus(branch.to_bus))
-                found.add(position, branch.rebased(master.base_mva / snapshot.base_mva), source)
+                if merged:
+                    bus = file.reduced.bus
+                    branch = branch._replace(
+                        from_bus=bus(branch.from_bus), to_bus=bus(branch.to_bus)
+                    )
+                found.add(position, branch.rebased(ratio), file.number, name)
     return found
 
 
 def _points(files: list[_File], master: Grid) -> _Found[Point]:
     """Of several records for one row, the first counts."""
-    found = _Found[Point]()
+    found, positions = _Found[Point](), master.points.position
     for file in files:
         for name, point_id in file.identified.point_ids.items():
-            if (position := master.points.position[point_id]) not in found.elements:
-                found.add(position, _point(file, name), _Source(file.number, name))
+            if (position := positions[point_id]) not in found.elements:
+                found.add(position, _point(file, name), file.number, name)
     return found
 
 
 def _point(file: _File, name: str) -> Point:
-    point = file.identified.snapshot.equipment.points[name]
-    return point._replace(bus_id=file.reduced.bus(point.bus_id))
+    point, merged = file.identified.snapshot.equipment.points[name], file.reduced.merged_into
+    return point._replace(bus_id=merged[point.bus_id]) if point.bus_id in merged else point
 
 
 def _names(
     files: list[_File], branches: dict[int, Branch], points: dict[int, Point], master: Grid
 ) -> BusNames:
-    terminals, new_branches = list[Terminal](), []
-    references = {master.buses.ids[i] for i in master.references}
-    for position, point in sorted(points.items()):
-        usual_bus = master.points["bus_id"][position]
-        terminals.append(
-            Terminal(point.bus_id, usual_bus, usual_bus in references and not point.is_load)
-        )
+    of_points, references = sorted(points), {master.buses.ids[i] for i in master.references}
+    buses, usual_bus = [points[i].bus_id for i in of_points], master.points["bus_id"]
+    usual = [usual_bus[i] for i in of_points]
+    slacks = frozenset(
+        place
+        for place, i in enumerate(of_points)
+        if usual[place] in references and not points[i].is_load
+    )
     usual_from, usual_to = master.branches["from_bus"], master.branches["to_bus"]
-    for position, branch in sorted(branches.items()):
-        if master.is_unplaced[position]:
-            new_branches.append((branch.from_bus, branch.to_bus))
+    is_unplaced, new_branches = master.is_unplaced.tolist(), []
+    for i in sorted(branches):
+        ends = branches[i].from_bus, branches[i].to_bus
+        if is_unplaced[i]:
+            new_branches.append(ends)
         else:
-            terminals.append(Terminal(branch.from_bus, usual_from[position]))
-            terminals.append(Terminal(branch.to_bus, usual_to[position]))
-    file_of_bus = {
-        bus: file.number for file in files for bus in file.identified.snapshot.equipment.buses
-    }
+            buses += ends
+            usual += usual_from[i], usual_to[i]
+    listed = (file.identified.snapshot.equipment.buses for file in files[1:])
+    later_files = tuple(map(tuple, listed))
+    return _bus_names(
+        Terminals(tuple(buses), tuple(usual), slacks), tuple(new_branches), later_files, master
+    )
+
+
+@lru_cache(maxsize=4)
+def _bus_names(
+    terminals: Terminals,
+    new_branches: tuple[tuple[str, str], ...],
+    later_files: tuple[tuple[str, ...], ...],
+    master: Grid,
+) -> BusNames:
+    """Most snapshots are wired as the one before. `later_files` has the buses of each but the first."""
+    file_of_bus = {bus: number for number, buses in enumerate(later_files, 1) for bus in buses}
     return bus_names(terminals, new_branches, master.buses.position, file_of_bus)
 
 
 def _reversed(branches: dict[int, Branch], names: BusNames, master: Grid) -> list[int]:
-    usual_from, usual_to = master.branches["from_bus"], master.branches["to_bus"]
+    usual_from, usual_to, site = master.branches["from_bus"], master.branches["to_bus"], names.sites
     return [
         position
         for position, branch in branches.items()
-        if names.site_of(branch.from_bus) == usual_to[position] != usual_from[position]
-        and names.site_of(branch.to_bus) == usual_from[position]
+        if site[branch.from_bus] == usual_to[position] != usual_from[position]
+        and site[branch.to_bus] == usual_from[position]
     ]
 
 
 def _moved(
     branches: _Found[Branch], points: _Found[Point], names: BusNames, master: Grid
 ) -> Iterator[Misfit]:
-    is_moved = partial(_is_moved, names, master)
+    is_moved, site = partial(_is_moved, names, master), names.sites
+    usual_bus, usual_from, usual_to = (
+        master.points["bus_id"],
+        master.branches["from_bus"],
+        master.branches["to_bus"],
+    )
     for i, point in points.elements.items():
-        if is_moved(point.bus_id, master.point_bus[i]):
-            yield points.sources[i].misfit("moved")
+        if site[point.bus_id] != usual_bus[i] and is_moved(point.bus_id, master.point_bus[i]):
+            yield points.misfit(i, "moved")
     for i, branch in branches.elements.items():
+        if site[branch.from_bus] == usual_from[i] and site[branch.to_bus] == usual_to[i]:
+            continue
         ends = ((branch.from_bus, master.from_bus[i]), (branch.to_bus, master.to_bus[i]))
         if branch.in_service and not master.is_unplaced[i] and any(is_moved(*end) for end in ends):
-            yield branches.sources[i].misfit("moved")
+            yield branches.misfit(i, "moved")
 
 
 def _is_moved(names: BusNames, master: Grid, bus: str, usual_position: int) -> bool:
     """Whether a snapshot's bus is no part or merger of the usual one, nor a busbar beside it."""
-    usual_bus, site = master.buses.ids[usual_position], names.site_of(bus)
+    usual_bus, site = master.buses.ids[usual_position], names.sites[bus]
     if site == usual_bus or names.name[bus] == names.now(usual_bus):
         return False
     switchyard = _switchyards(master)

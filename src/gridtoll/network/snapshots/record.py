@@ -4,6 +4,7 @@ from cmath import rect
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from math import radians
+from operator import itemgetter
 from typing import NamedTuple
 
 from gridtoll.network.formats.network import Mismatch, Network
@@ -101,9 +102,12 @@ class Equipment:
         )
 
 
+_columns_of_branch = itemgetter(*Branch._fields[:-1])
+
+
 def _branch(row: Row, switches: Collection[str]) -> Branch:
     is_switch = row["kind"] != "hvdc" and (row["branch_id"] in switches or row["x_pu"] == 0)
-    return Branch._make([*(row[column] for column in Branch._fields[:-1]), is_switch])
+    return Branch._make((*_columns_of_branch(row), is_switch))
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,10 @@ from functools import partial
 
 from gridtoll.errors import some
 from gridtoll.readings.ingest.reading import FileRead, Reader, read_here
-from gridtoll.readings.ingest.receiving import receive, waiting_files
+from gridtoll.readings.ingest.receiving import Received, receive
 from gridtoll.readings.periods.day import days_needed
 from gridtoll.storage.arrivals import Arrival, Arrivals, first_edition
-from gridtoll.storage.lake import Lake, listing
+from gridtoll.storage.lake import Lake
 from gridtoll.workspace.model import Workspace
 
 
@@ -32,16 +32,20 @@ class Intake:
         return [*self.set_aside, *(f"{name}: is still being written." for name in self.unfinished)]
 
 
-def ingest(
-    lake: Lake, workspace: Workspace, reread: Collection[date] = (), reader: Reader | None = None
+def ingest(lake: Lake, workspace: Workspace, reread: Collection[date] = ()) -> Intake:
+    """Both steps, in this process. The files that bear on the days of `reread` are read again,
+    with this release."""
+    received = receive(Arrivals(lake, workspace.settings))
+    return read_arrivals(lake, workspace, received, reread, partial(read_here, lake, workspace))
+
+
+def read_arrivals(
+    lake: Lake, workspace: Workspace, received: Received, reread: Collection[date], reader: Reader
 ) -> Intake:
-    """The files that bear on the days of `reread` are read again, with this release."""
-    arrivals, intake = Arrivals(lake, workspace.settings), Intake()
-    reader = reader or partial(read_here, lake, workspace)
+    """Has the `reader` read all that is in the lake and not yet read."""
+    arrivals, intake = Arrivals(lake, workspace.settings), Intake(unfinished=received.unfinished)
     if reread:
         intake.notes += _read_again(arrivals, workspace, reread, reader)
-    before = len(listing(lake.folder / "arrivals"))
-    intake.unfinished = receive(arrivals, waiting_files(arrivals))
     found = arrivals.all()
     pending = unread_arrivals(arrivals, found)
     results = _read_each_content(pending, reader)
@@ -53,7 +57,7 @@ def ingest(
                 intake.empty.append(arrival.name)
                 intake.notes.append(has_no_readings(arrival.name))
     found = arrivals.all() if pending else found
-    if twice := [item.name for item in found[before:] if item.status == "duplicate"]:
+    if twice := [item.name for item in found[received.earlier :] if item.status == "duplicate"]:
         intake.notes.append(f"The same as an earlier file, and so without effect: {some(twice)}.")
     intake.set_aside = [arrival.reason or "" for arrival in arrivals.set_aside(found)]
     return intake

@@ -9,8 +9,17 @@ from gridtoll.files import limits
 from gridtoll.kernels import in_threads
 from gridtoll.readings.ingest.inbox import Stamp, at_rest, inbox_files, stamps
 from gridtoll.storage.arrivals import Arrivals
-from gridtoll.storage.lake import Lake, as_json
+from gridtoll.storage.lake import Lake, as_json, listing
 from gridtoll.storage.raw import RawFiles
+
+
+class Received(NamedTuple):
+    """How one look into the inbox ended."""
+
+    earlier: int
+    """How many files had arrived before."""
+    unfinished: list[str]
+    """Those that are still being written."""
 
 
 class _Copy(NamedTuple):
@@ -38,11 +47,10 @@ def waiting_files(arrivals: Arrivals) -> dict[str, Path]:
     }
 
 
-def receive(arrivals: Arrivals, waiting: dict[str, Path]) -> list[str]:
-    """Returns the names of those that are still being written."""
+def receive(arrivals: Arrivals) -> Received:
     lake = arrivals.lake
-    if not waiting:
-        return []
+    if not (waiting := waiting_files(arrivals)):
+        return Received(len(listing(lake.folder / "arrivals")), [])
     known = arrivals.recorded()
     received, seen = {arrival.name: arrival.sha256 for arrival in known}, _seen(arrivals)
     complete = at_rest(waiting, arrivals.settings.inbox.quiet_seconds)
@@ -61,7 +69,7 @@ def receive(arrivals: Arrivals, waiting: dict[str, Path]) -> list[str]:
         together = {"run": run, "is_last": count == len(records)}
         lake.write(arrivals.record(len(known) + count), as_json(record | together))
     lake.remember("inbox", {"arrivals": len(known) + len(records), "stamps": seen})
-    return unfinished
+    return Received(len(known), unfinished)
 
 
 def _copy(lake: Lake, paths: dict[str, Path], complete: dict[str, Stamp], name: str) -> _Copy:

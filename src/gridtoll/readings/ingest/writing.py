@@ -3,7 +3,9 @@ network beside them."""
 
 from datetime import date
 from functools import lru_cache
+from itertools import chain, islice
 from pathlib import Path
+from typing import Any
 
 import pyarrow.parquet as pq
 
@@ -30,10 +32,10 @@ def write_samples(
 ) -> FileReadings:
     """Returns the manifest. A file that is only checked needs no `sha256`. Raises FileError."""
     days: dict[date, list[int]] = {}
-    with pq.ParquetWriter(
-        folder / READINGS_FILE, READINGS.arrow, **parquet_options(READINGS.arrow)
-    ) as writer:
-        for group, (day, table) in enumerate(parse(path, name, workspace, understood)):
+    tables = parse(path, name, workspace, understood)
+    first = list(islice(tables, 1))
+    with pq.ParquetWriter(folder / READINGS_FILE, READINGS.arrow, **_options(understood)) as writer:
+        for group, (day, table) in enumerate(chain(first, tables)):
             writer.write_table(table, row_group_size=len(table))
             days.setdefault(day, []).append(group)
             understood.samples += len(table)
@@ -60,6 +62,15 @@ def write_samples(
         "zone_is_set": source.is_set("timezone"),
     }
     return readings.model_copy(update=settings)
+
+
+def _options(understood: Understood) -> dict[str, Any]:
+    """In a snapshot no tag and hardly a value comes twice."""
+    options = parquet_options(READINGS.arrow)
+    if understood.network:
+        options["use_dictionary"].remove("tag")
+        options["column_encoding"]["value"] = "BYTE_STREAM_SPLIT"
+    return options
 
 
 @lru_cache(maxsize=2)

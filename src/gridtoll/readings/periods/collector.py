@@ -1,6 +1,8 @@
 """Makes columns of stored samples: resolves their tags, keeps the wanted ones, and converts to MW."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +16,9 @@ from gridtoll.readings.periods.pieces import Piece
 from gridtoll.readings.samples import Status, shown
 from gridtoll.readings.tags import Series, Tags, Target
 from gridtoll.schemas.master import STATES
+
+# So many different sets of tags are remembered.
+_MOST_KEPT = 8
 
 
 class Window(NamedTuple):
@@ -31,33 +36,63 @@ class Window(NamedTuple):
 class _Labels(NamedTuple):
     """The combinations of tag and stated unit that occur in a batch."""
 
-    tags: list[str]
-    units: list[str]
+    tags: pa.StringArray
+    """The batch's dictionary."""
+    units: tuple[str, ...]
+    codes: Ints
+    """[label] Its tag's place × the number of units + its unit's place."""
     examples: Ints
     """[label] One of its samples: within the day, if it has any there."""
     of_sample: Ints
     """[sample] Its label."""
 
+    def each(self) -> Iterator[tuple[str, str]]:
+        tags = self.tags.to_pylist()
+        for code in self.codes.tolist():
+            yield tags[code // len(self.units)], self.units[code % len(self.units)]
+
 
 def _labels(batch: pa.RecordBatch, in_day: Flags) -> _Labels:
-    tags = batch["tag"].dictionary.to_pylist()
+    tags, units = batch["tag"].dictionary, tuple[str, ...]([""])
     code = batch["tag"].indices.to_numpy().astype(np.int64)
-    units = [""]
     # Files that an earlier release read have no units of their own.
     if "unit" in batch.schema.names:
-        units = batch["unit"].dictionary.to_pylist()
+        units = tuple(batch["unit"].dictionary.to_pylist())
         code = code * len(units) + batch["unit"].indices.to_numpy()
     example = np.full(len(tags) * len(units), -1)
     example[code] = np.arange(len(code))
     example[code[in_day]] = np.flatnonzero(in_day)
     occurs = example >= 0
-    tag_numbers, unit_numbers = np.divmod(np.flatnonzero(occurs), len(units))
     return _Labels(
-        tags=[tags[number] for number in tag_numbers.tolist()],
-        units=[units[number] for number in unit_numbers.tolist()],
-        examples=example[occurs],
-        of_sample=(np.cumsum(occurs) - 1)[code],
+        tags, units, np.flatnonzero(occurs), example[occurs], (np.cumsum(occurs) - 1)[code]
     )
+
+
+@dataclass(frozen=True, eq=False)
+class _Resolved:
+    """What some labels mean. Most batches of a day have the same ones, and may have thousands."""
+
+    is_wanted: Flags
+    """[label]"""
+    uses: list[TagUse]
+    """Of the wanted ones."""
+    unknown: dict[int, str]
+    """The tags, by label."""
+
+    @cached_property
+    def is_switch(self) -> Flags:
+        return np.array([use.target.series.quantity == "in_service" for use in self.uses])
+
+    @cached_property
+    def is_state(self) -> Flags:
+        return np.array([use.target.series.quantity in STATES for use in self.uses])
+
+
+class _Numbers(NamedTuple):
+    """For each use of a `_Resolved`, the collector's numbers."""
+
+    series: Ints
+    tag: Ints
 
 
 class Collector:
@@ -70,6 +105,8 @@ class Collector:
         self.numbers: dict[tuple[Series, str], int] = {}
         self.uses: dict[TagUse, int] = {}
         self.unknown: dict[str, str] = {}
+        self._resolved: dict[Hashable, _Resolved] = {}
+        self._numbered: dict[_Resolved, _Numbers] = {}
 
     def collect(self, batch: pa.RecordBatch, piece: Piece) -> Columns | None:
         time = batch["timestamp"].to_numpy().view(np.int64)
@@ -85,35 +122,40 @@ class Collector:
         day_start, day_end = self._window.core
         in_day = (time >= day_start) & (time < day_end) & (status != Status.IMPLIED)
         labels = _labels(batch, in_day)
-        uses = self._uses(batch, piece, labels, span, in_day)
-        is_wanted = np.array([use is not None for use in uses])
-        keep = np.flatnonzero(inside & is_wanted[labels.of_sample])
+        resolved = self._resolve(batch, piece.read_as, labels, span)
+        for label, tag in resolved.unknown.items():
+            if tag not in self.unknown and in_day[i := labels.examples[label]]:
+                self.unknown[tag] = piece.parts[batch["part"][i].as_py()]
+        keep = np.flatnonzero(inside & resolved.is_wanted[labels.of_sample])
         if not len(keep):
             return None
 
-        wanted = [use for use in uses if use]
-        use_of_sample = (np.cumsum(is_wanted) - 1)[labels.of_sample[keep]]
-        status, span = status[keep], span[keep]
-        value = in_mw(batch["value"].to_numpy()[keep], span, use_of_sample, wanted)
-        quantities = np.array([use.target.series.quantity for use in wanted])
-        value[(status == Status.WORD) & (quantities != "in_service")[use_of_sample]] = np.nan
+        use = (np.cumsum(resolved.is_wanted) - 1)[labels.of_sample[keep]]
+        status, span, numbers = status[keep], span[keep], self._numbers_of(resolved)
+        value = in_mw(batch["value"].to_numpy()[keep], span, use, resolved.uses)
+        value[(status == Status.WORD) & ~resolved.is_switch[use]] = np.nan
         # A state changes at its stamp, however irregular that is.
-        span[(span < 0) & np.isin(quantities, STATES)[use_of_sample]] = 0
-        series = [
-            self.numbers.setdefault((use.target.series, use.target.channel), len(self.numbers))
-            for use in wanted
-        ]
-        tags = [self.uses.setdefault(use, len(self.uses)) for use in wanted]
+        span[(span < 0) & resolved.is_state[use]] = 0
         return Columns(
-            series=np.array(series)[use_of_sample],
+            series=numbers.series[use],
             time=time[keep],
             value=value,
             status=status,
             span=span,
             rank=rank_of(piece.sequence, 0) + batch["part"].to_numpy()[keep].astype(np.int64),
             row=batch["row"].to_numpy()[keep].astype(np.int64),
-            tag=np.array(tags)[use_of_sample],
+            tag=numbers.tag[use],
         )
+
+    def _numbers_of(self, resolved: _Resolved) -> _Numbers:
+        if resolved not in self._numbered:
+            series = [
+                self.numbers.setdefault((use.target.series, use.target.channel), len(self.numbers))
+                for use in resolved.uses
+            ]
+            tags = [self.uses.setdefault(use, len(self.uses)) for use in resolved.uses]
+            self._numbered[resolved] = _Numbers(np.array(series), np.array(tags))
+        return self._numbered[resolved]
 
     def zeros(self, left_out: list[Series], snapshot: Piece) -> Columns:
         """A sample of 0 for each series, as if the snapshot had it."""
@@ -135,22 +177,37 @@ class Collector:
             tag=np.array([self.uses.setdefault(use, len(self.uses)) for use in uses]),
         )
 
-    def _uses(
-        self, batch: pa.RecordBatch, piece: Piece, labels: _Labels, span: Ints, in_day: Flags
-    ) -> list[TagUse | None]:
-        """For each label, how its samples are used, or None if they are not wanted."""
-        in_header = np.zeros(len(batch), bool)
+    def _resolve(
+        self, batch: pa.RecordBatch, read_as: ReadAs, labels: _Labels, span: Ints
+    ) -> _Resolved:
+        in_header, spans = np.zeros(len(labels.codes), bool), span[labels.examples]
         if "unit_in_header" in batch.schema.names:
-            in_header = batch["unit_in_header"].to_numpy(zero_copy_only=False)
-        uses: list[TagUse | None] = []
-        for tag, unit, i in zip(labels.tags, labels.units, labels.examples.tolist(), strict=True):
-            target = self._tags.resolve(tag, unit)
-            if target is None and in_day[i]:
-                self.unknown.setdefault(shown(tag), piece.parts[batch["part"][i].as_py()])
-            if target is None or not self._wanted(target.series):
-                uses.append(None)
-                continue
-            uses.append(
-                use_of(tag, target, unit, piece.read_as, in_header=in_header[i], span=int(span[i]))
-            )
-        return uses
+            in_header = batch["unit_in_header"].to_numpy(zero_copy_only=False)[labels.examples]
+        arrays = (labels.codes, in_header, spans)
+        key = (
+            _content_of(labels.tags),
+            labels.units,
+            read_as,
+            *(array.tobytes() for array in arrays),
+        )
+        if key not in self._resolved:
+            is_wanted, uses, unknown = np.zeros(len(spans), bool), [], {}
+            for i, (tag, unit) in enumerate(labels.each()):
+                if (target := self._tags.resolve(tag, unit)) is None:
+                    unknown[i] = shown(tag)
+                elif self._wanted(target.series):
+                    is_wanted[i] = True
+                    uses.append(
+                        use_of(
+                            tag, target, unit, read_as, in_header=in_header[i], span=int(spans[i])
+                        )
+                    )
+            if len(self._resolved) >= _MOST_KEPT:
+                self._numbered.pop(self._resolved.pop(next(iter(self._resolved))), None)
+            self._resolved[key] = _Resolved(is_wanted, uses, unknown)
+        return self._resolved[key]
+
+
+def _content_of(texts: pa.StringArray) -> bytes:
+    """Equal only for equal texts."""
+    return bytes(pa.record_batch([texts], ["text"]).serialize())

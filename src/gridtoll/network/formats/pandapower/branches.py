@@ -1,14 +1,18 @@
 """A pandapower net's buses and branches."""
 
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from pandapower.pypower import idx_brch, idx_bus
 
-from gridtoll.kernels import Floats
-from gridtoll.network.formats.network import End, Network
+from gridtoll.kernels import Flags, Floats, Ints
+from gridtoll.network.formats.network import End, Network, rows_of
 from gridtoll.network.formats.pandapower.matrices import matrices_of
 from gridtoll.network.formats.pandapower.results import power_flow_options
+from gridtoll.network.formats.pandapower.tables import in_service, numbers, numbers_at
+from gridtoll.schemas.master import BUSES
 
 _SWITCH_KINDS = {"line": "l", "trafo": "t", "trafo3w": "t3"}
 _WINDINGS = ("hv", "mv", "lv")
@@ -19,6 +23,14 @@ _RESULT_ENDS = {
 }  # fmt: skip
 
 
+class _State(NamedTuple):
+    """How one table's elements are switched."""
+
+    is_live: Flags
+    open_end: dict[int, End]
+    """By position, for those that are cut off at an end."""
+
+
 class Branches:
     """Adds a net's buses, lines, transformers, switches and DC lines to a network."""
 
@@ -26,88 +38,112 @@ class Branches:
         self._net, self._network, self._with_flows = net, network, with_flows
         self._options = power_flow_options(net)
         self._matrices = matrices_of(net, self._options)
-        self._bus_names = {int(self._matrices.bus_row[i]): str(i) for i in net.bus.index}
-        self._dead = {str(index) for index in net.bus.index[~net.bus.in_service.astype(bool)]}
-        opened = net.switch[~net.switch.closed.astype(bool)]
-        self._open = set(zip(opened.et, opened.element, opened.bus.map(str), strict=True))
-        self._areas: dict[str, str | None] = {}
-        self._flows: dict[str, dict[int, dict[str, float]]] = {}
+        self._bus_rows = self._matrices.bus_row[net.bus.index.to_numpy()]
+        # By row of the matrices. Those of the stars follow with their branches.
+        self._bus_names, self._areas = np.full((2, len(self._matrices.bus)), None)
+        self._bus_names[self._bus_rows] = list(map(str, net.bus.index))
+        self._dead = set(map(str, net.bus.index[~in_service(net.bus)]))
 
     def add_all(self) -> None:
-        zones = self._net.bus["zone"].dropna() if "zone" in self._net.bus else {}
-        for row, bus in self._bus_names.items():
-            zone = zones.get(int(bus))
-            self._add_bus(row, bus, None if zone is None else str(zone).removesuffix(".0"))
+        if "zone" in self._net.bus.columns:
+            zones = self._net.bus["zone"]
+            has_zone = zones.notna().to_numpy()
+            names = [str(zone).removesuffix(".0") for zone in zones.to_numpy()[has_zone].tolist()]
+            self._areas[self._bus_rows[has_zone]] = names
+        self._add_buses(self._bus_rows)
         for table, (first, last) in self._matrices.branch_rows.items():
-            elements = list(self._net[table].itertuples())
-            for offset, row in enumerate(self._matrices.branch[first:last]):
-                winding = _WINDINGS[offset // len(elements)] if table == "trafo3w" else ""
-                self._add_branch(table, elements[offset % len(elements)], winding, row)
-        self._add_switches()
-        self._add_dc_lines()
+            windings = _WINDINGS if table == "trafo3w" else ("",)
+            parts = np.split(self._matrices.branch[first:last], len(windings))
+            for winding, rows in zip(windings, parts, strict=True):
+                self._add_branches(table, winding, rows)
+        if len(self._net.switch):
+            self._add_switches()
+        if len(self._net.dcline):
+            self._add_dc_lines()
 
-    def _add_bus(self, row: int, name: str, area: str | None) -> None:
-        values = self._matrices.bus[row]
-        self._areas[name] = area
-        self._network.add_bus(
-            name,
-            base_kv=values[idx_bus.BASE_KV],
-            area=area,
-            shunt_mw=values[idx_bus.GS],
-            shunt_mvar=values[idx_bus.BS],
+    def _add_buses(self, rows: Ints) -> None:
+        values, usual_area = self._matrices.bus[rows], BUSES.row({})["area"]
+        self._network.buses += rows_of(
+            BUSES,
+            bus_id=self._bus_names[rows],
+            base_kv=values[:, idx_bus.BASE_KV],
+            area=[usual_area if area is None else area for area in self._areas[rows]],
+            shunt_mw=values[:, idx_bus.GS],
+            shunt_mvar=values[:, idx_bus.BS],
         )
 
-    def _add_branch(self, table: str, element: Any, winding: str, row: Floats) -> None:
-        stem = f"{table}_{element.Index}"
-        name = f"{stem}_{winding}" if winding else stem
-        from_row, to_row = int(row[idx_brch.F_BUS]), int(row[idx_brch.T_BUS])
-        if to_row not in self._bus_names:
-            self._bus_names[to_row] = f"{stem}_star"
-            self._add_bus(to_row, f"{stem}_star", self._areas[self._bus_names[from_row]])
-        ends: dict[End, str] = {"from": self._bus_names[from_row], "to": self._bus_names[to_row]}
-        switch = _SWITCH_KINDS.get(table)
-        cut = [
-            end
-            for end, bus in ends.items()
-            if bus in self._dead or (switch, element.Index, bus) in self._open
+    def _add_branches(self, table: str, winding: str, rows: Floats) -> None:
+        """`rows` are those of the matrices, one for each of the table's elements."""
+        network, elements = self._network, self._net[table]
+        stems = [f"{table}_{index}" for index in elements.index]
+        names = np.array([f"{stem}_{winding}" for stem in stems] if winding else stems, object)
+        from_row, to_row = rows[:, [idx_brch.F_BUS, idx_brch.T_BUS]].astype(np.int64).T
+        if len(stars := np.flatnonzero(~self._bus_names[to_row].astype(bool))):
+            self._bus_names[to_row[stars]] = [f"{stems[i]}_star" for i in stars]
+            self._areas[to_row[stars]] = self._areas[from_row[stars]]
+            self._add_buses(to_row[stars])
+        state = self._state(table, self._bus_names[from_row], self._bus_names[to_row])
+        is_unlike = (rows[:, idx_brch.BR_R_ASYM] != 0) | (rows[:, idx_brch.BR_X_ASYM] != 0)
+        network.unmodelled += [
+            f"{name}, with another impedance in each direction"
+            for name in names[state.is_live & is_unlike]
         ]
-        # At a bus that is out of service pandapower leaves a line open, and drops all else.
-        is_dropped = table != "line" and not self._dead.isdisjoint(ends.values())
-        is_live = bool(element.in_service) and len(cut) < len(ends) and not is_dropped
-        if is_live and (row[idx_brch.BR_R_ASYM] or row[idx_brch.BR_X_ASYM]):
-            self._network.unmodelled.append(f"{name}, with another impedance in each direction")
-        self._network.add_branch(
-            name,
-            ends["from"],
-            ends["to"],
-            open_end=cut[0] if cut else None,
-            kind="transformer" if table.startswith("trafo") else "line",
-            r_pu=row[idx_brch.BR_R],
-            x_pu=row[idx_brch.BR_X],
-            b_pu=row[idx_brch.BR_B],
-            g_from_pu=row[idx_brch.BR_G] / 2,
-            g_to_pu=(row[idx_brch.BR_G] + row[idx_brch.BR_G_ASYM]) / 2,
-            b_to_pu=row[idx_brch.BR_B_ASYM] / 2,
-            tap=row[idx_brch.TAP] or 1.0,
-            shift_deg=row[idx_brch.SHIFT],
-            in_service=is_live,
-            **_ratings(table, element, winding, self._matrices.bus[from_row, idx_bus.BASE_KV]),
+        network.add_branches(
+            state.open_end,
+            branch_id=names,
+            from_bus=self._bus_names[from_row],
+            to_bus=self._bus_names[to_row],
+            kind=np.full(len(rows), "transformer" if table.startswith("trafo") else "line", object),
+            r_pu=rows[:, idx_brch.BR_R],
+            x_pu=rows[:, idx_brch.BR_X],
+            b_pu=rows[:, idx_brch.BR_B],
+            g_from_pu=rows[:, idx_brch.BR_G] / 2,
+            g_to_pu=(rows[:, idx_brch.BR_G] + rows[:, idx_brch.BR_G_ASYM]) / 2,
+            b_to_pu=rows[:, idx_brch.BR_B_ASYM] / 2,
+            tap=np.where(rows[:, idx_brch.TAP] == 0, 1.0, rows[:, idx_brch.TAP]),
+            shift_deg=rows[:, idx_brch.SHIFT],
+            in_service=state.is_live,
+            **_ratings(table, elements, winding, self._matrices.bus[from_row, idx_bus.BASE_KV]),
         )
         if self._options and (
             winding or table == "trafo" or "consider_line_temperature" in self._options
         ):
-            self._network.corrected.add(name)
+            network.corrected.update(names)
         if self._with_flows and (winding or table) in _RESULT_ENDS:
-            self._read_flows(name, table, element.Index, winding)
+            self._read_flows(names.tolist(), table, winding)
 
-    def _read_flows(self, name: str, table: str, index: int, winding: str) -> None:
-        if table not in self._flows:
-            self._flows[table] = self._net[f"res_{table}"].astype(float).to_dict("index")
-        results = self._flows[table].get(index, {})
-        for ours, theirs in zip(("from", "to"), _RESULT_ENDS[winding or table], strict=True):
-            for quantity in ("p_{}_mw", "q_{}_mvar"):
-                value = results.get(quantity.format(theirs), np.nan)
-                self._network.read(name, **{quantity.format(ours): value})
+    def _state(self, table: str, *ends: np.ndarray) -> _State:
+        """`ends` are the names of the elements' from and to buses."""
+        elements, switches = self._net[table], self._net.switch
+        is_dead = np.zeros((2, len(elements)), bool)
+        if self._dead:
+            is_dead[:] = [[bus in self._dead for bus in end] for end in ends]
+        is_cut = is_dead.copy()
+        if len(switches) and table in _SWITCH_KINDS:
+            own = switches[~switches.closed.astype(bool) & (switches.et == _SWITCH_KINDS[table])]
+            opened = set(zip(own.element, own.bus.map(str), strict=True))
+            is_cut |= [
+                [pair in opened for pair in zip(elements.index, end, strict=True)] for end in ends
+            ]
+        # At a bus that is out of service pandapower leaves a line open, and drops all else.
+        is_dropped = is_dead.any(axis=0) & (table != "line")
+        is_live = in_service(elements) & ~is_cut.all(axis=0) & ~is_dropped
+        return _State(
+            is_live,
+            {
+                i: "from" if is_cut[0, i] else "to"
+                for i in np.flatnonzero(is_cut.any(axis=0)).tolist()
+            },
+        )
+
+    def _read_flows(self, names: list[str], table: str, winding: str) -> None:
+        results, index = self._net[f"res_{table}"], self._net[table].index
+        flows = {
+            quantity.format(ours): numbers_at(results, quantity.format(theirs), index)
+            for ours, theirs in zip(("from", "to"), _RESULT_ENDS[winding or table], strict=True)
+            for quantity in ("p_{}_mw", "q_{}_mvar")
+        }
+        self._network.read_all(names, **flows)
 
     def _add_switches(self) -> None:
         net = self._net
@@ -151,10 +187,14 @@ class Branches:
                 )
 
 
-def _ratings(table: str, element: Any, winding: str, kv: float) -> dict[str, Any]:
-    parallel = getattr(element, "parallel", 1)
+def _ratings(table: str, elements: pd.DataFrame, winding: str, kv: Floats) -> dict[str, Floats]:
+    """A capacity of 0 is none."""
+    column, length_km = partial(numbers, elements), np.zeros(len(elements))
     if table == "line":
-        capacity = 3**0.5 * kv * element.max_i_ka * element.df * parallel
-        return {"length_km": element.length_km, "capacity_mw": round(capacity, 3) or None}
-    rating = getattr(element, f"sn_{winding}_mva" if winding else "sn_mva", 0.0)
-    return {"length_km": 0.0, "capacity_mw": rating * parallel or None}
+        capacity = (3**0.5 * kv * column("max_i_ka") * column("df") * column("parallel", 1)).round(
+            3
+        )
+        length_km = column("length_km")
+    else:
+        capacity = column(f"sn_{winding}_mva" if winding else "sn_mva") * column("parallel", 1)
+    return {"length_km": length_km, "capacity_mw": np.where(capacity == 0, np.nan, capacity)}

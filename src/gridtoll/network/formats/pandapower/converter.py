@@ -10,6 +10,7 @@ from gridtoll.network.formats.pandapower import results
 from gridtoll.network.formats.pandapower.branches import Branches
 from gridtoll.network.formats.pandapower.matrices import BRANCH_TABLES, quietly
 from gridtoll.network.formats.pandapower.points import POINT_KINDS, add_points
+from gridtoll.network.formats.pandapower.tables import in_service, numbers
 
 _MODELLED = ("bus", *BRANCH_TABLES, "switch", "dcline", "shunt", *POINT_KINDS)
 _WITHOUT_POWER = ("controller", "protection", "bus_dc")
@@ -31,7 +32,7 @@ def _network(net: Any) -> Network:
     _take_inventory(net, network)
     is_current = results.has_results(net) and results.results_are_current(net)
     Branches(net, network, with_flows=is_current).add_all()
-    network.corrected |= set(net.xward.bus[~net.xward.in_service.astype(bool)].map(str))
+    network.corrected |= set(map(str, net.xward["bus"].to_numpy()[~in_service(net.xward)]))
     solved = net if is_current else results.solved_for_powers(net)
     add_points(net, network, solved)
     if solved is not None and not is_current:
@@ -62,7 +63,7 @@ def _add_voltages(net: Any, network: Network) -> None:
         ("trafo3w_{}_star", net.res_trafo3w, "vm_internal_pu", "va_internal_degree"),
         ("xward_{}_star", net.res_xward, "vm_internal_pu", "va_internal_degree"),
     ):
-        columns = table.reindex(columns=[magnitude, angle]).astype(float)
-        for index, vm_pu, angle_deg in columns.itertuples():
+        columns = (numbers(table, name).tolist() for name in (magnitude, angle))
+        for index, vm_pu, angle_deg in zip(table.index, *columns, strict=True):
             if (bus := pattern.format(index)) in known:
                 network.add_voltage(bus, 1.0 if is_dc else vm_pu, angle_deg)

@@ -11,8 +11,11 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandapower as pp
 import pandas as pd
+from packaging.version import Version
+from pydantic_core import from_json
 
 from gridtoll.errors import FileError
 from gridtoll.files.encoding import detect
@@ -20,6 +23,7 @@ from gridtoll.network.formats.network import Network
 from gridtoll.network.formats.pandapower.characteristics import Curve
 from gridtoll.network.formats.pandapower.converter import convert
 from gridtoll.network.formats.pandapower.matrices import quietly
+from gridtoll.network.formats.pandapower.tables import sharing_tables
 
 _SCALARS = ("version", "format_version", "sn_mva", "f_hz", "OPF_converged")
 # The saved options of a power flow that bear on its result.
@@ -34,7 +38,7 @@ def read(path: Path, name: str) -> Network:
     with path.open("rb") as file:
         encoding, _ = detect(file, name, "latin-1")
     try:
-        content = _unwrapped(json.loads(path.read_text(encoding)))
+        content = _unwrapped(_parsed(path.read_bytes().decode(encoding)))
         if not isinstance(content, dict) or "bus" not in content:
             raise ValueError("it has no bus table")
         with quietly():
@@ -48,11 +52,19 @@ def read(path: Path, name: str) -> Network:
     return convert(net, name)
 
 
+def _parsed(text: str) -> Any:
+    """Pydantic's parser is twice as fast. Python's takes more, and words what is wrong."""
+    try:
+        return from_json(text, cache_strings="keys")
+    except (ValueError, TypeError):
+        return json.loads(text)
+
+
 def _unwrapped(value: Any) -> Any:
     if isinstance(value, dict) and "_object" in value:
         value = value["_object"]
         with suppress(ValueError):
-            return json.loads(value) if isinstance(value, str) else value
+            return _parsed(value) if isinstance(value, str) else value
     return value
 
 
@@ -61,8 +73,16 @@ def _empty_net() -> Any:
     return pp.create_empty_network(add_stdtypes=False)
 
 
+def _is_current(content: dict[str, Any]) -> bool:
+    versions = [str(_unwrapped(content.get(key, "0"))) for key in ("format_version", "version")]
+    return min(Version(text.partition(".dev")[0]) for text in versions) >= Version(
+        pp.__format_version__
+    )
+
+
 def _net(content: dict[str, Any]) -> Any:
-    net = copy.deepcopy(_empty_net())
+    # pandapower converts an earlier format in place.
+    net = (sharing_tables if _is_current(content) else copy.deepcopy)(_empty_net())
     net.format_version = _unwrapped(content.get("version", "2.0.0"))
     for key, value in content.items():
         if key in _SCALARS:
@@ -95,15 +115,24 @@ def _curves(content: dict[str, Any]) -> pd.DataFrame:
 
 
 def _table(content: dict[str, Any], types: Any) -> pd.DataFrame:
-    if "data" in content:
-        table = pd.DataFrame(content["data"], content["index"], content["columns"], dtype=object)
-    else:
-        table = pd.DataFrame(content, dtype=object)
-    for column, kind in types.items() if isinstance(types, dict) else ():
-        if column in table and str(kind).lower().startswith(("float", "int", "uint", "bool")):
-            with suppress(ValueError, TypeError):
-                table[column] = table[column].astype(kind)
+    if "data" not in content:
+        content = pd.DataFrame(content, dtype=object).to_dict("split")
+    types, names = types if isinstance(types, dict) else {}, content["columns"]
+    cells = zip(*content["data"], strict=True) if content["data"] else [()] * len(names)
+    columns = {
+        name: _column(name, own, types.get(name)) for name, own in zip(names, cells, strict=True)
+    }
+    return pd.DataFrame(columns, content["index"], copy=False)
+
+
+def _column(name: str, cells: tuple[Any, ...], kind: Any) -> Any:
+    """With the type that the file states, if the cells allow that."""
     # JSON has one null for None and NaN, and pandapower can only take NaN among flags.
-    for column in (name for name in table if str(name).endswith("_dependency_table")):
-        table[column] = table[column].eq(True)
-    return table
+    if str(name).endswith("_dependency_table"):
+        return np.array([cell == 1 for cell in cells], bool)
+    with suppress(ValueError, TypeError, OverflowError):
+        if str(kind).startswith(("float", "int", "uint")) or kind == "bool":
+            return np.array(cells, kind)
+        if str(kind).lower().startswith(("float", "int", "uint", "bool")):
+            return pd.Series(cells, dtype=object).astype(kind).array
+    return np.fromiter(cells, object, len(cells))

@@ -1,18 +1,19 @@
 """Has pandapower work out the π model of each element, through its private interface."""
 
-import copy
 import logging
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from functools import cache
 from typing import Any, NamedTuple
 
 import pandas as pd
-from pandapower import create_ext_grid
+from pandapower import create_bus, create_empty_network, create_ext_grid
 from pandapower.auxiliary import _init_runpp_options
 from pandapower.pd2ppc import _pd2ppc
 
 from gridtoll.kernels import Floats, Ints
+from gridtoll.network.formats.pandapower.tables import in_service, sharing_tables
 
 BRANCH_TABLES = ("line", "trafo", "trafo3w", "impedance", "xward")
 # The options of a power flow that change the network model, with pandapower's defaults.
@@ -44,21 +45,30 @@ def quietly() -> Iterator[None]:
         logger.setLevel(level)
 
 
+@cache
+def _one_slack() -> pd.DataFrame:
+    net = create_empty_network(add_stdtypes=False)
+    create_ext_grid(net, create_bus(net, 1.0))
+    return net.ext_grid
+
+
 def matrices_of(net: Any, options: Mapping[str, Any]) -> Matrices:
     """With every branch in service and no switch, so that each element keeps its own row.
     `options` are those of the net's power flow, as far as they are known."""
-    whole = copy.deepcopy(net)
+    whole = sharing_tables(net)
     kept = ("bus", *BRANCH_TABLES, "shunt", "ward")
-    for name, table in list(whole.items()):
-        is_equipment = isinstance(table, pd.DataFrame) and "in_service" in table
-        if name == "switch" or (is_equipment and name not in kept):
-            whole[name] = table.iloc[:0]
-    for name in ("bus", *BRANCH_TABLES):
-        whole[name]["in_service"] = True
-    # An extended ward's shunt goes with its state, unlike its branch.
-    whole.xward.loc[~net.xward.in_service.astype(bool), ["pz_mw", "qz_mvar"]] = 0.0
+    for name, table in net.items():
+        if not isinstance(table, pd.DataFrame) or not len(table) or name.startswith("res_"):
+            continue
+        is_left_out = name == "switch" or ("in_service" in table.columns and name not in kept)
+        whole[name] = table.iloc[:0] if is_left_out else table.copy()
+        if name in ("bus", *BRANCH_TABLES):
+            whole[name]["in_service"] = True
+    if len(net.xward):
+        # An extended ward's shunt goes with its state, unlike its branch.
+        whole.xward.loc[~in_service(net.xward), ["pz_mw", "qz_mvar"]] = 0.0
     # pandapower insists on a slack, though no row depends on it.
-    create_ext_grid(whole, whole.bus.index[0])
+    whole["ext_grid"] = _one_slack().assign(bus=whole.bus.index[:1].to_numpy())
     whole.user_pf_options = {}
     _init_runpp_options(
         whole,

@@ -1,9 +1,15 @@
 """A pandapower net's generators and loads."""
 
-from math import isnan, nan
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
-from gridtoll.network.formats.network import Network
+import numpy as np
+import pandas as pd
+
+from gridtoll.kernels import Flags, Floats
+from gridtoll.network.formats.network import Network, rows_of
+from gridtoll.network.formats.pandapower.tables import in_service, numbers, numbers_at
+from gridtoll.schemas.master import POINTS
 
 POINT_KINDS = {
     "ext_grid": "interconnector", "gen": "generator", "sgen": "generator", "storage": "storage",
@@ -17,67 +23,86 @@ _HOLD_VOLTAGE = ("ext_grid", "gen")
 
 def add_points(net: Any, network: Network, solved: Any | None) -> None:
     """`solved` is the net whose results count, if any do."""
-    dead = set(net.bus.index[~net.bus.in_service.astype(bool)])
+    dead = net.bus.index[~in_service(net.bus)].tolist()
     if solved is not None:
-        dead |= set(solved.res_bus.index[solved.res_bus.va_degree.isna()])
-    for table, kind in POINT_KINDS.items():
-        results = {}
-        if solved is not None and table not in _WARDS and len(net[table]):
-            results = solved[f"res_{table}"].astype(float).to_dict("index")
-        for element in net[table].itertuples():
-            is_on = bool(element.in_service) and element.bus not in dead
-            power = _power(table, element, results.get(element.Index)) if is_on else 0j
-            name, bus = f"{table}_{element.Index}", str(element.bus)
-            # pandapower counts a store's charging as positive.
-            sign = -1 if table == "storage" else 1
-            network.add_point(
-                name,
-                bus,
-                kind,
-                mvar_limits=_mvar_limits(element) if table == "gen" else None,
-                p_mw=sign * power.real,
-                q_mvar=sign * power.imag,
-            )
-            if table == "xward":
-                star = f"{name}_star"
-                network.add_point(star, star, "generator", p_mw=0.0, vm_pu=element.vm_pu * is_on)
-            elif table in _HOLD_VOLTAGE:
-                network.read(name, vm_pu=element.vm_pu * is_on)
-            if is_on and _is_slack(table, element):
-                network.references.append(bus)
-                network.slack.append(name)
+        dead += solved.res_bus.index[np.isnan(numbers(solved.res_bus, "va_degree"))].tolist()
+    for table in POINT_KINDS:
+        if len(elements := net[table]):
+            results = None if solved is None or table in _WARDS else solved[f"res_{table}"]
+            is_on = in_service(elements) & ~np.isin(elements["bus"].to_numpy(), dead)
+            _add_table(network, table, elements, _powers(table, elements, results), is_on)
 
 
-def _is_slack(table: str, element: Any) -> bool:
-    return table == "ext_grid" or bool(getattr(element, "slack", False))
+class _Powers(NamedTuple):
+    """Each is [element], in pandapower's own sense for the table. NaN for Mvar that are not known."""
+
+    p_mw: Floats
+    q_mvar: Floats
 
 
-def _mvar_limits(element: Any) -> tuple[float, float]:
-    return getattr(element, "min_q_mvar", nan), getattr(element, "max_q_mvar", nan)
+def _add_table(
+    network: Network, table: str, elements: pd.DataFrame, powers: _Powers, is_on: Flags
+) -> None:
+    names = [f"{table}_{index}" for index in elements.index]
+    buses = list(map(str, elements["bus"].tolist()))
+    limits = {}
+    if table == "gen":
+        limits = {f"q_{end}_mvar": numbers(elements, f"{end}_q_mvar") for end in ("min", "max")}
+    rows = rows_of(
+        POINTS, point_id=names, bus_id=buses, kind=[POINT_KINDS[table]] * len(names), **limits
+    )
+    # pandapower counts a store's charging as positive.
+    sign = -1 if table == "storage" else 1
+    readings = {name: sign * np.where(is_on, own, 0.0) for name, own in powers._asdict().items()}
+    if table == "xward":
+        for i, row in enumerate(rows):
+            network.points.append(row)
+            network.read(names[i], **{name: own[i] for name, own in readings.items()})
+            star, vm_pu = f"{names[i]}_star", elements["vm_pu"].iloc[i] * is_on[i]
+            network.add_point(star, star, "generator", p_mw=0.0, vm_pu=vm_pu)
+        return
+    if table in _HOLD_VOLTAGE:
+        readings["vm_pu"] = numbers(elements, "vm_pu") * is_on
+    network.points += rows
+    network.read_all(names, **readings)
+    for i in np.flatnonzero(is_on & _is_slack(table, elements)).tolist():
+        network.references.append(buses[i])
+        network.slack.append(names[i])
 
 
-def _power(table: str, element: Any, result: dict[str, float] | None) -> complex:
-    """MW and Mvar, in pandapower's own sense for the table. NaN for Mvar that are not known."""
-    wanted = _set_point(table, element)
-    if not result or "p_mw" not in result:
+def _is_slack(table: str, elements: pd.DataFrame) -> Flags:
+    if "slack" not in elements.columns or table == "ext_grid":
+        return np.full(len(elements), table == "ext_grid")
+    return np.asarray(elements["slack"].to_numpy(), bool)
+
+
+def _powers(table: str, elements: pd.DataFrame, results: pd.DataFrame | None) -> _Powers:
+    wanted = _set_points(table, elements)
+    if results is None or "p_mw" not in results.columns:
         return wanted
+    has_result = elements.index.isin(results.index)
+    p_mw, q_mvar = (numbers_at(results, name, elements.index) for name in _Powers._fields)
     # A DC power flow has no Mvar.
-    q_mvar = result.get("q_mvar", nan)
-    return complex(result["p_mw"], wanted.imag if isnan(q_mvar) else q_mvar)
+    return _Powers(
+        np.where(has_result, p_mw, wanted.p_mw), np.where(np.isnan(q_mvar), wanted.q_mvar, q_mvar)
+    )
 
 
-def _set_point(table: str, element: Any) -> complex:
-    if _is_slack(table, element):
-        return complex(0.0, nan)
-    scaling = getattr(element, "scaling", 1.0)
+def _set_points(table: str, elements: pd.DataFrame) -> _Powers:
+    column = partial(numbers, elements)
     if table in _WARDS:
-        p_mw, q_mvar = element.ps_mw, element.qs_mvar
+        p_mw, q_mvar = column("ps_mw"), column("qs_mvar")
     elif table == "motor":
-        p_mw = element.pn_mech_mw * element.loading_percent / element.efficiency_percent
-        q_mvar = p_mw * (element.cos_phi**-2 - 1) ** 0.5
+        p_mw = column("pn_mech_mw") * column("loading_percent") / column("efficiency_percent")
+        q_mvar = p_mw * np.array(
+            [(cos_phi**-2 - 1) ** 0.5 for cos_phi in column("cos_phi").tolist()]
+        )
     elif table.startswith("asymmetric"):
-        p_mw = element.p_a_mw + element.p_b_mw + element.p_c_mw
-        q_mvar = element.q_a_mvar + element.q_b_mvar + element.q_c_mvar
+        p_mw = column("p_a_mw") + column("p_b_mw") + column("p_c_mw")
+        q_mvar = column("q_a_mvar") + column("q_b_mvar") + column("q_c_mvar")
     else:
-        p_mw, q_mvar = element.p_mw, getattr(element, "q_mvar", nan)
-    return complex(p_mw * scaling, q_mvar * scaling)
+        p_mw, q_mvar = column("p_mw"), column("q_mvar")
+    is_slack, scaling = _is_slack(table, elements), column("scaling", 1.0)
+    return _Powers(
+        np.where(is_slack, 0.0, p_mw * scaling), np.where(is_slack, np.nan, q_mvar * scaling)
+    )

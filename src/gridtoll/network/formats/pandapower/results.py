@@ -7,6 +7,9 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 
+from gridtoll.kernels import Floats
+from gridtoll.network.formats.pandapower.tables import in_service, numbers, numbers_at
+
 # Across a transformer, by its load alone.
 _WIDEST_ANGLE_DEG = 12
 _SET_POINT_TABLES = ("gen", "load", "sgen", "storage")
@@ -19,27 +22,29 @@ _VOLTAGE_PARTS = (
 
 
 def has_results(net: Any) -> bool:
-    return bool(len(net.res_bus)) and bool(net.res_bus.va_degree.notna().any())
+    return bool(len(net.res_bus)) and not np.isnan(numbers(net.res_bus, "va_degree")).all()
 
 
 def is_dc_solution(net: Any) -> bool:
-    reactive = pd.concat(
-        [net.res_line.q_from_mvar, net.res_trafo.q_hv_mvar, net.res_impedance.q_from_mvar]
+    ends = (
+        (net.res_line, "q_from_mvar"),
+        (net.res_trafo, "q_hv_mvar"),
+        (net.res_impedance, "q_from_mvar"),
     )
-    return not reactive.astype(float).fillna(0).any()
+    return not any(_column(table, name).any() for table, name in ends)
 
 
 def power_flow_options(net: Any) -> dict[str, Any]:
     """Those that the net has saved, and one that its results show: a power flow without angles leaves
     out the transformers' phase shifts."""
     options = dict(net.get("user_pf_options") or {})
-    shifting = net.trafo[(net.trafo.shift_degree.astype(float) % 360).between(30, 330)]
-    if has_results(net) and len(shifting):
-        angle = net.res_bus.va_degree.astype(float)
-        across = (
-            angle.reindex(shifting.hv_bus).to_numpy() - angle.reindex(shifting.lv_bus).to_numpy()
+    shift = numbers(net.trafo, "shift_degree") % 360
+    if has_results(net) and (is_shifting := (shift >= 30) & (shift <= 330)).any():
+        at_hv, at_lv = (
+            numbers_at(net.res_bus, "va_degree", net.trafo[end]) for end in ("hv_bus", "lv_bus")
         )
-        known = across[~np.isnan(across) & shifting.in_service.to_numpy(bool)]
+        across = (at_hv - at_lv)[is_shifting & in_service(net.trafo)]
+        known = across[~np.isnan(across)]
         if len(known) and (np.abs(known) < _WIDEST_ANGLE_DEG).all():
             options["calculate_voltage_angles"] = False
     return options
@@ -58,26 +63,28 @@ def results_are_current(net: Any) -> bool:
 
 def _follow_set_points(net: Any, table: str) -> bool:
     rows = net[table]
-    solved = net[f"res_{table}"].p_mw[rows.index].astype(float).fillna(0)
-    at_bus = net.res_bus.loc[rows.bus].set_axis(rows.index)
-    is_live = at_bus.va_degree.notna() & net.bus.in_service[rows.bus].to_numpy(bool)
-    wanted = (rows.p_mw * rows.scaling * rows.in_service * is_live).astype(float)
+    solved = np.nan_to_num(numbers_at(net[f"res_{table}"], "p_mw", rows.index))
+    is_live = ~np.isnan(numbers_at(net.res_bus, "va_degree", rows["bus"]))
+    is_live &= numbers_at(net.bus, "in_service", rows["bus"]) == 1
+    wanted = numbers(rows, "p_mw") * numbers(rows, "scaling") * (in_service(rows) & is_live)
     agrees = np.isclose(wanted, solved, atol=1e-6)
+    if agrees.all():
+        return True
     if table == "load":
-        magnitude = at_bus.vm_pu.astype(float).fillna(1)
+        magnitude = np.nan_to_num(numbers_at(net.res_bus, "vm_pu", rows["bus"]), nan=1)
         by_current, by_impedance = (_column(rows, part) / 100 for part in _VOLTAGE_PARTS[:2])
         factor = 1 + by_current * (magnitude - 1) + by_impedance * (magnitude**2 - 1)
         agrees |= np.isclose(wanted * factor, solved, atol=1e-6)
     for limit in ("min_p_mw", "max_p_mw"):
         is_beyond = (wanted - solved) * (1 if limit == "max_p_mw" else -1) > 0
-        agrees |= is_beyond & np.isclose(_column(rows, limit, np.nan), solved, atol=1e-6)
+        agrees |= is_beyond & np.isclose(numbers(rows, limit), solved, atol=1e-6)
     takes_slack = (_column(rows, "slack") != 0) | (_column(rows, "slack_weight") != 0)
-    return bool((agrees | (takes_slack & rows.in_service.astype(bool))).all())
+    return bool((agrees | (takes_slack & in_service(rows))).all())
 
 
-def _column(rows: pd.DataFrame, name: str, absent: float = 0.0) -> pd.Series:
-    column = rows[name] if name in rows else pd.Series(absent, rows.index)
-    return column.astype(float).fillna(absent)
+def _column(rows: pd.DataFrame, name: str) -> Floats:
+    """With 0 where it is empty."""
+    return np.nan_to_num(numbers(rows, name))
 
 
 def solved_for_powers(net: Any) -> Any | None:

@@ -186,6 +186,7 @@ def squashed(title: str) -> str:
     return re.sub(r"\.\d+$|[\W_]", "", unaccented(title))
 
 
+@lru_cache(maxsize=2**17)
 def _is(pattern: str, title: str) -> bool:
     return len(title) < 40 and re.fullmatch(pattern, squashed(title)) is not None
 
@@ -217,6 +218,7 @@ def is_register(title: str) -> bool:
     return _REGISTER.search(squashed(title)) is not None
 
 
+@lru_cache(maxsize=2**15)
 def name_in(title: str) -> str:
     """The "G" of "G", "G [MW]" or "G Value"."""
     stated = units.within(title)

@@ -1,13 +1,14 @@
 """Opens stored snapshots, and finds the master data's id for each of their elements."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Hashable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 from gridtoll.network.grid import Grid
 from gridtoll.network.snapshots.numbering import KnownIds, Renumbering
 from gridtoll.network.snapshots.placement import Identified
-from gridtoll.network.snapshots.record import Snapshot
+from gridtoll.network.snapshots.record import Equipment, Snapshot
 from gridtoll.readings.periods.pieces import Piece, batches_of
 from gridtoll.readings.tags import Tags
 from gridtoll.storage.lake import Lake
@@ -39,6 +40,18 @@ class SnapshotFile:
         return self.identified.snapshot
 
 
+class _Ids(NamedTuple):
+    """What the master data makes of a file's ids. `Identified` and `SnapshotFile` say what each is."""
+
+    branches: dict[str, str]
+    points: dict[str, str]
+    unknown: set[str]
+    unknown_points: list[str]
+    outdated: set[str]
+    listed_points: set[str]
+    listed_branches: set[str]
+
+
 def snapshot_of(lake: Lake, piece: Piece) -> Snapshot:
     assert piece.network_base
     return read_snapshot(lake.readings / piece.key, lake.object_path(piece.network_base))
@@ -63,34 +76,48 @@ class SnapshotFiles:
         self._planned_ids = set(planned_ids)
         self._branch_ids: dict[str, str | None] = {}
         self._point_ids: dict[str, str | None] = {}
+        self._last: tuple[Hashable, _Ids] | None = None
+        """Most snapshots list the same equipment as the one before."""
 
     def open(self, piece: Piece) -> SnapshotFile:
-        snapshot, newer = snapshot_of(self._lake, piece), self._newer_ids
+        snapshot = snapshot_of(self._lake, piece)
         order, equipment = self._known_ids.renumbering(snapshot), snapshot.equipment
+        key = (tuple(equipment.branches), tuple(equipment.points), tuple(order.ids.items()))
+        if self._last is None or self._last[0] != key:
+            self._last = key, self._ids_of(equipment, order)
+        ids = self._last[1]
+        unknown_points = self._injections(piece, snapshot, ids.unknown_points)
+        identified = Identified(snapshot, ids.branches, ids.points, unknown_points, ids.outdated)
+        implied = [point_id for name in snapshot.implied if (point_id := self._point_id(name))]
+        return SnapshotFile(
+            piece, identified, order, implied, ids.unknown, ids.listed_points, ids.listed_branches
+        )
+
+    def _ids_of(self, equipment: Equipment, order: Renumbering) -> _Ids:
+        newer = self._newer_ids
         branch_ids = {
             name: self._branch_id(order.ids.get(name, name)) for name in equipment.branches
         }
         point_ids = {name: self._point_id(order.ids.get(name, name)) for name in equipment.points}
-        unknown = {name for ids in (branch_ids, point_ids) for name, own in ids.items() if not own}
-        unknown_points = [
-            name
-            for name, point_id in point_ids.items()
-            if not point_id and not self._is_planned(name, "p_mw")
-        ]
-        identified = Identified(
-            snapshot=snapshot,
-            branch_ids={name: own for name, own in branch_ids.items() if own and own not in newer},
-            point_ids={name: own for name, own in point_ids.items() if own and own not in newer},
-            unknown_points=self._injections(piece, snapshot, unknown_points),
-            outdated_branches={
+        return _Ids(
+            branches={name: own for name, own in branch_ids.items() if own and own not in newer},
+            points={name: own for name, own in point_ids.items() if own and own not in newer},
+            unknown={
+                name for ids in (branch_ids, point_ids) for name, own in ids.items() if not own
+            },
+            unknown_points=[
+                name
+                for name, own in point_ids.items()
+                if not own and not self._is_planned(name, "p_mw")
+            ],
+            outdated={
                 name
                 for name, own in branch_ids.items()
                 if (own or name) in newer or self._is_planned(name, "in_service")
             },
+            listed_points=set(filter(None, point_ids.values())),
+            listed_branches=set(filter(None, branch_ids.values())),
         )
-        implied = [point_id for name in snapshot.implied if (point_id := self._point_id(name))]
-        points, branches = (set(filter(None, ids.values())) for ids in (point_ids, branch_ids))
-        return SnapshotFile(piece, identified, order, implied, unknown, points, branches)
 
     def _is_planned(self, name: str, quantity: str) -> bool:
         """What a scenario has removed resolves to nothing, so tags.csv is asked directly."""

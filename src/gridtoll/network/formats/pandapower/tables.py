@@ -1,0 +1,37 @@
+"""A net's tables as arrays. A snapshot has thousands of rows, and pandas is slow to give each."""
+
+import copy
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridtoll.kernels import Flags, Floats, Ints
+
+
+def numbers(table: pd.DataFrame, name: str, absent: float = np.nan) -> Floats:
+    """[row] `absent` stands in if there is no such column, but not for an empty cell."""
+    if name not in table.columns:
+        return np.full(len(table), absent)
+    return np.array(table[name].to_numpy(float, na_value=np.nan))
+
+
+def numbers_at(table: pd.DataFrame, name: str, index: Any) -> Floats:
+    """For these rows, by their index; NaN for one that the table lacks."""
+    rows: Ints = table.index.get_indexer(index)
+    return np.append(numbers(table, name), np.nan)[rows]
+
+
+def in_service(table: pd.DataFrame) -> Flags:
+    return np.asarray(table["in_service"].to_numpy(), bool)
+
+
+def sharing_tables(net: Any) -> Any:
+    """A copy of the net whose tables are the same objects, so that each must be replaced before it
+    is changed. Copying its hundred tables would take longer than all that is then done."""
+    own: Any = dict.__new__(type(net))
+    for name, value in net.items():
+        is_shared = isinstance(value, pd.DataFrame) or name == "std_types"
+        dict.__setitem__(own, name, value if is_shared else copy.deepcopy(value))
+    own._setattr("_allow_invalid_attributes", net._allow_invalid_attributes)
+    return own
