@@ -84,16 +84,34 @@ def prefect_server(preload: Sequence[str] = ()) -> Iterator[None]:
         startup.preload("gridtoll.flows", *(preload if server else ()))
         from prefect.events.worker import EventsWorker
         from prefect.logging.handlers import APILogWorker
-        from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
+        from prefect.settings import (
+            PREFECT_API_TLS_INSECURE_SKIP_VERIFY,
+            PREFECT_API_URL,
+            get_current_settings,
+            temporary_settings,
+        )
 
         if url := get_current_settings().api.url:
             require_reachable(url)
         else:
             assert server
-            stack.enter_context(temporary_settings({PREFECT_API_URL: _url_of(server)}))
+            # It has no TLS, yet each client would load all certificates: two for each job of a worker.
+            plain = {PREFECT_API_URL: _url_of(server), PREFECT_API_TLS_INSECURE_SKIP_VERIFY: True}
+            stack.enter_context(temporary_settings(plain))
+            stack.enter_context(_with_variable("SSL_CERT_FILE", os.devnull))
             stack.callback(EventsWorker.drain_all)
             stack.callback(APILogWorker.drain_all)
         yield
+
+
+@contextmanager
+def _with_variable(name: str, value: str) -> Iterator[None]:
+    before, os.environ[name] = os.environ.get(name), value
+    try:
+        yield
+    finally:
+        del os.environ[name]
+        os.environ.update({} if before is None else {name: before})
 
 
 @contextmanager

@@ -4,12 +4,14 @@ An arrival is read again, from the lake's copy, whenever the settings for its na
 release reads it again only when asked to, and stores another result as an edition beside the first.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, Literal
+from weakref import WeakKeyDictionary
 
 from pydantic import BaseModel
 
@@ -95,6 +97,14 @@ def readings_of(lake: Lake, key: str) -> FileReadings:
     return read_record(lake.readings / key / MANIFEST, FileReadings)
 
 
+def _recorded(path: Path) -> Arrival:
+    return Arrival(int(path.stem), **read_json(path))
+
+
+# For as long as a command holds a lake: by the settings, and by the name of its record.
+_ingested = WeakKeyDictionary[Lake, dict[str, dict[str, Arrival]]]()
+
+
 class Arrivals:
     def __init__(self, lake: Lake, settings: Settings) -> None:
         self.lake, self.settings = lake, settings
@@ -168,15 +178,28 @@ class Arrivals:
 
     def recorded(self) -> list[Arrival]:
         """In order, as they came, and without what was made of them."""
-        records = listing(self.lake.folder / "arrivals")
-        return [Arrival(int(path.stem), **read_json(path)) for path in records]
+        return [_recorded(path) for path in listing(self.lake.folder / "arrivals")]
+
+    def _assessed(self) -> Iterator[Arrival]:
+        """One that is ingested stays so until it is read again, and a year may have 100,000."""
+        settings = self.settings.model_dump_json(exclude_unset=True)
+        ingested = _ingested.setdefault(self.lake, {}).setdefault(settings, {})
+        for path in listing(self.lake.folder / "arrivals"):
+            arrival = ingested.get(path.name) or self.assess(_recorded(path))
+            if arrival.status == "ingested":
+                ingested[path.name] = arrival
+            yield arrival
+
+    def forget(self) -> None:
+        """After files that were ingested have been read again."""
+        _ingested.pop(self.lake, None)
 
     def all(self) -> list[Arrival]:
         """In order of arrival. Content counts once, however often and by whatever name it comes;
         but the same snapshot may stand for many times."""
         found: list[Arrival] = []
         counted: dict[tuple[str | None, int | None], int] = {}
-        for arrival in map(self.assess, self.recorded()):
+        for arrival in self._assessed():
             identity = (
                 arrival.sha256,
                 arrival.readings.snapshot_time if arrival.readings else None,
@@ -197,6 +220,7 @@ class Arrivals:
         assert self.lake.root != self.lake.workspace_root
         record = self.record(arrival.sequence)
         self.lake.write(record, as_json(read_json(record) | {"sha256": None}))
+        self.forget()
 
     def set_aside(self, arrivals: list[Arrival]) -> list[Arrival]:
         """The unreadable files that are still in the inbox as they came."""

@@ -50,7 +50,8 @@ def read_record(path: Path, model: type[_Record]) -> _Record:
 
 def listing(folder: Path) -> list[Path]:
     """The entries in name order, without those that file managers leave behind."""
-    return sorted(folder.glob("[!.]*"), key=lambda path: path.name) if folder.is_dir() else []
+    names = os.listdir(folder) if folder.is_dir() else []  # noqa: PTH208
+    return [folder / name for name in sorted(names) if not name.startswith(".")]
 
 
 def parquet_options(schema: pa.Schema) -> dict[str, Any]:

@@ -88,6 +88,8 @@ def _parquet_file(path: Path) -> pq.ParquetWriter:
 
 def write_backing(folder: Path, stems: list[tuple[Document, str]], form: str) -> None:
     """Each document's file is named by its stem and the form's ending."""
+    if form == "none":
+        return
     opened = _parquet_file if form == "parquet" else _CsvFile
     for first in range(0, len(stems), _OPEN_FILES):
         with ExitStack() as stack:

@@ -7,8 +7,9 @@ templates rely on the keys here, so add to them and take none away.
 import json
 import re
 import shutil
+import threading
 from datetime import UTC, date, datetime, time
-from functools import cached_property
+from functools import cached_property, partial
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -41,7 +42,16 @@ class Typesetter:
             shutil.copyfile(issue.root / settings.logo, scratch / self._logo)
         template = scratch / "document.typ"
         template.write_text(self._template(), "utf-8")
-        self._compiler = typst.Compiler(template, root=scratch, font_paths=fonts)
+        self._new_compiler = partial(typst.Compiler, template, root=scratch, font_paths=fonts)
+        self._of_thread = threading.local()
+
+    @property
+    def _compiler(self) -> typst.Compiler:
+        """One for each thread, since a compiler sets one document at a time."""
+        if not hasattr(self._of_thread, "compiler"):
+            self._of_thread.compiler = self._new_compiler()
+        compiler: typst.Compiler = self._of_thread.compiler
+        return compiler
 
     @cached_property
     def _peaks(self) -> dict[str, list[Content]]:

@@ -46,6 +46,7 @@ def read_arrivals(
     arrivals, intake = Arrivals(lake, workspace.settings), Intake(unfinished=received.unfinished)
     if reread:
         intake.notes += _read_again(arrivals, workspace, reread, reader)
+        arrivals.forget()
     found = arrivals.all()
     pending = unread_arrivals(arrivals, found)
     results = _read_each_content(pending, reader)
