@@ -1,13 +1,16 @@
 """Whole commands, from CSV to DuckDB, start-up included."""
 
+import subprocess
+import sys
 import tempfile
 from collections.abc import Iterator
-from datetime import date
+from datetime import date, timedelta
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.measure import Row, Usage, command, growth, rundcpp_seconds, verdict
+from benchmarks.measure import Row, Usage, command, growth, rundcpp_seconds, seconds, verdict
 from benchmarks.systems import PERIODS, System
 from gridtoll.schemas.settings import METHOD_NAMES
 
@@ -20,16 +23,26 @@ def backfill(system: System, root: Path, days: int, *methods: str) -> Usage:
     return command(root, "backfill", "--from", FIRST, "--to", last)
 
 
-def against_loop(what: str, name: str, usage: Usage, system: System, days: int) -> Row:
+def against_loop(
+    what: str, name: str, usage: Usage, system: System, days: int, most: float | None = None
+) -> Row:
     loop = rundcpp_seconds(system.net) * days * PERIODS
     measured = f"{usage.seconds:.0f} s; the loop {loop:,.0f} s"
-    return (
-        what,
-        name,
-        measured,
-        f"1/{loop / usage.seconds:.1f}",
-        verdict("≤ 1/3", usage.seconds <= loop / 3),
+    target = verdict(f"≤ {most}", usage.seconds <= most * loop) if most else ""
+    return what, name, measured, f"{usage.seconds / loop:.2f}", target
+
+
+def idle(what: str, name: str, root: Path, *words: object) -> Row:
+    """A command that has nothing to do, in turns with Python's import of Prefect."""
+    importing = partial(
+        subprocess.run, [sys.executable, "-c", "from prefect import flow"], check=True
     )
+    rounds = [
+        (command(root, *words).seconds, seconds(lambda _: importing(), repeats=1)) for _ in range(3)
+    ]
+    own, baseline = np.median(rounds, axis=0)
+    measured = f"{own:.2f} s; importing Prefect {baseline:.2f} s"
+    return what, name, measured, f"{own / baseline:.2f}×", verdict("≤ 2×", own <= 2 * baseline)
 
 
 def run() -> Iterator[Row]:
@@ -39,8 +52,18 @@ def run() -> Iterator[Row]:
         # Compiles the kernels and sets up Prefect's database, as any first run does.
         backfill(system, folder / "first", 1, *METHOD_NAMES[:9])
         short, long = (backfill(system, folder / str(days), days) for days in (9, 90))
-        yield against_loop("90 days", name, long, system, 90)
+        yield against_loop("90 days", name, long, system, 90, 0.2)
         yield growth("9 days and 90", name, short, long)
+        yield idle(
+            "A backfill with nothing to do",
+            name,
+            folder / "90",
+            "backfill",
+            "--from",
+            FIRST,
+            "--to",
+            FIRST + timedelta(89),
+        )
         name = "case9241pegase"
         usage = backfill(System(name), folder / "large", 1, *METHOD_NAMES[:9])
         yield (

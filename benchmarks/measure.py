@@ -74,7 +74,8 @@ def command(workspace: Path, *words: object) -> Usage:
                 parent = psutil.Process(process.pid)
                 sizes = [p.memory_info().rss for p in (parent, *parent.children(recursive=True))]
                 largest, together = max(largest, *sizes), max(together, sum(sizes))
-            time.sleep(0.1)
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(0.25)
         elapsed = time.perf_counter() - start
         if process.returncode:
             output.seek(0)

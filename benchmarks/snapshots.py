@@ -1,12 +1,14 @@
 """Backfills from snapshots of case1354pegase, against the libraries' own loops over the same files."""
 
 import io
+import logging
 import re
 import shutil
 import tempfile
 import time
 import zipfile
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
@@ -15,6 +17,7 @@ import numpy as np
 import pandapower as pp
 import pandapower.networks
 import pypowsybl
+from distributed import LocalCluster
 from pandapower.converter.matpower import to_mpc
 
 from benchmarks.measure import Row, Usage, command, size_of, verdict
@@ -174,6 +177,31 @@ def _against_inbox(what: str, root: Path, most: float | None = None) -> Row:
     )
 
 
+@contextmanager
+def _cluster(workers: int, folder: Path) -> Iterator[str]:
+    """On loopback. Its workers have one thread each."""
+    with LocalCluster(
+        n_workers=workers, threads_per_worker=1, host="127.0.0.1", dashboard_address=None,
+        local_directory=str(folder), memory_limit=0, env={"GRIDTOLL_THREADS": "1"}, silence_logs=logging.CRITICAL,
+    ) as cluster:  # fmt: skip
+        yield cluster.scheduler_address
+
+
+def _on_dask(settled: Path, days: int) -> Row:
+    """The same backfill on one worker and on two, which have done their imports on a smaller one."""
+    taken = []
+    for workers in (1, 2):
+        with _cluster(workers, settled.parent) as address:
+            for source, count in ((settled.with_name("first"), 1), (settled, days)):
+                unsettled = shutil.ignore_patterns("lake", "*.duckdb", ".gridtoll")
+                root = shutil.copytree(source, settled.with_name("dask"), ignore=unsettled)
+                usage = _backfill(root, count, "--dask", address)
+                shutil.rmtree(root)
+        taken.append(usage.seconds)
+    measured = f"{taken[1]:.1f} s; on one {taken[0]:.1f} s"
+    return "The same on two Dask workers", NAME, measured, f"{taken[0] / taken[1]:.2f}× faster", ""
+
+
 def run() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
@@ -182,6 +210,7 @@ def run() -> Iterator[Row]:
         root = workspace(folder / "json", write_json, 2, 15)
         yield _against_loop("Two days of pandapower snapshots", root, 2, pp.from_json, 0.2)
         yield _against_inbox("Their lake", root, 0.4)
+        yield _on_dask(root, 2)
         for form, write in (("RAW", write_raw), ("CGMES", write_cgmes)):
             root = workspace(folder / form, write, 7, 60)
             yield _against_loop(

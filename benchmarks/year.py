@@ -9,8 +9,8 @@ from statistics import median
 import numpy as np
 import simbench
 
-from benchmarks.commands import against_loop
-from benchmarks.measure import Row, command, growth, verdict
+from benchmarks.commands import against_loop, idle
+from benchmarks.measure import Row, command, growth, size_of, verdict
 from benchmarks.systems import PERIODS, System
 from gridtoll.kernels import Floats
 
@@ -30,24 +30,21 @@ def _profiles(system: System) -> Floats:
     return p_mw.round(3).reshape(366, PERIODS, -1)
 
 
-def _gigabytes(path: Path) -> str:
-    return f"{sum(file.stat().st_size for file in [path, *path.rglob('*')] if file.is_file()) / 1e9:.2f} GB"
-
-
 def run() -> Iterator[Row]:
     system = System(simbench.get_simbench_net(NAME))
     days = _profiles(system)
     with tempfile.TemporaryDirectory() as scratch:
         root, tenth = (system.workspace(Path(scratch, name)) for name in ("year", "tenth"))
+        with (root / "gridtoll.toml").open("a") as settings:
+            settings.write('backing = "parquet"\n')
         for offset, p_mw in enumerate(days):
             for workspace in (root, tenth) if offset < 37 else (root,):
                 system.deliver(workspace, FIRST + timedelta(offset), p_mw)
         short = command(tenth, "backfill", "--from", FIRST, "--to", FIRST + timedelta(36))
-        usage = settled = command(root, "backfill", "--from", FIRST, "--to", LAST)
-        for month in range(1, 13):
-            usage += command(root, "invoice", f"2016-{month:02}")
+        settled = command(root, "backfill", "--from", FIRST, "--to", LAST)
+        usage = settled + command(root, "invoice", "2016-01..2016-12", "--issue")
         yield against_loop("A year, without invoices", NAME, settled, system, 366)
-        yield against_loop("A year, with 12 months' invoices", NAME, usage, system, 366)
+        yield against_loop("A year, with 12 months' invoices", NAME, usage, system, 366, 0.25)
         yield (
             "Its largest process",
             NAME,
@@ -56,14 +53,22 @@ def run() -> Iterator[Row]:
             verdict("≤ 2 GB", usage.largest_gb <= 2),
         )
         yield growth("37 days and 366", NAME, short, settled)
-        sizes = (
-            f"{name} {_gigabytes(root / name)}"
+        sizes = {
+            name: size_of(root / name) / 1e9
             for name in ("inbox", "lake", "settlement.duckdb", "invoices")
+        }
+        stored = size_of(root) / 1e9 - sizes["inbox"]
+        measured = "; ".join(f"{name} {size:.2f} GB" for name, size in sizes.items())
+        yield (
+            "A year's storage, inbox aside",
+            NAME,
+            measured,
+            f"{stored:.2f} GB",
+            verdict("≤ 4 GB", stored <= 4),
         )
-        yield "A year's storage", NAME, "; ".join(sizes), "", ""
 
         nights: dict[bool, list[float]] = {True: [], False: []}
-        for offset in range(3):
+        for offset in range(5):
             night = LAST + timedelta(1 + offset)
             for workspace in (root, system.workspace(Path(scratch, f"empty{offset}"))):
                 system.deliver(workspace, night, days[offset])
@@ -77,5 +82,6 @@ def run() -> Iterator[Row]:
             NAME,
             measured,
             f"{full / empty:.2f}×",
-            verdict("≤ 1.2×", full <= 1.2 * empty),
+            verdict("≤ 1.1×", full <= 1.1 * empty),
         )
+        yield idle("A night with nothing to do", NAME, root, "settle", "--date", night)

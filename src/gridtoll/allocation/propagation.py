@@ -118,6 +118,6 @@ def forward_many(steps: Steps, values: Floats) -> None:
 def backward_many(steps: Steps, values: Floats) -> None:
     target, source, weight = steps
     for i in range(len(weight) - 1, -1, -1):
-        into, known, factor = values[source[i]], values[target[i]], weight[i]
+        into, known, factor = np.uint32(source[i]), np.uint32(target[i]), weight[i]
         for k in range(values.shape[1]):
-            into[k] += factor * known[k]
+            values[into, k] += factor * values[known, k]

@@ -95,15 +95,16 @@ def _run(
     width = h.shape[1]
     totals, charges = np.zeros(pot.shape), np.zeros(mw.shape)
     mean, usage, price = np.empty((exits.shape[1], width)), np.empty(h.shape), np.empty(width)
+    among_others = np.full(len(mean), -1)
+    among_others[others.buses] = np.arange(len(others.buses))
     for t, period in enumerate(periods):
         if changes_at(of_own, t):
             fill(h, of_own, t)
             fill(other_h, of_others, t)
-        mean.fill(0.0)
-        for j, bus in enumerate(others.buses):
+        for bus, j in enumerate(among_others):
             factor = exits[period, bus]
             for b in range(width):
-                mean[bus, b] = factor * other_h[j, b]
+                mean[bus, b] = factor * other_h[j, b] if j >= 0 else 0.0
         span = slice(starts[period], starts[period + 1])
         backward_many((target[span], source[span], weight[span]), mean)
         for i, bus in enumerate(own.buses):

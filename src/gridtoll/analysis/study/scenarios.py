@@ -20,12 +20,14 @@ from gridtoll.workspace.model import Workspace
 from gridtoll.workspace.pool_settings import no_period_start
 
 
-@dataclass(frozen=True)
 class Scenario:
-    """The workspace as a scenario has it. It bills just the study's span."""
+    """The workspace as a scenario has it. It bills just the study's span.
 
-    written: WrittenScenario
-    workspace: Workspace
+    It is no dataclass, since Prefect would search all its master data when the flow returns.
+    """
+
+    def __init__(self, written: WrittenScenario, workspace: Workspace) -> None:
+        self.written, self.workspace = written, workspace
 
     @property
     def name(self) -> str:
