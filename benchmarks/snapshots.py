@@ -182,7 +182,8 @@ def _cluster(workers: int, folder: Path) -> Iterator[str]:
     """On loopback. Its workers have one thread each."""
     with LocalCluster(
         n_workers=workers, threads_per_worker=1, host="127.0.0.1", dashboard_address=None,
-        local_directory=str(folder), memory_limit=0, env={"GRIDTOLL_THREADS": "1"}, silence_logs=logging.CRITICAL,
+        local_directory=str(folder), memory_limit=0, env={"GRIDTOLL_THREADS": "1"},
+        silence_logs=logging.CRITICAL,
     ) as cluster:  # fmt: skip
         yield cluster.scheduler_address
 

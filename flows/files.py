@@ -48,7 +48,7 @@ def _reader_on(workers: Workers, lake: Lake, workspace: Workspace) -> Reader:
 
     def read(stage: str, files: list[Arrival]) -> Iterator[FileRead]:
         raw = RawFiles(lake)
-        size = sum(raw.path(arrival.sha256 or "").stat().st_size for arrival in files)
+        size = sum(raw.stored_bytes(arrival.sha256 or "") for arrival in files)
         seconds = _SECONDS_PER_FILE * len(files) + _SECONDS_PER_BYTE * size
         workers.expect(seconds)
         count = min(len(files) // _TASKS + 1, _MOST_FILES_PER_TASK)

@@ -3,6 +3,7 @@
 from datetime import date
 
 import duckdb
+import pyarrow.parquet as pq
 import pytest
 
 from tests.support import (
@@ -123,7 +124,9 @@ def test_a_corrected_remittance_names_the_one_before(issued_ring):
 
 
 @pytest.mark.parametrize("form", ["csv.gz", "parquet", "none"])
-def test_the_forms_of_backing_data(settled_ring, form):
+def test_the_forms_of_backing_data(settled_ring, form, monkeypatch):
+    """With more parties than files may be open."""
+    monkeypatch.setattr("gridtoll.billing.output.backing._OPEN_FILES", 2)
     settled_ring.set("invoice", 'formats = ["ubl"]', f'backing = "{form}"')
     settled_ring.invoice("2025-03", issue=True)
     names = {path.name for path in (settled_ring / MARCH_INVOICES).glob("*_town*")}
@@ -131,10 +134,16 @@ def test_the_forms_of_backing_data(settled_ring, form):
         {f"INV-000002_town.backing.{form}"} if form != "none" else set()
     )
     if form != "none":
-        path = settled_ring / MARCH_INVOICES / f"INV-000002_town.backing.{form}"
-        assert duckdb.sql(f"SELECT count(*), sum(amount) FROM '{path}'").fetchall() == [
-            (95, 12_562.5)
+        files = settled_ring / MARCH_INVOICES / f"*.backing.{form}"
+        query = f"SELECT point_id, count(*), sum(amount) FROM '{files}' GROUP BY 1 ORDER BY 1"
+        assert duckdb.sql(query).fetchall() == [
+            ("A", 95, 12_562.5),
+            ("B", 95, 15_937.5),
+            ("G", 95, 28_500),
         ]
+    if form == "parquet":
+        schema = pq.read_schema(settled_ring / MARCH_INVOICES / "INV-000002_town.backing.parquet")
+        assert {str(field.type) for field in schema} == {"string", "double", "decimal128(18, 6)"}
 
 
 def test_remittances_by_mw_km_are_itemised_by_flow(settled_ring):

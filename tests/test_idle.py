@@ -15,7 +15,9 @@ NEXT = DAY + timedelta(1)
 
 
 def idle(ws, first=DAY, last=NEXT, **options):
-    return outcome_if_idle(open_workspace(ws.root), SettlementRequest.backfill(first, last, **options))
+    return outcome_if_idle(
+        open_workspace(ws.root), SettlementRequest.backfill(first, last, **options)
+    )
 
 
 @pytest.fixture
@@ -85,7 +87,9 @@ def test_no_server_is_started_and_no_large_library_imported(done, tmp_path):
 
     def imported():
         words = command("gridtoll", "settle", "--date", NEXT, "-w", done.root)
-        result = subprocess.run(words, env=environment, capture_output=True, text=True, cwd=tmp_path)
+        result = subprocess.run(
+            words, env=environment, capture_output=True, text=True, cwd=tmp_path
+        )
         assert (result.returncode, result.stdout) == (0, "0 files ingested; 1 day up to date.\n")
         return {line.rpartition("|")[2].strip() for line in result.stderr.splitlines()}
 

@@ -4,6 +4,7 @@ import os
 import re
 import signal
 import subprocess
+import sys
 from collections import Counter
 from contextlib import ExitStack
 from datetime import UTC, datetime, timedelta
@@ -94,7 +95,12 @@ def local(tmp_path_factory, prefect_api):
     """A workspace to backfill, and the same backfilled in one process."""
     start = triangle(tmp_path_factory.mktemp("start"))
     start.set("allocation", 'methods = ["postage_stamp", "hybrid"]')
-    start.deliver(varied(hours(days=16)))
+    start.deliver(varied(hours(days=16)), "a.csv")
+    # Whichever is read first, the last in order must win, and a copy must not count.
+    for number in range(9):
+        start.deliver(steady(G=90 + number, A=60 + number, B=30), f"b{number}.csv")
+    start.deliver(start.read("inbox/b0.csv"), "copy.csv")
+    start.deliver("no table", "broken.csv")
     done = Folder.copy(start.root, tmp_path_factory.mktemp("local") / "done")
     return start, done.settled(DAY, LAST, workers=1)
 
@@ -102,7 +108,57 @@ def local(tmp_path_factory, prefect_api):
 def test_local_workers_give_the_same_rows(local, tmp_path):
     ws = Folder.copy(local[0].root, tmp_path / "pool")
     assert ws.settled(DAY, LAST, workers=2).dump() == local[1].dump()
+    assert ws.hashes("lake/readings") == local[1].hashes("lake/readings")
+    query = "SELECT DISTINCT energy_mwh FROM charges WHERE point_id = 'G' AND settlement_date = ?"
+    assert ws.sql(query, DAY) == [(98,)]
     assert studied(ws, workers=2) == studied(ws, workers=1)
+
+
+SCRIPT = """
+import time, psutil
+from gridtoll import progress
+from gridtoll.cli import main, prefect_server
+prefect_server.quieten()
+from gridtoll.flows import runners, workers
+
+def wait_for_the_worker(stage, done, total):
+    while stage == "Reading files" and not all(map(runners.is_done, pools[0]._starts)):
+        time.sleep(0.05)
+    if stage == "Settling days" and done == total:
+        print([" ".join(child.cmdline()) for child in psutil.Process().children(recursive=True)])
+
+def counted(pool, *job):
+    print("handed out", job[0].name)
+    return submit(pool, *job)
+
+pools, enter, submit = [], runners.LocalPool.__enter__, runners.LocalPool.submit
+runners.LocalPool.__enter__ = lambda pool: pools.append(pool) or enter(pool)
+runners.LocalPool.submit = counted
+workers._WORTH_WORKERS_SECONDS, workers.cores = 0.01, lambda: 2
+with progress.listening(wait_for_the_worker):
+    main()
+"""
+
+
+def test_the_command_works_beside_a_worker_on_one_temporary_server(local, tmp_path):
+    """From a script without a guard of `__name__`, which a worker must not run again."""
+    ws = Folder.copy(local[0].root, tmp_path / "beside")
+    (tmp_path / "script.py").write_text(SCRIPT)
+    environment = os.environ | {"PREFECT_HOME": str(tmp_path / "home")}
+    del environment["PREFECT_API_URL"]
+    words = [sys.executable, tmp_path / "script.py", "backfill", "--from", DAY, "--to", LAST]
+    result = subprocess.run(
+        [*map(str, words), "-w", ws.root],
+        env=environment,
+        capture_output=True,
+        text=True,
+        timeout=240,
+    )
+    assert result.returncode == 0, result.stderr
+    assert ws.dump() == local[1].dump()
+    assert 0 < result.stdout.count("handed out read_files") < 11
+    assert 0 < result.stdout.count("handed out settle_day") < 16
+    assert result.stdout.count("temporary_server") == 1 and "uvicorn" not in result.stdout
 
 
 STUDY = f"from = {DAY}\nto = {LAST}\n[scenarios.other]\ntariff = {{ hybrid = 1.0 }}\n"
@@ -185,6 +241,12 @@ def test_dask_gives_the_same_rows_though_a_worker_is_killed(local, tmp_path):
         assert all(client.processing().values())
         workers[0].kill()
         assert backfill.result(timeout=240).dump() == local[1].dump()
+        assert any(
+            name.startswith("read_files")
+            for name in client.run_on_scheduler(
+                lambda dask_scheduler: list(dask_scheduler.task_prefixes)
+            )
+        )
         assert studied(ws, dask=address) == studied(ws, workers=1)
 
 
@@ -210,6 +272,15 @@ def test_ctrl_c_ends_a_run_with_workers_and_a_temporary_server(ws, tmp_path):
         messages = study.communicate(timeout=120)[1]
         assert (study.returncode, "Traceback" in messages) == (130, False), messages
     assert not (ws / "studies").exists()
+
+
+def test_a_temporary_server_ends_with_its_command_even_while_it_starts(tmp_path):
+    environment = os.environ | {"PREFECT_HOME": str(tmp_path / "home")}
+    words = command("gridtoll.cli.temporary_server")
+    ended = subprocess.run(
+        words, env=environment, input="", capture_output=True, text=True, timeout=120
+    )
+    assert (ended.stdout, ended.stderr) == ("", "") and not (tmp_path / "home/prefect.db").exists()
 
 
 def test_a_scheduler_that_is_not_there_is_named(ws, cli, monkeypatch):

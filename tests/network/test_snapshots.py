@@ -8,6 +8,8 @@ import pytest
 from pytest import approx
 
 from gridtoll.analysis.span import Span
+from gridtoll.errors import FileError
+from gridtoll.network.formats import read_network
 from gridtoll.reports.month_data import network_usage
 from gridtoll.storage.lake import Lake
 from tests.network.support import (
@@ -359,3 +361,13 @@ def test_a_turned_branch_s_own_flows_count_at_the_right_ends(start):
     ws = start(RING, "measured")
     deliver(ws, with_flows((2, 1, -50), (1, 3, 40), (2, 3, -10)), ending=".m")
     assert ring_flows(ws.settled()) == [50, 40, -10]
+
+
+@pytest.mark.parametrize(
+    ("table", "column"), [("load", "p_mw"), ("ext_grid", "vm_pu"), ("line", "max_i_ka")]
+)
+def test_a_pandapower_file_without_a_needed_column_is_refused(net, tmp_path, table, column):
+    del net[table][column]
+    pp.to_json(net, tmp_path / "grid.json")
+    with pytest.raises(FileError, match=f"grid.json: .*{column}"):
+        read_network(tmp_path / "grid.json", "grid.json")

@@ -227,3 +227,17 @@ def test_ac_from_the_last_solution_is_that_from_a_flat_start(kind):
                     assert solution.state.s_from[t] == approx(fresh.s_from[0], abs=2e-6)
                     compared += 1
     assert compared > 35
+
+
+@pytest.mark.parametrize("before_mw", [75, 85, 95])
+def test_the_last_solution_does_not_lead_to_the_lower_root(before_mw):
+    """With P + jQ drawn through R + jX from E, |V|⁴ − (E² − 2(PR + QX))·|V|² + |S|²|Z|² = 0. Here both
+    roots are ordinary voltages, and the one before lies nearer to the lower."""
+    branches = [line("1-2", x_pu=0.5, r_pu=0.02), line("1-3", in_service=np.array([1, 0]))]
+    points = [
+        point("G1", 1, before_mw, 165, vm_pu=(1.03, 1.03)),
+        point("L2", 2, before_mw, 165, q_mvar=(0, -100)),
+    ]
+    squares = np.roots([1, 2 * (1.65 * 0.02 - 0.5) - 1.03**2, (1.65**2 + 1) * (0.02**2 + 0.5**2)])
+    voltage = Net(branches, points, model="ac").solution().state.voltage
+    assert abs(voltage[1, 1]) == approx(squares.max() ** 0.5, abs=1e-8)

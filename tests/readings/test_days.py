@@ -262,7 +262,7 @@ def test_a_file_that_is_being_written_is_left_for_later(ws):
 def test_old_inbox_files_are_not_opened_again(ws, monkeypatch):
     ws.deliver(steady())
     ws.settled()
-    monkeypatch.setattr("gridtoll.readings.ingest.intake._copy", None)
+    monkeypatch.setattr("gridtoll.readings.ingest.receiving._copy", None)
     monkeypatch.setattr("gridtoll.readings.periods.pieces._metadata", None)
     assert ws.backfill().headline() == "1 day up to date"
 

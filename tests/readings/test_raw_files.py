@@ -45,7 +45,14 @@ def stored_bytes(lake):
 
 @pytest.mark.parametrize(
     ("content", "ending"),
-    [(b"", ""), (TEXT[:900], ""), (NOISE, ""), (b"PK" + NOISE, ""), (TEXT, ".zst"), (cgmes("1"), ".cut")],
+    [
+        (b"", ""),
+        (TEXT[:900], ""),
+        (NOISE, ""),
+        (b"PK" + NOISE, ""),
+        (TEXT, ".zst"),
+        (cgmes("1"), ".cut"),
+    ],
     ids=["empty", "small", "noise", "no zip", "text", "cgmes"],
 )
 def test_a_file_comes_back_as_it_came(tmp_path, monkeypatch, content, ending):
@@ -104,3 +111,10 @@ def test_packed_and_earlier_plain_copies_are_verified_and_read_again(ws, cli):
     packed.with_suffix("").write_bytes(content)
     ws.source('timezone = "UTC"', "interval_minutes = 60")
     assert ws.settled(DAY).charges() == charges and cli(ws, "verify").code == 0
+
+
+def test_a_zip_that_lacks_any_part_is_kept_whole(tmp_path):
+    lake, whole = Lake(tmp_path), cgmes("1")
+    for start in (10, 5_000, 100_000, len(whole) - 4_100, len(whole) - 30):
+        damaged = whole[:start] + whole[start + 4_000 :]
+        assert content_of(lake, kept(lake, damaged)) == damaged

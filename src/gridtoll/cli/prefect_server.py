@@ -5,6 +5,7 @@ import os
 import re
 import subprocess
 import sys
+import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -85,7 +86,7 @@ def prefect_server(preload: Sequence[str] = ()) -> Iterator[None]:
         from prefect.events.worker import EventsWorker
         from prefect.logging.handlers import APILogWorker
         from prefect.settings import (
-            PREFECT_API_TLS_INSECURE_SKIP_VERIFY,
+            PREFECT_API_SSL_CERT_FILE,
             PREFECT_API_URL,
             get_current_settings,
             temporary_settings,
@@ -95,23 +96,24 @@ def prefect_server(preload: Sequence[str] = ()) -> Iterator[None]:
             require_reachable(url)
         else:
             assert server
-            # It has no TLS, yet each client would load all certificates: two for each job of a worker.
-            plain = {PREFECT_API_URL: _url_of(server), PREFECT_API_TLS_INSECURE_SKIP_VERIFY: True}
-            stack.enter_context(temporary_settings(plain))
-            stack.enter_context(_with_variable("SSL_CERT_FILE", os.devnull))
+            certificates = stack.enter_context(_one_certificate())
+            own = {PREFECT_API_URL: _url_of(server), PREFECT_API_SSL_CERT_FILE: certificates}
+            stack.enter_context(temporary_settings(own))
             stack.callback(EventsWorker.drain_all)
             stack.callback(APILogWorker.drain_all)
         yield
 
 
 @contextmanager
-def _with_variable(name: str, value: str) -> Iterator[None]:
-    before, os.environ[name] = os.environ.get(name), value
-    try:
-        yield
-    finally:
-        del os.environ[name]
-        os.environ.update({} if before is None else {name: before})
+def _one_certificate() -> Iterator[str]:
+    """A temporary server has no TLS, yet each client would load a whole bundle: two for every job of a
+    worker, which is a fifth of a day's time. A bundle may not be empty."""
+    import certifi
+
+    first, end, _ = certifi.contents().partition("-----END CERTIFICATE-----")
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder, "one.pem")).write_text(f"{first}{end}\n", "ascii", "ignore")
+        yield str(path)
 
 
 @contextmanager

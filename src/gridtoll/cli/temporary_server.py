@@ -9,8 +9,10 @@ import socket
 import sys
 import threading
 import time
+from contextlib import suppress
 from pathlib import Path
 
+import uvicorn
 from filelock import FileLock
 
 from gridtoll import startup
@@ -29,19 +31,18 @@ def main() -> None:
     os.environ.update(_AS_PREFECT_STARTS_IT)
     for service in _IDLE_SERVICES:
         os.environ.setdefault(f"PREFECT_SERVER_SERVICES_{service}_ENABLED", "false")
+    started: list[uvicorn.Server] = []
+    threading.Thread(target=_follow_command, args=[started], daemon=True).start()
     startup.collect_less()
-    startup.preload("prefect.server.api.server", "uvicorn")
-    import uvicorn
+    startup.preload("prefect.server.api.server")
     from prefect.server.api.server import create_app
     from prefect.settings import get_current_settings
 
+    settings, listener = get_current_settings(), socket.create_server(("127.0.0.1", 0))
     server = uvicorn.Server(uvicorn.Config(create_app(), log_level="error", lifespan="on"))
-    listener = socket.create_server(("127.0.0.1", 0))
-    settings = get_current_settings()
-    home = Path(settings.home)
-    home.mkdir(parents=True, exist_ok=True)
+    Path(settings.home).mkdir(parents=True, exist_ok=True)
     # Two servers that set up one new Prefect database at once would both fail.
-    starting = FileLock(home / "gridtoll-start.lock", thread_local=False)
+    starting = FileLock(Path(settings.home, "gridtoll-start.lock"), thread_local=False)
     starting.acquire()
 
     def announce() -> None:
@@ -51,22 +52,26 @@ def main() -> None:
                 os._exit(1)
             time.sleep(0.01)
         starting.release()
-        print(listener.getsockname()[1], flush=True)
-        # The command reads no further, and a full pipe would stop the server.
-        os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
+        with suppress(OSError):
+            os.write(sys.stdout.fileno(), f"{listener.getsockname()[1]}\n".encode())
+            # The command reads no further, and a full pipe would stop the server.
+            os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
 
-    def follow_command() -> None:
-        while os.read(sys.stdin.fileno(), 1):
-            pass
-        server.should_exit = True
-        time.sleep(_STOP_SECONDS)
-        os._exit(1)
-
-    for job in (announce, follow_command):
-        threading.Thread(target=job, daemon=True).start()
+    threading.Thread(target=announce, daemon=True).start()
+    started.append(server)
     server.run([listener])
     # Its data is stored, and taking the interpreter down in order would keep the command waiting.
     os._exit(0)
+
+
+def _follow_command(started: list[uvicorn.Server]) -> None:
+    """Ends this process when the command closes its input: at once, unless the server has `started`."""
+    while os.read(sys.stdin.fileno(), 1):
+        pass
+    for server in started:
+        server.should_exit = True
+        time.sleep(_STOP_SECONDS)
+    os._exit(1)
 
 
 if __name__ == "__main__":

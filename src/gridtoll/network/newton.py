@@ -40,6 +40,8 @@ def solve(problem: Problem, state: Iterate, guess: Guess) -> Flags:
             pilot = waiting[len(waiting) // 2]
             waiting = waiting[waiting != pilot]
             jacobian = system.newton(pilot)
+            if jacobian and guess == "near" and not system.is_upper_root(jacobian):
+                jacobian = None
             solved[pilot] = jacobian is not None
             if jacobian is not None and len(waiting):
                 solved[system.chord(waiting, pilot, jacobian)] = True
@@ -109,6 +111,13 @@ class _System:
             self._step(trial, jacobian, mismatch)
             previous = worst
         return None
+
+    def is_upper_root(self, jacobian: Factorised) -> bool:
+        """Whether more Mvar everywhere would raise every voltage. Under a heavy load the lower root
+        may lie at an ordinary voltage, and another period's solution may lead to it."""
+        more_mvar = np.zeros((self.nodes + len(self.free), 1))
+        more_mvar[self.nodes :] = 1.0
+        return bool((jacobian.solve(more_mvar)[self.nodes :] > 0).all())
 
     def chord(self, periods: Ints, pilot: int, jacobian: Factorised) -> Ints:
         """Solve as many of the periods as the pilot's Jacobian can, and return those."""

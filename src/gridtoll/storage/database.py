@@ -39,7 +39,7 @@ TABLES = (
 )  # fmt: skip
 LAYOUT = digest([repr(TABLES), repr(VIEWS)])
 _FILES_PER_INSERT = 128
-_BULK_TABLES = (r.CHARGES, r.FLOWS, r.LOSS_SHARES)
+_BULK_TABLES, _BULK_BYTES = (r.CHARGES, r.FLOWS, r.LOSS_SHARES), 4 * 2**20
 
 
 def parquet_files(paths: list[Path]) -> str:
@@ -182,11 +182,17 @@ def define(connection: Connection) -> None:
 
 
 def _insert_files(connection: Connection, table: Table, paths: list[Path]) -> None:
-    """To keep the files' order, DuckDB leaves half-filled row groups, and then writes all again."""
-    connection.execute(f"SET preserve_insertion_order = {table not in _BULK_TABLES}")
+    """To keep the order of large files, DuckDB leaves half-filled row groups, and then writes all again."""
+    is_bulk = table in _BULK_TABLES and _size(paths) > _BULK_BYTES
+    connection.execute(f"SET preserve_insertion_order = {not is_bulk}")
     for first in range(0, len(paths), _FILES_PER_INSERT):
         files = parquet_files(paths[first : first + _FILES_PER_INSERT])
         connection.execute(f"INSERT INTO {table.name} BY NAME FROM {files}")
+
+
+def _size(paths: list[Path]) -> int:
+    """A file that is missing is for the insert to name."""
+    return sum(path.stat().st_size for path in paths if path.exists())
 
 
 def _insert_rows(connection: Connection, table: Table, rows: list[dict[str, object]]) -> None:

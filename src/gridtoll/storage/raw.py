@@ -49,6 +49,10 @@ class RawFiles:
         forms = [self._lake.folder / "raw" / f"{sha256}{ending}" for ending in ("", ".zst", ".cut")]
         return next(filter(Path.exists, forms), forms[0])
 
+    def stored_bytes(self, sha256: str) -> int:
+        path = self.path(sha256)
+        return path.stat().st_size if path.exists() else 0
+
     @staticmethod
     def staged(source: BinaryIO, scratch: Path) -> StagedFile:
         """Copies the rest of `source` into an empty folder on the lake's file system."""
@@ -112,14 +116,14 @@ class RawFiles:
     @contextmanager
     def unpacked(self, sha256: str) -> Iterator[Path]:
         """A file with the content as it came."""
-        if not (stored := self.path(sha256)).suffix:
+        if not (stored := self.path(sha256)).suffix and stored.exists():
             yield stored
             return
         with self._lake.stage() as folder:
             with (folder / sha256).open("wb") as copy:
                 if self.digest(sha256, copy) != sha256:
                     raise GridtollError(
-                        f"{stored} is damaged, or a part of it is. Restore it from a backup."
+                        f"{stored} is damaged or missing, or a part of it is. Restore it from a backup."
                     )
             yield folder / sha256
 
@@ -148,7 +152,7 @@ def _packs_well(start: bytes) -> bool:
 
 def _repeated_profiles(path: Path) -> list[tuple[int, int]]:
     """Where each one's stored bytes start in the zip, and how many they are. None for another file."""
-    spans: list[tuple[int, int]] = []
+    spans, size = list[tuple[int, int]](), path.stat().st_size
     with (
         path.open("rb") as file,
         suppress(zipfile.BadZipFile, struct.error, ValueError, NotImplementedError),
@@ -156,7 +160,9 @@ def _repeated_profiles(path: Path) -> list[tuple[int, int]]:
         if file.read(2) != b"PK":
             return []
         for member in sorted(zipfile.ZipFile(file).infolist(), key=lambda one: one.header_offset):
-            if member.compress_size > _SMALL_BYTES and _REPEATED_PROFILE.search(member.filename):
+            # In a zip that lacks some bytes, a member may seem to start before the file does.
+            is_large = member.compress_size > _SMALL_BYTES and 0 <= member.header_offset < size
+            if is_large and _REPEATED_PROFILE.search(member.filename):
                 file.seek(member.header_offset)
                 lengths = _LOCAL_HEADER.unpack(file.read(_LOCAL_HEADER.size))
                 if (start := file.tell() + sum(lengths)) >= sum(spans[-1] if spans else ()):

@@ -139,7 +139,7 @@ class Branches:
     def _read_flows(self, names: list[str], table: str, winding: str) -> None:
         results, index = self._net[f"res_{table}"], self._net[table].index
         flows = {
-            quantity.format(ours): numbers_at(results, quantity.format(theirs), index)
+            quantity.format(ours): numbers_at(results, quantity.format(theirs), index, np.nan)
             for ours, theirs in zip(("from", "to"), _RESULT_ENDS[winding or table], strict=True)
             for quantity in ("p_{}_mw", "q_{}_mvar")
         }
@@ -196,5 +196,5 @@ def _ratings(table: str, elements: pd.DataFrame, winding: str, kv: Floats) -> di
         )
         length_km = column("length_km")
     else:
-        capacity = column(f"sn_{winding}_mva" if winding else "sn_mva") * column("parallel", 1)
+        capacity = column(f"sn_{winding}_mva" if winding else "sn_mva", 0) * column("parallel", 1)
     return {"length_km": length_km, "capacity_mw": np.where(capacity == 0, np.nan, capacity)}

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from gridtoll.errors import FileError
@@ -63,7 +64,7 @@ def _add_voltages(net: Any, network: Network) -> None:
         ("trafo3w_{}_star", net.res_trafo3w, "vm_internal_pu", "va_internal_degree"),
         ("xward_{}_star", net.res_xward, "vm_internal_pu", "va_internal_degree"),
     ):
-        columns = (numbers(table, name).tolist() for name in (magnitude, angle))
+        columns = (numbers(table, name, np.nan).tolist() for name in (magnitude, angle))
         for index, vm_pu, angle_deg in zip(table.index, *columns, strict=True):
             if (bus := pattern.format(index)) in known:
                 network.add_voltage(bus, 1.0 if is_dc else vm_pu, angle_deg)

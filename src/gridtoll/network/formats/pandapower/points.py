@@ -47,7 +47,9 @@ def _add_table(
     buses = list(map(str, elements["bus"].tolist()))
     limits = {}
     if table == "gen":
-        limits = {f"q_{end}_mvar": numbers(elements, f"{end}_q_mvar") for end in ("min", "max")}
+        limits = {
+            f"q_{end}_mvar": numbers(elements, f"{end}_q_mvar", np.nan) for end in ("min", "max")
+        }
     rows = rows_of(
         POINTS, point_id=names, bus_id=buses, kind=[POINT_KINDS[table]] * len(names), **limits
     )
@@ -81,7 +83,7 @@ def _powers(table: str, elements: pd.DataFrame, results: pd.DataFrame | None) ->
     if results is None or "p_mw" not in results.columns:
         return wanted
     has_result = elements.index.isin(results.index)
-    p_mw, q_mvar = (numbers_at(results, name, elements.index) for name in _Powers._fields)
+    p_mw, q_mvar = (numbers_at(results, name, elements.index, np.nan) for name in _Powers._fields)
     # A DC power flow has no Mvar.
     return _Powers(
         np.where(has_result, p_mw, wanted.p_mw), np.where(np.isnan(q_mvar), wanted.q_mvar, q_mvar)
@@ -90,6 +92,8 @@ def _powers(table: str, elements: pd.DataFrame, results: pd.DataFrame | None) ->
 
 def _set_points(table: str, elements: pd.DataFrame) -> _Powers:
     column = partial(numbers, elements)
+    if table == "ext_grid":
+        return _Powers(np.zeros(len(elements)), np.full(len(elements), np.nan))
     if table in _WARDS:
         p_mw, q_mvar = column("ps_mw"), column("qs_mvar")
     elif table == "motor":
@@ -101,7 +105,7 @@ def _set_points(table: str, elements: pd.DataFrame) -> _Powers:
         p_mw = column("p_a_mw") + column("p_b_mw") + column("p_c_mw")
         q_mvar = column("q_a_mvar") + column("q_b_mvar") + column("q_c_mvar")
     else:
-        p_mw, q_mvar = column("p_mw"), column("q_mvar")
+        p_mw, q_mvar = column("p_mw"), column("q_mvar", np.nan)
     is_slack, scaling = _is_slack(table, elements), column("scaling", 1.0)
     return _Powers(
         np.where(is_slack, 0.0, p_mw * scaling), np.where(is_slack, np.nan, q_mvar * scaling)

@@ -77,14 +77,14 @@ def _follow_set_points(net: Any, table: str) -> bool:
         agrees |= np.isclose(wanted * factor, solved, atol=1e-6)
     for limit in ("min_p_mw", "max_p_mw"):
         is_beyond = (wanted - solved) * (1 if limit == "max_p_mw" else -1) > 0
-        agrees |= is_beyond & np.isclose(numbers(rows, limit), solved, atol=1e-6)
+        agrees |= is_beyond & np.isclose(numbers(rows, limit, np.nan), solved, atol=1e-6)
     takes_slack = (_column(rows, "slack") != 0) | (_column(rows, "slack_weight") != 0)
     return bool((agrees | (takes_slack & in_service(rows))).all())
 
 
 def _column(rows: pd.DataFrame, name: str) -> Floats:
     """With 0 where it is empty."""
-    return np.nan_to_num(numbers(rows, name))
+    return np.nan_to_num(numbers(rows, name, 0))
 
 
 def solved_for_powers(net: Any) -> Any | None:

@@ -9,17 +9,17 @@ import pandas as pd
 from gridtoll.kernels import Flags, Floats, Ints
 
 
-def numbers(table: pd.DataFrame, name: str, absent: float = np.nan) -> Floats:
-    """[row] `absent` stands in if there is no such column, but not for an empty cell."""
-    if name not in table.columns:
-        return np.full(len(table), absent)
+def numbers(table: pd.DataFrame, name: str, absent: float | None = None) -> Floats:
+    """[row] `absent` stands in for a column that may be missing, but not for an empty cell."""
+    if name not in table.columns and (absent is not None or not len(table)):
+        return np.full(len(table), absent, float)
     return np.array(table[name].to_numpy(float, na_value=np.nan))
 
 
-def numbers_at(table: pd.DataFrame, name: str, index: Any) -> Floats:
+def numbers_at(table: pd.DataFrame, name: str, index: Any, absent: float | None = None) -> Floats:
     """For these rows, by their index; NaN for one that the table lacks."""
     rows: Ints = table.index.get_indexer(index)
-    return np.append(numbers(table, name), np.nan)[rows]
+    return np.append(numbers(table, name, absent), np.nan)[rows]
 
 
 def in_service(table: pd.DataFrame) -> Flags:
