@@ -109,6 +109,7 @@ class _Batch:
         if start is not None:
             buses, periods = np.nonzero(start.T)
             self.start[model.node[buses], periods] = start[periods, buses]
+        self.admittances = model.admittances(dispatch.shift_deg[0])
         self._control_voltages()
 
     def _at_buses(self, by_point: Floats) -> Floats:
@@ -142,11 +143,11 @@ class _Batch:
         yield _Guess(dc_angle, magnitudes_by_ratio(self.model, self.held, self.controlled), "poor")
 
     def solve(self, in_dc: DcModel, last: LastSolution) -> State:
-        model, shift_deg = self.model, self.dispatch.shift_deg[0]
+        model = self.model
         voltage, shortfall, failed = self._iterate(in_dc, last)
         points = balanced(model.topology, self.given, shortfall)
         injections = self._at_buses(points) + self.links + 1j * self.q_mvar
-        s_from, s_to = model.branch_powers(shift_deg, voltage, injections.T, self.free_q)
+        s_from, s_to = model.branch_powers(self.admittances, voltage, injections.T, self.free_q)
         return State(points, s_from.T, s_to.T, voltage[model.node].T, failed=failed)
 
     def _iterate(self, in_dc: DcModel, last: LastSolution) -> _Outcome:
@@ -175,8 +176,10 @@ class _Batch:
     def _is_stable(self, live: Ints, angle: Floats) -> Flags:
         """[period] The equations have further roots, with a branch beyond its steady-state limit."""
         model = self.model
-        chosen = model.topology.closed & ~model.coupler & np.isin(model.ends[0], live)
-        from_node, to_node = (np.searchsorted(live, end[chosen]) for end in model.ends)
+        place = np.full(model.nodes, -1)
+        place[live] = np.arange(len(live))
+        chosen = model.topology.closed & ~model.coupler & (place[model.ends[0]] >= 0)
+        from_node, to_node = (place[end[chosen]] for end in model.ends)
         across = angle[from_node] - angle[to_node]
         across -= np.radians(self.dispatch.shift_deg[0, chosen])[:, None]
         doubtful = across[(np.abs(across) > np.pi / 2).any(axis=1)]
@@ -189,7 +192,7 @@ class _Batch:
         # An island that only links feed and draw from has no point to take its losses.
         by_island = sum_by(self.given.shares, topology.point_island, topology.islands)
         shares[model.reference] += by_island.T == 0
-        admittance = model.admittances(self.dispatch.shift_deg[0]).at_nodes
+        admittance = self.admittances.at_nodes
         if len(live) < model.nodes:
             admittance = admittance[live][:, live]
         noise = 2e-15 * np.abs(admittance.data).max(initial=0)

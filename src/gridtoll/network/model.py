@@ -50,6 +50,13 @@ class Admittances:
     def at_to(self) -> csr_matrix:
         return self._by_branch(self.to_from, self.to_to)
 
+    def powers(self, voltage: Complexes) -> tuple[Complexes, Complexes]:
+        """[branch, period] Into each end, per unit, from voltages as [node, period]."""
+        start, end = (voltage.take(nodes, axis=0) for nodes in self.ends)
+        into_start = self.from_from[:, None] * start + self.from_to[:, None] * end
+        into_end = self.to_from[:, None] * start + self.to_to[:, None] * end
+        return start * into_start.conj(), end * into_end.conj()
+
     def _by_branch(self, by_start: Complexes, by_end: Complexes) -> csr_matrix:
         values, columns = np.column_stack([by_start, by_end]), np.column_stack(self.ends)
         rows = (values.ravel(), columns.ravel(), 2 * np.arange(len(values) + 1))
@@ -135,13 +142,11 @@ class Model:
         return Admittances(self.ends, shunts, *branch_vectors(branch, len(branch)))
 
     def branch_powers(
-        self, shift_deg: Floats, voltage: Complexes, injections: Complexes, free_q: Flags
+        self, admittances: Admittances, voltage: Complexes, injections: Complexes, free_q: Flags
     ) -> tuple[Complexes, Complexes]:
         """MVA into each branch at both ends. `free_q` marks the buses whose Mvar were solved."""
         grid = self.grid
-        admittances = self.admittances(shift_deg)
-        s_from = voltage[self.ends[0]] * np.conj(admittances.at_from @ voltage) * grid.base_mva
-        s_to = voltage[self.ends[1]] * np.conj(admittances.at_to @ voltage) * grid.base_mva
+        s_from, s_to = (power * grid.base_mva for power in admittances.powers(voltage))
         if self.coupler.any():
             shunt = grid.shunt_mw - 1j * grid.buses.numbers("shunt_mvar")
             surplus = injections - shunt[:, None] * np.abs(voltage[self.node]) ** 2

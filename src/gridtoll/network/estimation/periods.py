@@ -37,7 +37,7 @@ def _estimate(model: Model, dispatch: Dispatch, settings: Estimation) -> State:
     injections = membership(grid.point_bus, buses) @ (p_mw + 1j * np.nan_to_num(dispatch.q_mvar)).T
     injections += dispatch.hvdc_injections(grid).T
     s_from, s_to = model.branch_powers(
-        dispatch.shift_deg[0], voltage, injections, np.ones((buses, 1), bool)
+        model.admittances(dispatch.shift_deg[0]), voltage, injections, np.ones((buses, 1), bool)
     )
     findings = [
         warning(
