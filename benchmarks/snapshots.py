@@ -8,7 +8,6 @@ import tempfile
 import time
 import zipfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
@@ -22,6 +21,7 @@ from pandapower.converter.matpower import to_mpc
 
 from benchmarks.measure import Row, Usage, command, size_of, verdict
 from benchmarks.systems import SETTINGS
+from gridtoll import startup
 from gridtoll.network.formats import read_as_stated
 from gridtoll.schemas import master
 from gridtoll.workspace.template import write_table
@@ -162,7 +162,8 @@ def _against_loop(
     usage, loop = _backfill(root, days), _loop_seconds(root, load)
     measured = f"{usage.seconds:.1f} s, {usage.largest_gb:.2f} GB; the loop {loop:.0f} s"
     share = usage.seconds / loop
-    return what, NAME, measured, f"{share:.2f}", verdict(f"≤ {most}", share <= most)
+    met = share <= most and usage.largest_gb <= 2
+    return what, NAME, measured, f"{share:.2f}", verdict(f"≤ {most}, and 2 GB", met)
 
 
 def _against_inbox(what: str, root: Path, most: float | None = None) -> Row:
@@ -177,28 +178,25 @@ def _against_inbox(what: str, root: Path, most: float | None = None) -> Row:
     )
 
 
-@contextmanager
-def _cluster(workers: int, folder: Path) -> Iterator[str]:
-    """On loopback. Its workers have one thread each."""
-    with LocalCluster(
-        n_workers=workers, threads_per_worker=1, host="127.0.0.1", dashboard_address=None,
-        local_directory=str(folder), memory_limit=0, env={"GRIDTOLL_THREADS": "1"},
-        silence_logs=logging.CRITICAL,
-    ) as cluster:  # fmt: skip
-        yield cluster.scheduler_address
-
-
 def _on_dask(settled: Path, days: int) -> Row:
-    """The same backfill on one worker and on two, which have done their imports on a smaller one."""
+    """The same backfill on one worker and on two, on loopback. They have done their imports."""
     taken = []
+    quiet = {"GRIDTOLL_THREADS": "1", "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL"}
     for workers in (1, 2):
-        with _cluster(workers, settled.parent) as address:
-            for source, count in ((settled.with_name("first"), 1), (settled, days)):
-                unsettled = shutil.ignore_patterns("lake", "*.duckdb", ".gridtoll")
-                root = shutil.copytree(source, settled.with_name("dask"), ignore=unsettled)
-                usage = _backfill(root, count, "--dask", address)
-                shutil.rmtree(root)
-        taken.append(usage.seconds)
+        unsettled = shutil.ignore_patterns("lake", "*.duckdb", ".gridtoll")
+        root = shutil.copytree(settled, settled.with_name(f"dask_{workers}"), ignore=unsettled)
+        cluster = LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            local_directory=str(settled.parent),
+            env=quiet,
+            silence_logs=logging.CRITICAL,
+        )
+        with cluster, cluster.get_client() as client:
+            client.run(startup.preload, "gridtoll.flows", *startup.SETTLING)
+            taken.append(_backfill(root, days, "--dask", cluster.scheduler_address).seconds)
     measured = f"{taken[1]:.1f} s; on one {taken[0]:.1f} s"
     return "The same on two Dask workers", NAME, measured, f"{taken[0] / taken[1]:.2f}× faster", ""
 

@@ -4,6 +4,7 @@ import multiprocessing
 import sys
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager
 from functools import partial
 from types import ModuleType
@@ -33,6 +34,11 @@ def is_done(future: Any) -> bool:
     return bool(getattr(future, "wrapped_future", future).done())
 
 
+def _fault_of(future: Any) -> object:
+    """Of the pool itself. A task's own is in its state."""
+    return future.wrapped_future.exception()
+
+
 @step("start_worker", "start a worker")
 def start_worker() -> None:
     """Its end shows that a worker has imported all that it needs."""
@@ -47,6 +53,7 @@ class LocalPool:
         self._runner = ProcessPoolTaskRunner(count, [forwarding], initializer=prepare_worker)
         self._starts: list[Any] = []
         self._running: list[Any] = []
+        self._is_broken = False
 
     def __enter__(self) -> "LocalPool":
         self._runner.__enter__()
@@ -62,13 +69,21 @@ class LocalPool:
         self._runner.__exit__(*problem)
 
     def is_ready(self) -> bool:
-        """Whether any of its workers has started."""
-        return any(is_done(one) and not one.wrapped_future.exception() for one in self._starts)
+        """Whether any of its workers has started, and none has died, after which it takes no more."""
+        self._forget_finished()
+        return not self._is_broken and any(
+            is_done(one) and not _fault_of(one) for one in self._starts
+        )
 
     def load(self) -> float:
         """The unfinished jobs per worker."""
-        self._running = [future for future in self._running if not is_done(future)]
+        self._forget_finished()
         return len(self._running) / self.count
+
+    def _forget_finished(self) -> None:
+        for future in list(filter(is_done, self._running)):
+            self._is_broken |= isinstance(_fault_of(future), BrokenExecutor)
+            self._running.remove(future)
 
     def submit(self, task: Task[..., Any], parameters: dict[str, Any]) -> Any:
         self._running.append(submit(self._runner, task, parameters))

@@ -42,6 +42,8 @@ class Work(Generic[_Job, _Result]):
 
 
 class _Begun(NamedTuple, Generic[_Job]):
+    """A job whose result is still to be collected."""
+
     job: _Job
     future: Any
     """Prefect's, or a finished one of Python's for a job that was done here."""
@@ -51,7 +53,7 @@ class Workers(ExitStack):
     """One set for all the stages of a run, started when one first needs them.
 
     With a `count`, or with `dask`, this process only hands the jobs out. Otherwise it works too, and
-    is joined by one more for each further core once there is enough to do.
+    is joined by up to one more for each further core once there is enough to do.
     """
 
     def __init__(self, dask: str | None = None, count: int | None = None) -> None:
@@ -110,9 +112,9 @@ class Workers(ExitStack):
         begun: deque[_Begun[_Job]] = deque()
         durations: list[float] = []
         while jobs:
-            for pool in filter(LocalPool.is_ready, self._pools):
+            for pool in self._pools:
                 # No worker has more jobs waiting than are left for this process.
-                while pool.load() < min(_JOBS_PER_WORKER, len(jobs) - 1):
+                while pool.is_ready() and pool.load() < min(_JOBS_PER_WORKER, len(jobs) - 1):
                     job = jobs.popleft()
                     begun.append(_Begun(job, pool.submit(work.task, work.parameters(job))))
             started = time.monotonic()

@@ -65,10 +65,7 @@ def sum_by(values: Floats, group: Ints, groups: int) -> Floats:
         return np.zeros((len(values), groups))
     if groups == 1:
         return np.asarray(values.sum(axis=1, keepdims=True))
-    # One layout, so that the kernel is compiled once.
-    return _sum_by(
-        np.require(values, float, ["C", "W"]), np.require(group, np.int64, ["C", "W"]), groups
-    )
+    return _sum_by(packed(values), np.require(group, np.int64, ["C", "W"]), groups)
 
 
 @kernel

@@ -120,6 +120,19 @@ def test_charges_are_those_of_a_fresh_factorisation(method, kind):
                 assert found == approx(fresh, abs=1e-11, rel=1e-9)
 
 
+@pytest.mark.parametrize("method", BY_H)
+def test_long_and_short_spells_of_one_topology_agree_with_the_dense_version(method):
+    net = random_net(2, buses=20, periods=20, awkward=False)
+    net.branches[-1]["in_service"] = np.arange(20) < 11
+    net.branches[-2]["in_service"] = np.arange(20) != 3
+    result = net.allocate(method)
+    assert sorted(len(periods) for _, periods in result.case.solution.groups) == [1, 9, 10]
+    for topology, periods in result.case.solution.groups:
+        for t in periods:
+            expected = dense.usage_amounts(result.case, method, topology, t)
+            assert list(result.points("usage", t).values()) == approx(expected, rel=1e-9, abs=1e-9)
+
+
 def test_an_updated_h_is_the_dense_inverse():
     for seed in range(6):
         for model in models_of(solved(*switched(seed, rewired=seed > 2))):

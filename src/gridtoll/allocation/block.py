@@ -1,7 +1,5 @@
 """A block of an island's branches, and its H from one period to the next."""
 
-from dataclasses import dataclass
-from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -39,12 +37,13 @@ class ChangingH(NamedTuple):
     terms: Ints
 
 
-@dataclass(frozen=True)
 class Block:
     """So few branches of one island that their H stays in the processor's cache."""
 
-    island: Island
-    branches: Ints
+    def __init__(self, island: Island, branches: Ints) -> None:
+        self.island, self.branches = island, branches
+        # No cached_property: in Python 3.11 all threads would wait while one works these out.
+        self._base_rows: Floats | None = None
 
     @property
     def sign(self) -> float:
@@ -58,11 +57,9 @@ class Block:
     def flow(self) -> Floats:
         return self.of(self.island.case.flow)
 
-    @cached_property
-    def _base_rows(self) -> Floats:
-        return self.island.batch.base.rows_of_h(self.branches)
-
     def h(self, buses: Buses) -> BlockH:
+        if self._base_rows is None:
+            self._base_rows = self.island.batch.base.rows_of_h(self.branches)
         by_branch, terms = self.island.batch.terms.by_branch, self.island.terms
         return BlockH(self._base_rows, buses.columns, self.branches, by_branch, buses.by_bus, terms)
 

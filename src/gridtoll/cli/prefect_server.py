@@ -50,26 +50,30 @@ def require_reachable(url: str) -> None:
         )
 
 
-def configured_url() -> str | None:
-    """Importing Prefect takes a second, so it is asked only if a place of its settings names any URL."""
-    quieten()
-    environment = {name.upper(): value for name, value in os.environ.items()}
-    home = Path(environment.get("PREFECT_HOME", "~/.prefect"))
-    profiles = Path(environment.get("PREFECT_PROFILES_PATH", home / "profiles.toml")).expanduser()
-    texts = [
-        f"{name}={value}"
-        for name, value in environment.items()
-        if name.startswith("PREFECT") and name.endswith("URL")
-    ]
-    for path in (profiles, Path("prefect.toml"), Path("pyproject.toml"), Path(".env")):
+def _may_name_a_server() -> bool:
+    """Whether any place that Prefect takes its settings from has a URL, or leads to another place."""
+    variables = {name.upper(): value for name, value in os.environ.items()}
+    if any(name.startswith("PREFECT") and name.endswith("URL") for name in variables):
+        return True
+    home = Path(variables.get("PREFECT_HOME", "~/.prefect"))
+    profiles = Path(variables.get("PREFECT_PROFILES_PATH", home / "profiles.toml"))
+    signs = {
+        profiles.expanduser(): "url",
+        Path("prefect.toml"): "url|home|profiles",
+        Path("pyproject.toml"): r"tool\.prefect",
+        Path(".env"): "prefect",
+    }
+    for path, sign in signs.items():
         with suppress(OSError):
-            text = path.read_text("latin-1")
-            # The last two serve other programs too.
-            if path.name in (profiles.name, "prefect.toml") or re.search(
-                "tool.prefect|PREFECT_", text, re.I
-            ):
-                texts.append(text)
-    if not re.search("url|PREFECT_HOME|PROFILES_PATH", " ".join(texts), re.I):
+            if re.search(sign, path.read_text("latin-1"), re.IGNORECASE):
+                return True
+    return False
+
+
+def configured_url() -> str | None:
+    """Prefect takes a second to import, so it is asked only if it may have one."""
+    quieten()
+    if not _may_name_a_server():
         return None
     from prefect.settings import get_current_settings
 

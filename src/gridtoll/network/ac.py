@@ -131,14 +131,18 @@ class _Batch:
 
     def _guesses(self, dc_angle: Floats, last: LastSolution) -> Iterator[_Guess]:
         """Each is made only if the ones before have failed."""
-        controlled, has_start = self.controlled[:, None], self.start.any()
-        if has_start:
-            near = filled_in(self.model, self.start, dc_angle)
-            yield _Guess(np.angle(near), np.where(controlled, self.held, np.abs(near)), "usual")
+        controlled = self.controlled[:, None]
+
+        def at(voltage: Complexes, quality: newton.Guess) -> _Guess:
+            return _Guess(
+                np.angle(voltage), np.where(controlled, self.held, np.abs(voltage)), quality
+            )
+
+        if self.start.any():
+            yield at(filled_in(self.model, self.start, dc_angle), "usual")
         else:
             if last.beyond_dc is not None:
-                near = last.voltages(self.model, dc_angle)
-                yield _Guess(np.angle(near), np.where(controlled, self.held, np.abs(near)), "near")
+                yield at(last.voltages(self.model, dc_angle), "near")
             yield _Guess(dc_angle, np.where(controlled, self.held, 1.0), "usual")
         yield _Guess(dc_angle, magnitudes_by_ratio(self.model, self.held, self.controlled), "poor")
 

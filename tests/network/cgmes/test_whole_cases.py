@@ -1,5 +1,10 @@
 """pypowsybl's exports and ENTSO-E's conformity models, against their own solved states."""
 
+import os
+import platform
+import subprocess
+import sys
+
 import pypowsybl
 import pytest
 from pytest import approx
@@ -114,3 +119,21 @@ def test_a_merged_case_has_the_solved_state_of_all_its_parts(entsoe):
     assert network.slack == ["9c3b8f97-7972-477d-9dc8-87365cc0ad0e"]
     # Its own flows do not add up: 567.50 MW from NL-G1, and 560.57 MW into its transformer.
     assert not network.is_solved
+
+
+@pytest.mark.parametrize(("own", "in_force"), [(None, "-Xmn256m"), ("-Xmx900m", "-Xmx900m")])
+def test_pypowsybl_takes_the_options_for_its_memory(tmp_path, own, in_force):
+    """An option that it does not know would end the process."""
+    pypowsybl.network.create_ieee14().save(tmp_path / "case.zip", "CGMES")
+    program = (
+        "import os, pathlib; from gridtoll.network.formats import read_as_stated;"
+        "network = read_as_stated(pathlib.Path('case.zip'), 'case.zip');"
+        "print(len(network.buses), os.environ.get('GRAALVM_OPTIONS', '-'))"
+    )
+    variables = {name: value for name, value in os.environ.items() if name != "GRAALVM_OPTIONS"}
+    variables |= {"GRAALVM_OPTIONS": own} if own else {}
+    said = subprocess.check_output(
+        [sys.executable, "-c", program], cwd=tmp_path, env=variables, text=True
+    )
+    has_g1 = (sys.platform, platform.machine()) == ("linux", "x86_64")
+    assert said.split()[:2] == ["14", in_force if own or has_g1 else "-"]

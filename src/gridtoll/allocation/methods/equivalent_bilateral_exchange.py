@@ -15,11 +15,13 @@ from gridtoll.allocation.block import Block, changes_at, fill, with_branches_as_
 from gridtoll.allocation.case import Case
 from gridtoll.allocation.sensitivity import ByUsage
 from gridtoll.allocation.sharing import SIDES, Part
-from gridtoll.kernels import Floats, Ints, ratio, vector_kernel
+from gridtoll.kernels import Floats, Ints, packed, ratio, vector_kernel
 from gridtoll.network.dc import NOTHING
 
 # With fewer periods on one topology, it is quicker to take them one by one.
 _WORTH_VECTORS = 8
+# A zero with a column in its last bits would be subnormal, and a processor may round that away.
+_OFF_ZERO = 1e-100
 
 
 def parts(case: Case) -> list[Part]:
@@ -39,16 +41,11 @@ class _Usage:
         firsts = [t for t in range(len(mw)) if changes_at(changing, t)]
         for first, end in pairwise([*firsts, len(mw)]):
             fill(h, changing, first)
-            order = _order(h)
-            if end - first < _WORTH_VECTORS:
-                for t in range(first, end):
-                    totals[t], charges[t] = _exchange_once(
-                        h, order, mw[t], partners[t], pot[t], noise[t]
-                    )
-                continue
-            given = (np.ascontiguousarray(array[first:end].T) for array in (mw, partners, pot))
-            found = _exchange(h, order, next(given), next(given), next(given), noise[first:end])
-            totals[first:end], charges[first:end] = found[0].T, found[1].T
+            exchange = _one_by_one if end - first < _WORTH_VECTORS else _side_by_side
+            run = slice(first, end)
+            totals[run], charges[run] = exchange(
+                h, _order(h), mw[run], partners[run], pot[run], noise[run]
+            )
         return totals, np.maximum(charges, 0)
 
 
@@ -56,54 +53,63 @@ def _order(h: Floats) -> Ints:
     """Each row's `argsort`, in a third of the time: the column is written over each value's last
     bits, which lie far below NOTHING, and the values are sorted."""
     last_bits = 2 ** h.shape[1].bit_length() - 1
-    keys = _with_columns(h.view(np.int64), last_bits)
+    keys = _with_columns(h, last_bits)
     keys.view(np.float64).sort(axis=1)
     keys &= last_bits
     return keys
 
 
 @vector_kernel
-def _with_columns(bits: Ints, last_bits: int) -> Ints:
-    keys = np.empty_like(bits)
-    for b in range(len(bits)):
-        for i in range(bits.shape[1]):
-            keys[b, i] = bits[b, i] & ~last_bits | i
+def _with_columns(h: Floats, last_bits: int) -> Ints:
+    keys = np.empty(h.shape, np.int64)
+    for b in range(len(h)):
+        for i in range(h.shape[1]):
+            keys[b, i] = np.float64(h[b, i] + _OFF_ZERO).view(np.int64) & ~last_bits | i
     return keys
 
 
 @vector_kernel
-def _exchange_once(
-    h: Floats, order: Ints, mw: Floats, partners: Floats, pot: Floats, noise: float
+def _one_by_one(
+    h: Floats, order: Ints, mw: Floats, partners: Floats, pot: Floats, noise: Floats
 ) -> tuple[Floats, Floats]:
-    """As `_exchange`, for one period."""
-    own, everyone = len(mw), partners.sum()
-    totals, charges, usage = np.zeros(len(h)), np.zeros(own), np.empty(h.shape[1])
-    weight = np.concatenate((np.zeros(own), partners))
-    for b in range(len(h)):
-        lowest = rise = below = 0.0
-        previous = h[b, order[b, 0]]
-        for rank in range(h.shape[1]):
-            i = np.uint64(order[b, rank])
-            gap, previous = h[b, i] - previous, h[b, i]
-            gap = gap if gap >= NOTHING else 0.0
-            lowest += gap * (everyone - below)
-            rise += gap * (2 * below - everyone)
-            usage[i] = rise
-            below += weight[i]
-        total = 0.0
-        for j in range(own):
-            total += mw[j] * (lowest + usage[j])
-        totals[b], price = total, pot[b] / total if total > noise else 0.0
-        for j in range(own):
-            charges[j] += price * (lowest + usage[j])
+    """`h` is [branch, bus], with the own buses and then the partners'. Periods are the first axis."""
+    own = mw.shape[1]
+    totals, charges, usage = np.zeros(pot.shape), np.zeros(mw.shape), np.empty(h.shape[1])
+    for t in range(len(mw)):
+        everyone, weight = partners[t].sum(), np.concatenate((np.zeros(own), partners[t]))
+        for b in range(len(h)):
+            # A bus's usage is the lowest bus's, which is known only at the end, plus `rise`.
+            lowest = rise = below = total = 0.0
+            previous = h[b, order[b, 0]]
+            for rank in range(h.shape[1]):
+                i = np.uint64(order[b, rank])
+                gap, previous = h[b, i] - previous, h[b, i]
+                gap = gap if gap >= NOTHING else 0.0
+                lowest += gap * (everyone - below)
+                rise += gap * (2 * below - everyone)
+                usage[i] = rise
+                below += weight[i]
+            for j in range(own):
+                total += mw[t, j] * (lowest + usage[j])
+            totals[t, b], price = total, pot[t, b] / total if total > noise[t] else 0.0
+            for j in range(own):
+                charges[t, j] += price * (lowest + usage[j])
     return totals, charges
 
 
-@vector_kernel
-def _exchange(
+def _side_by_side(
     h: Floats, order: Ints, mw: Floats, partners: Floats, pot: Floats, noise: Floats
 ) -> tuple[Floats, Floats]:
-    """`h` has the own buses and then the partners'. Periods are the last axis."""
+    """As `_one_by_one`, with all periods in each vector instruction."""
+    totals, charges = _in_vectors(h, order, packed(mw.T), packed(partners.T), packed(pot.T), noise)
+    return totals.T, charges.T
+
+
+@vector_kernel
+def _in_vectors(
+    h: Floats, order: Ints, mw: Floats, partners: Floats, pot: Floats, noise: Floats
+) -> tuple[Floats, Floats]:
+    """Periods are the last axis."""
     own, periods = mw.shape
     totals, charges, usage = np.zeros(pot.shape), np.zeros(mw.shape), np.empty(mw.shape)
     everyone, price = np.zeros(periods), np.empty(periods)
@@ -111,7 +117,6 @@ def _exchange(
         for t in range(periods):
             everyone[t] += partners[j, t]
     for b in range(len(h)):
-        # A bus's usage is the lowest bus's, which is known only at the end, plus `rise`.
         lowest, rise, below = np.zeros(periods), np.zeros(periods), np.zeros(periods)
         for rank in range(h.shape[1]):
             i = order[b, rank]

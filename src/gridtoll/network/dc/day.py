@@ -24,6 +24,8 @@ _State = TypeVar("_State", np.bool_, np.float64)
 
 
 class _Update(NamedTuple):
+    """How one topology is solved from another."""
+
     base: Topology
     difference: Difference
 

@@ -1,6 +1,7 @@
 """CGMES and UCTE-DEF files, read through pypowsybl and then held to the file's own word.
 
 importer            runs pypowsybl, and keeps its warnings for `notes`
+java_heap           keeps its memory from growing with the number of files
 tables              turns its tables into the records of `equipment`
 cgmes, ucte         put in what the file states and the importer leaves out
 boundary_nodes      joins the halves of tie lines

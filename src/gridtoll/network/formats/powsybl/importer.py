@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from gridtoll.errors import FileError
+from gridtoll.network.formats.powsybl import java_heap
 
 # One row of a pypowsybl table, by column, with its index as "id".
 Record = dict[str, Any]
@@ -41,8 +42,9 @@ class Imported:
         return self.table("aliases")
 
     def table(self, name: str) -> list[Record]:
-        frame = getattr(self.network, f"get_{name}")(all_attributes=True)
-        records: list[Record] = frame.reset_index().to_dict("records")
+        frame = getattr(self.network, f"get_{name}")(all_attributes=True).reset_index()
+        names, columns = list(frame.columns), (column.tolist() for _, column in frame.items())
+        records = [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
         if self.is_merged:
             # pypowsybl lists the parts of a merged case in another order on each run.
             records.sort(key=lambda row: row["id"])
@@ -81,6 +83,7 @@ def run_importer(source: Path, name: str, kind: str) -> Imported:
         return first_line.replace(str(source), name).replace(source.name, name)
 
     with _logged_warnings() as logged:
+        java_heap.keep_small()
         import pypowsybl
 
         report = pypowsybl.report.ReportNode()

@@ -1,10 +1,11 @@
 """Reads the RDF/XML of CGMES profiles into plain objects."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import lru_cache
 from math import nan
+from typing import NamedTuple
 from urllib.parse import unquote_plus
 from xml.etree.ElementTree import Element, ParseError, TreeBuilder, XMLParser
 
@@ -16,6 +17,7 @@ _RDF = "{http://www.w3.org/1999/02/22-rdf-syntax-ns#}"
 _ID, _ABOUT, _RESOURCE = (_RDF + name for name in ("ID", "about", "resource"))
 _PROFILE = re.compile(r"Model\.profile>([^<]+)</")
 _UNUSED_PROFILE = re.compile("DiagramLayout|GeographicalLocation|Dynamics")
+_PROFILE_OF_ONE_TIME = re.compile("SteadyStateHypothesis|StateVariables")
 _UNUSED_CLASS = re.compile(
     r"Limit(Set|Type)?$|^Analog|^Discrete|Point$(?<!CompensatorPoint)|^CurveData"
 )
@@ -63,6 +65,15 @@ class CimObject:
         return f"{self.kind} '{name}' ({self.id})" if name else f"{self.kind} '{self.id}'"
 
 
+class _Statement(NamedTuple):
+    """What one profile says of one object."""
+
+    id: str
+    kind: str
+    is_definition: bool
+    values: dict[str, str]
+
+
 def objects_of(profiles: list[Profile], name: str) -> dict[str, CimObject]:
     """By id, each with its values from all profiles."""
     objects: dict[str, CimObject] = {}
@@ -70,19 +81,39 @@ def objects_of(profiles: list[Profile], name: str) -> dict[str, CimObject]:
         stated = _PROFILE.findall(profile.header)
         if stated and all(map(_UNUSED_PROFILE.search, stated)):
             continue
+        is_own = any(map(_PROFILE_OF_ONE_TIME.search, stated))
         try:
-            for element in _elements(profile.xml):
-                if _class_of(element.tag) == "DifferenceModel":
+            for statement in (_statements if is_own else _kept_statements)(profile.xml):
+                if statement.kind == "DifferenceModel":
                     raise FileError(
                         f"{name}: {profile.name} is a difference model, which cannot be read. "
                         "Export the full model."
                     )
-                _merge(objects, element, profile.name)
+                _merge(objects, statement, profile.name)
         except ParseError as problem:
             raise FileError(
                 f"{name}: {profile.name} is damaged or cut off ({problem}). Export it again."
             ) from None
     return objects
+
+
+def _statements(xml: bytes) -> Iterable[_Statement]:
+    for element in _elements(xml):
+        kind, reference = _class_of(element.tag), element.get(_ID) or element.get(_ABOUT)
+        if kind and (reference or kind == "DifferenceModel"):
+            values = {}
+            for child in element:
+                target = child.get(_RESOURCE)
+                values[_attribute_of(child.tag)] = (
+                    id_of(target) if target else (child.text or "").strip()
+                )
+            yield _Statement(id_of(reference or ""), kind, bool(element.get(_ID)), values)
+
+
+@lru_cache(maxsize=4)
+def _kept_statements(xml: bytes) -> Iterable[_Statement]:
+    """The equipment, its topology and the boundary's come again with each snapshot."""
+    return list(_statements(xml))
 
 
 def id_of(reference: str) -> str:
@@ -105,18 +136,13 @@ def _elements(xml: bytes) -> Iterator[Element]:
     yield from document[0]
 
 
-def _merge(objects: dict[str, CimObject], element: Element, profile: str) -> None:
-    kind, reference = _class_of(element.tag), element.get(_ID) or element.get(_ABOUT)
-    if not kind or not reference:
-        return
-    item = objects.get(key := id_of(reference)) or objects.setdefault(key, CimObject(key, kind))
+def _merge(objects: dict[str, CimObject], statement: _Statement, profile: str) -> None:
+    key, kind, is_definition, values = statement
+    item = objects.get(key) or objects.setdefault(key, CimObject(key, kind))
     # Only its own profile need give its class; others may call it by a base class.
-    if element.get(_ID) or item.kind in ("Equipment", "Description"):
+    if is_definition or item.kind in ("Equipment", "Description"):
         item.kind, item.profile = kind, profile
-    for child in element:
-        target = child.get(_RESOURCE)
-        value = id_of(target) if target else (child.text or "").strip()
-        item.values[_attribute_of(child.tag)] = value
+    item.values.update(values)
 
 
 @lru_cache(maxsize=4096)
