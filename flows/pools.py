@@ -1,37 +1,69 @@
-"""The pools of the months that a run bears on: find the peaks → share or price each pool → store."""
+"""The pools of the months that a run bears on: find the peaks → share or price each pool → store.
+
+One pool's fault must stop neither the others nor the load of the days.
+"""
+
+from typing import Any
 
 from gridtoll import progress
 from gridtoll.errors import explained
+from gridtoll.flows.workers import Work, Workers
+from gridtoll.settlement.job import write_job
+from gridtoll.settlement.pools.calculation import PoolResult
+from gridtoll.settlement.pools.job import PoolJob
 from gridtoll.settlement.pools.outcome import PoolState, latest_states, worth_telling
 from gridtoll.settlement.pools.plan import PoolPlanner
+from gridtoll.storage.lake import Lake
+from gridtoll.tasks import pools as tasks
 from gridtoll.tasks.policy import unopened
-from gridtoll.tasks.pools import settle_pool
 
 
-def settle_pools(pools: PoolPlanner, months: list[str], asked: set[str]) -> list[PoolState]:
+def settle_pools(
+    pools: PoolPlanner, months: list[str], asked: set[str], workers: Workers
+) -> list[PoolState]:
     """How each pool stands in the months that were `asked` for, and each other one that had news."""
-    states: list[PoolState] = []
+    jobs: list[PoolJob] = []
+    states: dict[str, dict[str, PoolState]] = {}
     for done, month in enumerate(months):
-        progress.report("Settling pools", done, len(months))
-        of_month = _settle_month(pools, month)
-        states += [one for one in of_month if one.new or one.status == "failed" or month in asked]
-    pools.save()
-    return states
-
-
-def _settle_month(pools: PoolPlanner, month: str) -> list[PoolState]:
-    """One pool's fault must stop neither the others nor the load of the days."""
-    try:
-        jobs = pools.due(month)
-        states = latest_states(pools.lake, month)
-    except Exception as problem:
-        return [
-            PoolState(month, name, "failed", explained(problem))
-            for name in pools.names or ["(any)"]
-        ]
-    for job in jobs:
+        progress.report("Planning pools", done, len(months))
         try:
-            states[job.pool] = settle_pool(month, job.pool, pools.lake, unopened(job))
+            states[month] = latest_states(pools.lake, month)
+            jobs += pools.due(month)
         except Exception as problem:
-            states[job.pool] = PoolState(month, job.pool, "failed", explained(problem))
-    return worth_telling(states)
+            names = pools.names or ["(any)"]
+            states[month] = {name: _failed(month, name, problem) for name in names}
+    pools.save()
+    for state in _settle(pools.lake, jobs, workers) if jobs else []:
+        states[state.month][state.pool] = state
+    return [
+        state
+        for month in months
+        for state in worth_telling(states[month])
+        if state.new or state.status == "failed" or month in asked
+    ]
+
+
+def _settle(lake: Lake, jobs: list[PoolJob], workers: Workers) -> list[PoolState]:
+    """Runs are stored in the order of the jobs, so their numbers do not depend on the workers."""
+
+    def parameters(job: PoolJob) -> dict[str, Any]:
+        where = {"workspace": str(lake.root), "job_file": write_job(lake, job)}
+        return {"month": job.month, "pool": job.pool, **where}
+
+    def failed(job: PoolJob, problem: Exception) -> PoolResult | PoolState:
+        return _failed(job.month, job.pool, problem)
+
+    def stored(job: PoolJob, result: PoolResult | PoolState) -> PoolState:
+        if isinstance(result, PoolState):
+            return result
+        try:
+            return tasks.store(job.month, job.pool, lake, unopened(job), unopened(result))
+        except Exception as problem:
+            return _failed(job.month, job.pool, problem)
+
+    work = Work("Settling pools", tasks.share_pool, parameters, failed)
+    return [stored(*pair) for pair in zip(jobs, workers.each(work, jobs), strict=True)]
+
+
+def _failed(month: str, pool: str, problem: Exception) -> PoolState:
+    return PoolState(month, pool, "failed", explained(problem))

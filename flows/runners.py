@@ -3,15 +3,17 @@
 import multiprocessing
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Awaitable, Callable, Iterator
 from concurrent.futures import BrokenExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from types import ModuleType
-from typing import Any
+from typing import Any, cast
 
 from prefect import Task
 from prefect.context import SettingsContext, get_settings_context
+from prefect.events.worker import EventsWorker
+from prefect.logging.handlers import APILogWorker
 from prefect.task_runners import ProcessPoolTaskRunner, TaskRunner
 
 from gridtoll import progress
@@ -22,6 +24,7 @@ from gridtoll.tasks.policy import step
 
 _CONNECT_SECONDS = 15
 _SPAWN_SECONDS = 10
+_SIGN_OFF_SECONDS = 10
 
 
 def submit(runner: TaskRunner[Any], task: Task[..., Any], parameters: dict[str, Any]) -> Any:
@@ -108,7 +111,8 @@ def _without_main_module() -> Iterator[None]:
         sys.modules["__main__"] = main
 
 
-def dask_runner(address: str) -> TaskRunner[Any]:
+@contextmanager
+def dask_runner(address: str) -> Iterator[TaskRunner[Any]]:
     try:
         from distributed import Client
         from prefect_dask.task_runners import DaskTaskRunner
@@ -126,4 +130,15 @@ def dask_runner(address: str) -> TaskRunner[Any]:
             f"No Dask scheduler answers at {address} ({problem}). Start one with "
             "`dask scheduler`, or leave out --dask."
         ) from None
-    return DaskTaskRunner(address=address)
+    with DaskTaskRunner(address=address) as runner:
+        yield runner
+        # A worker that is lost at this moment costs only its last logs.
+        with suppress(OSError):
+            runner.client.run(_sign_off, on_error="ignore")
+
+
+async def _sign_off() -> None:
+    """On a Dask worker: sends its last events and logs, and forgets the server. It would otherwise
+    go on sending to a temporary one, also for later runs."""
+    for service in (EventsWorker, APILogWorker):
+        await cast(Awaitable[object], service.drain_all(_SIGN_OFF_SECONDS, at_exit=False))

@@ -74,11 +74,10 @@ def _run(workspace: Workspace, request: SettlementRequest, workers: Workers) -> 
             chosen = request.chosen(planner)
             jobs = planner.due(planner.settleable(chosen), recompute=request.recompute)
             results = settle_days(lake, jobs, workers)
-        planner.record(zip(jobs, results, strict=True))
-        pool_planner = PoolPlanner(planner, recompute=request.recompute)
-        pools = settle_pools(
-            pool_planner, pool_planner.open_months_resting_on(chosen), request.months
-        )
+            planner.record(zip(jobs, results, strict=True))
+            pool_planner = PoolPlanner(planner, recompute=request.recompute)
+            months = pool_planner.open_months_resting_on(chosen)
+            pools = settle_pools(pool_planner, months, request.months, workers)
         load(lake)
         days, passed_over = planner.account(request.days, results), planner.stale_apart_from(chosen)
         issued = review_issued_months(unopened(planner))

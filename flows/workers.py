@@ -32,7 +32,7 @@ class Work(Generic[_Job, _Result]):
 
     stage: str
     """For the progress bar."""
-    task: Task[..., _Result]
+    task: Task[..., Any]
     parameters: Callable[[_Job], dict[str, Any]]
     """Called just before the job is handed over."""
     failed: Callable[[_Job, Exception], _Result]

@@ -95,6 +95,12 @@ def local(tmp_path_factory, prefect_api):
     """A workspace to backfill, and the same backfilled in one process."""
     start = triangle(tmp_path_factory.mktemp("start"))
     start.set("allocation", 'methods = ["postage_stamp", "hybrid"]')
+    start.write(
+        "assets.csv",
+        "branch_id,owner_id,annual_cost,pool\n1-2,grid,8760,used\n1-3,grid,17520,\n2-3,lines,26280,flat\n",
+    )
+    start.set("pools.used", 'by = "hybrid"')
+    start.set("pools.flat", 'by = "energy"')
     start.deliver(varied(hours(days=16)), "a.csv")
     # Whichever is read first, the last in order must win, and a copy must not count.
     for number in range(9):
@@ -111,6 +117,9 @@ def test_local_workers_give_the_same_rows(local, tmp_path):
     assert ws.hashes("lake/readings") == local[1].hashes("lake/readings")
     query = "SELECT DISTINCT energy_mwh FROM charges WHERE point_id = 'G' AND settlement_date = ?"
     assert ws.sql(query, DAY) == [(98,)]
+    # 16 days at 3 and at 1 an hour.
+    pools = ws.sql("SELECT pool, sum(amount) FROM pool_charges GROUP BY ALL ORDER BY ALL")
+    assert pools == [("flat", 1152), ("used", 384)]
     assert studied(ws, workers=2) == studied(ws, workers=1)
 
 
@@ -209,6 +218,7 @@ def test_dask_gives_the_same_rows_though_a_worker_is_killed(local, tmp_path):
     from concurrent.futures import ThreadPoolExecutor
 
     from distributed import Client
+    from prefect.events.worker import EventsWorker
 
     ws, port = Folder.copy(local[0].root, tmp_path / "dask"), free_port()
     address, alone = f"tcp://127.0.0.1:{port}", ("--host", "127.0.0.1", "--no-dashboard")
@@ -241,12 +251,10 @@ def test_dask_gives_the_same_rows_though_a_worker_is_killed(local, tmp_path):
         assert all(client.processing().values())
         workers[0].kill()
         assert backfill.result(timeout=240).dump() == local[1].dump()
-        assert any(
-            name.startswith("read_files")
-            for name in client.run_on_scheduler(
-                lambda dask_scheduler: list(dask_scheduler.task_prefixes)
-            )
-        )
+        tasks = client.run_on_scheduler(lambda dask_scheduler: list(dask_scheduler.task_prefixes))
+        assert {"read_files", "settle_day", "share_pool"} <= set(tasks)
+        # The worker is left with no connection to this run's server.
+        assert [*client.run(lambda: len(EventsWorker._instances)).values()] == [0]
         assert studied(ws, dask=address) == studied(ws, workers=1)
 
 

@@ -230,20 +230,23 @@ def test_moving_the_end_blames_no_row(peaked):
     assert "points.csv" not in warning
 
 
-def test_each_pool_is_a_task_and_one_that_fails_stops_nothing_else(settled_ring, monkeypatch):
+@pytest.mark.parametrize(("step", "task"), [("calculate", "pool"), ("store_pool", "store pool")])
+def test_each_pool_is_a_task_and_one_that_fails_stops_nothing_else(
+    settled_ring, monkeypatch, step, task
+):
     ws = add_pool(add_pool(settled_ring, "broken", *BY_PEAK), "sound", *BY_PEAK)
-    names, store = [], tasks.store_pool
+    names, work = [], getattr(tasks, step)
 
-    def full_disk(lake, job, result):
+    def full_disk(*arguments):
         names.append(TaskRunContext.get().task_run.name)
-        if job.pool == "broken":
+        if names[-1].endswith("broken"):
             raise OSError(errno.ENOSPC, "No space left on device")
-        return store(lake, job, result)
+        return work(*arguments)
 
     with monkeypatch.context() as patch:
-        patch.setattr(tasks, "store_pool", full_disk)
+        patch.setattr(tasks, step, full_disk)
         (problem,) = ws.backfill(*LATE_MARCH).problems()
-    assert names == ["2025-03 pool broken", "2025-03 pool sound"]
+    assert names == [f"2025-03 {task} broken", f"2025-03 {task} sound"]
     assert problem.startswith("Pool broken of 2025-03 failed. [Errno 28]")
     assert versions(ws) == [("sound", 1, "final")]
     assert ws.backfill(*LATE_MARCH).headline() == "4 days up to date, 1 pool final"
