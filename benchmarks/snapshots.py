@@ -166,6 +166,25 @@ def _against_loop(
     return what, NAME, measured, f"{share:.2f}", verdict(f"≤ {most}, and 2 GB", met)
 
 
+def _further_days(settled: Path, days: int, more: int) -> Row:
+    """What a longer backfill adds, which leaves out the start. Its further days have the same
+    snapshots again, each with other bytes so that it is read."""
+    short, long = (_unsettled_copy(settled, name) for name in ("short", "long"))
+    files = sorted((long / "inbox").iterdir())
+    for number, moment in enumerate(_times(days + more, 15)[len(files) :]):
+        content = files[number % len(files)].read_bytes() + b" " * (number + 1)
+        (long / "inbox" / f"{moment:%Y%m%d_%H%M}.json").write_bytes(content)
+    added = _backfill(long, days + more).seconds - _backfill(short, days).seconds
+    loop = _loop_seconds(short, pp.from_json) * more / days
+    measured = f"{added:.1f} s; the loop {loop:.0f} s"
+    return f"What {more} more days of them add", NAME, measured, f"{added / loop:.2f}", ""
+
+
+def _unsettled_copy(settled: Path, name: str) -> Path:
+    results = shutil.ignore_patterns("lake", "*.duckdb", ".gridtoll")
+    return shutil.copytree(settled, settled.with_name(name), ignore=results)
+
+
 def _against_inbox(what: str, root: Path, most: float | None = None) -> Row:
     lake, inbox = size_of(root / "lake"), size_of(root / "inbox")
     target = verdict(f"≤ {most}", lake <= most * inbox) if most else ""
@@ -183,8 +202,7 @@ def _on_dask(settled: Path, days: int) -> Row:
     taken = []
     quiet = {"GRIDTOLL_THREADS": "1", "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL"}
     for workers in (1, 2):
-        unsettled = shutil.ignore_patterns("lake", "*.duckdb", ".gridtoll")
-        root = shutil.copytree(settled, settled.with_name(f"dask_{workers}"), ignore=unsettled)
+        root = _unsettled_copy(settled, f"dask_{workers}")
         cluster = LocalCluster(
             n_workers=workers,
             threads_per_worker=1,
@@ -210,6 +228,7 @@ def run() -> Iterator[Row]:
         yield _against_loop("Two days of pandapower snapshots", root, 2, pp.from_json, 0.2)
         yield _against_inbox("Their lake", root, 0.4)
         yield _on_dask(root, 2)
+        yield _further_days(root, 2, 6)
         for form, write in (("RAW", write_raw), ("CGMES", write_cgmes)):
             root = workspace(folder / form, write, 7, 60)
             yield _against_loop(

@@ -119,6 +119,13 @@ class Lake:
         if self._format.exists():
             require_format(read_json(self._format)["format_version"], "The lake")
 
+    def __eq__(self, other: object) -> bool:
+        """Each task opens its own, and what is cached for one serves the others."""
+        return type(other) is type(self) and vars(other) == vars(self)
+
+    def __hash__(self) -> int:
+        return hash(self.root)
+
     def claim_format(self) -> None:
         """Start a lake, or migrate one of format 1. Format 2 only adds files and fields, so its
         mark is all that changes. That keeps out a release that would overlook a closed month."""

@@ -97,11 +97,12 @@ class DayReadings:
     @staticmethod
     def of(table: pa.Table, starts: Ints) -> "DayReadings":
         shape = (len(table) // len(starts), len(starts))
-        heads = table.select(Series._fields).take(np.arange(shape[0]) * shape[1]).to_pylist()
+        heads = table.select(Series._fields).take(np.arange(shape[0]) * shape[1])
+        names = (column.cast(pa.string()).to_pylist() for column in heads.columns)
         quality = pc.index_in(table["quality"].cast(pa.string()), pa.array(QUALITIES))
         return DayReadings(
             starts,
-            [Series(**head) for head in heads],
+            [Series(*own) for own in zip(*names, strict=True)],
             table["value"].to_numpy().reshape(shape),
             quality.to_numpy().astype(np.int64).reshape(shape),
         )
