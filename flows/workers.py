@@ -9,11 +9,11 @@ from dataclasses import dataclass
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from prefect import Task
-from prefect.task_runners import TaskRunner
 
 from gridtoll import progress
 from gridtoll.errors import InputError
-from gridtoll.flows.runners import LocalPool, dask_runner, is_done, submit
+from gridtoll.flows.cluster import Cluster
+from gridtoll.flows.local_pool import LocalPool, is_done
 from gridtoll.kernels import cores
 
 # Twice what a local worker takes to start. Less work is done as soon without any.
@@ -61,7 +61,7 @@ class Workers(ExitStack):
         if count is not None and count < 1:
             raise InputError(f"workers is {count}. Use 1 or more.")
         self._dask, self._count = dask, count
-        self._cluster: TaskRunner[Any] | None = None
+        self._cluster: Cluster | None = None
         self._pools: list[LocalPool] = []
 
     def expect(self, seconds: float) -> None:
@@ -91,12 +91,12 @@ class Workers(ExitStack):
 
     def _on_cluster(self, work: Work[_Job, Any], jobs: deque[_Job]) -> Iterator[_Begun[_Job]]:
         assert self._dask
-        self._cluster = self._cluster or self.enter_context(dask_runner(self._dask))
+        self._cluster = self._cluster or self.enter_context(Cluster(self._dask))
         begun: deque[_Begun[_Job]] = deque()
         while jobs or begun:
             while jobs and len(begun) < _IN_FLIGHT:
                 job = jobs.popleft()
-                begun.append(_Begun(job, submit(self._cluster, work.task, work.parameters(job))))
+                begun.append(_Begun(job, self._cluster.submit(work.task, work.parameters(job))))
             yield begun.popleft()
 
     def _in_pools(self, work: Work[_Job, Any], jobs: deque[_Job]) -> Iterator[_Begun[_Job]]:

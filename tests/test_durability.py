@@ -16,6 +16,7 @@ import pytest
 from gridtoll.errors import GridtollError
 from gridtoll.settlement import store
 from gridtoll.storage import database
+from gridtoll.storage.lake import Lake
 from gridtoll.storage.lock import writing
 from tests.crash import FAULTS, in_forks
 from tests.support import (
@@ -79,6 +80,31 @@ def test_running_again_after_a_crash_is_like_an_undisturbed_run(stages, crashed,
     assert ws.hashes("invoices") == undisturbed.hashes("invoices")
     assert files_of(ws) == files_of(undisturbed)
     assert not (ws / "lake/.staging").exists()
+
+
+def test_a_worker_of_an_ended_run_cannot_publish_what_is_half_swept(tmp_path, monkeypatch):
+    lake, remove = Lake(tmp_path), shutil.rmtree
+    target = lake.folder / "runs/day"
+
+    def while_the_worker_publishes(folder, **options):
+        next(folder.rglob("charges")).unlink()
+        with pytest.raises(FileNotFoundError):
+            lake.seal(staged, target, {})
+        remove(folder, **options)
+
+    with lake.stage() as staged, monkeypatch.context() as patch:
+        for name in ("charges", "flows"):
+            (staged / name).write_text(name)
+        patch.setattr(shutil, "rmtree", while_the_worker_publishes)
+        lake.sweep()
+    assert list(lake.folder.iterdir()) == []
+
+
+def test_a_dry_run_names_the_lake_s_own_damaged_file(stages, tmp_path, cli):
+    ws = Folder.copy(stages[1].root, tmp_path / "ws")
+    (manifest := ws / f"lake/runs/{LAST}/v1/manifest.json").write_text("{")
+    shutil.rmtree(ws / ".gridtoll")
+    assert f"{manifest} is damaged" in cli(ws, "status").err
 
 
 def kill_at_every_step(start, words, folder, cli):

@@ -14,6 +14,7 @@ import pytest
 import yaml
 from prefect.client.base import PrefectHttpxSyncClient
 
+from gridtoll import progress
 from tests.support import (
     DAY,
     REPOSITORY,
@@ -126,12 +127,13 @@ def test_local_workers_give_the_same_rows(local, tmp_path):
 SCRIPT = """
 import time, psutil
 from gridtoll import progress
+from gridtoll import progress
 from gridtoll.cli import main, prefect_server
 prefect_server.quieten()
-from gridtoll.flows import runners, workers
+from gridtoll.flows import local_pool, workers
 
 def wait_for_the_worker(stage, done, total):
-    while stage == "Reading files" and not all(map(runners.is_done, pools[0]._starts)):
+    while stage == "Reading files" and not all(map(local_pool.is_done, pools[0]._starts)):
         time.sleep(0.05)
     if stage == "Settling days" and done == total:
         print([" ".join(child.cmdline()) for child in psutil.Process().children(recursive=True)])
@@ -140,9 +142,9 @@ def counted(pool, *job):
     print("handed out", job[0].name)
     return submit(pool, *job)
 
-pools, enter, submit = [], runners.LocalPool.__enter__, runners.LocalPool.submit
-runners.LocalPool.__enter__ = lambda pool: pools.append(pool) or enter(pool)
-runners.LocalPool.submit = counted
+pools, enter, submit = [], local_pool.LocalPool.__enter__, local_pool.LocalPool.submit
+local_pool.LocalPool.__enter__ = lambda pool: pools.append(pool) or enter(pool)
+local_pool.LocalPool.submit = counted
 workers._WORTH_WORKERS_SECONDS, workers.cores = 0.01, lambda: 2
 with progress.listening(wait_for_the_worker):
     main()
@@ -253,9 +255,21 @@ def test_dask_gives_the_same_rows_though_a_worker_is_killed(local, tmp_path):
         assert backfill.result(timeout=240).dump() == local[1].dump()
         tasks = client.run_on_scheduler(lambda dask_scheduler: list(dask_scheduler.task_prefixes))
         assert {"read_files", "settle_day", "share_pool"} <= set(tasks)
-        # The worker is left with no connection to this run's server.
-        assert [*client.run(lambda: len(EventsWorker._instances)).values()] == [0]
         assert studied(ws, dask=address) == studied(ws, workers=1)
+
+        def ctrl_c(stage, done, total):
+            if (stage, done) == ("Settling days", 1):
+                raise KeyboardInterrupt
+
+        def tasks_and_connections(dask_worker):
+            return len(dask_worker.active_keys), len(EventsWorker._instances)
+
+        ws = Folder.copy(local[0].root, tmp_path / "interrupted")
+        with progress.listening(ctrl_c), pytest.raises(KeyboardInterrupt):
+            ws.backfill(DAY, LAST, dask=address)
+        assert [*client.run(tasks_and_connections).values()] == [(0, 0)]
+        assert 0 < len(list(ws.root.glob("lake/runs/*"))) < 16
+        assert ws.settled(DAY, LAST, workers=1).dump() == local[1].dump()
 
 
 def test_ctrl_c_ends_a_run_with_workers_and_a_temporary_server(ws, tmp_path):
@@ -292,7 +306,7 @@ def test_a_temporary_server_ends_with_its_command_even_while_it_starts(tmp_path)
 
 
 def test_a_scheduler_that_is_not_there_is_named(ws, cli, monkeypatch):
-    monkeypatch.setattr("gridtoll.flows.runners._CONNECT_SECONDS", 1)
+    monkeypatch.setattr("gridtoll.flows.cluster._CONNECT_SECONDS", 1)
     ws.deliver(steady())
     result = cli(
         ws, "backfill", "--from", DAY, "--to", DAY, "--dask", f"tcp://127.0.0.1:{free_port()}"

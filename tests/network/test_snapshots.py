@@ -364,10 +364,11 @@ def test_a_turned_branch_s_own_flows_count_at_the_right_ends(start):
 
 
 @pytest.mark.parametrize(
-    ("table", "column"), [("load", "p_mw"), ("ext_grid", "vm_pu"), ("line", "max_i_ka")]
+    ("table", "column"),
+    [("load", "p_mw"), ("ext_grid", "vm_pu"), ("bus", "in_service"), ("line", "max_i_ka")],
 )
 def test_a_pandapower_file_without_a_needed_column_is_refused(net, tmp_path, table, column):
     del net[table][column]
     pp.to_json(net, tmp_path / "grid.json")
-    with pytest.raises(FileError, match=f"grid.json: .*{column}"):
+    with pytest.raises(FileError, match=f"grid.json: its {table} table has no column {column}"):
         read_network(tmp_path / "grid.json", "grid.json")

@@ -18,6 +18,7 @@ from gridtoll.errors import GridtollError, InputError
 from gridtoll.schemas.results import FORMAT_VERSION
 
 MANIFEST = "manifest.json"
+_SWEPT = ".swept-"
 _Record = TypeVar("_Record", bound=BaseModel)
 
 
@@ -34,18 +35,23 @@ def file_digest(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
+def damaged(path: Path, fault: str) -> GridtollError:
+    """Names the lake's own file, also if a dry run has reached it through a link."""
+    return GridtollError(f"{path.resolve()} {fault}. Restore it from a backup.")
+
+
 def read_json(path: Path) -> Any:
     try:
         return json.loads(path.read_bytes())
     except (ValueError, FileNotFoundError):
-        raise GridtollError(f"{path} is damaged or missing. Restore it from a backup.") from None
+        raise damaged(path, "is damaged or missing") from None
 
 
 def read_record(path: Path, model: type[_Record]) -> _Record:
     try:
         return model.model_validate(read_json(path))
     except ValidationError:
-        raise GridtollError(f"{path} is damaged. Restore it from a backup.") from None
+        raise damaged(path, "is damaged") from None
 
 
 def listing(folder: Path) -> list[Path]:
@@ -82,9 +88,7 @@ def read_parquet(path: Path, columns: list[str] | None = None) -> pa.Table:
         with pq.ParquetFile(path) as file:
             return file.read(columns)
     except (pa.ArrowInvalid, OSError) as problem:
-        raise GridtollError(
-            f"{path} cannot be read ({problem}). Restore it from a backup."
-        ) from None
+        raise damaged(path, f"cannot be read ({problem})") from None
 
 
 def require_format(version: int, what: str) -> None:
@@ -133,8 +137,15 @@ class Lake:
             self.write(self._format, as_json({"format_version": FORMAT_VERSION}))
 
     def sweep(self) -> None:
-        """Remove what an interrupted run left half written. Only for the lock's holder."""
-        shutil.rmtree(self.staging, ignore_errors=True)
+        """Remove what an interrupted run left half written. Only for the lock's holder.
+
+        That run's Dask worker may still be at work. So all is moved out of its reach in one step
+        first, or it could publish a folder that has lost some of its files.
+        """
+        with suppress(OSError):
+            self.staging.rename(self.folder / f"{_SWEPT}{uuid.uuid4().hex}")
+        for folder in self.folder.glob(f"{_SWEPT}*"):
+            shutil.rmtree(folder, ignore_errors=True)
 
     @contextmanager
     def stage(self) -> Iterator[Path]:

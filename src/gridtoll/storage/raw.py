@@ -19,9 +19,8 @@ from typing import BinaryIO, NamedTuple
 
 import pyarrow as pa
 
-from gridtoll.errors import GridtollError
 from gridtoll.files import limits
-from gridtoll.storage.lake import Lake, as_json
+from gridtoll.storage.lake import Lake, as_json, damaged
 
 _CHUNK_BYTES = 2**22
 # Less than this is not worth packing, or keeping by itself.
@@ -122,9 +121,7 @@ class RawFiles:
         with self._lake.stage() as folder:
             with (folder / sha256).open("wb") as copy:
                 if self.digest(sha256, copy) != sha256:
-                    raise GridtollError(
-                        f"{stored} is damaged or missing, or a part of it is. Restore it from a backup."
-                    )
+                    raise damaged(stored, "is damaged or missing, or a part of it is")
             yield folder / sha256
 
 

@@ -11,10 +11,9 @@ from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any, TypeVar
 
-from gridtoll.errors import GridtollError
 from gridtoll.network.formats.network import Mismatch
 from gridtoll.network.snapshots.record import Branch, Bus, Equipment, Point, Snapshot
-from gridtoll.storage.lake import Lake, as_json, digest, read_json
+from gridtoll.storage.lake import Lake, as_json, damaged, digest, read_json
 
 NETWORK_FILE = "network.json.gz"
 _Row = TypeVar("_Row", Bus, Branch, Point)
@@ -56,9 +55,7 @@ def read_snapshot(folder: Path, base_path: Path) -> Snapshot:
     try:
         content = json.loads(gzip.decompress((folder / NETWORK_FILE).read_bytes()))
     except (OSError, EOFError, ValueError):
-        raise GridtollError(
-            f"{folder / NETWORK_FILE} is damaged or missing. Restore it from a backup."
-        ) from None
+        raise damaged(folder / NETWORK_FILE, "is damaged or missing") from None
     return replace(
         Snapshot(**content),
         equipment=_applied(content["equipment"], _base(base_path)),

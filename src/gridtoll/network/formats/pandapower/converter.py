@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandapower as pp
 import pandas as pd
 
 from gridtoll.errors import FileError
@@ -22,10 +23,23 @@ def convert(net: Any, name: str) -> Network:
         with quietly():
             return _network(net)
     except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, UserWarning) as e:
+        if isinstance(e, KeyError | AttributeError) and (lacking := _without_column(net, e)):
+            raise FileError(f"{name}: {lacking}. Write it again with pandapower.to_json.") from None
         raise FileError(
             f"{name}: pandapower cannot build this network ({e!r}). Check it with "
             "pandapower.diagnostic."
         ) from None
+
+
+def _without_column(net: Any, problem: Exception) -> str:
+    """Names the table, if the problem is that it lacks one of pandapower's columns."""
+    usual = pp.create_empty_network(add_stdtypes=False)
+    for table in _MODELLED:
+        if table in usual and len(net[table]):
+            for column in usual[table].columns.difference(net[table].columns):
+                if repr(column) in str(problem):
+                    return f"its {table} table has no column {column}"
+    return ""
 
 
 def _network(net: Any) -> Network:

@@ -1,30 +1,24 @@
-"""Prefect's task runners: for a pool of local processes, and for a Dask cluster."""
+"""A pool of local processes, on Prefect's task runner."""
 
 import multiprocessing
 import sys
 import time
-from collections.abc import Awaitable, Callable, Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import partial
 from types import ModuleType
-from typing import Any, cast
+from typing import Any
 
 from prefect import Task
 from prefect.context import SettingsContext, get_settings_context
-from prefect.events.worker import EventsWorker
-from prefect.logging.handlers import APILogWorker
 from prefect.task_runners import ProcessPoolTaskRunner, TaskRunner
 
-from gridtoll import progress
-from gridtoll.errors import InputError
 from gridtoll.interrupts import children_ignoring_ctrl_c, ctrl_c_put_off
 from gridtoll.startup import prepare_worker
 from gridtoll.tasks.policy import step
 
-_CONNECT_SECONDS = 15
 _SPAWN_SECONDS = 10
-_SIGN_OFF_SECONDS = 10
 
 
 def submit(runner: TaskRunner[Any], task: Task[..., Any], parameters: dict[str, Any]) -> Any:
@@ -109,36 +103,3 @@ def _without_main_module() -> Iterator[None]:
         yield
     finally:
         sys.modules["__main__"] = main
-
-
-@contextmanager
-def dask_runner(address: str) -> Iterator[TaskRunner[Any]]:
-    try:
-        from distributed import Client
-        from prefect_dask.task_runners import DaskTaskRunner
-    except ImportError:
-        raise InputError(
-            "--dask needs the dask extra. Install it from the project's folder: "
-            'pip install ".[dask]"'
-        ) from None
-    try:
-        with Client(address, timeout=_CONNECT_SECONDS, set_as_default=False) as client:
-            if not client.nthreads():
-                progress.report(f"Waiting for a worker to join {address}")
-    except (OSError, ValueError) as problem:
-        raise InputError(
-            f"No Dask scheduler answers at {address} ({problem}). Start one with "
-            "`dask scheduler`, or leave out --dask."
-        ) from None
-    with DaskTaskRunner(address=address) as runner:
-        yield runner
-        # A worker that is lost at this moment costs only its last logs.
-        with suppress(OSError):
-            runner.client.run(_sign_off, on_error="ignore")
-
-
-async def _sign_off() -> None:
-    """On a Dask worker: sends its last events and logs, and forgets the server. It would otherwise
-    go on sending to a temporary one, also for later runs."""
-    for service in (EventsWorker, APILogWorker):
-        await cast(Awaitable[object], service.drain_all(_SIGN_OFF_SECONDS, at_exit=False))
