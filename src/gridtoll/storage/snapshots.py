@@ -6,8 +6,11 @@ only saves space: what a snapshot means never depends on it.
 
 import gzip
 import json
+from array import array
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property, lru_cache
+from itertools import chain
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -59,8 +62,33 @@ def read_snapshot(folder: Path, base_path: Path) -> Snapshot:
     return replace(
         Snapshot(**content),
         equipment=_applied(content["equipment"], _base(base_path)),
+        voltages=_Voltages(content["voltages"]),
         mismatches=[Mismatch(*fields) for fields in content["mismatches"]],
     )
+
+
+class _Voltages(Mapping[str, tuple[float, float]]):
+    """In a tenth of a dict's memory, since a day holds all its snapshots at once."""
+
+    def __init__(self, by_bus: dict[str, list[float]]) -> None:
+        self._positions = _positions(tuple(by_bus))
+        self._numbers = array("d", chain.from_iterable(by_bus.values()))
+
+    def __getitem__(self, bus_id: str) -> tuple[float, float]:
+        first = 2 * self._positions[bus_id]
+        return self._numbers[first], self._numbers[first + 1]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._positions)
+
+    def __len__(self) -> int:
+        return len(self._positions)
+
+
+@lru_cache(maxsize=4)
+def _positions(bus_ids: tuple[str, ...]) -> dict[str, int]:
+    """Most snapshots have the same buses, and share this."""
+    return {bus_id: position for position, bus_id in enumerate(bus_ids)}
 
 
 @lru_cache(maxsize=2)

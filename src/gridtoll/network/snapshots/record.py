@@ -123,7 +123,7 @@ class Snapshot:
     """Points that its format leaves out while they are at 0."""
     residuals: list[str] = field(default_factory=list)
     """Points that are no equipment, but what an estimator left over at a bus."""
-    voltages: dict[str, tuple[float, float]] = field(default_factory=dict)
+    voltages: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     """By bus: p.u. and degrees, fine enough to start a power flow. Empty for a flat start."""
     is_solved: bool = False
     losses_mw: float = 0.0
