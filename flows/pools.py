@@ -17,6 +17,8 @@ from gridtoll.storage.lake import Lake
 from gridtoll.tasks import pools as tasks
 from gridtoll.tasks.policy import unopened
 
+_STAGE = "Settling pools"
+
 
 def settle_pools(
     pools: PoolPlanner, months: list[str], asked: set[str], workers: Workers
@@ -24,8 +26,8 @@ def settle_pools(
     """How each pool stands in the months that were `asked` for, and each other one that had news."""
     jobs: list[PoolJob] = []
     states: dict[str, dict[str, PoolState]] = {}
-    for done, month in enumerate(months):
-        progress.report("Planning pools", done, len(months))
+    for month in months:
+        progress.report(_STAGE)
         try:
             states[month] = latest_states(pools.lake, month)
             jobs += pools.due(month)
@@ -61,7 +63,7 @@ def _settle(lake: Lake, jobs: list[PoolJob], workers: Workers) -> list[PoolState
         except Exception as problem:
             return _failed(job.month, job.pool, problem)
 
-    work = Work("Settling pools", tasks.share_pool, parameters, failed)
+    work = Work(_STAGE, tasks.share_pool, parameters, failed)
     return [stored(*pair) for pair in zip(jobs, workers.each(work, jobs), strict=True)]
 
 

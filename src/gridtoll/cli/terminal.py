@@ -142,7 +142,7 @@ def showing_progress() -> Iterator[None]:
             bar.add_task(stage, total=total or None)
         # The first item also pays for imports and compilation, so the clock starts after it.
         began = now if done == 1 else began
-        bar.update(bar.task_ids[0], completed=done, description=stage + counts)
+        bar.update(bar.task_ids[0], completed=done, total=total or None, description=stage + counts)
         if not console.is_terminal and (not logged or now - logged > _LOG_EVERY_SECONDS):
             left = (
                 f", about {(now - began) * (total - done) / (done - 1):.0f} s left"
