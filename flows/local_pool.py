@@ -12,7 +12,7 @@ from typing import Any
 
 from prefect import Task
 from prefect.context import SettingsContext, get_settings_context
-from prefect.task_runners import ProcessPoolTaskRunner, TaskRunner
+from prefect.task_runners import ProcessPoolTaskRunner
 
 from gridtoll.interrupts import children_ignoring_ctrl_c, ctrl_c_put_off
 from gridtoll.startup import prepare_worker
@@ -21,18 +21,13 @@ from gridtoll.tasks.policy import step
 _SPAWN_SECONDS = 10
 
 
-def submit(runner: TaskRunner[Any], task: Task[..., Any], parameters: dict[str, Any]) -> Any:
-    with ctrl_c_put_off(), children_ignoring_ctrl_c():
-        return runner.submit(task, parameters)
-
-
 def is_done(future: Any) -> bool:
     """For a local pool's future, or one of Python's own."""
     return bool(getattr(future, "wrapped_future", future).done())
 
 
 def _fault_of(future: Any) -> object:
-    """Of the pool itself. A task's own is in its state."""
+    """The pool's exception for a finished future, or None. A task's own is in its state."""
     return future.wrapped_future.exception()
 
 
@@ -57,7 +52,7 @@ class LocalPool:
         wanted = len(multiprocessing.active_children()) + self.count
         deadline = time.monotonic() + _SPAWN_SECONDS
         with ctrl_c_put_off(), _without_main_module():
-            self._starts = [submit(self._runner, start_worker, {}) for _ in range(self.count)]
+            self._starts = [self._hand_over(start_worker, {}) for _ in range(self.count)]
             while len(multiprocessing.active_children()) < wanted and time.monotonic() < deadline:
                 time.sleep(0.002)
         return self
@@ -83,8 +78,12 @@ class LocalPool:
             self._running.remove(future)
 
     def submit(self, task: Task[..., Any], parameters: dict[str, Any]) -> Any:
-        self._running.append(submit(self._runner, task, parameters))
+        self._running.append(self._hand_over(task, parameters))
         return self._running[-1]
+
+    def _hand_over(self, task: Task[..., Any], parameters: dict[str, Any]) -> Any:
+        with ctrl_c_put_off(), children_ignoring_ctrl_c():
+            return self._runner.submit(task, parameters)
 
 
 def _forwarding_with(settings: SettingsContext) -> Callable[[str, Any], tuple[str, Any]]:

@@ -35,8 +35,9 @@ def settle_pools(
             names = pools.names or ["(any)"]
             states[month] = {name: _failed(month, name, problem) for name in names}
     pools.save()
-    for state in _settle(pools.lake, jobs, workers) if jobs else []:
-        states[state.month][state.pool] = state
+    if jobs:
+        for state in _share_and_store(pools.lake, jobs, workers):
+            states[state.month][state.pool] = state
     return [
         state
         for month in months
@@ -45,8 +46,8 @@ def settle_pools(
     ]
 
 
-def _settle(lake: Lake, jobs: list[PoolJob], workers: Workers) -> list[PoolState]:
-    """Runs are stored in the order of the jobs, so their numbers do not depend on the workers."""
+def _share_and_store(lake: Lake, jobs: list[PoolJob], workers: Workers) -> list[PoolState]:
+    """Each job's state. They are stored in order, so runs' numbers do not depend on the workers."""
 
     def parameters(job: PoolJob) -> dict[str, Any]:
         where = {"workspace": str(lake.root), "job_file": write_job(lake, job)}

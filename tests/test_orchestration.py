@@ -127,7 +127,6 @@ def test_local_workers_give_the_same_rows(local, tmp_path):
 SCRIPT = """
 import time, psutil
 from gridtoll import progress
-from gridtoll import progress
 from gridtoll.cli import main, prefect_server
 prefect_server.quieten()
 from gridtoll.flows import local_pool, workers

@@ -174,8 +174,8 @@ def blend(rules: Rules, results: dict[str, Amounts]) -> dict[str, Ints]:
     """What is billed of each method: amount × weight, rounded to add up to each period's cost."""
     weights = {name: weight for name, weight in tariff_weights(rules).items() if name != LOSSES}
     losses = {LOSSES: results[LOSSES].amount} if LOSSES in results else {}
-    if [*weights.values()] in ([], [1]):
-        # One method's amounts are rounded already.
+    if not weights or list(weights.values()) == [1]:
+        # Nothing to blend: a lone method's amounts are rounded already.
         return {name: results[name].amount for name in weights} | losses
     weighted = [weight * results[name].amount for name, weight in weights.items()]
     unrecovered = np.sum(

@@ -36,7 +36,7 @@ def file_digest(path: Path) -> str:
 
 
 def damaged(path: Path, fault: str) -> GridtollError:
-    """Names the lake's own file, also if a dry run has reached it through a link."""
+    """The error for a damaged file. It names the lake's own, not a dry run's link to it."""
     return GridtollError(f"{path.resolve()} {fault}. Restore it from a backup.")
 
 
@@ -124,7 +124,7 @@ class Lake:
             require_format(read_json(self._format)["format_version"], "The lake")
 
     def __eq__(self, other: object) -> bool:
-        """Each task opens its own, and what is cached for one serves the others."""
+        """Equal for the same folders. Each task opens its own, and so they share the caches."""
         return type(other) is type(self) and vars(other) == vars(self)
 
     def __hash__(self) -> int:

@@ -68,7 +68,8 @@ def read_snapshot(folder: Path, base_path: Path) -> Snapshot:
 
 
 class _Voltages(Mapping[str, tuple[float, float]]):
-    """In a tenth of a dict's memory, since a day holds all its snapshots at once."""
+    """A snapshot's p.u. and degrees by bus, in one array. That takes a tenth of a dict's memory,
+    and a day holds all its snapshots at once."""
 
     def __init__(self, by_bus: dict[str, list[float]]) -> None:
         self._positions = _positions(tuple(by_bus))
@@ -87,7 +88,7 @@ class _Voltages(Mapping[str, tuple[float, float]]):
 
 @lru_cache(maxsize=4)
 def _positions(bus_ids: tuple[str, ...]) -> dict[str, int]:
-    """Most snapshots have the same buses, and share this."""
+    """Each bus's position. Most snapshots have the same buses, and share one dict."""
     return {bus_id: position for position, bus_id in enumerate(bus_ids)}
 
 

@@ -72,7 +72,8 @@ def _with_columns(h: Floats, last_bits: int) -> Ints:
 def _one_by_one(
     h: Floats, order: Ints, mw: Floats, partners: Floats, pot: Floats, noise: Floats
 ) -> tuple[Floats, Floats]:
-    """`h` is [branch, bus], with the own buses and then the partners'. Periods are the first axis."""
+    """The total usage [period, branch] and the charges per MW [period, own bus], a period at a time.
+    `h` is [branch, bus], with the own buses and then the partners'."""
     own = mw.shape[1]
     totals, charges, usage = np.zeros(pot.shape), np.zeros(mw.shape), np.empty(h.shape[1])
     for t in range(len(mw)):
@@ -109,7 +110,7 @@ def _side_by_side(
 def _in_vectors(
     h: Floats, order: Ints, mw: Floats, partners: Floats, pot: Floats, noise: Floats
 ) -> tuple[Floats, Floats]:
-    """Periods are the last axis."""
+    """The kernel of `_side_by_side`. Periods are the last axis."""
     own, periods = mw.shape
     totals, charges, usage = np.zeros(pot.shape), np.zeros(mw.shape), np.empty(mw.shape)
     everyone, price = np.zeros(periods), np.empty(periods)

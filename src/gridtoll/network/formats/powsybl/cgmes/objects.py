@@ -17,7 +17,7 @@ _RDF = "{http://www.w3.org/1999/02/22-rdf-syntax-ns#}"
 _ID, _ABOUT, _RESOURCE = (_RDF + name for name in ("ID", "about", "resource"))
 _PROFILE = re.compile(r"Model\.profile>([^<]+)</")
 _UNUSED_PROFILE = re.compile("DiagramLayout|GeographicalLocation|Dynamics")
-_PROFILE_OF_ONE_TIME = re.compile("SteadyStateHypothesis|StateVariables")
+_PROFILE_PER_SNAPSHOT = re.compile("SteadyStateHypothesis|StateVariables")
 _UNUSED_CLASS = re.compile(
     r"Limit(Set|Type)?$|^Analog|^Discrete|Point$(?<!CompensatorPoint)|^CurveData"
 )
@@ -81,9 +81,10 @@ def objects_of(profiles: list[Profile], name: str) -> dict[str, CimObject]:
         stated = _PROFILE.findall(profile.header)
         if stated and all(map(_UNUSED_PROFILE.search, stated)):
             continue
-        is_own = any(map(_PROFILE_OF_ONE_TIME.search, stated))
+        is_per_snapshot = any(map(_PROFILE_PER_SNAPSHOT.search, stated))
+        parse = _statements if is_per_snapshot else _cached_statements
         try:
-            for statement in (_statements if is_own else _kept_statements)(profile.xml):
+            for statement in parse(profile.xml):
                 if statement.kind == "DifferenceModel":
                     raise FileError(
                         f"{name}: {profile.name} is a difference model, which cannot be read. "
@@ -111,8 +112,8 @@ def _statements(xml: bytes) -> Iterable[_Statement]:
 
 
 @lru_cache(maxsize=4)
-def _kept_statements(xml: bytes) -> Iterable[_Statement]:
-    """The equipment, its topology and the boundary's come again with each snapshot."""
+def _cached_statements(xml: bytes) -> Iterable[_Statement]:
+    """Parses a profile once: equipment, topology and boundary come again with each snapshot."""
     return list(_statements(xml))
 
 
