@@ -22,7 +22,7 @@ _SPAWN_SECONDS = 10
 
 
 def is_done(future: Any) -> bool:
-    """For a local pool's future, or one of Python's own."""
+    """Whether a future has finished, be it a local pool's or one of Python's own."""
     return bool(getattr(future, "wrapped_future", future).done())
 
 
@@ -33,11 +33,11 @@ def _fault_of(future: Any) -> object:
 
 @step("start_worker", "start a worker")
 def start_worker() -> None:
-    """Its end shows that a worker has imported all that it needs."""
+    """An empty task. Its end shows that a worker has imported all that it needs."""
 
 
 class LocalPool:
-    """So many processes, which all start at once."""
+    """A pool of `count` worker processes, which all start when it is entered."""
 
     def __init__(self, count: int) -> None:
         self.count = count
@@ -82,21 +82,22 @@ class LocalPool:
         return self._running[-1]
 
     def _hand_over(self, task: Task[..., Any], parameters: dict[str, Any]) -> Any:
+        """Submit a task with Ctrl-C put off. A worker that starts for it ignores Ctrl-C."""
         with ctrl_c_put_off(), children_ignoring_ctrl_c():
             return self._runner.submit(task, parameters)
 
 
 def _forwarding_with(settings: SettingsContext) -> Callable[[str, Any], tuple[str, Any]]:
-    """Runs in the thread that passes the workers' events on. That lacks the run's settings, and
-    without the address of a temporary server would start another."""
+    """Give the run's settings to the thread that passes the workers' events on, unchanged.
+    Without the address of a temporary server, that thread would start another."""
     SettingsContext(profile=settings.profile, settings=settings.settings).__enter__()
     return lambda kind, message: (kind, message)
 
 
 @contextmanager
 def _without_main_module() -> Iterator[None]:
-    """A new process runs its parent's script again. One that calls a flow without a guard of
-    `__name__` would then wait for the lock that it holds itself."""
+    """Hide the parent's script from new processes, which would run it again. A script that calls
+    a flow without a guard of `__name__` would then wait for the lock that it holds itself."""
     main, sys.modules["__main__"] = sys.modules["__main__"], ModuleType("__main__")
     try:
         yield

@@ -47,7 +47,8 @@ def settle_pools(
 
 
 def _share_and_store(lake: Lake, jobs: list[PoolJob], workers: Workers) -> list[PoolState]:
-    """Each job's state. They are stored in order, so runs' numbers do not depend on the workers."""
+    """Share each job's pool on the workers, store its run, and return its state. Runs are stored
+    in the order of the jobs, so their numbers do not depend on the workers."""
 
     def parameters(job: PoolJob) -> dict[str, Any]:
         where = {"workspace": str(lake.root), "job_file": write_job(lake, job)}
