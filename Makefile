@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m uv pip install --quiet --compile-bytecode --constraint constraints.txt
 
-.PHONY: demo test lint bench docs constraints lowest clean
+.PHONY: demo test quick lint bench docs site constraints lowest clean
 
 demo: .venv/installed
 	$(BIN)/gridtoll demo
@@ -22,7 +22,11 @@ bench: .venv/installed-bench
 
 # Rewrites the manual's tables that are generated from the schemas.
 docs: .venv/installed-test
-	$(BIN)/python -m tests.manual
+	$(BIN)/python -m tests.manual.tables
+
+# Builds the manual as a website in build/site. A broken link is an error.
+site: .venv/installed-site
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs build/site
 
 # Pins the newest versions of all dependencies.
 constraints: .venv/created
@@ -51,8 +55,8 @@ clean:
 	$(INSTALL) --editable ".[dask,formats]"
 	touch $@
 
-.venv/installed-rules: .venv/installed-test tests/e_invoices/rules.txt
-	$(INSTALL) --no-deps --requirement tests/e_invoices/rules.txt
+.venv/installed-rules: .venv/installed-test tests/billing/e_invoices/rules.txt
+	$(INSTALL) --no-deps --requirement tests/billing/e_invoices/rules.txt
 	touch $@
 
 .venv/installed-%: .venv/installed

@@ -9,6 +9,7 @@ import tempfile
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
+from urllib.parse import urlsplit
 
 import pytest
 
@@ -17,46 +18,51 @@ from tests.support import (
     LATE_MARCH,
     REPOSITORY,
     Folder,
+    command,
     free_port,
     ring,
     ring_readings,
     triangle,
     wait_for_server,
 )
-from tests.unattended.network import recording_proxy
+from tests.support.loopback import recording_proxy
+
+_SERVERS = []
+
+
+def _stop_servers(home):
+    for server in _SERVERS:
+        server.kill()
+        server.wait()
+    shutil.rmtree(home, ignore_errors=True)
 
 
 def pytest_configure(config):
-    """The controller starts the server; xdist's workers inherit its address."""
-    if hasattr(config, "workerinput"):
-        return
-    home, port = tempfile.mkdtemp(prefix="gridtoll-prefect-"), free_port()
+    """Prefect reads its settings once, so each process gets its server's address before any test."""
+    home = tempfile.mkdtemp(prefix="gridtoll-prefect-")
+    # Registered first, so run last: Prefect would wait without end to send its last events.
+    atexit.register(_stop_servers, home)
     for name in [name for name in os.environ if name.startswith("PREFECT_API_")]:
         del os.environ[name]
     os.environ.update(
         PREFECT_HOME=home,
-        PREFECT_API_URL=f"http://127.0.0.1:{port}/api",
+        PREFECT_API_URL=f"http://127.0.0.1:{free_port()}/api",
         PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL="CRITICAL",
         PREFECT_SERVER_LOGGING_LEVEL="CRITICAL",
         # There is no TLS on loopback, and loading certificates takes a tenth of each flow run.
         PREFECT_API_TLS_INSECURE_SKIP_VERIFY="true",
     )
-    command = [sys.executable, "-m", "prefect", "server", "start", "--no-ui", "--port", str(port)]
-    server = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-
-    def stop():
-        server.kill()
-        server.wait()
-        shutil.rmtree(home, ignore_errors=True)
-
-    # Only after Prefect has sent its last events, for which it would wait without end.
-    atexit.register(stop)
 
 
 @pytest.fixture(scope="session")
 def prefect_api():
-    wait_for_server(os.environ["PREFECT_API_URL"])
-    return os.environ["PREFECT_API_URL"]
+    """The address of a real Prefect server, which is started for the first test that asks."""
+    url = os.environ["PREFECT_API_URL"]
+    port = urlsplit(url).port
+    start = command("prefect", "server", "start", "--no-ui", "--port", port)
+    _SERVERS.append(subprocess.Popen(start, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL))
+    wait_for_server(url)
+    return url
 
 
 @pytest.fixture(scope="session")

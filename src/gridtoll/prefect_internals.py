@@ -1,8 +1,8 @@
 """Every use of a part of Prefect that it keeps private, or that its manual does not describe.
 
 Any release of Prefect may change these, which is why pyproject.toml caps its version. Before raising
-the cap, read this module against the new sources and run tests/unattended/ and
-tests/test_orchestration.py.
+the cap, read this module against the new sources and run tests/flows/, tests/cli/ and
+tests/deploy/.
 
 - `EventsWorker` and `APILogWorker` send events and logs in the background, and are flushed only when
   the process exits. By then a temporary server is gone, and a Dask worker never exits between runs.

@@ -7,8 +7,8 @@ import pytest
 from pytest import approx
 
 from gridtoll.network.ac import solve_ac
+from tests.allocation.networks import Net, line, point
 from tests.network.support import CASES, deliver, flows
-from tests.networks import Net, line, point
 from tests.support import read_csv, steady
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")

@@ -18,8 +18,8 @@ from gridtoll.network.dc.update import UpdatedModel
 from gridtoll.network.power_flow import solve_day
 from gridtoll.network.topology import membership
 from gridtoll.schemas import settings
-from tests import dense
-from tests.networks import Net, line, point, random_net
+from tests.allocation import dense
+from tests.allocation.networks import Net, line, point, random_net
 
 PERIODS = 12
 BY_H = ("marginal_participation", "distribution_factors", "hybrid", "equivalent_bilateral_exchange")

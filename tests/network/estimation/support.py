@@ -11,7 +11,7 @@ from gridtoll.network.grid import Grid, grid_data
 from gridtoll.network.topology import topologies
 from gridtoll.schemas import master
 from gridtoll.schemas.settings import Estimation
-from tests.networks import line
+from tests.allocation.networks import line
 
 FLOWS = ("p_from_mw", "q_from_mvar", "p_to_mw", "q_to_mvar")
 KINDS = dict.fromkeys(FLOWS, "branch") | {"voltage_pu": "bus"}

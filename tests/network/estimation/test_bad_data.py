@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from tests.allocation.networks import line
 from tests.network.estimation.support import (
     FLOWS,
     blocked,
@@ -17,7 +18,6 @@ from tests.network.estimation.support import (
     storage,
     without,
 )
-from tests.networks import line
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
 

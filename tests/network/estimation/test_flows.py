@@ -8,6 +8,7 @@ import pytest
 from pytest import approx
 
 from gridtoll.network.formats import read_network
+from tests.allocation.networks import line
 from tests.network.estimation.support import (
     FLOWS,
     estimated,
@@ -19,7 +20,6 @@ from tests.network.estimation.support import (
     storage,
     without,
 )
-from tests.networks import line
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
 

@@ -2,6 +2,7 @@
 
 import pytest
 
+from tests.allocation.networks import line
 from tests.network.estimation.support import (
     FLOWS,
     Dense,
@@ -12,7 +13,6 @@ from tests.network.estimation.support import (
     storage,
     without,
 )
-from tests.networks import line
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
 

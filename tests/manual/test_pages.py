@@ -1,0 +1,86 @@
+"""The manual's examples run, its links lead somewhere, and its tables are current."""
+
+import os
+import re
+import shlex
+import subprocess
+import sys
+import tomllib
+from datetime import date
+from pathlib import Path
+
+import pytest
+
+from gridtoll.schemas.settings import METHOD_NAMES, Settings
+from tests.manual import tables as manual
+from tests.support import Folder, examples
+
+
+def test_generated_tables_are_current():
+    assert manual.outdated(manual.schema_tables()) == {}, "run `make docs`"
+
+
+def test_every_method_has_a_section():
+    headings = "".join(
+        re.findall(
+            r"(?m)^## .*",
+            "".join(p.read_text() for p in manual.PAGES if p.parent.name == "methods"),
+        )
+    )
+    assert [name for name in METHOD_NAMES if f"`{name}`" not in headings] == []
+
+
+def test_links_lead_somewhere():
+    for page in manual.PAGES:
+        for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+            path = page.parent / target if target else page
+            assert path.exists(), (page.name, target)
+            if anchor:
+                headings = re.findall(r"(?m)^#+ (.*)", path.read_text())
+                assert anchor in [
+                    re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings
+                ], (page.name, anchor)
+
+
+def test_the_settings_examples_are_valid():
+    settings = Settings(**tomllib.loads("\n".join(examples("docs/settings.md", "toml"))))
+    assert settings.source_for("HISTORIAN_1.csv.gz").unit == "kWh"
+
+
+def test_the_page_on_changes_shows_real_settings_and_output(issued_ring, cli):
+    settings = Settings(**tomllib.loads(*examples("docs/changes.md", "toml")))
+    assert settings.period_changes() == [(date(2025, 4, 1), 15)]
+    issued_ring.set("allocation", "generator_share = 0.3")
+    output, warning = examples("docs/changes.md", "text")
+    result = cli(issued_ring, "plan")
+    assert f"$ gridtoll plan\n{result.out}" == output
+    assert warning in result.err
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_the_python_example_runs():
+    names = {}
+    exec(examples("docs/python.md", "python")[0], names)
+    assert names["charges"].amount.sum() == pytest.approx(900)
+
+
+def test_from_a_network_to_a_first_invoice(tmp_path, monkeypatch, cli, prefect_api):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+    printed = []
+    for piece in re.split(
+        r"(?m)^((?:gridtoll|cd) .*)\n", "".join(examples("docs/first-invoice.md", "sh"))
+    ):
+        if piece.startswith("cd "):
+            monkeypatch.chdir(piece[3:])
+        elif piece.startswith("gridtoll "):
+            result = cli(None, *shlex.split(piece)[1:])
+            assert result.code == 0, result.text
+            printed.append(result.out)
+        else:
+            subprocess.run(["sh", "-ec", piece], check=True)
+    billed = Folder(".").sql(
+        "SELECT party_id, net_amount FROM invoices WHERE party_id <> 'plant' ORDER BY invoice_number"
+    )
+    assert billed == [("town", 151_200), ("works", 50_400), ("town", -187.5), ("works", 187.5)]
+    assert re.search(r"2-3-1 .* 150\.000000", printed[-3])
