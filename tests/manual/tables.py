@@ -1,10 +1,8 @@
-"""The manual's generated tables. `python -m tests.manual.tables` rewrites them."""
+"""The manual's generated tables. `python -m tests.manual` rewrites them."""
 
 import json
 import re
-import tempfile
 from itertools import groupby
-from pathlib import Path
 from typing import Literal, get_args, get_origin
 
 from gridtoll.schemas import expectations, results
@@ -15,8 +13,7 @@ from gridtoll.schemas.settings import METHOD_NAMES
 from gridtoll.schemas.study import StudySettings
 from gridtoll.schemas.views import VIEWS
 from gridtoll.workspace.setting_problems import sections
-from tests.scenarios.published import PAPER_DAY, PAPERS, figures
-from tests.support import REPOSITORY, Folder
+from tests.support import REPOSITORY
 
 PAGES = sorted([REPOSITORY / "README.md", *(REPOSITORY / "docs").rglob("*.md")])
 
@@ -150,15 +147,3 @@ def outdated(tables):
         if new != text:
             changed[page] = new
     return changed
-
-
-if __name__ == "__main__":
-    from gridtoll.cli.prefect_server import prefect_server
-
-    with tempfile.TemporaryDirectory() as scratch, prefect_server():
-        cases = {
-            name: Folder.copy(REPOSITORY / "data" / name, Path(scratch, name)) for name in PAPERS
-        }
-        computed = {name: figures(ws.settled(PAPER_DAY)) for name, ws in cases.items()}
-    for path, content in outdated(schema_tables() | figure_tables(computed)).items():
-        path.write_text(content, "utf-8")

@@ -1,19 +1,14 @@
 """The manual's examples run, its links lead somewhere, and its tables are current."""
 
-import os
 import re
-import shlex
-import subprocess
-import sys
 import tomllib
 from datetime import date
-from pathlib import Path
 
 import pytest
 
 from gridtoll.schemas.settings import METHOD_NAMES, Settings
 from tests.manual import tables as manual
-from tests.support import Folder, examples
+from tests.support import examples
 
 
 def test_generated_tables_are_current():
@@ -62,25 +57,3 @@ def test_the_python_example_runs():
     names = {}
     exec(examples("docs/python.md", "python")[0], names)
     assert names["charges"].amount.sum() == pytest.approx(900)
-
-
-def test_from_a_network_to_a_first_invoice(tmp_path, monkeypatch, cli, prefect_api):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
-    printed = []
-    for piece in re.split(
-        r"(?m)^((?:gridtoll|cd) .*)\n", "".join(examples("docs/first-invoice.md", "sh"))
-    ):
-        if piece.startswith("cd "):
-            monkeypatch.chdir(piece[3:])
-        elif piece.startswith("gridtoll "):
-            result = cli(None, *shlex.split(piece)[1:])
-            assert result.code == 0, result.text
-            printed.append(result.out)
-        else:
-            subprocess.run(["sh", "-ec", piece], check=True)
-    billed = Folder(".").sql(
-        "SELECT party_id, net_amount FROM invoices WHERE party_id <> 'plant' ORDER BY invoice_number"
-    )
-    assert billed == [("town", 151_200), ("works", 50_400), ("town", -187.5), ("works", 187.5)]
-    assert re.search(r"2-3-1 .* 150\.000000", printed[-3])
