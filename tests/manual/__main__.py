@@ -1,4 +1,4 @@
-"""Rewrites what is generated in the manual: its tables, and the output of its transcripts.
+"""Rewrites what is generated in the manual: tables, help and the output of transcripts.
 
 `python -m tests.manual` rewrites all of it. With pages as arguments, it runs just their transcripts.
 """
@@ -18,7 +18,7 @@ from tests.support import REPOSITORY, Folder
 def rewrite_tables(scratch):
     cases = {name: Folder.copy(REPOSITORY / "data" / name, Path(scratch, name)) for name in PAPERS}
     computed = {name: figures(ws.settled(PAPER_DAY)) for name, ws in cases.items()}
-    generated = tables.schema_tables() | tables.figure_tables(computed)
+    generated = tables.schema_tables() | tables.command_help() | tables.figure_tables(computed)
     for page, text in tables.outdated(generated).items():
         page.write_text(text, "utf-8")
 

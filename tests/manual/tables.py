@@ -5,6 +5,10 @@ import re
 from itertools import groupby
 from typing import Literal, get_args, get_origin
 
+import typer
+from typer.testing import CliRunner
+
+from gridtoll.cli import app
 from gridtoll.schemas import expectations, results
 from gridtoll.schemas.master import MASTER_TABLES
 from gridtoll.schemas.methods import MethodOptions
@@ -96,6 +100,18 @@ def schema_tables():
         rows = [(f"`{c.name}`", c.meaning) for c in table.columns]
         blocks[table.name] = [f"{table.meaning}.", _table(("Column", "Meaning"), rows)]
     return {name: "\n\n".join(parts) for name, parts in blocks.items()}
+
+
+def command_help():
+    """What `--help` prints, for the program and for each of its commands."""
+    names = ["", *typer.main.get_command(app).commands]
+    sections = []
+    for name in names:
+        words = [*name.split(), "--help"]
+        shown = CliRunner().invoke(app, words, prog_name="gridtoll", terminal_width=96)
+        assert shown.exit_code == 0, shown.output
+        sections.append(f"## {name or 'All commands'}\n\n```text\n{shown.stdout}```")
+    return {"commands": "\n\n".join(sections)}
 
 
 def figure_tables(found):

@@ -8,11 +8,11 @@ import pytest
 
 from gridtoll.schemas.settings import METHOD_NAMES, Settings
 from tests.manual import tables as manual
-from tests.support import examples
+from tests.support import REPOSITORY, examples
 
 
 def test_generated_tables_are_current():
-    assert manual.outdated(manual.schema_tables()) == {}, "run `make docs`"
+    assert manual.outdated(manual.schema_tables() | manual.command_help()) == {}, "run `make docs`"
 
 
 def test_every_method_has_a_section():
@@ -27,7 +27,7 @@ def test_every_method_has_a_section():
 
 def test_links_lead_somewhere():
     for page in manual.PAGES:
-        for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+        for target, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text()):
             path = page.parent / target if target else page
             assert path.exists(), (page.name, target)
             if anchor:
@@ -35,6 +35,15 @@ def test_links_lead_somewhere():
                 assert anchor in [
                     re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings
                 ], (page.name, anchor)
+
+
+def test_the_readme_names_every_page_and_this_version_s_wheel():
+    readme, docs = (REPOSITORY / "README.md").read_text(), REPOSITORY / "docs"
+    pages = [*docs.glob("*.md"), *docs.glob("guides/*.md")]
+    names = [page.relative_to(REPOSITORY).as_posix() for page in pages]
+    assert [name for name in names if f"]({name})" not in readme] == ["docs/index.md"]
+    version = tomllib.loads((REPOSITORY / "pyproject.toml").read_text())["project"]["version"]
+    assert f"gridtoll-{version}-py3-none-any.whl" in readme
 
 
 def test_the_settings_examples_are_valid():

@@ -20,7 +20,8 @@ The line `<!-- not run -->` before a block leaves it out. A command may fail onl
 `echo $?`, or if `<!-- may fail -->` stands before its block.
 
 Write just the commands, and `python -m tests.manual docs/PAGE.md` fills in their output. It is what
-a terminal shows once the progress bar has gone, with the temporary folder written as /home/you.
+a terminal of 100 columns shows once the progress bar has gone. The temporary folder is written as
+/home/you.
 """
 
 import io
@@ -48,11 +49,22 @@ LEFT_OUT = "…\n"
 _START = re.compile(r"(?m)^<!-- transcript: (?:in an empty folder|after (?P<after>\S+)) -->$")
 _BLOCK = re.compile(r"(?ms)^```(?P<language>\w*)\n(?P<body>.*?)^```$")
 _FILE = re.compile(r"(?i)(?:(?P<save>save this as)|add this to) `(?P<name>[^`]+)`:$")
+_COLOUR = re.compile(r"\x1b\[[\d;]*m")
 _GRIDTOLL = re.compile(r"""(?s)gridtoll (?P<words>(?:"[^"]*"|'[^']*'|[^|>"'])*)(?P<pipe>.*)""")
 
 
 def pages_with_transcripts():
     return [page for page in PAGES if "<!-- transcript" in page.read_text("utf-8")]
+
+
+class _Stream(io.TextIOWrapper):
+    def __init__(self, buffer):
+        super().__init__(buffer, "utf-8", write_through=True)
+
+
+class _Screen(_Stream):
+    def isatty(self):
+        return True
 
 
 class Terminal:
@@ -91,22 +103,24 @@ class Terminal:
         from gridtoll.cli import main
 
         self._age_the_inbox()
-        screen = io.TextIOWrapper(io.BytesIO(), "utf-8", write_through=True)
-        piped = io.TextIOWrapper(io.BytesIO(), "utf-8", write_through=True)
+        shown, piped = io.BytesIO(), io.BytesIO()
+        out = _Stream(piped) if pipe else _Screen(shown)
+        err = _Stream(shown)  # No terminal, so that it gets no progress bar.
         with (
             chdir(self.folder),
             patch.object(sys, "argv", ["gridtoll", *words]),
             patch("gridtoll.progress.listening", nullcontext),
-            redirect_stdout(piped if pipe else screen),
-            redirect_stderr(screen),
+            patch.dict(os.environ, COLUMNS="100", TERM="xterm"),
+            redirect_stdout(out),
+            redirect_stderr(err),
         ):
             try:
                 main()
             except SystemExit as ended:
                 code = ended.code
-        rest = self.sh(f"cat {pipe}", piped.buffer.getvalue()) if pipe else ""
+        rest = self.sh(f"cat {pipe}", piped.getvalue()) if pipe else ""
         self.code = code or (self.code if pipe else 0)
-        return screen.buffer.getvalue().decode() + rest
+        return _COLOUR.sub("", shown.getvalue().decode()) + rest
 
     def _age_the_inbox(self):
         """gridtoll waits for a new file to stay unchanged, which a person's typing takes care of."""
