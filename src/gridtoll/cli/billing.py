@@ -1,4 +1,4 @@
-"""The billing commands: a month's documents, and its closing."""
+"""The billing commands: a month's documents, its closing, and the template of the PDFs."""
 
 import sys
 from datetime import date
@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from gridtoll.cli.operations import running
+from gridtoll.cli.help import CommandGroup, Example
 from gridtoll.cli.options import HERE, Folder, Format, Months, Output, day_option
 from gridtoll.cli.terminal import say, show, showing_progress, warn
 from gridtoll.errors import counted
@@ -16,39 +16,66 @@ from gridtoll.listing import Listing
 if TYPE_CHECKING:
     from gridtoll.billing.outcome import Invoicing
 
+group = CommandGroup("Bill a month")
+
 _Reason = Annotated[str | None, typer.Option(metavar="TEXT", help="Why, for the record.")]
 
 
+@group.command(
+    Example("gridtoll invoice 2025-03", "Writes drafts to invoices/2025-03/drafts/."),
+    Example(
+        "gridtoll invoice 2025-03 --issue --as-drafted",
+        "Issues the month, if nothing has changed since those drafts.",
+    ),
+    Example(
+        "gridtoll invoice 2025-03 --reissue supply_north --issue",
+        "Cancels that party's invoice and issues a new one, as after a wrong address.",
+    ),
+)
 def invoice(
     month: Months,
     issue: Annotated[
-        bool, typer.Option("--issue", help="Number them and make them final.")
+        bool, typer.Option("--issue", help="Number the documents and make them final.")
     ] = False,
-    day: Annotated[
-        date | None, day_option("--date", "The documents' date; by default today.")
-    ] = None,
+    day: Annotated[date | None, day_option("--date", "The documents' date.", "today")] = None,
     as_drafted: Annotated[
-        bool, typer.Option("--as-drafted", help="Issue only if they equal the last drafts.")
+        bool,
+        typer.Option("--as-drafted", help="Issue only if the documents equal the last drafts."),
     ] = False,
     reissue: Annotated[
         list[str] | None,
-        typer.Option(metavar="PARTY", help="Cancel its documents and invoice it anew; or all."),
+        typer.Option(
+            metavar="PARTY",
+            help="Cancel this party's documents and invoice it anew. Repeat it for more parties, "
+            "or give `all`.",
+        ),
     ] = None,
     reason: Annotated[
-        str | None, typer.Option(metavar="TEXT", help="A sentence for the notes and reissues.")
+        str | None,
+        typer.Option(metavar="TEXT", help="A sentence to print on the notes and reissues."),
     ] = None,
     form: Output = Format.TABLE,
     workspace: Folder = HERE,
 ) -> None:
-    """Draft or issue a month's invoices and remittances, or after a correction its notes."""
+    """Draft or issue a month's invoices.
+
+    Each party that pays gets an invoice, and each owner of the grid a remittance: a statement of
+    what it receives. Without --issue these are drafts, which you can make as often as you like.
+
+    To issue is to give the documents their numbers and store them for good. An issued document
+    never changes. If a correction is settled later, issue the month again: each party whose total
+    has changed gets a credit or debit note. gridtoll writes the files to invoices/, and sends
+    nothing.
+    """
     from gridtoll.billing.issue import Request
     from gridtoll.billing.outcome import IncompleteInvoicingError
+    from gridtoll.cli.prefect_server import running_flows
     from gridtoll.periods import months_in
     from gridtoll.workspace.load import open_workspace
 
     months = months_in(month)
     Request(issue, as_drafted=as_drafted).check(open_workspace(workspace), months)
-    with running(workspace):
+    with running_flows(workspace):
         from gridtoll import flows
 
         try:
@@ -85,6 +112,7 @@ def _tables(result: "Invoicing", form: Format, *, several_months: bool) -> list[
 
 
 def _summary(result: "Invoicing") -> str | None:
+    """The last line: what was drafted or issued, and where. None if there are only refusals."""
     statements = {
         (row["month"], row["owner_id"], row["cancellation"]) for row in result.remittances
     }
@@ -98,6 +126,12 @@ def _summary(result: "Invoicing") -> str | None:
     return f"No invoice or note is due: {result.month} is billed as it is settled."
 
 
+@group.command(
+    Example('gridtoll close 2025-03 --reason "Audited"', "Closes March 2025, and records why."),
+    Example(
+        "gridtoll close 2024-01..2024-12 --as-is", "Closes a year that another system invoiced."
+    ),
+)
 def close(
     month: Months,
     as_is: Annotated[
@@ -106,7 +140,11 @@ def close(
     reason: _Reason = None,
     workspace: Folder = HERE,
 ) -> None:
-    """Close a month, so that nothing settles or corrects it."""
+    """Close a month, so that nothing settles or corrects it.
+
+    The month must be issued, with every correction billed. Readings that arrive for it later are
+    kept, but change nothing unless it is reopened.
+    """
     from gridtoll.audit import closing
     from gridtoll.periods import months_in
     from gridtoll.workspace.load import open_workspace
@@ -118,8 +156,16 @@ def close(
         say(f"Closed {name}." if name in closed else f"{name} is already closed.")
 
 
+@group.command(
+    Example(
+        'gridtoll reopen 2025-03 --reason "Meter fault"', "Reopens March 2025, and records why."
+    ),
+)
 def reopen(month: Months, reason: _Reason = None, workspace: Folder = HERE) -> None:
-    """Open a closed month to corrections again."""
+    """Open a closed month to corrections again.
+
+    The next `settle` takes up what has changed since the month was closed. `plan` shows that first.
+    """
     from gridtoll.audit import closing
     from gridtoll.periods import months_in
 
@@ -132,6 +178,13 @@ def reopen(month: Months, reason: _Reason = None, workspace: Folder = HERE) -> N
         say("`gridtoll plan` shows what the next `settle` will take up.")
 
 
+@group.command(
+    Example("gridtoll template > invoice.typ", "Saves a copy of the template to edit."),
+)
 def template() -> None:
-    """Print the PDFs' Typst template, to translate or restyle as [invoice] template."""
+    """Print the template of the PDFs, to translate or restyle.
+
+    It is written in Typst, a typesetting language. To use your own copy, name it as `template` in
+    the [invoice] section of gridtoll.toml.
+    """
     sys.stdout.buffer.write((files("gridtoll.billing.output") / "document.typ").read_bytes())

@@ -9,12 +9,14 @@ import typer
 
 
 class Format(StrEnum):
+    """How a command prints its tables: for the eye, or for a program."""
+
     TABLE = "table"
     CSV = "csv"
     JSON = "json"
 
 
-def _day(text: str) -> date:
+def _parse_day(text: str) -> date:
     try:
         day = date.fromisoformat(text)
     except ValueError:
@@ -24,26 +26,52 @@ def _day(text: str) -> date:
     return day
 
 
-def day_option(name: str, meaning: str) -> Any:
-    return typer.Option(name, parser=_day, metavar="YYYY-MM-DD", help=meaning)
+def day_option(name: str, meaning: str, default: str | None = None) -> Any:
+    """A Typer option that takes a date. `default` says in words what applies without it."""
+    return typer.Option(
+        name, parser=_parse_day, metavar="YYYY-MM-DD", help=meaning, show_default=default or False
+    )
 
 
 Folder = Annotated[
     Path,
-    typer.Option("--workspace", "-w", metavar="DIR", resolve_path=True, help="The workspace."),
+    typer.Option(
+        "--workspace",
+        "-w",
+        metavar="DIR",
+        resolve_path=True,
+        help="The workspace: the folder with gridtoll.toml.",
+        show_default="the current folder",
+    ),
 ]
-Output = Annotated[Format, typer.Option("--format", case_sensitive=False, help="How to print.")]
+Output = Annotated[
+    Format,
+    typer.Option("--format", metavar="|".join(Format), case_sensitive=False, help="How to print."),
+]
 Month = Annotated[str, typer.Argument(metavar="YYYY-MM", help="The calendar month.")]
 Months = Annotated[
     str, typer.Argument(metavar="YYYY-MM[..YYYY-MM]", help="A calendar month, or a range of them.")
 ]
 Recompute = Annotated[
-    bool, typer.Option("--recompute", help="Read and calculate the days again with this release.")
+    bool,
+    typer.Option(
+        "--recompute",
+        help="Read and calculate settled days again, to take up a new release's corrections.",
+    ),
 ]
-First = Annotated[date | None, day_option("--from", "The first day; by default the earliest.")]
-Last = Annotated[date | None, day_option("--to", "The last day; by default the latest.")]
-Dask = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler.")]
+First = Annotated[date | None, day_option("--from", "The first day.", "the earliest")]
+Last = Annotated[date | None, day_option("--to", "The last day.", "the latest")]
+Dask = Annotated[
+    str | None,
+    typer.Option(metavar="ADDRESS", help="Run on the Dask cluster whose scheduler is there."),
+]
 Workers = Annotated[
-    int | None, typer.Option(min=1, help="Local processes; by default one per core.")
+    int | None,
+    typer.Option(
+        metavar="N",
+        min=1,
+        help="How many local processes do the work.",
+        show_default="up to one per core",
+    ),
 ]
 HERE = Path()

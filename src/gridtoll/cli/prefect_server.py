@@ -11,6 +11,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from gridtoll import progress, startup
+from gridtoll.cli.terminal import showing_progress
 from gridtoll.errors import GridtollError
 from gridtoll.interrupts import children_ignoring_ctrl_c
 from gridtoll.prefect_internals import flush_events_and_logs
@@ -24,7 +25,10 @@ _AFTER_A_LOSS = "What was done is stored: run the command again for the rest."
 
 
 def quieten() -> None:
-    """Logs still reach Prefect's server. Call this before Prefect is imported."""
+    """Keep Prefect's logs and Python's warnings off the terminal, unless GRIDTOLL_DEBUG is set.
+
+    The logs still reach Prefect's server. Call this before Prefect is imported.
+    """
     if not os.environ.get("GRIDTOLL_DEBUG"):
         os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
         os.environ.setdefault("PREFECT_SERVER_LOGGING_LEVEL", "CRITICAL")
@@ -34,7 +38,8 @@ def quieten() -> None:
 
 
 @contextmanager
-def watched(pid: int) -> Iterator[None]:
+def ended_with_this_process(pid: int) -> Iterator[None]:
+    """Have a watchdog process terminate `pid` if this process is killed meanwhile."""
     command = [sys.executable, "-I", "-S", "-c", _WATCHDOG, str(pid)]
     watchdog = subprocess.Popen(
         command, stdin=subprocess.PIPE, stderr=subprocess.DEVNULL, start_new_session=True
@@ -66,7 +71,10 @@ def _may_name_a_server() -> bool:
 
 
 def configured_url() -> str | None:
-    """Prefect takes a second to import, so it is asked only if it may have one."""
+    """The URL of the server that Prefect's settings name, or None.
+
+    Prefect takes a second to import, so it is asked only if it may have one.
+    """
     quieten()
     if not _may_name_a_server():
         return None
@@ -76,8 +84,26 @@ def configured_url() -> str | None:
 
 
 @contextmanager
+def running_flows(workspace: Path, preload: Sequence[str] = ()) -> Iterator[None]:
+    """Provide a Prefect server and a progress bar for flows on a workspace.
+
+    Open the workspace first, so that a bad one is refused before Prefect has spent seconds on
+    starting. A lake that this release cannot use is refused here, for the same reason.
+    """
+    from gridtoll.storage.lake import Lake
+
+    Lake(workspace)
+    with showing_progress(), prefect_server(preload):
+        yield
+
+
+@contextmanager
 def prefect_server(preload: Sequence[str] = ()) -> Iterator[None]:
-    """`preload` names modules to import while the server starts."""
+    """Provide a Prefect server for the flows that run meanwhile, and watch it.
+
+    It is the configured one, or else a temporary one. `preload` names modules to import while a
+    temporary one starts.
+    """
     progress.report("Starting Prefect")
     with ExitStack() as stack:
         url = configured_url()
@@ -91,20 +117,22 @@ def prefect_server(preload: Sequence[str] = ()) -> Iterator[None]:
 
         if server:
             url, certificates = _url_of(server), stack.enter_context(_one_certificate())
-            own = {PREFECT_API_URL: url, PREFECT_API_SSL_CERT_FILE: certificates}
-            stack.enter_context(temporary_settings(own))
+            settings = {PREFECT_API_URL: url, PREFECT_API_SSL_CERT_FILE: certificates}
+            stack.enter_context(temporary_settings(settings))
         assert url
-        remedy = _AFTER_A_LOSS if server else f"See that it is running. {_AFTER_A_LOSS}"
-        stack.enter_context(ServerWatch(url, server, _SERVER_WAIT_SECONDS, remedy))
-        # Now, while there is still a server and a watch on it.
+        stack.enter_context(ServerWatch(url, server, _SERVER_WAIT_SECONDS, _AFTER_A_LOSS))
+        # Entered last, so that it runs while there is still a server and a watch on it.
         stack.callback(flush_events_and_logs)
         yield
 
 
 @contextmanager
 def _one_certificate() -> Iterator[str]:
-    """A temporary server has no TLS, yet each client would load a whole bundle: two for every job of a
-    worker, which is a fifth of a day's time. A bundle may not be empty."""
+    """The path of a temporary certificate bundle that holds a single certificate.
+
+    A temporary server has no TLS, yet each client would load a whole bundle: two for every job of a
+    worker, which is a fifth of a day's time. A bundle may not be empty.
+    """
     import certifi
 
     first, end, _ = certifi.contents().partition("-----END CERTIFICATE-----")
@@ -115,7 +143,10 @@ def _one_certificate() -> Iterator[str]:
 
 @contextmanager
 def _temporary_server() -> Iterator["subprocess.Popen[str]"]:
-    """It ends when its input is closed, which also happens if this process is killed."""
+    """The process of a temporary server, which is still starting.
+
+    It ends when its input is closed, which also happens if this process is killed.
+    """
     command = [sys.executable, "-P", "-m", "gridtoll.cli.temporary_server"]
     with children_ignoring_ctrl_c():
         server = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
@@ -124,7 +155,7 @@ def _temporary_server() -> Iterator["subprocess.Popen[str]"]:
 
 
 def _url_of(server: "subprocess.Popen[str]") -> str:
-    """Waits until it answers."""
+    """The URL of a temporary server's API. This waits until the server answers."""
     assert server.stdout
     for line in server.stdout:
         if line.strip().isdigit():

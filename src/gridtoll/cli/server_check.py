@@ -35,21 +35,22 @@ class ServerCheck:
         self.name = f"The Prefect server at {without_password(url)}"
 
     def require_usable(self) -> None:
+        """Raise an error with the remedy unless the server answers, in a version that fits."""
         with without_retries():
             fault = self.fault() or self._version_fault()
         if fault:
             raise GridtollError(f"{self.name} {fault.symptom}. {fault.remedy}")
 
     def fault(self) -> Fault | None:
-        """None if it can be used. Call this within `without_retries`."""
+        """Why the server cannot be used, or None if it can. Call this within `without_retries`."""
         if not _is_address(self._url):
             return Fault("has no valid address", f"Correct PREFECT_API_URL, {_EXAMPLE}.")
         try:
-            client = self._connected()
+            client = self._prefect_client()
         except (ValueError, ImportError, httpx.InvalidURL):
             return Fault(
                 "cannot be reached through this kind of proxy",
-                f"Write {_proxies()} as http://HOST:PORT or socks5://HOST:PORT.",
+                f"Write {_proxy_names()} as http://HOST:PORT or socks5://HOST:PORT.",
             )
         except OSError as problem:
             return Fault(
@@ -57,18 +58,22 @@ class ServerCheck:
                 "Set PREFECT_API_SSL_CERT_FILE to a file of certificates.",
             )
         try:
-            is_prefect = self._greets(client)
+            is_prefect = self._answers_as_prefect(client)
         except httpx.HTTPStatusError as problem:
-            return self._refusal(problem.response)
+            return self._status_fault(problem.response)
         except ValueError:
             is_prefect = False
         # Not only httpx's own: the SOCKS library's errors come through as they are.
         except Exception as problem:
-            return self._silence(problem)
-        return None if is_prefect else self._stranger("answers, but not as Prefect")
+            return self._no_answer_fault(problem)
+        return None if is_prefect else self._not_prefect_fault("answers, but not as Prefect")
 
-    def _greets(self, client: "SyncPrefectClient") -> bool:
-        """A server's /health also answers a client with the wrong password, and its /hello does not."""
+    def _answers_as_prefect(self, client: "SyncPrefectClient") -> bool:
+        """Whether the server greets this client as Prefect's API does.
+
+        It asks for /hello, since /health also answers a client with the wrong password. Prefect
+        Cloud gets the client's own health check instead.
+        """
         from prefect.settings import get_current_settings
 
         if not self._url.startswith(get_current_settings().cloud.api_url):
@@ -77,7 +82,7 @@ class ServerCheck:
             raise problem
         return True
 
-    def _connected(self) -> "SyncPrefectClient":
+    def _prefect_client(self) -> "SyncPrefectClient":
         from prefect.client.orchestration import get_client
 
         if self._client is None:
@@ -85,9 +90,9 @@ class ServerCheck:
         return self._client
 
     def _version_fault(self) -> Fault | None:
-        """Each flow would raise it with a traceback."""
+        """The fault of a version that does not fit, which each flow would raise with a traceback."""
         try:
-            self._connected().raise_for_api_version_mismatch()
+            self._prefect_client().raise_for_api_version_mismatch()
         except (RuntimeError, ValueError, TypeError):
             return Fault(
                 "gives no version that this client works with",
@@ -95,13 +100,14 @@ class ServerCheck:
             )
         return None
 
-    def _refusal(self, response: httpx.Response) -> Fault:
+    def _status_fault(self, response: httpx.Response) -> Fault:
+        """The fault of a server that answers with an HTTP error."""
         from prefect.settings import get_current_settings
 
         code, settings = response.status_code, get_current_settings().api
         answer = f"answers {code} {httpx.codes.get_reason_phrase(code)}".strip()
         if code == httpx.codes.PROXY_AUTHENTICATION_REQUIRED:
-            return Fault("is behind a proxy that wants a password", f"Give it in {_proxies()}.")
+            return Fault("is behind a proxy that wants a password", f"Give it in {_proxy_names()}.")
         if code == httpx.codes.UNAUTHORIZED and settings.key and not settings.auth_string:
             return Fault("refuses the key", "Correct PREFECT_API_KEY.")
         if code == httpx.codes.UNAUTHORIZED:
@@ -112,20 +118,23 @@ class ServerCheck:
             )
         if code == httpx.codes.FORBIDDEN:
             return Fault(
-                answer, f"Check PREFECT_API_AUTH_STRING or PREFECT_API_KEY.{self._route()}"
+                answer, f"Check PREFECT_API_AUTH_STRING or PREFECT_API_KEY.{self._proxy_hint()}"
             )
         if response.is_server_error or code == httpx.codes.TOO_MANY_REQUESTS:
-            return Fault(answer, f"See that it is running, and read its log.{self._route()}")
-        return self._stranger(answer)
+            return Fault(answer, f"See that it is running, and read its log.{self._proxy_hint()}")
+        return self._not_prefect_fault(answer)
 
-    def _stranger(self, symptom: str) -> Fault:
-        """Something answers that is not Prefect's API, such as its UI."""
+    def _not_prefect_fault(self, symptom: str) -> Fault:
+        """The fault of an address at which something other than the API answers, such as the UI."""
         shown = without_password(self._url).rstrip("/")
         if "/api" not in httpx.URL(self._url).path:
             return Fault(symptom, f"PREFECT_API_URL must end in /api: try {shown}/api.")
-        return Fault(symptom, f"Check the host, port and path in PREFECT_API_URL.{self._route()}")
+        return Fault(
+            symptom, f"Check the host, port and path in PREFECT_API_URL.{self._proxy_hint()}"
+        )
 
-    def _silence(self, problem: Exception) -> Fault:
+    def _no_answer_fault(self, problem: Exception) -> Fault:
+        """The fault of a connection that fails or times out."""
         symptom = f"does not answer ({without_password(str(problem)) or type(problem).__name__})"
         if _comes_from_tls(problem):
             return Fault(
@@ -134,14 +143,15 @@ class ServerCheck:
                 "authority, set PREFECT_API_SSL_CERT_FILE.",
             )
         return Fault(
-            symptom, f"Start it, or unset PREFECT_API_URL to use a temporary one.{self._route()}"
+            symptom,
+            f"Start it, or unset PREFECT_API_URL to use a temporary one.{self._proxy_hint()}",
         )
 
-    def _route(self) -> str:
+    def _proxy_hint(self) -> str:
         """A sentence on the proxy, if there may be one on the way."""
         if is_loopback(self._url) or not proxy_variables():
             return ""
-        return f" If it is not behind the proxy in {_proxies()}, add its host to NO_PROXY."
+        return f" If it is not behind the proxy in {_proxy_names()}, add its host to NO_PROXY."
 
 
 def without_password(text: str) -> str:
@@ -150,7 +160,10 @@ def without_password(text: str) -> str:
 
 
 def without_retries() -> AbstractContextManager[object]:
-    """Prefect's client would ask a server that is gone again and again, for over eight minutes."""
+    """A context in which Prefect's client tries each request once.
+
+    Otherwise it would ask a server that is gone again and again, for over eight minutes.
+    """
     from prefect.settings import PREFECT_CLIENT_MAX_RETRIES, temporary_settings
 
     return temporary_settings({PREFECT_CLIENT_MAX_RETRIES: 0})
@@ -170,6 +183,7 @@ def _comes_from_tls(problem: BaseException | None) -> bool:
     return problem is not None
 
 
-def _proxies() -> str:
+def _proxy_names() -> str:
+    """Where the proxy is set, in words for a message."""
     names = {name.upper() for name in proxy_variables()} - {"WS_PROXY", "WSS_PROXY"}
     return " and ".join(sorted(names)) or "the system's proxy settings"

@@ -13,7 +13,7 @@ from contextlib import suppress
 from math import nan
 from subprocess import Popen
 from types import TracebackType
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import httpx
 import psutil
@@ -34,17 +34,25 @@ class ServerWatch:
         url: The server's API, as in Prefect's present settings.
         process: The server's process, if this command started it. Its end is final.
         wait_seconds: How long the server may be away, unless the environment says otherwise.
-        remedy: What the user is to do after a loss.
+        after_a_loss: What the user is to do then. For a server that this command did not start,
+            the message first asks to see that it is running.
     """
 
     def __init__(
-        self, url: str, process: "Popen[Any] | None", wait_seconds: float, remedy: str
+        self,
+        url: str,
+        process: "Popen[str] | Popen[bytes] | None",
+        wait_seconds: float,
+        after_a_loss: str,
     ) -> None:
-        self._check, self._process, self._remedy = ServerCheck(url), process, remedy
+        self._check, self._process = ServerCheck(url), process
+        self._remedy = after_a_loss if process else f"See that it is running. {after_a_loss}"
         self._wait_seconds = _configured_wait(wait_seconds)
         self._exit_code = 1
         self._away_since: float | None = None
-        self._left, self._ending = threading.Event(), threading.Lock()
+        self._stopped = threading.Event()
+        # Whichever thread notices the loss first reports it, and never releases this.
+        self._ending = threading.Lock()
 
     def __enter__(self) -> "ServerWatch":
         self._check.require_usable()
@@ -60,14 +68,14 @@ class ServerWatch:
         problem: BaseException | None,
         traceback: TracebackType | None,
     ) -> None:
-        """A request that fails before the thread has noticed gets the same message."""
-        self._left.set()
+        """Stop watching. A request that failed before the thread noticed gets the same message."""
+        self._stopped.set()
         if not isinstance(problem, Exception) or isinstance(problem, GridtollError):
             return
         with without_retries():
-            symptom = self._death() or self._symptom()
+            symptom = self._exit_symptom() or self._symptom()
         if symptom:
-            self._end(symptom)
+            self._end_command(symptom)
         if isinstance(problem, httpx.HTTPError):
             reason = (
                 f"it answered {problem.response.status_code}"
@@ -79,19 +87,20 @@ class ServerWatch:
             ) from problem
 
     def expect_stop(self) -> None:
-        """The user has asked for the end, so a lost server is neither awaited nor a failure."""
+        """Note that the user has asked to stop: a lost server is then neither awaited nor a failure."""
         self._wait_seconds, self._exit_code = 0, 0
 
     def _watch(self) -> None:
-        while not self._left.wait(_CHECK_EVERY_SECONDS):
+        while not self._stopped.wait(_CHECK_EVERY_SECONDS):
             symptom = self._symptom()
-            if self._left.is_set():
+            if self._stopped.is_set():
                 return
-            if death := self._death():
-                self._end(death)
-            self._note(symptom)
+            if exited := self._exit_symptom():
+                self._end_command(exited)
+            self._track_absence(symptom)
 
-    def _note(self, symptom: str | None) -> None:
+    def _track_absence(self, symptom: str | None) -> None:
+        """Say when the server goes and when it is back, and give up once the wait is over."""
         if symptom is None:
             if self._away_since is not None:
                 say(f"{self._check.name} answers again.", error=True)
@@ -101,17 +110,20 @@ class ServerWatch:
             waiting = f"Waiting up to {self._wait_seconds:g} s."
             say(f"{self._check.name} {symptom}. {waiting}", style="yellow", error=True)
         elif time.monotonic() - (self._away_since or 0) >= self._wait_seconds:
-            self._end(symptom)
+            self._end_command(symptom)
 
     def _symptom(self) -> str | None:
+        """What is wrong with the server's answer, or None if it is usable."""
         return fault.symptom if (fault := self._check.fault()) else None
 
-    def _death(self) -> str | None:
+    def _exit_symptom(self) -> str | None:
+        """How the server's process ended, or None if it runs or is not this command's."""
         if self._process is None or (code := self._process.poll()) is None:
             return None
         return f"was killed by signal {-code}" if code < 0 else f"has ended with code {code}"
 
-    def _end(self, symptom: str) -> NoReturn:
+    def _end_command(self, symptom: str) -> NoReturn:
+        """Kill this process's children, print the symptom with its remedy, and exit at once."""
         self._ending.acquire()
         try:
             # A flow run would keep the workspace's lock while it waits for the server.
@@ -127,6 +139,7 @@ class ServerWatch:
 
 
 def _configured_wait(default: float) -> float:
+    """The seconds to wait for a lost server: from the environment, or else the default."""
     text = os.environ.get(_WAIT_VARIABLE) or str(default)
     try:
         seconds = float(text)

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, TextIO, cast
 
 import httpx
 
-from gridtoll.cli.prefect_server import quieten, watched
+from gridtoll.cli.prefect_server import ended_with_this_process, quieten
 from gridtoll.cli.server_check import without_password, without_retries
 from gridtoll.cli.server_watch import ServerWatch
 from gridtoll.cli.terminal import say, showing_progress
@@ -35,10 +35,9 @@ _AFTER_A_LOSS = "Start `gridtoll serve` again; it catches up on what it has miss
 
 
 def serve_workspace(workspace: Workspace, host: str, port: int) -> None:
-    Lake(workspace.root)
+    """Run the workspace's schedules until Ctrl-C or SIGTERM, or until the server is lost."""
+    Lake(workspace.root)  # Refuses a lake of an unknown format, before anything is started.
     quieten()
-    from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
-
     from gridtoll.flows import schedules
     from gridtoll.flows.run_log import RunLog
 
@@ -48,16 +47,7 @@ def serve_workspace(workspace: Workspace, host: str, port: int) -> None:
     with suppress(KeyboardInterrupt), ExitStack() as stack:
         with showing_progress():
             stack.enter_context(serving(workspace.root))
-        server, url = None, get_current_settings().api.url
-        if not url:
-            url = f"http://{'127.0.0.1' if host == '0.0.0.0' else host}:{port}/api"
-            # It keeps the user's proxy, through which its notifications may have to go.
-            server = stack.enter_context(_own_server(host, port, url))
-            stack.enter_context(temporary_settings({PREFECT_API_URL: url}))
-        if server or is_loopback(url):
-            stack.enter_context(without_proxies())
-        remedy = _AFTER_A_LOSS if server else f"See that it is running. {_AFTER_A_LOSS}"
-        watch = stack.enter_context(ServerWatch(url, server, _SERVER_WAIT_SECONDS, remedy))
+        url, watch = stack.enter_context(_watched_server(host, port))
         if not os.environ.get("GRIDTOLL_DEBUG"):
             stack.enter_context(redirect_stdout(cast(TextIO, _MainThreadOutput(sys.stdout))))
         scheduler = schedules.Scheduler(workspace, deployments)
@@ -69,7 +59,25 @@ def serve_workspace(workspace: Workspace, host: str, port: int) -> None:
         except KeyboardInterrupt:
             watch.expect_stop()
             scheduler.stop()
-            _print_news(log)
+            _print_ended_runs(log)
+
+
+@contextmanager
+def _watched_server(host: str, port: int) -> Iterator[tuple[str, ServerWatch]]:
+    """The URL of the configured server, or else of one started at `host`, and the watch on it."""
+    from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
+
+    with ExitStack() as stack:
+        server, url = None, get_current_settings().api.url
+        if not url:
+            url = f"http://{'127.0.0.1' if host == '0.0.0.0' else host}:{port}/api"
+            # It keeps the user's proxy, through which its notifications may have to go.
+            server = stack.enter_context(_own_server(host, port, url))
+            stack.enter_context(temporary_settings({PREFECT_API_URL: url}))
+        if server or is_loopback(url):
+            stack.enter_context(without_proxies())
+        with ServerWatch(url, server, _SERVER_WAIT_SECONDS, _AFTER_A_LOSS) as watch:
+            yield url, watch
 
 
 class _MainThreadOutput:
@@ -97,14 +105,17 @@ def _announce(workspace: Workspace, url: str) -> None:
 
 
 def _log_runs(scheduler: "Scheduler", log: "RunLog") -> None:
-    """Ends only with an exception: Ctrl-C, or the reason why nothing is run any more."""
+    """Print a line for each run as it ends.
+
+    This ends only with an exception: Ctrl-C, or the reason why nothing is run any more.
+    """
     while True:
         time.sleep(_LOG_EVERY_SECONDS)
-        _print_news(log)
+        _print_ended_runs(log)
         scheduler.require_running()
 
 
-def _print_news(log: "RunLog") -> None:
+def _print_ended_runs(log: "RunLog") -> None:
     # Whether the server is lost is for the watch to judge. No line is lost meanwhile.
     with suppress(httpx.HTTPError, ValueError), without_retries():
         for run in log.newly_ended():
@@ -113,7 +124,7 @@ def _print_news(log: "RunLog") -> None:
 
 @contextmanager
 def _own_server(host: str, port: int, url: str) -> Iterator["subprocess.Popen[bytes]"]:
-    """Its process, once it answers at `url`."""
+    """The process of a Prefect server with its UI, once it answers at `url`. It is stopped after."""
     try:
         socket.create_server((host, port)).close()
     except OSError as problem:
@@ -136,16 +147,9 @@ def _own_server(host: str, port: int, url: str) -> Iterator["subprocess.Popen[by
         # Ctrl-C must reach the runner first: it needs the server to wind down.
         start_new_session=True,
     )
-    with watched(server.pid):
+    with ended_with_this_process(server.pid):
         try:
-            deadline = time.monotonic() + _START_SECONDS
-            while server.poll() is None and time.monotonic() < deadline:
-                with suppress(httpx.HTTPError):
-                    httpx.get(f"{url}/health", trust_env=False).raise_for_status()
-                    break
-                time.sleep(0.3)
-            else:
-                raise GridtollError("The Prefect server did not start. Try `prefect server start`.")
+            _wait_until_healthy(server, url)
             yield server
         finally:
             server.terminate()
@@ -154,3 +158,13 @@ def _own_server(host: str, port: int, url: str) -> Iterator["subprocess.Popen[by
             except subprocess.TimeoutExpired:
                 server.kill()
                 server.wait()
+
+
+def _wait_until_healthy(server: "subprocess.Popen[bytes]", url: str) -> None:
+    deadline = time.monotonic() + _START_SECONDS
+    while server.poll() is None and time.monotonic() < deadline:
+        with suppress(httpx.HTTPError):
+            httpx.get(f"{url}/health", trust_env=False).raise_for_status()
+            return
+        time.sleep(0.3)
+    raise GridtollError("The Prefect server did not start. Try `prefect server start`.")

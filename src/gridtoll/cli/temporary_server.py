@@ -18,16 +18,17 @@ from filelock import FileLock
 from gridtoll import startup
 from gridtoll.prefect_internals import temporary_server_app
 
-# It has nothing to schedule or to clean up. Each service costs time.
+# A temporary server has nothing to schedule or to clean up. Each service costs time.
 _IDLE_SERVICES = (
     "SCHEDULER", "LATE_RUNS", "PAUSE_EXPIRATIONS", "CANCELLATION_CLEANUP", "FOREMAN", "TRIGGERS",
     "EVENT_PERSISTER", "REPOSSESSOR",
 )  # fmt: skip
-# After so long it goes, whether or not it has stored its last events.
+# How long it may wind down. Then it ends, whether or not it has stored its last events.
 _STOP_SECONDS = 5
 
 
 def main() -> None:
+    """Serve Prefect's API on a free port of this machine. This never returns."""
     for service in _IDLE_SERVICES:
         os.environ.setdefault(f"PREFECT_SERVER_SERVICES_{service}_ENABLED", "false")
     started: list[uvicorn.Server] = []
@@ -44,6 +45,7 @@ def main() -> None:
     starting.acquire()
 
     def announce() -> None:
+        """Print the port once the server has started, or end the process if it takes too long."""
         deadline = time.monotonic() + settings.server.ephemeral.startup_timeout_seconds
         while not server.started:
             if time.monotonic() > deadline:
@@ -63,7 +65,7 @@ def main() -> None:
 
 
 def _follow_command(started: list[uvicorn.Server]) -> None:
-    """Ends this process when the command closes its input: at once, unless the server has `started`."""
+    """End this process when the command closes its input. A server in `started` first winds down."""
     while os.read(sys.stdin.fileno(), 1):
         pass
     for server in started:

@@ -4,6 +4,7 @@ import json
 import re
 import sys
 import time
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import date
@@ -23,22 +24,30 @@ from gridtoll.listing import Listing
 
 _LOG_EVERY_SECONDS = 10
 _WIDEST_LINE = 100_000
+# A column of text that is wider than the first may be wrapped, down to the second.
+_PROSE_WIDTH, _LEAST_PROSE_WIDTH = 40, 30
+_COLUMN_GAP = 3
+_CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
 def _visible(text: str) -> str:
-    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", lambda found: ascii(found[0])[1:-1], text)
+    """The text with its control characters as escapes, so that it cannot steer the terminal."""
+    return _CONTROL_CHARACTER.sub(lambda match: ascii(match.group()).strip("'"), text)
 
 
 def say(text: str = "", *, style: str = "", error: bool = False) -> None:
+    """Print a line in a Rich style, on standard output or with `error` on standard error."""
     Console(stderr=error, soft_wrap=True).print(Text(_visible(text), style))
 
 
 def warn(lines: Iterable[str]) -> None:
+    """Print each line in yellow on standard error."""
     for line in lines:
         say(line, style="yellow", error=True)
 
 
 def _cell(value: object) -> str:
+    """A value as a table shows it: a float to ten digits, and an amount with all of its own."""
     if isinstance(value, float):
         return f"{value:.10g}" if abs(value) < 1e10 else f"{value:.0f}"
     if isinstance(value, Decimal):
@@ -47,7 +56,7 @@ def _cell(value: object) -> str:
 
 
 def _json(value: object) -> str:
-    """Amounts are written as numbers with all their digits, not by way of floats."""
+    """A value as JSON. Amounts are written as numbers with all their digits, not by way of floats."""
     if isinstance(value, Decimal):
         return f"{value:f}"
     if isinstance(value, dict):
@@ -64,18 +73,14 @@ def _json(value: object) -> str:
 def stream(
     columns: Sequence[str], chunks: Iterable[Sequence[Sequence[object]]], form: Format
 ) -> None:
-    """CSV or JSON, for any number of rows."""
+    """Print any number of rows as CSV or JSON, one chunk at a time."""
     write = sys.stdout.write
     if form == Format.CSV:
         write(as_csv([columns]))
         for rows in chunks:
             write(as_csv(rows))
         return
-    # JSON would keep only the last of two columns with one name.
-    names = [
-        f"{n}_{columns[:i].count(n)}" if n in columns[:i] else n for i, n in enumerate(columns)
-    ]
-    separator = "\n"
+    names, separator = _numbered_apart(columns), "\n"
     write("[")
     for rows in chunks:
         for row in rows:
@@ -84,38 +89,48 @@ def stream(
     write("\n]\n")
 
 
+def _numbered_apart(columns: Sequence[str]) -> list[str]:
+    """The names with repeats numbered, as in a, a_1. JSON would keep only the last of equal keys."""
+    names, seen = [], Counter[str]()
+    for name in columns:
+        names.append(f"{name}_{seen[name]}" if seen[name] else name)
+        seen[name] += 1
+    return names
+
+
 def show(listings: Sequence[Listing], form: Format = Format.TABLE) -> None:
-    """As CSV or JSON, the listings come as one, with the columns of them all."""
-    if form != Format.TABLE:
+    """Print listings, and warn of their notes. CSV or JSON is one table, with all their columns."""
+    if form == Format.TABLE:
+        for number, listing in enumerate(listings):
+            if listing.title:
+                say(f"\n{listing.title}" if number else listing.title, style="bold")
+            _print_table(listing.without_empty_columns() if listing.is_sparse else listing)
+    else:
         columns = list(dict.fromkeys(name for listing in listings for name in listing.columns))
         stream(columns, (listing.with_columns(columns).rows for listing in listings), form)
-    for number, listing in enumerate(listings if form == Format.TABLE else ()):
-        if listing.title:
-            say("\n" * bool(number) + listing.title, style="bold")
-        _table(listing.without_empty_columns() if listing.is_sparse else listing)
     warn(dict.fromkeys(note for listing in listings for note in listing.notes))
 
 
-def _table(listing: Listing) -> None:
+def _print_table(listing: Listing) -> None:
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     cells = [[_cell(value) for value in row] for row in listing.rows]
-    least = 0
+    least_width = 0
     for i, name in enumerate(listing.columns):
         numeric = any(isinstance(row[i], int | float | Decimal) for row in listing.rows)
         width = max([len(name), *(len(row[i]) for row in cells)])
-        prose = width > 40 and not numeric
+        prose = width > _PROSE_WIDTH and not numeric
         table.add_column(
             Text(_visible(name)),
             justify="right" if numeric else "left",
             no_wrap=not prose,
             overflow="fold",
         )
-        least += (30 if prose else width) + 3
+        least_width += (_LEAST_PROSE_WIDTH if prose else width) + _COLUMN_GAP
     for row in cells:
         table.add_row(*map(Text, row))
     console = Console()
     # A figure is never cut short: a table that is too wide for the terminal runs over instead.
-    if not console.is_terminal or least > console.width:
+    if not console.is_terminal or least_width > console.width:
         console = Console(width=_WIDEST_LINE)
     with console.capture() as captured:
         console.print(table)
@@ -124,33 +139,44 @@ def _table(listing: Listing) -> None:
 
 @contextmanager
 def showing_progress() -> Iterator[None]:
-    """A bar on a terminal; in a log, a line now and then."""
-    console = Console(stderr=True)
-    columns = (TextColumn("{task.description}", markup=False), BarColumn(), TimeRemainingColumn())
-    bar = Progress(
-        SpinnerColumn(), *columns, console=console, transient=True, disable=not console.is_terminal
-    )
-    current, began, logged = "", 0.0, 0.0
-
-    def listener(stage: str, done: int, total: int) -> None:
-        nonlocal current, began, logged
-        now, counts = time.monotonic(), f" {done}/{total}" if total else ""
-        if stage != current:
-            current, began, logged = stage, now, 0.0
-            for task in bar.task_ids:
-                bar.remove_task(task)
-            bar.add_task(stage, total=total or None)
-        # The first item also pays for imports and compilation, so the clock starts after it.
-        began = now if done == 1 else began
-        bar.update(bar.task_ids[0], completed=done, total=total or None, description=stage + counts)
-        if not console.is_terminal and (not logged or now - logged > _LOG_EVERY_SECONDS):
-            left = (
-                f", about {(now - began) * (total - done) / (done - 1):.0f} s left"
-                if done > 1
-                else ""
-            )
-            say(f"{stage}{counts}{left}", error=True)
-            logged = now
-
-    with bar, progress.listening(listener):
+    """Show on standard error what `progress.report` is told meanwhile."""
+    display = _ProgressDisplay()
+    with display.bar, progress.listening(display.update):
         yield
+
+
+class _ProgressDisplay:
+    """The present stage of the work: a bar on a terminal, and in a log a line now and then."""
+
+    def __init__(self) -> None:
+        console = Console(stderr=True)
+        self._is_terminal = console.is_terminal
+        self.bar = Progress(
+            SpinnerColumn(),
+            TextColumn("{task.description}", markup=False),
+            BarColumn(),
+            TimeRemainingColumn(),
+            console=console,
+            transient=True,
+            disable=not console.is_terminal,
+        )
+        self._stage = ""
+        self._began_at = self._logged_at = 0.0
+
+    def update(self, stage: str, done: int, total: int) -> None:
+        now, text = time.monotonic(), f"{stage} {done}/{total}" if total else stage
+        if stage != self._stage:
+            self._stage, self._began_at, self._logged_at = stage, now, 0.0
+            for task in self.bar.task_ids:
+                self.bar.remove_task(task)
+            self.bar.add_task(stage, total=total or None)
+        # The first item also pays for imports and compilation, so the clock starts after it.
+        if done == 1:
+            self._began_at = now
+        self.bar.update(self.bar.task_ids[0], completed=done, total=total or None, description=text)
+        is_due = not self._logged_at or now - self._logged_at > _LOG_EVERY_SECONDS
+        if is_due and not self._is_terminal:
+            if done > 1:
+                text += f", about {(now - self._began_at) * (total - done) / (done - 1):.0f} s left"
+            say(text, error=True)
+            self._logged_at = now
