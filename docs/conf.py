@@ -8,6 +8,7 @@ added here as each page is read:
 - A link to a folder leads to a list of its files, on the page site/files.md.
 """
 
+import logging
 import os
 import re
 from importlib.metadata import version as installed_version
@@ -19,7 +20,6 @@ project = "gridtoll"
 release = installed_version(project)
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 myst_heading_anchors = 4
-smartquotes = False  # They would turn the two hyphens of an option into a dash.
 default_role = "code"
 
 autodoc_default_options = {"members": True, "undoc-members": True, "member-order": "bysource"}
@@ -88,7 +88,8 @@ def navigation(index):
     """A hidden table of contents for each section of the index, with the pages that it links to."""
     trees = []
     for section in index.split("\n## ")[1:]:
-        title, pages = section.partition("\n")[0], "\n".join(LINK.findall(section))
+        title, links = section.partition("\n")[0], re.findall(r"\[(.+?)\]\((.+?)\)", section)
+        pages = "\n".join(f"{text} <{path}>" for text, path in links)
         trees.append(f"\n```{{toctree}}\n:hidden:\n:caption: {title}\n\n{pages}\n```\n")
     return "".join(trees)
 
@@ -102,6 +103,16 @@ def adapt_page(app, name, source):
     source[0] = text + (navigation(text) if name == "index" else "")
 
 
+def keep_first_line_whole(app, kind, name, member, options, lines):
+    """Napoleon would take an attribute's words before a colon for its type, so give it an empty one."""
+    if kind in ("attribute", "property") and lines and lines[0]:
+        lines[0] = f": {lines[0]}"
+
+
 def setup(app):
-    app.add_lexer("csv", TextLexer)
+    # The theme's highlighter turns on the INFO messages of every library.
+    logging.getLogger("pandapower").setLevel(logging.WARNING)
+    for language in ("crontab", "csv"):
+        app.add_lexer(language, TextLexer)
     app.connect("source-read", adapt_page)
+    app.connect("autodoc-process-docstring", keep_first_line_whole, priority=400)
