@@ -71,7 +71,7 @@ def test_search_finds_a_guide(address, browser):
     ("links", "named"),
     [
         (["page.md#part", "../file.txt"], []),
-        (["lost.md", "../lost.txt"], ["lost'", "lost.txt"]),
+        (["lost.md", "../lost.txt"], ["lost.md", "lost.txt"]),
         (["page.md#gone", "#absent"], ["gone", "absent"]),
     ],
     ids=["sound", "links", "anchors"],
