@@ -1,10 +1,10 @@
-"""Warnings about the tax, the details and the date of documents. None stops an issue."""
+"""Warnings about the tax, the parties' details and the date of documents. None stops an issue."""
 
 from collections.abc import Collection, Iterator
 from datetime import date, timedelta
 
 from gridtoll.billing.documents import Document
-from gridtoll.billing.due import Drafter, Due
+from gridtoll.billing.due import DocumentBuilder, DueDocuments
 from gridtoll.billing.issue import Issue
 from gridtoll.billing.ledger import Ledger, standing_invoices
 from gridtoll.billing.terms import MonthTerms, Tax
@@ -17,12 +17,13 @@ _FURTHEST_AHEAD = timedelta(days=31)
 
 
 def terms_in_settings(workspace: Workspace, month: str) -> MonthTerms:
+    """The issuer and the tax rate that today's settings give a month."""
     settings = workspace.invoice_settings(month)
     return MonthTerms(settings.issuer, settings.tax_rate)
 
 
 def changed_terms(issued: MonthTerms, now: MonthTerms) -> str:
-    """How the settings have come to differ from what a month was issued with, or nothing."""
+    """A warning that the issuer or tax rate in the settings is not the issued one, or ""."""
     changes = []
     if issued.tax_rate != now.tax_rate:
         rates = (f"{terms.tax_rate.normalize():f}" for terms in (issued, now))
@@ -40,17 +41,20 @@ def changed_terms(issued: MonthTerms, now: MonthTerms) -> str:
 def other_tax(
     workspace: Workspace, batches: list[Batch], now: MonthTerms, but: Collection[str] = ()
 ) -> str:
-    """Whose standing invoices have another tax or issuer than they would get today, or nothing."""
+    """A warning about standing invoices that would get another tax or issuer today, or "".
+
+    The parties in `but` are left out.
+    """
     parties = []
-    for party, row in standing_invoices(batches).items():
-        if party in workspace.parties and party not in but:
-            today = Tax.of(workspace.parties[party], now.tax_rate)
-            same_tax = (row["tax_category"] or "standard", row["tax_rate"]) == (
-                today.category,
-                float(today.rate),
-            )
-            if not same_tax or row["issuer_id"] not in (None, now.issuer_id):
-                parties.append(party)
+    for party, invoice in standing_invoices(batches).items():
+        if party not in workspace.parties or party in but:
+            continue
+        today = Tax.of(workspace.parties[party], now.tax_rate)
+        same_category = (invoice["tax_category"] or "standard") == today.category
+        same_rate = invoice["tax_rate"] == float(today.rate)
+        same_issuer = invoice["issuer_id"] in (None, now.issuer_id)
+        if not (same_category and same_rate and same_issuer):
+            parties.append(party)
     if not parties:
         return ""
     return (
@@ -60,7 +64,8 @@ def other_tax(
     )
 
 
-def about_tax(workspace: Workspace, issue: Issue, due: Due) -> Iterator[str]:
+def about_tax(workspace: Workspace, issue: Issue, due: DueDocuments) -> Iterator[str]:
+    """Warnings about the tax of new invoices. Notes keep their invoice's tax, so they get none."""
     invoices = [document for document in due.documents if document.kind == "invoice"]
     yield from _untaxed(workspace, invoices)
     yield from _taxed_despite_note(invoices)
@@ -86,7 +91,11 @@ def _untaxed(workspace: Workspace, invoices: list[Document]) -> Iterator[str]:
 
 
 def _taxed_despite_note(invoices: list[Document]) -> Iterator[str]:
-    if noted := [d.party_id for d in invoices if d.terms.tax.note and d.terms.tax.rate]:
+    if noted := [
+        document.party_id
+        for document in invoices
+        if document.terms.tax.note and document.terms.tax.rate
+    ]:
         yield (
             f"Tax is charged to {some(noted)} despite a tax_note. Set their tax_category in "
             "parties.csv, or empty the note."
@@ -119,20 +128,19 @@ def _reverse_charge_without_vat_id(invoices: list[Document]) -> Iterator[str]:
 
 
 def about_old_terms(
-    workspace: Workspace, issue: Issue, ledger: Ledger, drafter: Drafter, due: Due
+    workspace: Workspace, issue: Issue, ledger: Ledger, builder: DocumentBuilder, due: DueDocuments
 ) -> Iterator[str]:
-    """Standing invoices whose tax or issuer, and notes whose details, are not today's."""
+    """Warnings that standing invoices or new notes bear a tax, issuer or address of the past."""
     now = terms_in_settings(workspace, issue.month)
     cancelled = {document.party_id for document in due.documents if document.cancels}
-    if text := changed_terms(issue.terms, now) or other_tax(
-        workspace, ledger.batches, now, cancelled
-    ):
+    text = changed_terms(issue.terms, now) or other_tax(workspace, ledger.batches, now, cancelled)
+    if text:
         yield f"Issued {issue.month}: {text}"
     readdressed = [
         document.party_id
         for document in due.documents
         if document.corrects and not document.cancels
-        if document.terms.recipient != drafter.terms_today(document.party_id).recipient
+        if document.terms.recipient != builder.terms_today(document.party_id).recipient
     ]
     if readdressed:
         yield (
@@ -141,8 +149,11 @@ def about_old_terms(
         )
 
 
-def about_date(issue: Issue, ledger: Ledger, due: Due, today: date) -> Iterator[str]:
-    """A date that looks like a slip. Drafts of a month that is still running bear today's."""
+def about_date(issue: Issue, ledger: Ledger, due: DueDocuments, today: date) -> Iterator[str]:
+    """A warning if the documents' date looks like a slip.
+
+    Drafts dated today get none, since their month may still be running.
+    """
     if not due or (issue.draft and issue.issue_date == today):
         return
     earlier = [

@@ -25,26 +25,35 @@ def itemised(
     unit: int,
     paid: dict[str, AssetAmounts],
 ) -> dict[str, AssetAmounts]:
-    """By owner. What was `paid` before keeps its rounding where it can."""
-    costs, found = _branch_costs(lake, runs), defaultdict[str, AssetAmounts](dict)
+    """Each owner's payouts, split among its assets.
+
+    The tariff's payout goes to the owner's branches in proportion to their cost, in multiples of
+    `unit`. Losses stay one line, and a pool has its own split. What was `paid` before keeps its
+    rounding where it can.
+    """
+    costs = _branch_costs(lake, runs)
+    by_owner: dict[str, AssetAmounts] = defaultdict(dict)
     for pool in pools:
         for owner, of_pool in pool.receipts.items():
-            found[owner] |= of_pool
+            by_owner[owner] |= of_pool
     for (owner, item), total in sorted(payouts.items()):
         if is_pool_item(item):
             continue
-        own = costs[owner] if item == ASSETS_ITEM and costs[owner] else {"": 1.0}
-        weights = {Asset(item, branch): Fraction(cost) for branch, cost in sorted(own.items())}
-        whole = sum(weights.values())
+        branch_costs = costs[owner] if item == ASSETS_ITEM and costs[owner] else {"": 1.0}
+        weights = {
+            Asset(item, branch): Fraction(cost) for branch, cost in sorted(branch_costs.items())
+        }
+        total_weight = sum(weights.values())
         # To a millionth first, so that float noise does not decide who gets the last unit.
-        shares = [round(total * weight / whole) for weight in weights.values()]
-        amounts = round_exactly(shares, total, unit, [paid.get(owner, {}).get(a) for a in weights])
-        found[owner] |= zip(weights, amounts, strict=True)
-    return dict(found)
+        shares = [round(total * weight / total_weight) for weight in weights.values()]
+        paid_before = [paid.get(owner, {}).get(asset) for asset in weights]
+        amounts = round_exactly(shares, total, unit, paid_before)
+        by_owner[owner] |= zip(weights, amounts, strict=True)
+    return dict(by_owner)
 
 
 def _branch_costs(lake: Lake, runs: list[Run]) -> dict[str, dict[str, float]]:
-    """By owner and branch, for the branches that cost anything."""
+    """The runs' cost in millionths, by owner and then by branch. Free branches are left out."""
     by_grid: dict[str, Floats] = {}
     for run in runs:
         weights = _cost_weights(run, stored_grid(lake, run.grid_key))
@@ -59,6 +68,7 @@ def _branch_costs(lake: Lake, runs: list[Run]) -> dict[str, dict[str, float]]:
 
 
 def _cost_weights(run: Run, grid: Grid) -> Floats:
+    """[branch] what a day's cost is in proportion to: the annual cost, or else the MW × km."""
     if run.rules.cost.model == "embedded":
         return grid.branches.numbers("annual_micro")
     mw_km = stored_flows(run, len(grid.branches)).sum(axis=0) * grid.branches.numbers("length_km")

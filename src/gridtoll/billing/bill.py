@@ -1,4 +1,4 @@
-"""What a month comes to: each party's lines and each owner's due, in whole minor units."""
+"""A month's bill: each party's lines and each owner's payouts, rounded to the currency."""
 
 from collections import defaultdict
 from dataclasses import dataclass
@@ -26,14 +26,16 @@ PartDays = dict[str, dict[Item, list[date]]]
 
 @dataclass(frozen=True)
 class DayCharges:
-    """What billing needs of one day."""
+    """The part of one day's run that billing reads. Amounts are in millionths."""
 
     day: date
     settlement: Settlement
     cost: int
+    """The day's cost that the tariff is to recover."""
     lines: pa.Table
     """The rows of `run_lines` that the tariff bills."""
     owner_costs: pa.Table
+    """That cost by the owner of the branches."""
 
     @staticmethod
     def of(run: Run) -> "DayCharges":
@@ -41,11 +43,13 @@ class DayCharges:
         return DayCharges(run.day, run.rules.settlement, run.cost, lines, run.read(OWNER_COSTS))
 
     def billed(self, *, losses: bool) -> int:
+        """The day's billed total: of the priced losses, or else of the tariff's methods."""
         lines = self.lines.filter((pc.field("method") == LOSSES) == losses)
         return int(micro_array(lines["billed_amount"]).sum()) if len(lines) else 0
 
     @property
     def unrecovered(self) -> int:
+        """The part of the day's cost that is billed to nobody."""
         return self.cost - self.billed(losses=False)
 
 
@@ -54,14 +58,16 @@ class Frame:
     """What a month's bill takes from the workspace, beside its days' charges."""
 
     cost_before: int
-    """The tariff year's cost up to the month. Months are rounded as running totals from it, so
-    that twelve of them add up to the year."""
+    """The tariff year's cost up to the month, in millionths. Months are rounded as running totals
+    from it, so that twelve of them add up to the year."""
     loss_payee: str
+    """The party that receives the charges for losses, as on the month's last billed day."""
     loss_payees: dict[date, str]
-    """The days that have another."""
+    """The payee of each day that has another one."""
 
     @staticmethod
     def of(workspace: Workspace, month: str, issuer_id: str | None) -> "Frame":
+        """The values that today's settings and master data give."""
         days = workspace.billed_days(month) or days_of_month(month)
         payees = {d: workspace.settings_on(d).losses.payee or issuer_id or "issuer" for d in days}
         last = payees[days[-1]]
@@ -73,20 +79,28 @@ class Frame:
 
     @staticmethod
     def as_issued(record: IssueRecord) -> "Frame":
+        """The values that an earlier issue stored."""
         return Frame(record.cost_before, record.loss_payee, record.loss_payees)
 
 
 @dataclass(frozen=True)
 class Bill:
+    """What a whole month comes to, whatever has been issued. Amounts are millionths, rounded to
+    whole minor units such as cents."""
+
     lines: dict[str, Lines]
-    """By party."""
+    """What each party pays."""
     payouts: dict[Payout, int]
+    """What the owners and the loss payees receive."""
 
 
 def bill_of(
     days: list[DayCharges], pools: list[PoolCharges], frame: Frame, billed: dict[str, Lines]
 ) -> Bill:
-    """The days' charges, rounded, and the pools' as they are."""
+    """The month's bill: the days' charges summed and rounded, plus the pools' as they are.
+
+    `billed` has the lines that stand issued, by party. They keep their rounding where they can.
+    """
     bill = _bill_of_days(days, frame, billed)
     payouts = {
         Payout(owner, pool.pool): sum(amounts.values())
@@ -97,16 +111,20 @@ def bill_of(
 
 
 def with_pools(lines: dict[str, Lines], pools: list[PoolCharges]) -> dict[str, Lines]:
-    found = defaultdict(dict, {party: dict(own) for party, own in lines.items()})
+    """Each party's lines with those of the pools added, in sorted order."""
+    merged = defaultdict(dict, {party: dict(own) for party, own in lines.items()})
     for pool in pools:
         for party, own in pool.lines.items():
-            found[party] |= own
-    return {party: dict(sorted(own.items())) for party, own in sorted(found.items())}
+            merged[party] |= own
+    return {party: dict(sorted(own.items())) for party, own in sorted(merged.items())}
 
 
 def _bill_of_days(days: list[DayCharges], frame: Frame, billed: dict[str, Lines]) -> Bill:
-    """What is `billed` already keeps its rounding, so that nobody gets a note for another's
-    correction. The grid's cost and the losses are rounded apart, each to its own total."""
+    """Sum and round the days' charges, and share the totals among the payees.
+
+    The grid's cost and the losses are rounded apart, each to its own total. What is `billed`
+    already keeps its rounding, so that nobody gets a note for another's correction.
+    """
     if not days:
         return Bill({}, {})
     unit, exact = minor_unit(days[0].settlement.currency), exact_lines(days)
@@ -114,8 +132,9 @@ def _bill_of_days(days: list[DayCharges], frame: Frame, billed: dict[str, Lines]
     losses = round_to(sum(day.billed(losses=True) for day in days), unit)
     lines: dict[str, Lines] = {party: {} for party in exact}
     for of_losses, total in ((False, recovered), (True, losses)):
-        rounded = _rounded(_only(exact, of_losses), total, unit, _only(billed, of_losses))
-        for party, own in rounded.items():
+        to_round = _tariff_or_loss_lines(exact, of_losses)
+        rounded_before = _tariff_or_loss_lines(billed, of_losses)
+        for party, own in _rounded(to_round, total, unit, rounded_before).items():
             lines[party] |= own
     payouts = _to_owners(days, recovered, unit)
     if losses:
@@ -124,31 +143,32 @@ def _bill_of_days(days: list[DayCharges], frame: Frame, billed: dict[str, Lines]
 
 
 def exact_lines(days: list[DayCharges]) -> dict[str, Lines]:
-    """Each party's sums, in millionths."""
+    """Each party's lines summed over the days, in millionths and not yet rounded."""
     grouped = pa.concat_tables(day.lines for day in days).group_by(_LINE_KEYS, use_threads=False)
     exact: dict[str, Lines] = defaultdict(dict)
     for row in grouped.aggregate([("energy_mwh", "sum"), ("billed_amount", "sum")]).to_pylist():
         line = Line(round(row["energy_mwh_sum"], 6), to_micro(row["billed_amount_sum"]))
-        exact[row["party_id"]][
-            Item(row["point_id"], row["transaction_id"] or "", row["method"])
-        ] = line
+        item = Item(row["point_id"], row["transaction_id"] or "", row["method"])
+        exact[row["party_id"]][item] = line
     return {party: dict(sorted(exact[party].items())) for party in sorted(exact)}
 
 
 def part_days_by_party(days: list[DayCharges]) -> PartDays:
+    """The days of each line that only some of these days have, as after a point is sold."""
     days_of: dict[tuple[str, Item], set[date]] = defaultdict(set)
     for day in days:
         lines = day.lines.select(_LINE_KEYS)
         for party, point, transaction, method in zip(*lines.to_pydict().values(), strict=True):
             days_of[party, Item(point, transaction or "", method)].add(day.day)
-    found: PartDays = defaultdict(dict)
-    for (party, item), own in days_of.items():
-        if len(own) < len(days):
-            found[party][item] = sorted(own)
-    return found
+    part_days: PartDays = defaultdict(dict)
+    for (party, item), line_days in days_of.items():
+        if len(line_days) < len(days):
+            part_days[party][item] = sorted(line_days)
+    return part_days
 
 
-def _only(by_party: dict[str, Lines], of_losses: bool) -> dict[str, Lines]:
+def _tariff_or_loss_lines(by_party: dict[str, Lines], of_losses: bool) -> dict[str, Lines]:
+    """Each party's lines for losses, or else for the tariff's methods. Pools are left out."""
     return {
         party: {
             item: line
@@ -162,7 +182,11 @@ def _only(by_party: dict[str, Lines], of_losses: bool) -> dict[str, Lines]:
 def _rounded(
     exact: dict[str, Lines], total: int, unit: int, billed: dict[str, Lines]
 ) -> dict[str, Lines]:
-    """Parties first, so that each one's total is within a minor unit of its exact charge."""
+    """Round the lines to multiples of `unit` that add up to `total`.
+
+    Each party's net is rounded first and its lines to that, so that its total is within a minor
+    unit of its exact charge.
+    """
     earlier = [billed.get(party, {}) for party in exact]
     nets = round_exactly(
         [net_of(lines) for lines in exact.values()],
@@ -186,30 +210,34 @@ def _rounded(
 
 
 def _to_recover(days: list[DayCharges], before: int, unit: int) -> int:
-    """The month's cost, less what is unrecovered."""
+    """The month's rounded cost, less what is unrecovered. `before` is the year's earlier cost."""
     cost, unrecovered = sum(day.cost for day in days), sum(day.unrecovered for day in days)
-    whole = month_cost({day.day: day.cost for day in days}, before, Calendar(days[0].settlement))
-    return whole - round_to(unrecovered, unit) if cost != unrecovered else 0
+    rounded_cost = month_cost(
+        {day.day: day.cost for day in days}, before, Calendar(days[0].settlement)
+    )
+    return rounded_cost - round_to(unrecovered, unit) if cost != unrecovered else 0
 
 
 def _to_owners(days: list[DayCharges], total: int, unit: int) -> dict[Payout, int]:
+    """Share `total` among the owners, in proportion to their branches' cost."""
     costs: dict[Payout, int] = defaultdict(int)
     for day in days:
         for row in day.owner_costs.to_pylist():
             costs[Payout(row["owner_id"], ASSETS_ITEM)] += to_micro(row["cost"])
-    return _shared(total, costs, unit)
+    return _shared_pro_rata(total, costs, unit)
 
 
 def _to_loss_payees(
     days: list[DayCharges], frame: Frame, total: int, unit: int
 ) -> dict[Payout, int]:
+    """Share `total` among the loss payees, in proportion to the charges of their days."""
     charged: dict[Payout, int] = defaultdict(int)
     for day in days:
         if amount := day.billed(losses=True):
             charged[Payout(frame.loss_payees.get(day.day, frame.loss_payee), LOSSES)] += amount
-    return _shared(total, charged, unit)
+    return _shared_pro_rata(total, charged, unit)
 
 
-def _shared(total: int, weights: dict[Payout, int], unit: int) -> dict[Payout, int]:
+def _shared_pro_rata(total: int, weights: dict[Payout, int], unit: int) -> dict[Payout, int]:
     payouts = sorted(weights)
     return dict(zip(payouts, pro_rata(total, [weights[p] for p in payouts], unit), strict=True))

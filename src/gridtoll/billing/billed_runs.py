@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from datetime import date
-from typing import NamedTuple, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 from gridtoll.storage.batches import Batch
 from gridtoll.storage.lake import Lake
@@ -13,8 +13,17 @@ _Key = TypeVar("_Key", date, str)
 _Run = TypeVar("_Run", Run, PoolRun)
 
 
+class RunChange(NamedTuple, Generic[_Key, _Run]):
+    """A day or a pool that two issues billed by different runs. None means it was not billed."""
+
+    key: _Key
+    """The day, or the pool's name."""
+    before: _Run | None
+    after: _Run | None
+
+
 class BilledRuns(NamedTuple):
-    """The run of each day and of each pool."""
+    """The run of each day and of each pool that one issue billed."""
 
     days: list[Run]
     pools: list[PoolRun]
@@ -28,21 +37,19 @@ class BilledRuns(NamedTuple):
         return BilledRuns(batch.runs(lake), batch.pools(lake))
 
     def without(self, other: "BilledRuns") -> "BilledRuns":
+        """The runs that `other` does not have."""
         days = [run for run in self.days if run not in other.days]
         return BilledRuns(days, [run for run in self.pools if run not in other.pools])
 
-    def differing_days(self, after: "BilledRuns") -> list[tuple[date, Run | None, Run | None]]:
-        return _differing({r.day: r for r in self.days}, {r.day: r for r in after.days})
+    def differing_days(self, after: "BilledRuns") -> list[RunChange[date, Run]]:
+        return _changes({r.day: r for r in self.days}, {r.day: r for r in after.days})
 
-    def differing_pools(
-        self, after: "BilledRuns"
-    ) -> list[tuple[str, PoolRun | None, PoolRun | None]]:
-        return _differing({r.pool: r for r in self.pools}, {r.pool: r for r in after.pools})
+    def differing_pools(self, after: "BilledRuns") -> list[RunChange[str, PoolRun]]:
+        return _changes({r.pool: r for r in self.pools}, {r.pool: r for r in after.pools})
 
 
-def _differing(
-    old: Mapping[_Key, _Run], new: Mapping[_Key, _Run]
-) -> list[tuple[_Key, _Run | None, _Run | None]]:
-    """Each key whose run is another, with its run before and after."""
+def _changes(old: Mapping[_Key, _Run], new: Mapping[_Key, _Run]) -> list[RunChange[_Key, _Run]]:
     keys = sorted(old.keys() | new.keys())
-    return [(key, old.get(key), new.get(key)) for key in keys if old.get(key) != new.get(key)]
+    return [
+        RunChange(key, old.get(key), new.get(key)) for key in keys if old.get(key) != new.get(key)
+    ]

@@ -18,21 +18,36 @@ NO_LINE = Line(0.0, 0)
 
 
 class Reference(NamedTuple):
+    """The number and the date by which one document refers to another."""
+
     number: str
     issue_date: date
 
 
+class ItemAmounts(NamedTuple):
+    """What one item is billed at before and after a document, in millionths."""
+
+    before: int
+    after: int
+
+
 @dataclass(frozen=True)
 class Document:
-    """Takes what a party is billed for a month from `before` to `after`."""
+    """An invoice, a debit or credit note, or a cancellation, for one party and month.
+
+    Each takes the party's billed lines from `before` to `after`. An invoice has no lines before,
+    and a cancellation none after. Amounts are in millionths.
+    """
 
     party_id: str
     terms: Terms
     before: Lines
     after: Lines
     runs_before: list[Run]
+    """The days' runs behind `before`, as `runs_after` are those behind `after`."""
     runs_after: list[Run]
     tax: int
+    """The tax on `net`."""
     corrects: Reference | None = None
     """The invoice that a note corrects or cancels."""
     cancels: list[Reference] = field(default_factory=list)
@@ -43,11 +58,13 @@ class Document:
     part_days: dict[Item, list[date]] = field(default_factory=dict)
     """The days of each line that does not cover all the month's runs, as after a sale."""
     reasons: list[Reason] = field(default_factory=list)
+    """Why a note, a cancellation or a reissue is made."""
     number: str | None = None
+    """None until the document is issued."""
     pools_before: list[PoolRun] = field(default_factory=list)
     pools_after: list[PoolRun] = field(default_factory=list)
     pool_rates: dict[Item, float] = field(default_factory=dict)
-    """Of the pools' lines in `after`, from before their rounding."""
+    """The rate of each pool line in `after`, from before its amount was rounded."""
     pool_residuals: dict[str, int] = field(default_factory=dict)
     """By pool: the part of its lines in `after` that a method's usage does not give."""
 
@@ -59,40 +76,44 @@ class Document:
 
     @property
     def title(self) -> str:
-        """As `kind`, but it tells a cancellation from other credit notes."""
+        """The `kind`, or "cancellation" for a credit note that is one."""
         return "cancellation" if self.cancels else self.kind
 
     @property
     def net(self) -> int:
+        """The amount before tax. It is negative if the party gets money back."""
         return net_of(self.after) - net_of(self.before)
 
     @property
     def lines(self) -> Lines:
-        """An invoice's items, or those that a note changes, by the difference."""
+        """The lines to print, each as `after` less `before`. A note shows only those that
+        change."""
         changes = {}
         for item in sorted({*self.before, *self.after}):
             was, now = self.before.get(item, NO_LINE), self.after.get(item, NO_LINE)
+            # Adding 0.0 turns -0.0 into 0.0.
             quantity = round(now.quantity - was.quantity, 6) + 0.0
             changes[item] = Line(quantity, now.amount - was.amount)
         changed = {item: line for item, line in changes.items() if line != NO_LINE}
         return changed if self.corrects and changed else changes
 
-    def amounts(self, item: Item) -> tuple[int, int]:
-        """What the item comes to, before and after."""
-        return self.before.get(item, NO_LINE).amount, self.after.get(item, NO_LINE).amount
+    def amounts(self, item: Item) -> ItemAmounts:
+        was, now = self.before.get(item, NO_LINE), self.after.get(item, NO_LINE)
+        return ItemAmounts(was.amount, now.amount)
 
     def rate(self, item: Item, line: Line) -> float | None:
-        """Money per unit of the line's quantity. A note's lines are differences, which have none."""
+        """Money per unit of the line's quantity. None on a note, whose lines are differences."""
         if self.corrects or not line.quantity:
             return None
         return self.pool_rates.get(item, line.amount / MICRO / line.quantity)
 
     def period(self, billed_days: list[date]) -> list[date]:
-        """The month's billed days. A cancellation has those of what it cancels."""
+        """The days that the document covers: the month's billed days, or those that it cancels."""
         cancelled = [run.day for run in self.runs_before] if self.cancels else []
         return cancelled or billed_days
 
     def tariffs(self) -> list[TariffSpan]:
+        """The tariffs that applied in the month, each with its days."""
         return self._tariffs_after or self._tariffs_before
 
     @cached_property
@@ -104,7 +125,10 @@ class Document:
         return tariff_spans(self.runs_after)
 
     def weights(self, item: Item) -> list[float]:
-        """A line that a correction took away has those that it was billed with."""
+        """The tariff weights of a line's method over its days.
+
+        A line that a correction took away has those that it was billed with.
+        """
         spans = self._tariffs_after if item in self.after else self._tariffs_before
         return method_weights(spans, item.method, self.part_days.get(item))
 
@@ -116,7 +140,10 @@ class Document:
 
 @dataclass(frozen=True)
 class Statement:
-    """A remittance statement: takes what an owner is paid for a month from `before` to `after`."""
+    """A remittance statement, which tells an owner what it is paid for a month.
+
+    It takes the owner's amounts from `before` to `after`, in millionths. It bears no tax.
+    """
 
     owner_id: str
     terms: Terms
@@ -127,6 +154,7 @@ class Statement:
     corrects: Reference | None = None
     """The owner's last statement for the month, unless this one starts afresh."""
     number: str | None = None
+    """None until the statement is issued."""
 
     @property
     def cancels(self) -> bool:
@@ -134,9 +162,13 @@ class Statement:
 
     @property
     def lines(self) -> AssetAmounts:
+        """The lines to print, each as `after` less `before`: the new and the changed, or else
+        all."""
         assets = sorted({*self.before, *self.after})
-        changes = {a: self.after.get(a, 0) - self.before.get(a, 0) for a in assets}
-        changed = {a: change for a, change in changes.items() if change or a not in self.before}
+        changes = {asset: self.after.get(asset, 0) - self.before.get(asset, 0) for asset in assets}
+        changed = {
+            asset: change for asset, change in changes.items() if change or asset not in self.before
+        }
         return changed or changes
 
     @property

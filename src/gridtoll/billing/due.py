@@ -1,4 +1,4 @@
-"""The documents that bring a month's ledger to its bill."""
+"""Builds the documents that bring what has been issued for a month up to its bill."""
 
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
@@ -14,17 +14,17 @@ from gridtoll.billing.e_invoices.completion import completed
 from gridtoll.billing.estimates import Estimates, estimates_by_party
 from gridtoll.billing.issue import Issue
 from gridtoll.billing.ledger import Account, Ledger
-from gridtoll.billing.lines import Item, Lines, Payout, net_of
+from gridtoll.billing.lines import AssetAmounts, Item, Lines, Payout, net_of
 from gridtoll.billing.pool_charges import PoolCharges
 from gridtoll.billing.reason import Reason
-from gridtoll.billing.reasons import Reasons
+from gridtoll.billing.reason_finder import ReasonFinder
 from gridtoll.billing.terms import Party, Tax, Terms
 from gridtoll.schemas.master import PARTIES, Row
 from gridtoll.storage.runs import Run
 
 
 @dataclass(frozen=True)
-class Due:
+class DueDocuments:
     """The payers' documents and the owners' statements of one drafting or issue."""
 
     documents: list[Document] = field(default_factory=list)
@@ -35,14 +35,14 @@ class Due:
 
 
 class Reissue(NamedTuple):
-    """Whose documents are cancelled and made anew."""
+    """The parties whose documents, and the owners whose statements, are cancelled and made anew."""
 
     payers: list[str]
     owners: list[str]
 
 
 def unbilled(ledger: Ledger, bill: Bill) -> dict[str, int]:
-    """What each party has yet to be billed: those without an invoice, and those that differ."""
+    """The net amount still to bill, for each party that has no invoice or whose total differs."""
     billed = ledger.billed
     changes = {
         party: net_of(bill.lines.get(party, {})) - net_of(billed.get(party, {}))
@@ -52,6 +52,7 @@ def unbilled(ledger: Ledger, bill: Bill) -> dict[str, int]:
 
 
 def unremitted(ledger: Ledger, bill: Bill) -> dict[Payout, int]:
+    """The amount still to remit, for each payout that has no statement or whose total differs."""
     changes = {
         payout: bill.payouts.get(payout, 0) - ledger.remitted.get(payout, 0)
         for payout in sorted({*bill.payouts, *ledger.remitted})
@@ -59,8 +60,8 @@ def unremitted(ledger: Ledger, bill: Bill) -> dict[Payout, int]:
     return {key: change for key, change in changes.items() if change or key not in ledger.remitted}
 
 
-class Drafter:
-    """Makes the documents, as yet without numbers."""
+class DocumentBuilder:
+    """Compares a month's bill with its ledger, and builds the documents without numbers."""
 
     def __init__(
         self,
@@ -70,18 +71,24 @@ class Drafter:
         parties: dict[str, Row],
         reason: str | None,
     ) -> None:
-        """`days` are the charges of the issue's runs."""
-        self._issue, self._ledger, self._days, self._parties = issue, ledger, days, parties
+        """`days` are the charges of the issue's runs, and `reason` is the operator's `--reason`."""
+        self._issue = issue
+        self._ledger = ledger
+        self._days = days
+        self._parties = parties
         self._pools = [PoolCharges.of(run) for run in issue.pools]
-        self._now = BilledRuns(issue.runs, issue.pools)
+        self._runs_now = BilledRuns(issue.runs, issue.pools)
         self._bill = bill_of(days, self._pools, issue.frame, ledger.billed)
-        self._given = [Reason.given(reason)] if reason and reason.strip() else []
-        self._reasons = Reasons(ledger.lake)
+        self._given_reasons = [Reason.given(reason)] if reason and reason.strip() else []
+        self._reason_finder = ReasonFinder(ledger.lake)
         self._part_days_of: dict[tuple[Run, ...], PartDays] = {}
 
-    def due(self, reissue: Reissue) -> Due:
-        """An invoice for each party that has none, a note for each whose total differs, and a
-        cancellation and a new invoice for each that is reissued. Likewise for the owners."""
+    def due(self, reissue: Reissue) -> DueDocuments:
+        """All documents and statements that are due.
+
+        A party gets an invoice if it has none, a note if its total differs, and a cancellation with
+        a new invoice if it is reissued. The same goes for the owners' statements.
+        """
         documents = []
         for party in sorted({*unbilled(self._ledger, self._bill), *reissue.payers}):
             account = self._ledger.accounts.get(party)
@@ -91,10 +98,11 @@ class Drafter:
                 documents += self._reissued(party, account)
             else:
                 documents.append(self._note(party, account))
-        return Due(documents, self._statements(reissue.owners))
+        return DueDocuments(documents, self._statements(reissue.owners))
 
     def is_as_reissued(self, party: str) -> bool:
-        """Whether its one document is a reissue that another would only repeat."""
+        """Whether the party's only standing document is a reissue that another would just
+        repeat."""
         account, issue = self._ledger.accounts[party], self._issue
         return (
             account.invoice["replaces"] is not None
@@ -105,6 +113,7 @@ class Drafter:
         )
 
     def terms_today(self, party_id: str) -> Terms:
+        """The issuer, recipient and tax that a new invoice to the party would bear."""
         row = self._parties.get(party_id) or PARTIES.row({})
         return Terms(
             issuer=self._details(self._issue.terms.issuer_id),
@@ -113,6 +122,7 @@ class Drafter:
         )
 
     def _details(self, party_id: str | None) -> Party:
+        """A party's details from parties.csv, or from its last document if it has left that."""
         row = self._parties.get(party_id or "")
         return Party(**row) if row else self._ledger.last_known(party_id)
 
@@ -121,16 +131,21 @@ class Drafter:
         return estimates_by_party(self._issue.runs, self._pools)
 
     def _part_days(self, party: str, runs: list[Run]) -> dict[Item, list[date]]:
-        """Only the runs of an earlier issue have to be read, once for all parties."""
+        """The days of each of the party's lines that only some of these runs have.
+
+        Only the runs of an earlier issue have to be read, once for all parties.
+        """
         if (key := tuple(runs)) not in self._part_days_of:
             days = self._days if runs == self._issue.runs else [DayCharges.of(run) for run in runs]
             self._part_days_of[key] = part_days_by_party(days)
         return self._part_days_of[key].get(party, {})
 
-    def _billing(self, party: str, terms: Terms, before: Lines) -> Document:
+    def _document_from(self, party: str, terms: Terms, before: Lines) -> Document:
+        """A document that takes the party from the lines `before` to those of the bill."""
         after = self._bill.lines.get(party, {})
         tax = terms.tax.on(net_of(after) - net_of(before), self._issue.minor_unit)
-        part_days, rates = dict(self._part_days(party, self._issue.runs)), dict[Item, float]()
+        part_days = dict(self._part_days(party, self._issue.runs))
+        rates: dict[Item, float] = {}
         for pool in self._pools:
             part_days |= pool.part_days(party, [run.day for run in self._issue.runs])
             rates |= pool.rates_of(party)
@@ -150,15 +165,18 @@ class Drafter:
         )
 
     def _invoice(self, party: str) -> Document:
-        return self._billing(party, self.terms_today(party), {})
+        return self._document_from(party, self.terms_today(party), {})
 
     def _note(self, party: str, account: Account) -> Document:
-        """It bears the tax and the details of its invoice, but money goes to today's account."""
+        """A debit or credit note for the change since the party's last document.
+
+        It bears the tax and the details of its invoice, but money goes to today's bank account.
+        """
         terms = self._ledger.terms_of(account)
         if issuer := self._parties.get(terms.issuer.party_id):
             paid_to = terms.issuer.model_copy(update={"iban": issuer["iban"]})
             terms = terms.model_copy(update={"issuer": paid_to})
-        note = self._billing(party, self._completed(terms), account.lines)
+        note = self._document_from(party, self._completed(terms), account.lines)
         billed_on = self._part_days(party, account.runs.days)
         gone = {item: days for item, days in billed_on.items() if item not in note.after}
         return replace(
@@ -167,24 +185,25 @@ class Drafter:
             runs_before=account.runs.days,
             pools_before=account.runs.pools,
             corrects=account.documents[0],
-            reasons=self._given + self._reasons_for(party, account),
+            reasons=self._given_reasons + self._reasons_for(party, account),
         )
 
     def _completed(self, terms: Terms) -> Terms:
         return completed(terms, self._parties, self._issue.settings.profile)
 
     def _reasons_for(self, party: str, account: Account) -> list[Reason]:
-        return self._reasons.for_party(party, account.runs, self._now)
+        return self._reason_finder.for_party(party, account.runs, self._runs_now)
 
     def _reissued(self, party: str, account: Account) -> list[Document]:
-        reasons = self._given or [Reason("reissue")]
+        """The cancellation of the party's documents, and a new invoice if it still has charges."""
+        reasons = self._given_reasons or [Reason("reissue")]
         if net_of(account.lines) != net_of(self._bill.lines.get(party, {})):
             reasons = reasons + self._reasons_for(party, account)
+        still_billed = {item: line for item, line in account.lines.items() if line != NO_LINE}
         cancellation = Document(
             party,
             self._completed(self._ledger.terms_of(account)),
-            before={k: line for k, line in account.lines.items() if line != NO_LINE}
-            or account.lines,
+            before=still_billed or account.lines,
             after={},
             runs_before=account.runs.days,
             pools_before=account.runs.pools,
@@ -216,7 +235,7 @@ class Drafter:
         )
 
     def _statements(self, reissue: Collection[str]) -> list[Statement]:
-        """A correction is between the same two parties as the statement that it corrects."""
+        """The statements for the owners whose payouts have changed, and for those in `reissue`."""
         issue, ledger = self._issue, self._ledger
         changed = {payout.owner_id for payout in unremitted(ledger, self._bill)}
         if not changed and not reissue:
@@ -227,28 +246,43 @@ class Drafter:
         )
         statements = []
         for owner in sorted({*changed, *reissue}):
-            paid, due, reasons = before.get(owner, {}), after.get(owner, {}), list(self._given)
-            if owner in reissue:
-                reasons = reasons or [Reason("reissue")]
-            if owner in changed and ledger.batches:
-                last = (
-                    ledger.statements[owner].batch
-                    if owner in ledger.statements
-                    else ledger.batches[-1]
-                )
-                then = BilledRuns.of(ledger.lake, last)
-                reasons += self._reasons.for_owner(owner, then, self._now)
-            reasons = reasons if ledger.batches else []
-            fresh = Statement(owner, self._statement_terms(owner), {}, due, "remittance", reasons)
-            if owner not in ledger.statements:
-                statements.append(fresh)
-                continue
-            terms, corrects = ledger.statement_terms(owner), ledger.statements[owner].reference
-            change = replace(fresh, terms=terms, before=paid, corrects=corrects)
-            if owner in reissue:
-                statements.append(replace(change, after={}, title="remittance_cancellation"))
-                if due:
-                    statements.append(fresh)
+            is_reissued = owner in reissue
+            reasons = self._owner_reasons(
+                owner, is_changed=owner in changed, is_reissued=is_reissued
+            )
+            terms, due = self._statement_terms(owner), after.get(owner, {})
+            fresh = Statement(owner, terms, {}, due, "remittance", reasons)
+            if owner in ledger.statements:
+                statements += self._restated(fresh, before.get(owner, {}), is_reissued=is_reissued)
             else:
-                statements.append(replace(change, title="remittance_correction"))
+                statements.append(fresh)
         return statements
+
+    def _owner_reasons(self, owner: str, *, is_changed: bool, is_reissued: bool) -> list[Reason]:
+        """Why an owner gets a further statement. A month's first issue gives no reasons."""
+        ledger = self._ledger
+        if not ledger.batches:
+            return []
+        reasons = list(self._given_reasons)
+        if is_reissued and not reasons:
+            reasons.append(Reason("reissue"))
+        if is_changed:
+            last = ledger.statements.get(owner)
+            then = BilledRuns.of(ledger.lake, last.batch if last else ledger.batches[-1])
+            reasons += self._reason_finder.for_owner(owner, then, self._runs_now)
+        return reasons
+
+    def _restated(
+        self, fresh: Statement, paid: AssetAmounts, *, is_reissued: bool
+    ) -> list[Statement]:
+        """A correction from `paid` to the amounts of `fresh`, or a cancellation and `fresh` itself.
+
+        A correction or a cancellation is between the same two parties as the owner's last statement.
+        """
+        terms = self._ledger.statement_terms(fresh.owner_id)
+        corrects = self._ledger.statements[fresh.owner_id].reference
+        change = replace(fresh, terms=terms, before=paid, corrects=corrects)
+        if not is_reissued:
+            return [replace(change, title="remittance_correction")]
+        cancellation = replace(change, after={}, title="remittance_cancellation")
+        return [cancellation, fresh] if fresh.after else [cancellation]

@@ -17,15 +17,30 @@ from gridtoll.storage.runs import Run
 
 @dataclass(frozen=True)
 class Estimates:
-    """Shares of a party's charges for the month."""
+    """The shares of a party's charges for the month that rest on estimates, from 0 to 1."""
 
     own: float = 0.0
-    """In periods in which its own reading was estimated or substituted."""
+    """The share from periods in which its own reading was estimated or substituted."""
     others: float = 0.0
-    """In further periods, in which another's was. Every reading moves the flows, and so all shares."""
+    """The share from further periods, in which another's was. Every reading moves the flows, and so
+    all charges."""
 
 
 def estimates_by_party(runs: list[Run], pools: list[PoolCharges]) -> dict[str, Estimates]:
+    """Each party's shares: Σ |estimated amount| ÷ Σ |amount|, over its lines of days and pools.
+
+    A day's lines count by their weight in the tariff.
+    """
+    shares = {}
+    for party, (total, own, others) in _sizes_by_party(runs, pools).items():
+        own_share = min(own / (total or 1), 1)
+        others_share = min(others / (total or 1), 1 - own_share)
+        shares[party] = Estimates(round(float(own_share), 9), round(float(others_share), 9))
+    return shares
+
+
+def _sizes_by_party(runs: list[Run], pools: list[PoolCharges]) -> dict[str, Floats]:
+    """[3] millionths, by party: the size of its charges, and of their `own` and `others` parts."""
     sums: dict[str, Floats] = defaultdict(lambda: np.zeros(3))
     for run in runs:
         lines = run.read(LINES)
@@ -39,16 +54,11 @@ def estimates_by_party(runs: list[Run], pools: list[PoolCharges]) -> dict[str, E
     for row in (row for pool in pools for row in pool.line_rows):
         shares = np.array([1, row["estimated_share"], row["others_estimated_share"]])
         sums[row["party_id"]] += abs(to_micro(row["amount"])) * shares
-    found = {}
-    for name, (whole, own, others) in sums.items():
-        own_share = min(own / (whole or 1), 1)
-        others_share = min(others / (whole or 1), 1 - own_share)
-        found[name] = Estimates(round(float(own_share), 9), round(float(others_share), 9))
-    return found
+    return sums
 
 
 def _beside_others_estimates(run: Run, lines: int) -> Floats:
-    """Each line's amount in the periods in which it is measured and another line is not."""
+    """[line] millionths charged in periods in which the line is measured and another is not."""
     quality = read_parquet(run.path(CHARGES), ["quality"])["quality"].cast(pa.string())
     measured = pc.equal(quality, "measured").to_numpy()
     if measured.all():

@@ -1,4 +1,7 @@
-"""Holds the settings that have no dates against those that months were issued with."""
+"""Compares the currency, time zone and year start with those that months were issued with.
+
+These settings cannot change by date, so an edit to one reaches into the past.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -10,8 +13,10 @@ from gridtoll.workspace.model import Workspace
 
 
 def require_same_currency(lake: Lake, workspace: Workspace, of_month: list[Batch]) -> None:
-    """As in the workspace's last issue, and in the month's own. Amounts are never converted, so
-    another currency would only relabel them."""
+    """Raise InputError unless the currency is that of the month's issues and of the last one.
+
+    Amounts are never converted, so another currency would only relabel them.
+    """
     currency = workspace.settings.settlement.currency
     for batch in (*of_month, *batches(lake)[-1:]):
         if batch.record.currency != currency:
@@ -24,7 +29,10 @@ def require_same_currency(lake: Lake, workspace: Workspace, of_month: list[Batch
 
 
 def about_other_calendars(lake: Lake, workspace: Workspace, month: str) -> Iterator[str]:
-    """The month will not join up with others that stand billed by another time zone or year."""
+    """Warnings that other months stand billed by another time zone or year start.
+
+    This month would then not join up with them.
+    """
     months: dict[str, list[str]] = defaultdict(list)
     for other, issued in batches_by_month(lake).items():
         for run in issued[-1].runs(lake)[-1:] if other != month else ():

@@ -7,6 +7,7 @@ the copies disagree, the one that matches the text of the issued document is tak
 from contextlib import suppress
 from fnmatch import fnmatchcase
 from pathlib import Path
+from typing import NamedTuple
 from xml.etree import ElementTree
 
 from gridtoll.billing.terms import Party, Terms
@@ -20,11 +21,20 @@ from gridtoll.storage.lake import Lake
 _PRINTED = ("name", "street", "city", "postal_code", "country", "vat_id", "email")
 
 
+class _Copy(NamedTuple):
+    """A stored copy of the master data that the issue may have used."""
+
+    issuer_id: str
+    parties: dict[str, Party]
+
+
 class Format1Details:
+    """The parties' details of one issue in format 1, as far as they can be recovered."""
+
     def __init__(self, lake: Lake, batch: Batch) -> None:
         self._batch, record = batch, batch.record
         self._copies = [
-            (issuer, {row["party_id"]: Party(**row) for row in copy.rows(PARTIES)})
+            _Copy(issuer, {row["party_id"]: Party(**row) for row in copy.rows(PARTIES)})
             for copy in copies_in_format_1(lake)
             if (issuer := copy.settings.invoice.issuer)
             and copy.settings.invoice.series == record.series
@@ -32,15 +42,19 @@ class Format1Details:
         ]
 
     def issuer_id(self) -> str | None:
-        issuers, documents = [issuer for issuer, _ in self._copies], self._batch.rows(INVOICES)
+        """The issue's issuer; None if no copy of the master data fits the issue."""
+        issuers = [copy.issuer_id for copy in self._copies]
+        documents = self._batch.rows(INVOICES)
         if len(set(issuers)) > 1 and documents:
-            return self.terms(
-                documents[0]["party_id"], documents[0]["invoice_number"]
-            ).issuer.party_id
+            first = documents[0]
+            return self.terms(first["party_id"], first["invoice_number"]).issuer.party_id
         return issuers[0] if issuers else None
 
     def terms(self, party_id: str, number: str | None) -> Terms:
-        """Without the tax, which the issue's own table has. A remittance has no `number`."""
+        """The issuer and recipient of one document. A remittance has no `number`.
+
+        The tax is left out, since the issue's own table has it.
+        """
         candidates = [
             Terms(issuer=parties[issuer], recipient=parties[party_id])
             for issuer, parties in self._copies
@@ -55,9 +69,10 @@ class Format1Details:
             return candidates[0]
         stem = file_stems([number or party_id])[number or party_id]
         text = self._text_of(f"{stem}_*" if number else f"remittance-*_{stem}.*")
-        return min(candidates, key=lambda terms: _misfit(terms, text)) if text else candidates[0]
+        return min(candidates, key=lambda terms: _mismatch(terms, text)) if text else candidates[0]
 
     def _text_of(self, pattern: str) -> str:
+        """The squeezed text of the issued XML or PDF whose name matches; "" if none is readable."""
         names = (name for name in self._batch.documents() if fnmatchcase(name, pattern))
         paths = {Path(name).suffix: self._batch.folder / "documents" / name for name in names}
         if ".xml" in paths:
@@ -73,13 +88,17 @@ class Format1Details:
 
 
 def _squeezed(text: str) -> str:
+    """The text without white space or case, so that line breaks in a PDF do not matter."""
     return "".join(text.split()).casefold()
 
 
-def _misfit(terms: Terms, text: str) -> tuple[int, int]:
-    """Least for the details of which the text lacks the fewest, and has the most."""
+def _mismatch(terms: Terms, text: str) -> tuple[int, int]:
+    """A sort key, least for the terms of which the text lacks the fewest details and has the
+    most."""
     values = [
         getattr(party, name) for party in (terms.issuer, terms.recipient) for name in _PRINTED
     ]
     printed = [_squeezed(value) for value in values if value]
-    return sum(v not in text for v in printed), -sum(len(v) for v in printed if v in text)
+    details_missing = sum(detail not in text for detail in printed)
+    characters_found = sum(len(detail) for detail in printed if detail in text)
+    return details_missing, -characters_found

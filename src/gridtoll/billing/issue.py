@@ -1,4 +1,4 @@
-"""What was asked for, and what all documents of one drafting or issue have in common."""
+"""The options of an invoicing run, and what all documents of one drafting or issue share."""
 
 from dataclasses import dataclass, field
 from datetime import date, timedelta
@@ -30,6 +30,8 @@ class Request:
     reason: str | None = None
 
     def check(self, workspace: Workspace, months: list[str]) -> None:
+        """Raise InputError if the options contradict each other, or a month to issue has no
+        issuer."""
         if self.as_drafted and not self.issue:
             raise InputError("--as-drafted is for issuing. Add --issue.")
         for month in months if self.issue else ():
@@ -39,7 +41,7 @@ class Request:
                 )
 
     def check_date(self, workspace: Workspace, month: str) -> None:
-        """Refuses what can only be a slip, such as a wrong year."""
+        """Raise InputError for a date that can only be a slip, such as one in a wrong year."""
         first, today = days_of_month(month)[0], workspace.calendar.today()
         if self.issue_date and self.issue_date < first:
             raise InputError(f"--date {self.issue_date} is before {month} began. Correct it.")
@@ -55,19 +57,21 @@ class Issue:
     days: list[date]
     """The month's billed days."""
     runs: list[Run]
-    """Their runs; a draft may lack some."""
+    """The run of each of those days. A draft may lack some."""
     currency: str
     issue_date: date
     draft: bool
     settings: Invoice
+    """The `[invoice]` settings of the month's last billed day."""
     terms: MonthTerms
     frame: Frame
     root: Path
+    """The workspace's folder, from which the template and the logo are named."""
     count_in_month: int
-    """Counts the month's issues from 1."""
+    """Which of the month's issues this is, counted from 1."""
     pools: list[PoolRun] = field(default_factory=list)
     pools_left_out: list[str] = field(default_factory=list)
-    """By a draft, since they are blocked or out of date."""
+    """The pools that a draft leaves out, since they are blocked or out of date."""
 
     @property
     def due_date(self) -> date:
@@ -75,11 +79,12 @@ class Issue:
 
     @property
     def minor_unit(self) -> int:
+        """The currency's smallest amount, such as a cent, in millionths."""
         return minor_unit(self.currency)
 
     @cached_property
     def appearance(self) -> str:
-        """A hash of what shapes the files, beside their content."""
+        """A hash of the template, the logo and the settings that shape the files."""
         files = (self.settings.template, self.settings.logo)
         shaping = {"series", "remittance_series", "payment_days", "formats", "backing"}
         # The default is left out, so that the hashes of issues that had no profile still match.
@@ -93,4 +98,5 @@ class Issue:
         )
 
     def money(self, micro: int) -> Decimal:
+        """An amount in millionths as a Decimal with the currency's decimals."""
         return in_currency(micro, self.currency)

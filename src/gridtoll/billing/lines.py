@@ -20,10 +20,11 @@ class Item(NamedTuple):
     side: str = ""
     """Only a pool's lines have one, since MW on two sides do not add up."""
     unit: str = MWH
+    """The unit of the line's quantity. Empty if it has none."""
 
     @staticmethod
     def of(row: Row, method: str) -> "Item":
-        """From a stored line of a pool or of an invoice."""
+        """The item of a stored line, from a pool's table or an invoice's."""
         point, transaction = row["point_id"] or "", row["transaction_id"] or ""
         if is_pool_name(method):
             return Item(point, transaction, method, row["side"] or "", row["unit"] or "")
@@ -35,23 +36,28 @@ class Item(NamedTuple):
 
 
 class Line(NamedTuple):
+    """The quantity and the amount of one invoice line."""
+
     quantity: float
     """In its item's unit."""
     amount: int
+    """In millionths."""
 
 
 Lines = dict[Item, Line]
 
 
 def net_of(lines: Lines) -> int:
+    """The sum of the lines' amounts, in millionths."""
     return sum(line.amount for line in lines.values())
 
 
 class Payout(NamedTuple):
-    """What a remittance is for: the owner's assets under the tariff, losses, or a pool."""
+    """Who receives a remittance, and what for."""
 
     owner_id: str
     item: str
+    """"assets" for the owner's branches under the tariff, "losses", or a pool's name."""
 
 
 def is_pool_item(item: str) -> bool:
@@ -60,12 +66,14 @@ def is_pool_item(item: str) -> bool:
 
 
 class Asset(NamedTuple):
-    """A line of a remittance statement."""
+    """What a line of a remittance statement is for."""
 
     item: str
+    """As in `Payout`."""
     branch_id: str
     """Empty for losses, and for a cost of no branch."""
     cost_id: str = ""
+    """The row of costs.csv, for a pool's cost of no branch."""
 
     @staticmethod
     def of(row: Row, item: str) -> "Asset":
@@ -77,3 +85,4 @@ class Asset(NamedTuple):
 
 
 AssetAmounts = dict[Asset, int]
+"""One owner's amounts, in millionths."""

@@ -1,15 +1,18 @@
-"""Drafts or issues a month. Issuing is one rename: all documents get their numbers, or none."""
+"""Drafts or issues one month, step by step.
+
+Issuing ends in one rename of a folder, so all documents get their numbers or none does.
+"""
 
 from gridtoll.billing import advice
 from gridtoll.billing.bill import DayCharges, Frame
-from gridtoll.billing.billable import BillablePools, billable, billable_pools
+from gridtoll.billing.bill_warnings import bill_warnings
+from gridtoll.billing.billable_runs import BillablePools, billable_days, billable_pools
 from gridtoll.billing.drafts import Drafts
-from gridtoll.billing.due import Drafter, Due, Reissue
+from gridtoll.billing.due import DocumentBuilder, DueDocuments, Reissue
 from gridtoll.billing.e_invoices.obstacles import about_e_invoices, require_details
 from gridtoll.billing.fixed_settings import about_other_calendars, require_same_currency
 from gridtoll.billing.issue import Issue, Request
 from gridtoll.billing.ledger import Ledger, month_terms
-from gridtoll.billing.omissions import omissions
 from gridtoll.billing.outcome import Invoicing
 from gridtoll.billing.output.files import write_files
 from gridtoll.billing.records import document_row, numbered, remittance_rows, seal_issue
@@ -22,7 +25,7 @@ from gridtoll.storage.runs import Run
 
 
 def invoice_month(planner: Planner, month: str, intake: Intake, request: Request) -> Invoicing:
-    """Draft or issue what is due for a month. Needs the workspace's lock."""
+    """Draft or issue what is due for a month. The caller must hold the workspace's lock."""
     lake, workspace = planner.lake, planner.workspace
     result = Invoicing(month, lake.root / "invoices" / month, request.issue)
     ledger = _ledger_of(planner, month)
@@ -39,14 +42,14 @@ def invoice_month(planner: Planner, month: str, intake: Intake, request: Request
     issue = _issue_of(planner, month, runs, pools, ledger, request)
 
     days = [DayCharges.of(run) for run in runs]
-    drafter = Drafter(issue, ledger, days, workspace.parties, request.reason)
-    due = drafter.due(_to_reissue(request, ledger, drafter, result))
+    builder = DocumentBuilder(issue, ledger, days, workspace.parties, request.reason)
+    due = builder.due(_to_reissue(request, ledger, builder, result))
 
     result.warnings += [
-        *omissions(workspace, issue, ledger, days),
+        *bill_warnings(workspace, issue, ledger, days),
         *about_other_calendars(lake, workspace, month),
         *advice.about_tax(workspace, issue, due),
-        *advice.about_old_terms(workspace, issue, ledger, drafter, due),
+        *advice.about_old_terms(workspace, issue, ledger, builder, due),
         *advice.about_date(issue, ledger, due, workspace.calendar.today()),
         *about_e_invoices(workspace, issue, due.documents),
     ]
@@ -55,7 +58,7 @@ def invoice_month(planner: Planner, month: str, intake: Intake, request: Request
 
 
 def _ledger_of(planner: Planner, month: str) -> Ledger:
-    """Also delivers the files that a crash kept from an earlier issue."""
+    """The month's ledger. First delivers any files that a crash kept from an earlier issue."""
     issued = [batch for batch in batches(planner.lake) if batch.month == month]
     for batch in issued:
         deliver(planner.lake, batch)
@@ -63,6 +66,7 @@ def _ledger_of(planner: Planner, month: str) -> Ledger:
 
 
 def _why_passed_over(planner: Planner, month: str, ledger: Ledger) -> str:
+    """Why the month gets no documents at all, or ""."""
     if month in planner.closed:
         return f"{month} is closed, so it gets no documents. `gridtoll reopen {month}` opens it."
     if not planner.workspace.billed_days(month) and not ledger.batches:
@@ -71,47 +75,57 @@ def _why_passed_over(planner: Planner, month: str, ledger: Ledger) -> str:
 
 
 def _runs_to_bill(planner: Planner, ledger: Ledger, result: Invoicing) -> list[Run]:
-    """Only the drafts of a month that has never been issued may leave days out."""
+    """The runs of the month's billed days. Raises GridtollError if a day has none.
+
+    Only the drafts of a month that has never been issued may leave days out, with a warning.
+    """
     days = planner.workspace.billed_days(result.month)
-    found = billable(planner, days)
-    result.out_of_date = found.out_of_date
-    if not found.obstacles:
-        return found.runs
-    if result.issued or ledger.batches or not found.runs:
-        lines = [_refusal(result, ledger, "day"), *found.obstacles]
+    billable = billable_days(planner, days)
+    result.out_of_date = billable.out_of_date
+    if not billable.obstacles:
+        return billable.runs
+    if result.issued or ledger.batches or not billable.runs:
+        lines = [_refusal(result, ledger, "day"), *billable.obstacles]
         lines.append(
             f"See `gridtoll status`, and run `gridtoll backfill --from {days[0]} --to {days[-1]}`."
         )
         if planner.history and days[0] < (first := min(planner.history)) <= days[-1]:
             lines.append(f"If billing begins on {first}, set start = {first} under [settlement].")
         raise GridtollError("\n  ".join(lines))
-    left_out = counted(len(days) - len(found.runs), "day")
-    result.warnings.append(" ".join([f"Left out: {left_out}.", *found.obstacles]))
-    return found.runs
+    left_out = counted(len(days) - len(billable.runs), "day")
+    result.warnings.append(" ".join([f"Left out: {left_out}.", *billable.obstacles]))
+    return billable.runs
 
 
 def _pools_to_bill(planner: Planner, ledger: Ledger, result: Invoicing) -> BillablePools:
-    """Only the drafts of a month that has never been issued may leave a pool out, or bill one
-    that is not final."""
-    found = billable_pools(planner, result.month)
+    """The runs of the month's pools. Raises GridtollError if one is missing or not final.
+
+    Only the drafts of a month that has never been issued may leave a pool out, or bill one that is
+    not final.
+    """
+    billable = billable_pools(planner, result.month)
     remedy = "See `gridtoll status`, and run `gridtoll settle`."
-    if found.obstacles and (result.issued or ledger.batches):
+    if billable.obstacles and (result.issued or ledger.batches):
         heading = _refusal(result, ledger, "pool")
-        raise GridtollError("\n  ".join([heading, *found.obstacles, remedy]))
-    result.warnings += [*found.obstacles, *found.warnings]
-    if found.left_out:
-        pools = f"pool {some(found.left_out)}"
+        raise GridtollError("\n  ".join([heading, *billable.obstacles, remedy]))
+    result.warnings += [*billable.obstacles, *billable.warnings]
+    if billable.left_out:
+        pools = f"pool {some(billable.left_out)}"
         result.refusals.append(f"The drafts of {result.month} leave out {pools}. {remedy}")
-    return found
+    return billable
 
 
 def _refusal(result: Invoicing, ledger: Ledger, part: str) -> str:
+    """The first line of a refusal. `part` is what is missing: "day" or "pool"."""
     heading = f"{result.month} cannot be {'issued' if result.issued else 'drafted'}."
     return f"{heading} It is issued, so notes need every {part}." if ledger.batches else heading
 
 
 def _require_read_inbox(intake: Intake, result: Invoicing) -> None:
-    """What an unread file holds is unknown, and it may well be a correction."""
+    """Refuse to issue while an inbox file is unread, since it may well be a correction.
+
+    Drafts get a warning instead.
+    """
     if intake.unread and result.issued:
         heading = f"{result.month} cannot be issued while inbox files are unread."
         remedy = "Mend or remove them, or set ignore = true in their [[sources]] entry."
@@ -127,6 +141,7 @@ def _issue_of(
     ledger: Ledger,
     request: Request,
 ) -> Issue:
+    """Gather what the documents share. An issued month keeps its terms until a reissue."""
     workspace = planner.workspace
     terms = advice.terms_in_settings(workspace, month)
     if ledger.batches and not request.reissue:
@@ -148,8 +163,13 @@ def _issue_of(
     )
 
 
-def _to_reissue(request: Request, ledger: Ledger, drafter: Drafter, result: Invoicing) -> Reissue:
-    """Leaves out a reissue that has just been made, so that the command can be run again."""
+def _to_reissue(
+    request: Request, ledger: Ledger, builder: DocumentBuilder, result: Invoicing
+) -> Reissue:
+    """The payers and owners that `--reissue` names.
+
+    One whose reissue has just been made is left out, so that the command can be run again.
+    """
     if not request.reissue:
         return Reissue([], [])
     if not ledger.batches:
@@ -164,8 +184,8 @@ def _to_reissue(request: Request, ledger: Ledger, drafter: Drafter, result: Invo
                 f"--reissue: {party!r} has no document for {result.month}"
                 f"{suggestion(party, known)}. Name a party_id that has one, or all."
             )
-    payers = [p for p in asked if p in ledger.accounts and not drafter.is_as_reissued(p)]
-    owners = list(filter(drafter.has_stale_statement, asked))
+    payers = [p for p in asked if p in ledger.accounts and not builder.is_as_reissued(p)]
+    owners = list(filter(builder.has_stale_statement, asked))
     named = ledger.accounts if "all" in request.reissue else asked
     if done := [party for party in named if party not in payers and party not in owners]:
         result.warnings.append(
@@ -174,7 +194,10 @@ def _to_reissue(request: Request, ledger: Ledger, drafter: Drafter, result: Invo
     return Reissue(payers, owners)
 
 
-def _publish(planner: Planner, issue: Issue, due: Due, request: Request, result: Invoicing) -> None:
+def _publish(
+    planner: Planner, issue: Issue, due: DueDocuments, request: Request, result: Invoicing
+) -> None:
+    """Write the files as the month's drafts, or number them and seal them as an issue."""
     lake, drafts = planner.lake, Drafts(planner.lake, issue)
     earlier = batches(lake)
     batch = batch_at(lake, earlier[-1].number + 1 if earlier else 1)

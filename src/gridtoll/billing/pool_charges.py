@@ -1,4 +1,7 @@
-"""What billing needs of a pool's month. Its amounts are in whole minor units already."""
+"""A pool's stored month, read as invoice lines and owners' receipts.
+
+Its amounts are rounded to whole minor units already.
+"""
 
 from collections import defaultdict
 from collections.abc import Mapping
@@ -34,14 +37,14 @@ class PoolCharges:
 
     @cached_property
     def _rows_by_party(self) -> dict[str, dict[Item, Row]]:
-        found: dict[str, dict[Item, Row]] = defaultdict(dict)
+        rows: dict[str, dict[Item, Row]] = defaultdict(dict)
         for row in self.line_rows:
-            found[row["party_id"]][Item.of(row, self.pool)] = row
-        return dict(found)
+            rows[row["party_id"]][Item.of(row, self.pool)] = row
+        return dict(rows)
 
     @cached_property
     def lines(self) -> dict[str, Lines]:
-        """By party."""
+        """Each party's invoice lines for this pool."""
         return {
             party: {
                 item: Line(round(row["quantity"] or 0.0, 6), to_micro(row["amount"]))
@@ -51,29 +54,32 @@ class PoolCharges:
         }
 
     def rows_of(self, party_id: str) -> dict[Item, Row]:
+        """The stored row behind each of a party's lines."""
         return self._rows_by_party.get(party_id, {})
 
     def rates_of(self, party_id: str) -> dict[Item, float]:
+        """The stored rate of each of a party's lines that has one."""
         rows = self.rows_of(party_id)
         return {item: row["rate"] for item, row in rows.items() if row["rate"] is not None}
 
     def part_days(self, party_id: str, settled: list[date]) -> dict[Item, list[date]]:
         """The days of each line that is for only some of the month's `settled` ones."""
-        found = {
+        days_of = {
             item: [day for day in settled if row["first_day"] <= day <= row["last_day"]]
             for item, row in self.rows_of(party_id).items()
         }
-        return {item: days for item, days in found.items() if days != settled}
+        return {item: days for item, days in days_of.items() if days != settled}
 
     def residual_of(self, party_id: str) -> int:
+        """The part of a party's charge that a method's usage does not give, in millionths."""
         amounts = (row["residual_amount"] for row in self.rows_of(party_id).values())
         return sum(map(to_micro, filter(None, amounts)))
 
     @cached_property
     def receipts(self) -> dict[str, AssetAmounts]:
-        """By owner."""
-        found: dict[str, AssetAmounts] = defaultdict(dict)
+        """What each owner receives from this pool, by asset."""
+        by_owner: dict[str, AssetAmounts] = defaultdict(dict)
         for row in self.cost_rows:
             if row["cost"] or row["amount"]:
-                found[row["owner_id"]][Asset.of(row, self.pool)] = to_micro(row["amount"])
-        return dict(found)
+                by_owner[row["owner_id"]][Asset.of(row, self.pool)] = to_micro(row["amount"])
+        return dict(by_owner)

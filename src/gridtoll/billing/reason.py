@@ -6,14 +6,14 @@ from typing import Literal
 
 from gridtoll.periods import spans
 
-Kind = Literal[
+ReasonKind = Literal[
     "given", "reissue", "own_readings", "other_readings", "setting", "own_connections",
     "other_connections", "network", "costs", "ownership", "billed_days", "recalculated", "rounding",
     "charges", "peaks", "pool_costs", "rates",
 ]  # fmt: skip
 
 # The PDF template has these sentences too, where they can be translated.
-_SENTENCES: dict[Kind, str] = {
+_SENTENCES: dict[ReasonKind, str] = {
     "given": "{subject}",
     "reissue": "The document is cancelled and issued anew, with today's details.",
     "own_readings": "The readings of {subject} were corrected for {days}.",
@@ -36,15 +36,19 @@ _SENTENCES: dict[Kind, str] = {
 
 @dataclass(frozen=True)
 class Reason:
-    kind: Kind
+    """One cause of a changed amount. `str()` gives its sentence."""
+
+    kind: ReasonKind
     subject: str = ""
+    """What the sentence names: points, a setting or a pool, or the operator's own text."""
     before: str = ""
+    """The old value of a setting or the old peaks, as `after` is the new."""
     after: str = ""
     days: tuple[date, ...] = ()
 
     @staticmethod
     def given(text: str) -> "Reason":
-        """The operator's own words, as a sentence that others can follow."""
+        """The operator's own words, ended with a full stop so that other sentences can follow."""
         text = text.strip()
         return Reason("given", f"{text}." if text[-1].isalnum() else text)
 
@@ -52,5 +56,5 @@ class Reason:
         return _SENTENCES[self.kind].format_map(vars(self) | {"days": spans(self.days)})
 
 
-Dated = tuple[Reason, date | None]
-"""A reason, with one of the days that it is true of."""
+DatedReason = tuple[Reason, date | None]
+"""A reason with one of the days that it holds for, or None if it has no days."""

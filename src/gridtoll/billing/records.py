@@ -1,4 +1,4 @@
-"""An issue's numbers, and what the lake keeps of it beside the files."""
+"""Numbers an issue's documents, and writes the tables and records that the lake keeps of it."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -6,42 +6,48 @@ from pathlib import Path
 import pyarrow as pa
 
 from gridtoll.billing.documents import Document, Statement
-from gridtoll.billing.due import Due
+from gridtoll.billing.due import DueDocuments
 from gridtoll.billing.issue import Issue
 from gridtoll.billing.lines import MWH
 from gridtoll.billing.terms import TERMS_FILE, IssuedTerms
 from gridtoll.money import from_micro
 from gridtoll.release import this_release
-from gridtoll.schemas import results as r
 from gridtoll.schemas.master import Row
+from gridtoll.schemas.results import INVOICE_LINES, INVOICES, REMITTANCE_LINES, REMITTANCES
 from gridtoll.storage.batches import Batch, IssueRecord
 from gridtoll.storage.lake import Lake, write_parquet
 
 
 def number_in(series: str, count: int) -> str:
+    """A document's number, such as INV-000042."""
     return f"{series}-{count:06}"
 
 
-def numbered(due: Due, issue: Issue, earlier: list[Batch]) -> Due:
-    """Each series runs on from all `earlier` batches, whatever it was used for in them."""
+def numbered(due: DueDocuments, issue: Issue, earlier: list[Batch]) -> DueDocuments:
+    """The documents and statements with the next numbers of their series.
+
+    Each series runs on from all `earlier` batches, whether they used it for invoices or
+    remittances.
+    """
 
     def numbers(series: str, count: int) -> list[str]:
-        used = sum(b.record.count for b in earlier if b.record.series == series)
+        records = [batch.record for batch in earlier]
+        used = sum(record.count for record in records if record.series == series)
         used += sum(
-            b.record.remittance_count for b in earlier if b.record.remittance_series == series
+            record.remittance_count for record in records if record.remittance_series == series
         )
         return [number_in(series, used + n) for n in range(1, count + 1)]
 
     invoices = numbers(issue.settings.series, len(due.documents))
     remittances = numbers(issue.settings.remittance_prefix, len(due.statements))
-    return Due(
+    return DueDocuments(
         [replace(d, number=number) for d, number in zip(due.documents, invoices, strict=True)],
         [replace(s, number=number) for s, number in zip(due.statements, remittances, strict=True)],
     )
 
 
 def document_row(issue: Issue, document: Document, batch: Batch) -> Row:
-    """As in the table `invoices`."""
+    """A document's row of the table `invoices`."""
     return {
         "batch": batch.number,
         "invoice_number": document.number,
@@ -67,7 +73,7 @@ def document_row(issue: Issue, document: Document, batch: Batch) -> Row:
 
 
 def remittance_rows(issue: Issue, statement: Statement, batch: Batch) -> list[Row]:
-    """As in the table `remittances`."""
+    """A statement's rows of the table `remittances`, one for each item."""
     return [
         {
             "batch": batch.number,
@@ -84,6 +90,7 @@ def remittance_rows(issue: Issue, statement: Statement, batch: Batch) -> list[Ro
 
 
 def _line_rows(document: Document) -> list[Row]:
+    """A document's rows of the table `invoice_lines`."""
     return [
         {
             "invoice_number": document.number,
@@ -97,13 +104,14 @@ def _line_rows(document: Document) -> list[Row]:
             "rate": document.rate(item, line),
             "amount": from_micro(line.amount),
             "tariff_weight": document.only_weight(item),
-            "amount_before": from_micro(document.amounts(item)[0]),
+            "amount_before": from_micro(document.amounts(item).before),
         }
         for item, line in document.lines.items()
     ]
 
 
 def _asset_rows(issue: Issue, statement: Statement) -> list[Row]:
+    """A statement's rows of the table `remittance_lines`."""
     return [
         {
             "remittance_number": statement.number,
@@ -118,34 +126,46 @@ def _asset_rows(issue: Issue, statement: Statement) -> list[Row]:
     ]
 
 
-def seal_issue(lake: Lake, staged: Path, batch: Batch, issue: Issue, due: Due) -> None:
-    """Add the tables to the staged files, and make it all final by one rename."""
+def seal_issue(lake: Lake, staged: Path, batch: Batch, issue: Issue, due: DueDocuments) -> None:
+    """Add the tables and the terms to the staged files, and make it all final by one rename."""
+    _write_tables(staged, batch, issue, due)
+    _write_terms(staged, due)
+    record = _issue_record(issue, due)
+    lake.seal(staged, batch.folder, record.model_dump(mode="json") | this_release().as_fields())
+
+
+def _write_tables(staged: Path, batch: Batch, issue: Issue, due: DueDocuments) -> None:
     documents, statements = due.documents, due.statements
     for table, rows in (
-        (r.INVOICES, [document_row(issue, document, batch) for document in documents]),
-        (r.INVOICE_LINES, [row for document in documents for row in _line_rows(document)]),
-        (r.REMITTANCES, [row for s in statements for row in remittance_rows(issue, s, batch)]),
-        (r.REMITTANCE_LINES, [row for s in statements for row in _asset_rows(issue, s)]),
+        (INVOICES, [document_row(issue, document, batch) for document in documents]),
+        (INVOICE_LINES, [row for document in documents for row in _line_rows(document)]),
+        (REMITTANCES, [row for s in statements for row in remittance_rows(issue, s, batch)]),
+        (REMITTANCE_LINES, [row for s in statements for row in _asset_rows(issue, s)]),
     ):
         content = pa.Table.from_pylist([row | {"batch": batch.number} for row in rows], table.arrow)
         write_parquet(content, staged / batch.path(table).name)
-    terms = {str(document.number): document.terms for document in documents}
-    terms |= {str(statement.number): statement.terms for statement in statements}
+
+
+def _write_terms(staged: Path, due: DueDocuments) -> None:
+    terms = {str(document.number): document.terms for document in due.documents}
+    terms |= {str(statement.number): statement.terms for statement in due.statements}
     (staged / TERMS_FILE).write_text(IssuedTerms(by_number=terms).model_dump_json(), "utf-8")
-    record = IssueRecord(
+
+
+def _issue_record(issue: Issue, due: DueDocuments) -> IssueRecord:
+    return IssueRecord(
         month=issue.month,
         currency=issue.currency,
         series=issue.settings.series,
-        count=len(documents),
+        count=len(due.documents),
         runs={run.day: run.version for run in issue.runs},
         cost_before=issue.frame.cost_before,
         loss_payee=issue.frame.loss_payee,
         loss_payees=issue.frame.loss_payees,
         remittance_series=issue.settings.remittance_prefix,
-        remittance_count=len(statements),
+        remittance_count=len(due.statements),
         issuer_id=issue.terms.issuer_id,
         tax_rate=issue.terms.tax_rate,
         appearance=issue.appearance,
         pool_runs=[run.number for run in issue.pools],
     )
-    lake.seal(staged, batch.folder, record.model_dump(mode="json") | this_release().as_fields())

@@ -35,17 +35,22 @@ class Party(_Record):
 
     @staticmethod
     def stand_in(party_id: str | None) -> "Party":
-        """For a party of which nothing is known, as in a draft without an issuer."""
+        """A placeholder for a party of which nothing is known, as in a draft without an issuer."""
         return Party(party_id=party_id or "", name=party_id or "Issuer not yet set")
 
 
 class Tax(_Record):
+    """How one document is taxed."""
+
     category: Literal["standard", "reverse_charge", "exempt", "outside"] = "standard"
     rate: Decimal = Decimal(0)
+    """A fraction, such as 0.19. It is 0 outside the standard category."""
     note: str | None = None
+    """The party's `tax_note`, for the document to print."""
 
     @staticmethod
     def of(party: Row, usual_rate: Decimal) -> "Tax":
+        """The tax of a row of parties.csv. `usual_rate` applies unless it has its own."""
         rate = usual_rate if party["tax_rate"] is None else Decimal(repr(party["tax_rate"]))
         category = party["tax_category"]
         return Tax(
@@ -56,13 +61,17 @@ class Tax(_Record):
 
     @property
     def percent(self) -> str:
+        """The rate as text without trailing zeros, such as "19"."""
         return f"{(100 * self.rate).normalize():f}"
 
     def on(self, net: int, minor_unit: int) -> int:
+        """The tax on a net amount, in millionths and rounded to the minor unit."""
         return round_to(net * Fraction(self.rate), minor_unit)
 
 
 class Terms(_Record):
+    """The issuer, the recipient and the tax of one document."""
+
     issuer: Party
     recipient: Party
     tax: Tax = Tax()
@@ -76,6 +85,6 @@ class MonthTerms(NamedTuple):
 
 
 class IssuedTerms(_Record):
-    """An issue's `terms.json`."""
+    """An issue's `terms.json`: the terms of each document and statement, by its number."""
 
     by_number: dict[str, Terms]

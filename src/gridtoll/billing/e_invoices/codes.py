@@ -50,9 +50,10 @@ def endpoint_schemes(profile: Profile) -> frozenset[str]:
 
 @cache
 def countries() -> frozenset[str]:
+    """The two-letter country codes of ISO 3166."""
     return frozenset(filter(str.isalpha, map(str, Locale("en").territories))) - _NO_COUNTRIES
 
 
 def vat_prefixes() -> frozenset[str]:
-    """Greece and Northern Ireland have prefixes that are no country's code."""
+    """What a VAT id may start with: a country's code, EL for Greece or XI for Northern Ireland."""
     return countries() | {"EL", "XI"}

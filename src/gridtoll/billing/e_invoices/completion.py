@@ -11,8 +11,11 @@ _ADDRESS = {"street", "city", "postal_code", "country"}
 
 
 def completed(terms: Terms, parties: dict[str, Row], profile: Profile) -> Terms:
-    """The invoice's terms, with today's value for each routing detail that it lacked, for each
-    detail that the profile rejects, and for the issuer's account. The tax stays."""
+    """The invoice's terms, with today's values where a network would not take the old ones.
+
+    Those are the routing details that it lacked, the details that the profile rejects, and the
+    issuer's bank account. The tax stays.
+    """
     book = Rulebook(profile, terms)
     if not book.is_for_network:
         return terms
@@ -25,14 +28,15 @@ def completed(terms: Terms, parties: dict[str, Row], profile: Profile) -> Terms:
     while True:
         issuer, recipient = (_renewed(book.party(role), stale[role], parties) for role in ROLES)
         book = Rulebook(profile, Terms(issuer=issuer, recipient=recipient, tax=terms.tax))
-        found = [d for d in defects(book) if d.column not in {TAX_RATE, *stale[d.role]}]
-        if not found:
+        remaining = [d for d in defects(book) if d.column not in {TAX_RATE, *stale[d.role]}]
+        if not remaining:
             return book.terms
-        for defect in found:
+        for defect in remaining:
             # An address is renewed whole, lest an old street get a new postal code.
             stale[defect.role] |= _ADDRESS if defect.column in _ADDRESS else {defect.column}
 
 
 def _renewed(party: Party, columns: set[str], parties: dict[str, Row]) -> Party:
+    """The party with these columns as in today's parties.csv, if it is still there."""
     row = parties.get(party.party_id)
     return party.model_copy(update={column: row[column] for column in columns}) if row else party

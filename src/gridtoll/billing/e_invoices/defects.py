@@ -1,4 +1,4 @@
-"""Holds a document's parties, tax and currency against the rules of its profile."""
+"""Finds what the rules of a profile reject in a document's parties, tax and currency."""
 
 import re
 from collections.abc import Iterator
@@ -28,20 +28,20 @@ def currency_defect(currency: str, profile: Profile) -> str | None:
 
 
 def defects(book: Rulebook) -> list[Defect]:
-    """The first for each party and column."""
-    found = list(_of_tax(book))
+    """All that the rules reject, with only the first defect of each party's column."""
+    all_defects = list(_tax_defects(book))
     for role in ROLES:
-        found += _of_party(book, role)
+        all_defects += _party_defects(book, role)
     if book.is_for_network:
-        found += [*_of_routing(book), *_of_account(book), *national_defects(book)]
-        found += _of_blank_cells(book)
+        all_defects += [*_routing_defects(book), *_account_defects(book), *national_defects(book)]
+        all_defects += _blank_cell_defects(book)
     first: dict[tuple[Role, str], Defect] = {}
-    for defect in found:
+    for defect in all_defects:
         first.setdefault((defect.role, defect.column), defect)
     return list(first.values())
 
 
-def _of_tax(book: Rulebook) -> Iterator[Defect]:
+def _tax_defects(book: Rulebook) -> Iterator[Defect]:
     terms, category = book.terms, book.vat_category
     if category != "O" and not terms.issuer.vat_id:
         purpose = "to charge tax" if category == "S" else f"for {terms.tax.category}"
@@ -53,7 +53,7 @@ def _of_tax(book: Rulebook) -> Iterator[Defect]:
         yield Defect("recipient", TAX_RATE, remedy)
 
 
-def _of_party(book: Rulebook, role: Role) -> Iterator[Defect]:
+def _party_defects(book: Rulebook, role: Role) -> Iterator[Defect]:
     party = book.party(role)
     yield from book.lacking(role, "name", rules="EN 16931")
     if book.country(role) not in codes.countries():
@@ -66,8 +66,9 @@ def _of_party(book: Rulebook, role: Role) -> Iterator[Defect]:
         yield Defect(role, "endpoint", f"{book.title} has no scheme {endpoint.scheme}. {remedy}")
 
 
-def _of_routing(book: Rulebook) -> Iterator[Defect]:
-    """A network delivers to an address, and the recipient's office files by its own reference."""
+def _routing_defects(book: Rulebook) -> Iterator[Defect]:
+    """Defects in the electronic addresses that a network delivers by, and in the buyer's reference
+    that the recipient files by."""
     for role in ROLES:
         party, endpoint = book.party(role), Endpoint.of(book.party(role))
         if (
@@ -84,16 +85,19 @@ def _of_routing(book: Rulebook) -> Iterator[Defect]:
     yield from book.lacking("recipient", "buyer_reference", rules=book.title)
 
 
-def _of_account(book: Rulebook) -> Iterator[Defect]:
-    """The recipient's software pays to it unseen. Only some countries have IBANs."""
+def _account_defects(book: Rulebook) -> Iterator[Defect]:
+    """A defect if the issuer's account should be an IBAN and is not a valid one.
+
+    The recipient's software pays to it unseen. Only some countries have IBANs.
+    """
     account = account_of(book.terms.issuer)
     must_be_iban = re.match(r"[A-Za-z]{2}[0-9]{2}", account) or book.country("issuer") == "DE"
     if account and must_be_iban and not IBAN.fits(account):
         yield Defect("issuer", "iban", IBAN.remedy(account))
 
 
-def _of_blank_cells(book: Rulebook) -> Iterator[Defect]:
-    """The networks allow no empty element."""
+def _blank_cell_defects(book: Rulebook) -> Iterator[Defect]:
+    """A defect for each detail that would print as nothing. Networks allow no empty element."""
     for role in ROLES:
         for column, text in book.party(role):
             if text and not printable(text):

@@ -18,7 +18,10 @@ _VAT_SCHEMES = {
 
 
 def doubts(book: Rulebook) -> Iterator[Defect]:
-    for role in ROLES if book.is_for_network else ():
+    """The VAT ids, electronic addresses and Leitweg-IDs that look mistyped."""
+    if not book.is_for_network:
+        return
+    for role in ROLES:
         party = book.party(role)
         if party.vat_id and _is_misshapen_vat_id(party.vat_id):
             yield Defect(role, "vat_id", _vat_remedy(party.vat_id))
@@ -40,7 +43,10 @@ def doubts(book: Rulebook) -> Iterator[Defect]:
 
 
 def _is_misshapen_vat_id(text: str) -> bool:
-    """By its length and its characters alone. One from outside the EU may have any."""
+    """Whether a VAT id has the wrong length or characters. Its check digits are not tested.
+
+    One from outside the EU may have any form without white space, ":" or "@".
+    """
     if re.search(r"[\s:@]", text):
         return True
     try:

@@ -18,11 +18,12 @@ class Endpoint(NamedTuple):
     """A party's electronic address."""
 
     scheme: str
+    """The kind of address: a code such as 9930 for a German VAT id, or EM for email."""
     address: str
 
     @staticmethod
     def of(party: Party) -> "Endpoint | None":
-        """Its `endpoint`, or else its `email`."""
+        """The party's `endpoint`, or else its `email`; None if it has neither."""
         if party.endpoint:
             scheme, _, address = party.endpoint.partition(":")
             return Endpoint(scheme.upper(), printable(address))
@@ -34,15 +35,16 @@ class Form(NamedTuple):
 
     description: str
     pattern: str
-    """If it has a group, the check digits are those of the group."""
+    """A regular expression. If it has a group, the check digits are those of the group."""
     has_right_check_digits: Callable[[str], bool] | None = None
 
     def fits(self, text: str) -> bool:
+        """Whether the text has this form, with the right check digits."""
         match, check = re.fullmatch(self.pattern, text, re.ASCII), self.has_right_check_digits
         return match is not None and (check is None or check(match[match.lastindex or 0]))
 
     def remedy(self, text: str) -> str:
-        """For a text that does not fit."""
+        """What is wrong with a text that does not fit, and how to mend it."""
         if re.fullmatch(self.pattern, text, re.ASCII):
             return f"{text!r} has a wrong check digit. Correct it"
         return f"{text!r} has the wrong form. Write {self.description}"
@@ -94,11 +96,11 @@ ENDPOINT_FORMS = {
     "9944": DUTCH_VAT_ID,
     "EM": EMAIL,
 }
-"""By scheme. The rules take any text in the other schemes."""
+"""The form of an electronic address, by scheme. The rules take any text in other schemes."""
 
 
 def account_of(party: Party) -> str:
-    """Its `iban` without spaces. Where there are no IBANs, that is any account number."""
+    """The party's `iban` without spaces. Where there are no IBANs, that is any account number."""
     return re.sub(r"\s", "", party.iban or "")
 
 
@@ -107,7 +109,7 @@ def vat_id_of(party: Party) -> str:
 
 
 def danish_company_id(party: Party) -> str | None:
-    """DK and its CVR number, from its endpoint or else its VAT id."""
+    """DK and the party's CVR number, from its endpoint or else its VAT id."""
     endpoint = Endpoint.of(party)
     if endpoint and endpoint.scheme == "0184":
         return f"DK{endpoint.address.removeprefix('DK')}"
@@ -116,6 +118,6 @@ def danish_company_id(party: Party) -> str | None:
 
 
 def icelandic_company_id(party: Party) -> str | None:
-    """Its kennitala, from its endpoint."""
+    """The party's kennitala, Iceland's national id number, from its endpoint."""
     endpoint = Endpoint.of(party)
     return endpoint.address if endpoint and endpoint.scheme == "0196" else None

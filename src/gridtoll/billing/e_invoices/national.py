@@ -1,4 +1,7 @@
-"""The details that XRechnung and Peppol's national rules need."""
+"""The details that XRechnung and Peppol's national rules need.
+
+Each country's function names the official rules that it checks.
+"""
 
 from collections.abc import Iterator
 from decimal import Decimal
@@ -12,11 +15,13 @@ _SWEDISH_RATES = (Decimal("0.25"), Decimal("0.12"), Decimal("0.06"))
 
 
 def national_defects(book: Rulebook) -> Iterator[Defect]:
+    """The defects under the rules of every country that applies to the document."""
     for rules in (_germany, _denmark, _greece, _iceland, _italy, _netherlands, _norway, _sweden):
         yield from rules(book)
 
 
 def _misformed(role: Role, column: str, text: str | None, form: Form) -> Iterator[Defect]:
+    """A defect if the text is given and does not fit the form."""
     if (text := printable(text or "")) and not form.fits(text):
         yield Defect(role, column, form.remedy(text))
 
@@ -105,7 +110,7 @@ def _sweden(book: Rulebook) -> Iterator[Defect]:
 
 
 def _roles_in(book: Rulebook, country: str) -> tuple[Role, ...]:
-    """The issuer if it is in the country, and the recipient if both are."""
+    """Whom a country's Peppol rules apply to: its issuer, and the recipient if both are in it."""
     if book.is_peppol_within(country):
         return ROLES
     return ("issuer",) if book.is_peppol_from(country) else ()

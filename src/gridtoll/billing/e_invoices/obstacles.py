@@ -17,7 +17,7 @@ _TAX_COLUMNS = ("vat_id", "country", TAX_RATE)
 
 
 def require_details(workspace: Workspace, issue: Issue, documents: list[Document]) -> None:
-    """Refuse, with all that is missing, rather than write a file that a recipient rejects."""
+    """Raise InputError with all that is missing, rather than write a file that is rejected."""
     if problems := _problems(workspace, issue, documents):
         raise InputError(
             "\n  ".join(["E-invoices need more details. Nothing was issued.", *problems])
@@ -27,11 +27,15 @@ def require_details(workspace: Workspace, issue: Issue, documents: list[Document
 def about_e_invoices(
     workspace: Workspace, issue: Issue, documents: list[Document]
 ) -> Iterator[str]:
-    """Warnings: what would refuse the issue of these drafts, what looks mistyped, and what gets no
-    e-invoice, or one of another profile than the operator may expect."""
+    """The warnings about a month's e-invoices.
+
+    They say what would refuse the issue of these drafts, what looks mistyped, and what gets no
+    e-invoice, or one of another profile than the operator may expect.
+    """
     if not documents:
         return
-    yield from idle_profile(workspace, era := workspace.era_on(issue.days[-1]))
+    era = workspace.era_on(issue.days[-1])
+    yield from idle_profile(workspace, era)
     books = [Rulebook(issue.settings.profile, one.terms) for one in documents if not one.corrects]
     yield from dict.fromkeys(
         in_words(workspace, era, book, doubt) for book in books for doubt in doubts(book)
@@ -40,7 +44,12 @@ def about_e_invoices(
     if issue.draft and (problems := _problems(workspace, issue, documents)):
         heading = f"{issue.month} cannot be issued until its e-invoices have more details."
         yield "\n  ".join([heading, *problems])
-    for document in documents if "ubl" in issue.settings.formats else ():
+    if "ubl" in issue.settings.formats:
+        yield from _cancellations_without_e_invoice(issue, documents)
+
+
+def _cancellations_without_e_invoice(issue: Issue, documents: list[Document]) -> Iterator[str]:
+    for document in documents:
         if faults := _why_without_e_invoice(issue, document):
             yield (
                 f"The cancellation of {document.cancels[0].number} for {document.party_id} gets no "
@@ -54,8 +63,11 @@ def has_e_invoice(issue: Issue, document: Document) -> bool:
 
 
 def _why_without_e_invoice(issue: Issue, document: Document) -> list[str]:
-    """Only a cancellation may go without, and only for old terms that cannot be completed. To
-    refuse it would leave no way to replace them."""
+    """The faults for which a document is issued without its e-invoice. Mostly there are none.
+
+    Only a cancellation may go without, and only for old terms that cannot be completed. To refuse
+    it would leave no way to replace them.
+    """
     if not document.cancels:
         return []
     book = Rulebook(issue.settings.profile, document.terms)
@@ -71,32 +83,41 @@ def _why_without_e_invoice(issue: Issue, document: Document) -> list[str]:
 
 
 def _problems(workspace: Workspace, issue: Issue, documents: list[Document]) -> list[str]:
+    """All that keeps the documents from being issued as e-invoices, each once."""
     if "ubl" not in issue.settings.formats:
         return []
     era = workspace.era_on(issue.days[-1])
     problems = list(rejected_settings(workspace, era))
     for document in documents:
-        book = Rulebook(issue.settings.profile, document.terms)
-        for defect in defects(book) if has_e_invoice(issue, document) else ():
-            party_id = book.party(defect.role).party_id
-            if document.corrects and (defect.column == TAX_RATE or not book.is_for_network):
-                problems.append(
-                    f"{document.corrects.number} was issued without a valid {defect.column} for "
-                    f"{party_id}, and its note bears the same details. Fill it in, and use "
-                    f"--reissue {document.party_id}."
-                )
-            elif defect.column == TAX_RATE and issue.terms.tax_rate != issue.settings.tax_rate:
-                problems.append(
-                    f"{in_words(workspace, era, book, defect)} {issue.month} keeps the rate that "
-                    "it was issued with until --reissue."
-                )
-            elif party_id:
-                problems.append(in_words(workspace, era, book, defect))
+        if has_e_invoice(issue, document):
+            problems += _document_problems(workspace, era, issue, document)
     return list(dict.fromkeys(problems))
 
 
+def _document_problems(
+    workspace: Workspace, era: Era, issue: Issue, document: Document
+) -> Iterator[str]:
+    """Each defect in words. Where only a reissue can mend it, the remedy says so."""
+    book = Rulebook(issue.settings.profile, document.terms)
+    for defect in defects(book):
+        party_id = book.party(defect.role).party_id
+        if document.corrects and (defect.column == TAX_RATE or not book.is_for_network):
+            yield (
+                f"{document.corrects.number} was issued without a valid {defect.column} for "
+                f"{party_id}, and its note bears the same details. Fill it in, and use "
+                f"--reissue {document.party_id}."
+            )
+        elif defect.column == TAX_RATE and issue.terms.tax_rate != issue.settings.tax_rate:
+            yield (
+                f"{in_words(workspace, era, book, defect)} {issue.month} keeps the rate that "
+                "it was issued with until --reissue."
+            )
+        elif party_id:
+            yield in_words(workspace, era, book, defect)
+
+
 def rejected_settings(workspace: Workspace, era: Era) -> Iterator[str]:
-    """The settings with which no e-invoice can be issued."""
+    """A message for each setting with which no e-invoice can be issued."""
     settings = era.settings
     if fault := currency_defect(settings.settlement.currency, settings.invoice.profile):
         where = workspace.file.where(era.written, "settlement", "currency")
@@ -107,7 +128,7 @@ def rejected_settings(workspace: Workspace, era: Era) -> Iterator[str]:
 
 
 def in_words(workspace: Workspace, era: Era, book: Rulebook, defect: Defect) -> str:
-    """The file, the row and the column, or the setting; and the remedy."""
+    """A defect as a message: its file, row and column or its setting, and then the remedy."""
     party_id = book.party(defect.role).party_id
     row = workspace.parties.get(party_id)
     if defect.column == TAX_RATE and (row is None or row[TAX_RATE] is None):
@@ -118,7 +139,10 @@ def in_words(workspace: Workspace, era: Era, book: Rulebook, defect: Defect) -> 
 
 
 def idle_profile(workspace: Workspace, era: Era) -> Iterator[str]:
-    """The settings themselves refuse any profile but the default without `ubl`."""
+    """A warning if `profile` is set although `formats` has no "ubl".
+
+    Only the default profile gets here. The settings themselves refuse any other without "ubl".
+    """
     settings = era.settings.invoice
     if "profile" in settings.model_fields_set and "ubl" not in settings.formats:
         where = workspace.file.where(era.written, "invoice", "profile")
@@ -126,6 +150,7 @@ def idle_profile(workspace: Workspace, era: Era) -> Iterator[str]:
 
 
 def _other_profile_since(workspace: Workspace, issue: Issue) -> Iterator[str]:
+    """A warning if the profile on the documents' date is not the one that the month has."""
     day = max(issue.issue_date, issue.days[-1])
     now = workspace.settings_on(day).invoice
     if now.profile != issue.settings.profile:

@@ -16,10 +16,14 @@ class PaymentMeans(NamedTuple):
     code: str
     account: str | None = None
     branch: str | None = None
+    """The bank's registration number, for a transfer within Denmark."""
 
 
 def payment_means(book: Rulebook, *, to_issuer: bool) -> PaymentMeans | None:
-    """A transfer to the issuer's account. Some rules need a means even where the issuer pays."""
+    """The means of payment to state, or None. Mostly a transfer to the issuer's account.
+
+    Without `to_issuer`, it is the issuer that pays. Some rules need a means even then.
+    """
     account = account_of(book.terms.issuer)
     if not (account and to_issuer):
         # BR-DE-1, and NL-R-007 up to Peppol 3.0.16. NL-R-008 allows no undefined means.

@@ -1,4 +1,4 @@
-"""Holds the master data against the e-invoices' rules, before a month depends on it."""
+"""Checks the master data against the e-invoices' rules, before a month depends on it."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -14,30 +14,35 @@ from gridtoll.workspace.model import Era, Workspace
 
 
 class Readiness(NamedTuple):
-    """For the invoices of the last issued month and all later ones."""
+    """What stands in the way of e-invoices for the last issued month and all later ones."""
 
     problems: list[str]
-    """What would refuse them."""
+    """What would refuse an issue."""
     warnings: list[str]
+    """What looks mistyped, or has no effect."""
 
 
 def readiness(workspace: Workspace, last_issued_month: str | None) -> Readiness:
+    """Check every paying party's details under the settings of each era that is yet to invoice."""
     first, last = workspace.file.billed_span()
     if last_issued_month:
         first = max(first, days_of_month(last_issued_month)[0])
-    found = Readiness([], [])
+    result = Readiness([], [])
     for era in workspace.eras:
-        found.warnings.extend(idle_profile(workspace, era))
+        result.warnings.extend(idle_profile(workspace, era))
         days = _days_invoiced_by(era, (first, last))
         if not days or "ubl" not in era.settings.invoice.formats:
             continue
-        found.problems.extend(rejected_settings(workspace, era))
+        result.problems.extend(rejected_settings(workspace, era))
         for book in _rulebooks(workspace, era, days):
-            for lines, faults in ((found.problems, defects(book)), (found.warnings, doubts(book))):
+            for lines, faults in (
+                (result.problems, defects(book)),
+                (result.warnings, doubts(book)),
+            ):
                 # Without an issuer, its stand-in's details say nothing.
                 known = (fault for fault in faults if book.party(fault.role).party_id)
                 lines.extend(in_words(workspace, era, book, fault) for fault in known)
-    return found
+    return result
 
 
 def _days_invoiced_by(era: Era, billed: DateSpan) -> DateSpan | None:
@@ -51,7 +56,7 @@ def _days_invoiced_by(era: Era, billed: DateSpan) -> DateSpan | None:
 
 
 def _rulebooks(workspace: Workspace, era: Era, days: DateSpan) -> Iterator[Rulebook]:
-    """One for each party that pays on any of the days."""
+    """A rulebook for the invoice of each party that pays on any of the days."""
     settings = era.settings.invoice
     issuer = workspace.parties.get(settings.issuer or "")
     payers = _payers(workspace, days)

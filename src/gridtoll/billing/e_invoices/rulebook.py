@@ -19,7 +19,7 @@ class Defect(NamedTuple):
 
     role: Role
     column: str
-    """Of parties.csv. The recipient's `tax_rate` may come from the settings."""
+    """The column of parties.csv. The recipient's `tax_rate` may come from the settings."""
     remedy: str
 
 
@@ -41,11 +41,17 @@ class Rulebook:
 
     @property
     def vat_category(self) -> str:
-        """Without tax, a standard party is zero-rated, or outside VAT if the issuer has no VAT id."""
+        """The document's VAT category code.
+
+        S is the standard rate, Z zero-rated, AE reverse charge, E exempt and O outside VAT. A
+        standard party without tax is Z, or O if the issuer has no VAT id.
+        """
         tax = self.terms.tax
         if tax.category != "standard":
             return {"reverse_charge": "AE", "exempt": "E", "outside": "O"}[tax.category]
-        return "S" if tax.rate else "Z" if self.terms.issuer.vat_id else "O"
+        if tax.rate:
+            return "S"
+        return "Z" if self.terms.issuer.vat_id else "O"
 
     def party(self, role: Role) -> Party:
         return self.terms.issuer if role == "issuer" else self.terms.recipient
@@ -54,23 +60,28 @@ class Rulebook:
         return (self.party(role).country or "").upper()
 
     def vat_id(self, role: Role) -> str:
-        """As in the file: one that is outside VAT may show none."""
+        """A party's VAT id as the file shows it. A document that is outside VAT may show none."""
         return "" if self.vat_category == "O" else vat_id_of(self.party(role))
 
     def is_peppol_from(self, country: str) -> bool:
+        """Whether the profile is Peppol and the issuer is in the country."""
         return self.profile == "peppol" and self.country("issuer") == country
 
     def is_peppol_within(self, country: str) -> bool:
+        """Whether the profile is Peppol and both parties are in the country."""
         return self.is_peppol_from(country) and self.country("recipient") == country
 
     def is_peppol_taxed_in(self, *countries: str) -> bool:
-        """Some national rules go by the issuer's VAT id, and only without one by its address."""
+        """Whether the profile is Peppol and the issuer's VAT id is of one of the countries.
+
+        Some national rules go by that, and only without a VAT id by the issuer's address.
+        """
         country = self.vat_id("issuer")[:2] or self.country("issuer")
         return self.profile == "peppol" and country in countries
 
     @property
     def is_german(self) -> bool:
-        """Peppol applies XRechnung's rules between two German parties."""
+        """Whether XRechnung's rules apply, as they also do in Peppol between two German parties."""
         return self.profile == "xrechnung" or self.is_peppol_within("DE")
 
     def lacking(self, role: Role, *columns: str, rules: str) -> list[Defect]:

@@ -33,8 +33,9 @@ HEADER = (
     "period_start", "method", "point_id", "transaction_id", "side", "energy_mwh", "method_amount",
     "tariff_weight", "amount", "quality", "run_id",
 )  # fmt: skip
-_MONEY, _LABEL = (CHARGES.arrow.field(name).type for name in ("amount", "quality"))
-# A month may have more parties than a process has handles.
+_MONEY = CHARGES.arrow.field("amount").type
+_LABEL = CHARGES.arrow.field("quality").type
+# A month may have more parties than a process has file handles.
 _OPEN_FILES = 128
 ENDINGS = {"csv": ".backing.csv", "csv.gz": ".backing.csv.gz", "parquet": ".backing.parquet"}
 _SCHEMA = pa.schema(
@@ -47,13 +48,18 @@ _SCHEMA = pa.schema(
 
 
 class _SignedRun(NamedTuple):
+    """A day's run, as a document adds or subtracts it."""
+
     run: Run
     sign: int
     """1 for a run that the document bills, and -1 for one that it takes back."""
 
 
 class _CsvFile:
-    """Each part of a gzip file is a member of its own, which every reader joins to the others."""
+    """A CSV file that is written table by table, like a Parquet writer. It may be gzipped.
+
+    Each part of a gzip file is a member of its own, which every reader joins to the others.
+    """
 
     def __init__(self, path: Path) -> None:
         self._file, self._is_packed = path.open("wb"), path.suffix == ".gz"
@@ -72,7 +78,8 @@ class _CsvFile:
 
 
 def _parquet_file(path: Path) -> pq.ParquetWriter:
-    """Without Arrow's schema in it, the labels are read as plain text."""
+    """Open a Parquet file. Arrow's schema is left out, so that the labels are read as plain
+    text."""
     labels = [field.name for field in _SCHEMA if field.type == _LABEL]
     return pq.ParquetWriter(
         path,
@@ -87,21 +94,18 @@ def _parquet_file(path: Path) -> pq.ParquetWriter:
 
 
 def write_backing(folder: Path, stems: list[tuple[Document, str]], form: str) -> None:
-    """Each document's file is named by its stem and the form's ending."""
+    """Write each document's backing file, named by its stem and the ending of the `form`."""
     if form == "none":
         return
-    opened = _parquet_file if form == "parquet" else _CsvFile
+    open_file = _parquet_file if form == "parquet" else _CsvFile
     for first in range(0, len(stems), _OPEN_FILES):
         with ExitStack() as stack:
-            files = [
-                _Backing(
-                    document,
-                    stack.enter_context(closing(opened(folder / f"{stem}{ENDINGS[form]}"))),
-                )
-                for document, stem in stems[first : first + _OPEN_FILES]
-            ]
-            _write_days(files, guard=form != "parquet")
-            _write_pools(files, guard=form != "parquet")
+            backings = []
+            for document, stem in stems[first : first + _OPEN_FILES]:
+                file = stack.enter_context(closing(open_file(folder / f"{stem}{ENDINGS[form]}")))
+                backings.append(_Backing(document, file))
+            _write_days(backings, guard=form != "parquet")
+            _write_pools(backings, guard=form != "parquet")
 
 
 class _Backing(NamedTuple):
@@ -112,6 +116,7 @@ class _Backing(NamedTuple):
 
 
 def _write_days(backings: list[_Backing], *, guard: bool) -> None:
+    """Write the days' rows, reading each run once. With `guard`, ids are made spreadsheet-safe."""
     # For each run and its sign, the file of each party that wants its rows.
     wanted: dict[_SignedRun, dict[str, _CsvFile | pq.ParquetWriter]] = defaultdict(dict)
     for document, file in backings:
@@ -133,6 +138,7 @@ def _write_days(backings: list[_Backing], *, guard: bool) -> None:
 
 
 def _write_pools(backings: list[_Backing], *, guard: bool) -> None:
+    """Write the rows of each pool run that a document bills or takes back."""
     charges = cache(PoolCharges.of)
     for document, file in backings:
         for pool in sorted({*document.pools_before} ^ {*document.pools_after}, key=lambda p: p.key):
@@ -177,28 +183,30 @@ class _DayRows:
         parties = lines["party_id"].to_pylist()
         for line in np.flatnonzero(self._weights.is_valid()).tolist():
             self._lines_of[parties[line]].append(line)
-        # A run stores its charges line by line.
+        # [line + 1] where each line's rows start, since a run stores its charges line by line.
         self._starts = np.searchsorted(
             self._charges["line_no"].to_numpy(), np.arange(len(lines) + 1)
         )
         calendar = Calendar(run.rules.settlement)
         periods = calendar.starts(run.day)
-        self._local = pa.array(
+        self._local_starts = pa.array(
             [moment_at(start).astimezone(calendar.zone).isoformat() for start in periods]
         )
         times = self._charges["period_start"].cast(pa.int64()).to_numpy()
         self._period = ((times - periods[0]) // calendar.step).astype(np.int32)
 
     def of_party(self, party_id: str) -> pa.Table:
+        """The party's rows, line by line and then period by period."""
         lines = np.array(self._lines_of.get(party_id, []), np.int64)
         counts = self._starts[lines + 1] - self._starts[lines]
         line = np.arange(len(lines)).repeat(counts)
-        rows = np.arange(len(line)) + (self._starts[lines] - counts.cumsum() + counts)[line]
-        charges = self._charges.select(["energy_mwh", "amount", "billed_amount", "quality"]).take(
-            rows
-        )
+        # Each line's rows lie together, so a row of the result is found by its line's offset.
+        offsets = self._starts[lines] - counts.cumsum() + counts
+        rows = np.arange(len(line)) + offsets[line]
+        needed = self._charges.select(["energy_mwh", "amount", "billed_amount", "quality"])
+        charges = needed.take(rows)
         columns = [
-            pa.DictionaryArray.from_arrays(self._period[rows], self._local),
+            pa.DictionaryArray.from_arrays(self._period[rows], self._local_starts),
             *(texts.take(lines).dictionary_encode().take(line) for texts in self._texts.values()),
             self._signed(pa.array(charges["energy_mwh"].to_numpy().round(9))),
             self._signed(charges["amount"]),
@@ -210,6 +218,7 @@ class _DayRows:
         return pa.table(columns, schema=_SCHEMA)
 
     def _signed(self, values: pa.Array) -> pa.Array:
+        """The values, negated if the run is taken back. Taking them from 0 avoids a -0.0."""
         if self.entry.sign > 0:
             return values
         return pc.subtract(pa.scalar(0, values.type), values).cast(values.type)

@@ -27,11 +27,17 @@ from gridtoll.periods import consecutive
 from gridtoll.settlement.pools.job import stored_job
 
 Content = dict[str, Any]
+"""A JSON object for the template."""
 
 
 class Typesetter:
+    """Makes the PDFs of one issue. Several threads may use it at once."""
+
     def __init__(self, issue: Issue, scratch: Path) -> None:
-        """Typst sees only `scratch`, so a template can read no other file."""
+        """Put the fonts, the logo and the template into the empty folder `scratch`.
+
+        Typst sees only that folder, so a template can read no other file.
+        """
         self.issue, settings = issue, issue.settings
         for face in ("figo", "figbo"):
             (scratch / f"{face}.otf").write_bytes(pymupdf_fonts.myfont(face))
@@ -47,7 +53,7 @@ class Typesetter:
 
     @property
     def _compiler(self) -> typst.Compiler:
-        """One for each thread, since a compiler sets one document at a time."""
+        """This thread's compiler, since one compiler sets one document at a time."""
         if not hasattr(self._of_thread, "compiler"):
             self._of_thread.compiler = self._new_compiler()
         compiler: typst.Compiler = self._of_thread.compiler
@@ -55,14 +61,15 @@ class Typesetter:
 
     @cached_property
     def _peaks(self) -> dict[str, list[Content]]:
-        """By pool, for those that rest on any."""
-        found = {}
+        """The date and time of each peak period, for each pool that rests on any."""
+        by_pool = {}
         for job in (job for job in map(stored_job, self.issue.pools) if job.peaks):
             labels = (job.calendar.label(peak.start).split(" ") for peak in job.peaks)
-            found[job.pool] = [{"date": day, "time": clock} for day, clock in labels]
-        return found
+            by_pool[job.pool] = [{"date": day, "time": clock} for day, clock in labels]
+        return by_pool
 
     def _template(self) -> str:
+        """The text of the operator's template, or else of the built-in one."""
         if not (name := self.issue.settings.template):
             return files("gridtoll.billing.output").joinpath("document.typ").read_text("utf-8")
         with (self.issue.root / name).open("rb") as file:
@@ -73,6 +80,7 @@ class Typesetter:
         return f"{self.issue.money(micro):f}"
 
     def document(self, document: Document) -> bytes:
+        """The PDF of an invoice, a note or a cancellation."""
         tax, estimates = document.terms.tax, document.estimates
         content = {
             "kind": document.title,
@@ -131,6 +139,7 @@ class Typesetter:
         }
 
     def statement(self, statement: Statement) -> bytes:
+        """The PDF of a remittance statement."""
         before, after = statement.before, statement.after
         content = {
             "kind": statement.title,
@@ -155,10 +164,11 @@ class Typesetter:
         amounts = {"before": before, "after": after, "net": net, "tax": tax, "total": net + tax}
         return {name: self._amount(amount) for name, amount in amounts.items()}
 
-    def _render(self, paper: Document | Statement, own: Content) -> bytes:
+    def _common_content(self, paper: Document | Statement) -> Content:
+        """The keys that every PDF has, with empty values for those that only some fill in."""
         issue = self.issue
         settled = {run.day for run in issue.runs}
-        content = {
+        return {
             "number": paper.number,
             "draft": issue.draft,
             "month": issue.month,
@@ -183,14 +193,18 @@ class Typesetter:
             "pools_left_out": issue.pools_left_out,
             "provisional_pools": [run.pool for run in issue.pools if run.record.status != "final"],
         }
+
+    def _render(self, paper: Document | Statement, own: Content) -> bytes:
+        """Compile the template on the common content, with the paper's `own` keys laid over it."""
+        content = self._common_content(paper) | own
         try:
             pdf = self._compiler.compile(
                 format="pdf",
-                sys_inputs={"content": json.dumps(_cleaned(content | own))},
+                sys_inputs={"content": json.dumps(_cleaned(content))},
                 pdf_standards=["a-2b"],
                 pdf_tags=False,
                 # The issue date, not the clock: the same document is the same bytes.
-                timestamp=datetime.combine(issue.issue_date, time(), UTC),
+                timestamp=datetime.combine(self.issue.issue_date, time(), UTC),
             )
         except typst.TypstError as problem:
             raise self._failure(paper.terms.recipient.party_id, problem) from None
@@ -198,6 +212,7 @@ class Typesetter:
         return pdf
 
     def _failure(self, party_id: str, problem: typst.TypstError) -> GridtollError:
+        """Typst's error as one that names the likely cause: a font, the logo or the template."""
         settings, message = self.issue.settings, str(problem).rstrip(". ")
         start = f"The PDF for {party_id} cannot be set"
         if "could not be displayed" in message or not (settings.template or settings.logo):
@@ -216,7 +231,10 @@ class Typesetter:
         )
 
     def _line_at_fault(self, problem: typst.TypstError) -> int | None:
-        """The template's own assertions quote the faulty text, which stands far above them."""
+        """The line of the template to point to, if it can be told.
+
+        The template's own assertions quote the faulty text, which stands far above them.
+        """
         if quoted := re.search(r'assertion failed: .*?(".*")', str(problem)):
             before, found, _ = self._template().partition(quoted[1])
             return before.count("\n") + 1 if found else None
@@ -236,7 +254,8 @@ def _percent(share: float) -> str:
     return "<0.01" if 0 < share < 0.00005 else f"{100 * share:.2f}"
 
 
-def _cleaned(value: Any) -> Any:
+def _cleaned(value: object) -> object:
+    """The content with every text and date as printable text, at any depth."""
     if isinstance(value, dict):
         return {key: _cleaned(item) for key, item in value.items()}
     if isinstance(value, list):

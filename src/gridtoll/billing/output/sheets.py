@@ -4,7 +4,7 @@ from decimal import Decimal
 from pathlib import Path
 
 from gridtoll.billing.documents import Document, Statement
-from gridtoll.billing.due import Due
+from gridtoll.billing.due import DueDocuments
 from gridtoll.billing.issue import Issue
 from gridtoll.billing.lines import MWH
 from gridtoll.billing.terms import Terms
@@ -13,6 +13,7 @@ from gridtoll.schemas.master import Row
 
 
 def write(path: Path, rows: list[Row]) -> None:
+    """Write rows as CSV, with the first one's keys as the header."""
     # Without the byte-order mark, Excel garbles names outside ASCII.
     path.write_bytes(
         as_csv([list(rows[0]), *(list(row.values()) for row in rows)]).encode("utf-8-sig")
@@ -20,6 +21,7 @@ def write(path: Path, rows: list[Row]) -> None:
 
 
 def document_lines(issue: Issue, document: Document) -> list[Row]:
+    """The rows of a document's CSV file, one for each line."""
     rows = []
     for item, line in document.lines.items():
         rate, (before, after) = document.rate(item, line), document.amounts(item)
@@ -51,6 +53,7 @@ def document_lines(issue: Issue, document: Document) -> list[Row]:
 
 
 def statement_items(issue: Issue, statement: Statement) -> list[Row]:
+    """The rows of a statement's CSV file: its sums for assets, losses and each pool."""
     return [
         {
             "month": issue.month,
@@ -65,6 +68,7 @@ def statement_items(issue: Issue, statement: Statement) -> list[Row]:
 
 
 def statement_lines(issue: Issue, statement: Statement) -> list[Row]:
+    """The rows of a statement's `assets` file, one for each branch or other cost."""
     return [
         {
             "remittance_number": statement.number or "DRAFT",
@@ -82,8 +86,11 @@ def statement_lines(issue: Issue, statement: Statement) -> list[Row]:
     ]
 
 
-def journal(issue: Issue, due: Due) -> list[Row]:
-    """A row for each document. What the issuer receives is positive, and what it pays negative."""
+def journal(issue: Issue, due: DueDocuments) -> list[Row]:
+    """The rows of the journal, one for each document and statement.
+
+    What the issuer receives is positive, and what it pays negative.
+    """
 
     def booking(number: str | None, kind: str, terms: Terms, net: int, tax: int) -> Row:
         return {
@@ -108,19 +115,19 @@ def journal(issue: Issue, due: Due) -> list[Row]:
         }
 
     documents = [
-        booking(d.number, d.kind, d.terms, d.net, d.tax)
+        booking(document.number, document.kind, document.terms, document.net, document.tax)
         | {
-            "period_start": d.period(issue.days)[0],
-            "period_end": d.period(issue.days)[-1],
-            "tax_category": d.terms.tax.category,
-            "tax_rate": d.terms.tax.rate.normalize(),
-            "corrects": d.corrects and d.corrects.number,
+            "period_start": document.period(issue.days)[0],
+            "period_end": document.period(issue.days)[-1],
+            "tax_category": document.terms.tax.category,
+            "tax_rate": document.terms.tax.rate.normalize(),
+            "corrects": document.corrects and document.corrects.number,
         }
-        for d in due.documents
+        for document in due.documents
     ]
     remittances = [
-        booking(s.number, "remittance", s.terms, -s.net, 0)
-        | {"corrects": s.corrects and s.corrects.number}
-        for s in due.statements
+        booking(statement.number, "remittance", statement.terms, -statement.net, 0)
+        | {"corrects": statement.corrects and statement.corrects.number}
+        for statement in due.statements
     ]
     return documents + remittances

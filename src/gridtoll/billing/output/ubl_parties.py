@@ -12,6 +12,7 @@ from gridtoll.billing.output.ubl_elements import add, add_given
 
 
 def add_party(parent: Element, book: Rulebook, role: Role) -> None:
+    """Add a party's addresses, tax ids, legal name and contact."""
     party = book.party(role)
     if endpoint := Endpoint.of(party):
         add(parent, "EndpointID", endpoint.address, schemeID=endpoint.scheme)
@@ -41,7 +42,8 @@ def _add_tax_scheme(parent: Element, scheme: str, company_id: str) -> None:
 
 
 def _add_legal_entity(parent: Element, book: Rulebook, role: Role) -> None:
-    """With the company's number where DK-R-002, IS-R-002 or IS-R-004 needs it."""
+    """Add the party's name, and its company number where DK-R-002, IS-R-002 or IS-R-004 needs
+    it."""
     party, entity = book.party(role), add(parent, "PartyLegalEntity")
     add(entity, "RegistrationName", party.name)
     if role == "issuer" and book.is_peppol_from("DK"):

@@ -1,4 +1,7 @@
-"""Warnings about what a month's bill leaves out. Each may be meant, so none stops an issue."""
+"""Warnings about what a month's bill leaves out, and about doubtful readings under it.
+
+Each may be meant, so none stops an issue.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -18,8 +21,8 @@ from gridtoll.storage.runs import Run
 from gridtoll.workspace.checks import gaps_between_rows, overlap
 from gridtoll.workspace.model import Workspace
 
-# The warnings by which a reading may not mean what it was billed as.
-_DOUBTS = (
+# The rules whose findings suggest that a reading does not mean what it was billed as.
+_RULES_OF_DOUBT = (
     "absent_asset",
     "absent_point",
     "end_stamps",
@@ -41,9 +44,10 @@ _DOUBTS = (
 _STRAY_READINGS = ("spike", "rejected_measurement")
 
 
-def omissions(
+def bill_warnings(
     workspace: Workspace, issue: Issue, ledger: Ledger, days: list[DayCharges]
 ) -> list[str]:
+    """All warnings about the month's runs and master data, a sentence or two each."""
     month = (issue.days[0], issue.days[-1])
     jobs = [stored_job(run) for run in issue.pools]
     runs = (*issue.runs, *_peak_days(ledger.lake, issue, jobs))
@@ -63,7 +67,7 @@ def omissions(
 
 
 def _peak_days(lake: Lake, issue: Issue, jobs: list[PoolJob]) -> list[Run]:
-    """The runs of other months on which the pools rest."""
+    """The runs of other months in which the pools' peaks lie."""
     runs = (run for job in jobs for run in job.stored_runs(lake).values())
     return [run for run in runs if run.day not in issue.days]
 
@@ -78,9 +82,11 @@ def _unrecovered_cost(issue: Issue, days: list[DayCharges]) -> Iterator[str]:
 
 
 def _dropped_days(workspace: Workspace, issue: Issue, ledger: Ledger) -> Iterator[str]:
-    if ledger.batches and (
-        dropped := ledger.batches[-1].record.runs.keys() - set(workspace.billed_days(issue.month))
-    ):
+    """A warning about invoiced days that the settings have since put outside the billed span."""
+    if not ledger.batches:
+        return
+    invoiced_days = ledger.batches[-1].record.runs.keys()
+    if dropped := invoiced_days - set(workspace.billed_days(issue.month)):
         yield (
             f"[settlement] start or end now leaves out {spans(dropped)}, which was invoiced and "
             "is credited back. If that is not meant, set the date back and invoice again."
@@ -111,17 +117,16 @@ def _unused_readings(issue: Issue, findings: dict[date, list[Finding]]) -> Itera
 
 
 def _doubtful_readings(findings: dict[date, list[Finding]]) -> Iterator[str]:
-    """A line for each rule, and for each of the operator's own expectations."""
+    """A warning for each rule of doubt, and each of the operator's expectations, with findings."""
     days_of: dict[str, set[date]] = defaultdict(set)
     first: dict[str, Finding] = {}
     for day, of_day in findings.items():
-        for finding in (one for one in of_day if one.rule in _DOUBTS and one.severity != "info"):
-            is_own = finding.rule == expectations.RULE
-            kind = (
-                expectations.Failure.in_message(finding.message).expectation
-                if is_own
-                else finding.rule
-            )
+        for finding in of_day:
+            if finding.rule not in _RULES_OF_DOUBT or finding.severity == "info":
+                continue
+            kind = finding.rule
+            if finding.rule == expectations.RULE:
+                kind = expectations.Failure.in_message(finding.message).expectation
             days_of[kind].add(day)
             first.setdefault(kind, finding)
     for kind, days in days_of.items():
@@ -130,8 +135,12 @@ def _doubtful_readings(findings: dict[date, list[Finding]]) -> Iterator[str]:
 
 
 def _doubtful_peaks(jobs: list[PoolJob], findings: dict[date, list[Finding]]) -> Iterator[str]:
-    """A stray reading spoils one period under the tariff, but as a peak it sets a whole month."""
-    pools, strays = set[str](), dict[date, str]()
+    """A warning if a day that sets a pool's peak has a spike or a rejected measurement.
+
+    A stray reading spoils one period under the tariff, but as a peak it sets a whole month.
+    """
+    pools: set[str] = set()
+    strays: dict[date, str] = {}
     for job in jobs:
         by_own_peak = any(stretch.rules.quantity == "own_peak" for stretch in job.stretches)
         for day in {*(job.days if by_own_peak else ()), *(peak.day for peak in job.peaks)}:

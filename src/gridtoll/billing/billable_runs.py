@@ -1,4 +1,4 @@
-"""Picks the runs that a month may be billed by, and says why other days and pools may not."""
+"""Picks the runs that a month may be billed by, and says why other days and pools have none."""
 
 from dataclasses import dataclass
 from datetime import date
@@ -12,15 +12,19 @@ from gridtoll.storage.runs import Run, last_settled
 
 
 @dataclass(frozen=True)
-class Billable:
+class BillableDays:
+    """Which of a month's days can be billed, and why the others cannot."""
+
     runs: list[Run]
+    """The latest run of each day that is settled and up to date."""
     out_of_date: list[date]
-    """Days that have charges, which no longer hold."""
+    """Days that were settled, but whose inputs have changed since."""
     obstacles: list[str]
     """A sentence for each reason that a day has no run here."""
 
 
-def billable(planner: Planner, days: list[date]) -> Billable:
+def billable_days(planner: Planner, days: list[date]) -> BillableDays:
+    """Sort the days into those with a run to bill, and the unsettled, blocked and outdated."""
     history = planner.history
     latest = {day: history[day][-1] for day in days if day in history}
     changed = set(planner.stale(day for day, run in latest.items() if run.settled))
@@ -37,13 +41,15 @@ def billable(planner: Planner, days: list[date]) -> Billable:
         if group
     ]
     runs = [run for day, run in latest.items() if day not in changed | blocked]
-    return Billable(runs, sorted(changed | overtaken), obstacles)
+    return BillableDays(runs, sorted(changed | overtaken), obstacles)
 
 
 @dataclass(frozen=True)
 class BillablePools:
+    """Which of a month's pools can be billed, and why the others cannot."""
+
     runs: list[PoolRun]
-    """Provisional ones too, which only a first draft may bill."""
+    """The up-to-date runs that have charges. Only a first draft may bill a provisional one."""
     left_out: list[str]
     """The pools that are blocked or out of date."""
     obstacles: list[str]
@@ -52,6 +58,7 @@ class BillablePools:
 
 
 def billable_pools(planner: Planner, month: str) -> BillablePools:
+    """Sort the month's pools into those with a run to bill, and the blocked and outdated."""
     pools = PoolPlanner(planner)
     due = sorted(job.pool for job in pools.due(month))
     standing = [
