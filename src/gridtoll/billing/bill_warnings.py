@@ -18,7 +18,8 @@ from gridtoll.schemas.findings import Finding
 from gridtoll.settlement.pools.job import PoolJob, stored_job
 from gridtoll.storage.lake import Lake
 from gridtoll.storage.runs import Run
-from gridtoll.workspace.checks import gaps_between_rows, overlap
+from gridtoll.workspace.checks import gaps_between_rows
+from gridtoll.workspace.dated_rows import overlap
 from gridtoll.workspace.model import Workspace
 
 # The rules whose findings suggest that a reading does not mean what it was billed as.

@@ -11,39 +11,37 @@ from typing import NamedTuple
 from gridtoll.errors import suggestion
 from gridtoll.periods import DAY, DateSpan
 from gridtoll.schemas.master import MASTER_TABLES, POWERS, QUANTITIES, ZONE_RATES, Row
+from gridtoll.workspace.dated_rows import (
+    ALWAYS,
+    ELEMENT_TABLES,
+    IMPLIED,
+    Tables,
+    overlap,
+    rows_within,
+    span,
+)
 from gridtoll.workspace.tables import Report
 
-ALWAYS: DateSpan = (date.min, date.max)
-Tables = dict[str, list[Row]]
-ELEMENT_TABLES = {
-    "point": "points", "branch": "branches", "transaction": "transactions", "bus": "buses",
-}  # fmt: skip
+__all__ = [
+    "ELEMENT_TABLES",
+    "IMPLIED",
+    "Tables",
+    "check_tables",
+    "gaps_between_rows",
+    "overlap",
+    "rows_within",
+    "span",
+]
+
 _KEYS = {table.name: table.key for table in MASTER_TABLES}
 # A month of this still fits DECIMAL(18,6).
 _LARGEST_ANNUAL_COST = Decimal(9 * 10**12)
-# Marks a row that the operator did not write; see `implied_rows`.
-IMPLIED = "_is_implied"
 # Suggestions compare with every id, which is too slow for thousands of mistakes.
 _MOST_HINTS = 30
 
 
-def span(row: Row) -> DateSpan:
-    return row.get("valid_from") or date.min, row.get("valid_to") or date.max
-
-
-def overlap(one: DateSpan, other: DateSpan) -> DateSpan | None:
-    first, last = max(one[0], other[0]), min(one[1], other[1])
-    return (first, last) if first <= last else None
-
-
-def rows_within(tables: Tables, days: DateSpan) -> Tables:
-    """The rows that apply on any of these days."""
-    return {
-        name: [row for row in rows if overlap(span(row), days)] for name, rows in tables.items()
-    }
-
-
 def _by_id(tables: Tables, name: str) -> dict[str, list[Row]]:
+    """A table's rows, grouped by their id. Rows without one are left out."""
     groups = defaultdict(list)
     for row in tables[name]:
         groups[row[_KEYS[name]]].append(row)
@@ -80,7 +78,7 @@ class Gap(NamedTuple):
 
 
 def gaps_between_rows(tables: Tables) -> list[Gap]:
-    """Of points and branches, where a gap is more often a slip than a shutdown."""
+    """The gaps of points and branches, for which a gap is more often a slip than a shutdown."""
     return [
         Gap(key, (span(earlier)[1] + DAY, span(later)[0] - DAY), later["_where"])
         for name in ("points", "branches")
@@ -95,6 +93,8 @@ def _when(day: date) -> str:
 
 
 class _Checker:
+    """Adds each table's problems to the report."""
+
     def __init__(self, tables: Tables, report: Report) -> None:
         self.tables, self.report = tables, report
         # A rate has no id of its own.
@@ -103,7 +103,11 @@ class _Checker:
     def rows(self, name: str) -> list[Row]:
         return self.tables.get(name, [])
 
-    def known(self, row: Row, column: str, table: str, value: str | None = None) -> bool:
+    def require_known(self, row: Row, column: str, table: str, value: str | None = None) -> bool:
+        """Report an id that `table` lacks, and return whether it is there.
+
+        The id is the row's cell in `column`, unless a `value` is given.
+        """
         value = value or row[column]
         if value is None or table not in self.ids:
             return False
@@ -115,15 +119,17 @@ class _Checker:
             self.report.add(row, column, f"{noun} {value!r} is unknown{hint}. {remedy}")
         return value in self.ids[table]
 
-    def in_force(self, row: Row, column: str, table: str, value: str | None = None) -> None:
+    def require_in_force(self, row: Row, column: str, table: str, value: str | None = None) -> None:
+        """Report an id that is unknown, or that is not in force on all of the row's days."""
         value = value or row[column]
-        if self.known(row, column, table, value) and (
-            day := _first_uncovered(row, self.ids[table][value])
-        ):
+        if not self.require_known(row, column, table, value):
+            return
+        if day := _first_uncovered(row, self.ids[table][value]):
             problem = f"{value!r} is not in force {_when(day)}. Align valid_from and valid_to."
             self.report.add(row, column, problem)
 
-    def identities(self) -> None:
+    def check_ids_and_dates(self) -> None:
+        """Report swapped dates, and rows of one id whose days overlap."""
         for name, groups in self.ids.items():
             for key, rows in groups.items():
                 rows = sorted(rows, key=span)
@@ -131,23 +137,21 @@ class _Checker:
                     if span(row)[0] > span(row)[1]:
                         self.report.add(row, "valid_to", "is before valid_from. Swap them.")
                     elif twin := next((r for r in rows[:i] if span(r)[1] >= span(row)[0]), None):
-                        dated = ", or give them dates that do not overlap" * ("valid_to" in row)
+                        dated = (
+                            ", or give them dates that do not overlap" if "valid_to" in row else ""
+                        )
                         problem = f"{key!r} is a duplicate of {twin['_where']}. Keep one{dated}."
                         self.report.add(row, _KEYS[name], problem)
 
-    def branches(self) -> None:
+    def check_branches(self) -> None:
         for row in self.rows("branches"):
-            self.known(row, "from_bus", "buses")
-            self.known(row, "to_bus", "buses")
-            if (
-                row["from_bus"] is not None
-                and row["from_bus"] == row["to_bus"]
-                and IMPLIED not in row
-            ):
+            self.require_known(row, "from_bus", "buses")
+            self.require_known(row, "to_bus", "buses")
+            is_loop = row["from_bus"] is not None and row["from_bus"] == row["to_bus"]
+            if is_loop and IMPLIED not in row:
                 self.report.add(row, "to_bus", "is the same as from_bus. Correct one of them.")
-            if row["x_pu"] == 0 and row["kind"] != "hvdc" and (
-                row["tap"] not in (0, 1) or row["shift_deg"]
-            ):  # fmt: skip
+            has_tap_or_shift = row["tap"] not in (0, 1) or row["shift_deg"]
+            if row["x_pu"] == 0 and row["kind"] != "hvdc" and has_tap_or_shift:
                 self.report.add(
                     row, "x_pu", "is 0, but a tap or a shift needs a reactance. Give one."
                 )
@@ -158,11 +162,11 @@ class _Checker:
                     problem += f" {_when(day)}" if assets else ""
                     self.report.add(row, "branch_id", f"{problem}. Add one, even with cost 0.")
 
-    def assets(self, embedded: Sequence[DateSpan], by_mw_km: Sequence[DateSpan]) -> None:
+    def check_assets(self, embedded: Sequence[DateSpan], by_mw_km: Sequence[DateSpan]) -> None:
+        """Report assets that lack what their cost needs: a length, or an annual cost."""
         for row in self.rows("assets"):
-            self.known(row, "branch_id", "branches")
-            self.known(row, "owner_id", "parties")
-            capital, rate = row["capital_cost"], row["fixed_charge_rate"]
+            self.require_known(row, "branch_id", "branches")
+            self.require_known(row, "owner_id", "parties")
             if row.get("_bad"):
                 continue
             if not row["pool"]:
@@ -170,22 +174,28 @@ class _Checker:
                     self.report.add(row, "length_km", "is empty, but mw_km needs it. Fill it in.")
                 if not any(overlap(span(row), days) for days in embedded):
                     continue
-            if rate is not None and rate > 1:
-                self.report.add(row, "fixed_charge_rate", "is above 1. Write 8% as 0.08.")
-            elif capital is not None and rate is not None:
-                product = capital * Decimal(repr(rate))
-                if row["annual_cost"] is None:
-                    row["annual_cost"], row["_cost_is_derived"] = product, True
-                elif abs(row["annual_cost"] - product) > Decimal("0.01"):
-                    problem = f"differs from capital_cost × fixed_charge_rate, {product}. Keep one."
-                    self.report.add(row, "annual_cost", problem)
-            elif row["annual_cost"] is None:
-                problem = "is empty. Give it, or both capital_cost and fixed_charge_rate."
-                self.report.add(row, "annual_cost", problem)
+            self._require_annual_cost(row)
 
-    def costs(self) -> None:
+    def _require_annual_cost(self, asset: Row) -> None:
+        """Check an asset's `annual_cost`, or fill it in as capital_cost × fixed_charge_rate."""
+        capital, rate = asset["capital_cost"], asset["fixed_charge_rate"]
+        if rate is not None and rate > 1:
+            self.report.add(asset, "fixed_charge_rate", "is above 1. Write 8% as 0.08.")
+        elif capital is not None and rate is not None:
+            product = capital * Decimal(repr(rate))
+            if asset["annual_cost"] is None:
+                asset["annual_cost"], asset["_cost_is_derived"] = product, True
+            elif abs(asset["annual_cost"] - product) > Decimal("0.01"):
+                problem = f"differs from capital_cost × fixed_charge_rate, {product}. Keep one."
+                self.report.add(asset, "annual_cost", problem)
+        elif asset["annual_cost"] is None:
+            problem = "is empty. Give it, or both capital_cost and fixed_charge_rate."
+            self.report.add(asset, "annual_cost", problem)
+
+    def check_costs(self) -> None:
+        """Report unknown owners of costs, and a total too large to store."""
         for row in self.rows("costs"):
-            self.known(row, "owner_id", "parties")
+            self.require_known(row, "owner_id", "parties")
 
         def size(row: Row) -> Decimal:
             return Decimal(abs(row["annual_cost"] or 0))
@@ -202,7 +212,7 @@ class _Checker:
                 f"the costs add up to more than {_LARGEST_ANNUAL_COST:,}. Check their unit.",
             )
 
-    def parties(self) -> None:
+    def check_parties(self) -> None:
         for row in self.rows("parties"):
             rate, category = row["tax_rate"], row["tax_category"]
             if rate is not None and rate >= 1:
@@ -218,30 +228,30 @@ class _Checker:
                 )
                 self.report.add(row, "endpoint", problem)
 
-    def points(self) -> None:
+    def check_points(self) -> None:
         for row in self.rows("points"):
-            self.in_force(row, "bus_id", "buses")
-            self.known(row, "party_id", "parties")
+            self.require_in_force(row, "bus_id", "buses")
+            self.require_known(row, "party_id", "parties")
 
-    def transactions(self) -> None:
+    def check_transactions(self) -> None:
         for row in self.rows("transactions"):
-            self.known(row, "party_id", "parties")
-            self.in_force(row, "source_point", "points")
-            self.in_force(row, "sink_point", "points")
+            self.require_known(row, "party_id", "parties")
+            self.require_in_force(row, "source_point", "points")
+            self.require_in_force(row, "sink_point", "points")
             if row["source_point"] is not None and row["source_point"] == row["sink_point"]:
                 self.report.add(row, "sink_point", "is the same as source_point. Correct one.")
             if row["transaction_id"] in self.ids.get("points", {}):
                 problem = f"{row['transaction_id']!r} is also a point's id. Rename one of them."
                 self.report.add(row, "transaction_id", problem)
             for branch in (row["path"] or "").split():
-                self.in_force(row, "path", "branches", branch)
+                self.require_in_force(row, "path", "branches", branch)
 
-    def tags(self) -> None:
+    def check_tags(self) -> None:
         for row in self.rows("tags"):
             kinds = [kind for kind, names in QUANTITIES.items() if row["quantity"] in names]
             homes = [ELEMENT_TABLES[kind] for kind in kinds]
             if homes and not any(row["element_id"] in self.ids.get(home, ()) for home in homes):
-                self.known(row, "element_id", homes[0])
+                self.require_known(row, "element_id", homes[0])
             if row["scale"] == 0:
                 self.report.add(row, "scale", "is 0, which would erase the readings. Correct it.")
             if row["channel"] and row["quantity"] not in (*POWERS, None):
@@ -256,14 +266,16 @@ def check_tables(
     embedded: Sequence[DateSpan] = (ALWAYS,),
     by_mw_km: Sequence[DateSpan] = (),
 ) -> None:
-    """`embedded` and `by_mw_km` are the days of each cost model. Also fills in `annual_cost`
-    where it is given as a product."""
+    """Report the problems across rows and tables, and fill in each `annual_cost` that is a product.
+
+    `embedded` and `by_mw_km` are the days on which each cost model applies.
+    """
     checker = _Checker(tables, report)
-    checker.identities()
-    checker.branches()
-    checker.assets(embedded, by_mw_km)
-    checker.costs()
-    checker.parties()
-    checker.points()
-    checker.transactions()
-    checker.tags()
+    checker.check_ids_and_dates()
+    checker.check_branches()
+    checker.check_assets(embedded, by_mw_km)
+    checker.check_costs()
+    checker.check_parties()
+    checker.check_points()
+    checker.check_transactions()
+    checker.check_tags()

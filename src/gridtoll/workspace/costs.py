@@ -10,7 +10,7 @@ from itertools import accumulate
 from gridtoll.network.grid import annual_micro
 from gridtoll.periods import DAY, DateSpan
 from gridtoll.tariffs.costs import AnnualCost
-from gridtoll.workspace.checks import Tables, overlap, span
+from gridtoll.workspace.dated_rows import Tables, overlap, span
 
 
 @dataclass(frozen=True)
@@ -31,13 +31,16 @@ class CostSchedule:
         return days, list(accumulate(steps[day] for day in days))
 
     def annual_on(self, day: date) -> int:
-        """In millionths."""
+        """The sum of the annual costs in force on a day, in millionths."""
         days, totals = self._totals
         return totals[bisect_right(days, day) - 1]
 
 
 def cost_schedules(tables: Tables) -> dict[str | None, CostSchedule]:
-    """By pool, and under None the tariff's. An asset costs only while its branch is in force."""
+    """Each pool's costs, and under None the tariff's.
+
+    An asset costs only while its branch is in force.
+    """
     built: dict[str, list[DateSpan]] = defaultdict(list)
     for row in tables["branches"]:
         built[row["branch_id"]].append(span(row))

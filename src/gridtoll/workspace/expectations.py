@@ -11,10 +11,11 @@ from gridtoll.files.encoding import detect
 from gridtoll.schemas.expectations import FOLDER, PERIODS, READINGS, OwnExpectation, tested_columns
 from gridtoll.schemas.master import POINTS, QUANTITIES
 from gridtoll.schemas.results import QUALITIES
-from gridtoll.workspace.checks import ELEMENT_TABLES, Tables
+from gridtoll.workspace.dated_rows import ELEMENT_TABLES, Tables
 from gridtoll.workspace.row_conditions import compared_values, condition_columns
 from gridtoll.workspace.tables import Report
 
+_JsonObject = dict[str, Any]
 _ENTRY_KEYS = (
     "type",
     "kwargs",
@@ -31,7 +32,7 @@ _DATES = ("valid_from", "valid_to")
 _OVERRULED_ARGUMENTS = ("batch_id", "result_format", "catch_exceptions")
 _POINT_KINDS = next(column.choices for column in POINTS.columns if column.name == "kind")
 _ONLY_IN_READINGS = set(READINGS.names) - set(PERIODS.names)
-_CLOCK = {
+_CLOCK_HINTS = {
     "hour": " (it is a number from 0 to under 24)",
     "weekday": " (it is a number from 1, for Monday, to 7)",
     "month": " (it is a number from 1 to 12)",
@@ -49,10 +50,12 @@ class _MistakeError(Exception):
 
 
 def read_expectations(root: Path, tables: Tables, report: Report) -> list[OwnExpectation]:
-    found, names = {}, None
+    """The entries of all suites that could be read. Mistakes go into the report."""
+    by_place: dict[str, OwnExpectation] = {}
+    names = None
     for path in _suite_files(root, report):
         file = path.relative_to(root).as_posix()
-        names = names or _Names(tables)
+        names = names or _KnownNames(tables)
         try:
             suite = _suite_in(path, file)
             dates = _dates_in(suite)
@@ -62,17 +65,18 @@ def read_expectations(root: Path, tables: Tables, report: Report) -> list[OwnExp
         for number, entry in enumerate(suite["expectations"], 1):
             where = f"{file}, expectation {number}"
             try:
-                found[where] = _expectation(entry, file, dates, names)
+                by_place[where] = _expectation(entry, file, dates, names)
             except _MistakeError as mistake:
                 report.problems.append(f"{where}{mistake}")
-    if found:
+    if by_place:
         from gridtoll.expectations.trial import faults
 
-        report.problems += [f"{where}: {fault}" for where, fault in faults(found).items()]
-    return list(found.values())
+        report.problems += [f"{where}: {fault}" for where, fault in faults(by_place).items()]
+    return list(by_place.values())
 
 
 def _suite_files(root: Path, report: Report) -> Iterator[Path]:
+    """The JSON files under `expectations/`. A file that looks meant as one becomes a doubt."""
     for path in sorted((root / FOLDER).rglob("*")):
         relative = path.relative_to(root)
         if not path.is_file() or any(part.startswith(".") for part in relative.parts):
@@ -85,7 +89,8 @@ def _suite_files(root: Path, report: Report) -> Iterator[Path]:
             )
 
 
-def _suite_in(path: Path, file: str) -> dict[str, Any]:
+def _suite_in(path: Path, file: str) -> _JsonObject:
+    """A suite's JSON, which has a list of expectations. `file` is what messages call it."""
     try:
         with path.open("rb") as content:
             encoding, _ = detect(content, file, None)
@@ -101,16 +106,19 @@ def _suite_in(path: Path, file: str) -> dict[str, Any]:
     return suite
 
 
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    """JSON would keep the last of two equal keys, and lose a limit or a whole list in silence."""
+def _without_repeats(pairs: list[tuple[str, object]]) -> _JsonObject:
+    """A JSON object from its pairs, refusing a repeated key.
+
+    JSON would keep the last of two equal keys, and lose a limit or a whole list in silence.
+    """
     keys = [key for key, _ in pairs]
     if repeated := [key for key in keys if keys.count(key) > 1]:
         raise _MistakeError(f": has {repeated[0]!r} twice in one object. Keep one.")
     return dict(pairs)
 
 
-def _dates_in(holder: dict[str, Any]) -> dict[str, date]:
-    """Those in the `meta` of a suite or an entry."""
+def _dates_in(holder: _JsonObject) -> dict[str, date]:
+    """The `valid_from` and `valid_to` in the `meta` of a suite or an entry, where given."""
     if misplaced := [key for key in _DATES if key in holder]:
         raise _MistakeError(f': {misplaced[0]} belongs in "meta". Move it there.')
     meta, dates = holder.get("meta") or {}, {}
@@ -129,14 +137,8 @@ def _dates_in(holder: dict[str, Any]) -> dict[str, date]:
     return dates
 
 
-def _expectation(
-    entry: object, file: str, suite_dates: dict[str, date], names: "_Names"
-) -> OwnExpectation:
-    if not isinstance(entry, dict):
-        raise _MistakeError(': is no object. Write {"type": "…", "kwargs": {…}}.')
-    dates = suite_dates | _dates_in(entry)
-    if dates.get("valid_from", date.min) > dates.get("valid_to", date.max):
-        raise _MistakeError(": valid_to is before valid_from. Correct one.")
+def _require_keys(entry: _JsonObject) -> None:
+    """Raise unless the entry has a type, its kwargs, and no key that is unknown."""
     if unknown := [key for key in entry if key not in _ENTRY_KEYS]:
         hint = " (write 'type')" if unknown[0] == "expectation_type" else ""
         raise _MistakeError(
@@ -145,13 +147,26 @@ def _expectation(
         )
     if not isinstance(entry.get("type"), str) or not isinstance(entry.get("kwargs"), dict):
         raise _MistakeError(': needs a "type" and its "kwargs". Add them.')
+
+
+def _expectation(
+    entry: object, file: str, suite_dates: dict[str, date], names: "_KnownNames"
+) -> OwnExpectation:
+    """One checked entry of a suite. Its own dates go before the suite's."""
+    if not isinstance(entry, dict):
+        raise _MistakeError(': is no object. Write {"type": "…", "kwargs": {…}}.')
+    dates = suite_dates | _dates_in(entry)
+    if dates.get("valid_from", date.min) > dates.get("valid_to", date.max):
+        raise _MistakeError(": valid_to is before valid_from. Correct one.")
+    _require_keys(entry)
     kwargs = {k: v for k, v in entry["kwargs"].items() if k not in _OVERRULED_ARGUMENTS}
     # Great Expectations takes these two in either place.
     severity = str(kwargs.pop("severity", None) or entry.get("severity") or "critical").lower()
     description = kwargs.pop("description", None) or entry.get("description")
     if severity not in _SEVERITIES:
         raise _MistakeError(f": {severity!r} is no severity. Write critical, warning or info.")
-    tested, in_condition = tested_columns(kwargs), condition_columns(kwargs.get("row_condition"))
+    tested = tested_columns(kwargs)
+    in_condition = condition_columns(kwargs.get("row_condition"))
     if wrong := [name for name in tested if not isinstance(name, str)]:
         raise _MistakeError(f": the column {wrong[0]} is no text. Put it in quotation marks.")
     on_readings = not _ONLY_IN_READINGS.isdisjoint([*tested, *in_condition])
@@ -172,8 +187,11 @@ def _expectation(
     )
 
 
-class _Names:
-    """What the master data has on any day. A misspelt name would select nothing, and so pass."""
+class _KnownNames:
+    """The ids and values that an expectation can name: those of the master data on any day.
+
+    A misspelt name would select nothing, and so pass.
+    """
 
     def __init__(self, tables: Tables) -> None:
         self._ids = {
@@ -191,7 +209,10 @@ class _Names:
         }
 
     def series(self, name: str) -> tuple[str, str, str] | None:
-        """`ID.QUANTITY`, or the id alone for a point's or a transaction's MW."""
+        """The element's kind, its id and the quantity that a column name stands for, or None.
+
+        The name is `ID.QUANTITY`, or the id alone for a point's or a transaction's MW.
+        """
         element, _, quantity = name.rpartition(".")
         for element_id, own in ((name, "p_mw"), (element, quantity)):
             for kind, quantities in QUANTITIES.items():
@@ -200,6 +221,7 @@ class _Names:
         return None
 
     def require_columns(self, columns: list[str], on_readings: bool) -> None:
+        """Raise unless each column is in the table that the expectation tests."""
         for name in columns:
             if on_readings and name not in READINGS.names:
                 raise _MistakeError(
@@ -214,10 +236,15 @@ class _Names:
                 )
 
     def require_values(self, condition: object) -> None:
+        """Raise if a row condition compares a column with a value that no row can have."""
         for column, value in compared_values(condition):
             known = self._values.get(column)
             if known is not None and (isinstance(value, list | dict) or value not in known):
-                hint = suggestion(str(value), known) if column not in _CLOCK else _CLOCK[column]
+                hint = (
+                    suggestion(str(value), known)
+                    if column not in _CLOCK_HINTS
+                    else _CLOCK_HINTS[column]
+                )
                 raise _MistakeError(
                     f": no row has {column} {value!r}{hint}. Correct the condition."
                 )

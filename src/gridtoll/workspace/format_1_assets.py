@@ -7,7 +7,10 @@ from gridtoll.network.formats.network import Network
 
 
 def keep_quoted_ids(network: Network, owned: Collection[str]) -> None:
-    """Those readers kept the double quotes of a PSS/E name in its id."""
+    """Put the double quotes back into branch ids that assets.csv has with them.
+
+    The readers of format 1 kept the quotes of a PSS/E name in its id.
+    """
     quoted = {name.replace('"', ""): name for name in owned if '"' in name}
     for row in network.branches:
         if row["branch_id"] in quoted and row["branch_id"] not in owned:
@@ -16,8 +19,10 @@ def keep_quoted_ids(network: Network, owned: Collection[str]) -> None:
 
 
 def drop_unowned_additions(network: Network, owned: Collection[str], name: str) -> str | None:
-    """Those readers overlooked some branches, which therefore have no asset row. The workspace opens
-    without them, and this returns why its network then gives no flows."""
+    """Drop the branches that the readers of format 1 overlooked, if they have no asset row.
+
+    The workspace then still opens. Returns why its network gives no flows, if one is in service.
+    """
     lacking = {
         row["branch_id"]: row
         for row in network.branches

@@ -2,7 +2,7 @@
 
 from gridtoll.errors import suggestion
 from gridtoll.schemas.master import ASSETS, BRANCHES, Row
-from gridtoll.workspace.checks import IMPLIED, Tables
+from gridtoll.workspace.dated_rows import IMPLIED, Tables
 from gridtoll.workspace.network import Edition, dated_within
 
 _MOST_NOTES = 5
@@ -10,6 +10,7 @@ _SWITCH_RATING_MW = 1e6
 
 
 def add_implied_rows(tables: Tables, editions: list[Edition]) -> None:
+    """Add a free asset for each switch without one, and a branch for each asset without one."""
     if not tables.get("assets"):
         return
     assets = [row for row in tables["assets"] if row["branch_id"]]
@@ -27,7 +28,7 @@ def add_implied_rows(tables: Tables, editions: list[Edition]) -> None:
 
 
 def _free_switches(assets: list[Row], editions: list[Edition]) -> list[Row]:
-    """A switch without an asset row costs nothing, so any owner will do."""
+    """An asset row for each switch that has none. It costs nothing, so any owner will do."""
     owned = {row["branch_id"] for row in assets}
     free = {
         "owner_id": min((row["owner_id"] for row in assets if row["owner_id"]), default=None),
@@ -42,8 +43,10 @@ def _free_switches(assets: list[Row], editions: list[Edition]) -> list[Row]:
 
 
 def _unplaced_branch(asset: Row, edition: Edition) -> Row:
-    """An asset that only snapshots have. Until one places it, it is out of service, with both ends
-    at one bus."""
+    """A stand-in branch for an asset that only snapshots have.
+
+    Until a snapshot places it, it is out of service, with both ends at one bus.
+    """
     bus = edition.branches[0]["from_bus"]
     copied = {name: asset[name] for name in ("branch_id", "valid_from", "valid_to", "_where")}
     unplaced = {"from_bus": bus, "to_bus": bus, "x_pu": 1.0, "in_service": False, IMPLIED: True}
@@ -51,6 +54,7 @@ def _unplaced_branch(asset: Row, edition: Edition) -> Row:
 
 
 def unplaced_notes(tables: Tables) -> list[str]:
+    """A note for each of the first few assets that the network file has no branch for."""
     known = [row["branch_id"] for row in tables["branches"] if not row.get(IMPLIED)]
     return [
         f"{row['_where']}: the network file has no branch {row['branch_id']!r}"

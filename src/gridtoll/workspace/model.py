@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 from gridtoll.allocation.registry import gaps, unmet
 from gridtoll.network.grid import MVAR_LIMITS, GridData, grid_data
@@ -17,13 +16,14 @@ from gridtoll.schemas.master import (
     MASTER_TABLES,
     POOL_COLUMNS_OF_POINTS,
     POOL_TABLES,
+    MasterTable,
     Row,
 )
 from gridtoll.schemas.pools import Pool
 from gridtoll.tariffs.peaks import window_of
 from gridtoll.workspace.changes import WrittenEra
-from gridtoll.workspace.checks import IMPLIED, Tables, overlap, rows_within, span
 from gridtoll.workspace.costs import CostSchedule, cost_schedules
+from gridtoll.workspace.dated_rows import IMPLIED, Tables, overlap, rows_within, span
 from gridtoll.workspace.network import Edition
 from gridtoll.workspace.settings_file import SettingsFile
 
@@ -36,6 +36,7 @@ class Era:
     settings: s.Settings
     network: Edition
     methods: list[s.MethodName]
+    """The methods that its days run."""
     all_methods: bool
     """Whether each day gets the methods that its own data supports."""
 
@@ -51,9 +52,11 @@ class Era:
 
 @dataclass(frozen=True)
 class Workspace:
+    """The checked settings and master data of one folder, over all time."""
+
     root: Path
     settings: s.Settings
-    """As written. For a key that `[[changes]]` can set, ask `settings_on`."""
+    """The settings as written. For a key that `[[changes]]` can set, ask `settings_on`."""
     file: SettingsFile
     eras: list[Era]
     tables: Tables
@@ -61,15 +64,17 @@ class Workspace:
     listed_buses: list[Row]
     """buses.csv as written."""
     notes: list[str]
+    """What is worth knowing about the files, the doubts included."""
     unused_columns: list[str]
-    """Of the master data, each with its file."""
+    """The columns of the master data that gridtoll does not read, each with its file."""
     doubts: list[str]
-    """Those of the notes that may mean a wrong bill."""
+    """The notes that may mean a wrong bill."""
     expectations: list[OwnExpectation]
 
     @cached_property
     def calendar(self) -> Calendar:
-        """For days and years. For periods, ask `calendar_on`."""
+        """The calendar for days and years. Periods can change in length, so ask `calendar_on` for
+        those."""
         return Calendar(self.settings.settlement)
 
     @cached_property
@@ -107,14 +112,16 @@ class Workspace:
         return s.Rules(**sections)
 
     def billed_days(self, month: str) -> list[date]:
+        """The days of a month that lie within `[settlement] start` and `end`."""
         return [day for day in days_of_month(month) if self.settings.settlement.bills(day)]
 
     def invoice_settings(self, month: str) -> s.Invoice:
-        """Those in force on the month's last billed day."""
+        """The `[invoice]` settings in force on the month's last billed day."""
         return self.settings_on((self.billed_days(month) or days_of_month(month))[-1]).invoice
 
     @cached_property
     def _boundaries(self) -> tuple[list[date], list[date]]:
+        """The sorted first days and the sorted last days of all rows and eras."""
         spans = {span(row) for rows in self.tables.values() for row in rows}
         spans |= {era.written.days for era in self.eras}
         return sorted({first for first, _ in spans}), sorted({last for _, last in spans})
@@ -125,6 +132,7 @@ class Workspace:
         return bisect_right(starts, day) + bisect_left(ends, day)
 
     def tables_on(self, day: date) -> Tables:
+        """The rows in force on a day."""
         tables = rows_within(self.tables, (day, day))
         if self.settings_on(day).cost.model != "embedded":
             # A cost that was worked out for another era's sake must not change this one's days.
@@ -141,17 +149,18 @@ class Workspace:
         return cost_schedules(self.tables)
 
     def costs_of(self, pool: str | None) -> CostSchedule:
-        """A pool's, or with None the tariff's."""
+        """The annual costs of a pool, or with None those of the tariff."""
         return self._cost_schedules.get(pool) or CostSchedule([])
 
     def annual_cost_on(self, day: date) -> int:
-        """Of the tariff's branches in force, in millionths; 0 if cost follows the flows."""
+        """The annual cost of the tariff's branches on a day, in millionths; 0 if cost follows
+        flow."""
         embedded = self.settings_on(day).cost.model == "embedded"
         return self.costs_of(None).annual_on(day) if embedded else 0
 
     @cached_property
     def pool_names(self) -> list[str]:
-        """Those of any era."""
+        """The names of the pools of any era."""
         return sorted({name for era in self.eras for name in era.pools})
 
     def is_in_peak_window(self, day: date) -> bool:
@@ -171,11 +180,12 @@ class Workspace:
         return [row for row in self.tables["points"] if row["when_missing"]]
 
     def when_missing_on(self, day: date) -> dict[str, str]:
-        """By point, for those that have a rule of their own."""
+        """What to do about missing readings, for each point that has a rule of its own."""
         rows = rows_within({"points": self._points_with_own_rule}, (day, day))["points"]
         return dict(sorted((row["point_id"], row["when_missing"]) for row in rows))
 
     def grid_on(self, day: date) -> GridData:
+        """A day's buses, branches, points and transactions, in the form that a run stores."""
         era = self.era_on(day)
         network, settings = era.network, era.settings.network
         references = [bus for bus in (settings.reference_bus, *network.references) if bus]
@@ -189,8 +199,12 @@ class Workspace:
         return grid_data(tables, base_mva, references, limits_mvar=limits_mvar)
 
     def corrected_on(self, day: date) -> list[str] | None:
-        """See `Network.corrected`. Format 1 also let a network file's length and rating go before
-        those of assets.csv. None for a branch table."""
+        """The ids in a day's network file that lake format 1 read otherwise; None for a branch
+        table.
+
+        They are those of `Network.corrected`, and the branches whose length or rating in the file
+        differs from that in assets.csv, since format 1 let the file's go first.
+        """
         network = self.era_on(day).network
         if not network.file_hashes:
             return None
@@ -205,24 +219,33 @@ class Workspace:
         return sorted(network.corrected | overridden)
 
     def network_changes_between(self, earlier: date, later: date) -> list[str]:
-        """The branches and points that are in force on one of the days alone, or are otherwise
-        connected or built on each. A branch that only snapshots place has no such values."""
+        """The ids of the branches and points that differ between two days.
+
+        Each is in force on one day alone, or is otherwise connected or built on each. A branch that
+        only snapshots place has no such values.
+        """
         if self.epoch(earlier) == self.epoch(later):
             return []
         columns = [column.name for column in BRANCHES.columns if column.kind != "date"]
 
-        def network_on(day: date) -> set[tuple[Any, ...]]:
+        def network_on(day: date) -> set[tuple[str, tuple[object, ...]]]:
+            """Each element's id, with the values that place it in the network."""
             tables = self.tables_on(day)
-            return {(row["point_id"], row["bus_id"]) for row in tables["points"]} | {
-                tuple(row[name] for name in (["branch_id"] if IMPLIED in row else columns))
+            points = {(row["point_id"], (row["bus_id"],)) for row in tables["points"]}
+            branches = {
+                (row["branch_id"], () if IMPLIED in row else tuple(row[name] for name in columns))
                 for row in tables["branches"]
             }
+            return points | branches
 
-        return sorted({element_id for element_id, *_ in network_on(earlier) ^ network_on(later)})
+        return sorted({element_id for element_id, _ in network_on(earlier) ^ network_on(later)})
 
-    def grid_as_written(self, day: date) -> dict[str, Any]:
-        """What `grid_on` is made from, in a form that no release's reading of it changes: the
-        filled-in cells of the rows in force, and another tool's network file by its hash."""
+    def grid_as_written(self, day: date) -> dict[str, object]:
+        """What `grid_on` is made from, in a form that no release's reading of it changes.
+
+        That is the filled-in cells of the rows in force, and another tool's network file by its
+        hash.
+        """
         era, tables = self.era_on(day), self.tables_on(day)
         built = {row["branch_id"] for row in tables["branches"]}
         tables["assets"] = [
@@ -233,16 +256,7 @@ class Workspace:
         if era.network.file_hashes:
             tables["branches"] = []
         cells = {
-            table.name: [
-                {
-                    column.name: row[column.name]
-                    for column in table.columns
-                    if column.kind != "date"
-                    and column.name not in ("when_missing", *POOL_COLUMNS_OF_POINTS)
-                    and row[column.name] != column.default
-                }
-                for row in sorted(tables[table.name], key=lambda row: row[table.key])
-            ]
+            table.name: _written_cells(table, tables[table.name])
             for table in MASTER_TABLES
             if tables[table.name]
         }
@@ -252,6 +266,19 @@ class Workspace:
         }
 
 
+def _written_cells(table: MasterTable, rows: list[Row]) -> list[Row]:
+    """The rows in order of their ids, each with just its cells of the grid that are no default."""
+    columns = [
+        column
+        for column in table.columns
+        if column.kind != "date" and column.name not in ("when_missing", *POOL_COLUMNS_OF_POINTS)
+    ]
+    return [
+        {column.name: row[column.name] for column in columns if row[column.name] != column.default}
+        for row in sorted(rows, key=lambda row: row[table.key])
+    ]
+
+
 def _with_limits(point: Row, in_file: Row | None) -> Row:
-    """The network file's Mvar limits count where points.csv has none."""
+    """A point's row, with the network file's Mvar limits where points.csv has none."""
     return point | {name: in_file[name] for name in MVAR_LIMITS if in_file and point[name] is None}

@@ -16,7 +16,7 @@ from gridtoll.schemas.file_settings import Files
 from gridtoll.schemas.master import BRANCHES, BUSES, Row
 from gridtoll.schemas.settings import NetworkSettings
 from gridtoll.workspace.changes import WrittenEra
-from gridtoll.workspace.checks import Tables, overlap, span
+from gridtoll.workspace.dated_rows import Tables, overlap, span
 from gridtoll.workspace.format_1_assets import drop_unowned_additions, keep_quoted_ids
 from gridtoll.workspace.settings_file import SettingsFile
 from gridtoll.workspace.tables import Report, read_named, read_table
@@ -32,10 +32,11 @@ class Edition:
     base_mva: float | None = None
     """None for a branch table, whose base is a setting."""
     references: list[str] = field(default_factory=list)
+    """The buses that the file has as its references."""
     file_hashes: list[str] = field(default_factory=list)
-    """Of another tool's file and its boundary files; empty for a branch table."""
+    """The hashes of another tool's file and its boundary files; empty for a branch table."""
     points: list[Row] = field(default_factory=list)
-    """The file's own, which give their Mvar limits."""
+    """The file's own generators and loads, which give their Mvar limits."""
     switches: set[str] = field(default_factory=set)
     """The branches that need no asset row."""
     nameplates: dict[str, str] = field(default_factory=dict)
@@ -43,13 +44,16 @@ class Edition:
     refusal: str | None = None
     """Why no flows can be had from the file, if they cannot."""
     corrected: set[str] = field(default_factory=set)
-    """See `Network.corrected`."""
+    """The ids whose rows lake format 1 read otherwise; see `Network.corrected`."""
 
 
 def read_editions(
     root: Path, file: SettingsFile, owned: set[str], report: Report
 ) -> list[Edition] | None:
-    """In order of time; None if any cannot be read. `owned` are the ids in assets.csv."""
+    """The networks of all eras, in order of time; None if any cannot be read.
+
+    Eras in a row that name the same files share one. `owned` are the branch ids in assets.csv.
+    """
 
     def source(era: WrittenEra) -> tuple[str, str | None]:
         settings = era.section("network", NetworkSettings)
@@ -57,15 +61,16 @@ def read_editions(
 
     groups = [list(eras) for _, eras in groupby(file.eras, source)]
     editions = [
-        _read(root, file, eras[0], (eras[0].days[0], eras[-1].days[1]), owned, report)
+        _read_edition(root, file, eras[0], (eras[0].days[0], eras[-1].days[1]), owned, report)
         for eras in groups
     ]
     return None if None in editions else [edition for edition in editions if edition]
 
 
-def _read(
+def _read_edition(
     root: Path, file: SettingsFile, era: WrittenEra, days: DateSpan, owned: set[str], report: Report
 ) -> Edition | None:
+    """The branch table or the other tool's file that an era names; None if it cannot be read."""
     settings, files = era.section("network", NetworkSettings), era.section("files", Files)
     path = root / settings.file
     if not path.exists() and settings.file != NetworkSettings().file:
@@ -82,16 +87,23 @@ def _read(
     boundary = root / settings.boundary if settings.boundary else None
     hashes = [*_hashes(path), *(_hashes(boundary) if boundary else ())]
     try:
-        network: Network = pickle.loads(_as_stated(path, boundary, tuple(hashes)))
+        network: Network = pickle.loads(_pickled_network(path, boundary, tuple(hashes)))
     except InputError as problem:
         report.problems.append(str(problem))
         return None
+    return _edition_of(network, path.name, days, hashes, owned, report)
+
+
+def _edition_of(
+    network: Network, name: str, days: DateSpan, hashes: list[str], owned: set[str], report: Report
+) -> Edition:
+    """Another tool's network, from the file called `name`, fitted to assets.csv."""
     keep_quoted_ids(network, owned)
-    unowned = drop_unowned_additions(network, owned, path.name)
+    unowned = drop_unowned_additions(network, owned, name)
     for row in network.branches:
-        row["_where"] = f"{path.name}, branch {row['branch_id']}"
-    refusal = network.refusal(path.name) or unowned
-    report.notes += [f"{path.name}: {note}" for note in network.notes]
+        row["_where"] = f"{name}, branch {row['branch_id']}"
+    refusal = network.refusal(name) or unowned
+    report.notes += [f"{name}: {note}" for note in network.notes]
     report.notes += [refusal] if refusal else []
     return Edition(
         days,
@@ -109,33 +121,45 @@ def _read(
 
 
 @lru_cache(maxsize=4)
-def _as_stated(path: Path, boundary: Path | None, hashes: tuple[str, ...]) -> bytes:
-    """A command opens its workspace twice, and a study once for each scenario. Each changes the
-    network that it is given, so it is kept as bytes. `hashes` tell whether the files are the same."""
+def _pickled_network(path: Path, boundary: Path | None, hashes: tuple[str, ...]) -> bytes:
+    """A network file, read once and kept as bytes so that each caller gets its own copy.
+
+    A command opens its workspace twice, and a study once for each scenario, and each changes the
+    network that it is given. `hashes` tell the cache whether the files are the same.
+    """
     return pickle.dumps(read_as_stated(path, path.name, boundary))
 
 
 def _hashes(path: Path) -> list[str]:
-    found = []
+    """The SHA-256 of a file, or of each file in a folder."""
+    hashes = []
     for member in filter(Path.is_file, [path, *sorted(path.rglob("*"))]):
         with member.open("rb") as file:
-            found.append(file_digest(file, "sha256").hexdigest())
-    return found
+            hashes.append(file_digest(file, "sha256").hexdigest())
+    return hashes
 
 
 def network_tables(editions: list[Edition], listed_buses: list[Row] | None) -> Tables:
     """The branches of all editions, and the buses unless buses.csv could not be read."""
-    tables = {"branches": [row for e in editions for row in dated_within(e.branches, e.days)]}
+    tables = {
+        "branches": [
+            row for edition in editions for row in dated_within(edition.branches, edition.days)
+        ]
+    }
     if listed_buses is not None:
         tables["buses"] = [
-            row for e in editions for row in dated_within(_all_buses(listed_buses, e), e.days)
+            row
+            for edition in editions
+            for row in dated_within(_all_buses(listed_buses, edition), edition.days)
         ]
     return tables
 
 
 def dated_within(rows: list[Row], days: DateSpan) -> list[Row]:
-    """The rows with their validity cut to these days. One whose dates are swapped stays, so that
-    it is reported."""
+    """The rows with their validity cut to these days.
+
+    One whose dates are swapped stays, so that it is reported.
+    """
     kept = []
     for row in rows:
         first, last = span(row)
@@ -148,12 +172,13 @@ def dated_within(rows: list[Row], days: DateSpan) -> list[Row]:
 
 
 def named_buses(branches: list[Row]) -> list[Row]:
+    """A row for each bus at which one of the branches ends."""
     ends = dict.fromkeys(row[end] for row in branches for end in ("from_bus", "to_bus"))
     return [BUSES.row({"bus_id": bus}) for bus in ends if bus is not None]
 
 
 def _all_buses(listed: list[Row], edition: Edition) -> list[Row]:
-    """buses.csv adds to a network file's buses. Without either, the branches name them."""
+    """The network file's buses, with what buses.csv adds. Without either, the branches' ends."""
     if not listed and not edition.buses:
         return named_buses(edition.branches)
     from_file = {row["bus_id"]: row for row in edition.buses}

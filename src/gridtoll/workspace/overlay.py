@@ -1,4 +1,4 @@
-"""Reads a scenario's overlay: a folder whose rows add to the master data, or replace its rows by id."""
+"""Reads a scenario's overlay: a folder whose rows add to the master data or replace rows by id."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -8,9 +8,9 @@ from gridtoll.errors import some
 from gridtoll.periods import DAY
 from gridtoll.schemas.file_settings import Files
 from gridtoll.schemas.master import BRANCHES, MASTER_TABLES, ZONE_RATES, MasterTable, Row
-from gridtoll.workspace.checks import ALWAYS, Tables, overlap, span
-from gridtoll.workspace.edits import Edits
+from gridtoll.workspace.dated_rows import ALWAYS, Tables, overlap, span
 from gridtoll.workspace.network import Edition, named_buses
+from gridtoll.workspace.scenario_edits import ScenarioEdits
 from gridtoll.workspace.tables import Report, find
 
 # Marks an overlay's row, with "adds" or "replaces".
@@ -22,17 +22,20 @@ class Overlay:
     """The tables of one folder. Without a folder there are none, and nothing is changed."""
 
     def __init__(
-        self, edits: Edits | None, read: TableReader, files: Files, report: Report
+        self, edits: ScenarioEdits | None, read: TableReader, files: Files, report: Report
     ) -> None:
         self._tables: Tables = {}
         self._report, self._days = report, edits.days if edits else ALWAYS
         folder = edits.overlay if edits else None
         for table in MASTER_TABLES:
             if folder and find(folder, table):
-                self._read(folder, table, read, files)
+                self._read_table(folder, table, read, files)
 
-    def _read(self, folder: Path, table: MasterTable, read: TableReader, files: Files) -> None:
-        """Each message gets the folder's name, to tell its file from the workspace's own."""
+    def _read_table(
+        self, folder: Path, table: MasterTable, read: TableReader, files: Files
+    ) -> None:
+        """Read one table. Messages get the folder's name, to tell its file from the workspace's
+        own."""
         own = Report()
         rows = read(folder, table, files, own) or []
         self._tables[table.name] = [r | {"_where": f"{folder.name}/{r['_where']}"} for r in rows]
@@ -41,7 +44,8 @@ class Overlay:
         self._report.doubts += [f"{folder.name}/{note}" for note in own.notes]
 
     def on(self, table: MasterTable, rows: list[Row]) -> list[Row]:
-        """Its rows of an id take the place of all of that id's, whatever their dates."""
+        """A table's rows under the overlay, whose rows of an id replace all of that id's of any
+        date."""
         if not (own := self._tables.get(table.name)):
             return rows
         earlier = {row_id(table, row): row for row in rows}
@@ -53,7 +57,7 @@ class Overlay:
         ]
 
     def on_network(self, edition: Edition, *, lists_buses: bool) -> Edition:
-        """`lists_buses` says whether the workspace has a buses.csv of its own."""
+        """A network under the overlay. `lists_buses` says whether the workspace has a buses.csv."""
         edition = replace(edition, branches=self.on(BRANCHES, edition.branches))
         if "buses" in self._tables and not (lists_buses or edition.buses):
             # The branches still name the buses that the overlay's buses.csv does not.
@@ -63,7 +67,10 @@ class Overlay:
     def _note_lost_values(
         self, table: MasterTable, own: list[Row], earlier: dict[str, Row]
     ) -> None:
-        """An empty cell is meant, but a column may have been forgotten."""
+        """Add a doubt if a replaced row had values in columns that the overlay's file lacks.
+
+        An empty cell is meant, but a column may have been forgotten.
+        """
         lost: dict[str, list[str]] = {}
         for row in (row for row in own if row_id(table, row) in earlier):
             before = earlier[row_id(table, row)]
@@ -79,7 +86,10 @@ class Overlay:
             )
 
     def _note_lost_days(self, table: MasterTable, own: list[Row], rows: list[Row]) -> None:
-        """A `valid_from` may be meant as "and as before until then"."""
+        """Add a doubt if an overlay's row begins late, and so leaves days without the replaced row.
+
+        Its `valid_from` may be meant as "and as before until then".
+        """
         earliest = {row_id(table, row): row for row in sorted(own, key=span, reverse=True)}
         for row in rows:
             new = earliest.get(row_id(table, row))
@@ -93,7 +103,8 @@ class Overlay:
 
 
 def row_id(table: MasterTable, row: Row) -> str:
-    """A rate has no id of its own, and goes by its pool, zone and side."""
+    """The id by which an overlay replaces a row. A rate has none, so its pool, zone and side
+    serve."""
     if table is ZONE_RATES:
         return f"{row['pool']} {row['zone'] or '(any zone)'} {row['side']}"
     return str(row[table.key])

@@ -7,37 +7,35 @@ from calendar import monthrange
 from collections.abc import Iterator
 from datetime import date
 from itertools import pairwise
+from typing import NamedTuple
 
 from gridtoll.errors import some, suggestion
 from gridtoll.periods import DateSpan
 from gridtoll.schemas.master import Row, exemptions
-from gridtoll.workspace.checks import Tables, overlap, rows_within, span
+from gridtoll.workspace.changes import WrittenEra
+from gridtoll.workspace.dated_rows import Tables, overlap, rows_within, span
 from gridtoll.workspace.pool_in_force import PoolInForce
 from gridtoll.workspace.rate_checks import check_rates, check_zones
 from gridtoll.workspace.settings_file import SettingsFile
-from gridtoll.workspace.tables import Report
+from gridtoll.workspace.tables import Report, is_left_empty
 
 _POOLED_TABLES = ("assets", "costs")
 
 
-def check_pools(file: SettingsFile, tables: Tables, report: Report, *, rates: bool) -> None:
-    """Without `rates`, a zone may lack its rate, as when rates are yet to be proposed."""
+def check_pools(file: SettingsFile, tables: Tables, report: Report, *, needs_rates: bool) -> None:
+    """Report unknown pools, and what each pool lacks in the rows of its billed days.
+
+    Without `needs_rates`, a zone may lack its rate, as when rates are yet to be proposed.
+    """
     names = {name for era in file.eras for name in era.pool_names()}
-    _unknown_pools(tables, names, report)
-    check_rates(file, tables, report, must_exist=rates)
-    _lost_exemptions(file, tables, report)
+    _check_unknown_pools(tables, names, report)
+    check_rates(file, tables, report, must_exist=needs_rates)
+    _check_lost_exemptions(file, tables, report)
     for era in file.eras if names else ():
-        if not (days := overlap(era.days, file.billed_span())):
-            continue
-        _pools_not_in_force(rows_within(tables, days), names - set(era.pool_names()), days, report)
-        for name, pool in era.pools().items() if "points" in tables else ():
-            if charged := _months_charged(name, tables, days):
-                one = PoolInForce(name, pool, era, rows_within(tables, charged))
-                _capacities(one, report)
-                if pool.by == "rate" and rates and "zone_rates" in tables:
-                    check_zones(file, one, report)
-                if pool.quantity:
-                    _payers(file, one, report)
+        if days := overlap(era.days, file.billed_span()):
+            absent = names - set(era.pool_names())
+            _check_pools_not_in_force(rows_within(tables, days), absent, days, report)
+            _check_each_pool(file, era, days, tables, report, needs_rates=needs_rates)
     used = {row["pool"] for name in (*_POOLED_TABLES, "zone_rates") for row in tables.get(name, [])}
     report.doubts += [
         f"[pools.{name}] has no cost, so it bills nothing. Name it in assets.csv or costs.csv."
@@ -45,21 +43,45 @@ def check_pools(file: SettingsFile, tables: Tables, report: Report, *, rates: bo
     ]
 
 
+def _check_each_pool(
+    file: SettingsFile,
+    era: WrittenEra,
+    days: DateSpan,
+    tables: Tables,
+    report: Report,
+    *,
+    needs_rates: bool,
+) -> None:
+    """Check that each pool of an era has the rows that it needs on these billed days."""
+    if "points" not in tables:
+        return
+    for name, pool in era.pools().items():
+        if charged := _months_charged(name, tables, days):
+            in_force = PoolInForce(name, pool, era, rows_within(tables, charged))
+            _check_capacities(in_force, report)
+            if pool.by == "rate" and needs_rates and "zone_rates" in tables:
+                check_zones(file, in_force, report)
+            if pool.quantity:
+                _check_payers(file, in_force, report)
+
+
 def _months_charged(name: str, tables: Tables, days: DateSpan) -> DateSpan | None:
-    """Those of the days that lie from the month of the pool's first cost or rate to that of its last."""
+    """The part of `days` from the month of the pool's first cost or rate to that of its last."""
     rows = (row for table in (*_POOLED_TABLES, "zone_rates") for row in tables.get(table, []))
-    if not (
-        spans := [own for row in rows if row["pool"] == name and (own := overlap(span(row), days))]
-    ):
+    spans = [own for row in rows if row["pool"] == name and (own := overlap(span(row), days))]
+    if not spans:
         return None
     first, last = min(first for first, _ in spans), max(last for _, last in spans)
-    return overlap(
-        (first.replace(day=1), last.replace(day=monthrange(last.year, last.month)[1])), days
-    )
+    _, days_in_last_month = monthrange(last.year, last.month)
+    return overlap((first.replace(day=1), last.replace(day=days_in_last_month)), days)
 
 
-def _lost_exemptions(file: SettingsFile, tables: Tables, report: Report) -> None:
-    """A pool that ends on the day on which another begins has probably been renamed."""
+def _check_lost_exemptions(file: SettingsFile, tables: Tables, report: Report) -> None:
+    """Add a doubt for each point that is exempt from a pool that ends, but not from one that
+    begins.
+
+    A pool that ends on the day on which another begins has probably been renamed.
+    """
     for before, era in pairwise(file.eras):
         ended = set(before.pool_names()) - set(era.pool_names())
         begun = set(era.pool_names()) - set(before.pool_names())
@@ -73,17 +95,26 @@ def _lost_exemptions(file: SettingsFile, tables: Tables, report: Report) -> None
                 )
 
 
-def _references(tables: Tables) -> Iterator[tuple[Row, str, str]]:
-    """Each row, column and pool that it names."""
+class _Mention(NamedTuple):
+    """A cell of the master data that names a pool."""
+
+    row: Row
+    column: str
+    pool: str
+
+
+def _mentions(tables: Tables) -> Iterator[_Mention]:
     for table in (*_POOLED_TABLES, "zone_rates"):
-        yield from ((row, "pool", row["pool"]) for row in tables.get(table, []) if row["pool"])
+        yield from (
+            _Mention(row, "pool", row["pool"]) for row in tables.get(table, []) if row["pool"]
+        )
     for row in tables.get("points", []):
-        yield from ((row, "exempt", name) for name in exemptions(row))
+        yield from (_Mention(row, "exempt", name) for name in exemptions(row))
 
 
-def _unknown_pools(tables: Tables, names: set[str], report: Report) -> None:
+def _check_unknown_pools(tables: Tables, names: set[str], report: Report) -> None:
     hints: dict[str, str] = {}
-    for row, column, name in _references(tables):
+    for row, column, name in _mentions(tables):
         if name not in names:
             if name not in hints:
                 hints[name] = suggestion(name, names)
@@ -93,7 +124,10 @@ def _unknown_pools(tables: Tables, names: set[str], report: Report) -> None:
             report.add(row, column, f"pool {name!r} is unknown{hints[name]}. {remedy}.")
 
 
-def _pools_not_in_force(tables: Tables, absent: set[str], days: DateSpan, report: Report) -> None:
+def _check_pools_not_in_force(
+    tables: Tables, absent: set[str], days: DateSpan, report: Report
+) -> None:
+    """Report costs in a pool that is `absent` on these days, though another era has it."""
     for row in (row for table in _POOLED_TABLES for row in tables.get(table, [])):
         if row["pool"] in absent and row["annual_cost"]:
             first = max(days[0], span(row)[0])
@@ -102,33 +136,34 @@ def _pools_not_in_force(tables: Tables, absent: set[str], days: DateSpan, report
             report.add(row, "pool", f"pool {row['pool']!r} does not exist {when}. {remedy}.")
 
 
-def _capacities(one: PoolInForce, report: Report) -> None:
-    if one.pool.method and one.pool.recover != "full":
+def _check_capacities(in_force: PoolInForce, report: Report) -> None:
+    """Report the pool's assets that lack the capacity which its `recover` needs."""
+    if in_force.pool.method and in_force.pool.recover != "full":
         rated = {
-            row["branch_id"] for row in one.tables.get("branches", []) if row.get("capacity_mw")
+            row["branch_id"]
+            for row in in_force.tables.get("branches", [])
+            if row.get("capacity_mw")
         }
-        for row in one.rows("assets"):
-            if _is_empty(row, "capacity_mw") and row["branch_id"] not in rated:
-                problem = f'is empty, but recover = "{one.pool.recover}" in {one.name} needs it.'
+        for row in in_force.rows("assets"):
+            if is_left_empty(row, "capacity_mw") and row["branch_id"] not in rated:
+                problem = f'is empty, but recover = "{in_force.pool.recover}" in {in_force.name} needs it.'
                 report.add(row, "capacity_mw", f"{problem} Fill it in.")
 
 
-def _payers(file: SettingsFile, one: PoolInForce, report: Report) -> None:
-    for side in one.charged_sides():
-        payers = one.payers(side)
-        if not payers and one.tables["points"] and one.pool.by != "rate":
-            setting = file.pool_setting(one.era, one.name, "generator_share")
+def _check_payers(file: SettingsFile, in_force: PoolInForce, report: Report) -> None:
+    """Report a charged side without a paying point, and payers that lack their contracted MW."""
+    for side in in_force.charged_sides():
+        payers = in_force.payers(side)
+        if not payers and in_force.tables["points"] and in_force.pool.by != "rate":
+            setting = file.pool_setting(in_force.era, in_force.name, "generator_share")
             report.problems.append(
-                f"{setting}: gives {side} {one.pool.share(side):g} of the cost, but points.csv has "
+                f"{setting}: gives {side} {in_force.pool.share(side):g} of the cost, but points.csv has "
                 f"no point on that side that is not exempt. Set it to {int(side == 'load')}, "
                 "or add such a point."
             )
-        for row in payers if one.pool.quantity == "contracted" else ():
-            if _is_empty(row, "contracted_mw"):
+        for row in payers if in_force.pool.quantity == "contracted" else ():
+            if is_left_empty(row, "contracted_mw"):
                 remedy = "Fill it in, even with 0, or name the pool under exempt"
-                report.add(row, "contracted_mw", f"is empty, but {one.name} needs it. {remedy}.")
-
-
-def _is_empty(row: Row, column: str) -> bool:
-    """A cell that could not be read has its own problem already."""
-    return row[column] is None and column not in row.get("_bad", ())
+                report.add(
+                    row, "contracted_mw", f"is empty, but {in_force.name} needs it. {remedy}."
+                )

@@ -6,7 +6,7 @@ from gridtoll.schemas.master import Row, exemptions
 from gridtoll.schemas.pools import REGISTERED, Pool
 from gridtoll.schemas.results import SIDES
 from gridtoll.workspace.changes import WrittenEra
-from gridtoll.workspace.checks import Tables
+from gridtoll.workspace.dated_rows import Tables
 
 
 class PoolInForce(NamedTuple):
@@ -18,9 +18,11 @@ class PoolInForce(NamedTuple):
     tables: Tables
 
     def rows(self, table: str) -> list[Row]:
+        """The rows of a table that name this pool."""
         return [row for row in self.tables.get(table, []) if row["pool"] == self.name]
 
     def charged_sides(self) -> list[str]:
+        """The sides that pay: those with rates, or else those with a share of the cost."""
         if self.pool.by == "rate":
             return [
                 side for side in SIDES if any(r["side"] == side for r in self.rows("zone_rates"))
@@ -38,7 +40,10 @@ class PoolInForce(NamedTuple):
 
 
 def usual_sides(kind: str, quantity: str | None) -> tuple[str, ...]:
-    """Metered, a generator may also draw power and a load inject it, but neither is expected to."""
+    """The sides on which a point of this kind is expected to pay, in a pool by this quantity.
+
+    Metered, a generator may also draw power and a load inject it, but neither is expected to.
+    """
     if kind == "load":
         return ("load",)
     return ("generation",) if kind == "generator" or quantity in REGISTERED else SIDES

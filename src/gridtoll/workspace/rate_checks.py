@@ -8,20 +8,24 @@ from collections import defaultdict
 from gridtoll.errors import suggestion
 from gridtoll.schemas.master import Row
 from gridtoll.schemas.results import SIDES
-from gridtoll.workspace.checks import Tables, overlap, span
+from gridtoll.workspace.dated_rows import Tables, overlap, span
 from gridtoll.workspace.pool_in_force import PoolInForce
 from gridtoll.workspace.settings_file import SettingsFile
 from gridtoll.workspace.tables import Report
 
 
 def check_rates(file: SettingsFile, tables: Tables, report: Report, *, must_exist: bool) -> None:
+    """Report rates that overlap, change their unit or go unused.
+
+    With `must_exist`, a rate pool without any rate is a problem too.
+    """
     if (rates := tables.get("zone_rates")) is None:
         return
     pools = [(era, name, pool) for era in file.eras for name, pool in era.pools().items()]
     rated = [(era, name, pool) for era, name, pool in pools if pool.by == "rate"]
     by_others = {name for _, name, _ in pools} - {name for _, name, _ in rated}
     zones = {row["zone"] for row in tables.get("points", []) if row["zone"]}
-    _overlapping_rates(rates, report)
+    _report_overlapping_rates(rates, report)
     for row in rates:
         own = [
             pool
@@ -45,7 +49,7 @@ def check_rates(file: SettingsFile, tables: Tables, report: Report, *, must_exis
             )
 
 
-def _overlapping_rates(rates: list[Row], report: Report) -> None:
+def _report_overlapping_rates(rates: list[Row], report: Report) -> None:
     earlier: dict[tuple[str, str | None, str], list[Row]] = defaultdict(list)
     for row in rates:
         alike = earlier[row["pool"], row["zone"], row["side"]]
@@ -57,19 +61,26 @@ def _overlapping_rates(rates: list[Row], report: Report) -> None:
         alike.append(row)
 
 
-def check_zones(file: SettingsFile, one: PoolInForce, report: Report) -> None:
-    rates, charged = one.rows("zone_rates"), one.charged_sides()
+def check_zones(file: SettingsFile, in_force: PoolInForce, report: Report) -> None:
+    """Report a rate pool's payers whose zone has no rate, and a side with a share but no rates."""
+    rates, charged = in_force.rows("zone_rates"), in_force.charged_sides()
     for side in SIDES if rates else ():
-        zones, payers = {row["zone"] for row in rates if row["side"] == side}, one.payers(side)
+        zones, payers = {row["zone"] for row in rates if row["side"] == side}, in_force.payers(side)
         if side in charged:
             for row in (row for row in payers if row["zone"] not in zones):
-                _zone_without_rate(row, f"{side} rate in {one.name}", zones, report)
-        elif one.pool.share(side) and payers:
-            _side_without_rates(file, one, side, report)
+                _report_zone_without_rate(row, f"{side} rate in {in_force.name}", zones, report)
+        elif in_force.pool.share(side) and payers:
+            _report_side_without_rates(file, in_force, side, report)
 
 
-def _zone_without_rate(point: Row, rate: str, zones: set[str | None], report: Report) -> None:
-    """`rate` says which one in words. None among the rates' `zones` stands for any."""
+def _report_zone_without_rate(
+    point: Row, rate: str, zones: set[str | None], report: Report
+) -> None:
+    """Report a point whose zone has no rate of its own, unless the rate for any zone is plainly
+    meant.
+
+    `rate` says which one in words. None among the rates' `zones` stands for any.
+    """
     zone, named = point["zone"] or "", list(filter(None, zones))
     hint = suggestion(zone, named) if zone else ""
     if None not in zones:
@@ -86,11 +97,17 @@ def _zone_without_rate(point: Row, rate: str, zones: set[str | None], report: Re
         )
 
 
-def _side_without_rates(file: SettingsFile, one: PoolInForce, side: str, report: Report) -> None:
-    """A share that the pool only takes from `[allocation]` may not be meant for it."""
-    is_own = "generator_share" in one.era.raw["pools"][one.name]
+def _report_side_without_rates(
+    file: SettingsFile, in_force: PoolInForce, side: str, report: Report
+) -> None:
+    """Report a side that has a share of the cost but no rates.
+
+    It is only a note if the pool takes that share from `[allocation]`, which may not be meant for
+    it.
+    """
+    is_own = "generator_share" in in_force.era.raw["pools"][in_force.name]
     (report.problems if is_own else report.notes).append(
-        f"{file.pool_setting(one.era, one.name, 'generator_share')}: gives {side} "
-        f"{one.pool.share(side):g} of the cost, but zone_rates.csv has no rate for that side, so "
+        f"{file.pool_setting(in_force.era, in_force.name, 'generator_share')}: gives {side} "
+        f"{in_force.pool.share(side):g} of the cost, but zone_rates.csv has no rate for that side, so "
         f"it pays nothing. Add its rates, or set generator_share = {int(side == 'load')}."
     )

@@ -5,20 +5,20 @@ Great Expectations writes one as nested objects, and also takes a pandas filter 
 
 import re
 from collections.abc import Iterator
-from typing import Any
 
 _QUOTED = r"""(?:"[^"]*"|'[^']*')"""
 
 
 def condition_columns(condition: object) -> list[str]:
-    """Each name in it that may be a column."""
-    found = []
+    """Each name in a row condition that may be a column."""
+    names = []
     for part in _comparisons(condition):
         if isinstance(column := part.get("column"), dict):
-            found.append(str(column.get("name")))
+            names.append(str(column.get("name")))
         text = str(part.get("pass_through_filter", ""))
-        found += [a or b for a, b in re.findall(rf"`([^`]*)`|{_QUOTED}|(\w+)", text) if a or b]
-    return found
+        matches = re.findall(rf"`([^`]*)`|{_QUOTED}|(\w+)", text)
+        names += [in_backticks or bare for in_backticks, bare in matches if in_backticks or bare]
+    return names
 
 
 def compared_values(condition: object) -> Iterator[tuple[str, object]]:
@@ -35,7 +35,7 @@ def compared_values(condition: object) -> Iterator[tuple[str, object]]:
                 yield name, int(value) if value.isdigit() else value[1:-1]
 
 
-def _comparisons(condition: object) -> Iterator[dict[str, Any]]:
+def _comparisons(condition: object) -> Iterator[dict[str, object]]:
     """The innermost parts of a row condition. One that is text counts as a pandas filter."""
     if isinstance(condition, str):
         yield {"pass_through_filter": re.sub(rf"col\(({_QUOTED})\)", _in_backticks, condition)}

@@ -1,4 +1,4 @@
-"""Words what pydantic finds wrong with a setting, with the remedy."""
+"""Puts what pydantic finds wrong with a setting into words, with the remedy."""
 
 import re
 from typing import get_args
@@ -14,17 +14,17 @@ from gridtoll.workspace.changes import DATED_SECTIONS
 
 def sections() -> dict[str, type[BaseModel]]:
     """The model of each section that has fixed keys."""
-    found = {}
+    models = {}
     for name, field in Settings.model_fields.items():
         for model in (field.annotation, *get_args(field.annotation)):
             if isinstance(model, type) and not get_args(model) and issubclass(model, BaseModel):
-                found[name] = model
-    del found["changes"], found["pools"]
-    return found
+                models[name] = model
+    del models["changes"], models["pools"]
+    return models
 
 
 def problem_of(detail: ErrorDetails, names: list[str]) -> str:
-    """`names` are the way to the setting."""
+    """One of pydantic's errors in words. `names` are the path to the setting."""
     given, kind = detail["input"], detail["type"]
     if names == ["changes"] and kind == "list_type":
         return "is a list of entries. Start each with [[changes]], in double brackets"
@@ -51,6 +51,7 @@ def problem_of(detail: ErrorDetails, names: list[str]) -> str:
 
 
 def sections_with(key: str) -> list[str]:
+    """The names of the sections that have a setting of this name."""
     return [section for section, model in sections().items() if key in model.model_fields]
 
 

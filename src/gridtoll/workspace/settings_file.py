@@ -4,7 +4,6 @@ import re
 from contextlib import suppress
 from datetime import date
 from pathlib import Path
-from typing import Any
 
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
@@ -13,10 +12,10 @@ from gridtoll.errors import InputError, suggestion
 from gridtoll.periods import Calendar, DateSpan
 from gridtoll.schemas.settings import BilledSettlement, Settings
 from gridtoll.workspace.changes import SCENARIO, WrittenEra, eras_of
-from gridtoll.workspace.checks import ALWAYS
-from gridtoll.workspace.edits import Edits
+from gridtoll.workspace.dated_rows import ALWAYS
+from gridtoll.workspace.scenario_edits import ScenarioEdits
 from gridtoll.workspace.setting_problems import problem_of
-from gridtoll.workspace.toml_file import TomlFile
+from gridtoll.workspace.toml_file import TomlFile, TomlTable
 
 NAME = "gridtoll.toml"
 
@@ -24,7 +23,7 @@ NAME = "gridtoll.toml"
 class SettingsFile:
     """The settings by era, with their mistakes. A study gives the `edits` of a scenario."""
 
-    def __init__(self, root: Path, edits: Edits | None = None) -> None:
+    def __init__(self, root: Path, edits: ScenarioEdits | None = None) -> None:
         if not (root / NAME).is_file():
             raise InputError(
                 f"{root} is no workspace: it has no {NAME}. Name one with -w, or start one with "
@@ -35,6 +34,7 @@ class SettingsFile:
         self.eras, mistakes = eras_of(raw)
         self._first_pools = self.eras[0].pool_names()
         problems = [self._describe(detail, self.eras[0]) for detail in _errors(raw)]
+        """A message for each mistake, with its line."""
         if edits and not problems:
             self.eras, own_mistakes = edits.applied_to(self.eras)
             mistakes += own_mistakes
@@ -47,6 +47,7 @@ class SettingsFile:
         ]
         self.problems = list(dict.fromkeys(problems))
         self.settings = None
+        """The validated settings; None if there are problems."""
         if not problems:
             self.settings = Settings(**(edits.whole_file(raw, self.eras) if edits else raw))
 
@@ -55,29 +56,32 @@ class SettingsFile:
         return any(era.raw.get("pools") for era in self.eras)
 
     def _settlement(self, era: WrittenEra) -> BilledSettlement | None:
-        """None if the section has a mistake."""
+        """An era's `[settlement]` section; None if that has a mistake."""
         with suppress(ValidationError):
             return BilledSettlement.model_validate(era.raw.get("settlement"))
         return None
 
     def calendar_on(self, day: date) -> Calendar | None:
+        """A day's calendar; None if `[settlement]` has a mistake then."""
         settlement = self._settlement(next(era for era in self.eras if day <= era.days[1]))
         return Calendar(settlement) if settlement else None
 
     def billed_span(self) -> DateSpan:
+        """The days from `[settlement] start` to `end`; all days if the section has a mistake."""
         settlement = self._settlement(self.eras[0])
         return (settlement.start or date.min, settlement.end or date.max) if settlement else ALWAYS
 
     def pool_setting(self, era: WrittenEra, name: str, *key: str) -> str:
         """The file, the line and the name of a pool's key, or of the pool if it lacks the key."""
-        way = ("pools", name, *key)
-        entries = [entry for own, entry in era.set_by.items() if own[: len(way)] == way]
+        path = ("pools", name, *key)
+        entries = [entry for own, entry in era.set_by.items() if own[: len(path)] == path]
         if not entries and name not in self._first_pools:
-            entries = [entry for own, entry in era.set_by.items() if own[:2] == way[:2]]
+            entries = [entry for own, entry in era.set_by.items() if own[:2] == path[:2]]
         if entries:
-            return self._changed(SCENARIO if SCENARIO in entries else entries[-1], *way)
-        heading = way[: max(len(way) - 1, 2)]
-        return f"{self._toml.nearest(way)}: [{_dotted(*heading)}] {''.join(way[len(heading) :])}".strip()
+            return self._changed(SCENARIO if SCENARIO in entries else entries[-1], *path)
+        heading = path[: max(len(path) - 1, 2)]
+        last_key = "".join(path[len(heading) :])
+        return f"{self._toml.nearest(path)}: [{_dotted(*heading)}] {last_key}".strip()
 
     def _changed(self, entry: int, *key: str) -> str:
         """The file, the line and the name of a key that an entry or a scenario sets."""
@@ -92,7 +96,10 @@ class SettingsFile:
         return self._in_change(entry, section, key)
 
     def _in_section(self, section: str, entry: int, key: str) -> str:
-        """`entry` counts the headings of an array of tables, such as [[sources]]."""
+        """The file and the line of a key under a section's heading, or else of that heading.
+
+        `entry` counts the headings of an array of tables, such as [[sources]].
+        """
         found, seen = None, 0
         for number, line, heading in self._toml.lines():
             inside = heading == [section]
@@ -106,16 +113,18 @@ class SettingsFile:
         return f"{NAME}, line {found}" if found else NAME
 
     def _in_change(self, entry: int, *key: str) -> str:
-        """The key may be dotted, in an inline table, or under a heading such as [changes.cost]."""
+        """The file and the line of a key in a `[[changes]]` entry, or in the scenario.
+
+        The key may be dotted, in an inline table, or under a heading such as [changes.cost].
+        """
         if self._edits and entry == SCENARIO:
             return self._edits.line_of(key)
         lines, seen = list[tuple[int, set[str]]](), 0
         for number, line, heading in self._toml.lines():
             seen += heading == ["changes"] and line.lstrip().startswith("[")
             if heading[:1] == ["changes"] and seen == entry + 1:
-                lines.append(
-                    (number, set(re.findall(r"\w+", " ".join([*heading, line.partition("#")[0]]))))
-                )
+                text = " ".join([*heading, line.partition("#")[0]])
+                lines.append((number, set(re.findall(r"\w+", text))))
         for length in range(len(key), -1, -1):
             wanted = set(re.findall(r"\w+", " ".join(key[:length])))
             with suppress(StopIteration):
@@ -123,6 +132,7 @@ class SettingsFile:
         return NAME
 
     def _describe(self, detail: ErrorDetails, era: WrittenEra) -> str:
+        """One of pydantic's errors as a message: the line, the setting and the remedy."""
         names = [part for part in detail["loc"] if isinstance(part, str) and part != "[key]"]
         section, key = names[0], "".join(names[1:2])
         if section == "pools" and key:
@@ -140,7 +150,7 @@ class SettingsFile:
         return f"{where}: {setting}: {problem_of(detail, names)}."
 
 
-def _errors(raw: dict[str, Any]) -> list[ErrorDetails]:
+def _errors(raw: TomlTable) -> list[ErrorDetails]:
     try:
         Settings(**raw)
     except ValidationError as invalid:

@@ -8,7 +8,6 @@ from difflib import get_close_matches
 from itertools import accumulate
 from math import isfinite
 from pathlib import Path
-from typing import Any
 from zoneinfo import ZoneInfo
 
 from gridtoll.errors import FileError, suggestion
@@ -41,22 +40,30 @@ class Report:
     """What is wrong with a workspace, and what is only worth knowing."""
 
     problems: list[str] = field(default_factory=list)
+    """What refuses the workspace."""
     notes: list[str] = field(default_factory=list)
     unused_columns: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
     """Notes that may mean a wrong bill, and that invoicing therefore repeats."""
 
     def add(self, row: Row, column: str, problem: str) -> None:
+        """Add a problem with one cell."""
         self.problems.append(f"{row['_where']}, column {column}: {problem}")
 
 
+def is_left_empty(row: Row, column: str) -> bool:
+    """Whether a cell is empty. One that could not be read is not, as it has its own problem."""
+    return row[column] is None and column not in row.get("_bad", ())
+
+
 def find(root: Path, table: MasterTable) -> list[Path]:
+    """The files in a folder that bear a table's name, with any ending that can be read."""
     names = {table.name + ending for ending in ENDINGS}
     return sorted(path for path in root.iterdir() if path.name.casefold() in names)
 
 
 def read_named(root: Path, table: MasterTable, files: Files, report: Report) -> list[Row] | None:
-    """Read the workspace's one file that bears the table's name."""
+    """Read the folder's one file that bears the table's name; None if that cannot be done."""
     paths = find(root, table)
     if len(paths) > 1:
         names = " and ".join(path.name for path in paths)
@@ -74,7 +81,11 @@ def read_named(root: Path, table: MasterTable, files: Files, report: Report) -> 
 
 
 def read_table(path: Path, table: MasterTable, files: Files, report: Report) -> list[Row] | None:
-    """The rows, each with its place as `_where`; None if the file as a whole cannot be read."""
+    """The rows of a file; None if the file as a whole cannot be read.
+
+    Beside its columns, a row has `_where`, its file and row for messages; `_bad`, the columns whose
+    cells could not be read; and `_columns`, those that the file has.
+    """
 
     def score(row: list[str], _: list[list[str]]) -> float:
         return len({normal(cell) for cell in row} & set(table.names))
@@ -86,9 +97,8 @@ def read_table(path: Path, table: MasterTable, files: Files, report: Report) -> 
                 for sheet in sheets(content, score, files.encoding):
                     if isinstance(sheet, Sheet):
                         _require_few_rows(sheet)
-                        found.append(
-                            _Reader(sheet.with_first_block_held(), table, files, report).rows()
-                        )
+                        reader = _SheetReader(sheet.with_first_block_held(), table, files, report)
+                        found.append(reader.rows())
         if len(found) > 1:
             raise FileError(f"{path.name}: holds {len(found)} such tables. Keep one.")
         if not found and not (table.optional and path.stat().st_size < 8):
@@ -101,13 +111,16 @@ def read_table(path: Path, table: MasterTable, files: Files, report: Report) -> 
 
 
 def _require_few_rows(sheet: Sheet) -> None:
-    """Counted as a stream, before any row is kept."""
+    """Raise if the sheet has too many rows. They are counted as a stream, before any is kept."""
     for count in accumulate(len(block.rows) for block in sheet.blocks()):
         limits.require(count, limits.MASTER_ROWS, "rows", sheet.name)
 
 
 def _has_value(column: Field, text: str) -> bool:
-    """Raises ValueError where a failed formula or an unknown value would put a default in force."""
+    """Whether a cell is filled in, and not with a word for empty such as "null".
+
+    Raises ValueError where a failed formula or an unknown value would put a default in force.
+    """
     if text == NOT_CALCULATED:
         raise ValueError("has a formula without its result. Open the workbook and save it again.")
     if _SPREADSHEET_ERROR.fullmatch(text):
@@ -122,7 +135,9 @@ def _has_value(column: Field, text: str) -> bool:
     return False
 
 
-class _Reader:
+class _SheetReader:
+    """Turns one sheet's cells into rows of a table."""
+
     def __init__(self, sheet: Sheet, table: MasterTable, files: Files, report: Report) -> None:
         self.sheet, self.table, self.report = sheet, table, report
         self.position = self._positions()
@@ -143,9 +158,11 @@ class _Reader:
             )
 
     def _of_kind(self, *kinds: str) -> list[int]:
+        """The positions of the columns of these kinds."""
         return [self.position[column.name] for column in self.fields if column.kind in kinds]
 
     def _positions(self) -> dict[str, int]:
+        """The position of each known column. Raises FileError if one is missing or stands twice."""
         name, header = self.sheet.name, [normal(cell) for cell in self.sheet.header]
         absent = [column for column in self.table.names if column not in header]
         unknown = [cell for cell in header if cell and cell not in self.table.names]
@@ -162,6 +179,12 @@ class _Reader:
         ]
         if problems:
             raise FileError("\n".join(problems))
+        self._report_unknown_columns(unknown, absent)
+        return {column: header.index(column) for column in self.table.names if column in header}
+
+    def _report_unknown_columns(self, unknown: list[str], absent: list[str]) -> None:
+        """Note each as unused, unless it looks like a slip for one of the `absent` columns."""
+        name = self.sheet.name
         guarded = [c.name for c in self.table.columns if c.name in absent and not c.descriptive]
         for cell in unknown:
             # A slip in an optional column's name would silently put its default in force.
@@ -173,7 +196,6 @@ class _Reader:
             else:
                 self.report.notes.append(f"{name}: column {cell} is not used.")
                 self.report.unused_columns.append(f"{cell} in {name}")
-        return {column: header.index(column) for column in self.table.names if column in header}
 
     def rows(self) -> list[Row]:
         rows: list[Row] = []
@@ -191,7 +213,10 @@ class _Reader:
         return rows
 
     def _is_remark(self, texts: list[str], number: int) -> bool:
-        """A repeated header, or a line of totals or a comment with no other required value but money."""
+        """Whether a line is no row of data, but a repeated header, a line of totals or a comment.
+
+        The last two may have no other required value than money, and get a note.
+        """
         if [normal(text) for text in texts] == [column.name for column in self.fields]:
             return True
         cells = zip(texts[1:], self.fields[1:], strict=True)
@@ -232,7 +257,10 @@ class _Reader:
                 row["_bad"].add(column.name)
         return row
 
-    def _value(self, column: Field, text: str, plain: str | None) -> Any:
+    def _value(
+        self, column: Field, text: str, plain: str | None
+    ) -> str | bool | date | float | Decimal:
+        """A cell as its column's type. Raises ValueError with the problem and the remedy."""
         if column.kind == "text":
             if column.choices and text.casefold() not in column.choices:
                 raise ValueError(
@@ -255,7 +283,8 @@ class _Reader:
         return Decimal(plain) if column.kind == "total" else value + 0.0
 
     def _date(self, column: Field, text: str) -> date:
-        """A row applies to whole days, so a time of day may only mark the day's own edge."""
+        """A cell as a date. A row applies to whole days, so a time may only mark the day's own
+        edge."""
         if not (moment := dates.parse(text, self.order, ZoneInfo("UTC"))):
             raise ValueError(f"{text!r} is no date. Write YYYY-MM-DD.")
         is_last_day = column.name == "valid_to"

@@ -11,6 +11,9 @@ from typing import Any, NamedTuple
 from gridtoll.errors import InputError
 from gridtoll.files.encoding import detect
 
+TomlTable = dict[str, Any]
+"""Keys and values as a user wrote them, before validation."""
+
 
 class Line(NamedTuple):
     """A line of the file, with the parts of the heading that it stands under."""
@@ -24,11 +27,12 @@ class TomlFile(NamedTuple):
     """A parsed file, with its text. `name` is what messages call it."""
 
     name: str
-    values: dict[str, Any]
+    values: TomlTable
     text: str = ""
 
     @staticmethod
     def read(path: Path) -> "TomlFile":
+        """Parse a file in whichever encoding it has. Raises InputError if it is no TOML."""
         with path.open("rb") as file:
             encoding, _ = detect(file, path.name, None)
         try:
@@ -46,20 +50,22 @@ class TomlFile(NamedTuple):
                 heading = _key_parts(found[1])
             yield Line(number, line, heading)
 
-    def line_of(self, way: Sequence[str]) -> int:
-        """The line that goes furthest along the way to a key, by its heading and its own dotted
-        key; 0 if none is on the way."""
-        found, furthest = 0, 0
+    def line_of(self, path: Sequence[str]) -> int:
+        """The number of the line that matches most of the path to a key; 0 if none matches any.
+
+        A line matches by its heading and its own dotted key.
+        """
+        best, furthest = 0, 0
         for number, line, heading in self.lines():
-            steps = zip([*heading, *_key_parts(line.partition("=")[0])], way, strict=False)
+            steps = zip([*heading, *_key_parts(line.partition("=")[0])], path, strict=False)
             shared = len(list(takewhile(lambda step: step[0] == step[1], steps)))
             if shared > furthest:
-                found, furthest = number, shared
-        return found
+                best, furthest = number, shared
+        return best
 
-    def nearest(self, way: Sequence[str]) -> str:
-        """The file and that line, in words."""
-        return f"{self.name}, line {line}" if (line := self.line_of(way)) else self.name
+    def nearest(self, path: Sequence[str]) -> str:
+        """The file and the `line_of` a key, in words."""
+        return f"{self.name}, line {line}" if (line := self.line_of(path)) else self.name
 
 
 def _key_parts(text: str) -> list[str]:

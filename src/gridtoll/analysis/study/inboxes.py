@@ -13,7 +13,7 @@ from gridtoll.readings.ingest.inbox import inbox_files
 from gridtoll.storage.arrivals import Arrivals
 from gridtoll.storage.lake import Lake, file_digest
 from gridtoll.storage.shadow import branch_of, inputs_of
-from gridtoll.workspace.edits import reads_files_otherwise
+from gridtoll.workspace.scenario_edits import reads_files_otherwise
 
 
 class Inboxes:

@@ -13,11 +13,11 @@ from gridtoll.network.snapshots.planned import Planned, planned_in
 from gridtoll.periods import Calendar, DateSpan, days_between, spans
 from gridtoll.schemas.settings import BilledSettlement
 from gridtoll.schemas.study import BASE
-from gridtoll.workspace.checks import overlap
-from gridtoll.workspace.edits import Edits
+from gridtoll.workspace.dated_rows import overlap
 from gridtoll.workspace.load import open_workspace, read_settings
 from gridtoll.workspace.model import Workspace
-from gridtoll.workspace.pool_settings import no_period_start
+from gridtoll.workspace.pool_setting_checks import why_no_period_start
+from gridtoll.workspace.scenario_edits import ScenarioEdits
 
 
 class Scenario:
@@ -96,8 +96,8 @@ def open_study(root: Path, file: StudyFile) -> Study:
     return study
 
 
-def _edits(file: StudyFile, written: WrittenScenario, span: DateSpan) -> Edits:
-    return Edits(
+def _edits(file: StudyFile, written: WrittenScenario, span: DateSpan) -> ScenarioEdits:
+    return ScenarioEdits(
         span,
         written.change,
         written.overlay,
@@ -149,7 +149,7 @@ def _hours_by_day(file: StudyFile, scenarios: list[Scenario]) -> dict[date, dict
     for period in file.periods:
         day = _day_of(period.start, scenarios[0].workspace.settings.settlement)
         calendars = [scenario.workspace.calendar_on(day) for scenario in scenarios]
-        faults = (no_period_start(period.start, calendar, seen) for calendar in calendars)
+        faults = (why_no_period_start(period.start, calendar, seen) for calendar in calendars)
         if fault := next(filter(None, faults), None):
             where = file.toml.nearest(("hours", period.text))
             problems.append(f"{where}: hours: {period.text} {fault}.")

@@ -9,7 +9,7 @@ from gridtoll.billing.e_invoices.obstacles import idle_profile, in_words, reject
 from gridtoll.billing.e_invoices.rulebook import Rulebook
 from gridtoll.billing.terms import Party, Tax, Terms
 from gridtoll.periods import DAY, DateSpan, days_of_month
-from gridtoll.workspace.checks import overlap, span
+from gridtoll.workspace.dated_rows import overlap, span
 from gridtoll.workspace.model import Era, Workspace
 
 

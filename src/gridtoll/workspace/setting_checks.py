@@ -5,18 +5,25 @@ from pathlib import Path
 from gridtoll.allocation.registry import gaps, unmet
 from gridtoll.errors import suggestion
 from gridtoll.schemas import settings as s
+from gridtoll.schemas.master import Row
 from gridtoll.workspace.changes import WrittenEra
-from gridtoll.workspace.checks import Tables
+from gridtoll.workspace.dated_rows import Tables
 from gridtoll.workspace.settings_file import SettingsFile
-from gridtoll.workspace.tables import Report
+from gridtoll.workspace.tables import Report, is_left_empty
 
 _LOGO_ENDINGS = (".png", ".jpg", ".jpeg", ".svg")
 
 
-def check_names(
+def check_settings(
     root: Path, file: SettingsFile, era: WrittenEra, tables: Tables, report: Report
 ) -> None:
-    """The ids and the files that settings name must exist."""
+    """Report settings that name an unknown id or file, or that lack a setting which they need."""
+    _check_named_ids(file, era, tables, report)
+    _check_named_files(root, file, era, report)
+    _check_paired_settings(file, era, report)
+
+
+def _check_named_ids(file: SettingsFile, era: WrittenEra, tables: Tables, report: Report) -> None:
     for section, model, key, table, column in (
         ("network", s.NetworkSettings, "reference_bus", "buses", "bus_id"),
         ("invoice", s.Invoice, "issuer", "parties", "party_id"),
@@ -29,6 +36,9 @@ def check_names(
                 f"{file.where(era, section, key)}: [{section}] {key}: {value!r} is not among the "
                 f"{table}{suggestion(value, ids)}. Correct it."
             )
+
+
+def _check_named_files(root: Path, file: SettingsFile, era: WrittenEra, report: Report) -> None:
     invoice = era.section("invoice", s.Invoice)
     for key, name in (("template", invoice.template), ("logo", invoice.logo)):
         setting = f"{file.where(era, 'invoice', key)}: [invoice] {key}"
@@ -37,6 +47,9 @@ def check_names(
             report.problems.append(f"{setting}: {name} does not exist{hint}. Correct the path.")
         elif name and key == "logo" and not name.casefold().endswith(_LOGO_ENDINGS):
             report.problems.append(f"{setting}: {name} is no PNG, JPEG or SVG file. Convert it.")
+
+
+def _check_paired_settings(file: SettingsFile, era: WrittenEra, report: Report) -> None:
     cost = era.section("cost", s.Cost)
     if cost.model == "mw_km" and cost.rate is None:
         where = file.where(era, "cost", "model")
@@ -50,6 +63,7 @@ def check_names(
 
 
 def note_lossless_flows(file: SettingsFile, era: WrittenEra, report: Report) -> None:
+    """Add a note if losses have a price, although a DC power flow has none."""
     if (
         era.section("losses", s.Losses).price
         and era.section("power_flow", s.PowerFlow).model == "dc"
@@ -61,42 +75,44 @@ def note_lossless_flows(file: SettingsFile, era: WrittenEra, report: Report) -> 
 
 
 def asks_for_all(era: WrittenEra) -> bool:
+    """Whether the era has `[allocation] methods = "all"`."""
     given = era.raw.get("allocation")
     return isinstance(given, dict) and given.get("methods") == "all"
 
 
+def missing_data(era: WrittenEra, tables: Tables) -> dict[str, str]:
+    """Each need of a method that the era's rows do not meet, with what would meet it."""
+    return gaps(tables, era.section("power_flow", s.PowerFlow).model)
+
+
+def check_needed_columns(
+    era: WrittenEra, tables: Tables, missing: dict[str, str], report: Report
+) -> None:
+    """Report reactances that the power flow lacks, and capacities that `recover` lacks."""
+    if era.section("power_flow", s.PowerFlow).model != "measured" and "impedances" in missing:
+        need = f"[power_flow] model needs {missing['impedances']}"
+        _report_first_empty(tables["branches"], "x_pu", need, report)
+    if era.section("allocation", s.Allocation).recover != "full" and "all capacities" in missing:
+        need = f"[allocation] recover needs {missing['all capacities']}"
+        _report_first_empty(tables["assets"], "capacity_mw", need, report)
+
+
+def _report_first_empty(rows: list[Row], column: str, need: str, report: Report) -> None:
+    """Report the first row without a value in the column. HVDC links and pooled assets need none."""
+    for row in rows:
+        if is_left_empty(row, column) and row.get("kind") != "hvdc" and not row.get("pool"):
+            report.add(row, column, f"is empty, but {need}. Add them.")
+            return
+
+
 def methods_to_run(
-    file: SettingsFile, era: WrittenEra, tables: Tables, report: Report
+    file: SettingsFile, era: WrittenEra, missing: dict[str, str], report: Report
 ) -> list[s.MethodName]:
-    """One that was asked for by name must have its data."""
-    model = era.section("power_flow", s.PowerFlow).model
+    """The methods of the era's tariff and of its `[allocation] methods` that have their data.
+
+    One that lacks its data is a problem if it was asked for by name, and a note if by "all".
+    """
     options = era.section("allocation", s.Allocation)
-    missing = gaps(tables, model)
-    for need, asked, section, key, table, column in (
-        ("impedances", model != "measured", "power_flow", "model", "branches", "x_pu"),
-        (
-            "all capacities",
-            options.recover != "full",
-            "allocation",
-            "recover",
-            "assets",
-            "capacity_mw",
-        ),
-    ):
-        if asked and need in missing:
-            lacking = [
-                row
-                for row in tables[table]
-                if row[column] is None and row.get("kind") != "hvdc" and not row.get("pool")
-            ]
-            # A cell that could not be read has its own problem already.
-            if not (empty := [row for row in lacking if column not in row.get("_bad", ())]):
-                continue
-            report.add(
-                empty[0],
-                column,
-                f"is empty, but [{section}] {key} needs {missing[need]}. Add them.",
-            )
     tariff = era.raw.get("tariff", {}) if file.settings else {}
     methods = []
     for method in s.METHOD_NAMES:
@@ -111,5 +127,5 @@ def methods_to_run(
             report.problems.append(
                 f"{file.where(era, *named_by)}: {method} needs {needed}. Add that, or drop the method."
             )
-    # A day's run needs one, also where pools bill it all.
+    # A day's run needs at least one method, even where pools bill the whole cost.
     return methods or ["postage_stamp"]

@@ -3,43 +3,47 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 from gridtoll.periods import DateSpan
 from gridtoll.schemas.settings import Change
-from gridtoll.workspace.changes import Key, Mistake, WrittenEra, under_scenario
+from gridtoll.workspace.changes import ChangeMistake, Key, WrittenEra, under_scenario
+from gridtoll.workspace.toml_file import TomlTable
 
 
 @dataclass(frozen=True)
-class Edits:
+class ScenarioEdits:
     """One scenario's differences from the workspace."""
 
     days: DateSpan
-    """They take the place of `[settlement] start` and `end`."""
+    """The study's days, which take the place of `[settlement] start` and `end`."""
     change: Change
-    """Its keys. They hold on all of the days, whatever its own date."""
+    """The scenario's settings. They hold on all of the days, whatever the change's own date."""
     overlay: Path | None
     """A folder with rows of master data."""
     heading: str
-    """As the study's file has it, such as "[scenarios.wind_farm]"."""
+    """What messages call the scenario, such as "[scenarios.wind_farm]"."""
     line_of: Callable[[Key], str]
     """Gives the study's file and the line of a key."""
     reads_expectations: bool = True
-    """A scenario may lack the elements that those in `expectations/` name."""
+    """Whether `expectations/` is read. A scenario may lack the elements that those name."""
 
-    def applied_to(self, eras: list[WrittenEra]) -> tuple[list[WrittenEra], list[Mistake]]:
+    def applied_to(self, eras: list[WrittenEra]) -> tuple[list[WrittenEra], list[ChangeMistake]]:
+        """The eras under this scenario, and the mistakes in its keys."""
         edited, mistakes = under_scenario(eras, self.change, self.days)
         return [replace(era, raw=self._for_the_study(era.raw)) for era in edited], mistakes
 
-    def _for_the_study(self, raw: dict[str, Any]) -> dict[str, Any]:
-        """It bills just its days, and runs no method beside the tariff's, whatever one would need."""
+    def _for_the_study(self, raw: TomlTable) -> TomlTable:
+        """The settings cut to the study's days, and with no method beside the tariff's.
+
+        `methods` gets the postage stamp, which needs no data that a scenario might lack.
+        """
         first, last = self.days
         return raw | {
             "settlement": raw["settlement"] | {"start": first, "end": last},
             "allocation": raw.get("allocation", {}) | {"methods": ["postage_stamp"]},
         }
 
-    def whole_file(self, raw: dict[str, Any], eras: list[WrittenEra]) -> dict[str, Any]:
+    def whole_file(self, raw: TomlTable, eras: list[WrittenEra]) -> TomlTable:
         """The keys of a gridtoll.toml by which the inbox is read as in these edited eras."""
         if not reads_files_otherwise(self.change):
             return self._for_the_study(raw)
@@ -55,7 +59,8 @@ class Edits:
 
 
 def reads_files_otherwise(change: Change) -> bool:
-    """Whether it sets the length of a period or the boundary files, by which the inbox is read."""
+    """Whether a change sets the period's length or the boundary files, by which the inbox is
+    read."""
     return (
         bool(change.settlement)
         or "boundary" in change.network

@@ -9,7 +9,7 @@ from gridtoll.periods import Calendar
 from gridtoll.schemas import settings as s
 from gridtoll.schemas.pools import Pool
 from gridtoll.workspace.changes import Key, WrittenEra
-from gridtoll.workspace.checks import IMPLIED, Tables
+from gridtoll.workspace.dated_rows import IMPLIED, Tables
 from gridtoll.workspace.settings_file import SettingsFile
 from gridtoll.workspace.tables import Report
 
@@ -26,7 +26,7 @@ Problem = tuple[Key, str]
 def check_pool_settings(
     file: SettingsFile, era: WrittenEra, tables: Tables, report: Report
 ) -> None:
-    """`tables` has the rows in force in the era."""
+    """Report each pool's keys that are stray, missing or unusable. `tables` has the era's rows."""
     for name, pool in era.pools().items():
         own_keys = [key[2:] for key in era.keys_set_anew() if key[:2] == ("pools", name)]
         for key, problem in (
@@ -39,6 +39,7 @@ def check_pool_settings(
 
 
 def check_tariff(file: SettingsFile, era: WrittenEra, tables: Tables, report: Report) -> None:
+    """Report an era without a `[tariff]`, unless pools recover all of its cost."""
     if era.raw.get("tariff", {}) != {}:
         return
     by_flow = era.section("cost", s.Cost).model == "mw_km"
@@ -56,7 +57,10 @@ def check_tariff(file: SettingsFile, era: WrittenEra, tables: Tables, report: Re
 
 
 def _stray_keys(pool: Pool, own_keys: list[Key]) -> Iterator[Problem]:
-    """A key without effect is a slip, unless it is left over from before a change."""
+    """The keys without effect among those that the era sets itself.
+
+    Such a key is a slip, unless it is left over from before a change.
+    """
     for name in dict.fromkeys(key[0] for key in own_keys):
         if name not in pool.keys_that_apply():
             needs = _NEEDED_FOR.get(name, "a method")
@@ -67,6 +71,7 @@ def _stray_keys(pool: Pool, own_keys: list[Key]) -> Iterator[Problem]:
 
 
 def _missing_keys(pool: Pool, tables: Tables) -> Iterator[Problem]:
+    """The keys that a pool's other keys call for, and a `party` that is unknown."""
     parties = [row["party_id"] for row in tables.get("parties", []) if row["party_id"]]
     if pool.by == "party" and pool.party is None:
         yield ("by",), '"party" needs party, the party_id that pays. Add it'
@@ -80,16 +85,17 @@ def _missing_keys(pool: Pool, tables: Tables) -> Iterator[Problem]:
 
 
 def _given_peaks(pool: Pool, file: SettingsFile) -> Iterator[Problem]:
+    """The times in `peaks.at` that start no period, or are repeated."""
     seen: set[int] = set()
     for moment in pool.peaks.at or ():
         if calendar := file.calendar_on(moment.date()):
-            if problem := no_period_start(moment, calendar, seen):
+            if problem := why_no_period_start(moment, calendar, seen):
                 yield ("peaks", "at"), f"{moment.isoformat(' ', 'minutes')} {problem}"
             seen.update(calendar.instants(moment))
 
 
-def no_period_start(moment: datetime, calendar: Calendar, seen: set[int]) -> str:
-    """Why a time is no period's start, or is among the `seen` ones; else nothing."""
+def why_no_period_start(moment: datetime, calendar: Calendar, seen: set[int]) -> str:
+    """Why a time is no period's start, or is among the `seen` ones; else ""."""
     instants, zone = calendar.instants(moment), calendar.zone.key
     if not 1950 <= moment.year <= 2200:
         return "is in no year that can be settled. Correct it"
@@ -103,6 +109,7 @@ def no_period_start(moment: datetime, calendar: Calendar, seen: set[int]) -> str
 
 
 def _method_needs(pool: Pool, era: WrittenEra, tables: Tables) -> Iterator[Problem]:
+    """What the pool's method lacks in the master data."""
     if pool.method and {"assets", "branches", "buses", "points", "transactions"} <= tables.keys():
         missing = gaps(tables, era.section("power_flow", s.PowerFlow).model)
         if needed := unmet(pool.method, missing):

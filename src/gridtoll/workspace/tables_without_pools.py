@@ -1,5 +1,8 @@
-"""Reads the tables of a workspace that has no pools. It may have files and columns of its own under
-the names that pools use, so those are left alone unless they are plainly meant for a pool."""
+"""Reads the tables of a workspace that has no pools.
+
+It may have files and columns of its own under the names that pools use, so those are left alone
+unless they are plainly meant for a pool.
+"""
 
 from dataclasses import replace
 from pathlib import Path
@@ -12,6 +15,7 @@ from gridtoll.workspace.tables import Report, find, read_named
 def read_without_pools(
     root: Path, table: MasterTable, files: Files, report: Report
 ) -> list[Row] | None:
+    """Read a table as `read_named` does, but without holding it to the pools' columns."""
     if table in POOL_TABLES:
         return _read_if_meant(root, table, files, report)
     columns = tuple(
@@ -24,6 +28,7 @@ def read_without_pools(
 
 
 def _read_if_meant(root: Path, table: MasterTable, files: Files, report: Report) -> list[Row]:
+    """A pool table's rows. A file of its name that is no such table gets only a note."""
     own = Report()
     rows = read_named(root, table, files, own)
     if rows is None:
