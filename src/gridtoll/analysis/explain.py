@@ -1,9 +1,13 @@
-"""Why a charge is what it is, computed on demand from the runs' stored inputs."""
+"""Splits a charge by branch, or a branch's cost by payer, from the runs' stored inputs.
+
+No run stores those details, so the method runs again, and its result is held to the stored charge.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,10 +29,15 @@ from gridtoll.storage.runs import Run
 from gridtoll.tariffs.entries import Payer
 
 NOT_REPRODUCED = "The stored charge does not follow from its inputs. Run `gridtoll verify`."
+_CHARGE_COLUMNS = (
+    "method", "item", "branch_id", "flow_mw", "usage_mw", "share", "branch_cost", "amount",
+)  # fmt: skip
 
 
 @dataclass(frozen=True)
 class Subject:
+    """Whose charge is asked about. A field that is None matches anything."""
+
     point: str | None = None
     transaction: str | None = None
     party: str | None = None
@@ -37,22 +46,28 @@ class Subject:
         return ", ".join(f"{kind} {name}" for kind, name in vars(self).items() if name)
 
     def covers(self, point: str, transaction: str | None, party: str) -> bool:
+        """Whether a line with these ids is the subject's."""
         given = zip(vars(self).values(), (point, transaction, party), strict=True)
         return all(wanted in (None, found) for wanted, found in given)
 
     def among(self, accounts: Accounts) -> Ints:
+        """The positions of the subject's accounts."""
         rows = zip(accounts.point_ids, accounts.transaction_ids, accounts.party_ids, strict=True)
         return np.flatnonzero([self.covers(*row) for row in rows])
 
 
 @dataclass
 class BranchUse:
-    """Sums over the periods of a span."""
+    """A subject's use of one branch, summed over the periods of a span."""
 
     flow_mw: float = 0.0
+    """The size of the branch's whole flow."""
     usage_mw: float = 0.0
+    """The part of the flow that the method puts down to the subject."""
     cost: float = 0.0
+    """The branch's whole cost, in money."""
     amount: float = 0.0
+    """What the subject pays of that."""
 
     def add(self, flow_mw: float, usage_mw: float, cost: float, amount: float) -> None:
         self.flow_mw += flow_mw
@@ -63,22 +78,26 @@ class BranchUse:
 
 @dataclass
 class Breakdown:
-    """A charge by one method. The amounts are in millionths, and add up to `total`."""
+    """A charge by one method, split by branch.
+
+    `by_branch`, `residual` and `earlier_release` are in millionths, and add up to `total`.
+    """
 
     uses: dict[str, BranchUse] = field(default_factory=lambda: defaultdict(BranchUse))
     by_branch: dict[str, int] = field(default_factory=dict)
-    """The largest first."""
+    """The amount for each branch, the largest first."""
     residual: int = 0
     earlier_release: int = 0
     """What an earlier release charged beyond what today's code finds on the branches."""
     total: int = 0
     periods: int = 0
-    """In which the subject exists."""
+    """The number of periods in which the subject exists."""
     known: list[str] = field(default_factory=list)
     """The ids that could have been asked about."""
 
 
-def _require(solved: Solved, method: str) -> None:
+def _require_method(solved: Solved, method: str) -> None:
+    """Raise InputError unless the method ran on the day, or has the data to run."""
     grid, rules = solved.inputs.grid, solved.inputs.rules
     if method in methods_of(rules):
         return
@@ -92,7 +111,7 @@ def _require(solved: Solved, method: str) -> None:
 
 
 def _stored_charge(span: Span, run: Run, subject: Subject, method: str) -> tuple[int, int]:
-    """The amount and its residual part."""
+    """The subject's stored amount by one method, and the residual part of it, in millionths."""
     lines = [
         row["line_no"]
         for row in run.read(LINES).to_pylist()
@@ -116,38 +135,42 @@ def _unknown(what: object, name: str | None, known: list[str], span: Span) -> In
 
 
 def breakdown(span: Span, subject: Subject, method: str) -> Breakdown:
-    """The total is as stored, or as it would be if the method had run."""
-    found = Breakdown()
+    """A subject's charge by one method, split by branch.
+
+    The total is as stored, or as it would be if the method had run.
+    """
+    charge = Breakdown()
     for run in span.runs:
         periods, solved = span.periods(run), span.solve(run)
         accounts = Accounts(stored_grid(span.lake, run.grid_key))
-        found.known = [
+        charge.known = [
             *accounts.point_ids,
             *filter(None, accounts.transaction_ids),
             *accounts.party_ids,
         ]
         if solved:
-            _require(solved, method)
+            _require_method(solved, method)
         if not len(chosen := subject.among(accounts)):
             continue
         if solved:
-            _add_uses(found.uses, solved, periods, chosen, method)
+            _add_uses(charge.uses, solved, periods, chosen, method)
         if solved and method not in methods_of(run.rules):
             result, cells = allocate(solved, method), np.ix_(periods, chosen)
             amount, residual = int(result.amount[cells].sum()), int(result.residual[cells].sum())
         else:
             amount, residual = _stored_charge(span, run, subject, method)
-        found.total += amount
-        found.residual += residual
-        found.periods += int(periods.sum())
-    _round_to_stored(found, span)
-    return found
+        charge.total += amount
+        charge.residual += residual
+        charge.periods += int(periods.sum())
+    _round_to_stored(charge, span)
+    return charge
 
 
 def _add_uses(
     uses: dict[str, BranchUse], solved: Solved, periods: Flags, chosen: Ints, method: str
 ) -> None:
-    # Flow, usage, cost and amount, each by branch.
+    """Add a day to each branch's sums, for the `chosen` accounts in the `periods` asked about."""
+    # [4, branch] flow, usage, cost and amount, in the order of `BranchUse.add`.
     sums = np.zeros((4, len(solved.inputs.grid.branches)))
     for case, parts, asked in _cases_asked_about(solved, method, periods):
         usage, amounts = by_branch(case, solved.accounts, parts, chosen)
@@ -156,70 +179,95 @@ def _add_uses(
         uses[branch].add(*own)
 
 
-def _cases_asked_about(
-    solved: Solved, method: str, periods: Flags
-) -> Iterator[tuple[Case, Iterable[Part], Flags]]:
-    """Each with the method's parts, and with which of its own periods are asked about."""
+class _AskedCase(NamedTuple):
+    """The periods of one network, of which at least one is asked about."""
+
+    case: Case
+    parts: Iterable[Part]
+    """The method's result for it."""
+    asked: Flags
+    """[period] which of the case's own periods are asked about."""
+
+
+def _cases_asked_about(solved: Solved, method: str, periods: Flags) -> Iterator[_AskedCase]:
     for case, parts in solved.parts(method):
         if (asked := periods[case.solution.periods]).any():
-            yield case, parts, asked
+            yield _AskedCase(case, parts, asked)
 
 
-def _round_to_stored(found: Breakdown, span: Span) -> None:
-    used = [b for b, use in found.uses.items() if max(abs(use.usage_mw), abs(use.amount)) > 1e-9]
-    used.sort(key=lambda branch: (-round(found.uses[branch].amount, 6), branch))
-    exact = [Fraction(found.uses[branch].amount) * MICRO for branch in used]
-    gap = found.total - found.residual - round(sum(exact))
-    if abs(gap) > 3 * found.periods * len(found.known) + abs(found.total) * 1e-7:
+def _round_to_stored(charge: Breakdown, span: Span) -> None:
+    """Fill in `by_branch`, rounded so that with the residual it adds up to the total.
+
+    A gap beyond rounding is put down to an earlier release, or else raises GridtollError.
+    """
+    used = [
+        branch_id
+        for branch_id, use in charge.uses.items()
+        if max(abs(use.usage_mw), abs(use.amount)) > 1e-9
+    ]
+    used.sort(key=lambda branch: (-round(charge.uses[branch].amount, 6), branch))
+    exact = [Fraction(charge.uses[branch].amount) * MICRO for branch in used]
+    gap = charge.total - charge.residual - round(sum(exact))
+    # What rounding each period's amounts to millionths, and the error of floats, can explain.
+    tolerance = 3 * charge.periods * len(charge.known) + abs(charge.total) * 1e-7
+    if abs(gap) > tolerance:
         if not span.of_earlier_release:
             raise GridtollError(NOT_REPRODUCED)
-        found.earlier_release = gap
-    by_usage = found.total - found.residual - found.earlier_release
-    found.by_branch = dict(zip(used, round_exactly(exact, by_usage), strict=True))
+        charge.earlier_release = gap
+    by_usage = charge.total - charge.residual - charge.earlier_release
+    charge.by_branch = dict(zip(used, round_exactly(exact, by_usage), strict=True))
 
 
 def explain_by_methods(
     spans: dict[str, Span], subject: Subject, *, may_be_absent: bool
 ) -> list[Listing]:
-    """A table for each method on whose days the subject exists."""
-    found = {method: breakdown(span, subject, method) for method, span in spans.items()}
-    if found and not may_be_absent and not any(charge.periods for charge in found.values()):
+    """A table of the subject's charge for each method on whose days it exists.
+
+    If it exists on none, that raises InputError, unless it `may_be_absent`.
+    """
+    charges = {method: breakdown(span, subject, method) for method, span in spans.items()}
+    if charges and not may_be_absent and not any(charge.periods for charge in charges.values()):
         method, name = next(iter(spans)), subject.point or subject.transaction or subject.party
-        raise _unknown(subject, name, found[method].known, spans[method])
-    return [_listing(spans[m], subject, m, charge) for m, charge in found.items() if charge.periods]
+        raise _unknown(subject, name, charges[method].known, spans[method])
+    return [
+        _charge_listing(spans[m], subject, m, charge)
+        for m, charge in charges.items()
+        if charge.periods
+    ]
 
 
-def _listing(span: Span, subject: Subject, method: str, found: Breakdown) -> Listing:
+def _charge_listing(span: Span, subject: Subject, method: str, charge: Breakdown) -> Listing:
     rows: list[tuple[object, ...]] = []
-    for branch, amount in found.by_branch.items():
-        use = found.uses[branch]
-        means = (round(use.flow_mw / found.periods, 4), round(use.usage_mw / found.periods, 4))
+    for branch, amount in charge.by_branch.items():
+        use = charge.uses[branch]
+        means = (round(use.flow_mw / charge.periods, 4), round(use.usage_mw / charge.periods, 4))
         share = round(use.amount / use.cost, 6) if use.cost else None
         cost = from_micro(round(use.cost * MICRO))
         rows.append((method, "branch", branch, *means, share, cost, from_micro(amount)))
-    rest = [("earlier_release", found.earlier_release)] if found.earlier_release else []
-    rest += [("residual", found.residual), ("total", found.total)]
+    rest = [("earlier_release", charge.earlier_release)] if charge.earlier_release else []
+    rest += [("residual", charge.residual), ("total", charge.total)]
     rows += [(method, item, *[None] * 5, from_micro(amount)) for item, amount in rest]
     weights = dict.fromkeys(tariff_weights(run.rules).get(method, 0) for run in span.runs)
     role = f"weight {', then '.join(f'{weight:g}' for weight in weights)} in the tariff"
-    title = f"Charge of {subject} by {method} ({role if any(weights) else 'not in the tariff'}), {span.label}"
-    columns = (
-        "method",
-        "item",
-        "branch_id",
-        "flow_mw",
-        "usage_mw",
-        "share",
-        "branch_cost",
-        "amount",
-    )
-    return Listing(title, columns, rows, span.notes)
+    if not any(weights):
+        role = "not in the tariff"
+    title = f"Charge of {subject} by {method} ({role}), {span.label}"
+    return Listing(title, _CHARGE_COLUMNS, rows, span.notes)
+
+
+class BranchUser(NamedTuple):
+    """A point or a transaction that uses some branches on one side."""
+
+    side: str
+    account: int
+    sums: Floats
+    """[2] its usage in MW and its amount in money, each summed over the periods."""
 
 
 def users_of(
     case: Case, accounts: Accounts, parts: Iterable[Part], periods: Flags, branches: Flags
-) -> Iterator[tuple[str, int, Floats]]:
-    """Each side and account that uses the branches, with its usage and its amount."""
+) -> Iterator[BranchUser]:
+    """Each side and account that uses the `branches` in the `periods`. Both are masks."""
     fractions = accounts.fractions(case)
     for part in parts:
         stakes = accounts.stakes(part, fractions)
@@ -232,24 +280,29 @@ def users_of(
             ]
         )
         for account in np.flatnonzero(np.abs(sums).sum(axis=0) > 1e-9).tolist():
-            yield part.side, account, sums[:, account]
+            yield BranchUser(part.side, account, sums[:, account])
 
 
 def explain_branch(span: Span, branch_id: str, method: str) -> Listing:
+    """A table of who pays for one branch by one method."""
     sums: dict[Payer, Floats] = defaultdict(lambda: np.zeros(2))
     cost = flow = 0.0
     count, known = 0, list[str]()
     for _, solved, periods in span.solved():
-        _require(solved, method)
+        _require_method(solved, method)
         accounts, branches = solved.accounts, solved.inputs.grid.branches
         known = branches.ids
         if branch_id not in branches.position:
             continue
         only = np.arange(len(branches)) == branches.position[branch_id]
         for case, parts, asked in _cases_asked_about(solved, method, periods):
-            for side, i, own in users_of(case, accounts, parts, asked, only):
-                deal = accounts.transaction_ids[i] or ""
-                sums[Payer(accounts.party_ids[i], accounts.point_ids[i], deal, side)] += own
+            for side, account, own in users_of(case, accounts, parts, asked, only):
+                transaction = accounts.transaction_ids[account] or ""
+                sums[
+                    Payer(
+                        accounts.party_ids[account], accounts.point_ids[account], transaction, side
+                    )
+                ] += own
             cost += case.cost[asked][:, only].sum()
             flow += np.abs(case.flow)[asked][:, only].sum()
         count += int(periods.sum())
@@ -262,16 +315,21 @@ def explain_branch(span: Span, branch_id: str, method: str) -> Listing:
 def branch_listing(
     title: str, method: str, sums: dict[Payer, Floats], cost: float, periods: int
 ) -> Listing:
-    """`sums` has each payer's usage and amount. The cost and their total go after the `title`."""
-    payers = sorted(sums, key=lambda payer: (-round(sums[payer][1], 6), payer))
-    exact = [Fraction(sums[payer][1]) * MICRO for payer in payers]
+    """The table of a branch's payers, the largest amount first.
+
+    `sums` has each payer's `BranchUser.sums`. The cost and the amounts' total go after the `title`.
+    """
+    usage = {payer: usage_mw for payer, (usage_mw, _) in sums.items()}
+    amounts = {payer: amount for payer, (_, amount) in sums.items()}
+    payers = sorted(sums, key=lambda payer: (-round(amounts[payer], 6), payer))
+    exact = [Fraction(amounts[payer]) * MICRO for payer in payers]
     total = round(sum(exact))
     rows = [
         (
             method,
             *(name or None for name in payer),
-            round(float(sums[payer][0]) / periods, 4),
-            round(float(sums[payer][1] / cost), 6) if cost else None,
+            round(float(usage[payer]) / periods, 4),
+            round(float(amounts[payer] / cost), 6) if cost else None,
             from_micro(paid),
         )
         for payer, paid in zip(payers, round_exactly(exact, total), strict=True)

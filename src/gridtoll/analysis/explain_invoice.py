@@ -1,4 +1,4 @@
-"""From the branches to an issued document's net amount, by the runs that it billed."""
+"""Explains an issued document: from the branches to its net amount, by the runs that it billed."""
 
 from collections import Counter
 from fractions import Fraction
@@ -25,16 +25,18 @@ _COLUMNS = ("method", "item", "branch_id", "method_amount", "tariff_weight", "am
 
 
 class Component(NamedTuple):
-    """A part of a party's bill."""
+    """One part of a party's bill, such as one branch under one method."""
 
     method: str
+    """A method's or a pool's name."""
     weight: float
-    """1 for a pool."""
+    """The method's weight in the tariff; 1 for a pool."""
     item: str
     """branch, residual or earlier_release; for a pool also a quantity's name, or party."""
     branch_id: str | None = None
 
     def weighted(self, method_amount: int) -> int:
+        """What the tariff bills of the method's amount, in millionths."""
         return round(method_amount * Fraction(repr(self.weight)))
 
 
@@ -44,29 +46,30 @@ def components(span: Span, pools: list[PoolRun], party_id: str) -> Counter[Compo
     for run in span.runs:
         for method, weight in tariff_weights(run.rules).items():
             runs.setdefault((method, weight), []).append(run)
-    found = Counter[Component]()
+    amounts = Counter[Component]()
     for (method, weight), own in runs.items():
         charge = breakdown(span.part(own), Subject(party=party_id), method)
         for branch, amount in charge.by_branch.items():
-            found[Component(method, weight, "branch", branch)] = amount
-        found[Component(method, weight, "earlier_release")] = charge.earlier_release
-        found[Component(method, weight, "residual")] = charge.residual
+            amounts[Component(method, weight, "branch", branch)] = amount
+        amounts[Component(method, weight, "earlier_release")] = charge.earlier_release
+        amounts[Component(method, weight, "residual")] = charge.residual
     for pool in pools:
         for part in pool_parts(span.lake, pool, Subject(party=party_id)):
             if part.item != "rounding":
-                found[Component(pool.pool, 1.0, part.item, part.branch_id)] += part.amount
-    return found
+                amounts[Component(pool.pool, 1.0, part.item, part.branch_id)] += part.amount
+    return amounts
 
 
 def explain_invoice(lake: Lake, number: str) -> Listing:
+    """The table for the invoice, note or remittance statement that has this number."""
     known: list[str] = []
     for batch in batches(lake):
         documents, assets = batch.rows(INVOICES), batch.rows(REMITTANCE_LINES)
         for row in documents:
             if row["invoice_number"] == number:
-                return _document(lake, batch, row)
+                return _explain_document(lake, batch, row)
         if lines := [row for row in assets if row["remittance_number"] == number]:
-            return _remittance(lines)
+            return _explain_remittance(lines)
         known += [row["invoice_number"] for row in documents]
     raise InputError(
         f"No document has the number {number!r}{suggestion(number, known)}. "
@@ -74,8 +77,11 @@ def explain_invoice(lake: Lake, number: str) -> Listing:
     )
 
 
-def _document(lake: Lake, batch: Batch, row: Row) -> Listing:
-    """A note is the days that changed: as they are in it, less as they were billed before."""
+def _explain_document(lake: Lake, batch: Batch, row: Row) -> Listing:
+    """The table for an invoice, a note or a cancellation, from its `row` of the table `invoices`.
+
+    A note is the runs that changed: as they are in it, less as they were billed before.
+    """
     party, before = row["party_id"], BilledRuns.none()
     after = BilledRuns.none() if row["cancellation"] else BilledRuns.of(lake, batch)
     if row["corrects"]:
@@ -85,6 +91,13 @@ def _document(lake: Lake, batch: Batch, row: Row) -> Listing:
     span = Span(lake, new.days)
     amounts = components(span, new.pools, party)
     amounts.subtract(components(span.part(gone.days), gone.pools, party))
+    rows = _component_rows(amounts, to_micro(row["net_amount"]))
+    notes = [*filter(None, [row["reason"]]), *span.notes]
+    return Listing(_document_title(row, batch.month), _COLUMNS, rows, notes)
+
+
+def _component_rows(amounts: Counter[Component], net: int) -> list[tuple[object, ...]]:
+    """A row for each component, and then the rounding that brings them to the total `net`."""
     parts = sorted(
         (part for part, amount in amounts.items() if amount),
         key=lambda part: (
@@ -95,7 +108,6 @@ def _document(lake: Lake, batch: Batch, row: Row) -> Listing:
             part.branch_id,
         ),
     )
-    net = to_micro(row["net_amount"])
     billed = [part.weighted(amounts[part]) for part in parts]
     rows: list[tuple[object, ...]] = [
         (
@@ -110,15 +122,20 @@ def _document(lake: Lake, batch: Batch, row: Row) -> Listing:
     ]
     for item, amount in (("rounding", net - sum(billed)), ("total", net)):
         rows.append((None, item, None, None, None, from_micro(amount)))
-    title = f"{row['invoice_number']}: {row['kind'].replace('_', ' ')} to {party} for {batch.month}"
+    return rows
+
+
+def _document_title(row: Row, month: str) -> str:
+    kind = row["kind"].replace("_", " ")
+    title = f"{row['invoice_number']}: {kind} to {row['party_id']} for {month}"
     if row["cancellation"]:
         title += f", which cancels {row['corrects']} and its notes"
     elif row["corrects"]:
         title += f", as the change to {row['corrects']}"
-    return Listing(title, _COLUMNS, rows, [*filter(None, [row["reason"]]), *span.notes])
+    return title
 
 
-def _remittance(lines: list[Row]) -> Listing:
+def _explain_remittance(lines: list[Row]) -> Listing:
     rows = [
         (None, row["item"], row["branch_id"] or row["cost_id"], None, None, row["amount"])
         for row in lines

@@ -1,4 +1,4 @@
-"""Why a pool's charge is what it is, computed on demand from its run's stored job."""
+"""Splits a pool's charge into its parts, by calculating its run's stored job again."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -32,9 +32,11 @@ class PoolPart(NamedTuple):
     """A row of a pool's explanation. The first columns are those of a method's."""
 
     method: str
+    """The pool's name."""
     item: str
     """branch, a quantity's name, party, rounding or earlier_release."""
     amount: int
+    """In millionths."""
     branch_id: str | None = None
     flow_mw: float | None = None
     usage_mw: float | None = None
@@ -54,6 +56,8 @@ _COLUMNS = (*_DETAILS, "amount")
 
 
 def chosen_pool_run(lake: Lake, month: str, name: str, version: int | None) -> PoolRun:
+    """A pool's current run of a month, or that `version`. Raises InputError if it has no
+    charges."""
     runs = pool_runs(lake, month) if version else current_pool_runs(lake, month)
     for run in runs:
         if run.pool == name and version in (None, run.record.version) and run.has_charges:
@@ -66,7 +70,7 @@ def chosen_pool_run(lake: Lake, month: str, name: str, version: int | None) -> P
 
 
 def pool_parts(lake: Lake, run: PoolRun, subject: Subject) -> list[PoolPart]:
-    """They add up to the stored charge. There are none if the pool does not charge the subject."""
+    """The parts that add up to the subject's stored charge; none if the pool does not charge it."""
     rows = run.read(POOL_LINES).to_pylist()
     own = [r for r in rows if subject.covers(r["point_id"], r["transaction_id"], r["party_id"])]
     if not own:
@@ -91,6 +95,7 @@ def pool_parts(lake: Lake, run: PoolRun, subject: Subject) -> list[PoolPart]:
 
 
 def _of_entry(pool: str, entry: Entry, *, names_party: bool) -> PoolPart:
+    """The part for a charge that is not by usage, such as one by energy or by peak."""
     return PoolPart(
         pool,
         entry.charged_for,
@@ -107,11 +112,13 @@ def _of_entry(pool: str, entry: Entry, *, names_party: bool) -> PoolPart:
 
 
 def _method_days(basis: PoolBasis) -> Iterator[tuple[str, MethodDay]]:
+    """Each day that a method shares, with that method's name."""
     for stretch in (stretch for stretch in basis.job.stretches if stretch.rules.method):
         yield from ((stretch.rules.by, day) for day in MethodStretch(basis, stretch).days())
 
 
 def _by_branch(basis: PoolBasis, subject: Subject) -> list[PoolPart]:
+    """The subject's charges by usage, as a part for each branch, the largest first."""
     uses, periods = defaultdict[str, BranchUse](BranchUse), 0
     for method, day in _method_days(basis):
         held = np.zeros(len(day.accounts))
@@ -138,7 +145,7 @@ def _by_branch(basis: PoolBasis, subject: Subject) -> list[PoolPart]:
 
 
 def _add_uses(uses: dict[str, BranchUse], method: str, day: MethodDay, held: Floats) -> None:
-    """Adds a day to each branch's sums. `held` is [account], the subject's part of each."""
+    """Add a day to each branch's sums. `held` is [account], the subject's fraction of each."""
     branches = day.inputs.grid.branches
     flow, usage, cost, amount = np.zeros((4, len(branches)))
     for case in day.cases:
@@ -154,7 +161,7 @@ def _add_uses(uses: dict[str, BranchUse], method: str, day: MethodDay, held: Flo
 
 
 def explain_pool(lake: Lake, run: PoolRun, subject: Subject) -> Listing | None:
-    """None if the pool does not charge the subject."""
+    """A table of the subject's charge in one pool; None if the pool does not charge it."""
     if not (parts := pool_parts(lake, run, subject)):
         return None
     parts.append(PoolPart(run.pool, "total", sum(part.amount for part in parts)))
@@ -167,7 +174,7 @@ def explain_pool(lake: Lake, run: PoolRun, subject: Subject) -> Listing | None:
 
 
 def explain_pooled_branch(lake: Lake, run: PoolRun, branch_id: str) -> Listing | None:
-    """Who pays for a branch by usage. None if it is not in the pool."""
+    """A table of who pays for a branch by usage; None if the branch is not in the pool."""
     costs = [
         row["cost"] for row in run.read(POOL_COSTS).to_pylist() if row["branch_id"] == branch_id
     ]

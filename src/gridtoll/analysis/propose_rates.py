@@ -47,21 +47,24 @@ class Proposal:
     last: date
     method: str
     floor: float | None = None
+    """The lowest rate that a zone may get."""
     per: str | None = None
-    """In place of the pool's own quantity."""
+    """The quantity that the rates are for, in place of the pool's own."""
     valid_from: date | None = None
     """If given, the costs, the rules and the zones are those of this day."""
 
 
 @dataclass
 class _Zone:
+    """One zone's sums on one side: its usage amounts in money, and its quantity."""
+
     usage: float = 0.0
     quantity: float = 0.0
 
 
 def propose_rates(workspace: Workspace, asked: Proposal) -> Listing:
-    """Writes nothing to the workspace."""
-    _check(workspace, asked)
+    """The proposed rows of zone_rates.csv. Nothing is written to the workspace."""
+    _check_options(workspace, asked)
     span = _PricedSpan(workspace, asked)
     with shadow_of(Lake(workspace.root)) as lake:
         unread = ingest(lake, workspace).unread
@@ -83,7 +86,7 @@ def propose_rates(workspace: Workspace, asked: Proposal) -> Listing:
     return Listing("", columns, rows, notes)
 
 
-def _check(workspace: Workspace, asked: Proposal) -> None:
+def _check_options(workspace: Workspace, asked: Proposal) -> None:
     for option, value, known in (
         ("--pool", asked.pool, workspace.pool_names),
         ("--method", asked.method, METHOD_NAMES),
@@ -99,6 +102,7 @@ def _check(workspace: Workspace, asked: Proposal) -> None:
 def _side_rates(
     side: str, zones: dict[str, _Zone], cost: float, floor: float | None, unit: str
 ) -> list[float]:
+    """[zone] rates that recover one side's cost. Raises if no such rates exist."""
     usage = np.array([zone.usage for zone in zones.values()])
     quantity = np.array([zone.quantity for zone in zones.values()])
     if not quantity.sum():
@@ -113,7 +117,7 @@ def _side_rates(
             f"more than its cost of {cost:,.2f}. Use {highest:.6g} or less."
         )
     rates = proposed(usage, quantity, cost, floor)
-    # What is a float's error beside the highest rate is 0.
+    # A rate that is only float noise beside the highest one becomes 0.
     return list(np.where(np.abs(rates) > 1e-12 * np.abs(rates).max(), rates, 0.0).tolist())
 
 
@@ -127,6 +131,7 @@ class _PricedSpan:
         self.zones = {side: defaultdict[str, _Zone](_Zone) for side in SIDES}
         self.notes: list[str] = []
         self.uncontracted: set[str] = set()
+        """The points that lack the `contracted_mw` which the rates would be per."""
         self._per = self._quantity()
         self.unit = QUANTITY_UNITS[self._per]
         then = workspace.tables_on(asked.valid_from)["points"] if asked.valid_from else []
@@ -137,6 +142,7 @@ class _PricedSpan:
                 self.zones[side].setdefault(row["zone"] or "", _Zone())
 
     def _pool_on(self, day: date) -> Pool:
+        """The pool's settings on a day, or on `valid_from` if that is given."""
         day = self._asked.valid_from or day
         if not (pool := self._workspace.era_on(day).pools.get(self._asked.pool)):
             raise InputError(
@@ -146,6 +152,7 @@ class _PricedSpan:
         return pool
 
     def _quantity(self) -> str:
+        """What the rates are per: `--per`, or else the pool's own quantity."""
         pool = self._pool_on(self._asked.last)
         if not (per := self._asked.per or (not pool.method and pool.quantity)):
             raise InputError(
@@ -155,12 +162,14 @@ class _PricedSpan:
         return per
 
     def _rules_on(self, day: date) -> Pool:
-        """The pool under the method. `per` stays, so that its master data has the zones."""
+        """The pool as if the method shared it. `per` stays, so that its master data has the
+        zones."""
         as_method = {"by": self._asked.method, "rest": self._per, "residual": "postage_stamp"}
         pool = self._pool_on(day).model_copy(update=as_method)
         return pool.normalised().model_copy(update={"per": self._per})
 
     def _costs_of(self, pool: str) -> CostSchedule:
+        """The pool's costs. With `valid_from`, those of that day apply to the whole span."""
         schedule, day = self._workspace.costs_of(pool), self._asked.valid_from
         if day is None:
             return schedule
@@ -168,6 +177,7 @@ class _PricedSpan:
         return CostSchedule([cost._replace(first=date.min, last=date.max) for cost in costs])
 
     def price(self, lake: Lake) -> None:
+        """Price the span month by month, and fill in the sums."""
         asked, planner = self._asked, Planner(lake, self._workspace)
         span, settled = days_between(asked.first, asked.last), SettledDays(planner)
         if outside := [d for d in span if d not in planner.history and not planner.is_needed(d)]:
@@ -183,7 +193,11 @@ class _PricedSpan:
             basis = PoolBasis(lake, drafter.job(asked.pool, days, self._rules_on))
             _require_settled(basis.job.waiting)
             for stretch in basis.job.stretches:
-                self._add(basis, stretch)
+                self._add_stretch(basis, stretch)
+        self._require_usable_sums()
+
+    def _require_usable_sums(self) -> None:
+        """Raise InputError if a payer lacks its contracted MW, or the pool has no cost."""
         if self.uncontracted:
             raise InputError(
                 f"points.csv has no contracted_mw for {some(sorted(self.uncontracted))}. Fill it in, "
@@ -191,12 +205,16 @@ class _PricedSpan:
             )
         if not any(self.has_share.values()):
             raise InputError(
-                f"Pool {asked.pool} has no cost in that span. Name it in assets.csv or costs.csv, "
+                f"Pool {self._asked.pool} has no cost in that span. Name it in assets.csv or costs.csv, "
                 "or give a day on which it has one as --valid-from."
             )
 
     def _part_of_month(self, job: PoolJob) -> float:
-        """A rate per peak MW is for all of a month's billed days, of which the span may have some."""
+        """The fraction of a month's billed hours that the job has.
+
+        A rate per peak MW is for all of a month's billed days, of which the span may have only
+        some.
+        """
         month = days_of_month(job.month)
         billed = self._workspace.billed_days(job.month)
         if not set(job.days) <= set(billed):
@@ -209,7 +227,8 @@ class _PricedSpan:
         hours_of = self._workspace.calendar.hours_of
         return sum(map(hours_of, job.days)) / sum(map(hours_of, billed))
 
-    def _add(self, basis: PoolBasis, stretch: Stretch) -> None:
+    def _add_stretch(self, basis: PoolBasis, stretch: Stretch) -> None:
+        """Add the cost, the usage amounts and the quantities of days with the same rules."""
         rules = stretch.rules
         points = basis.points(stretch, at_peak=rules.periods == "peak")
         if rules.has_peaks and not stretch.peaks:
@@ -218,9 +237,7 @@ class _PricedSpan:
         quantity = basis.quantity(rules.rest, stretch).sum(axis=(0, 2))
         if rules.rest in AT_A_PEAK:
             quantity *= self._part_of_month(basis.job)
-        usage: dict[tuple[str, str], float] = defaultdict(float)
-        for entry in MethodStretch(basis, stretch).entries():
-            usage[entry.payer.point_id, entry.payer.side] += entry.amount
+        usage = _usage_amounts(basis, stretch)
         parts = points.time_shares().sum(axis=0)
         for place, side in enumerate(SIDES):
             self.cost[side] += rules.share(side) * cost
@@ -234,6 +251,14 @@ class _PricedSpan:
                     zone = self.zones[side][self._zone_then.get(row.element_id, row.zone) or ""]
                     zone.usage += part * usage[row.element_id, side]
                     zone.quantity += own
+
+
+def _usage_amounts(basis: PoolBasis, stretch: Stretch) -> dict[tuple[str, str], float]:
+    """What the method charges for usage, by point and side; 0 for any other key."""
+    usage: dict[tuple[str, str], float] = defaultdict(float)
+    for entry in MethodStretch(basis, stretch).entries():
+        usage[entry.payer.point_id, entry.payer.side] += entry.amount
+    return usage
 
 
 def _require_settled(obstacles: list[str]) -> None:

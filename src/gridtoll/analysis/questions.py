@@ -24,8 +24,11 @@ class Question:
     def of(
         span: Span, month: str | None, method: str | None, pool: str | None, version: int | None
     ) -> "Question":
-        """By default about all that is billed. `month` is given if the span is a whole one.
-        If the pools are left out, the span gets a remark that says so."""
+        """The question that the options ask, by default about all that is billed.
+
+        `month` is given if the span is a whole one. If the pools are left out, the span gets a
+        remark that says so.
+        """
         pools = current_pool_runs(span.lake, month_of(span.runs[0].day))
         # An invoice line has a pool's name as its method.
         if month and (name := pool or next((r.pool for r in pools if r.pool == method), None)):
@@ -42,14 +45,16 @@ class Question:
         return bool(self._by_method)
 
     def charge(self, subject: Subject) -> list[Listing]:
-        found = (explain_pool(self._span.lake, run, subject) for run in self._pools)
-        pooled = [listing for listing in found if listing]
+        """The tables of a subject's charge: one for each method, and one for each pool."""
+        tables = (explain_pool(self._span.lake, run, subject) for run in self._pools)
+        pooled = [listing for listing in tables if listing]
         by_tariff = explain_by_methods(self._by_method, subject, may_be_absent=bool(pooled))
         return self._answer(by_tariff, pooled, str(subject))
 
     def branch(self, branch_id: str) -> list[Listing]:
-        found = (explain_pooled_branch(self._span.lake, run, branch_id) for run in self._pools)
-        pooled = [listing for listing in found if listing]
+        """The tables of who pays for a branch, under the tariff or in its pool."""
+        tables = (explain_pooled_branch(self._span.lake, run, branch_id) for run in self._pools)
+        pooled = [listing for listing in tables if listing]
         by_tariff = [
             explain_branch(days, branch_id, method)
             for method, days in self._by_method.items()

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from datetime import date
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,28 +23,45 @@ from gridtoll.storage.runs import Run, last_settled, versions
 
 
 def billed_days(lake: Lake, month: str) -> list[date]:
-    """As the views show them: by the stored settings, or as they were when the month was closed."""
+    """A month's billed days as the views show them.
+
+    They go by the stored settings, or are as they were when the month was closed.
+    """
     closing, days = closed_months(lake).get(month), days_of_month(month)
     if closing and closing.first_billed_day and closing.last_billed_day:
         return [day for day in days if closing.first_billed_day <= day <= closing.last_billed_day]
     return list(filter(stored_settings(lake).settlement.bills, days))
 
 
+class SolvedRun(NamedTuple):
+    """A stored run, with its power flow solved again."""
+
+    run: Run
+    solved: Solved
+    periods: Flags
+    """[period] which of the day's periods are asked about."""
+
+
 @dataclass
 class Span:
+    """The stored runs of some days, or of one period, and the notes that go with any answer."""
+
     lake: Lake
     runs: list[Run]
     start: int | None = None
     """The start of the one period that is asked about; None for whole days."""
     out_of_date: list[date] = field(default_factory=list)
+    """The days whose runs no longer follow from their newest inputs."""
     compares_releases: bool = True
+    """Whether `solve` finds out if another release's run would come out otherwise today."""
     remarks: list[str] = field(default_factory=list)
-    """Further notes."""
+    """Further notes, which callers add."""
     _differs: dict[Run, bool] = field(default_factory=dict)
     """For the runs of other releases that were solved: whether today's figures differ."""
 
     @staticmethod
     def of_days(lake: Lake, days: list[date], start: int | None, version: int | None) -> "Span":
+        """The last settled run of each day, or that `version`. Raises if no day has one."""
         histories = [versions(lake, day) for day in days]
         chosen = [
             last_settled([r for r in runs if version in (None, r.version)]) for runs in histories
@@ -58,7 +76,7 @@ class Span:
 
     @staticmethod
     def of_month(lake: Lake, month: str, version: int | None) -> "Span":
-        """Its billed days."""
+        """The runs of a month's billed days."""
         days = billed_days(lake, month)
         if not days:
             raise GridtollError(
@@ -68,6 +86,7 @@ class Span:
 
     @property
     def label(self) -> str:
+        """The period or the days, in words."""
         if self.start:
             return Calendar(self.runs[0].rules.settlement).label(self.start)
         return spans(run.day for run in self.runs)
@@ -87,7 +106,7 @@ class Span:
         return notes + self.remarks
 
     def part(self, runs: list[Run]) -> "Span":
-        """Other runs, with the same notes."""
+        """A span of other runs, which shares this one's notes."""
         return replace(self, runs=runs)
 
     def by_tariff(self) -> dict[str, "Span"]:
@@ -99,13 +118,15 @@ class Span:
         return {method: self.part(own) for method, own in runs.items()}
 
     def periods(self, run: Run) -> Flags:
+        """[period] which of a run's periods are asked about."""
         starts = run.starts
         if self.start and self.start not in starts:
             raise InputError(f"No period starts at {self.label}. Give a period's start.")
         return starts == self.start if self.start else np.ones(len(starts), bool)
 
     def solve(self, run: Run) -> Solved | None:
-        """None if an earlier release settled the day and this one would block it."""
+        """Solve a run's day again; None if an earlier release settled it and this one would block
+        it."""
         earlier = run.release != this_release()
         try:
             solved = solve(stored_inputs(self.lake, run))
@@ -118,12 +139,12 @@ class Span:
             return None
         return solved
 
-    def solved(self) -> Iterator[tuple[Run, Solved, Flags]]:
-        """Each run that can be solved, with the periods that are asked about."""
+    def solved(self) -> Iterator[SolvedRun]:
+        """Each run that can be solved. Raises GridtollError if none can."""
         count = 0
         for run in self.runs:
             if solved := self.solve(run):
                 count += 1
-                yield run, solved, self.periods(run)
+                yield SolvedRun(run, solved, self.periods(run))
         if not count:
             raise GridtollError(earlier_release_note(self.runs))

@@ -25,15 +25,19 @@ _SETTINGS_THAT_NAME_A_FILE = {
 
 
 class Export(NamedTuple):
+    """A file or a folder that a statement would write."""
+
     path: Path
     empties_folder: bool = False
-    """With OVERWRITE, DuckDB first deletes all that the folder holds."""
+    """Whether DuckDB first deletes all that the folder holds, as it does with OVERWRITE."""
 
 
 class Token(NamedTuple):
+    """A word, a string or a sign of a query."""
+
     text: str
     start: int
-    """In the query's UTF-8 bytes."""
+    """Its offset in the query's UTF-8 bytes."""
     depth: int
     """How many brackets are open around it. A bracket has the depth of what is outside."""
 
@@ -44,19 +48,22 @@ class Token(NamedTuple):
 
 def statements(query: str) -> list[str]:
     """The query's statements in order, without the empty ones."""
-    content, found, start, is_empty = query.encode(), [], 0, True
+    content, texts, start, is_empty = query.encode(), [], 0, True
     for token in [*_tokens(query), Token(";", len(content), 0)]:
         if token.text != ";":
             is_empty = False
             continue
         if not is_empty:
-            found.append(content[start : token.start].decode())
+            texts.append(content[start : token.start].decode())
         start, is_empty = token.start + 1, True
-    return found
+    return texts
 
 
 def exports(statement: str, database: Connection) -> Iterator[Export]:
-    """`database` works out a name that is an expression, such as `(getvariable('file'))`."""
+    """What a statement would write by COPY, EXPORT DATABASE, ATTACH or a setting that names a file.
+
+    `database` works out a name that is an expression, such as `(getvariable('file'))`.
+    """
     tokens = _tokens(statement)
     for place, token in enumerate(tokens):
         if token.word not in {"copy", "export", "attach", *_SETTINGS_THAT_NAME_A_FILE}:
@@ -83,16 +90,17 @@ def exports(statement: str, database: Connection) -> Iterator[Export]:
 
 
 def _tokens(query: str) -> list[Token]:
-    content, found, depth = query.encode(), [], 0
+    """The query's tokens, without its comments."""
+    content, tokens, depth = query.encode(), [], 0
     lexed = duckdb.tokenize(query)
     ends = [start for start, _ in lexed[1:]] + [len(content)]
     for (start, kind), end in zip(lexed, ends, strict=False):
         if kind != duckdb.token_type.comment:
             text = content[start:end].decode().strip()
             depth -= text == ")"
-            found.append(Token(text, start, depth))
+            tokens.append(Token(text, start, depth))
             depth += text == "("
-    return found
+    return tokens
 
 
 def _within_brackets(tokens: list[Token], depth: int) -> list[Token]:

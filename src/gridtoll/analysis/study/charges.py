@@ -27,7 +27,7 @@ class PayerLine(NamedTuple):
     side: str
     energy_mwh: float
     amount: int
-    """What would be billed, in millionths. It has the two that follow, and the usage amount."""
+    """What would be billed, in millionths: the usage amount, `losses` and `residual` together."""
     losses: int
     residual: int
 
@@ -39,14 +39,15 @@ class ChargeSums(NamedTuple):
     """The charges of some time, and the cost that they are for."""
 
     lines: pd.DataFrame
+    """Rows with the columns of `PayerLine`."""
     cost: int
     """In millionths."""
     cost_by_side: dict[str, float]
-    """In money. A pool that one party pays is on neither."""
+    """Each side's share of the cost, in money. A pool that one party pays is on neither."""
 
     @staticmethod
     def sum(parts: Iterable["ChargeSums"]) -> "ChargeSums":
-        """With one line for each payer."""
+        """The parts added up, with one line for each payer."""
         parts = list(parts)
         lines = pd.concat([part.lines for part in parts]).groupby(PAYER, as_index=False).sum()
         by_side = {side: sum(part.cost_by_side[side] for part in parts) for side in SIDES}
@@ -54,7 +55,7 @@ class ChargeSums(NamedTuple):
 
 
 def day_charges(solved: Solved, rules: Rules, results: dict[str, Amounts]) -> ChargeSums:
-    """`results` are those of the methods in the tariff of these `rules`."""
+    """A day's charges under the tariff of these `rules`, from the `results` of its methods."""
     accounts, energy = solved.accounts, solved.energy_mwh()
     billed, weights = blend(rules, results), tariff_weights(rules)
     nothing = np.zeros(energy.shape, np.int64)
@@ -83,7 +84,11 @@ def day_charges(solved: Solved, rules: Rules, results: dict[str, Amounts]) -> Ch
 
 
 def pool_charges(basis: PoolBasis, result: PoolResult, rules: list[Pool]) -> ChargeSums:
-    """`rules` stand beside the job's stretches, and have a rate pool's `generator_share` too."""
+    """A pool's charges for a month.
+
+    `rules` has the pool's settings for each of the job's stretches. Unlike the job's own, they keep
+    a rate pool's `generator_share`.
+    """
     rows = [
         PayerLine(
             line.payer.party_id,

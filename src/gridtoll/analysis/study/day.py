@@ -42,7 +42,7 @@ class DaySteps(NamedTuple):
 
 
 class KeptDay(NamedTuple):
-    """What a scenario's pools read of a day."""
+    """Where a day's inputs and flows lie in the scratch lake, for a scenario's pools to read."""
 
     run: Run
     flows_key: str
@@ -66,8 +66,9 @@ class PricedDay(NamedTuple):
     scenarios: dict[str, ScenarioDay]
 
 
-class _Terms(NamedTuple):
-    """Hashes of all that a method's amounts depend on. Scenarios with the same share those."""
+class _StepKeys(NamedTuple):
+    """Hashes of all that a method's amounts depend on. Scenarios with equal keys share the
+    amounts."""
 
     readings: str
     grid: str
@@ -75,15 +76,18 @@ class _Terms(NamedTuple):
 
 
 def price_day(lake: Lake, job: DayJob, steps: DaySteps) -> PricedDay:
-    """Prices the day under each scenario. Those with the same terms go together, so that only one
-    set of costs and traces is held at a time."""
-    alike: dict[_Terms, dict[str, ScenarioJob]] = defaultdict(dict)
+    """Price one day under each scenario.
+
+    Scenarios with the same keys go together, so that only one set of costs and traces is held at a
+    time.
+    """
+    alike: dict[_StepKeys, dict[str, ScenarioJob]] = defaultdict(dict)
     for name, own in job.scenarios.items():
-        alike[_terms(lake, own.job)][name] = own
-    pricer, found = _DayPricer(lake, steps), dict[str, ScenarioDay]()
-    for terms, jobs in alike.items():
-        found |= pricer.price(terms, jobs)
-    return PricedDay(job.day, {name: found[name] for name in job.scenarios})
+        alike[_step_keys(lake, own.job)][name] = own
+    pricer, priced = _DayPricer(lake, steps), dict[str, ScenarioDay]()
+    for keys, jobs in alike.items():
+        priced |= pricer.price(keys, jobs)
+    return PricedDay(job.day, {name: priced[name] for name in job.scenarios})
 
 
 def _blocked(problem: BlockedError) -> ScenarioDay:
@@ -109,7 +113,7 @@ class _StepCache(Generic[_Result]):
 
 
 class _SolvedDay(NamedTuple):
-    """A day under one set of terms."""
+    """A day's validated readings and its power flow, under one set of keys."""
 
     checked: Validated
     flows_key: str
@@ -123,23 +127,24 @@ class _DayPricer:
         self._lake, self._steps = lake, steps
         self._validated, self._flows = _StepCache[Validated](), _StepCache[Solved]()
 
-    def price(self, terms: _Terms, jobs: dict[str, ScenarioJob]) -> dict[str, ScenarioDay]:
-        """`jobs` are by scenario, and differ at most in their tariffs' weights and their pools."""
+    def price(self, keys: _StepKeys, jobs: dict[str, ScenarioJob]) -> dict[str, ScenarioDay]:
+        """Price scenarios that differ at most in their tariffs' weights and their pools."""
         try:
-            day = self._solve(terms, next(iter(jobs.values())).job)
+            day = self._solve(keys, next(iter(jobs.values())).job)
         except BlockedError as problem:
             return dict.fromkeys(jobs, _blocked(problem))
-        amounts, found = _StepCache[Amounts](), {}
+        amounts, by_scenario = _StepCache[Amounts](), {}
         for name, own in jobs.items():
             try:
                 priced = self._charge(day, own.job, amounts) if own.is_charged else ScenarioDay()
-                found[name] = replace(priced, kept=self._keep(terms, day, own))
+                by_scenario[name] = replace(priced, kept=self._keep(keys, day, own))
             except BlockedError as problem:
-                found[name] = _blocked(problem)
-        return found
+                by_scenario[name] = _blocked(problem)
+        return by_scenario
 
-    def _solve(self, terms: _Terms, job: Job) -> _SolvedDay:
-        checked = self._validated(terms.readings, partial(self._steps.validate, self._lake, job))
+    def _solve(self, keys: _StepKeys, job: Job) -> _SolvedDay:
+        """Validate the day and solve its power flow, unless another scenario has done the same."""
+        checked = self._validated(keys.readings, partial(self._steps.validate, self._lake, job))
         if not checked.passed:
             raise BlockedError(checked.findings)
         grid = stored_grid(self._lake, job.grid)
@@ -149,6 +154,7 @@ class _DayPricer:
         return _SolvedDay(checked, flows_key, priced_again(flows, inputs))
 
     def _charge(self, day: _SolvedDay, job: Job, amounts: _StepCache[Amounts]) -> ScenarioDay:
+        """Run the tariff's methods that are not yet in `amounts`, and blend them into charges."""
         solved = day.solved
         results = {
             method: amounts(method, partial(self._steps.allocate, solved, method))
@@ -158,11 +164,14 @@ class _DayPricer:
         warnings = [*own, *noticed(solved, results)]
         return ScenarioDay(charges=day_charges(solved, job.rules, results), warnings=warnings)
 
-    def _keep(self, terms: _Terms, day: _SolvedDay, own: ScenarioJob) -> KeptDay | None:
-        """One run serves all scenarios with the same readings and grid, so they can share a pool."""
+    def _keep(self, keys: _StepKeys, day: _SolvedDay, own: ScenarioJob) -> KeptDay | None:
+        """Store the day for the scenario's pools; None if it has none.
+
+        One run serves all scenarios with the same readings and grid, so they can share a pool.
+        """
         if not own.has_pools:
             return None
-        name = digest([terms.readings, terms.grid, own.has_method_pools])
+        name = digest([keys.readings, keys.grid, own.has_method_pools])
         # It is also there if a cluster runs the day again, having lost a worker.
         if not (run := rehearsal_at(self._lake, own.job, name)).folder.exists():
             tables = {}
@@ -174,7 +183,7 @@ class _DayPricer:
         return KeptDay(run, day.flows_key)
 
 
-def _terms(lake: Lake, job: Job) -> _Terms:
+def _step_keys(lake: Lake, job: Job) -> _StepKeys:
     ignored: dict[str, bool | set[str]] = {
         "grid": True,
         "grid_as_written": True,
@@ -183,11 +192,11 @@ def _terms(lake: Lake, job: Job) -> _Terms:
     }
     readings = [job.model_dump_json(exclude=ignored), *_grid_keys(stored_grid(lake, job.grid))]
     rules = job.rules.model_dump(mode="json", exclude={"tariff"})
-    return _Terms(digest(readings), job.grid, digest(rules))
+    return _StepKeys(digest(readings), job.grid, digest(rules))
 
 
 def _flows_key(inputs: Inputs) -> str:
-    """Equal for two days that have the same power flow, however they came by their readings."""
+    """A hash that is equal for inputs with the same power flow, whatever their readings' origin."""
     settings = inputs.rules.model_dump(mode="json", include={"power_flow", "estimation"})
     readings = inputs.readings.without_transactions().digest()
     return digest([_grid_keys(inputs.grid).network, readings, inputs.networks.digest(), settings])

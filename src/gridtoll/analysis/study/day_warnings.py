@@ -17,8 +17,11 @@ from gridtoll.settlement.job import Job
 
 
 def for_scenario(findings: list[Finding], job: Job, readings: DayReadings) -> Iterator[Finding]:
-    """A day's findings, but for the readings of what the scenario has removed; and a warning where
-    readings undo a state that it has set, or where it undoes what snapshots say."""
+    """A day's findings as they apply to a scenario.
+
+    Those about readings of what it has removed are dropped. A warning is added where readings undo
+    a state that it has set, or where it undoes what snapshots say.
+    """
     planned = job.planned
     if planned.rerouted and any(piece.network_base for piece in job.all_pieces()):
         message = (
@@ -50,8 +53,11 @@ class _ScenarioRule(NamedTuple):
 
 
 class DayWarnings:
-    """Counts the days that have each kind of warning. A scenario's count only where the base does not
-    have the same, so the base's must be added first each day."""
+    """Counts the days that have each kind of warning.
+
+    A scenario's warning counts only if the base does not have the same, so the base's must be added
+    first each day.
+    """
 
     def __init__(self) -> None:
         self._days: dict[_ScenarioRule, set[date]] = defaultdict(set)
@@ -71,7 +77,10 @@ class DayWarnings:
         return pd.DataFrame(rows, columns=[*_ScenarioRule._fields, "days", "example"])
 
     def notes(self) -> Iterator[str]:
-        """A scenario's own may mean that it is not what was meant, so each is spelt out."""
+        """One note for the base's warnings, and one for each rule of each scenario.
+
+        A scenario's own warning may mean that it is not what was meant, so each is spelt out.
+        """
         if rules := sorted(kind.rule for kind in self._days if kind.scenario == BASE):
             yield f"The readings have warnings, which the findings list: {', '.join(rules)}."
         for kind, days in self._days.items():

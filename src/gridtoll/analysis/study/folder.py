@@ -18,7 +18,10 @@ def study_folder(root: Path, name: str) -> Path:
 
 @contextmanager
 def work_folder(folder: Path) -> Iterator[Path]:
-    """For one run's scratch files. It lies in the workspace, since Dask's workers see that."""
+    """A folder for one run's scratch files, which is removed afterwards.
+
+    It lies in the workspace, since Dask's workers see that.
+    """
     folder.mkdir(parents=True, exist_ok=True)
     _sweep(folder)
     work = Path(tempfile.mkdtemp(prefix=_WORK, dir=folder))
@@ -36,7 +39,7 @@ def work_folder(folder: Path) -> Iterator[Path]:
 
 
 def _sweep(folder: Path) -> None:
-    """Removes what runs that were killed have left. One that is alive holds its lock."""
+    """Remove the work folders of runs that were killed. A run that is alive holds its lock."""
     for lock in folder.glob(f"{_WORK}*/lock"):
         with suppress(Timeout, OSError), FileLock(lock, timeout=0):
             shutil.rmtree(lock.parent, ignore_errors=True)

@@ -28,8 +28,11 @@ class Inboxes:
         """For each scenario whose overlay has readings: the days that those are for."""
 
     def lake_of(self, scenario: Scenario) -> Lake:
-        """An overlay's files arrive last, so their readings win. Another length of period, or other
-        boundary files, have the workspace's files read again."""
+        """The lake with a scenario's readings: the base's, or a branch of it if they differ.
+
+        An overlay's files arrive last, so their readings win. Another length of period, or other
+        boundary files, have the workspace's files read again.
+        """
         if not (scenario.inbox or reads_files_otherwise(scenario.written.change)):
             return self.base
         folder = self._work / f"scenario-{uuid.uuid4().hex}"
@@ -49,7 +52,10 @@ class Inboxes:
         return lake
 
     def _doubts(self, scenario: Scenario, names: Iterable[str]) -> Iterator[str]:
-        """Where a point has readings of the workspace's too, a lack of the overlay's blocks nothing."""
+        """Notes on an overlay's files that are ignored, and on days that it has no readings for.
+
+        Where a point has readings of the workspace's too, a lack of the overlay's blocks nothing.
+        """
         settings = scenario.workspace.settings
         if ignored := [name for name in names if settings.source_for(name).ignore]:
             yield f"{some(ignored)}: is not read, since its [[sources]] entry has ignore = true."
@@ -61,8 +67,12 @@ class Inboxes:
 
 
 def _withdraw_copies(arrivals: Arrivals, files: dict[str, Path]) -> None:
-    """Content counts once, so an overlay's copy of a workspace's file would be passed over, though
-    it is meant to undo the corrections since. The same snapshot may stand for other times too."""
+    """Withdraw the workspace's files of which the overlay has a copy, so that the copy is read.
+
+    Content counts once, so the copy would be passed over, though it is meant to undo the
+    corrections since. A snapshot must have the same name too, since one content may stand for other
+    times.
+    """
     hashes = {name: file_digest(path) for name, path in files.items()}
     for arrival in arrivals.all() if files else ():
         is_snapshot = arrival.readings and arrival.readings.snapshot_time is not None
@@ -72,7 +82,7 @@ def _withdraw_copies(arrivals: Arrivals, files: dict[str, Path]) -> None:
 
 
 def _days_of(arrivals: Arrivals, names: Container[str]) -> set[date]:
-    """Those on which the latest files of these names have readings."""
+    """The days on which the latest files of these names have readings."""
     latest = {arrival.name: arrival.readings for arrival in arrivals.all() if arrival.name in names}
     return {day for readings in latest.values() if readings for day in readings.days}
 

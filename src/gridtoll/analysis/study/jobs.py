@@ -25,9 +25,9 @@ class ScenarioJob(BaseModel):
     is_charged: bool
     """False for a day outside the span, on which only a pool's peaks may lie."""
     has_pools: bool
-    """If so, the day's inputs are kept for them."""
+    """Whether the scenario has pools, for which the day's inputs are then kept."""
     has_method_pools: bool
-    """If so, its flows are kept too."""
+    """Whether a method shares any of them, for which the day's flows are kept too."""
 
 
 class DayJob(BaseModel):
@@ -46,14 +46,14 @@ class Plan:
     planners: dict[str, Planner]
     """By scenario."""
     jobs: list[DayJob]
-    """In order of time, for the days on which any scenario has readings."""
+    """A job for each day on which any scenario has readings, in order of time."""
     overlay_days: dict[str, set[date]]
     """For each scenario whose overlay has readings: the days that those are for."""
     notes: list[str]
 
 
 def plan_study(study: Study, work: Path) -> Plan:
-    """`work` is an empty folder for the scratch lake."""
+    """Read the inboxes and plan every day. `work` is an empty folder for the scratch lakes."""
     inboxes = Inboxes(study, work)
     planners = {one.name: Planner(inboxes.lake_of(one), one.workspace) for one in study.scenarios}
     by_day: dict[date, dict[str, ScenarioJob]] = {}
@@ -68,6 +68,7 @@ def plan_study(study: Study, work: Path) -> Plan:
 
 
 def _jobs_of(study: Study, scenario: Scenario, planner: Planner) -> list[ScenarioJob]:
+    """A scenario's job for each charged day, and for each day on which its pools' peaks may lie."""
     workspace, charged = scenario.workspace, set(study.days)
     pools = [pool for era in workspace.eras for pool in era.pools.values()]
     # Given periods stand for all the time, peaks included.
@@ -96,7 +97,10 @@ def _jobs_of(study: Study, scenario: Scenario, planner: Planner) -> list[Scenari
 
 
 def _opening_snapshot(job: Job, base: Job) -> OpeningSnapshot | None:
-    """A row that has changed since an earlier day's snapshot loses that snapshot's states. That is
-    not so for a scenario's own changes, which go before a snapshot in just their values."""
+    """The earlier snapshot that a scenario's day starts from: the base's, if it is the same one.
+
+    A row that has changed since an earlier day's snapshot loses that snapshot's states. That is not
+    so for a scenario's own changes, which go before a snapshot in just their values.
+    """
     own, usual = job.opening_snapshot, base.opening_snapshot
     return usual if own and usual and own.pieces == usual.pieces else own

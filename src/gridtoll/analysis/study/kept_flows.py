@@ -17,8 +17,10 @@ def _path(lake: Lake, key: str) -> Path:
 
 
 def keep_flows(lake: Lake, key: str, solved: Solved) -> None:
-    """Stores the day's states under `key`. An array is named by its network's number and its
-    field, as in "0.s_from"."""
+    """Store the day's states under `key`.
+
+    An array is named by its network's number and its field, as in "0.s_from".
+    """
     if _path(lake, key).exists():
         return
     arrays: dict[str, np.ndarray] = {}
@@ -32,7 +34,7 @@ def keep_flows(lake: Lake, key: str, solved: Solved) -> None:
 
 
 def kept_flows(lake: Lake, key: str, inputs: Inputs) -> list[Solution]:
-    """For the periods of `inputs`, which may be just some of those that were kept."""
+    """The stored solutions for the periods of `inputs`, which may be just some of those kept."""
     networks: dict[str, dict[str, np.ndarray]] = {}
     with np.load(_path(lake, key)) as file:
         for name in file.files:

@@ -41,8 +41,10 @@ def price_pools(
     kept: Mapping[str, Mapping[date, KeptDay]],
     share: Calculate,
 ) -> Iterator[PricedPool]:
-    """`days` are those that are charged, and `kept` is by scenario. A pool that scenarios have in
-    common is calculated once."""
+    """Each scenario's pools, month by month. A pool that scenarios have in common is shared once.
+
+    `days` are those that are charged, and `kept` is by scenario.
+    """
     scenarios = [
         _ScenarioPools(study, plan, scenario, kept.get(scenario.name, {}))
         for scenario in study.scenarios
@@ -63,8 +65,10 @@ def price_pools(
 
 
 def among_given_periods(pool: Pool, days: Iterable[date]) -> Pool:
-    """With its peaks searched among a study's periods, wherever else they would lie. Its `months`
-    count only if any of those `days` is in them."""
+    """The pool with its peaks searched among a study's periods, wherever else they would lie.
+
+    Its `months` count only if any of the periods' `days` is in them.
+    """
     has_its_months = any(day.month in pool.peaks.months for day in days)
     months = pool.peaks.months if has_its_months else Peaks().months
     peaks = pool.peaks.model_copy(update={"window": "month", "at": None, "months": months})
@@ -95,7 +99,8 @@ class _ScenarioPools:
         return kept_flows(self._lake, self._kept[run.day].flows_key, inputs)
 
     def bases(self, days: list[date]) -> Iterator[PoolBasis]:
-        """For each pool that has something to bill on these days."""
+        """What each pool is calculated from, for the pools that have something to bill on these
+        days."""
         stand_for = {day: self._study.hours_of(day) for day in days} if self._study.hours else None
         for name in self._scenario.workspace.pool_names:
             job = self._drafter.job(name, days, partial(self._rules_on, name), stand_for)

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from datetime import date
 
-from gridtoll.analysis.study.as_billed import BilledComparison
+from gridtoll.analysis.study.billed_comparison import BilledComparison
 from gridtoll.analysis.study.charges import ChargeSums
 from gridtoll.analysis.study.day import KeptDay, PricedDay, ScenarioDay
 from gridtoll.analysis.study.day_warnings import DayWarnings
@@ -27,7 +27,7 @@ _BATCH = 8
 
 
 class Pricing:
-    """The state of a study between its plan and its result."""
+    """Collects a study's charges. Call `add_days`, then `add_pools`, and then `result`."""
 
     def __init__(self, study: Study, plan: Plan) -> None:
         self._study, self._plan = study, plan
@@ -46,7 +46,11 @@ class Pricing:
         self._refuse_obstacles()
 
     def add_days(self, days: Iterable[PricedDay]) -> None:
-        """A day counts only if every scenario can price it, so that like is compared with like."""
+        """Add the priced days, and raise GridtollError for blocked ones unless the study skips
+        those.
+
+        A day counts only if every scenario can price it, so that like is compared with like.
+        """
         for day, scenarios in days:
             if day in self._charged_days:
                 scenarios = dict.fromkeys(self._names, ScenarioDay(_NO_READINGS)) | scenarios
@@ -75,7 +79,8 @@ class Pricing:
             parts[:] = [ChargeSums.sum(parts)]
 
     def add_pools(self, share: Calculate = calculate) -> None:
-        """After all days. The flow gives a Prefect task to `share` a pool with."""
+        """Share the pools over the days that were added. The flow gives a Prefect task as
+        `share`."""
         days, of_base = sorted(self._priced_days), {}
         for name, state, charges in price_pools(self._study, self._plan, days, self._kept, share):
             self._pools[name].append(state)
@@ -114,6 +119,7 @@ class Pricing:
         return self._study.file.settings.when_blocked == "skip"
 
     def _refuse_obstacles(self) -> None:
+        """Raise if no day is left, or if some are blocked and the study does not skip them."""
         nothing_left = self._charged_days <= self._obstacles.keys()
         if nothing_left or (self._obstacles and not self._skips):
             lines = self._about_obstacles()[:_MOST_REASONS]
@@ -126,8 +132,9 @@ class Pricing:
     def _refusal(self, what: str, reasons: list[str]) -> GridtollError:
         return GridtollError("\n  ".join([f"{what}. Nothing was written.", *reasons]))
 
-    def _whose(self, names: list[str]) -> str:
-        """To go after a clause."""
+    def _in_scenarios(self, names: list[str]) -> str:
+        """The words " in" and the scenarios' names, to end a clause; "" if they are all
+        scenarios."""
         return "" if names == self._names else f" in {some(names)}"
 
     def _about_obstacles(self) -> list[str]:
@@ -137,10 +144,11 @@ class Pricing:
             for error in dict.fromkeys(errors.values()):
                 names = [name for name, own in errors.items() if own == error]
                 why = "" if day in self._charged_days else ", where a pool's peaks may lie"
-                days[self._whose(names) + why, for_any_day(error)].append(day)
+                days[self._in_scenarios(names) + why, for_any_day(error)].append(day)
         return [f"{spans(own)}{whose}: {error}" for (whose, error), own in days.items()]
 
     def _about_pools(self, counts: Callable[[PoolState], bool]) -> list[str]:
+        """A line for each state of a pool that `counts`, with its scenarios unless it is in all."""
         names: dict[str, list[str]] = defaultdict(list)
         for name, states in self._pools.items():
             for line in in_words(list(filter(counts, states))):
@@ -151,7 +159,8 @@ class Pricing:
         ]
 
     def _about_peaks(self) -> Iterator[str]:
-        """Of given periods, where a pool's own peaks would lie elsewhere."""
+        """A note on the pools whose peaks would lie elsewhere than among the study's given
+        periods."""
         moved = {
             name
             for scenario in self._study.scenarios
@@ -163,6 +172,7 @@ class Pricing:
             yield f"Pool {some(sorted(moved))} takes its peaks from among the study's periods."
 
     def _about_part_months(self) -> Iterator[str]:
+        """A note on the months whose pools are shared over only some of their billed days."""
         months = {state.month for states in self._pools.values() for state in states}
         billed = {
             day

@@ -29,20 +29,24 @@ class ScenarioMonth(NamedTuple):
 
 @dataclass(frozen=True)
 class StudyResult:
-    """The tables have the scenarios in the file's order, and their amounts are in money."""
+    """A finished study, from which its tables are made.
+
+    They have the scenarios in the file's order, and amounts in money. `StudyTables` describes their
+    columns.
+    """
 
     study: Study
     days: list[date]
-    """Those that were priced."""
+    """The days that were priced."""
     by_month: dict[ScenarioMonth, ChargeSums]
     overlay_days: dict[str, set[date]]
-    """See `Plan`."""
+    """For each scenario whose overlay has readings: the days that those are for."""
     findings: pd.DataFrame
     remarks: list[str]
 
     @cached_property
     def totals(self) -> dict[str, ChargeSums]:
-        """By scenario."""
+        """Each scenario's charges over all months."""
         return {
             scenario.name: ChargeSums.sum(
                 charges for (name, _), charges in self.by_month.items() if name == scenario.name
@@ -52,7 +56,7 @@ class StudyResult:
 
     @cached_property
     def _exact(self) -> pd.Series:
-        """In millionths, by scenario, party and point."""
+        """The charges in millionths, by scenario, party and point."""
         sums = {
             name: own.lines.groupby(["party_id", "point_id"]).amount.sum()
             for name, own in self.totals.items()
@@ -72,6 +76,7 @@ class StudyResult:
         ]
 
     def exact_charges(self) -> Listing:
+        """The rows of charges.csv, with amounts as exact Decimals."""
         rows = [
             (scenario, party, point or None, from_micro(amount))
             for (scenario, party, point), amount in self._exact.items()
@@ -79,6 +84,7 @@ class StudyResult:
         return Listing("", ("scenario", "party_id", "point_id", "amount"), rows)
 
     def charges(self) -> pd.DataFrame:
+        """The same rows with amounts as floats."""
         return (self._exact / MICRO).reset_index().replace({"point_id": {"": None}})
 
     @cached_property
@@ -104,7 +110,7 @@ class StudyResult:
 
     @cached_property
     def months(self) -> pd.DataFrame:
-        """Given periods are of no months, so a study of those has no rows."""
+        """Each party's amount by scenario and month. A study of given periods has no rows."""
         rows = [
             (name, month, party, amount / MICRO)
             for name in ([] if self.study.hours else self.totals)
@@ -131,11 +137,12 @@ class StudyResult:
         return pd.DataFrame({"step": step, "level": per_hour.abs().mean(axis=1)}, dtype=float)
 
     def summary(self) -> pd.DataFrame:
+        """A row for each scenario, with its totals and what moves between the parties."""
         rows = []
         for name, (lines, cost, _) in self.totals.items():
-            charged, losses, residual = (
-                int(lines[c].sum()) for c in ("amount", "losses", "residual")
-            )
+            charged = int(lines["amount"].sum())
+            losses = int(lines["losses"].sum())
+            residual = int(lines["residual"].sum())
             change, swing = self._by_party[name] - self._by_party[BASE], self._swing(name)
             rows.append(
                 {

@@ -35,7 +35,7 @@ class Scenario:
 
     @property
     def inbox(self) -> Path | None:
-        """Its overlay's, if that has one."""
+        """The `inbox/` of its overlay, if that has one."""
         overlay = self.written.overlay
         return overlay / "inbox" if overlay and (overlay / "inbox").is_dir() else None
 
@@ -46,7 +46,7 @@ class Study:
 
     file: StudyFile
     settlement: BilledSettlement
-    """The workspace's own, with the days that it bills."""
+    """The workspace's own `[settlement]`, with the days that it bills."""
     scenarios: list[Scenario]
     """The base comes first."""
     days: list[date]
@@ -59,21 +59,35 @@ class Study:
         return self.scenarios[0].workspace
 
     def hours_of(self, day: date) -> float:
-        """The time that a day is charged for."""
+        """The hours that a day is charged for."""
         return sum(self.hours[day].values()) if self.hours else self.base.calendar.hours_of(day)
 
     def planned(self, scenario: Scenario, day: date) -> Planned:
+        """How a scenario's grid differs from the base's on a day."""
         if scenario.name == BASE:
             return Planned()
         return planned_in(Grid(scenario.workspace.grid_on(day)), Grid(self.base.grid_on(day)))
 
 
 def open_study(root: Path, file: StudyFile) -> Study:
-    """Raises InputError with the problems of all scenarios, or with the workspace's own."""
+    """Open every scenario, and work out the days and periods to price.
+
+    Raises InputError with the problems of all scenarios, or with the workspace's own.
+    """
     settlement = read_settings(root).settlement
     notes = list[str]()
     span = _span(file, settlement, notes)
-    scenarios, refusals = list[Scenario](), list[str]()
+    scenarios = _open_scenarios(root, file, span)
+    hours = _hours_by_day(file, scenarios)
+    study = Study(file, settlement, scenarios, sorted(hours) or days_between(*span), hours, notes)
+    notes += _notes_on_scenarios(study)
+    return study
+
+
+def _open_scenarios(root: Path, file: StudyFile, span: DateSpan) -> list[Scenario]:
+    """The base and then each scenario. Raises InputError if any cannot be opened."""
+    scenarios: list[Scenario] = []
+    refusals: list[str] = []
     for done, written in enumerate(file.scenarios):
         progress.report("Opening scenarios", done, len(file.scenarios))
         try:
@@ -90,10 +104,7 @@ def open_study(root: Path, file: StudyFile) -> Study:
             refusals.append(str(refusal))
     if refusals:
         raise InputError("\n".join(refusals))
-    hours = _hours_by_day(file, scenarios)
-    study = Study(file, settlement, scenarios, sorted(hours) or days_between(*span), hours, notes)
-    notes += _notes_on_scenarios(study)
-    return study
+    return scenarios
 
 
 def _edits(file: StudyFile, written: WrittenScenario, span: DateSpan) -> ScenarioEdits:
@@ -112,7 +123,7 @@ def _day_of(start: datetime, settlement: BilledSettlement) -> date:
 
 
 def _span(file: StudyFile, settlement: BilledSettlement, notes: list[str]) -> DateSpan:
-    """From the first day that is priced to the last."""
+    """The first and the last day to price. Days that are left out get a line in `notes`."""
     asked = (file.settings.first or date.min, file.settings.last or date.max)
     billed = (settlement.start or date.min, settlement.end or date.max)
     remedy = "To price them all the same, set unbilled_days = true"
@@ -143,8 +154,11 @@ def _span(file: StudyFile, settlement: BilledSettlement, notes: list[str]) -> Da
 
 
 def _hours_by_day(file: StudyFile, scenarios: list[Scenario]) -> dict[date, dict[int, float]]:
-    """Each period must be one in every scenario, whatever the length of its periods."""
-    found: dict[date, dict[int, float]] = {}
+    """The hours of each given period, by day and start; empty if the study gives none.
+
+    Each must start a period in every scenario, whatever the length of that one's periods.
+    """
+    by_day: dict[date, dict[int, float]] = {}
     problems, seen = list[str](), set[int]()
     for period in file.periods:
         day = _day_of(period.start, scenarios[0].workspace.settings.settlement)
@@ -155,11 +169,11 @@ def _hours_by_day(file: StudyFile, scenarios: list[Scenario]) -> dict[date, dict
             problems.append(f"{where}: hours: {period.text} {fault}.")
         else:
             (start,) = calendars[0].instants(period.start)
-            found.setdefault(day, {})[start] = period.hours
+            by_day.setdefault(day, {})[start] = period.hours
             seen.add(start)
     if problems:
         raise file.refusal(problems)
-    return found
+    return by_day
 
 
 def _notes_on_scenarios(study: Study) -> Iterator[str]:

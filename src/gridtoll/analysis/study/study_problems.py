@@ -1,4 +1,4 @@
-"""Words what is wrong with a key of a study's file, with the remedy."""
+"""Puts what is wrong with a key of a study's file into words, with the remedy."""
 
 from pydantic_core import ErrorDetails
 
@@ -13,6 +13,7 @@ SCENARIO_KEYS = ["overlay", "unset", *DATED_SECTIONS]
 
 
 def top_level_problem(detail: ErrorDetails) -> str:
+    """One of pydantic's errors about a key above the scenarios, in words."""
     key = str(detail["loc"][0])
     if detail["type"] == "extra_forbidden":
         if key in SCENARIO_KEYS or (sections_with(key) and key not in ("start", "end")):
@@ -27,6 +28,7 @@ def top_level_problem(detail: ErrorDetails) -> str:
 
 
 def unknown_in_scenario(key: str) -> str:
+    """Why a key cannot stand in a scenario's section, and where it belongs."""
     if key in _TOP_KEYS:
         return "holds for the whole study. Put it above the first scenario"
     if key[:1].isdigit():
@@ -39,6 +41,7 @@ def unknown_in_scenario(key: str) -> str:
 
 
 def scenario_value_problem(detail: ErrorDetails, names: list[str]) -> str:
+    """One of pydantic's errors about a scenario's setting, in words. `names` are its path."""
     if names == ["tariff"]:
         return "needs a weight for each method, as in { tracing = 1.0 }. Correct it"
     if detail["type"] == "dict_type":

@@ -13,7 +13,7 @@ from gridtoll.analysis.span import Span, billed_days
 from gridtoll.analysis.usage.matrix import Grouping, UsageMatrix
 from gridtoll.analysis.usage.pools import add_pool
 from gridtoll.analysis.usage.span_costs import SpanCosts
-from gridtoll.analysis.usage.stored import fitted_to, stored_usage
+from gridtoll.analysis.usage.stored_amounts import fitted_to, stored_usage
 from gridtoll.analysis.usage.tally import NO_AREA, Payers, Tally, owners_of
 from gridtoll.errors import GridtollError, InputError, some, suggestion
 from gridtoll.network.grid import Grid
@@ -53,17 +53,11 @@ class UsageRules:
 def usage(
     lake: Lake, first: date | None, last: date | None, by: Grouping, rules: UsageRules
 ) -> UsageMatrix:
-    """Writes nothing. Without `first` or `last`, from the earliest run or up to the latest."""
-    for option, value, known in (
-        ("--by", by, get_args(Grouping)),
-        ("--method", rules.method or METHOD_NAMES[0], METHOD_NAMES),
-        ("--weights", rules.weights, get_args(Weights)),
-    ):
-        if value not in known:
-            hint = suggestion(str(value), known)
-            raise InputError(
-                f"{option}: {value!r} is unknown{hint}. Use one of {', '.join(known)}."
-            )
+    """The usage matrix of the billed days from `first` to `last`. Nothing is written.
+
+    Without `first` or `last`, it starts at the earliest run or ends at the latest.
+    """
+    _check_options(by, rules)
     span = _billed_span(lake, first, last)
     if by == "area" and NO_AREA in (areas := owners_in(span, by)):
         if areas == {NO_AREA}:
@@ -76,7 +70,21 @@ def usage(
     return calculation.finish()[by]
 
 
+def _check_options(by: Grouping, rules: UsageRules) -> None:
+    for option, value, known in (
+        ("--by", by, get_args(Grouping)),
+        ("--method", rules.method or METHOD_NAMES[0], METHOD_NAMES),
+        ("--weights", rules.weights, get_args(Weights)),
+    ):
+        if value not in known:
+            hint = suggestion(str(value), known)
+            raise InputError(
+                f"{option}: {value!r} is unknown{hint}. Use one of {', '.join(known)}."
+            )
+
+
 def owners_in(span: Span, by: Grouping) -> set[str]:
+    """The parties or the areas that own branches in a span."""
     return {owner for grid in _grids(span) for owner in owners_of(grid, by)}
 
 
@@ -85,7 +93,8 @@ def _grids(span: Span) -> Iterator[Grid]:
 
 
 def _billed_span(lake: Lake, first: date | None, last: date | None) -> Span:
-    stored_settings(lake)
+    """The runs of the billed days in a range, with remarks on the days that are left out."""
+    stored_settings(lake)  # Raises if the lake has none.
     if not (with_runs := sorted(history(lake))):
         raise GridtollError("No day is settled. See `gridtoll status`.")
     days = days_between(
@@ -97,7 +106,8 @@ def _billed_span(lake: Lake, first: date | None, last: date | None) -> Span:
             f"{spans(days)} is outside [settlement] start and end. Choose other days."
         )
     span = Span.of_days(lake, [day for day in days if day in billed], None, None)
-    span.compares_releases, stale = False, known_stale(lake)
+    span.compares_releases = False
+    stale = known_stale(lake)
     span.out_of_date = sorted(
         {*span.out_of_date, *(run.day for run in span.runs if (run.day, run.version) in stale)}
     )
@@ -132,15 +142,16 @@ class UsageCalculation:
         self._not_reproduced: set[Run] = set()
 
     def _tariff(self, run: Run) -> dict[str, float]:
-        """Priced losses pay for no branch."""
+        """The weights of a day's methods, without the priced losses, which pay for no branch."""
         return {name: w for name, w in tariff_weights(run.rules).items() if name != LOSSES}
 
     def add_day(self, run: Run, solved: Solved) -> None:
+        """Split a day's usage amounts by each of its methods, and add them to every tally."""
         cases = self._costs.cases(run, solved) if self._costs else solved.cases
         by_owner = self._costs.by_owner if self._costs else None
         weights = {self._rules.method: 1.0} if self._rules.method else self._tariff(run)
         for method, weight in weights.items():
-            self._require(run, solved, method)
+            self._require_method(run, solved, method)
             self._methods.add(method)
             stored = None if self._costs else stored_usage(run, solved.accounts, method)
             for tally in self._tallies:
@@ -151,8 +162,11 @@ class UsageCalculation:
                         self._not_reproduced.add(run)
                 tally.add(usages, solved.accounts, Payers.of_accounts(solved.accounts, weight))
 
-    def _require(self, run: Run, solved: Solved, method: str) -> None:
-        """A day without transactions is no obstacle if others have some, as under `[tariff]`."""
+    def _require_method(self, run: Run, solved: Solved, method: str) -> None:
+        """Raise InputError if a day lacks the method's data.
+
+        A day without transactions is no obstacle if others have some, as under `[tariff]`.
+        """
         if method in run.rules.allocation.methods:
             return
         grid, model = solved.inputs.grid, run.rules.power_flow.model
@@ -161,7 +175,8 @@ class UsageCalculation:
             raise InputError(f"On {run.day}, {method} needs {needed}. Add that, and settle again.")
 
     def finish(self) -> dict[Grouping, UsageMatrix]:
-        """Adds the pools that a method shares, if the costs are shared as they were billed."""
+        """The matrix of each grouping. If the costs are shared as billed, the pools are added
+        first."""
         counted = self._add_pools() if self._rules.is_as_billed else set()
         notes = [*self._span.notes, *self._notes_on_pools(counted), *self._notes_on_methods()]
         how = self._rules.method or ("the tariff and the pools" if counted else "the tariff")
@@ -174,7 +189,7 @@ class UsageCalculation:
         }
 
     def _add_pools(self) -> set[str]:
-        """Returns the names of those that a method shares."""
+        """Add the pools that a method shares, and return their names."""
         lake, days, counted = self._span.lake, {run.day for run in self._span.runs}, set[str]()
         for run in (run for month in self._months for run in current_pool_runs(lake, month)):
             if methods := add_pool(lake, run, days, self._tallies):

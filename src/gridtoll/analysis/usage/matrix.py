@@ -47,8 +47,11 @@ class UsageMatrix:
 
     @property
     def owners(self) -> list[str]:
-        """The largest first. Areas stand in one order as owners and as `users`, so that each one's
-        own use is on the diagonal."""
+        """The owners, the largest first.
+
+        Areas stand in one order as owners and as `users`, so that each one's own use is on the
+        diagonal.
+        """
         return self._largest_first("owner") if self.by == "party" else self._areas()
 
     @property
@@ -65,14 +68,15 @@ class UsageMatrix:
         return sorted(totals, key=lambda name: (-totals[name], name))
 
     def both_sides(self) -> dict[tuple[str, str], int]:
-        """By owner and user."""
+        """The amounts by owner and user, generation and load together."""
         sums: dict[tuple[str, str], int] = defaultdict(int)
         for cell, amount in self.amounts.items():
             sums[cell.owner, cell.user] += amount
         return dict(sums)
 
     def compensation(self) -> list[Compensation]:
-        """From the one that receives most to the one that pays most."""
+        """Each party's or area's sums, from the one that receives most to the one that pays
+        most."""
         own, by_others, of_others = (defaultdict[str, int](int) for _ in range(3))
         for (owner, user), amount in self.both_sides().items():
             if owner == user:
@@ -81,8 +85,8 @@ class UsageMatrix:
                 by_others[owner] += amount
                 of_others[user] += amount
         names = {*own, *by_others, *of_others}
-        found = [Compensation(name, own[name], by_others[name], of_others[name]) for name in names]
-        return sorted(found, key=lambda one: (-one.net, one.name))
+        rows = [Compensation(name, own[name], by_others[name], of_others[name]) for name in names]
+        return sorted(rows, key=lambda one: (-one.net, one.name))
 
     def cell_table(self) -> Listing:
         rows = [(*cell, from_micro(amount)) for cell, amount in sorted(self.amounts.items())]
@@ -99,5 +103,8 @@ class UsageMatrix:
 
     def compensation_table(self) -> Listing:
         columns = (self.by, "own_use", "used_by_others", "use_of_others", "net_compensation")
-        rows = [(one.name, *map(from_micro, (*one[1:], one.net))) for one in self.compensation()]
+        rows = []
+        for one in self.compensation():
+            amounts = (one.own_use, one.used_by_others, one.use_of_others, one.net)
+            rows.append((one.name, *map(from_micro, amounts)))
         return Listing("Net compensation", columns, rows)

@@ -16,7 +16,10 @@ from gridtoll.storage.pool_runs import PoolRun
 
 
 def add_pool(lake: Lake, run: PoolRun, days: set[date], tallies: Sequence[Tally]) -> set[str]:
-    """For those of its days that are among `days`. Returns the methods that share them, if any do."""
+    """Add a pool's amounts on those of its days that are among `days`.
+
+    Returns the methods that share those days, if any do.
+    """
     basis, methods = PoolBasis(lake, stored_job(run)), set[str]()
     for stretch in basis.job.stretches:
         if stretch.rules.method and (within := sorted(days.intersection(stretch.days))):
@@ -28,8 +31,11 @@ def add_pool(lake: Lake, run: PoolRun, days: set[date], tallies: Sequence[Tally]
 def _add_stretch(
     basis: PoolBasis, stretch: Stretch, days: list[date], tallies: Sequence[Tally]
 ) -> None:
-    """The days get their own amounts. At the peak and by flow, periods bear other days' costs, so the
-    days get their part of each branch's amounts by its cost."""
+    """Add the amounts of some days of a stretch.
+
+    Mostly those are the days' own amounts. At the peak and by flow, periods bear other days' costs,
+    so the days get their part of each branch's amounts by its cost.
+    """
     pool = MethodStretch(basis, stretch)
     is_by_cost = stretch.rules.periods == "peak" or stretch.rules.weights == "flow"
     by_owner, whole = _by_owner(basis, days), _by_owner(basis, stretch.days)

@@ -1,5 +1,7 @@
-"""The branch costs that `usage` shares, where they are not those that the days were billed by:
-with the pools' branches, or spread over the whole span by flow."""
+"""The branch costs that `usage` shares, where they are not those that the days were billed by.
+
+They then include the pools' branches, or are spread over the whole span by flow.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -50,7 +52,7 @@ class SpanCosts:
 
     @cached_property
     def by_owner(self) -> OwnerCosts | None:
-        """Of the whole span; None if each period bears just its own."""
+        """The whole span's cost by branch and owner; None if each period bears just its own."""
         if not self._by_flow:
             return None
         totals: dict[str, dict[str, float]] = defaultdict(lambda: defaultdict(float))
@@ -68,11 +70,12 @@ class SpanCosts:
 
     @cached_property
     def _spread(self) -> Spread:
-        """From the stored flows, so that it takes no power flow."""
+        """The span's costs spread by flow. It uses the stored flows, so it takes no power flow."""
         totals = {branch: sum(own.values()) for branch, own in (self.by_owner or {}).items()}
         return Spread.of(totals, map(self._periods, self._runs), by_flow=True)
 
     def _periods(self, run: Run) -> ChosenPeriods:
+        """A day's periods with their costs, flows and capacities, as `Spread` takes them."""
         grid = stored_grid(self._lake, run.grid_key)
         if run.rules.cost.model == "embedded":
             per_hour = grid.branches.numbers("annual_micro") / MICRO / _hours_of_year(run)
@@ -90,8 +93,10 @@ class SpanCosts:
         )
 
     def _required_capacities(self, run: Run, cost: Floats) -> Floats:
-        """[branch] Raises InputError if `recover` needs one that is not known. A branch whose `cost` is
-        0 needs none, and gets 1."""
+        """[branch] MW of capacity. A branch whose `cost` is 0 needs none, and gets 1.
+
+        Raises InputError if `recover` needs one that is not known.
+        """
         branches = stored_grid(self._lake, run.grid_key).branches
         is_needed = (cost != 0) & (run.rules.allocation.recover != "full")
         capacities = np.where(is_needed, branches.numbers("capacity_mw"), 1.0)
@@ -108,7 +113,7 @@ class SpanCosts:
             yield from (cost for cost in master.costs if cost.branch_id)
 
     def _pooled_cost_per_hour(self, run: Run) -> Floats:
-        """[branch]"""
+        """[branch] money per hour, of the branches that are in a pool on the run's day."""
         assets = self._pooled.get(month_of(run.day), [])
         annual = {cost.branch_id: cost.annual for cost in assets if cost.applies_on(run.day)}
         branch_ids = stored_grid(self._lake, run.grid_key).branches.ids

@@ -29,15 +29,17 @@ class Ownership(NamedTuple):
 
     owners: list[str]
     fractions: csr_array
-    """[owner, branch]"""
+    """[owner, branch] the part of each branch that each owner has."""
 
 
 class Payers(NamedTuple):
     """Who pays a day's accounts: arrays with an entry for each party's part of one."""
 
     account: Ints
+    """[entry] the account that is paid."""
     party_ids: list[str]
     fraction: Floats
+    """[entry] the part of the account's amount that counts for the party."""
 
     @staticmethod
     def of_accounts(accounts: Accounts, fraction: float) -> "Payers":
@@ -52,7 +54,7 @@ class CaseUsage(NamedTuple):
     grid: Grid
     owners: list[str]
     amounts: Floats
-    """[owner, side, account]"""
+    """[owner, side, account] money."""
 
 
 class Tally:
@@ -70,9 +72,11 @@ class Tally:
         costs: OwnerCosts | None = None,
         part: Floats | float = 1.0,
     ) -> CaseUsage:
-        """Runs the method. Nothing counts until it is added. Where a period bears the cost of other
-        days, those `costs` say whose each branch is, since it may have been sold meanwhile. `part`
-        is [branch]: how much of its amounts is asked for."""
+        """Run the method, and split its usage amounts by owner. Nothing counts until it is added.
+
+        Where a period bears the cost of other days, those `costs` say whose each branch is, since
+        it may have been sold meanwhile. `part` is [branch]: how much of its amounts is asked for.
+        """
         owners, fractions = _ownership(case.grid, self.by)
         if costs and self.by == "party":
             owners, fractions = _ownership_by_cost(case.grid, costs)
@@ -82,7 +86,10 @@ class Tally:
         )
 
     def add(self, usages: Iterable[CaseUsage], accounts: Accounts, payers: Payers) -> None:
-        """By area, a user is where its point is, and so is each end of a transaction."""
+        """Add split amounts to the cells of their users.
+
+        By area, a user is where its point is, and so is each end of a transaction.
+        """
         for grid, owners, amounts in usages:
             names = payers.party_ids
             if self.by == "area":
@@ -95,15 +102,16 @@ class Tally:
                     self._amounts[Cell(owners[i], users[j], side)] += float(paid[i, j])
 
     def rounded(self) -> dict[Cell, int]:
-        """In millionths. Each user's sum on a side is rounded first, and then its cells to that."""
+        """The cells in millionths. Each user's sum on a side is rounded first, and its cells to
+        that."""
         of_user: dict[tuple[str, str], list[Cell]] = defaultdict(list)
         for cell in sorted(self._amounts):
             of_user[cell.user, cell.side].append(cell)
-        found: dict[Cell, int] = {}
+        rounded: dict[Cell, int] = {}
         for cells in of_user.values():
             exact = [Fraction(self._amounts[cell]) * MICRO for cell in cells]
-            found |= zip(cells, round_exactly(exact, round(sum(exact))), strict=True)
-        return {cell: amount for cell, amount in found.items() if amount}
+            rounded |= zip(cells, round_exactly(exact, round(sum(exact))), strict=True)
+        return {cell: amount for cell, amount in rounded.items() if amount}
 
 
 def owners_of(grid: Grid, by: Grouping) -> list[str]:
@@ -122,7 +130,8 @@ def _ownership(grid: Grid, by: Grouping) -> Ownership:
 
 
 def _ownership_by_cost(grid: Grid, costs: OwnerCosts) -> Ownership:
-    """A branch without a cost is its owner's of the day."""
+    """Each branch's owners in proportion to their `costs`. One without a cost is its day's
+    owner's."""
     names, branches, fractions = [], [], []
     for branch, branch_id in enumerate(grid.branches.ids):
         own = {owner: cost for owner, cost in costs.get(branch_id, {}).items() if cost}
@@ -136,7 +145,7 @@ def _ownership_by_cost(grid: Grid, costs: OwnerCosts) -> Ownership:
 
 
 def _areas(grid: Grid) -> list[str]:
-    """[bus]"""
+    """[bus] the name of its area."""
     return [area or NO_AREA for area in grid.buses["area"]]
 
 

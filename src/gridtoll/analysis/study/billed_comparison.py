@@ -19,7 +19,7 @@ from gridtoll.storage.runs import last_settled, versions
 
 
 class BilledComparison:
-    """Takes the base's days and pools one by one, and reads the workspace's own lake."""
+    """Compares the base's days and pools, one by one, with the runs in the workspace's own lake."""
 
     def __init__(self, lake: Lake) -> None:
         self._lake = lake
@@ -32,7 +32,8 @@ class BilledComparison:
             self._days.append(day)
 
     def add_pools(self, days: list[date], priced: Mapping[tuple[str, str], ChargeSums]) -> None:
-        """`priced` is by month and pool. A part of a month has nothing to be compared with."""
+        """Compare the pools of each month that the days cover whole. `priced` is by month and
+        pool."""
         for month in sorted(set(map(month_of, days))):
             runs = current_pool_runs(self._lake, month)
             if not runs or not set(billed_days(self._lake, month)) <= set(days):

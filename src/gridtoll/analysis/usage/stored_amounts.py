@@ -26,7 +26,8 @@ class Fitted(NamedTuple):
 
 
 def stored_usage(run: Run, accounts: Accounts, method: str) -> Floats | None:
-    """[side, account] None if the run does not have the method."""
+    """[side, account] the stored amounts less their residual, in money; None if the method did not
+    run."""
     lines = run.read(LINES).filter(pc.field("method") == method)
     if not len(lines):
         return None
@@ -42,7 +43,10 @@ def stored_usage(run: Run, accounts: Accounts, method: str) -> Floats | None:
 
 
 def fitted_to(stored: Floats, usages: list[CaseUsage]) -> Fitted:
-    """What an account lacks goes to its owners by the size of their amounts."""
+    """The split, adjusted so that each account's amounts add up to its `stored` one.
+
+    What an account lacks goes to its owners by the size of their amounts.
+    """
     gap = stored - sum(usage.amounts.sum(axis=0) for usage in usages)
     size = sum(np.abs(usage.amounts).sum(axis=0) for usage in usages)
     per_size = ratio(gap, size)
