@@ -48,7 +48,7 @@ class Subject:
     def covers(self, point: str, transaction: str | None, party: str) -> bool:
         """Whether a line with these ids is the subject's."""
         given = zip(vars(self).values(), (point, transaction, party), strict=True)
-        return all(wanted in (None, found) for wanted, found in given)
+        return all(wanted in (None, actual) for wanted, actual in given)
 
     def among(self, accounts: Accounts) -> Ints:
         """The positions of the subject's accounts."""

@@ -100,17 +100,22 @@ class SettingsFile:
 
         `entry` counts the headings of an array of tables, such as [[sources]].
         """
-        found, seen = None, 0
+        sets_the_key = rf"""\s*["']?{re.escape(key or section)}["']?\s*="""
+        heading_line, headings_seen = None, 0
         for number, line, heading in self._toml.lines():
-            inside = heading == [section]
-            if line.lstrip().startswith("["):
-                seen += inside
-                found = number if inside and seen == entry + 1 else found
-            elif re.match(rf"""\s*["']?{re.escape(key or section)}["']?\s*=""", line) and (
-                (inside and seen == entry + 1) or (not key and heading[:1] != ["changes"])
+            is_heading = line.lstrip().startswith("[")
+            if is_heading and heading == [section]:
+                headings_seen += 1
+            in_the_entry = heading == [section] and headings_seen == entry + 1
+            # A whole section may also be written as one key with an inline table.
+            may_be_inline = not key and heading[:1] != ["changes"]
+            if is_heading and in_the_entry:
+                heading_line = number
+            elif (
+                not is_heading and (in_the_entry or may_be_inline) and re.match(sets_the_key, line)
             ):
                 return f"{NAME}, line {number}"
-        return f"{NAME}, line {found}" if found else NAME
+        return f"{NAME}, line {heading_line}" if heading_line else NAME
 
     def _in_change(self, entry: int, *key: str) -> str:
         """The file and the line of a key in a `[[changes]]` entry, or in the scenario.

@@ -90,7 +90,7 @@ def read_table(path: Path, table: MasterTable, files: Files, report: Report) -> 
     def score(row: list[str], _: list[list[str]]) -> float:
         return len({normal(cell) for cell in row} & set(table.names))
 
-    found: list[list[Row]] = []
+    tables: list[list[Row]] = []
     try:
         with path.open("rb") as file, undamaged(path.name):
             for content in contents(file, path.name):
@@ -98,16 +98,16 @@ def read_table(path: Path, table: MasterTable, files: Files, report: Report) -> 
                     if isinstance(sheet, Sheet):
                         _require_few_rows(sheet)
                         reader = _SheetReader(sheet.with_first_block_held(), table, files, report)
-                        found.append(reader.rows())
-        if len(found) > 1:
-            raise FileError(f"{path.name}: holds {len(found)} such tables. Keep one.")
-        if not found and not (table.optional and path.stat().st_size < 8):
+                        tables.append(reader.rows())
+        if len(tables) > 1:
+            raise FileError(f"{path.name}: holds {len(tables)} such tables. Keep one.")
+        if not tables and not (table.optional and path.stat().st_size < 8):
             required = ", ".join(column.name for column in table.columns if column.required)
             raise FileError(f"{path.name}: has no header row. Start it with {required}.")
     except FileError as problem:
         report.problems.append(str(problem))
         return None
-    return found[0] if found else []
+    return tables[0] if tables else []
 
 
 def _require_few_rows(sheet: Sheet) -> None:

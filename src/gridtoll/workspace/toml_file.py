@@ -46,8 +46,8 @@ class TomlFile(NamedTuple):
     def lines(self) -> Iterator[Line]:
         heading: list[str] = []
         for number, line in enumerate(self.text.splitlines(), 1):
-            if (found := re.match(r"\s*\[+(.+?)\]+\s*(#|$)", line)) and _key_parts(found[1]):
-                heading = _key_parts(found[1])
+            if (match := re.match(r"\s*\[+(.+?)\]+\s*(#|$)", line)) and _key_parts(match[1]):
+                heading = _key_parts(match[1])
             yield Line(number, line, heading)
 
     def line_of(self, path: Sequence[str]) -> int:
