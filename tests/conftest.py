@@ -1,68 +1,70 @@
-"""One real Prefect server for the whole suite, and workspaces to work in."""
+"""The fixtures of all tests: a real Prefect server, workspaces, the command line and a browser.
 
-import atexit
+A test that needs the server, by `prefect_api` or a fixture that uses it, gets the mark `server`.
+`make quick` runs those that have neither that mark nor `slow`.
+"""
+
+import gc
 import os
 import shutil
-import subprocess
 import sys
-import tempfile
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
-from urllib.parse import urlsplit
 
 import pytest
 
-import gridtoll  # noqa: F401  (turns analytics off before Prefect is imported)
+from gridtoll import startup
+from gridtoll.prefect_internals import flush_events_and_logs
 from tests.support import (
     LATE_MARCH,
     REPOSITORY,
     Folder,
-    command,
-    free_port,
+    prefect_server,
     ring,
     ring_readings,
     triangle,
-    wait_for_server,
 )
 from tests.support.loopback import recording_proxy
-
-_SERVERS = []
-
-
-def _stop_servers(home):
-    for server in _SERVERS:
-        server.kill()
-        server.wait()
-    shutil.rmtree(home, ignore_errors=True)
+from tests.support.sockets import Sockets
 
 
-def pytest_configure(config):
-    """Prefect reads its settings once, so each process gets its server's address before any test."""
-    home = tempfile.mkdtemp(prefix="gridtoll-prefect-")
-    # Registered first, so run last: Prefect would wait without end to send its last events.
-    atexit.register(_stop_servers, home)
-    for name in [name for name in os.environ if name.startswith("PREFECT_API_")]:
-        del os.environ[name]
-    os.environ.update(
-        PREFECT_HOME=home,
-        PREFECT_API_URL=f"http://127.0.0.1:{free_port()}/api",
-        PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL="CRITICAL",
-        PREFECT_SERVER_LOGGING_LEVEL="CRITICAL",
-        # There is no TLS on loopback, and loading certificates takes a tenth of each flow run.
-        PREFECT_API_TLS_INSECURE_SKIP_VERIFY="true",
-    )
+def pytest_configure():
+    startup.collect_less()
+    prefect_server.configure_client()
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if {"prefect_api", "prefect_with_services"} & set(item.fixturenames):
+            item.add_marker("server")
+    # The libraries are imported by now. The garbage collector need never search them again.
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")
 def prefect_api():
-    """The address of a real Prefect server, which is started for the first test that asks."""
-    url = os.environ["PREFECT_API_URL"]
-    port = urlsplit(url).port
-    start = command("prefect", "server", "start", "--no-ui", "--port", port)
-    _SERVERS.append(subprocess.Popen(start, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL))
-    wait_for_server(url)
-    return url
+    """The address of the Prefect server to which flows report. It runs no background services."""
+    return prefect_server.start(os.environ["PREFECT_API_URL"], "--no-services")
+
+
+@pytest.fixture(scope="session")
+def _server_with_services():
+    return prefect_server.start(prefect_server.free_url())
+
+
+@pytest.fixture
+def prefect_with_services(_server_with_services, monkeypatch):
+    """Has flows report to a server that also records task runs and fires automations."""
+    from prefect.settings import PREFECT_API_URL, temporary_settings
+
+    monkeypatch.setenv("PREFECT_API_URL", _server_with_services)
+    # Flushing closes the connections, which would otherwise stay with the other server.
+    flush_events_and_logs()
+    with temporary_settings({PREFECT_API_URL: _server_with_services}):
+        yield _server_with_services
+        flush_events_and_logs()
 
 
 @pytest.fixture(scope="session")
@@ -130,42 +132,6 @@ def cli(capsys, monkeypatch):
         return Result(ended.value.code, *capsys.readouterr())
 
     return run
-
-
-class Sockets:
-    """Notes each host that the Python processes with `environment` look up or connect to."""
-
-    _HOOK = """
-import sys
-def note(event, arguments):
-    if event in ("socket.connect", "socket.sendto") and isinstance(arguments[1], tuple):
-        host = arguments[1][0]
-    elif event in ("socket.getaddrinfo", "socket.gethostbyname"):
-        host = arguments[0]
-    else:
-        return
-    with open({log!r}, "a") as log:
-        print(host.decode() if isinstance(host, bytes) else host, file=log)
-sys.addaudithook(note)
-"""
-
-    def __init__(self, folder):
-        self.log = folder / "hosts.log"
-        (folder / "sitecustomize.py").write_text(self._HOOK.format(log=str(self.log)))
-        # Without the settings that this process has made, so that gridtoll must make them.
-        quiet = (
-            "DO_NOT_TRACK",
-            "GX_",
-            "PREFECT_SERVER_",
-            "PREFECT_CLOUD_",
-            "PREFECT_LOGGING_",
-            "PYTHONWARNINGS",
-        )
-        self.environment = {k: v for k, v in os.environ.items() if not k.startswith(quiet)}
-        self.environment["PYTHONPATH"] = str(folder)
-
-    def hosts(self):
-        return set(self.log.read_text().split())
 
 
 @pytest.fixture

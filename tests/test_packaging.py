@@ -12,8 +12,8 @@ from pathlib import Path
 
 import pytest
 
-from tests.conftest import Sockets
 from tests.support import REPOSITORY, Folder, command, examples, pdf_text, read_csv
+from tests.support.sockets import Sockets
 
 
 def run(*words, **options):

@@ -30,9 +30,9 @@ LAST = DAY + timedelta(15)
 
 
 @pytest.fixture
-def alerts(tmp_path, prefect_api):
+def alerts(tmp_path, prefect_with_services):
     """What a receiver gets from deploy/alert.yaml, installed as that file says."""
-    server, file = Api(prefect_api), tmp_path / "alert.yaml"
+    server, file = Api(prefect_with_services), tmp_path / "alert.yaml"
     with web_server() as receiver:
         file.write_text(server.alert_file("alert.yaml", receiver.url))
         create = command("prefect", "automation", "create", "--from-file", file)
@@ -62,7 +62,6 @@ def test_runs_have_readable_tasks_and_a_summary_and_a_blocked_day_alerts(ws, ale
         "the tasks",
     )
     assert "| 2025-01-15 | blocked |" in str(api("artifacts/filter", **of_run))
-    # Other tests' runs fail on this server too.
     own = {
         "subject": "gridtoll: backfill 2025-01-15 to 2025-01-16 failed",
         "body": run["state"]["message"],
@@ -180,7 +179,7 @@ def studied(ws, **options):
     return ws.read("studies/s/charges.csv")
 
 
-def test_scenarios_share_their_validation_power_flow_and_methods(ws):
+def test_scenarios_share_their_validation_power_flow_and_methods(ws, prefect_with_services):
     from gridtoll import flows
 
     ws.deliver(steady())

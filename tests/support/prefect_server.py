@@ -1,0 +1,75 @@
+"""The real Prefect servers of the tests. Each pytest process starts its own, when a test asks."""
+
+import atexit
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from urllib.parse import urlsplit
+
+import certifi
+
+from tests.support.processes import free_port, wait_for_server
+
+# Prefect's own command line, with the garbage collector set as gridtoll sets it for itself.
+_PREFECT = """
+from gridtoll import startup
+startup.collect_less()
+startup.preload("prefect.server.api.server")
+from prefect.cli import app
+app()
+"""
+_STARTED = []
+
+
+def free_url():
+    return f"http://127.0.0.1:{free_port()}/api"
+
+
+def configure_client():
+    """Prefect reads its settings once, so they are made before it is imported."""
+    home = tempfile.mkdtemp(prefix="gridtoll-prefect-")
+    # Registered first, so run last: Prefect would wait without end to send its last events.
+    atexit.register(_stop_all, home)
+    for name in [name for name in os.environ if name.startswith("PREFECT_API_")]:
+        del os.environ[name]
+    os.environ.update(
+        PREFECT_HOME=home,
+        PREFECT_API_URL=free_url(),
+        PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL="CRITICAL",
+        PREFECT_SERVER_LOGGING_LEVEL="CRITICAL",
+        # There is no TLS on loopback, and loading all certificates takes a tenth of each flow run.
+        PREFECT_API_SSL_CERT_FILE=str(_one_certificate(Path(home))),
+    )
+
+
+def _one_certificate(folder):
+    first, end, _ = certifi.contents().partition("-----END CERTIFICATE-----")
+    (path := folder / "one.pem").write_text(f"{first}{end}\n", "ascii", "ignore")
+    return path
+
+
+def start(url, *options):
+    """Start a server with a database of its own, and return its `url` once it answers."""
+    port = urlsplit(url).port
+    home = Path(os.environ["PREFECT_HOME"], f"server-{port}")
+    words = [sys.executable, "-c", _PREFECT, "server", "start", "--no-ui", "--port", str(port)]
+    _STARTED.append(
+        subprocess.Popen(
+            [*words, *options],
+            env=os.environ | {"PREFECT_HOME": str(home), "PREFECT_API_URL": url},
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+        )
+    )
+    wait_for_server(url)
+    return url
+
+
+def _stop_all(home):
+    for server in _STARTED:
+        server.kill()
+        server.wait()
+    shutil.rmtree(home, ignore_errors=True)
