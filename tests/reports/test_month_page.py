@@ -5,7 +5,7 @@ from datetime import timedelta
 import numpy as np
 
 from gridtoll.reports.map_layout import positions
-from gridtoll.reports.page import write_report
+from gridtoll.reports.month_page import write_report
 from tests.settlement.pools.support import pool_the_lines
 from tests.support import DAY, HOSTILE, LATE_MARCH, steady, texts, whole_days
 
@@ -19,9 +19,19 @@ def opened(browser, ws, charts):
     return page
 
 
+def tooltip(browser, chart, trace, point=0):
+    """The lines that appear when the mouse is on a point of a chart."""
+    browser.execute_script(
+        "Plotly.Fx.hover(arguments[0], [{curveNumber: arguments[1], pointNumber: arguments[2]}])",
+        *(chart, trace, point),
+    )
+    return texts(browser, f"#{chart} .hovertext .line")
+
+
 def test_the_page_shows_the_month_and_keeps_text_as_text(ws, browser):
     for name in ("points.csv", "parties.csv"):
         ws.edit(name, "town", HOSTILE)
+    ws.edit("parties.csv", "Works", "<b>%{x}</b>")
     ws.write("branches.csv", ws.read("branches.csv") + "<b>spare,3,4,0.1\n")
     ws.write("assets.csv", ws.read("assets.csv") + "<b>spare,lines,17520\n")
     ws.write("buses.csv", "bus_id,area\n1,west\n2,<b>east\n3,west\n4,west\n")
@@ -34,23 +44,48 @@ def test_the_page_shows_the_month_and_keeps_text_as_text(ws, browser):
     assert texts(browser, "#totals b") == ["384.00", "384.00", "96.00", "0.00%"]
     assert texts(browser, "#calendar .settled") == ["15v2", "16v1"]
     assert texts(browser, "#calendar .blocked") == ["17 !"]
-    assert texts(browser, "#table-idle td") == ["<b>spare", "lines", "96.00"]
-    assert texts(browser, "#table-owners td")[:3] == ["lines", "240.00", "240.00"]
+    assert texts(browser, "#table-idle td") == ["<b>spare", "Lines lines", "96.00"]
+    assert texts(browser, "#table-owners td")[:3] == ["Lines lines", "240.00", "240.00"]
     assert texts(browser, "#table-changes td.n:last-child") == ["-53.00", "53.00"]
     assert "system_balance" in texts(browser, "#table-rules td")
-    assert HOSTILE in texts(browser, "#table-parties td")
-    assert HOSTILE[:27] + "…" in texts(browser, "#parties .ytick")
+    assert sorted(texts(browser, "#table-parties .id")) == [HOSTILE, "power", "works"]
+    names = ["<b>%{x}</b>", "Power", "Town"]
+    for selector in ("#table-parties span", "#parties .ytick", "#methods .ytick"):
+        assert sorted(texts(browser, selector)) == names
+    assert tooltip(browser, "days", 1)[0] == "<b>%{x}</b> (works)"
+    assert tooltip(browser, "parties", 0, 2)[0] == f"Town ({HOSTILE})"
+    assert texts(browser, "#supply .ytick") == ["Power"]
+    assert texts(browser, "#usage-party .ytick") == ["Grid", "Lines"]
+    assert tooltip(browser, "usage-party", 0, [1, 0]) == [
+        "owner: Lines (lines)",
+        "user: Power (power)",
+        "72.00 EUR",
+    ]
     assert sorted(texts(browser, "#supply .heatmap-label")) == ["2,160", "2,160"]
     # G uses half of each owner's 144. A uses 27 of grid's and 36 of lines', and B 45 and 36.
     assert texts(browser, "#usage-party .heatmap-label") == ["72", "45", "27", "72", "36", "36"]
     assert texts(browser, "#usage-area .ytick text") == ["west", "<b>east"]
     assert texts(browser, "#table-usage-party td")[:5] == [
-        "grid",
+        "Grid grid",
         "0.00",
         "144.00",
         "0.00",
         "144.00",
     ]
+
+
+def test_equal_names_stay_apart_and_the_legend_has_no_entry_twice(ws, browser):
+    """G feeds A and B alike, so two lines have the same flow and the third has none."""
+    ws.edit("parties.csv", "Works", "Town")
+    ws.edit("parties.csv", "Power", "power")
+    ws.deliver(steady(G=90, A=45, B=45))
+    opened(browser, ws.settled(), charts=6)
+    twins = ["Town (town)", "Town (works)"]
+    assert sorted(texts(browser, "#parties .ytick")) == [*twins, "power"]
+    assert sorted(texts(browser, "#supply .xtick")) == twins
+    cells = texts(browser, "#table-parties td:first-child")
+    assert sorted(cells) == ["Town town", "Town works", "power"]
+    assert texts(browser, "#map .legendtext") == ["up to 27 MW", "up to 45 MW"]
 
 
 def test_a_party_s_page_shows_its_own_month_and_no_other_s(issued_ring, browser, cli):
@@ -69,6 +104,7 @@ def test_a_party_s_page_shows_its_own_month_and_no_other_s(issued_ring, browser,
     browser.get(page.as_uri())
     assert browser.get_log("browser") == []
     assert browser.title == f"Transmission charges of {HOSTILE}, March 2025"
+    assert texts(browser, "h1 + .note .id") == ["town"]
     # On the 31st T1 takes a tenth of the plant's 7,200.
     assert texts(browser, "#totals b") == ["13,282.50", "13,282.50", "0.00%"]
     assert texts(browser, "#days td.n") == ["3,150.00", "3,150.00", "3,112.50", "3,870.00"]
@@ -135,8 +171,8 @@ def test_the_pages_show_the_pools_of_a_workspace_without_a_tariff(settled_ring, 
     ]
     assert texts(browser, "#table-peaks td") == ["lines", "2025-03-28 00:00", "90.00"]
     assert texts(browser, "#table-parties td.n") == ["38,000.00", "19,000.00"]
-    assert texts(browser, "#table-owners td")[:3] == ["grid", "28,500.00", "28,500.00"]
-    assert texts(browser, "#table-costliest td")[:3] == ["2-3", "lines", "28,500.00"]
+    assert texts(browser, "#table-owners td")[:3] == ["Sample Grid grid", "28,500.00", "28,500.00"]
+    assert texts(browser, "#table-costliest td")[:3] == ["2-3", "Sample Lines lines", "28,500.00"]
     assert cli(ws, "report", "2025-03", "--party", "town").code == 0
     browser.get((ws / "reports/2025-03_town.html").as_uri())
     assert texts(browser, "#table-pools td") == [

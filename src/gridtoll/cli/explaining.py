@@ -43,7 +43,7 @@ def report(
     The page shows who pays, a map of the network, the methods side by side, and what was found in
     the readings. It has every party's figures, so give a customer only the page of --party.
     """
-    from gridtoll.reports.page import write_report
+    from gridtoll.reports.month_page import write_report
     from gridtoll.reports.party_page import write_party_report
 
     with showing_progress():

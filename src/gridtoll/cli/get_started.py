@@ -75,7 +75,7 @@ def _run_demo(root: Path, tell: Callable[[str], None]) -> tuple["Invoicing", Pat
             stack.enter_context(prefect_server(startup.SETTLING))
             from gridtoll import flows
             from gridtoll.demo.build import build
-            from gridtoll.reports.page import write_report
+            from gridtoll.reports.month_page import write_report
         with step(2, "Building the workspace: the grid, its costs, its parties and readings"):
             progress.report("Building the sample")
             build(root)

@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
-from typing import get_args
+from typing import NamedTuple, get_args
 
 import numpy as np
 
@@ -17,8 +17,10 @@ from gridtoll.analysis.usage.tally import NO_AREA
 from gridtoll.kernels import sum_by
 from gridtoll.listing import Listing
 from gridtoll.network.changes import SITE, PeriodGroup
+from gridtoll.settlement.calculation import Solved
 from gridtoll.storage.connection import Connection
 
+# Stands for all the parties that a chart does not show by themselves.
 OTHERS = "(others)"
 _MONTH = "month = strftime($first, '%Y-%m')"
 # A pool's charges stand beside the days', with no date.
@@ -33,8 +35,9 @@ _QUERIES = {
             coalesce(sum(billed_amount) FILTER (method = 'losses'), 0) AS losses,
             {_BILLED_PART.format("residual_amount")} AS residual,
             {_BILLED_PART.format("estimated_amount")} AS estimated FROM billed""",
-    "parties": """SELECT party_id, any_value(name) AS name, sum(billed_amount) AS amount
-        FROM billed LEFT JOIN parties USING (party_id) GROUP BY party_id ORDER BY amount DESC, 1""",
+    "parties": """SELECT party_id, sum(billed_amount) AS amount
+        FROM billed GROUP BY party_id ORDER BY amount DESC, 1""",
+    "names": "SELECT party_id, name FROM parties",
     "days": "SELECT settlement_date, party_id, sum(billed_amount) FROM billed"
     " WHERE settlement_date NOTNULL GROUP BY ALL",
     "points": """SELECT point_id, coalesce(amount, 0), energy_mwh FROM (
@@ -74,34 +77,74 @@ _QUERIES = {
     "changes": """SELECT settlement_date, version, party_id, sum(billed_change) AS billed_change
         FROM charge_changes WHERE {days} GROUP BY ALL HAVING sum(billed_change) <> 0
         ORDER BY abs(sum(billed_change)) DESC, 1, 2, 3""",
-    "buses": """SELECT bus_id, longitude, latitude FROM buses
+    "coordinates": """SELECT bus_id, longitude, latitude FROM buses
         WHERE longitude NOTNULL AND latitude NOTNULL""",
 }
 
 
-def query_month(database: Connection, days: list[date]) -> dict[str, Listing]:
-    found = {}
+class MonthTables(NamedTuple):
+    """The result of each of `_QUERIES` for a month. Amounts include the pools', unless noted."""
+
+    totals: Listing
+    """One row: the amounts recovered, charged for losses, residual, and resting on estimates."""
+    parties: Listing
+    """Each party's billed amount, the largest first."""
+    names: Listing
+    """Each party's name in the latest master data."""
+    days: Listing
+    """The billed amount by date and party, without the pools'."""
+    points: Listing
+    """Each point's billed amount and MWh."""
+    suppliers: Listing
+    """The parties that generate, the largest first."""
+    owners: Listing
+    """Each owner's cost in the tariff and in pools, what the pools bring it, and its remittances."""
+    recovery: Listing
+    """Each pool's cost against what it billed."""
+    peaks: Listing
+    pool_charges: Listing
+    pooled_branches: Listing
+    """The cost of each branch in the pools."""
+    documents: Listing
+    """The issued invoices, notes and remittances."""
+    rules: Listing
+    """How many findings each rule has."""
+    findings: Listing
+    changes: Listing
+    """What each correction changed for each party, without the pools'."""
+    coordinates: Listing
+    """The longitude and latitude of the buses that have both."""
+
+
+def query_month(database: Connection, days: list[date]) -> MonthTables:
+    """Run all of the report's queries for a month's days."""
+    listings = {}
     for name, query in _QUERIES.items():
         text = f"WITH {_BILLED} {query}".format(days="settlement_date BETWEEN $first AND $last")
         result = database.execute(text, {"first": days[0], "last": days[-1]})
-        found[name] = Listing("", [c[0] for c in result.description or ()], result.fetchall())
-    return found
+        columns = [column for column, *_ in result.description or ()]
+        listings[name] = Listing("", columns, result.fetchall())
+    return MonthTables(**listings)
 
 
 @dataclass
-class Branch:
+class BranchUsage:
+    """A branch's cost and flow over the month. Flows are in MW, in either direction."""
+
     owner_id: str
     capacity_mw: float | None
     cost: float = 0.0
+    """Its cost on the settled days, without any in a pool."""
     peak_mw: float = 0.0
     mw_periods: float = 0.0
+    """The sum of its flows over the `periods`."""
     periods: int = 0
     periods_between: Counter[tuple[str, str]] = field(default_factory=Counter)
     """How often it was in service between each pair of the master data's buses."""
 
     @property
     def ends(self) -> tuple[str, str]:
-        """Where it was most of the time."""
+        """The two buses between which it was most of the time."""
         return self.periods_between.most_common(1)[0][0]
 
     @property
@@ -110,56 +153,76 @@ class Branch:
 
 
 @dataclass
-class Usage:
-    branches: dict[str, Branch] = field(default_factory=dict)
+class NetworkUsage:
+    """How the network was used in a month, from the days' flows."""
+
+    branches: dict[str, BranchUsage] = field(default_factory=dict)
     periods_at: dict[str, Counter[str]] = field(default_factory=lambda: defaultdict(Counter))
     """By point: how often it was at each of the master data's buses."""
     supply: dict[tuple[str, str], float] = field(default_factory=lambda: defaultdict(float))
-    """MWh from one party's points to another's."""
+    """By source and sink: the MWh from one party's points to another's."""
     matrices: list[UsageMatrix] = field(default_factory=list)
     """Owners against users: by party if there are several owners, and by area likewise."""
 
     @cached_property
     def bus_of(self) -> dict[str, str]:
-        """Where each point was most of the time."""
+        """By point: the bus at which it was most of the time."""
         return {point: buses.most_common(1)[0][0] for point, buses in self.periods_at.items()}
 
 
-def network_usage(span: Span, suppliers: list[str]) -> Usage:
-    """Parties that are not among `suppliers` supply as one."""
-    usage = Usage()
+def network_usage(span: Span, suppliers: list[str]) -> NetworkUsage:
+    """Solve each day of the span again, and sum its flows.
+
+    The parties that are not among `suppliers` supply as one, under the name `OTHERS`.
+    """
+    usage = NetworkUsage()
     groupings = [by for by in get_args(Grouping) if len(owners_in(span, by) - {NO_AREA}) > 1]
     by_owner = UsageCalculation(span, groupings, UsageRules()) if groupings else None
     for done, (run, solved, _) in enumerate(span.solved()):
         progress.report("Writing the report", done, len(span.runs))
         if by_owner:
             by_owner.add_day(run, solved)
-        grid, flow = solved.inputs.grid, np.abs(solved.state.flow)
-        sums = zip(
-            solved.costs.by_branch.sum(axis=0), flow.max(axis=0), flow.sum(axis=0), strict=True
-        )
-        for row, (cost, peak, total) in zip(grid.branches.rows(), sums, strict=True):
-            new = Branch(row["owner_id"], row["capacity_mw"])
-            branch = usage.branches.setdefault(row["branch_id"], new)
-            branch.cost += float(cost)
-            branch.peak_mw = max(branch.peak_mw, float(peak))
-            branch.mw_periods += float(total)
-            branch.periods += len(flow)
+        _add_flows(usage, solved)
         for group in solved.inputs.groups:
-            _note_places(usage, group)
-        parties, party = np.unique(grid.points["party_id"], return_inverse=True)
-        groups = np.array([name if name in suppliers else OTHERS for name in parties])[party]
-        for supplier in np.unique(groups).tolist():
-            drawn = sum_by(supplied_by(solved, groups == supplier), party, len(parties)).sum(axis=0)
-            for i in np.flatnonzero(drawn):
-                usage.supply[supplier, str(parties[i])] += float(drawn[i])
+            _add_places(usage, group)
+        _add_supply(usage, solved, suppliers)
     if by_owner:
         usage.matrices = [matrix for matrix in by_owner.finish().values() if matrix.amounts]
     return usage
 
 
-def _note_places(usage: Usage, group: PeriodGroup) -> None:
-    """The parts of a split bus are drawn as one."""
+def _add_flows(usage: NetworkUsage, solved: Solved) -> None:
+    """Add a day's cost and flow to each branch."""
+    flow_mw = np.abs(solved.state.flow)  # [period, branch]
+    for row, cost, peak_mw, mw_periods in zip(
+        solved.inputs.grid.branches.rows(),
+        solved.costs.by_branch.sum(axis=0),
+        flow_mw.max(axis=0),
+        flow_mw.sum(axis=0),
+        strict=True,
+    ):
+        unused = BranchUsage(row["owner_id"], row["capacity_mw"])
+        branch = usage.branches.setdefault(row["branch_id"], unused)
+        branch.cost += float(cost)
+        branch.peak_mw = max(branch.peak_mw, float(peak_mw))
+        branch.mw_periods += float(mw_periods)
+        branch.periods += len(flow_mw)
+
+
+def _add_supply(usage: NetworkUsage, solved: Solved, suppliers: list[str]) -> None:
+    """Add the MWh that each party drew from each supplier on a day, by tracing."""
+    parties, party_of_point = np.unique(solved.inputs.grid.points["party_id"], return_inverse=True)
+    supplier_of_party = np.array([party if party in suppliers else OTHERS for party in parties])
+    supplier_of_point = supplier_of_party[party_of_point]
+    for supplier in np.unique(supplier_of_point).tolist():
+        by_point = supplied_by(solved, supplier_of_point == supplier)  # [period, point] MWh
+        drawn_mwh = sum_by(by_point, party_of_point, len(parties)).sum(axis=0)
+        for party in np.flatnonzero(drawn_mwh):
+            usage.supply[supplier, str(parties[party])] += float(drawn_mwh[party])
+
+
+def _add_places(usage: NetworkUsage, group: PeriodGroup) -> None:
+    """Count where each branch and point was in these periods. A split bus's parts count as one."""
     grid = group.grid
     sites = grid.buses.columns.get(SITE, grid.buses.ids)
     ends = zip(grid.from_bus.tolist(), grid.to_bus.tolist(), strict=True)

@@ -13,15 +13,17 @@ from gridtoll.errors import some
 from gridtoll.kernels import Floats, Ints
 from gridtoll.money import MICRO
 from gridtoll.reports.map_layout import positions
+from gridtoll.reports.names import Names
 from gridtoll.reports.plotting import (
     COLOURS,
     GREY,
     branch_lines,
+    escaped,
     figure_of,
-    label,
     map_of,
     map_scale,
     name_axis,
+    tooltips,
 )
 from gridtoll.schemas.master import Row
 from gridtoll.workspace.checks import IMPLIED, Tables, rows_within, span
@@ -31,34 +33,39 @@ _MOST_BARS = 20
 _MOST_NAMED_BUSES = 60
 
 
-def changes_by_party(change: pd.Series, currency: str) -> go.Figure:
+def changes_by_party(change: pd.Series, names: Names, currency: str) -> go.Figure:
     """The largest changes, from the party that loses most to the one that gains most."""
     largest = change[change.abs().nlargest(_MOST_BARS).index].sort_values(ascending=False)
     bars = go.Bar(
         x=largest.tolist(),
         orientation="h",
         marker_color=[_PAYS_MORE if amount > 0 else _PAYS_LESS for amount in largest],
-        hovertemplate=f"%{{x:+,.2f}} {currency}<extra></extra>",
+        hovertext=tooltips(largest.index.tolist(), names),
+        hovertemplate=f"%{{hovertext}}<br>%{{x:+,.2f}} {currency}<extra></extra>",
     )
     return figure_of(
         [bars],
         min(140 + 44 * len(largest), 520),
-        yaxis=name_axis(largest.index.tolist(), autorange="reversed"),
+        yaxis=name_axis(names.short(largest.index.tolist()), autorange="reversed"),
         xaxis_title=f"← pays less · {currency} · pays more →",
     )
 
 
-def by_month(per_hour: pd.DataFrame, parties: list[str], currency: str) -> go.Figure:
-    """`per_hour` is parties against months. Each of `parties` has its colour in every scenario."""
+def by_month(per_hour: pd.DataFrame, parties: list[str], names: Names, currency: str) -> go.Figure:
+    """A line for each of the first `parties`, which so has one colour in every scenario.
+
+    `per_hour` has the charges per hour, as parties against months.
+    """
+    shown = parties[: len(COLOURS)]
     lines = [
         go.Scatter(
             y=per_hour.loc[party].round(4).tolist(),
-            name=label(party),
+            name=escaped(label),
             mode="lines+markers",
             line_color=colour,
-            yhoverformat=",.2f",
+            hovertemplate=escaped(names.with_id(party)) + "<br>%{y:,.2f}<extra></extra>",
         )
-        for party, colour in zip(parties, COLOURS, strict=False)
+        for party, label, colour in zip(shown, names.short(shown), COLOURS, strict=False)
     ]
     axis = {"title": f"{currency} an hour", "rangemode": "tozero"}
     return figure_of(
@@ -71,7 +78,7 @@ class _Network(NamedTuple):
 
     branches: dict[str, Row]
     bus_of: dict[str, str]
-    """By point."""
+    """By point: its bus."""
 
 
 class ChangeMaps:
@@ -86,7 +93,7 @@ class ChangeMaps:
         self._buses = sorted(
             {row[end] for row in rows for end in ("from_bus", "to_bus")} | at_points
         )
-        self._place = {bus: i for i, bus in enumerate(self._buses)}
+        self._index = {bus: i for i, bus in enumerate(self._buses)}
         located = {
             row["bus_id"]: (row["longitude"], row["latitude"])
             for own in tables.values()
@@ -95,30 +102,33 @@ class ChangeMaps:
         }
         given = np.array([located.get(bus, (np.nan, np.nan)) for bus in self._buses])
         self._xy = positions(given, self._edges(rows)).round(4)
-        self._base = self._at_buses(result.study.scenarios[0].name)
+        self._base_amounts = self._amounts_by_bus(result.study.scenarios[0].name)
 
     def _edges(self, branches: list[Row]) -> Ints:
-        ends = {(self._place[row["from_bus"]], self._place[row["to_bus"]]) for row in branches}
+        """[edge, 2] The pairs of buses that these branches join, each pair once."""
+        ends = {(self._index[row["from_bus"]], self._index[row["to_bus"]]) for row in branches}
         return np.array(sorted(ends), np.int64).reshape(-1, 2)
 
-    def _at_buses(self, scenario: str) -> Floats:
-        """[bus] What its points pay."""
+    def _amounts_by_bus(self, scenario: str) -> Floats:
+        """[bus] What its points pay in a scenario, in the currency."""
         lines, bus_of = self._result.totals[scenario].lines, self._networks[scenario].bus_of
         amounts = np.zeros(len(self._buses))
         for point, amount in zip(lines.point_id, lines.amount, strict=True):
             if point in bus_of:
-                amounts[self._place[bus_of[point]]] += amount / MICRO
+                amounts[self._index[bus_of[point]]] += amount / MICRO
         return amounts
 
     def figure(self, scenario: Scenario, currency: str) -> go.Figure:
+        """A scenario's map: its branches, those that it changes, and who pays more or less."""
         study, scale = self._result.study, map_scale(len(self._buses))
-        own, usual = (
-            self._networks[name].branches for name in (scenario.name, study.scenarios[0].name)
-        )
+        branches = self._networks[scenario.name].branches
+        in_base = self._networks[study.scenarios[0].name].branches
         planned = study.planned(scenario, self._result.days[-1]).element_ids
-        changed = [row for name, row in (usual | own).items() if name in planned]
+        changed = [row for name, row in (in_base | branches).items() if name in planned]
         grey = {"color": GREY, "width": max(1.5 * scale, 0.7)}
-        traces = [branch_lines(self._xy, self._edges([*own.values()]), line=grey, showlegend=False)]
+        traces = [
+            branch_lines(self._xy, self._edges([*branches.values()]), line=grey, showlegend=False)
+        ]
         if changed:
             line = {"color": _CHANGED, "width": 4, "dash": "dot"}
             name = "new, changed or removed"
@@ -135,7 +145,7 @@ class ChangeMaps:
             x=self._xy[:, 0].tolist(),
             y=self._xy[:, 1].tolist(),
             mode="text",
-            text=[f"&nbsp;{label(bus[:16])}" for bus in self._buses],
+            text=[f"&nbsp;{escaped(bus[:16])}" for bus in self._buses],
             textposition="top right",
             textfont={"size": 11, "color": "#1f2933", "shadow": "0 0 3px white"},
             cliponaxis=False,
@@ -144,11 +154,11 @@ class ChangeMaps:
         )
 
     def _markers(self, scenario: str, scale: float, currency: str) -> list[go.Scatter]:
-        """A marker's area is in proportion to its bus's change."""
-        after = self._at_buses(scenario)
-        change, points = (after - self._base).round(6), defaultdict(list)
+        """The buses that pay less, and those that pay more. A marker's area grows with the change."""
+        after = self._amounts_by_bus(scenario)
+        change, points = (after - self._base_amounts).round(6), defaultdict(list)
         for point, bus in self._networks[scenario].bus_of.items():
-            points[self._place[bus]].append(point)
+            points[self._index[bus]].append(point)
         size = scale * (4 + 26 * np.sqrt(np.abs(change) / (np.abs(change).max() or 1)))
         return [
             go.Scatter(
@@ -159,7 +169,7 @@ class ChangeMaps:
                 showlegend=True,
                 hoverinfo="text",
                 hovertext=[
-                    f"Bus {label(self._buses[i])}: {label(some(points[i], 3))}<br>"
+                    f"Bus {escaped(self._buses[i])}: {escaped(some(points[i], 3))}<br>"
                     f"{change[i]:+,.2f} {currency}, to {after[i]:,.2f}"
                     for i in buses.tolist()
                 ],
@@ -174,7 +184,7 @@ class ChangeMaps:
 
 
 def _network(tables: Tables) -> _Network:
-    """A branch that only snapshots place has no ends to be drawn by."""
+    """The network of these tables. A branch that only snapshots place has no ends, and is left out."""
     branches, points = (sorted(tables[name], key=span) for name in ("branches", "points"))
     return _Network(
         {row["branch_id"]: row for row in branches if IMPLIED not in row},

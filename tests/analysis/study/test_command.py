@@ -74,6 +74,7 @@ def test_a_base_that_is_no_longer_what_was_settled_is_named(settled_ring):
 def test_the_page_shows_who_gains_and_keeps_text_as_text(ws, cli, browser):
     for name in ("points.csv", "parties.csv"):
         ws.edit(name, "town", HOSTILE)
+    ws.edit("parties.csv", "Works", HOSTILE)
     ws.edit("points.csv", "A,2", "=A,2")
     ws.write("tags.csv", "tag,element_id,quantity\nA,=A,p_mw\n")
     ws.deliver([*steady(date(2025, 1, 31)), *steady(date(2025, 2, 1), G=90, A=30, B=60)[1:]])
@@ -91,8 +92,12 @@ def test_the_page_shows_who_gains_and_keeps_text_as_text(ws, cli, browser):
     assert browser.execute_script("return performance.getEntriesByType('resource').length") == 0
     assert (browser.title, len(texts(browser, ".js-plotly-plot"))) == ("Study s", 7)
     assert texts(browser, "#scenario-1 h2") == [HOSTILE]
+    names = [HOSTILE[:27] + "…", "Town", "Power"]
     # The loads take over G's 144: B its own 81 again, and A its 63.
-    assert texts(browser, "#changes-1 .ytick") == ["works", HOSTILE[:27] + "…", "power"]
+    assert texts(browser, "#changes-1 .ytick") == names
+    assert sorted(texts(browser, "#months-1 .legendtext")) == sorted(names)
+    assert texts(browser, "#table-parties-1 span") == [HOSTILE, "Town", "Power"]
+    assert texts(browser, "#table-parties-1 .id") == ["works", HOSTILE, "power"]
     assert texts(browser, "#table-parties-1 tbody tr:first-child td.n") == [
         "162.00",
         "81.00",
