@@ -12,15 +12,22 @@ from gridtoll.schemas.master import Row
 def dispatch(
     times: list[datetime], points: list[Row], rated_mw: dict[str, float]
 ) -> dict[str, Floats]:
+    """The readings of each point, by its id. The seed is fixed, so they are the same each time.
+
+    Each is [period] MW, for the periods that start at the local `times`. `rated_mw` has the MW of
+    the network's own loads and plants.
+    """
     random = np.random.default_rng(39)
     hour = np.array([time.hour + time.minute / 60 for time in times])
     weekend = np.array([time.weekday() >= 5 for time in times])
 
     def weather(periods: float) -> Floats:
+        """[period] Noise with a standard deviation of 1, smoothed over about so many periods."""
         smooth = gaussian_filter1d(random.normal(size=len(times)), periods)
         return np.asarray(smooth / smooth.std())
 
     def peak(at: float, width: float) -> Floats:
+        """[period] A bell that reaches 1 at the hour `at` of each day. `width` is in hours."""
         return np.exp(-(((hour - at) / width) ** 2))
 
     shape = (0.58 + 0.25 * peak(10, 3.5) + 0.33 * peak(18.5, 3)) * np.where(weekend, 0.85, 1)
