@@ -13,6 +13,9 @@ RULE = "expectation"
 _COLUMN_ARGUMENTS = ("column", "column_A", "column_B", "column_list")
 _FAILS = " fails: "
 
+# An expectation's arguments, as the operator wrote them. Each type of expectation has its own keys.
+Arguments = dict[str, Any]
+
 _TIME = (
     Column(
         "period",
@@ -53,7 +56,8 @@ class OwnExpectation(BaseModel):
 
     file: str
     type: str
-    kwargs: dict[str, Any]
+    """Its name in Great Expectations, such as "expect_column_values_to_be_between"."""
+    kwargs: Arguments
     severity: Literal["critical", "warning", "info"] = "critical"
     description: str | None = None
     on_readings: bool = False
@@ -65,11 +69,12 @@ class OwnExpectation(BaseModel):
 
     @property
     def columns(self) -> list[str]:
+        """The columns that it tests."""
         return tested_columns(self.kwargs)
 
 
 class Failure(NamedTuple):
-    """The message of a finding, in its two parts."""
+    """The message of a failed expectation, in its two parts."""
 
     expectation: str
     """Its file and its description."""
@@ -81,11 +86,12 @@ class Failure(NamedTuple):
 
     @staticmethod
     def in_message(message: str) -> "Failure":
+        """The parts of a message that `str` made of a failure."""
         expectation, _, facts = message.rpartition(_FAILS)
         return Failure(expectation, facts)
 
 
-def tested_columns(kwargs: dict[str, Any]) -> list[Any]:
+def tested_columns(kwargs: Arguments) -> list[Any]:
     """The columns that an expectation's arguments name, apart from its condition."""
     given = [kwargs[key] for key in _COLUMN_ARGUMENTS if key in kwargs]
     return [name for one in given for name in (one if isinstance(one, list) else [one])]

@@ -4,7 +4,7 @@ import codecs
 import re
 from contextlib import suppress
 from datetime import UTC, datetime
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import (
     AfterValidator,
@@ -12,7 +12,7 @@ from pydantic import (
     model_validator,
 )
 
-from gridtoll.schemas.section import Id, Section, Timezone, setting
+from gridtoll.schemas.section import Id, Section, Timezone, TomlValue, setting
 
 
 def _encoding(name: str) -> str:
@@ -24,6 +24,7 @@ def _encoding(name: str) -> str:
 
 
 def _time_format(text: str) -> str:
+    """A strptime format, if a date survives being written and read with it."""
     sample = datetime(2025, 11, 23, tzinfo=UTC)
     with suppress(ValueError, re.error):
         if datetime.strptime(sample.strftime(text), text).date() == sample.date():
@@ -35,13 +36,14 @@ def _date_format(text: str) -> str:
     return text if text in ("day_first", "month_first") else _time_format(text)
 
 
-def _headers(value: Any) -> Any:
+def _headers(value: TomlValue) -> TomlValue:
     if all(isinstance(item, str) for item in (value if isinstance(value, list) else [value])):
         return value
     raise ValueError(f"{value!r} is no header; write it in quotes, or a list of such")
 
 
-def _as_codes(value: Any) -> Any:
+def _as_codes(value: TomlValue) -> TomlValue:
+    """A list for a single value, with true and false as text."""
     values = value if isinstance(value, list) else [value]
     return [str(item).lower() if isinstance(item, bool) else item for item in values]
 
@@ -52,7 +54,7 @@ Headers = Annotated[str | list[str], BeforeValidator(_headers)]
 
 
 class Files(Section):
-    """How text is spelt, where a file does not show it."""
+    """The `[files]` section: how text, numbers and dates are spelt, where a file does not show it."""
 
     encoding: Annotated[str, AfterValidator(_encoding)] | None = setting(
         None, "Code page of files that are not Unicode"
@@ -116,10 +118,13 @@ class Source(Files):
         return self
 
     def is_set(self, key: str) -> bool:
+        """Whether the user wrote this key, rather than leaving it at its default."""
         return key in self.model_fields_set
 
 
 class Inbox(Section):
+    """The `[inbox]` section: when a file counts as complete, and which of two files is the later."""
+
     quiet_seconds: float = setting(
         2.0, "Time that a file must have been unchanged; unset, 30 for another user's", ge=0, le=600
     )

@@ -7,10 +7,14 @@ from typing import Literal
 
 @dataclass(frozen=True)
 class Finding:
+    """One thing that a check found. An error blocks its day; a warning or an info does not."""
+
     severity: Literal["error", "warning", "info"]
     rule: str
+    """The check's name, such as "system_balance"."""
     message: str
     element_id: str | None = None
+    """The point, branch, transaction or bus that it is about, if there is one."""
 
 
 def error(rule: str, message: str, element_id: str | None = None) -> Finding:

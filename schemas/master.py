@@ -7,6 +7,7 @@ from typing import Any
 from gridtoll.schemas.results import SIDES
 from gridtoll.schemas.table import Column, Table
 
+# Its keys are the columns of one of the tables below, so they are known only with that table.
 Row = dict[str, Any]
 
 # The quantities that each kind of element can be read for.
@@ -29,22 +30,30 @@ WHEN_MISSING = ("zero", "previous_week", "block")
 
 @dataclass(frozen=True)
 class Field(Column):
+    """A column of master data, with what a user may write in it."""
+
     required: bool = False
     default: Any = None
+    """What an empty cell or an absent column stands for."""
     choices: tuple[str, ...] = ()
+    """The only values allowed; empty for any."""
     at_least: float | None = None
     above: float | None = None
     descriptive: bool = False
-    """No amount depends on it by default, so an unknown column with a like name is no error."""
+    """Whether no amount depends on it by default. An unknown column with a like name is then no error."""
 
 
 @dataclass(frozen=True)
 class MasterTable(Table):
+    """A table that users write, as NAME.csv in the workspace."""
+
     columns: tuple[Field, ...]
     optional: bool = False
+    """Whether a workspace may lack its file."""
 
     @property
     def key(self) -> str:
+        """The name of the first column, which says what a row is about."""
         return self.columns[0].name
 
     @cached_property
@@ -52,11 +61,12 @@ class MasterTable(Table):
         return {field.name: field.default for field in self.columns}
 
     def row(self, values: Row) -> Row:
-        """The values, completed by the defaults."""
+        """A whole row: these values, and the defaults of the other columns."""
         return self._defaults | values
 
 
 def _id(name: str, meaning: str) -> Field:
+    """A required column of text."""
     return Field(name, "text", meaning, required=True)
 
 

@@ -29,8 +29,8 @@ LOSSES = "losses"
 Counterflow = Literal["ignore", "credit", "absolute"]
 Recover = Literal["full", "used", "threshold"]
 
-# The options that only some methods look at.
-_READERS = {
+# The options that only some methods look at, each with those methods.
+_METHODS_THAT_READ = {
     "slack": {"marginal_participation"},
     "peak_mw": {"postage_stamp"},
     "contract_path_cost": {"contract_path"},
@@ -63,10 +63,13 @@ class MethodOptions(Section):
     )
 
     def share(self, side: str) -> float:
+        """The share of the cost that a side bears: "generation" or "load"."""
         return self.generator_share if side == "generation" else 1 - self.generator_share
 
     def unread_by(self, methods: Iterable[str]) -> set[str]:
         """The options that make no difference to any of these methods."""
         names = set(methods)
-        unread = {option for option, readers in _READERS.items() if readers.isdisjoint(names)}
+        unread = {
+            option for option, readers in _METHODS_THAT_READ.items() if readers.isdisjoint(names)
+        }
         return unread | (set() if self.recover == "threshold" else {"threshold"})

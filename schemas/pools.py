@@ -2,12 +2,12 @@
 
 from contextlib import suppress
 from datetime import datetime
-from typing import Annotated, Any, Literal, get_args
+from typing import Annotated, Literal, get_args
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from gridtoll.schemas.methods import LOSSES, METHOD_NAMES, MethodName, MethodOptions
-from gridtoll.schemas.section import Id, Section, setting
+from gridtoll.schemas.section import Id, Section, TomlValue, setting
 
 Quantity = Literal["energy", "own_peak", "system_peak", "contracted", "points"]
 QUANTITY_UNITS: dict[str, str] = {
@@ -33,7 +33,8 @@ def _pool_name(name: str) -> str:
     return name
 
 
-def as_moment(value: Any) -> datetime:
+def as_moment(value: TomlValue) -> datetime:
+    """A date and time, from TOML's own or from ISO text. A date alone is refused."""
     if isinstance(value, datetime):
         return value
     with suppress(ValueError, TypeError):
@@ -42,7 +43,7 @@ def as_moment(value: Any) -> datetime:
     raise ValueError(f"{str(value)!r} is no date and time; write as in '2025-01-08 17:30'")
 
 
-def _as_list(value: Any) -> Any:
+def _as_list(value: TomlValue) -> TomlValue:
     return value if value is None or isinstance(value, list) else [value]
 
 
@@ -72,7 +73,7 @@ class Peaks(Section):
 
     @property
     def lie_beyond_the_month(self) -> bool:
-        """Whether they may lie outside the month that is billed."""
+        """Whether the peaks may lie outside the month that is billed."""
         return bool(self.at) or self.window == "previous_year"
 
 
@@ -92,11 +93,12 @@ class Pool(MethodOptions):
 
     @property
     def method(self) -> MethodName | None:
+        """The allocation method that shares it, or None if something else does."""
         return next((name for name in METHOD_NAMES if name == self.by), None)
 
     @property
     def quantity(self) -> Quantity | None:
-        """The one that it charges by; for a method, the one that shares the residual."""
+        """The quantity that it charges by, if any. With a method, the one that shares the residual."""
         if self.method:
             return self.rest if self.residual == "postage_stamp" else None
         if self.by == "rate":
@@ -105,23 +107,25 @@ class Pool(MethodOptions):
 
     @property
     def has_peaks(self) -> bool:
+        """Whether its charges depend on the system's peak periods."""
         return self.quantity == "system_peak" or (bool(self.method) and self.periods == "peak")
 
     @property
     def unit(self) -> str:
-        """Of its lines' quantity; empty if they have none."""
+        """The unit of its lines' quantity; empty if they have none."""
         if self.method:
             return "MW" if self.periods == "peak" else "MWh"
         return QUANTITY_UNITS.get(self.quantity or "", "")
 
     def in_words(self) -> str:
+        """How it is shared, as in "tracing at the peak, the rest by energy"."""
         if self.method:
             words = f"{self.method} at the peak" if self.periods == "peak" else self.method
             return f"{words}, the rest by {self.rest}" if self.quantity else words
         return f"rate per {self.per}" if self.by == "rate" else self.by
 
     def keys_that_apply(self) -> set[str]:
-        """Those that a pool of this kind can have. A rate pool's method keys serve its proposals."""
+        """The keys that a pool of this kind can have. A rate pool's method keys serve its proposals."""
         keys = {"by", "generator_share"}
         if self.method or self.by == "rate":
             keys |= {*MethodOptions.model_fields, "periods", "weights"}
@@ -135,13 +139,18 @@ class Pool(MethodOptions):
         return keys
 
     def with_defaults(self, allocation: MethodOptions) -> "Pool":
-        """A pool leaves cost unrecovered only if it says so itself."""
+        """The pool with the options of `[allocation]` where it sets none of its own.
+
+        `residual` is not inherited: a pool leaves cost unrecovered only if it says so itself.
+        """
         inherited = allocation.model_dump(include=set(MethodOptions.model_fields) - {"residual"})
         return Pool(**inherited | self.model_dump(exclude_unset=True))
 
     def normalised(self) -> "Pool":
-        """With each key that cannot change its charges back at its default, so that two pools
-        that charge alike are equal."""
+        """The pool with each key that cannot change its charges back at its default.
+
+        Two pools that charge alike are then equal.
+        """
         keys = {"by", "party"} if self.by == "party" else {"by", "generator_share"}
         if self.by == "rate":
             keys = {"by", "per"}

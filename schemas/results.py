@@ -267,6 +267,7 @@ FILES = Table(
     ),
 )
 
+# The tables that each run of a day stores, and those that each issue of documents does.
 RUN_TABLES = (FINDINGS, LINES, CHARGES, PERIOD_COSTS, FLOWS, LOSS_SHARES, OWNER_COSTS)
 BATCH_TABLES = (INVOICES, INVOICE_LINES, REMITTANCES, REMITTANCE_LINES)
 

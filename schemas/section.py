@@ -7,6 +7,11 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
+# A value of a TOML file before it is validated.
+TomlValue = Any
+# Some keys of a section, as written. They are validated once they are merged with the other keys.
+PartialSection = dict[str, TomlValue]
+
 
 def _timezone(name: str) -> str:
     try:
@@ -16,7 +21,7 @@ def _timezone(name: str) -> str:
     return name
 
 
-def _local_date(value: Any) -> date:
+def _local_date(value: TomlValue) -> date:
     if type(value) is date:
         return value
     if isinstance(value, datetime):
@@ -28,7 +33,8 @@ def _local_date(value: Any) -> date:
     raise ValueError(f"{value!r} is no date; write YYYY-MM-DD, as in 2025-04-01")
 
 
-def _as_text(value: Any) -> Any:
+def _as_text(value: TomlValue) -> TomlValue:
+    """A whole number as text, so that an id such as 7 needs no quotes."""
     return str(value) if type(value) is int else value
 
 
@@ -38,10 +44,14 @@ Id = Annotated[str, BeforeValidator(_as_text)]
 
 
 def setting(default: Any, meaning: str, **limits: Any) -> Any:
+    """A key of a section, with its default (`...` if it is required) and its meaning for the manual.
+
+    `limits` are further arguments of pydantic's `Field`, such as `ge=0`.
+    """
     return Field(default, description=meaning, **limits)
 
 
 class Section(BaseModel):
-    """A table of the file. An unknown key is an error."""
+    """A section of a TOML file, validated and frozen. An unknown key is an error."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)

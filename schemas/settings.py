@@ -4,7 +4,7 @@ import re
 from datetime import date
 from decimal import Decimal
 from fnmatch import fnmatchcase
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from babel.numbers import is_currency
 from pydantic import (
@@ -22,7 +22,15 @@ from gridtoll.schemas.methods import Counterflow as Counterflow
 from gridtoll.schemas.methods import MethodName as MethodName
 from gridtoll.schemas.methods import MethodOptions
 from gridtoll.schemas.pools import Pool, PoolName
-from gridtoll.schemas.section import Id, LocalDate, Section, Timezone, setting
+from gridtoll.schemas.section import (
+    Id,
+    LocalDate,
+    PartialSection,
+    Section,
+    Timezone,
+    TomlValue,
+    setting,
+)
 
 Balance = Literal["generation", "load", "reference"]
 Profile = Literal["en16931", "peppol", "xrechnung"]
@@ -48,6 +56,7 @@ def _month_day(text: str) -> str:
 
 
 def _whole_tariff(weights: dict[MethodName, Decimal]) -> dict[MethodName, Decimal]:
+    """The tariff's weights in one spelling and order. Unless there are none, they must sum to 1."""
     if not weights:
         return {}
     # Thirds cannot be typed exactly, so the last printed digit of a float is forgiven.
@@ -62,13 +71,16 @@ def _series(text: str) -> str:
     return text
 
 
-def _as_list(value: Any) -> Any:
+def _as_list(value: TomlValue) -> TomlValue:
+    """A list for a single value, and every method's name for "all"."""
     if value == "all":
         return list(METHOD_NAMES)
     return [value] if isinstance(value, str | int) else value
 
 
 class Settlement(Section):
+    """The clock and the currency: the keys of `[settlement]` that bear on a day's charges."""
+
     timezone: Timezone = setting(..., "IANA time zone of the settlement day")
     period_minutes: Annotated[int, Field(gt=0), AfterValidator(_divides_hour)] = setting(
         ..., "Length of a settlement period; divides 60"
@@ -97,10 +109,13 @@ class BilledSettlement(Settlement):
         return Settlement(**self.model_dump(include=set(Settlement.model_fields)))
 
     def bills(self, day: date) -> bool:
+        """Whether the day lies between `start` and `end`."""
         return (self.start or date.min) <= day <= (self.end or date.max)
 
 
 class NetworkSettings(Section):
+    """The `[network]` section: the file that describes the network, and how to read it."""
+
     file: str = setting("branches.csv", "A branch table, or a network file of another tool")
     base_mva: float = setting(100.0, "Base of the per-unit values in a branch table", gt=0)
     reference_bus: Id | None = setting(None, "Reference bus of its island")
@@ -108,6 +123,8 @@ class NetworkSettings(Section):
 
 
 class PowerFlow(Section):
+    """The `[power_flow]` section: how the branches' flows are found."""
+
     model: Literal["dc", "ac", "measured", "estimated"] = setting("dc", "Source of the flows")
     balance: Balance = setting("generation", "Who takes the mismatch and the losses")
     fallback: Literal["none", "dc"] = setting(
@@ -119,10 +136,13 @@ class PowerFlow(Section):
 
     @property
     def limits_mvar(self) -> bool:
+        """Whether generators are held to their Mvar limits, which only an AC power flow does."""
         return self.reactive_limits and self.model == "ac"
 
 
 class Estimation(Section):
+    """The `[estimation]` section: how far the state estimator trusts the meters."""
+
     power_sigma_mw: float = setting(1.0, "Standard deviation of a power meter, MW or Mvar", gt=0)
     voltage_sigma_pu: float = setting(0.005, "Standard deviation of a voltage meter", gt=0)
     max_residual: float = setting(4.0, "Normalised residual that rejects a measurement", gt=0)
@@ -130,6 +150,8 @@ class Estimation(Section):
 
 
 class Quality(Section):
+    """The `[quality]` section: which faults in readings are mended, warned of, or block a day."""
+
     max_gap_periods: int = setting(4, "Longest gap that is interpolated", ge=0, le=1440)
     max_imbalance_pct: float = setting(5.0, "Largest mismatch of generation and load", ge=0)
     substitute: Literal["none", "previous_week"] = setting(
@@ -151,22 +173,30 @@ class Quality(Section):
 
 
 class Cost(Section):
+    """The `[cost]` section: whether a branch costs its annual cost, or a rate on its flow."""
+
     model: Literal["embedded", "mw_km"] = setting("embedded", "Where a branch's cost comes from")
     rate: float | None = setting(None, "Money per MW·km·hour, for mw_km", ge=0)
 
 
 class Allocation(MethodOptions):
+    """The `[allocation]` section: the methods' options, and which methods run beside the tariff's."""
+
     methods: Annotated[list[MethodName], BeforeValidator(_as_list)] = setting(
         ["tracing"], 'Methods to run beside the tariff\'s, or "all" that the data supports'
     )
 
 
 class Losses(Section):
+    """The `[losses]` section: the price at which losses are billed, and who is paid."""
+
     price: float | None = setting(None, "Money per MWh of losses; unset, none is billed", ge=0)
     payee: Id | None = setting(None, "Party that receives the loss charges; default the issuer")
 
 
 class Invoice(Section):
+    """The `[invoice]` section: the issuer, the numbers, the tax and the files of the documents."""
+
     issuer: Id | None = setting(None, "Party that issues; required to issue")
     series: Annotated[Id, AfterValidator(_series)] = setting("INV", "Prefix of the numbers")
     tax_rate: Decimal = setting(Decimal(0), "Tax as a fraction: 0.19 is 19%", ge=0, lt=1)
@@ -200,14 +230,18 @@ class Invoice(Section):
 
     @property
     def remittance_prefix(self) -> str:
+        """The prefix of the remittances' numbers, which always differs from the invoices'."""
         return self.remittance_series or ("REMIT" if self.series == "REM" else "REM")
 
     @property
     def backing_form(self) -> str:
+        """The form of the backing data, with the default filled in."""
         return self.backing or ("csv" if "csv" in self.formats else "none")
 
 
 class Schedule(Section):
+    """The `[schedule]` section: when `gridtoll serve` settles and drafts."""
+
     settle: str = setting("0 3 * * *", "Cron line of the nightly run, in local time")
     invoice: str = setting("0 6 2 * *", "Cron line of the drafts for the month before")
 
@@ -225,7 +259,7 @@ class Rules(Section):
     tariff: Annotated[
         dict[MethodName, Annotated[Decimal, Field(ge=0)]], AfterValidator(_whole_tariff)
     ] = Field(default={})
-    """Empty if every cost is in a pool."""
+    """Each method's weight in the bill. It is empty if every cost is in a pool."""
 
 
 class Change(Section):
@@ -234,21 +268,21 @@ class Change(Section):
     first_day: LocalDate = Field(alias="from")
     unset: Annotated[list[str], BeforeValidator(_as_list)] = Field(default=[])
     """Keys that return to their defaults, written as in "losses.price"."""
-    settlement: dict[str, Any] = Field(default={})
-    network: dict[str, Any] = Field(default={})
-    power_flow: dict[str, Any] = Field(default={})
-    estimation: dict[str, Any] = Field(default={})
-    quality: dict[str, Any] = Field(default={})
-    cost: dict[str, Any] = Field(default={})
-    allocation: dict[str, Any] = Field(default={})
-    losses: dict[str, Any] = Field(default={})
-    invoice: dict[str, Any] = Field(default={})
-    pools: dict[str, dict[str, Any]] = Field(default={})
-    tariff: dict[str, Any] | None = None
+    settlement: PartialSection = Field(default={})
+    network: PartialSection = Field(default={})
+    power_flow: PartialSection = Field(default={})
+    estimation: PartialSection = Field(default={})
+    quality: PartialSection = Field(default={})
+    cost: PartialSection = Field(default={})
+    allocation: PartialSection = Field(default={})
+    losses: PartialSection = Field(default={})
+    invoice: PartialSection = Field(default={})
+    pools: dict[str, PartialSection] = Field(default={})
+    tariff: PartialSection | None = None
 
 
 class Settings(Rules):
-    """The file as written. `Workspace.settings_on` gives a day's settings, with the changes."""
+    """All of `gridtoll.toml` as written. `Workspace.settings_on` gives a day's, with the changes."""
 
     settlement: BilledSettlement
     network: NetworkSettings = NetworkSettings()
@@ -262,15 +296,15 @@ class Settings(Rules):
 
     def period_changes(self) -> list[tuple[date, int]]:
         """Each day from which periods have another length, with its minutes."""
-        found: list[tuple[date, int]] = []
+        changes, minutes = [], self.settlement.period_minutes
         for change in sorted(self.changes, key=lambda change: change.first_day):
-            before = found[-1][1] if found else self.settlement.period_minutes
-            if (minutes := int(change.settlement.get("period_minutes", before))) != before:
-                found.append((change.first_day, minutes))
-        return found
+            before, minutes = minutes, int(change.settlement.get("period_minutes", minutes))
+            if minutes != before:
+                changes.append((change.first_day, minutes))
+        return changes
 
     def source_entry(self, name: str) -> Source | None:
-        """The first entry that matches the name, with or without its folder and its packing."""
+        """The first of `[[sources]]` that matches a file's name, with or without its folder and packing."""
         names = [name.casefold(), name.casefold().rpartition("/")[2]]
         names += [re.sub(r"\.(gz|zip)$", "", candidate) for candidate in names]
         for source in self.sources:
@@ -279,7 +313,10 @@ class Settings(Rules):
         return None
 
     def source_for(self, name: str) -> Source:
-        """The settings for an inbox file. The workspace's zone is filled in, but is not "set"."""
+        """The settings for an inbox file: its entry of `[[sources]]`, over `[files]`.
+
+        The workspace's time zone is filled in, but does not count as set for `Source.is_set`.
+        """
         own = (self.source_entry(name) or Source(pattern="*")).model_dump(exclude_unset=True)
         source = Source(**self.files.model_dump(exclude_unset=True) | own)
         filled = source.model_dump() | {"timezone": source.timezone or self.settlement.timezone}

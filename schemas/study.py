@@ -1,10 +1,10 @@
 """A study's file: the days to price again, and the scenarios to price them under."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
-from gridtoll.schemas.section import LocalDate, Section, setting
+from gridtoll.schemas.section import LocalDate, PartialSection, Section, setting
 
 # The scenario that is the workspace as it is.
 BASE = "base"
@@ -13,7 +13,7 @@ _MOST_HOURS = 1_000_000
 
 
 class StudySettings(Section):
-    """The top level of the file."""
+    """The top level of a study's file."""
 
     first: LocalDate | None = setting(None, "The first day; optional with hours", alias="from")
     last: LocalDate | None = setting(None, "The last day; optional with hours", alias="to")
@@ -26,4 +26,4 @@ class StudySettings(Section):
     unbilled_days: bool = setting(
         False, "Whether days outside `[settlement] start` and `end` are priced too"
     )
-    scenarios: dict[str, dict[str, Any]] = setting({}, "A section for each, by its name")
+    scenarios: dict[str, PartialSection] = setting({}, "A section for each, by its name")

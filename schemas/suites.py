@@ -7,7 +7,7 @@ from gridtoll.schemas.settings import Quality
 
 
 def readings_suite(quality: Quality) -> gx.ExpectationSuite:
-    """For a table with one row per tag."""
+    """The checks of a day's readings, for a table with one row per tag."""
 
     def none_of(column: str, rule: str) -> expect.Expectation:
         return expect.ExpectColumnValuesToBeBetween(column=column, max_value=0, meta={"rule": rule})
@@ -28,7 +28,7 @@ def readings_suite(quality: Quality) -> gx.ExpectationSuite:
 
 
 def balance_suite(quality: Quality) -> gx.ExpectationSuite:
-    """For a table with one row per period."""
+    """The check that generation matches load, for a table with one row per period."""
     within = expect.ExpectColumnValuesToBeBetween(
         column="imbalance_pct",
         max_value=quality.max_imbalance_pct,

@@ -10,7 +10,8 @@ Kind = Literal[
     "text", "label", "integer", "key", "number", "flag", "money", "total", "date", "instant"
 ]
 
-# A label is text with few distinct values, which Arrow carries as a dictionary.
+# Each kind's type in DuckDB and in Arrow. Money is exact to a millionth, and a total is money with
+# room for sums. A label is text with few distinct values, which Arrow carries as a dictionary.
 _TYPES: dict[Kind, tuple[str, pa.DataType]] = {
     "text": ("VARCHAR", pa.string()),
     "label": ("VARCHAR", pa.dictionary(pa.int32(), pa.string())),
@@ -27,6 +28,8 @@ _TYPES: dict[Kind, tuple[str, pa.DataType]] = {
 
 @dataclass(frozen=True)
 class Column:
+    """A column: its name, the kind of its values, and its meaning as the manual gives it."""
+
     name: str
     kind: Kind
     meaning: str
@@ -38,6 +41,8 @@ class Column:
 
 @dataclass(frozen=True)
 class Table:
+    """A table: its name, its meaning and its columns. `table["name"]` gives one of those."""
+
     name: str
     meaning: str
     columns: tuple[Column, ...]

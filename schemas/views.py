@@ -13,6 +13,7 @@ from gridtoll.schemas.view import Output, derived, taken, view
 
 
 def _sums(alias: str, table: Table, names: str) -> list[Output]:
+    """Outputs that sum these columns of a table. Money becomes a total, which has more digits."""
     return [
         (f"sum({expression})", replace(column, kind="total") if column.kind == "money" else column)
         for expression, column in taken(alias, table, names)
@@ -20,6 +21,7 @@ def _sums(alias: str, table: Table, names: str) -> list[Output]:
 
 
 def _usage(alias: str) -> Output:
+    """The output `usage_amount`: the charge less its residual."""
     expression = f"({alias}.amount - {alias}.residual_amount)::DECIMAL(18,6)"
     return derived(expression, "usage_amount", "money", "Part of the charge that follows usage")
 
@@ -115,7 +117,11 @@ RATES = view(
 
 
 def rate_statistics(span: str, days: str = "true") -> str:
-    """The papers' statistics, for each value of `span` over the dates that `days` selects."""
+    """SQL for the statistics of the points' usage rates, by method and side.
+
+    There is a row for each value of the SQL expression `span`, over the dates that the condition
+    `days` selects. These are the statistics by which the papers compare methods.
+    """
     point = f"""
         SELECT {span} AS span, method, side, sum(usage_amount) AS usage,
                sum(usage_amount) / nullif(sum(energy_mwh), 0) AS rate

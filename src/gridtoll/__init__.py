@@ -1,4 +1,15 @@
-"""gridtoll decides who pays for a transmission grid, period by period, and bills them."""
+"""gridtoll decides who pays for a transmission grid, period by period, and bills them.
+
+The names in `__all__` are the Python API, and `gridtoll.flows` has the flows behind the commands.
+The packages follow the data:
+
+- `workspace` reads the settings and master data, `network` the grid, and `readings` the inbox.
+- `settlement` settles a day with the methods of `allocation`, and a pool with `tariffs`.
+- `storage` keeps the results, and `billing` makes documents of them.
+- `audit`, `analysis` and `reports` check, explain and show them.
+- `tasks` and `flows` run all that with Prefect, and `cli` is the command line.
+- `schemas` defines every table and setting.
+"""
 
 import os
 from importlib import import_module

@@ -13,7 +13,7 @@ class GridtollError(Exception):
 
 
 class InputError(GridtollError):
-    """Bad usage, settings or master data."""
+    """The usage, the settings or the master data are wrong."""
 
     exit_code = 2
 
@@ -23,7 +23,7 @@ class FileError(InputError):
 
 
 class BlockedError(GridtollError):
-    """A day cannot be settled."""
+    """A day cannot be settled. Its findings say why, and the message has the errors among them."""
 
     def __init__(self, findings: list[Finding]) -> None:
         super().__init__(findings)
@@ -34,7 +34,7 @@ class BlockedError(GridtollError):
 
 
 def explained(problem: Exception) -> str:
-    """Any failure in one message."""
+    """The message for any failure. One of the operating system gets a remedy added."""
     if isinstance(problem, GridtollError):
         return str(problem)
     if isinstance(problem, OSError):
@@ -46,19 +46,20 @@ def explained(problem: Exception) -> str:
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
-    """A hint at the nearest known word, to go after a clause, or nothing."""
+    """A hint at the nearest known word, such as " (did you mean 'town'?)", or else nothing."""
     by_fold = {name.casefold(): name for name in known}
     nearest = get_close_matches(word.casefold().removesuffix(".0"), by_fold, n=1)
     return f" (did you mean {by_fold[nearest[0]]!r}?)" if nearest else ""
 
 
 def some(items: Iterable[object], most: int = 5, separator: str = ", ") -> str:
-    """The first few items, and how many more there are."""
+    """The first few items as text, and how many more there are, as in "a, b and 3 more"."""
     names = [str(item) for item in items]
     more = f" and {len(names) - most} more" if len(names) > most else ""
     return separator.join(names[:most]) + more
 
 
 def counted(count: int, noun: str) -> str:
+    """A count with its noun, as in "1 day" and "1,200 branches"."""
     plural = noun + ("es" if noun.endswith(("s", "ch")) else "s")
     return f"{count:,} {noun if count == 1 else plural.replace('partys', 'parties')}"

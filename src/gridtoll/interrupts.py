@@ -12,7 +12,10 @@ from contextlib import contextmanager
 
 @contextmanager
 def children_ignoring_ctrl_c() -> Iterator[None]:
-    """For the processes that this thread starts meanwhile. They inherit its blocked signals."""
+    """Keep Ctrl-C from the processes that this thread starts meanwhile.
+
+    The signal is blocked in this thread, and they inherit that.
+    """
     if not hasattr(signal, "pthread_sigmask"):
         yield
         return
@@ -25,7 +28,10 @@ def children_ignoring_ctrl_c() -> Iterator[None]:
 
 @contextmanager
 def ctrl_c_put_off() -> Iterator[None]:
-    """Until the end of a short step in which a library would turn it into an error of its own."""
+    """Hold Ctrl-C back until the end of a short step.
+
+    This is for a step in which a library would turn it into an error of its own.
+    """
     is_main_thread = threading.current_thread() is threading.main_thread()
     if not is_main_thread or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
         yield

@@ -9,6 +9,8 @@ from typing import Any
 
 @dataclass(frozen=True)
 class Listing:
+    """A table with a title, and notes that are shown with it."""
+
     title: str
     columns: Sequence[str]
     rows: Sequence[Sequence[Any]]
@@ -17,13 +19,15 @@ class Listing:
     """Whether a table for the eye leaves out the columns that are empty."""
 
     def rounded(self, places: int) -> "Listing":
+        """The listing with its floats and decimals rounded to so many places."""
+
         def shorter(value: object) -> object:
             return Decimal(f"{value:z.{places}f}") if isinstance(value, Decimal | float) else value
 
         return replace(self, rows=[list(map(shorter, row)) for row in self.rows])
 
     def with_columns(self, columns: Sequence[str]) -> "Listing":
-        """In this order. One that it does not have is empty."""
+        """The listing with just these columns, in this order. One that it does not have is empty."""
         rows = (dict(zip(self.columns, row, strict=True)) for row in self.rows)
         return replace(self, columns=columns, rows=[[row.get(c) for c in columns] for row in rows])
 

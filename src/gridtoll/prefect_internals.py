@@ -34,6 +34,7 @@ if TYPE_CHECKING:
 
 
 def _senders() -> tuple[Any, Any]:
+    """Prefect's two background workers, which send the logs and the events."""
     from prefect.events.worker import EventsWorker
     from prefect.logging.handlers import APILogWorker
 
@@ -47,7 +48,7 @@ def flush_events_and_logs() -> None:
 
 
 async def flush_events_and_logs_within(seconds: float) -> None:
-    """The same from an event loop, waiting so long at most for each of the two."""
+    """Send the queued logs and events from an event loop, waiting so long at most for each of the two."""
     for sender in _senders():
         await cast(Awaitable[object], sender.drain_all(seconds, at_exit=False))
 
@@ -90,6 +91,6 @@ def _forwarding_with(settings: "SettingsContext") -> Callable[[str, Any], tuple[
 
 
 def ask_to_stop(runner: "Runner") -> None:
-    """From another thread than the runner's. It does nothing unless the runner is polling."""
+    """Ask a runner to stop, from another thread than its own. This does nothing unless it is polling."""
     if runner.started:
         runner.execute_in_background(runner.astop)

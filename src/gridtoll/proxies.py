@@ -45,8 +45,11 @@ def adapt_proxy_variables() -> None:
 
 @contextmanager
 def without_proxies() -> Iterator[None]:
-    """For a command whose server is on this machine, and which so connects to no other. This also
-    covers proxies that httpx cannot parse, and those in the settings of Windows and macOS."""
+    """Switch every proxy off meanwhile.
+
+    This is for a command whose server is on this machine, and which so connects to no other. It also
+    covers proxies that httpx cannot parse, and those in the settings of Windows and macOS.
+    """
     before = {name: os.environ[name] for name in _EXCEPTIONS if name in os.environ}
     os.environ.update(dict.fromkeys(_EXCEPTIONS, "*"))
     try:
@@ -58,7 +61,7 @@ def without_proxies() -> Iterator[None]:
 
 
 def _extend_to_websockets(proxies: dict[str, str]) -> None:
-    """websockets does not read ALL_PROXY, and would pass that proxy by."""
+    """Copy ALL_PROXY to the variables that websockets reads, which would else pass that proxy by."""
     if fallback := proxies.get("all_proxy"):
         for name, plain in (("ws_proxy", "http_proxy"), ("wss_proxy", "https_proxy")):
             if proxies.keys().isdisjoint({name, plain}):
@@ -66,9 +69,11 @@ def _extend_to_websockets(proxies: dict[str, str]) -> None:
 
 
 def _add_exceptions(hosts: list[str]) -> None:
+    """Add the hosts to both spellings of NO_PROXY. One that is empty starts from the other's list."""
     given = [os.environ.get(name, "").strip() for name in _EXCEPTIONS]
+    either = next(filter(None, given), "")
     for name, own in zip(_EXCEPTIONS, given, strict=True):
-        listed = [host.strip() for host in (own or max(given)).split(",") if host.strip()]
+        listed = [host.strip() for host in (own or either).split(",") if host.strip()]
         # Python's urllib takes the star for all hosts only if it stands alone.
         os.environ[name] = "*" if "*" in listed else ",".join(dict.fromkeys([*listed, *hosts]))
 

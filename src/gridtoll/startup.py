@@ -19,13 +19,16 @@ _OBJECTS_BETWEEN_COLLECTIONS = 10_000
 
 
 def collect_less() -> None:
-    """For a process of gridtoll's own, and not for a program that imports it."""
+    """Make the garbage collector run less often, and not at the exit.
+
+    This is for a process of gridtoll's own, and not for a program that imports it.
+    """
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)
 
 
 def preload(*modules: str) -> None:
-    """Imports them, and sets all that exists then aside for good."""
+    """Import these modules with the collector off, and exempt all objects so far from collection."""
     if all(module in sys.modules for module in modules):
         return
     was_enabled = gc.isenabled()
@@ -40,8 +43,10 @@ def preload(*modules: str) -> None:
 
 
 def prepare_worker() -> None:
-    """For a local worker: one thread, since there is a process per core; and no outliving a parent
-    that was killed."""
+    """Set up a local worker process, and import what it will need.
+
+    It gets one thread, since there is a process per core, and it ends if its parent is killed.
+    """
     os.environ["GRIDTOLL_THREADS"] = "1"
     warnings.simplefilter("ignore")
 
