@@ -19,12 +19,9 @@ def opened(browser, ws, charts):
     return page
 
 
-def tooltip(browser, chart, trace, point=0):
-    """The lines that appear when the mouse is on a point of a chart."""
-    browser.execute_script(
-        "Plotly.Fx.hover(arguments[0], [{curveNumber: arguments[1], pointNumber: arguments[2]}])",
-        *(chart, trace, point),
-    )
+def tooltip(browser, chart, place):
+    """The lines that appear when the mouse is at a place in a chart, as Plotly names it."""
+    browser.execute_script("Plotly.Fx.hover(...arguments)", chart, place)
     return texts(browser, f"#{chart} .hovertext .line")
 
 
@@ -52,11 +49,13 @@ def test_the_page_shows_the_month_and_keeps_text_as_text(ws, browser):
     names = ["<b>%{x}</b>", "Power", "Town"]
     for selector in ("#table-parties span", "#parties .ytick", "#methods .ytick"):
         assert sorted(texts(browser, selector)) == names
-    assert tooltip(browser, "days", 1)[0] == "<b>%{x}</b> (works)"
-    assert tooltip(browser, "parties", 0, 2)[0] == f"Town ({HOSTILE})"
-    assert texts(browser, "#supply .ytick") == ["Power"]
-    assert texts(browser, "#usage-party .ytick") == ["Grid", "Lines"]
-    assert tooltip(browser, "usage-party", 0, [1, 0]) == [
+    second_party = [{"curveNumber": 1, "pointNumber": 0}]
+    assert tooltip(browser, "days", second_party)[0] == "<b>%{x}</b> (works)"
+    third_bar = [{"curveNumber": 0, "pointNumber": 2}]
+    assert tooltip(browser, "parties", third_bar)[0] == f"Town ({HOSTILE})"
+    assert texts(browser, "#supply .ytick text") == ["Power"]
+    assert texts(browser, "#usage-party .ytick text") == ["Grid", "Lines"]
+    assert tooltip(browser, "usage-party", {"xval": 0, "yval": 1}) == [
         "owner: Lines (lines)",
         "user: Power (power)",
         "72.00 EUR",
@@ -82,7 +81,7 @@ def test_equal_names_stay_apart_and_the_legend_has_no_entry_twice(ws, browser):
     opened(browser, ws.settled(), charts=6)
     twins = ["Town (town)", "Town (works)"]
     assert sorted(texts(browser, "#parties .ytick")) == [*twins, "power"]
-    assert sorted(texts(browser, "#supply .xtick")) == twins
+    assert sorted(texts(browser, "#supply .xtick text")) == twins
     cells = texts(browser, "#table-parties td:first-child")
     assert sorted(cells) == ["Town town", "Town works", "power"]
     assert texts(browser, "#map .legendtext") == ["up to 27 MW", "up to 45 MW"]
