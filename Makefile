@@ -2,14 +2,20 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m uv pip install --quiet --compile-bytecode --constraint constraints.txt
+# The tests start many processes, each of which would compile the code anew if no bytecode were kept.
+PYTEST := PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --dist loadfile --no-loadscope-reorder
 
 .PHONY: demo test quick lint bench docs site constraints lowest clean
 
 demo: .venv/installed
-	$(BIN)/gridtoll demo
+	@$(BIN)/gridtoll demo
 
 test: lint .venv/installed-rules
-	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
+	$(PYTEST) -n 3
+
+# The tests that need no server and are quick, for use while editing.
+quick: .venv/installed-test
+	$(PYTEST) -n 2 -m "not server and not slow"
 
 lint: .venv/installed-test
 	$(BIN)/ruff check .
@@ -20,9 +26,9 @@ lint: .venv/installed-test
 bench: .venv/installed-bench
 	$(BIN)/python -m benchmarks $(ONLY)
 
-# Rewrites the manual's tables that are generated from the schemas.
+# Rewrites what is generated in the manual: tables, help, and the output of the commands shown.
 docs: .venv/installed-test
-	$(BIN)/python -m tests.manual.tables
+	$(BIN)/python -m tests.manual
 
 # Builds the manual as a website in build/site. A broken link is an error.
 site: .venv/installed-site
@@ -45,20 +51,23 @@ clean:
 	rm -rf .venv .venv-infrafair .venv-lowest build gridtoll-demo
 
 .venv/created:
-	$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Needs Python 3.11 or later: make PYTHON=python3.11")'
-	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --disable-pip-version-check uv
-	touch $@
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Needs Python 3.11 or later: make PYTHON=python3.11")'
+	@echo "Creating a Python environment in .venv"
+	@$(PYTHON) -m venv .venv
+	@$(BIN)/pip install --quiet --disable-pip-version-check uv
+	@touch $@
 
 .venv/installed: .venv/created pyproject.toml constraints.txt
-	@echo "Installing gridtoll and its dependencies into .venv"
-	$(INSTALL) --editable ".[dask,formats]"
-	touch $@
+	@echo "Installing gridtoll and its dependencies into .venv; the first time, this takes a minute or two"
+	@$(INSTALL) --editable ".[dask,formats]"
+	@touch $@
 
 .venv/installed-rules: .venv/installed-test tests/billing/e_invoices/rules.txt
-	$(INSTALL) --no-deps --requirement tests/billing/e_invoices/rules.txt
-	touch $@
+	@echo "Installing the official rules for e-invoices"
+	@$(INSTALL) --no-deps --requirement tests/billing/e_invoices/rules.txt
+	@touch $@
 
 .venv/installed-%: .venv/installed
-	$(INSTALL) --editable ".[dask,formats,$*]"
-	touch $@
+	@echo "Installing the $* tools"
+	@$(INSTALL) --editable ".[dask,formats,$*]"
+	@touch $@

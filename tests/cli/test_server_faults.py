@@ -17,6 +17,7 @@ from prefect.settings import (
 from gridtoll.storage.lock import serving
 from tests.support import DAY, command, free_port, steady, wait_until
 from tests.support.loopback import REMOTE_HOST, link_to, web_server
+from tests.support.prefect_server import ready_home
 from tests.support.servers import PASSWORD, Api, Process, environment
 
 
@@ -128,7 +129,7 @@ def test_serve_guards_its_server_with_the_password_and_ends_when_it_dies(ws, tmp
     with gridtoll(
         *(ws, "serve", "--port", port),
         PREFECT_API_URL=None,
-        PREFECT_HOME=tmp_path / "home",
+        PREFECT_HOME=ready_home(tmp_path / "home"),
         PREFECT_API_AUTH_STRING=PASSWORD,
         PREFECT_SERVER_API_AUTH_STRING=PASSWORD,
     ) as serve:

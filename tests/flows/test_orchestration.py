@@ -24,6 +24,7 @@ from tests.support import (
     wait_until,
 )  # fmt: skip
 from tests.support.loopback import web_server
+from tests.support.prefect_server import ready_home
 from tests.support.servers import Api, api, runs_of
 
 LAST = DAY + timedelta(15)
@@ -148,7 +149,9 @@ def test_the_command_works_beside_a_worker_on_one_temporary_server(local, tmp_pa
     """From a script without a guard of `__name__`, which a worker must not run again."""
     ws = Folder.copy(local[0].root, tmp_path / "beside")
     (tmp_path / "script.py").write_text(SCRIPT)
-    environment = os.environ | proxy.variables() | {"PREFECT_HOME": str(tmp_path / "home")}
+    environment = (
+        os.environ | proxy.variables() | {"PREFECT_HOME": str(ready_home(tmp_path / "home"))}
+    )
     del environment["PREFECT_API_URL"]
     words = [sys.executable, tmp_path / "script.py", "backfill", "--from", DAY, "--to", LAST]
     result = subprocess.run(
@@ -270,7 +273,7 @@ def test_ctrl_c_ends_a_run_with_workers_and_a_temporary_server(ws, tmp_path):
     """A terminal sends it to the whole process group."""
     ws.deliver(steady(days=300))
     ws.write("s.toml", f"from = {DAY}\nto = {DAY + timedelta(299)}\n")
-    environment = os.environ | {"PREFECT_HOME": str(tmp_path / "home")}
+    environment = os.environ | {"PREFECT_HOME": str(ready_home(tmp_path / "home"))}
     del environment["PREFECT_API_URL"]
     with running(
         *("gridtoll", "study", "s.toml", "-w", ws.root, "--workers", 2),

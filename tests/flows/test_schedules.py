@@ -18,6 +18,7 @@ from tests.support import (
     wait_for_server,
     wait_until,
 )  # fmt: skip
+from tests.support.prefect_server import ready_home
 from tests.support.servers import api, runs_of
 
 
@@ -66,7 +67,7 @@ def test_serve_catches_up_and_fires_on_schedule(ws, tmp_path, sockets, proxy):
         sockets.environment
         | proxy.variables()
         | {
-            "PREFECT_HOME": str(tmp_path / "home"),
+            "PREFECT_HOME": str(ready_home(tmp_path / "home")),
             "PREFECT_RUNNER_POLL_FREQUENCY": "2",
         }
     )

@@ -6,11 +6,14 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from importlib.metadata import version
 from pathlib import Path
 from urllib.parse import urlsplit
 
 import certifi
+from filelock import FileLock
 
+from tests.support.pages import REPOSITORY
 from tests.support.processes import free_port, wait_for_server
 
 # Prefect's own command line, with the garbage collector set as gridtoll sets it for itself.
@@ -53,19 +56,37 @@ def _one_certificate(folder):
 
 def start(url, *options):
     """Start a server with a database of its own, and return its `url` once it answers."""
-    port = urlsplit(url).port
-    home = Path(os.environ["PREFECT_HOME"], f"server-{port}")
-    words = [sys.executable, "-c", _PREFECT, "server", "start", "--no-ui", "--port", str(port)]
-    _STARTED.append(
-        subprocess.Popen(
-            [*words, *options],
-            env=os.environ | {"PREFECT_HOME": str(home), "PREFECT_API_URL": url},
-            stdout=subprocess.DEVNULL,
-            stderr=subprocess.DEVNULL,
-        )
-    )
-    wait_for_server(url)
+    home = ready_home(Path(os.environ["PREFECT_HOME"], f"server-{urlsplit(url).port}"))
+    _serve(url, home, *options)
     return url
+
+
+def ready_home(folder):
+    """Make `folder` a PREFECT_HOME whose database is set up, which halves a server's start.
+
+    It is a copy of one that a real server made, once for each version of Prefect.
+    """
+    made = REPOSITORY / ".pytest_cache" / f"prefect-{version('prefect')}"
+    with FileLock(f"{made}.lock"):
+        if not made.exists():
+            server = _serve(free_url(), folder, "--no-services")
+            server.terminate()
+            server.wait()
+            Path(shutil.copytree(folder, f"{made}.new", dirs_exist_ok=True)).rename(made)
+    return shutil.copytree(made, folder, dirs_exist_ok=True)
+
+
+def _serve(url, home, *options):
+    port = str(urlsplit(url).port)
+    server = subprocess.Popen(
+        [sys.executable, "-c", _PREFECT, "server", "start", "--no-ui", "--port", port, *options],
+        env=os.environ | {"PREFECT_HOME": str(home), "PREFECT_API_URL": url},
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+    )
+    _STARTED.append(server)
+    wait_for_server(url)
+    return server
 
 
 def _stop_all(home):
