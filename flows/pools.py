@@ -11,7 +11,7 @@ from gridtoll.flows.workers import Work, Workers
 from gridtoll.settlement.job import write_job
 from gridtoll.settlement.pools.calculation import PoolResult
 from gridtoll.settlement.pools.job import PoolJob
-from gridtoll.settlement.pools.outcome import PoolState, latest_states, worth_telling
+from gridtoll.settlement.pools.outcome import PoolState, latest_states, states_to_report
 from gridtoll.settlement.pools.plan import PoolPlanner
 from gridtoll.storage.lake import Lake
 from gridtoll.tasks import pools as tasks
@@ -41,7 +41,7 @@ def settle_pools(
     return [
         state
         for month in months
-        for state in worth_telling(states[month])
+        for state in states_to_report(states[month])
         if state.new or state.status == "failed" or month in asked
     ]
 

@@ -79,7 +79,10 @@ def _run(workspace: Workspace, request: SettlementRequest, workers: Workers) -> 
             months = pool_planner.open_months_resting_on(chosen)
             pools = settle_pools(pool_planner, months, request.months, workers)
         notes = [*workspace.notes, *load(lake)]
-        days, passed_over = planner.account(request.days, results), planner.stale_apart_from(chosen)
+        days, passed_over = (
+            planner.day_results(request.days, results),
+            planner.stale_outside(chosen),
+        )
         issued = review_issued_months(unopened(planner))
         outcome = Outcome(days, intake, notes, passed_over, issued, pools)
     summarise_settlement(outcome)

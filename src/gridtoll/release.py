@@ -1,11 +1,12 @@
-"""Which gridtoll made a stored result, so that other figures from later code are not damage."""
+"""Identifies the release that made a stored result, so that `verify` can tell a later release's
+other figures from damage."""
 
 import hashlib
 from functools import cache
 from importlib.metadata import version
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 # The top-level folders are packages of their own in a checkout.
 _PACKAGES = ("gridtoll", "gridtoll.flows", "gridtoll.schemas", "gridtoll.tasks")
@@ -13,18 +14,16 @@ _NUMERIC_LIBRARIES = ("numba", "numpy", "pandapower", "scipy")
 
 
 class Release(NamedTuple):
+    """One build of gridtoll: its version number, and a hash of its code."""
+
     version: str
     build: str
     """A hash of the code and of its numeric libraries' versions, since two releases from the
     repository may bear one version number. Empty in format 1."""
 
     def as_fields(self) -> dict[str, str]:
+        """The release as the two fields under which a manifest names it."""
         return {"gridtoll": self.version, "build": self.build}
-
-    @staticmethod
-    def in_manifest(manifest: dict[str, Any]) -> "Release":
-        # Format 1 has one release, and names it in runs only.
-        return Release(manifest.get("gridtoll", "0.1.0"), manifest.get("build", ""))
 
     def __str__(self) -> str:
         return f"gridtoll {self.version}" + (f", build {self.build}" if self.build else "")
@@ -32,6 +31,7 @@ class Release(NamedTuple):
 
 @cache
 def this_release() -> Release:
+    """The release that is running."""
     contents = set()
     for name in _PACKAGES:
         spec = find_spec(name)

@@ -18,7 +18,7 @@ from gridtoll.settlement.basis import (
     changed_settings,
     in_words,
 )
-from gridtoll.settlement.format_1_grid import is_by_reader
+from gridtoll.settlement.format_1_grid import is_reader_correction
 from gridtoll.settlement.job import Job
 from gridtoll.settlement.plan import Planner
 from gridtoll.settlement.sources import Sources, stored_sources
@@ -180,7 +180,7 @@ class Causes:
             if of_format_1 and (corrected := self._workspace.corrected_on(day)) is not None:
                 is_named = self._workspace.settings_on(day).network.reference_bus is not None
                 changes = GridChanges(
-                    [row for row in changes.rows if not is_by_reader(row, corrected)],
+                    [row for row in changes.rows if not is_reader_correction(row, corrected)],
                     [one for one in changes.settings if is_named or one.key != "reference_bus"],
                 )
             found = [self._setting(day, change) for change in changes.settings]

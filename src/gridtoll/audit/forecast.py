@@ -178,7 +178,7 @@ class _Forecaster:
         causes = self.causes.between(runs[-1], job) if runs else []
         reasons = [f"{cause.text}." for cause in causes] or ["It has readings, and no run yet."]
         reasons += filter(None, [rehearsal.error])
-        if self.planner.bar_to(job.day):
+        if self.planner.why_not_settleable(job.day):
             action = "would stay, since the month is closed"
         else:
             action = "would be " + (

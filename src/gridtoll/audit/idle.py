@@ -10,7 +10,7 @@ from gridtoll.readings.ingest import Intake, waiting_files
 from gridtoll.readings.ingest.intake import unread_arrivals
 from gridtoll.settlement.outcome import Outcome
 from gridtoll.settlement.plan import Planner
-from gridtoll.settlement.pools.outcome import PoolState, latest_states, worth_telling
+from gridtoll.settlement.pools.outcome import PoolState, latest_states, states_to_report
 from gridtoll.settlement.pools.plan import PoolPlanner
 from gridtoll.settlement.request import SettlementRequest
 from gridtoll.storage import catalogue, database
@@ -39,7 +39,7 @@ def outcome_if_idle(workspace: Workspace, request: SettlementRequest) -> Outcome
         pools = _standing_pools(PoolPlanner(planner), chosen, request.months)
         if pools is None or not database.is_current(lake):
             return None
-        days, passed_over = planner.account(request.days, []), planner.stale_apart_from(chosen)
+        days, passed_over = planner.day_results(request.days, []), planner.stale_outside(chosen)
         issued = notices(pending_changes(planner))
         return Outcome(days, intake, workspace.notes, passed_over, issued, pools)
 
@@ -54,4 +54,4 @@ def _standing_pools(pools: PoolPlanner, days: set[date], asked: set[str]) -> lis
     except Exception:
         return None  # The flow reports it as that pool's failure.
     pools.save()
-    return [state for of_month in states for state in worth_telling(of_month)]
+    return [state for of_month in states for state in states_to_report(of_month)]

@@ -15,7 +15,7 @@ from gridtoll.periods import spans
 from gridtoll.settlement.plan import Planner
 from gridtoll.settlement.pools.job import stored_job
 from gridtoll.settlement.pools.plan import PoolPlanner
-from gridtoll.settlement.sources import stands_for
+from gridtoll.settlement.sources import is_up_to_date
 from gridtoll.storage.batches import Batch, batches_by_month
 from gridtoll.storage.pool_runs import PoolRun, current_pool_runs, latest_pool_runs
 from gridtoll.storage.runs import run_at
@@ -80,7 +80,11 @@ def _changes_to_days(planner: Planner, causes: Causes, month: str, batches: list
         basis = run_at(planner.lake, day, billed[day]) if day in billed else latest
         if day in overtaken or (not latest.settled and batches):
             found.unsettled.append(day)
-        if day in overtaken and basis != latest and stands_for(planner.lake, basis, overtaken[day]):
+        if (
+            day in overtaken
+            and basis != latest
+            and is_up_to_date(planner.lake, basis, overtaken[day])
+        ):
             found.add([_UNDONE], [day])
         elif day in overtaken or (basis.fingerprint, basis.release) != (
             latest.fingerprint,

@@ -123,7 +123,7 @@ class Ledger:
         if batch not in self._details:
             self._details[batch] = (
                 read_record(batch.folder / TERMS_FILE, IssuedTerms)
-                if TERMS_FILE in batch.manifest["files"]
+                if TERMS_FILE in batch.manifest.files
                 else Format1Details(self.lake, batch)
             )
         details = self._details[batch]

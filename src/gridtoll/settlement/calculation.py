@@ -25,13 +25,14 @@ from gridtoll.settlement.tariff import tariff_weights
 
 # What DECIMAL(18,6) holds.
 _LARGEST_DAY = 1e12
+# Charges and credits of more than so many times a period's cost get a warning.
 _EXTREME = 10
 _Number = TypeVar("_Number", bound=np.generic)
 
 
 @dataclass(frozen=True)
 class Solved:
-    """A day with its flows and costs."""
+    """A day whose power flow is solved and whose costs are known, ready for the methods."""
 
     inputs: Inputs
     state: State
@@ -45,19 +46,20 @@ class Solved:
         return self.in_order([of_case(case) for case in self.cases])
 
     def in_order(self, arrays: Sequence[NDArray[_Number]]) -> NDArray[_Number]:
-        """As `by_period`, from arrays that stand beside `cases`."""
+        """[period, ...] The day's array in order of time, from one array for each of `cases`."""
         if len(arrays) == 1:
             return arrays[0]
         periods = np.concatenate([case.solution.periods for case in self.cases])
         return np.concatenate(arrays)[np.argsort(periods)]
 
     def energy_mwh(self) -> Floats:
-        """[period, account] As metered."""
+        """[period, account] The metered energy in MWh, without its sign."""
         metered = np.abs(self.inputs.dispatch.p_mw) * self.inputs.hours[:, None]
         return np.asarray(metered[:, self.accounts.point] * self.by_period(self.accounts.fractions))
 
     def parts(self, method: str) -> Iterator[tuple[Case, Iterable[Part]]]:
-        """For each of `cases`. Priced losses have a case of their own, whose cost they are."""
+        """Each of `cases` with the method's parts for it. Priced losses have a case of their own,
+        whose cost they are."""
         for case in self.cases:
             if method == LOSSES:
                 price = self.inputs.rules.losses.price or 0.0
@@ -69,14 +71,18 @@ class Solved:
 
 @dataclass(frozen=True)
 class Amounts:
-    """One method's result in millionths, as periods × accounts."""
+    """One method's result for a day, in exact millionths."""
 
     amount: Ints
+    """[period, account] The charge, with the residual. A credit is negative."""
     residual: Ints
+    """[period, account] The part of `amount` that is not for usage."""
     cost: Ints
+    """[period] The cost that was to be allocated."""
 
     @property
     def unrecovered(self) -> Ints:
+        """[period] The part of the cost that nobody is charged."""
         return np.asarray(self.cost - self.amount.sum(axis=1))
 
 
@@ -87,12 +93,14 @@ def flows_of(inputs: Inputs) -> power_flow.DaySolution:
 
 
 def solve(inputs: Inputs) -> Solved:
+    """Solves the day's power flow, and works out its costs."""
     flows = flows_of(inputs)
     return _with_costs(inputs, flows.by_network, flows.state)
 
 
 def priced_again(solved: Solved, inputs: Inputs) -> Solved:
-    """The same flows, for inputs that differ only in costs, parties or the rules of allocation."""
+    """The day with the flows of `solved`, for inputs that differ only in costs, parties or the
+    rules of allocation."""
     solutions = [
         replace(case.solution, grid=group.grid, dispatch=group.dispatch)
         for case, group in zip(solved.cases, inputs.groups, strict=True)
@@ -108,7 +116,11 @@ def _with_costs(inputs: Inputs, solutions: list[power_flow.Solution], state: Sta
 
 
 def allocate(solved: Solved, method: str) -> Amounts:
-    """Run one method and round its charges to exact millionths."""
+    """Runs one method and rounds its charges to exact millionths.
+
+    Each period is rounded by largest remainder, so that Σ amount + unrecovered = cost exactly. Raises
+    BlockedError if the amounts are too large to store.
+    """
     by_case = [(case, charge(case, solved.accounts, parts)) for case, parts in solved.parts(method)]
     charges = Charges(
         usage=solved.in_order([own.usage for _, own in by_case]),
@@ -127,18 +139,24 @@ def allocate(solved: Solved, method: str) -> Amounts:
         )
         raise BlockedError([error("amounts", message)])
     amount = round_rows(exact * MICRO, cost)[:, :-1]
+    return Amounts(amount, _rounded_residual(charges, amount), cost)
+
+
+def _rounded_residual(charges: Charges, amount: Ints) -> Ints:
+    """[period, account] The residual's part of each rounded amount, in millionths. It is the whole
+    amount where there is no usage, and rounding never lifts it above an amount without a credit."""
     residual = np.rint(charges.residual * MICRO).astype(np.int64)
     residual = np.where(
         (charges.usage >= 0) & (residual > 0), np.minimum(residual, amount), residual
     )
-    return Amounts(amount, np.where(charges.usage == 0, amount, residual), cost)
+    return np.where(charges.usage == 0, amount, residual)
 
 
 def noticed(solved: Solved, results: dict[str, Amounts]) -> list[Finding]:
     """The warnings of the power flow and of the methods."""
     inputs, delivered = solved.inputs, solved.by_period(lambda case: case.delivered)
     cuts = cut_transactions(inputs.grid, inputs.dispatch, delivered)
-    found = [*solved.state.findings, *cuts, *_nobody_pays(solved)]
+    findings = [*solved.state.findings, *cuts, *_nobody_pays(solved)]
     for method, result in results.items():
         if (extreme := np.abs(result.amount).sum(axis=1) > _EXTREME * result.cost).any():
             message = (
@@ -146,12 +164,12 @@ def noticed(solved: Solved, results: dict[str, Amounts]) -> list[Finding]:
                 f"{solved.inputs.dispatch.when(extreme)}, since usages all but cancel on a branch. "
                 'Consider counterflow = "ignore".'
             )
-            found.append(warning("extreme_charges", message))
-    return found
+            findings.append(warning("extreme_charges", message))
+    return findings
 
 
 def _nobody_pays(solved: Solved) -> list[Finding]:
-    """The periods in which a side has a share of the cost, but no MW to charge it to."""
+    """A warning of the periods in which a side has a share of the cost, but no MW to charge it to."""
     share, has_cost = solved.cases[0].share, solved.costs.by_period > 0
     idle = {
         side: ~solved.in_order([case.mw[side] for case in solved.cases]).any(axis=1) & has_cost
@@ -171,7 +189,8 @@ def _nobody_pays(solved: Solved) -> list[Finding]:
 
 
 def blend(rules: Rules, results: dict[str, Amounts]) -> dict[str, Ints]:
-    """What is billed of each method: amount × weight, rounded to add up to each period's cost."""
+    """[period, account] The millionths that are billed of each method in the tariff: amount ×
+    weight, rounded to add up to each period's cost. Priced losses are billed in full."""
     weights = {name: weight for name, weight in tariff_weights(rules).items() if name != LOSSES}
     losses = {LOSSES: results[LOSSES].amount} if LOSSES in results else {}
     if not weights or list(weights.values()) == [1]:
@@ -184,5 +203,5 @@ def blend(rules: Rules, results: dict[str, Amounts]) -> dict[str, Ints]:
     billed = round_rows(
         np.column_stack([*weighted, unrecovered]), results[next(iter(weights))].cost
     )
-    found = dict(zip(weights, np.hsplit(billed[:, :-1], len(weights)), strict=True))
-    return found | losses
+    by_method = dict(zip(weights, np.hsplit(billed[:, :-1], len(weights)), strict=True))
+    return by_method | losses

@@ -26,7 +26,8 @@ def recalculated(run: Run, solved: Solved) -> dict[Table, pa.Table]:
 
 
 def differences(run: Run, fresh: dict[Table, pa.Table]) -> Iterator[str]:
-    """The first difference in each column. A column that the run's release lacked is none."""
+    """A message for the first difference in each column between a run and `fresh` tables. A column
+    that the run's release lacked is passed over."""
     periods = len(Calendar(run.rules.settlement).starts(run.day))
     for table in (table for table in r.RUN_TABLES if table is not r.FINDINGS):
         stored, again = run.read(table), fresh.get(table, table.arrow.empty_table())
@@ -38,7 +39,8 @@ def differences(run: Run, fresh: dict[Table, pa.Table]) -> Iterator[str]:
 def table_differences(
     where: str, table: Table, stored: pa.Table, again: pa.Table, *, slack: int
 ) -> Iterator[str]:
-    """`slack` is the millionths by which an amount may differ. The run's key is not compared."""
+    """A message for the first difference in each column between two versions of a table. `slack` is
+    the millionths by which an amount may differ. The run's key is not compared."""
     if len(stored) != len(again):
         yield f"{where}: has {len(stored)} rows, but its inputs give {len(again)}."
         return
@@ -58,6 +60,7 @@ def is_reproduced(run: Run, fresh: dict[Table, pa.Table]) -> bool:
 
 
 def _differing(column: Column, one: pa.ChunkedArray, other: pa.ChunkedArray, slack: int) -> Flags:
+    """[row] Whether the two values differ by more than rounding can explain."""
     if column.kind == "money":
         size = micro_array(other)
         return np.asarray(np.abs(micro_array(one) - size) > (slack and slack + 1e-9 * np.abs(size)))
@@ -69,7 +72,7 @@ def _differing(column: Column, one: pa.ChunkedArray, other: pa.ChunkedArray, sla
 
 
 def earlier_release_note(runs: list[Run]) -> str:
-    """For intact runs to which today's code gives other figures."""
+    """The note to the operator on intact runs to which this release gives other figures."""
     releases = some(dict.fromkeys(str(run.release) for run in runs), separator="; ")
     return (
         f"An earlier release ({releases}) made the runs of {spans({run.day for run in runs})}, and "

@@ -1,12 +1,18 @@
-"""What the grid costs in each period, in exact millionths."""
+"""What the grid costs in each period, in exact millionths.
+
+An annual cost accrues evenly over its tariff year:
+
+    total(t) = round(annual × time since the year began ÷ length of the year)
+
+A period, a day or a month costs the difference of two such totals, so they add up to the year exactly.
+"""
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from fractions import Fraction
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
@@ -20,10 +26,14 @@ from gridtoll.tariffs.costs import year_fraction
 
 @dataclass(frozen=True)
 class Costs:
+    """A day's cost, by branch, by period and by owner."""
+
     by_branch: Floats
-    """Periods × branches, in money."""
+    """[period, branch] In money, not rounded."""
     by_period: Ints
+    """[period] In millionths."""
     by_owner: dict[str, int]
+    """In millionths, which add up to the same as `by_period`."""
 
 
 def running_totals(annual: int, calendar: Calendar, day: date, instants: list[int]) -> list[int]:
@@ -33,6 +43,7 @@ def running_totals(annual: int, calendar: Calendar, day: date, instants: list[in
 
 
 def day_cost(annual: int, calendar: Calendar, day: date) -> int:
+    """The day's part of an annual amount, both in millionths."""
     ends = [calendar.midnight(day), calendar.midnight(day + DAY)]
     before, after = running_totals(annual, calendar, day, ends)
     return after - before
@@ -49,8 +60,9 @@ def cost_before(annual_on: Callable[[date], int], calendar: Calendar, first: dat
 
 
 def month_cost(by_day: Mapping[date, int], before: int, calendar: Calendar) -> int:
-    """In whole minor units, as a difference of rounded running totals, so that a year's months add
-    up to the year. `before` is the month's `cost_before`."""
+    """A month's cost in millionths that make whole minor units. It is a difference of rounded
+    running totals, so that a year's months add up to the year. `before` is the month's
+    `cost_before`."""
     unit = minor_unit(calendar.settings.currency)
     year = calendar.tariff_year(min(by_day).replace(day=1))
     in_year = sum(cost for day, cost in by_day.items() if calendar.tariff_year(day) == year)
@@ -59,6 +71,7 @@ def month_cost(by_day: Mapping[date, int], before: int, calendar: Calendar) -> i
 
 
 def _by_period(annual: int, calendar: Calendar, day: date, stand_for: Floats | None) -> Ints:
+    """[period] Each period's part of an annual amount, in millionths."""
     if stand_for is not None:
         parts = (year_fraction(calendar, day, hours) for hours in stand_for.tolist())
         return np.array([round(annual * part) for part in parts], np.int64)
@@ -70,9 +83,13 @@ def _by_period(annual: int, calendar: Calendar, day: date, stand_for: Floats | N
 def costs_of(
     grid: Grid, rules: Rules, day: date, flow: Floats, stand_for: Floats | None = None
 ) -> Costs:
-    """Of all the day's periods; or of a few, which `stand_for` so many hours each."""
+    """The costs of all the day's periods; or of a few, which `stand_for` [period] hours each.
+
+    `flow` is [period, branch] MW. The embedded model splits each period's cost by the branches' annual
+    costs. The other model charges rate × hours × length_km × |flow| on each branch in the tariff.
+    """
     calendar = Calendar(rules.settlement)
-    weights: list[Any]
+    weights: Sequence[int | Fraction]
     if rules.cost.model == "embedded":
         weights = grid.branches["annual_micro"]
         by_period = _by_period(sum(weights), calendar, day, stand_for)
@@ -84,9 +101,9 @@ def costs_of(
         by_branch = np.where(grid.in_tariff, per_mw, 0.0) * np.abs(flow)
         by_period = np.rint(by_branch.sum(axis=1) * MICRO).astype(np.int64)
         weights = [Fraction(cost) for cost in by_branch.sum(axis=0)]
-    owned: dict[str, int | Fraction] = defaultdict(int)
+    owner_weights: dict[str, int | Fraction] = defaultdict(int)
     for branch in np.flatnonzero(grid.in_tariff):
-        owned[grid.branches["owner_id"][branch]] += weights[branch]
-    owners = sorted(owned)
-    amounts = pro_rata(int(by_period.sum()), [owned[owner] for owner in owners])
+        owner_weights[grid.branches["owner_id"][branch]] += weights[branch]
+    owners = sorted(owner_weights)
+    amounts = pro_rata(int(by_period.sum()), [owner_weights[owner] for owner in owners])
     return Costs(by_branch, by_period, dict(zip(owners, amounts, strict=True)))

@@ -24,16 +24,21 @@ from gridtoll.storage.lake import Lake, digest
 from gridtoll.workspace.model import Workspace
 
 States = list[tuple[Series, float]]
+"""Switch states and taps, each with its value."""
 
 
 class DayScan(NamedTuple):
+    """What one day's files hold, as far as planning needs it."""
+
     metered_periods: int
+    """How many of the day's periods have readings."""
     state_changes: States
     """The states that end the day other than they began it, or than its last snapshot left them."""
     has_snapshot: bool = False
-    """One with a network. All earlier states are then void."""
+    """Whether the day has a snapshot with a network, which voids all earlier states."""
 
     def applied_to(self, states: dict[Series, float]) -> dict[Series, float]:
+        """The states at the day's end, given those at its start."""
         return ({} if self.has_snapshot else states) | dict(self.state_changes)
 
 
@@ -46,6 +51,9 @@ def aliases_of(tags: list[Row]) -> list[list[str | float]]:
 
 
 class ScannedDays:
+    """The scan of every day that has readings. A memo keeps each until its files or an earlier
+    day's states change."""
+
     def __init__(self, lake: Lake, workspace: Workspace, deliveries: Deliveries) -> None:
         self._lake, self._tags = lake, all_time_tags(workspace)
         self.by_day: dict[date, DayScan] = {}
@@ -56,7 +64,9 @@ class ScannedDays:
         for day, pieces in sorted(deliveries.pieces.items()):
             calendar, quality = workspace.calendar_on(day), workspace.settings_on(day).quality
             reach = min((quality.max_gap_periods + 1) * calendar.step, 6 * HOUR)
-            key = digest([past, [(p.sequence, p.key) for p in pieces], day, calendar.step, reach])
+            key = digest(
+                [past, [(piece.sequence, piece.key) for piece in pieces], day, calendar.step, reach]
+            )
             scan = memo.entries.get(key) or self._scan(day, pieces, calendar, reach, states)
             self.by_day[day] = used[key] = scan
             if scan.state_changes or (scan.has_snapshot and states):
@@ -76,30 +86,33 @@ class ScannedDays:
         reach: int,
         opening: dict[Series, float],
     ) -> DayScan:
+        """Reads one day's files, given the states that it opens with. `reach` is how long a reading
+        may count for, in microseconds."""
         starts = calendar.starts(day)
         span = (int(starts[0]), int(starts[-1]) + calendar.step)
         tables = [piece for piece in pieces if not piece.network_base]
-        found = gather(
+        gathered = gather(
             self._lake.readings, tables, self._tags, _is_state, Window(span, span, calendar.step)
         )
-        samples = found.samples
+        samples = gathered.samples
         last = last_snapshot([piece for piece in pieces if piece.network_base])
         if has_snapshot := any(map(self._has_known_branch, last)):
             time, sequence = last[-1].snapshot_time or 0, last[-1].sequence
             is_later = (samples.time > time) | ((samples.time == time) & (samples.file > sequence))
             samples, opening = samples.take(is_later), {}
-        latest = latest_before(samples, len(found.series), np.array([span[1]]))[:, 0]
+        latest = latest_before(samples, len(gathered.series), np.array([span[1]]))[:, 0]
         closing = np.append(samples.value, np.nan)[latest]
         changes = [
             (series, float(value))
-            for series, value in zip(found.series, closing, strict=True)
+            for series, value in zip(gathered.series, closing, strict=True)
             if not np.isnan(value) and opening.get(series) != value
         ]
         metered = metered_periods(self._lake.readings, pieces, self._tags, starts, reach)
         return DayScan(metered, changes, has_snapshot)
 
     def _has_known_branch(self, piece: Piece) -> bool:
-        """Without one, a snapshot is a file of readings alone."""
+        """Whether the snapshot has a branch of the master data. Without one, a snapshot is a file
+        of readings alone."""
         branches = snapshot_of(self._lake, piece).equipment.branches
         return any(self._tags.resolve(f"{name}.in_service") for name in branches)
 
@@ -107,14 +120,14 @@ class ScannedDays:
         return self.by_day[day].metered_periods if day in self.by_day else 0
 
     def opening_states(self, days: list[date]) -> dict[date, States]:
-        """For days in order of time."""
-        found, states, applied = {}, dict[Series, float](), 0
+        """The states that each day starts with. `days` must be in order of time."""
+        by_day, states, applied = {}, dict[Series, float](), 0
         for day in days:
             earlier = bisect_left(self._switching_days, day)
             for switching_day in self._switching_days[applied:earlier]:
                 states = self.by_day[switching_day].applied_to(states)
-            found[day], applied = sorted(states.items()), earlier
-        return found
+            by_day[day], applied = sorted(states.items()), earlier
+        return by_day
 
 
 def _is_state(series: Series) -> bool:

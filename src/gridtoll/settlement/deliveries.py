@@ -18,14 +18,20 @@ from gridtoll.storage.lake import Lake
 
 
 class Delivery(NamedTuple):
+    """One ingested file, with the key and the manifest of its readings."""
+
     sequence: int
-    """The later wins."""
+    """Its place in the order in which files count. Where two overlap, the later wins."""
     key: str
     readings: FileReadings
     run: int = 0
+    """See `Arrival.run`."""
 
 
 class Deliveries:
+    """The delivered files by day: in `pieces` their readings, and in `findings` what reading them
+    found."""
+
     def __init__(self, files: Iterable[Delivery]) -> None:
         self.pieces: dict[date, list[Piece]] = {}
         self.findings: dict[date, list[Finding]] = {}
@@ -55,6 +61,7 @@ class Deliveries:
 
     @staticmethod
     def in_lake(lake: Lake, settings: Settings) -> "Deliveries":
+        """The deliveries of all files that the lake has ingested, in the order of `[inbox] order`."""
         arrivals = Arrivals(lake, settings).all()
         ordered = _in_natural_order(arrivals) if settings.inbox.order == "natural" else arrivals
         return Deliveries(
@@ -68,10 +75,12 @@ class Deliveries:
         return sorted(day for day, pieces in self.pieces.items() if last_snapshot(pieces))
 
     def has_snapshot_by(self, day: date) -> bool:
+        """Whether this day or an earlier one has a snapshot."""
         return bool(self._snapshot_days) and self._snapshot_days[0] <= day
 
     def snapshot_before(self, day: date) -> tuple[date, list[Piece]] | None:
-        """The last one, with its day; None if there is none, or it has no network."""
+        """The day and the files of the last snapshot before this day; None if there is none, or it
+        has no network."""
         if not (earlier := bisect_left(self._snapshot_days, day)):
             return None
         then = self._snapshot_days[earlier - 1]
@@ -81,24 +90,26 @@ class Deliveries:
     def around(
         self, day: date, rules: Rules, when_missing: Mapping[str, str]
     ) -> dict[date, list[Piece]]:
-        """The pieces that can bear on a day."""
+        """The readings that can bear on a day, by their own day: its own, and those of the days
+        near it."""
         needed = days_needed(day, rules, when_missing)
         return {near: self.pieces[near] for near in needed if near in self.pieces}
 
 
 def last_snapshot(pieces: list[Piece]) -> list[Piece]:
-    """The files of the latest instant that has any, in order of arrival."""
+    """The files of the latest instant that has a snapshot, in order of arrival."""
     times = [piece.snapshot_time for piece in pieces if piece.snapshot_time is not None]
     last = max(times, default=0)
     return [piece for piece in pieces if piece.snapshot_time == last]
 
 
 def _in_natural_order(arrivals: list[Arrival]) -> list[Arrival]:
-    """Within each run, numbers in the names count by their value. The ending is left out, so that
-    day.csv comes before day (2).csv."""
+    """The arrivals, with those that were taken in together sorted by name. Numbers in the names
+    count by their value. The ending is left out, so that day.csv comes before day (2).csv."""
 
     def natural(arrival: Arrival) -> list[str | int]:
         stem = re.sub(r"(\.[a-z]{2,7})+$", "", arrival.name.casefold())
+        # Text and numbers alternate, and text comes first.
         return [int(part) if i % 2 else part for i, part in enumerate(re.split(r"(\d+)", stem))]
 
     runs = groupby(arrivals, lambda arrival: arrival.run or -arrival.sequence)

@@ -19,17 +19,18 @@ _ONCE_OVERRIDDEN = ("length_km", "capacity_mw")
 
 
 def is_same_grid(lake: Lake, run: Run, job: Job) -> bool:
+    """Whether the grids of a run of format 1 and of a job differ only by corrections to a reader."""
     if job.corrected is None:
         return False
     changes, corrected = changed_grid(lake, run.grid_key, job.grid), set(job.corrected)
     named = {copy.settings.network.reference_bus for copy in copies_in_format_1(lake)}
-    return all(is_by_reader(row, corrected) for row in changes.rows) and all(
+    return all(is_reader_correction(row, corrected) for row in changes.rows) and all(
         setting.key == "reference_bus" and named == {job.reference_bus}
         for setting in changes.settings
     )
 
 
-def is_by_reader(change: RowChange, corrected: Collection[str]) -> bool:
+def is_reader_correction(change: RowChange, corrected: Collection[str]) -> bool:
     """Whether today's reading of an unchanged network file accounts for the change."""
     before, after, is_corrected = change.before, change.after, change.element_id in corrected
     if after is None:

@@ -15,6 +15,7 @@ from gridtoll.storage.runs import Run
 
 
 def result_of(run: Run, *, new: bool) -> DayResult:
+    """A stored run as its day's result. `new` says whether this command stored it."""
     if run.settled:
         warnings = sum(item.severity == "warning" for item in run.findings()) if new else 0
         return DayResult(run.day, "settled", run.version, new, warnings=warnings)
@@ -27,6 +28,19 @@ def result_of(run: Run, *, new: bool) -> DayResult:
 
 @dataclass(frozen=True)
 class Outcome:
+    """What one run of ``settle`` or ``backfill`` did.
+
+    Attributes:
+        days: A result for each day that was asked for, and for each other day that got a new version
+            or failed, in order of date.
+        intake: What became of the inbox's files.
+        notes: Warnings about the workspace and the database.
+        passed_over: Days outside a backfill's range whose inputs have changed.
+        issued_months: Messages on the changes that reach months which are issued or closed.
+        pools: The state of each pool in the months that were asked for, and of each other pool that
+            got a new version or failed.
+    """
+
     days: list[DayResult]
     intake: Intake
     notes: list[str]
@@ -38,15 +52,19 @@ class Outcome:
 
     @property
     def is_complete(self) -> bool:
+        """Whether no day is blocked, missing or failed, and no pool is blocked or failed."""
         return not self.undone and not any(pool.is_undone for pool in self.pools)
 
     @property
     def undone(self) -> list[DayResult]:
+        """The days that are blocked, missing or failed."""
         return [result for result in self.days if result.status in ("blocked", "missing", "failed")]
 
     def headline(self) -> str:
+        """The counts in one line, such as "27 days up to date, 1 day settled, 1 pool final"."""
         counts = Counter(
-            "up to date" if r.status == "settled" and not r.new else r.status for r in self.days
+            "up to date" if result.status == "settled" and not result.new else result.status
+            for result in self.days
         )
         of_pools = Counter(pool.status for pool in self.pools if pool.new or pool.is_undone)
         return ", ".join(
@@ -56,6 +74,7 @@ class Outcome:
         )
 
     def warnings(self) -> list[str]:
+        """A message for each thing that the operator should know, but that stopped no day or pool."""
         lines = [*self.notes, *self.intake.notes]
         lines += [f"Set aside: {reason}" for reason in self.intake.set_aside]
         if self.intake.unfinished:
@@ -75,7 +94,7 @@ class Outcome:
         return lines + self.issued_months
 
     def problems(self) -> list[str]:
-        """A line for each reason, with its days."""
+        """A message for each reason that days or pools were not settled, naming them."""
         groups: dict[tuple[str, str], list[date]] = {}
         for result in self.undone:
             groups.setdefault((result.status, for_any_day(result.reason)), []).append(result.day)
@@ -84,7 +103,11 @@ class Outcome:
 
 
 class IncompleteError(GridtollError):
-    """Some days or pools could not be settled. The others were."""
+    """Some days or pools could not be settled. The others were, and are stored.
+
+    Attributes:
+        outcome: What the run did, with the reasons.
+    """
 
     def __init__(self, outcome: Outcome) -> None:
         super().__init__(outcome)

@@ -2,194 +2,152 @@
 
 from collections.abc import Iterable
 from datetime import date
-from typing import Literal, NamedTuple
+from typing import Literal
 
 from gridtoll import progress
 from gridtoll.periods import DAY, month_of
-from gridtoll.readings.periods.snapshots.timeline import OpeningSnapshot
-from gridtoll.schemas.settings import Rules
-from gridtoll.settlement.day_scan import ScannedDays, aliases_of
+from gridtoll.settlement.day_scan import ScannedDays
 from gridtoll.settlement.deliveries import Deliveries
 from gridtoll.settlement.job import DayResult, Job
-from gridtoll.settlement.memos import Overtaken, checked_days, overtaken_days
+from gridtoll.settlement.job_builder import JobBuilder
+from gridtoll.settlement.memos import RunChecks, StaleRun
 from gridtoll.settlement.outcome import result_of
-from gridtoll.settlement.sources import stands_for, stored_sources
+from gridtoll.settlement.sources import is_up_to_date
 from gridtoll.storage.closings import closed_months
-from gridtoll.storage.lake import Lake, digest
+from gridtoll.storage.lake import Lake
 from gridtoll.storage.runs import history
 from gridtoll.workspace.model import Workspace
 
-
-class _Epoch(NamedTuple):
-    """What the jobs of all days with the same rows and settings share."""
-
-    rules: Rules
-    grid: str
-    when_missing: dict[str, str]
-    corrected: list[str] | None
+# A day's readings count as delivered once they cover so many hours of it.
+_DELIVERED_HOURS = 12
 
 
 class Planner:
-    """Needs the workspace's lock, or a shadow lake."""
+    """Decides which days may be settled, which of them are due, and which runs are out of date.
+
+    It writes objects and memos, so it needs the workspace's lock or a shadow lake.
+    """
 
     def __init__(self, lake: Lake, workspace: Workspace) -> None:
         self.lake, self.workspace = lake, workspace
         self.history = history(lake)
+        """Every day's runs, oldest first."""
         self.closed = closed_months(lake)
-        self._deliveries = Deliveries.in_lake(lake, workspace.settings)
-        self.pieces = self._deliveries.pieces
-        self._scans = ScannedDays(lake, workspace, self._deliveries)
-        self._aliases = lake.put_object(aliases_of(workspace.tables["tags"]))
-        self._epochs: dict[int, _Epoch] = {}
-        self._written: dict[int, str] = {}
-        self._newer: dict[tuple[int, int], list[str]] = {}
-        self._standing: set[date] = set()
+        deliveries = Deliveries.in_lake(lake, workspace.settings)
+        self.pieces = deliveries.pieces
+        """For each day, the parts of files that have readings for it."""
+        self._scans = ScannedDays(lake, workspace, deliveries)
+        self._jobs = JobBuilder(lake, workspace, deliveries, self.closed)
+        self._checks = RunChecks(lake)
+        self._confirmed: set[date] = set()
         """The days that this command has found to be up to date."""
-        self._checked, self._overtaken = checked_days(lake), overtaken_days(lake)
 
-    def bar_to(self, day: date) -> Literal["closed", "not billed"] | None:
+    def why_not_settleable(self, day: date) -> Literal["closed", "not billed"] | None:
         """Why the day may not be settled, if it may not."""
         if month_of(day) in self.closed:
             return "closed"
         return None if self.is_needed(day) else "not billed"
 
     def is_needed(self, day: date) -> bool:
-        """A day that is not billed is settled all the same if a pool's peaks may lie on it."""
+        """Whether the day is billed, or must be settled all the same since a pool's peaks may lie
+        on it."""
         workspace = self.workspace
         return workspace.settings.settlement.bills(day) or workspace.is_in_peak_window(day)
 
     def settleable(self, days: Iterable[date]) -> set[date]:
-        return {day for day in days if not self.bar_to(day)}
+        """Those of the days that are needed, and whose month is open."""
+        return {day for day in days if not self.why_not_settleable(day)}
 
     def delivered(self, until: date) -> list[date]:
-        """The days whose readings have come: not those that a file merely touches."""
+        """The days up to `until` whose readings have come, and not those that a file merely touches."""
         return [
             day
             for day, scan in self._scans.by_day.items()
-            if day <= until and scan.metered_periods >= 12 / self.workspace.calendar_on(day).hours
+            if day <= until
+            and scan.metered_periods >= _DELIVERED_HOURS / self.workspace.calendar_on(day).hours
         ]
 
     def nightly_days(self, day: date | None = None) -> set[date]:
-        """What `settle` looks at: its own day, by default yesterday, and all that came before."""
+        """The days that `settle` looks at: its own, by default yesterday; all that have a run; and
+        all that are delivered up to the later of its own and yesterday."""
         yesterday = self.workspace.calendar.today() - DAY
         day = day or yesterday
         return {day, *self.history, *self.delivered(max(day, yesterday))}
 
     def has_inputs(self, day: date) -> bool:
+        """Whether the day has a run or any readings."""
         return day in self.history or self._scans.metered_periods(day) > 0
 
     def due(self, days: Iterable[date], *, recompute: bool = False) -> list[Job]:
-        """A job for each of the days whose inputs may have changed since its latest run."""
+        """A job for each of the days whose inputs may have changed since its latest run, judged by
+        the cheap hash alone. With `recompute`, a job for each that has inputs."""
         chosen = sorted(filter(self.has_inputs, set(days)))
         jobs = []
         for day, opening in self._scans.opening_states(chosen).items():
-            epoch, era = self._epoch(day), self.workspace.era_on(day)
-            job = Job.model_construct(
-                day=day,
-                rules=epoch.rules,
-                grid=epoch.grid,
-                aliases=self._aliases,
-                pieces=self._deliveries.around(day, epoch.rules, epoch.when_missing),
-                when_missing=epoch.when_missing,
-                opening=opening,
-                opening_snapshot=self._opening_snapshot(day),
-                reference_bus=era.settings.network.reference_bus,
-                nameplates=era.network.nameplates if self._deliveries.has_snapshot_by(day) else {},
-                network_refusal=era.network.refusal,
-                corrected=epoch.corrected,
-                file_findings=self._deliveries.findings.get(day, []),
-                latest_version=self.history[day][-1].version if day in self.history else 0,
-                recompute=recompute,
-                expectations=self._expectations(day),
-            )
-            if recompute or self._checked.entries.get(day) != job.sources():
-                jobs.append(job.model_copy(update={"grid_as_written": self._grid_as_written(day)}))
+            latest = self.history[day][-1] if day in self.history else None
+            job = self._jobs.job(day, opening, latest, recompute=recompute)
+            if recompute or not self._checks.is_up_to_date(day, job.sources()):
+                jobs.append(self._jobs.with_written_grid(job))
             else:
-                self._standing.add(day)
+                self._confirmed.add(day)
         return jobs
 
-    def _expectations(self, day: date) -> str:
-        """Without their dates, so that dating one does not make other days due. A closed month keeps
-        those that it was settled with."""
-        if month_of(day) in self.closed and day in self.history:
-            sources = stored_sources(self.history[day][-1])
-            return sources.expectations if sources else ""
-        undated = {"valid_from", "valid_to"}
-        entries = [own.model_dump(exclude=undated) for own in self.workspace.expectations_on(day)]
-        return self.lake.put_object(entries) if entries else ""
+    def day_results(self, asked: list[date], results: list[DayResult]) -> list[DayResult]:
+        """The results to report, in order: one for each day that was `asked` for, and those of
+        other days that got a new version or failed."""
+        by_day = {
+            result.day: result
+            for result in results
+            if result.new or result.status == "failed" or result.day in asked
+        }
+        for day in set(asked) - by_day.keys():
+            by_day[day] = self._result_without_job(day)
+        return [by_day[day] for day in sorted(by_day)]
 
-    def _opening_snapshot(self, day: date) -> OpeningSnapshot | None:
-        if not (found := self._deliveries.snapshot_before(day)):
-            return None
-        then, pieces = found
-        if (epochs := (self.workspace.epoch(then), self.workspace.epoch(day))) not in self._newer:
-            self._newer[epochs] = self.workspace.network_changes_between(then, day)
-        return OpeningSnapshot(pieces, self._newer[epochs])
-
-    def _grid_as_written(self, day: date) -> str:
-        if (number := self.workspace.epoch(day)) not in self._written:
-            self._written[number] = digest(self.workspace.grid_as_written(day))
-        return self._written[number]
-
-    def _epoch(self, day: date) -> _Epoch:
-        workspace = self.workspace
-        if (number := workspace.epoch(day)) not in self._epochs:
-            self._epochs[number] = _Epoch(
-                workspace.rules_on(day),
-                self.lake.put_object(workspace.grid_on(day)),
-                workspace.when_missing_on(day),
-                workspace.corrected_on(day),
-            )
-        return self._epochs[number]
-
-    def account(self, asked: list[date], results: list[DayResult]) -> list[DayResult]:
-        """How each day that was asked for stands, and each other one that had news."""
-        found = {r.day: r for r in results if r.new or r.status == "failed" or r.day in asked}
-        for day in set(asked) - found.keys():
-            if bar := self.bar_to(day):
-                found[day] = DayResult(day, bar)
-            elif runs := self.history.get(day):
-                found[day] = result_of(runs[-1], new=False)
-            else:
-                found[day] = DayResult(day, "missing", reason="no readings. Put them in inbox/.")
-        return [found[day] for day in sorted(found)]
+    def _result_without_job(self, day: date) -> DayResult:
+        if status := self.why_not_settleable(day):
+            return DayResult(day, status)
+        if runs := self.history.get(day):
+            return result_of(runs[-1], new=False)
+        return DayResult(day, "missing", reason="no readings. Put them in inbox/.")
 
     def record(self, done: Iterable[tuple[Job, DayResult]]) -> None:
-        """Note that these days' latest runs stand for their present inputs."""
+        """Notes that these days are up to date, unless they failed, and takes their new runs into
+        `history`."""
         done = list(done)
         for job, result in done:
             if result.status != "failed":
                 current = job.model_copy(update={"latest_version": result.version})
-                self._checked.entries[job.day] = current.sources()
-                self._overtaken.entries.pop(job.day, None)
-                self._standing.add(job.day)
-        self._checked.save()
-        self._overtaken.save()
+                self._checks.mark_up_to_date(job.day, current.sources())
+                self._confirmed.add(job.day)
+        self._checks.save()
         if any(result.new or result.status == "failed" for _, result in done):
             self.history = history(self.lake)
 
     def overtaken(self, days: Iterable[date]) -> list[Job]:
-        """A job for each of these days whose latest run does not stand for its present inputs."""
-        settled_before = [day for day in days if day in self.history]
-        known = {day: self._overtaken.entries.pop(day, None) for day in settled_before}
-        jobs = self.due(set(settled_before) - self._standing)
-        if not jobs and not any(known.values()):
+        """A job for each of these days whose latest run is out of date. Unlike `due`, it assembles
+        a day where that is needed to be sure."""
+        with_runs = [day for day in days if day in self.history]
+        marks = {day: self._checks.pop_stale(day) for day in with_runs}
+        jobs = self.due(set(with_runs) - self._confirmed)
+        if not jobs and not any(marks.values()):
             return []
-        found, standing = [], []
+        stale, up_to_date = [], []
         for done, job in enumerate(jobs):
             progress.report("Looking for changes", done, len(jobs))
-            run, entry = self.history[job.day][-1], Overtaken(job.latest_version, job.sources())
-            if known[job.day] == entry or not stands_for(self.lake, run, job):
-                self._overtaken.entries[job.day] = entry
-                found.append(job)
+            run, mark = self.history[job.day][-1], StaleRun(job.latest_version, job.sources())
+            if marks[job.day] == mark or not is_up_to_date(self.lake, run, job):
+                self._checks.mark_stale(job.day, mark)
+                stale.append(job)
             else:
-                standing.append((job, result_of(run, new=False)))
-        self.record(standing)
-        return found
+                up_to_date.append((job, result_of(run, new=False)))
+        self.record(up_to_date)
+        return stale
 
     def stale(self, days: Iterable[date]) -> list[date]:
+        """Those of the days whose latest run is out of date."""
         return [job.day for job in self.overtaken(days)]
 
-    def stale_apart_from(self, chosen: set[date]) -> list[date]:
-        """Those that could be settled, and that a run for the chosen days passes over."""
+    def stale_outside(self, chosen: set[date]) -> list[date]:
+        """The days that are out of date and could be settled, but are not among the `chosen`."""
         return self.stale(self.settleable(self.history) - chosen)

@@ -10,6 +10,7 @@ from gridtoll.errors import InputError
 
 
 def bad_cron_line(key: str, line: str) -> InputError:
+    """The error for a key of `[schedule]` whose value is no cron line."""
     return InputError(
         f"gridtoll.toml: [schedule] {key}: {line!r} is no cron line. Write minute, hour, day, "
         "month and weekday, as in '0 3 * * *'."
@@ -17,8 +18,8 @@ def bad_cron_line(key: str, line: str) -> InputError:
 
 
 def require_plain_cron(key: str, line: str) -> None:
-    """Five fields, or a name such as @daily. Tools disagree about a sixth, and Prefect has neither
-    random times nor the nearest weekday."""
+    """Refuses a line unless it has five fields, or is a name such as @daily. Tools disagree about a
+    sixth field, and Prefect has neither random times nor the nearest weekday."""
     fields = line.split()
     is_plain = len(fields) == 5 or (len(fields) == 1 and line.strip().startswith("@"))
     if (

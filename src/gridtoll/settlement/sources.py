@@ -1,4 +1,5 @@
-"""Whether a run still stands: whether the operator, and not a new release, has changed its inputs.
+"""Whether a run is up to date: only the operator's changes make it stale, and a new release does
+not.
 
 A fingerprint hashes what one release made of the files. Where today's differs from a run's, the
 run's own files are therefore put through today's code too. If both come out alike, only the release
@@ -20,11 +21,17 @@ from gridtoll.schemas.results import INPUTS
 from gridtoll.settlement.day_scan import States, aliases_of
 from gridtoll.settlement.deliveries import Deliveries, Delivery
 from gridtoll.settlement.format_1_grid import is_same_grid
-from gridtoll.settlement.inputs import Validated, bearing_settings, validated
+from gridtoll.settlement.inputs import Validated, effective_settings, validated
 from gridtoll.settlement.job import Job, stored_grid
-from gridtoll.storage.arrivals import first_edition, is_retracted, newest_edition, readings_of
+from gridtoll.storage.arrivals import (
+    first_edition,
+    is_retracted,
+    newest_edition,
+    read_arrival,
+    readings_of,
+)
 from gridtoll.storage.catalogue import copies_in_format_1
-from gridtoll.storage.lake import Lake, digest, listing, read_json, read_record
+from gridtoll.storage.lake import Lake, digest, listing, read_record
 from gridtoll.storage.runs import Run
 
 SOURCES_FILE = "sources.json"
@@ -36,13 +43,15 @@ class Sources(BaseModel):
     files: dict[int, str]
     """The key of each file's readings, by its place in the order of arrival."""
     aliases: str
+    """The lake's object with tags.csv. This and the other fields are as in `Job`."""
     opening: States
     file_findings: list[Finding]
     grid_as_written: str
     when_missing: dict[str, str] = {}
     opening_snapshot: list[int] = []
-    """Its files, among `files`."""
+    """The places among `files` of the opening snapshot's files."""
     newer_ids: list[str] = []
+    """The elements that the master data has changed since the opening snapshot."""
     expectations: str = ""
 
     @staticmethod
@@ -62,22 +71,25 @@ class Sources(BaseModel):
 
 
 def stored_sources(run: Run) -> Sources | None:
-    """None for a run of format 1."""
-    if SOURCES_FILE not in run.manifest["files"]:
+    """What the run was made from; None for a run of format 1, which did not record it."""
+    if SOURCES_FILE not in run.record.files:
         return None
     return read_record(run.folder / SOURCES_FILE, Sources)
 
 
-def stands_for(lake: Lake, run: Run, job: Job, fingerprint: str | None = None) -> bool:
-    """`fingerprint` is the job's own, if the day has been validated already."""
+def is_up_to_date(lake: Lake, run: Run, job: Job, fingerprint: str | None = None) -> bool:
+    """Whether the job has the inputs that the run was made from, whatever a release has changed
+    since.
+
+    The cheap comparisons come first. `fingerprint` is the job's own, if the day has been validated
+    already.
+    """
     if fingerprint == run.fingerprint:
         return True
     sources = stored_sources(run)
-    if bearing_settings(run.rules) != bearing_settings(job.rules):
+    if effective_settings(run.rules) != effective_settings(job.rules):
         return False
-    if run.grid_key != job.grid and not (
-        sources.grid_as_written == job.grid_as_written if sources else is_same_grid(lake, run, job)
-    ):
+    if not _has_same_master_data(lake, run, job, sources):
         return False
     if sources == Sources.of(job) and run.rules == job.rules:
         return True
@@ -92,7 +104,17 @@ def stands_for(lake: Lake, run: Run, job: Job, fingerprint: str | None = None) -
     return bool(likely) and all(day.fingerprint == fingerprint for day in likely)
 
 
+def _has_same_master_data(lake: Lake, run: Run, job: Job, sources: Sources | None) -> bool:
+    """Whether the operator wrote the same for both grids, however a release has read it."""
+    if run.grid_key == job.grid:
+        return True
+    if sources:
+        return sources.grid_as_written == job.grid_as_written
+    return is_same_grid(lake, run, job)
+
+
 def _validated_today(lake: Lake, run: Run, job: Job, sources: Sources) -> Validated:
+    """The day as this release assembles and validates it from the run's rules and sources."""
     editions = {sequence: newest_edition(lake, key) for sequence, key in sources.files.items()}
     deliveries = Deliveries(
         Delivery(sequence, key, readings_of(lake, key))
@@ -119,12 +141,14 @@ def _validated_today(lake: Lake, run: Run, job: Job, sources: Sources) -> Valida
 
 
 def _opening_snapshot(sources: Sources, deliveries: Deliveries) -> OpeningSnapshot | None:
+    """The opening snapshot that the sources name, as its files are read today."""
     every = (piece for pieces in deliveries.pieces.values() for piece in pieces)
     pieces = [piece for piece in every if piece.sequence in sources.opening_snapshot]
     return OpeningSnapshot(pieces, sources.newer_ids) if pieces else None
 
 
 def _was_read_again(snapshot: OpeningSnapshot) -> bool:
+    """Whether all of the snapshot's files are in a later edition than their first."""
     return all(piece.key != first_edition(piece.key) for piece in snapshot.pieces)
 
 
@@ -144,7 +168,8 @@ def _likely_sources(lake: Lake, run: Run, job: Job) -> Iterator[Sources]:
         if not retracted:
             files[sequences[key]] = key
     findings = [finding for finding in run.findings() if finding.rule == "nonexistent_time"]
-    for key in dict.fromkeys(digest(aliases_of(c.rows(TAGS))) for c in copies_in_format_1(lake)):
+    alias_keys = (digest(aliases_of(copy.rows(TAGS))) for copy in copies_in_format_1(lake))
+    for key in dict.fromkeys(alias_keys):
         if lake.object_path(key).exists():
             yield Sources(
                 files=files,
@@ -156,7 +181,8 @@ def _likely_sources(lake: Lake, run: Run, job: Job) -> Iterator[Sources]:
 
 
 def _likely_opening(lake: Lake, run: Run, job: Job) -> States:
-    """The states of the run's first period. Its inputs have those that differ from its grid's."""
+    """The states that a run of format 1 probably opened with: those of its first period. Its inputs
+    have the ones that differ from its grid's."""
     branches = stored_grid(lake, run.grid_key).branches
     states = {
         series: float(branches[series.quantity][branches.position[series.element_id]])
@@ -171,7 +197,7 @@ def _likely_opening(lake: Lake, run: Run, job: Job) -> States:
 
 
 @lru_cache(maxsize=1)
-def _put_back(arrivals: tuple[Path, ...]) -> set[str]:
+def _put_back(arrivals: tuple[Path, ...]) -> set[str | None]:
     """The hashes of the files that were overwritten and then came again under the same name."""
-    counts = Counter((record["sha256"], record["name"]) for record in map(read_json, arrivals))
+    counts = Counter((arrival.sha256, arrival.name) for arrival in map(read_arrival, arrivals))
     return {sha256 for (sha256, _), count in counts.items() if count > 1}

@@ -12,36 +12,40 @@ from gridtoll.schemas.results import FINDINGS, FLOWS, INPUTS, LINES, OWNER_COSTS
 from gridtoll.schemas.table import Table
 from gridtoll.settlement.calculation import Amounts, Solved, noticed
 from gridtoll.settlement.comparison import is_reproduced
-from gridtoll.settlement.inputs import Validated, capped
+from gridtoll.settlement.inputs import Validated, capped_findings
 from gridtoll.settlement.job import Job
-from gridtoll.settlement.sources import SOURCES_FILE, Sources, stands_for
+from gridtoll.settlement.sources import SOURCES_FILE, Sources, is_up_to_date
 from gridtoll.settlement.tables import findings_table, result_tables
 from gridtoll.storage.lake import Lake, write_parquet
-from gridtoll.storage.runs import Run, data_docs_path, run_at, versions
+from gridtoll.storage.runs import Run, RunRecord, data_docs_path, run_at, versions
 
 
 def existing_run(lake: Lake, job: Job, fingerprint: str) -> Run | None:
     """The day's latest run, if it was made from the same inputs."""
     runs = versions(lake, job.day)
-    return runs[-1] if runs and stands_for(lake, runs[-1], job, fingerprint) else None
+    return runs[-1] if runs and is_up_to_date(lake, runs[-1], job, fingerprint) else None
 
 
 def store_settled(
     lake: Lake, job: Job, day: Validated, solved: Solved, results: dict[str, Amounts]
 ) -> Run:
-    """On recomputing, a result that equals the latest run's is not stored, and that run returned."""
+    """Stores a calculated day as its next version. When recomputing gives what the latest run has,
+    nothing is stored and that run is returned."""
     tables = result_tables(_next_run(lake, job).key, solved, results)
-    standing = existing_run(lake, job, day.fingerprint) if job.recompute else None
-    if standing and is_reproduced(standing, tables):
-        return standing
+    unchanged = existing_run(lake, job, day.fingerprint) if job.recompute else None
+    if unchanged and is_reproduced(unchanged, tables):
+        return unchanged
     cost = int(solved.costs.by_period.sum())
     return _store(lake, _next_run(lake, job), job, day, noticed(solved, results), tables, cost)
 
 
 def store_blocked(lake: Lake, job: Job, day: Validated, errors: list[Finding]) -> Run:
-    standing = existing_run(lake, job, day.fingerprint) if job.recompute else None
-    if standing and not standing.settled:
-        return standing
+    """Stores a blocked day as its next version, with `errors` beside the findings of its
+    validation. When recomputing finds it blocked as before, nothing is stored and that run is
+    returned."""
+    unchanged = existing_run(lake, job, day.fingerprint) if job.recompute else None
+    if unchanged and not unchanged.settled:
+        return unchanged
     return _store(lake, _next_run(lake, job), job, day, errors, {}, None)
 
 
@@ -56,6 +60,7 @@ def store_rehearsal(
 
 
 def rehearsal_at(shadow: Lake, job: Job, name: str) -> Run:
+    """The place in a shadow lake of the rehearsal with this name."""
     return replace(_next_run(shadow, job), folder=shadow.root / "rehearsals" / name)
 
 
@@ -72,26 +77,16 @@ def _store(
     results: dict[Table, pa.Table],
     cost: int | None,
 ) -> Run:
+    """Writes the run's folder: its inputs, `results` and findings. A `cost` of None marks it as
+    blocked."""
     tables = results | {INPUTS: day.inputs.readings.table()} | day.inputs.networks.tables()
-    if findings := sorted([*day.findings, *capped(findings)], key=lambda item: item.severity):
+    if findings := sorted(
+        [*day.findings, *capped_findings(findings)], key=lambda item: item.severity
+    ):
         tables[FINDINGS] = findings_table(run.key, findings)
     if day.data_docs:
         lake.write(data_docs_path(lake.root, run), day.data_docs.encode())
-    manifest = {
-        "settlement_date": job.day,
-        "version": run.version,
-        "status": "blocked" if cost is None else "settled",
-        "fingerprint": day.fingerprint,
-        "created_at": datetime.now(UTC).isoformat(),
-        **this_release().as_fields(),
-        "rules": job.rules.model_dump(mode="json"),
-        "grid": job.grid,
-        "readings": sorted({piece.key for piece in job.all_pieces()}),
-        "cost": cost,
-    }
-    if job.stand_for:
-        starts, repeats = day.inputs.readings.starts, day.inputs.hours / day.inputs.calendar.hours
-        manifest |= {"starts": starts.tolist(), "repeats": repeats.tolist()}
+    manifest = _record(run, job, day, cost).model_dump(exclude_unset=True)
     with lake.stage() as folder:
         for table, rows in tables.items():
             write_parquet(rows, folder / run.path(table).name)
@@ -107,3 +102,23 @@ def _store(
                     f"Another run settled {job.day} meanwhile. Run this again."
                 ) from None
     return run
+
+
+def _record(run: Run, job: Job, day: Validated, cost: int | None) -> RunRecord:
+    record = RunRecord(
+        settlement_date=job.day,
+        version=run.version,
+        status="blocked" if cost is None else "settled",
+        fingerprint=day.fingerprint,
+        created_at=datetime.now(UTC).isoformat(),
+        gridtoll=this_release().version,
+        build=this_release().build,
+        rules=job.rules.model_dump(mode="json"),
+        grid=job.grid,
+        readings=sorted({piece.key for piece in job.all_pieces()}),
+        cost=cost,
+    )
+    if job.stand_for:
+        record.starts = day.inputs.readings.starts.tolist()
+        record.repeats = (day.inputs.hours / day.inputs.calendar.hours).tolist()
+    return record

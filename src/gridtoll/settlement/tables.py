@@ -1,7 +1,8 @@
 """A calculated day as the tables that its run stores."""
 
+from collections.abc import Sized
 from dataclasses import asdict
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -19,7 +20,8 @@ from gridtoll.settlement.calculation import Amounts, Solved, blend
 from gridtoll.settlement.tariff import tariff_weights
 
 
-def _table(table: Table, key: int, **columns: Any) -> pa.Table:
+def _table(table: Table, key: int, **columns: Sized) -> pa.Table:
+    """The table with these columns, and with the run's key in every row."""
     count = len(next(iter(columns.values())))
     return pa.table(columns | {"run_key": np.full(count, key)}, schema=table.arrow)
 
@@ -29,6 +31,8 @@ def findings_table(key: int, findings: list[Finding]) -> pa.Table:
 
 
 def result_tables(key: int, solved: Solved, results: dict[str, Amounts]) -> dict[Table, pa.Table]:
+    """The tables of a day's results, without the empty ones. `key` is the run's, and `results` are
+    by method."""
     owners = solved.costs.by_owner
     tables = {
         **_charges(key, solved, results),
@@ -46,6 +50,8 @@ def result_tables(key: int, solved: Solved, results: dict[str, Amounts]) -> dict
 
 
 def _quality(solved: Solved) -> Ints:
+    """[period, point] The quality of each reading. It is at best estimated where the power flow
+    fell back to DC, or the estimator rejected the reading."""
     state = solved.state
     quality = solved.inputs.readings.point_quality(solved.inputs.grid)
     if state.failed is not None:
@@ -55,67 +61,114 @@ def _quality(solved: Solved) -> Ints:
     return quality
 
 
+class _ChargeRows:
+    """The order of a day's charge rows, and the lines that they belong to.
+
+    A row is one account in one period, and a line is one account on one side. Rows go line by line,
+    which compresses best. Every method has the same rows and lines.
+    """
+
+    def __init__(self, solved: Solved) -> None:
+        accounts = self.accounts = solved.accounts
+        # [account × period] 2 × the account + its side, so that sorting groups the rows by line.
+        code = (2 * np.arange(len(accounts)) + solved.by_period(accounts.on_load_side)).T.ravel()
+        self._order = np.argsort(code, kind="stable")
+        line_codes, self._first_rows, line = np.unique(
+            code[self._order], return_index=True, return_inverse=True
+        )
+        self.line_count = len(line_codes)
+        self.account = line_codes // 2
+        """[line] Its place in `accounts`."""
+        self.side = line_codes % 2
+        """[line] Its place in SIDES."""
+        self.line = line
+        """[row] Its line."""
+        self.starts = np.tile(solved.inputs.readings.starts, len(accounts))[self._order]
+        """[row] The start of its period."""
+        self.energy_mwh = self.by_row(solved.energy_mwh())
+        self.quality = self.by_row(_quality(solved)[:, accounts.point])
+        self.quality_labels = labels(r.QUALITIES, self.quality)
+
+    def by_row(self, values: np.ndarray) -> np.ndarray:
+        """[row] The same values, from [period, account]."""
+        return values.T.ravel()[self._order]
+
+    def line_totals(self, values: np.ndarray) -> np.ndarray:
+        """[line] The sum over each line's rows, from [row]."""
+        return np.add.reduceat(values, self._first_rows)
+
+
+class _MethodRows(NamedTuple):
+    """One method's amounts, each as [row] millionths."""
+
+    method: str
+    first_line_no: int
+    """The lines are numbered through all of the day's methods."""
+    tariff_weight: float | None
+    is_billed: bool
+    amount: Ints
+    residual: Ints
+    billed: Ints
+    """Zeros, and stored as NULL, unless it `is_billed`."""
+
+
 def _charges(key: int, solved: Solved, results: dict[str, Amounts]) -> dict[Table, pa.Table]:
-    accounts, inputs = solved.accounts, solved.inputs
-    energy = solved.energy_mwh()
-    quality = _quality(solved)[:, accounts.point]
-
-    # Rows go line by line, which compresses best. A line is an account on one side.
-    code = (2 * np.arange(len(accounts)) + solved.by_period(accounts.on_load_side)).T.ravel()
-    order = np.argsort(code, kind="stable")
-    codes, firsts, line = np.unique(code[order], return_index=True, return_inverse=True)
-    account, count = codes // 2, len(codes)
-
-    def rows(values: np.ndarray) -> np.ndarray:
-        return values.T.ravel()[order]
-
-    def totals(values: np.ndarray) -> np.ndarray:
-        return np.add.reduceat(values, firsts)
-
-    starts = np.tile(inputs.readings.starts, len(accounts))[order]
-    energy_rows, quality_rows = rows(energy), rows(quality)
-    quality_labels = labels(r.QUALITIES, quality_rows)
-    billed, weights = blend(inputs.rules, results), tariff_weights(inputs.rules)
+    """The tables of the charges in each period and of the day's lines, method after method."""
+    rows, rules = _ChargeRows(solved), solved.inputs.rules
+    billed, weights = blend(rules, results), tariff_weights(rules)
     charges, lines = [], []
     for position, (method, result) in enumerate(results.items()):
-        amount, residual = rows(result.amount), rows(result.residual)
-        due = rows(billed[method]) if method in billed else np.zeros_like(amount)
-        in_tariff = np.full(len(amount), method in billed)
-        charges.append(
-            _table(
-                r.CHARGES,
-                key,
-                line_no=(position * count + line).astype(np.int32),
-                period_start=starts,
-                energy_mwh=energy_rows,
-                residual_amount=decimal_array(residual),
-                amount=decimal_array(amount),
-                billed_amount=decimal_array(due, in_tariff),
-                quality=quality_labels,
-            )
+        amount = rows.by_row(result.amount)
+        amounts = _MethodRows(
+            method=method,
+            first_line_no=position * rows.line_count,
+            tariff_weight=weights.get(method),
+            is_billed=method in billed,
+            amount=amount,
+            residual=rows.by_row(result.residual),
+            billed=rows.by_row(billed[method]) if method in billed else np.zeros_like(amount),
         )
-        lines.append(
-            _table(
-                r.LINES,
-                key,
-                line_no=position * count + np.arange(count),
-                method=[method] * count,
-                party_id=[accounts.party_ids[i] for i in account],
-                point_id=[accounts.point_ids[i] for i in account],
-                transaction_id=[accounts.transaction_ids[i] for i in account],
-                side=[r.SIDES[i] for i in codes % 2],
-                tariff_weight=[weights.get(method)] * count,
-                energy_mwh=totals(energy_rows).round(9),
-                residual_amount=decimal_array(totals(residual)),
-                amount=decimal_array(totals(amount)),
-                billed_amount=decimal_array(totals(due), in_tariff[:count]),
-                estimated_amount=decimal_array(totals(amount * (quality_rows > 0))),
-            )
-        )
+        charges.append(_period_charges(key, rows, amounts))
+        lines.append(_day_lines(key, rows, amounts))
     return {r.LINES: pa.concat_tables(lines), r.CHARGES: pa.concat_tables(charges)}
 
 
+def _period_charges(key: int, rows: _ChargeRows, amounts: _MethodRows) -> pa.Table:
+    return _table(
+        r.CHARGES,
+        key,
+        line_no=(amounts.first_line_no + rows.line).astype(np.int32),
+        period_start=rows.starts,
+        energy_mwh=rows.energy_mwh,
+        residual_amount=decimal_array(amounts.residual),
+        amount=decimal_array(amounts.amount),
+        billed_amount=decimal_array(amounts.billed, np.full(len(rows.line), amounts.is_billed)),
+        quality=rows.quality_labels,
+    )
+
+
+def _day_lines(key: int, rows: _ChargeRows, amounts: _MethodRows) -> pa.Table:
+    accounts, count, totals = rows.accounts, rows.line_count, rows.line_totals
+    return _table(
+        r.LINES,
+        key,
+        line_no=amounts.first_line_no + np.arange(count),
+        method=[amounts.method] * count,
+        party_id=[accounts.party_ids[i] for i in rows.account],
+        point_id=[accounts.point_ids[i] for i in rows.account],
+        transaction_id=[accounts.transaction_ids[i] for i in rows.account],
+        side=[r.SIDES[i] for i in rows.side],
+        tariff_weight=[amounts.tariff_weight] * count,
+        energy_mwh=totals(rows.energy_mwh).round(9),
+        residual_amount=decimal_array(totals(amounts.residual)),
+        amount=decimal_array(totals(amounts.amount)),
+        billed_amount=decimal_array(totals(amounts.billed), np.full(count, amounts.is_billed)),
+        estimated_amount=decimal_array(totals(amounts.amount * (rows.quality > 0))),
+    )
+
+
 def _period_costs(key: int, solved: Solved, results: dict[str, Amounts]) -> pa.Table:
+    """For each method and period: the cost, and how much of it was recovered."""
     starts, rules = solved.inputs.readings.starts, solved.inputs.rules
     failed = solved.state.failed
     models = np.full(len(starts), rules.power_flow.model, object)
@@ -138,6 +191,7 @@ def _period_costs(key: int, solved: Solved, results: dict[str, Amounts]) -> pa.T
 
 
 def flows_table(key: int, solved: Solved) -> pa.Table:
+    """The MW at both ends of each branch in each period, branch after branch."""
     state, starts = solved.state, solved.inputs.readings.starts
     branches = solved.inputs.grid.branches
     return _table(
@@ -152,17 +206,21 @@ def flows_table(key: int, solved: Solved) -> pa.Table:
 
 
 def _losses(key: int, solved: Solved) -> pa.Table:
+    """Each point's share of the losses in MWh, in the periods that have any."""
     state, accounts, points = solved.state, solved.accounts, solved.inputs.grid.points
     periods = np.flatnonzero(lost_mw(state).any(axis=1))
     if not len(periods):
         return r.LOSS_SHARES.arrow.empty_table()
 
-    def shared(case: Case) -> Floats:
+    def point_losses_mwh(case: Case) -> Floats:
         losses = loss_case(case, solved.inputs.calendar.hours)
         shares = charge(losses, accounts, loss_parts(case, losses))
         return sum_by(shares.usage + shares.residual, accounts.point, len(points))
 
-    mwh, on_load_side = solved.by_period(shared), solved.by_period(lambda case: case.on_load_side)
+    mwh, on_load_side = (
+        solved.by_period(point_losses_mwh),
+        solved.by_period(lambda case: case.on_load_side),
+    )
     point = np.arange(len(points)).repeat(len(periods))
     return _table(
         r.LOSS_SHARES,

@@ -15,11 +15,13 @@ class TariffSpan(NamedTuple):
 
 
 def methods_of(rules: Rules) -> list[str]:
+    """The methods to run on a day, and then the losses if they are priced."""
     return [*rules.allocation.methods, *([LOSSES] if rules.losses.price is not None else [])]
 
 
 def tariff_weights(rules: Rules) -> dict[str, float]:
-    """Priced losses are billed in full, on top of the tariff."""
+    """The weight of each method that is billed. Priced losses are billed in full, on top of the
+    tariff."""
     weights: dict[str, float] = {
         name: float(weight) for name, weight in rules.tariff.items() if weight
     }
@@ -27,6 +29,7 @@ def tariff_weights(rules: Rules) -> dict[str, float]:
 
 
 def tariff_spans(runs: list[Run]) -> list[TariffSpan]:
+    """The runs' days, grouped wherever the tariff changes. The runs must be in order of date."""
     spans: list[TariffSpan] = []
     for run in runs:
         weights = tariff_weights(run.rules)

@@ -6,34 +6,37 @@ from datetime import date
 from decimal import Decimal
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 from pydantic import BaseModel
 
 from gridtoll.release import Release
 from gridtoll.schemas.master import Row
 from gridtoll.schemas.table import Table
-from gridtoll.storage.lake import MANIFEST, Lake, listing, read_json, read_parquet, read_record
+from gridtoll.storage.lake import MANIFEST, Lake, listing, read_parquet, read_record
+from gridtoll.storage.manifests import Manifest
 from gridtoll.storage.pool_runs import PoolRun, pool_run_at
 from gridtoll.storage.runs import Run, run_at
 
 
 class IssueRecord(BaseModel):
-    """A batch's manifest. The fields with defaults are absent in format 1."""
+    """What a batch's manifest says of its issue. The fields with defaults are absent in format 1."""
 
     month: str
     currency: str
     series: str
+    """The series in which the invoices and notes are numbered."""
     count: int
-    """Of the invoices and notes."""
+    """The number of invoices and notes."""
     runs: dict[date, int]
     """The version of each day that was billed."""
     cost_before: int
     """The tariff year's running total on which the month was rounded, in millionths."""
     loss_payee: str
+    """The party that receives the charges for losses."""
     loss_payees: dict[date, str] = {}
     """The days on which another party than `loss_payee` receives the charges for losses."""
     remittance_series: str | None = None
+    """The series in which the owners' statements are numbered."""
     remittance_count: int = 0
     issuer_id: str | None = None
     tax_rate: Decimal | None = None
@@ -46,12 +49,16 @@ class IssueRecord(BaseModel):
 
 @dataclass(frozen=True)
 class Batch:
+    """The documents of one month that were issued together, with their tables."""
+
     number: int
+    """Its place among all of the lake's batches, from 1."""
     folder: Path
 
     @cached_property
-    def manifest(self) -> dict[str, Any]:
-        return dict(read_json(self.folder / MANIFEST))
+    def manifest(self) -> Manifest:
+        """The hashes of its files, its seal and its release."""
+        return read_record(self.folder / MANIFEST, Manifest)
 
     @cached_property
     def record(self) -> IssueRecord:
@@ -63,30 +70,33 @@ class Batch:
 
     @property
     def release(self) -> Release:
-        return Release.in_manifest(self.manifest)
+        return self.manifest.release
 
     def path(self, table: Table) -> Path:
         return self.folder / f"{table.name}.parquet"
 
     def has(self, table: Table) -> bool:
-        return self.path(table).name in self.manifest["files"]
+        return self.path(table).name in self.manifest.files
 
     def rows(self, table: Table) -> list[Row]:
-        """With None in the columns that came after the batch's format."""
+        """The rows of one of its tables, with None in the columns that came after the batch's
+        format."""
         rows = read_parquet(self.path(table)).to_pylist() if self.has(table) else []
         return [dict.fromkeys(table.names) | row for row in rows]
 
     def runs(self, lake: Lake) -> list[Run]:
+        """The days' runs that it billed, in order of date."""
         return [run_at(lake, day, version) for day, version in sorted(self.record.runs.items())]
 
     def pools(self, lake: Lake) -> list[PoolRun]:
+        """The pools' runs that it billed."""
         return [pool_run_at(lake, self.month, number) for number in self.record.pool_runs]
 
     def documents(self) -> dict[str, str]:
         """The hash of each file for a customer or an owner, by its name."""
         return {
             name.removeprefix("documents/"): sha256
-            for name, sha256 in self.manifest["files"].items()
+            for name, sha256 in self.manifest.files.items()
             if name.startswith("documents/")
         }
 
@@ -96,15 +106,16 @@ def batch_at(lake: Lake, number: int) -> Batch:
 
 
 def batches(lake: Lake) -> list[Batch]:
+    """All batches, in the order of their issue."""
     return [batch_at(lake, int(path.name)) for path in listing(lake.folder / "invoices")]
 
 
 def batches_by_month(lake: Lake) -> dict[str, list[Batch]]:
     """The issued months in order, each with its batches in the order of their issue."""
-    found: dict[str, list[Batch]] = {}
+    by_month: dict[str, list[Batch]] = {}
     for batch in batches(lake):
-        found.setdefault(batch.month, []).append(batch)
-    return dict(sorted(found.items()))
+        by_month.setdefault(batch.month, []).append(batch)
+    return dict(sorted(by_month.items()))
 
 
 def deliver(lake: Lake, batch: Batch) -> None:

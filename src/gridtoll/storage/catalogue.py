@@ -13,23 +13,41 @@ from gridtoll.schemas.master import MASTER_TABLES, POOL_TABLES, MasterTable, Row
 from gridtoll.schemas.settings import Settings
 from gridtoll.storage.lake import (
     MANIFEST,
+    JsonObject,
     Lake,
     digest,
     listing,
-    read_json,
     read_parquet,
+    read_record,
     write_parquet,
 )
+from gridtoll.storage.manifests import Manifest
 from gridtoll.workspace.checks import IMPLIED
 from gridtoll.workspace.model import Workspace
 
 
+class _CopyRecord(Manifest):
+    """The manifest of a copy."""
+
+    content: str
+    """A hash of the settings and of all rows."""
+    settings: JsonObject
+    """Those that the operator has set. Few readers need them, so they are validated on use."""
+
+
+def _record_in(folder: Path) -> _CopyRecord:
+    return read_record(folder / MANIFEST, _CopyRecord)
+
+
 def latest(lake: Lake) -> Path | None:
+    """The folder of the newest copy; None if the lake has none."""
     return next(reversed(listing(lake.folder / "master")), None)
 
 
 @dataclass(frozen=True)
 class MasterCopy:
+    """One stored copy of the settings and the master data."""
+
     folder: Path
     settings: Settings
 
@@ -39,38 +57,46 @@ class MasterCopy:
 
 
 def table_files(folder: Path, table: MasterTable) -> list[Path]:
-    """One, or none in a copy from before there were pools."""
+    """The table's file in a copy's folder, as a list: it is empty in a copy from before there were
+    pools."""
     path = folder / f"{table.name}.parquet"
-    is_later = table in POOL_TABLES and path.name not in read_json(folder / MANIFEST)["files"]
+    is_later = table in POOL_TABLES and path.name not in _record_in(folder).files
     return [] if is_later else [path]
 
 
 def latest_copy(lake: Lake) -> MasterCopy:
+    """The newest copy. Raises InputError if the lake has none."""
     if (folder := latest(lake)) is None:
         raise InputError(f"{lake.root} has no lake yet. Run `gridtoll settle` or `backfill` first.")
-    return MasterCopy(folder, Settings(**read_json(folder / MANIFEST)["settings"]))
+    return MasterCopy(folder, Settings(**_record_in(folder).settings))
 
 
 def stored_settings(lake: Lake) -> Settings:
+    """The settings of the newest copy. Raises InputError if the lake has none."""
     return latest_copy(lake).settings
 
 
 def copies_in_format_1(lake: Lake) -> list[MasterCopy]:
-    """Newest first. Format 1 did not record which of them a run or an issue was made from."""
-    manifests = {folder: read_json(folder / MANIFEST) for folder in listing(lake.folder / "master")}
+    """The copies that format 1 stored, newest first. It did not record which of them a run or an
+    issue was made from."""
+    records = {folder: _record_in(folder) for folder in listing(lake.folder / "master")}
     return [
-        MasterCopy(folder, Settings(**manifest["settings"]))
-        for folder, manifest in reversed(manifests.items())
-        if "build" not in manifest
+        MasterCopy(folder, Settings(**record.settings))
+        for folder, record in reversed(records.items())
+        if not record.build
     ]
 
 
-class _Content(NamedTuple):
-    """What a copy holds."""
+_Columns = dict[str, list[Any]]
+"""A table's cells, by column."""
 
-    settings: dict[str, Any]
-    columns: dict[str, dict[str, list[Any]]]
-    """By table and column."""
+
+class _Content(NamedTuple):
+    """The settings and the tables that a copy holds."""
+
+    settings: JsonObject
+    columns: dict[str, _Columns]
+    """By the table's name."""
 
 
 def _content_of(workspace: Workspace) -> _Content:
@@ -81,7 +107,7 @@ def _content_of(workspace: Workspace) -> _Content:
     branches = [row | unplaced if IMPLIED in row else row for row in workspace.tables["branches"]]
     rows = workspace.tables | {"buses": list(buses.values()), "branches": branches}
     columns = {
-        table.name: {n: [row[n] for row in rows[table.name]] for n in table.names}
+        table.name: {name: [row[name] for row in rows[table.name]] for name in table.names}
         for table in MASTER_TABLES
     }
     return _Content(settings, columns)
@@ -90,7 +116,7 @@ def _content_of(workspace: Workspace) -> _Content:
 def is_current(lake: Lake, workspace: Workspace) -> bool:
     """Whether the latest copy is the same as the workspace."""
     last = latest(lake)
-    return bool(last and read_json(last / MANIFEST)["content"] == digest(_content_of(workspace)))
+    return bool(last and _record_in(last).content == digest(_content_of(workspace)))
 
 
 def store(lake: Lake, workspace: Workspace) -> None:
@@ -98,13 +124,29 @@ def store(lake: Lake, workspace: Workspace) -> None:
     if is_current(lake, workspace):
         return
     settings, columns = _content_of(workspace)
-    content, last = digest([settings, columns]), latest(lake)
+    record = _CopyRecord(
+        content=digest([settings, columns]),
+        settings=settings,
+        gridtoll=this_release().version,
+        build=this_release().build,
+    )
+    number = int(last.name) + 1 if (last := latest(lake)) else 1
     with lake.stage() as folder:
         for table in MASTER_TABLES:
-            values = columns[table.name]
-            for name in (column.name for column in table.columns if column.kind == "total"):
-                values[name] = [v if v is None else from_micro(to_micro(v)) for v in values[name]]
-            write_parquet(pa.table(values, table.arrow), folder / f"{table.name}.parquet")
-        target = lake.folder / "master" / f"{int(last.name) + 1 if last else 1:06}"
-        manifest = {"content": content, "settings": settings, **this_release().as_fields()}
-        lake.seal(folder, target, manifest)
+            write_parquet(_as_arrow(table, columns[table.name]), folder / f"{table.name}.parquet")
+        lake.seal(
+            folder, lake.folder / "master" / f"{number:06}", record.model_dump(exclude_unset=True)
+        )
+
+
+def _as_arrow(table: MasterTable, columns: _Columns) -> pa.Table:
+    """The table as it is stored, with its amounts of money rounded to millionths."""
+    rounded = {
+        column.name: [
+            None if amount is None else from_micro(to_micro(amount))
+            for amount in columns[column.name]
+        ]
+        for column in table.columns
+        if column.kind == "total"
+    }
+    return pa.table(columns | rounded, table.arrow)

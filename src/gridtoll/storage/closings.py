@@ -12,13 +12,15 @@ Action = Literal["close", "reopen"]
 
 
 class Closing(BaseModel):
+    """One entry of the log: a month was closed or reopened."""
+
     sequence: int
     month: str
     action: Action
     created_at: datetime
     reason: str | None
     first_billed_day: date | None
-    """A closed month keeps its billed days, wherever start and end move later."""
+    """With `last_billed_day`, the days that a closed month bills, wherever start and end move later."""
     last_billed_day: date | None
 
 
@@ -27,10 +29,12 @@ def closing_folders(lake: Lake) -> list[Path]:
 
 
 def closings(lake: Lake) -> list[Closing]:
+    """All entries of the log, oldest first."""
     return [read_record(folder / MANIFEST, Closing) for folder in closing_folders(lake)]
 
 
 def closed_months(lake: Lake) -> dict[str, Closing]:
+    """The months that are closed, each with the entry that closed it."""
     last = {entry.month: entry for entry in closings(lake)}
     return {month: entry for month, entry in last.items() if entry.action == "close"}
 
@@ -42,7 +46,8 @@ def record_closing(
     reason: str | None,
     billed: tuple[date, date] | None = None,
 ) -> None:
-    """Needs the workspace's lock. `billed` is the first and the last billed day."""
+    """Adds an entry to the log. Needs the workspace's lock. `billed` is the first and the last
+    billed day."""
     sequence = max((entry.sequence for entry in closings(lake)), default=0) + 1
     entry = Closing(
         sequence=sequence,

@@ -18,19 +18,21 @@ DATABASE = "settlement.duckdb"
 # of the file which it replaced, and DuckDB would replay the wrong one.
 STORAGE_VERSION = "v1.4.0"
 Connection = duckdb.DuckDBPyConnection
+# Words of the errors that DuckDB raises when another connection has the file.
 _HELD = ("lock", "handle conflict", "already attached", "used by another process")
 
 
 class HeldError(Exception):
-    """Another connection keeps this one out."""
+    """The database cannot be opened, because another connection has it."""
 
 
 def literal(text: object) -> str:
-    """For the few statements that take no parameters."""
+    """The text as a quoted SQL string, for the few statements that take no parameters."""
     return "'" + str(text).replace("'", "''") + "'"
 
 
 def log_of(path: Path) -> Path:
+    """The path of a database's write-ahead log."""
     return path.with_name(path.name + ".wal")
 
 
@@ -48,23 +50,19 @@ def engine() -> Connection:
 
 @contextmanager
 def attached(path: Path, *, write: bool) -> Iterator[Connection]:
-    """A file that does not exist is created, in `STORAGE_VERSION`."""
-    attach = f"ATTACH {literal(path)} AS settlement"
+    """A connection to the database file. A file that does not exist is created, in
+    `STORAGE_VERSION`.
+
+    Raises HeldError if another connection has it.
+    """
+    statement = f"ATTACH {literal(path)} AS settlement"
     if not write:
-        attach += " (READ_ONLY)"
+        statement += " (READ_ONLY)"
     elif not path.exists():
-        attach += f" (STORAGE_VERSION {literal(STORAGE_VERSION)})"
+        statement += f" (STORAGE_VERSION {literal(STORAGE_VERSION)})"
     with engine() as connection:
         try:
-            try:
-                connection.execute(attach)
-            except duckdb.IOException as problem:
-                # A connection to a file that has since been replaced still logs under this
-                # name. DuckDB tells such a log from the file's own, and then will not open.
-                if "WAL" not in str(problem) or "not match" not in str(problem):
-                    raise
-                log_of(path).unlink(missing_ok=True)
-                connection.execute(attach)
+            _attach_despite_foreign_log(connection, statement, path)
         except duckdb.Error as problem:
             words = str(problem).replace(str(path), "").replace("block", "")
             if any(sign in words for sign in _HELD):
@@ -75,6 +73,21 @@ def attached(path: Path, *, write: bool) -> Iterator[Connection]:
             for (version,) in connection.sql("SELECT format_version FROM workspace").fetchall():
                 require_format(version, DATABASE)
         yield connection
+
+
+def _attach_despite_foreign_log(connection: Connection, statement: str, path: Path) -> None:
+    """Runs the ATTACH statement, and again after deleting a log that is not the file's own.
+
+    A connection to a file that has since been replaced still logs under this name. DuckDB tells such
+    a log from the file's own, and then will not open.
+    """
+    try:
+        connection.execute(statement)
+    except duckdb.IOException as problem:
+        if "WAL" not in str(problem) or "not match" not in str(problem):
+            raise
+        log_of(path).unlink(missing_ok=True)
+        connection.execute(statement)
 
 
 def require_known_format(root: Path) -> None:

@@ -2,16 +2,17 @@
 
 import re
 import shutil
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
+from typing import NamedTuple
 
 import duckdb
 import pyarrow as pa
 
 from gridtoll.errors import GridtollError
 from gridtoll.schemas import results as r
-from gridtoll.schemas.master import MASTER_TABLES, POOL_TABLES, MasterTable
+from gridtoll.schemas.master import MASTER_TABLES, POOL_TABLES, MasterTable, Row
 from gridtoll.schemas.pool_results import POOL_RUN_TABLES, POOL_RUNS
 from gridtoll.schemas.pool_views import POOL_VIEWS
 from gridtoll.schemas.table import Table
@@ -31,16 +32,18 @@ from gridtoll.storage.connection import (
 )
 from gridtoll.storage.lake import Lake, digest
 from gridtoll.storage.pool_runs import PoolRun, pool_months, pool_runs
+from gridtoll.storage.replacement import Replacement
 from gridtoll.storage.runs import Run, history
-from gridtoll.storage.successor import Successor
 
 TABLES = (
     r.META, r.FILES, r.CLOSINGS, r.RUNS, *r.RUN_TABLES, POOL_RUNS, *POOL_RUN_TABLES,
     *r.BATCH_TABLES, *MASTER_TABLES,
 )  # fmt: skip
 LAYOUT = digest([repr(TABLES), repr(VIEWS)])
+"""A hash of all tables' and views' definitions, which tells a database that needs migrating."""
 _FILES_PER_INSERT = 128
-_BULK_TABLES, _BULK_BYTES = (r.CHARGES, r.FLOWS, r.LOSS_SHARES), 4 * 2**20
+_BULK_TABLES = (r.CHARGES, r.FLOWS, r.LOSS_SHARES)
+_BULK_BYTES = 4 * 2**20
 
 
 def parquet_files(paths: list[Path]) -> str:
@@ -51,7 +54,7 @@ def parquet_files(paths: list[Path]) -> str:
 
 
 class Contents:
-    """What the database should hold."""
+    """What the database should hold, as listed from the lake, with a `digest` of it all."""
 
     def __init__(self, lake: Lake) -> None:
         self.settings = catalogue.stored_settings(lake)
@@ -60,14 +63,15 @@ class Contents:
         self.batches = batches(lake)
         self.files = [arrival.row() for arrival in Arrivals(lake, self.settings).all()]
         self.pool_runs = [run for month in pool_months(lake) for run in pool_runs(lake, month)]
-        sealed = [run.manifest["seal"] for run in self.runs]
-        sealed += [batch.manifest["seal"] for batch in self.batches]
+        sealed = [run.record.seal for run in self.runs]
+        sealed += [batch.manifest.seal for batch in self.batches]
         sealed += [run.record.seal for run in self.pool_runs]
         master = self.master and self.master.name
         self.closings = [entry.model_dump() for entry in closings(lake)]
         self.digest = digest([sealed, self.files, self.closings, master, LAYOUT])
 
-    def about(self) -> dict[str, object]:
+    def about(self) -> Row:
+        """The one row of the table `workspace`."""
         settlement = self.settings.settlement
         return {
             "format_version": r.FORMAT_VERSION,
@@ -87,11 +91,14 @@ class Contents:
         return catalogue.table_files(self.master, table)
 
     def is_in(self, connection: Connection) -> bool:
+        """Whether the database was last loaded from exactly these contents."""
         with suppress(duckdb.CatalogException):
             return connection.sql("SELECT digest FROM workspace").fetchall() == [(self.digest,)]
         return False
 
     def load(self, connection: Connection) -> None:
+        """Brings the database up to these contents in one transaction. Runs are added; the small
+        tables are filled anew."""
         connection.execute("SET memory_limit = '1GB'")
         connection.begin()
         define(connection)
@@ -119,17 +126,20 @@ def _load_runs(
     loaded = dict(connection.sql(f"SELECT {key}, run_id FROM {log.name}").fetchall())
     # A run that the lake does not have is from before the lake was restored from a backup.
     foreign = [number for number, _ in loaded.items() - {(run.key, run.id) for run in runs}]
-    for table in (log, *tables) if foreign else ():
-        connection.execute(f"DELETE FROM {table.name} WHERE {key} IN (FROM unnest(?))", [foreign])
+    if foreign:
+        for table in (log, *tables):
+            connection.execute(
+                f"DELETE FROM {table.name} WHERE {key} IN (FROM unnest(?))", [foreign]
+            )
     new = [run for run in runs if loaded.get(run.key) != run.id]
     for table in tables:
         _insert_files(connection, table, [run.path(table) for run in new if run.has(table)])
     _insert_rows(connection, log, [run.row() for run in new])
 
 
-def _make_room(connection: Connection) -> None:
-    """An analyst's own table or view may have a name that a later release came to need, such as
-    `costs`. It keeps its rows, under that name with `_own` at the end."""
+def _rename_clashing_tables(connection: Connection) -> None:
+    """Moves an analyst's own table or view out of the way if it has a name that a later release
+    came to need, such as `costs`. It keeps its rows, under that name with `_own` at the end."""
     if "pool_run_log" in (present := _relations(connection)):
         return
     for table in (POOL_RUNS, *POOL_RUN_TABLES, *POOL_TABLES, *POOL_VIEWS):
@@ -140,7 +150,7 @@ def _make_room(connection: Connection) -> None:
 
 
 def _relations(connection: Connection) -> dict[str, str]:
-    """TABLE or VIEW, by name."""
+    """The kind of each table and view in the database, TABLE or VIEW, by its name."""
     query = (
         "SELECT lower(table_name), replace(table_type, 'BASE ', '') FROM information_schema.tables"
         " WHERE table_catalog = current_database() AND table_schema = 'main'"
@@ -148,42 +158,63 @@ def _relations(connection: Connection) -> dict[str, str]:
     return dict(connection.sql(query).fetchall())
 
 
+class _ColumnComment(NamedTuple):
+    """A column that the database has, with its comment."""
+
+    table: str
+    column: str
+    comment: str | None
+
+
 def define(connection: Connection) -> None:
-    """Create what is missing, the columns that a database of an earlier format lacks included."""
-    _make_room(connection)
-    commented = (
+    """Creates the tables, columns, views and comments that are missing, which also migrates a
+    database of an earlier format."""
+    _rename_clashing_tables(connection)
+    query = (
         "SELECT table_name, column_name, comment FROM duckdb_columns()"
         " WHERE database_name = current_database() AND schema_name = 'main'"
     )
-    done = set(connection.sql(commented).fetchall())
-    present = {(table, column) for table, column, _ in done}
-    statements = []
-    for table in TABLES:
-        absent = [
-            f'"{c.name}" {c.sql_type}' for c in table.columns if (table.name, c.name) not in present
-        ]
-        if len(absent) == len(table.columns):
-            statements.append(f"CREATE TABLE {table.name} ({', '.join(absent)})")
-        else:
-            statements += [f"ALTER TABLE {table.name} ADD COLUMN {column}" for column in absent]
+    existing = {_ColumnComment(*row) for row in connection.sql(query).fetchall()}
+    statements = list(_table_statements(existing))
     statements += [f"CREATE OR REPLACE VIEW {view.name} AS {view.query}" for view in VIEWS]
-    for kind, tables in (("TABLE", TABLES), ("VIEW", VIEWS)):
-        for table in tables:
-            columns = [
-                f'COMMENT ON COLUMN {table.name}."{column.name}" IS {literal(column.meaning)}'
-                for column in table.columns
-                if kind == "VIEW" or (table.name, column.name, column.meaning) not in done
-            ]
-            if columns:
-                statements += [
-                    f"COMMENT ON {kind} {table.name} IS {literal(table.meaning)}",
-                    *columns,
-                ]
+    for table in TABLES:
+        statements += _comment_statements("TABLE", table, existing)
+    for view in VIEWS:
+        # A view that is replaced has lost its comments.
+        statements += _comment_statements("VIEW", view, set())
     connection.execute(";".join(statements))
 
 
+def _table_statements(existing: set[_ColumnComment]) -> Iterator[str]:
+    """SQL that creates each missing table, and adds each missing column to the others."""
+    present = {(one.table, one.column) for one in existing}
+    for table in TABLES:
+        absent = [
+            f'"{column.name}" {column.sql_type}'
+            for column in table.columns
+            if (table.name, column.name) not in present
+        ]
+        if len(absent) == len(table.columns):
+            yield f"CREATE TABLE {table.name} ({', '.join(absent)})"
+        else:
+            yield from (f"ALTER TABLE {table.name} ADD COLUMN {column}" for column in absent)
+
+
+def _comment_statements(kind: str, table: Table, existing: set[_ColumnComment]) -> list[str]:
+    """SQL that comments a TABLE or a VIEW and its columns; none if each column has its comment."""
+    of_columns = [
+        f'COMMENT ON COLUMN {table.name}."{column.name}" IS {literal(column.meaning)}'
+        for column in table.columns
+        if _ColumnComment(table.name, column.name, column.meaning) not in existing
+    ]
+    if not of_columns:
+        return []
+    return [f"COMMENT ON {kind} {table.name} IS {literal(table.meaning)}", *of_columns]
+
+
 def _insert_files(connection: Connection, table: Table, paths: list[Path]) -> None:
-    """To keep the order of large files, DuckDB leaves half-filled row groups, and then writes all again."""
+    """Inserts the rows of Parquet files. Large files go in any order: to keep theirs, DuckDB leaves
+    half-filled row groups, and then writes all again."""
     is_bulk = table in _BULK_TABLES and _size(paths) > _BULK_BYTES
     connection.execute(f"SET preserve_insertion_order = {not is_bulk}")
     for first in range(0, len(paths), _FILES_PER_INSERT):
@@ -192,11 +223,11 @@ def _insert_files(connection: Connection, table: Table, paths: list[Path]) -> No
 
 
 def _size(paths: list[Path]) -> int:
-    """A file that is missing is for the insert to name."""
+    """The files' bytes in all. A file that is missing is left for the insert to name."""
     return sum(path.stat().st_size for path in paths if path.exists())
 
 
-def _insert_rows(connection: Connection, table: Table, rows: list[dict[str, object]]) -> None:
+def _insert_rows(connection: Connection, table: Table, rows: list[Row]) -> None:
     connection.register("new_rows", pa.Table.from_pylist(rows, table.arrow))
     connection.execute(f"INSERT INTO {table.name} BY NAME FROM new_rows")
     connection.unregister("new_rows")
@@ -233,25 +264,27 @@ def load(lake: Lake, *, afresh: bool = False) -> list[str]:
 
 
 def _load(lake: Lake, afresh: bool) -> list[str]:
+    """Loads in place if no client has the file and it needs no converting. Otherwise it loads a
+    replacement, and renames that over the file."""
     path, contents = lake.root / DATABASE, Contents(lake)
     with lake.stage() as folder, ExitStack() as held:
-        successor = Successor(folder / DATABASE)
+        replacement = Replacement(folder / DATABASE)
         if path.exists() and not afresh:
             with suppress(HeldError):
                 reader = held.enter_context(attached(path, write=False))
                 if contents.is_in(reader):
                     return []
-                successor.convert_if_needed(reader)
-            if not successor.path.exists():
+                replacement.convert_if_needed(reader)
+            if not replacement.path.exists():
                 held.close()
                 with suppress(HeldError), attached(path, write=True) as connection:
                     contents.load(connection)
-                    return successor.warnings
-                successor.copy_held(path, held)
-        with attached(successor.path, write=True) as connection:
+                    return replacement.warnings
+                replacement.copy_held(path, held)
+        with attached(replacement.path, write=True) as connection:
             contents.load(connection)
         with suppress(OSError):
-            shutil.copymode(path, successor.path)
+            shutil.copymode(path, replacement.path)
         log_of(path).unlink(missing_ok=True)
-        lake.publish(successor.path, path)
-        return successor.warnings
+        lake.publish(replacement.path, path)
+        return replacement.warnings

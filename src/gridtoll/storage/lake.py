@@ -6,7 +6,7 @@ import os
 import shutil
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -20,13 +20,18 @@ from gridtoll.schemas.results import FORMAT_VERSION
 MANIFEST = "manifest.json"
 _SWEPT = ".swept-"
 _Record = TypeVar("_Record", bound=BaseModel)
+Json = Any
+"""Parsed JSON before it is validated, or anything that `as_json` can write."""
+JsonObject = dict[str, Json]
 
 
-def as_json(content: Any) -> bytes:
+def as_json(content: Json) -> bytes:
+    """The content as canonical JSON: the same content always gives the same bytes."""
     return json.dumps(content, sort_keys=True, default=str, separators=(",", ":")).encode()
 
 
-def digest(content: Any) -> str:
+def digest(content: Json) -> str:
+    """The SHA-256 of the content's canonical JSON."""
     return hashlib.sha256(as_json(content)).hexdigest()
 
 
@@ -40,7 +45,8 @@ def damaged(path: Path, fault: str) -> GridtollError:
     return GridtollError(f"{path.resolve()} {fault}. Restore it from a backup.")
 
 
-def read_json(path: Path) -> Any:
+def read_json(path: Path) -> Json:
+    """The content of one of the lake's JSON files. Raises GridtollError if it is damaged or missing."""
     try:
         return json.loads(path.read_bytes())
     except (ValueError, FileNotFoundError):
@@ -48,6 +54,7 @@ def read_json(path: Path) -> Any:
 
 
 def read_record(path: Path, model: type[_Record]) -> _Record:
+    """One of the lake's JSON files, validated as `model`. Raises GridtollError if it does not fit."""
     try:
         return model.model_validate(read_json(path))
     except ValidationError:
@@ -55,25 +62,34 @@ def read_record(path: Path, model: type[_Record]) -> _Record:
 
 
 def listing(folder: Path) -> list[Path]:
-    """The entries in name order, without those that file managers leave behind."""
+    """A folder's entries in name order, without the hidden ones that file managers leave behind."""
     names = os.listdir(folder) if folder.is_dir() else []  # noqa: PTH208
     return [folder / name for name in sorted(names) if not name.startswith(".")]
 
 
 def parquet_options(schema: pa.Schema) -> dict[str, Any]:
-    whole = [f.name for f in schema if pa.types.is_integer(f.type) or pa.types.is_timestamp(f.type)]
-    labels = [f.name for f in schema if pa.types.is_dictionary(f.type) or f.type == pa.string()]
+    """The Parquet writer's options for a schema: each column gets the encoding that packs it best."""
+    integers = [
+        field.name
+        for field in schema
+        if pa.types.is_integer(field.type) or pa.types.is_timestamp(field.type)
+    ]
+    labels = [
+        field.name
+        for field in schema
+        if pa.types.is_dictionary(field.type) or field.type == pa.string()
+    ]
     # These seldom repeat, and pack better and sooner with their like bytes side by side.
-    long = [
-        f.name
-        for f in schema
-        if f.type == pa.decimal128(18, 6) or f.name in ("p_from_mw", "p_to_mw")
+    measurements = [
+        field.name
+        for field in schema
+        if field.type == pa.decimal128(18, 6) or field.name in ("p_from_mw", "p_to_mw")
     ]
     return {
         "compression": "zstd",
         "use_dictionary": labels,
-        "column_encoding": dict.fromkeys(whole, "DELTA_BINARY_PACKED")
-        | dict.fromkeys(long, "BYTE_STREAM_SPLIT"),
+        "column_encoding": dict.fromkeys(integers, "DELTA_BINARY_PACKED")
+        | dict.fromkeys(measurements, "BYTE_STREAM_SPLIT"),
         "store_decimal_as_integer": True,
         "write_statistics": False,
     }
@@ -92,6 +108,7 @@ def read_parquet(path: Path, columns: list[str] | None = None) -> pa.Table:
 
 
 def require_format(version: int, what: str) -> None:
+    """Refuses a lake or a database whose format is newer than this release reads."""
     if version > FORMAT_VERSION:
         raise InputError(
             f"{what} has format version {version}, which is newer than the version "
@@ -100,11 +117,11 @@ def require_format(version: int, what: str) -> None:
 
 
 def _flush(path: Path) -> None:
-    """Windows flushes a file only if it is open for writing. It cannot open a folder, and some network
-    file systems cannot flush one."""
+    """Forces a file or a folder to disk. Windows flushes a file only if it is open for writing. It
+    cannot open a folder, and some network file systems cannot flush one."""
     is_folder = path.is_dir()
     is_writable = not is_folder and os.access(path, os.W_OK)
-    with suppress(*([OSError] if is_folder else [])):
+    with suppress(OSError) if is_folder else nullcontext():
         descriptor = os.open(path, os.O_RDWR if is_writable else os.O_RDONLY)
         try:
             os.fsync(descriptor)
@@ -113,6 +130,8 @@ def _flush(path: Path) -> None:
 
 
 class Lake:
+    """A workspace's `lake/` folder. All that is written to it appears whole or not at all."""
+
     def __init__(self, root: Path, workspace_root: Path | None = None) -> None:
         self.root = root
         # Where the operator's own files are, which for a shadow is elsewhere.
@@ -124,7 +143,10 @@ class Lake:
         self.scratch = root / ".gridtoll"
         self._format = self.folder / "format.json"
         if self._format.exists():
-            require_format(read_json(self._format)["format_version"], "The lake")
+            require_format(self._stored_format(), "The lake")
+
+    def _stored_format(self) -> int:
+        return int(read_json(self._format)["format_version"])
 
     def __eq__(self, other: object) -> bool:
         """Equal for the same folders. Each task opens its own, and so they share the caches."""
@@ -136,7 +158,7 @@ class Lake:
     def claim_format(self) -> None:
         """Start a lake, or migrate one of format 1. Format 2 only adds files and fields, so its
         mark is all that changes. That keeps out a release that would overlook a closed month."""
-        if not self._format.exists() or read_json(self._format)["format_version"] < FORMAT_VERSION:
+        if not self._format.exists() or self._stored_format() < FORMAT_VERSION:
             self.write(self._format, as_json({"format_version": FORMAT_VERSION}))
 
     def sweep(self) -> None:
@@ -168,7 +190,7 @@ class Lake:
         staged.replace(target)
         _flush(target.parent)
 
-    def seal(self, staged: Path, target: Path, manifest: dict[str, Any]) -> None:
+    def seal(self, staged: Path, target: Path, manifest: JsonObject) -> None:
         """Publish a folder, with a manifest that holds the hash of each of its files."""
         files = sorted(path for path in staged.rglob("*") if path.is_file())
         hashes = {path.relative_to(staged).as_posix(): file_digest(path) for path in files}
@@ -177,25 +199,29 @@ class Lake:
         self.publish(staged, target)
 
     def write(self, target: Path, content: bytes) -> None:
+        """Writes a file in one step, replacing any that is there."""
         with self.stage() as folder:
             (folder / "file").write_bytes(content)
             self.publish(folder / "file", target)
 
     def object_path(self, key: str) -> Path:
+        """The file of the object that `put_object` stored under this key."""
         return self.folder / "objects" / f"{key}.json"
 
-    def put_object(self, content: Any) -> str:
-        """Store JSON that many runs share, under its hash."""
+    def put_object(self, content: Json) -> str:
+        """Stores JSON that many runs share under its hash, and returns that as its key."""
         key = digest(content)
         if not self.object_path(key).exists():
             self.write(self.object_path(key), as_json(content))
         return key
 
-    def recall(self, name: str) -> dict[str, Any]:
+    def recall(self, name: str) -> JsonObject:
+        """The memo of this name in `.gridtoll/`; empty if it is missing or damaged."""
         with suppress(OSError, ValueError):
             return dict(json.loads((self.scratch / f"{name}.json").read_bytes()))
         return {}
 
-    def remember(self, name: str, content: dict[str, Any]) -> None:
+    def remember(self, name: str, content: JsonObject) -> None:
+        """Keeps a memo in `.gridtoll/` for later commands."""
         if content != self.recall(name):
             self.write(self.scratch / f"{name}.json", as_json(content))

@@ -20,6 +20,8 @@ _HANDOVER_SECONDS = 60
 
 @contextmanager
 def writing(root: Path, *, existing: bool = False) -> Iterator[Lake]:
+    """Holds the workspace's lock, and gives its lake, swept of what an interrupted run left. With
+    `existing`, a workspace that has no lake yet is refused."""
     lake = Lake(root)
     if existing:
         stored_settings(lake)
@@ -57,6 +59,8 @@ def serving(root: Path) -> Iterator[None]:
 
 
 def _acquired(lock: BaseFileLock, seconds: float, awaited: str) -> bool:
+    """Takes the lock, waiting up to `seconds`, and returns whether it did. `awaited` tells the
+    operator what the wait is for."""
     with suppress(Timeout):
         lock.acquire(timeout=0)
         return True

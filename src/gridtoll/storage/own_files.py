@@ -73,8 +73,9 @@ class _OwnFiles:
         return next((roles[own] for own in roles if fnmatch.fnmatchcase(name, own)), None)
 
     def _listed_files(self) -> Iterator[tuple[Path, str]]:
-        """Those that no pattern gives: what links lead to, what the settings name, and what was issued.
-        A damaged workspace can still be queried, so what cannot be read is passed over."""
+        """The own files that no pattern gives, with their roles: what links lead to, what the
+        settings name, and what was issued. A damaged workspace can still be queried, so what cannot
+        be read is passed over."""
         for entry in self._root.iterdir():
             if entry.is_symlink() and (role := _ROLES.get(entry.name.casefold())):
                 yield entry, role

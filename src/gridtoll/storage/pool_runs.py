@@ -10,35 +10,34 @@ from pathlib import Path
 from typing import Literal
 
 import pyarrow as pa
-from pydantic import BaseModel
 
 from gridtoll.money import from_micro
 from gridtoll.release import Release
 from gridtoll.schemas.master import Row
 from gridtoll.schemas.table import Table
 from gridtoll.storage.lake import MANIFEST, Lake, listing, read_parquet, read_record
+from gridtoll.storage.manifests import Manifest
 
 PoolStatus = Literal["final", "provisional", "blocked", "withdrawn"]
 
 
-class PoolRecord(BaseModel):
-    """A run's manifest."""
+class PoolRecord(Manifest):
+    """The manifest of a pool's run."""
 
     pool: str
     version: int
+    """Counts the runs of this pool in this month, from 1."""
     status: PoolStatus
     reasons: list[str]
     """Why it is provisional or blocked."""
     warnings: list[str]
     cost: int
-    """In millionths, as is `billed`."""
+    """The month's cost in millionths."""
     billed: int
+    """The sum of the lines in millionths."""
     fingerprint: str
+    """A hash of the job that it was calculated from."""
     created_at: datetime
-    gridtoll: str
-    build: str
-    files: dict[str, str] = {}
-    seal: str = ""
 
 
 @dataclass(frozen=True)
@@ -47,6 +46,7 @@ class PoolRun:
 
     month: str
     number: int
+    """Its place among the runs of all pools in the month, from 1."""
     folder: Path
 
     @cached_property
@@ -59,6 +59,7 @@ class PoolRun:
 
     @property
     def key(self) -> int:
+        """The number that stands for it in the database: YYYYMM, then `number` in six digits."""
         return int(f"{self.month.replace('-', '')}{self.number:06}")
 
     @property
@@ -67,7 +68,7 @@ class PoolRun:
 
     @property
     def release(self) -> Release:
-        return Release(self.record.gridtoll, self.record.build)
+        return self.record.release
 
     @property
     def has_charges(self) -> bool:
@@ -80,9 +81,11 @@ class PoolRun:
         return self.path(table).name in self.record.files
 
     def read(self, table: Table) -> pa.Table:
+        """One of its tables; empty if it stored none."""
         return read_parquet(self.path(table)) if self.has(table) else table.arrow.empty_table()
 
     def row(self) -> Row:
+        """Its row in the database's log of pools' runs."""
         record = self.record
         return {
             "pool_run_key": self.key,
@@ -101,21 +104,23 @@ def pool_run_at(lake: Lake, month: str, number: int) -> PoolRun:
 
 
 def pool_months(lake: Lake) -> list[str]:
+    """The months that have a run of any pool, in order."""
     return [folder.name for folder in listing(lake.folder / "pools")]
 
 
 def pool_runs(lake: Lake, month: str) -> list[PoolRun]:
-    """Of all pools, oldest first."""
+    """The month's runs of all pools, oldest first."""
     folders = listing(lake.folder / "pools" / month)
     return [pool_run_at(lake, month, int(folder.name)) for folder in folders]
 
 
 def latest_pool_runs(lake: Lake, month: str) -> dict[str, PoolRun]:
-    """By pool, whatever their status."""
+    """Each pool's latest run in the month, whatever its status."""
     return {run.pool: run for run in pool_runs(lake, month)}
 
 
 def current_pool_runs(lake: Lake, month: str) -> list[PoolRun]:
-    """Those that the views show: a blocked run leaves the charges of the one before."""
+    """The runs whose charges count for the month, as the views show them: a blocked run leaves the
+    charges of the one before."""
     shown = {run.pool: run for run in pool_runs(lake, month) if run.record.status != "blocked"}
     return [run for _, run in sorted(shown.items()) if run.has_charges]

@@ -33,18 +33,27 @@ _LOCAL_HEADER = struct.Struct("<26xHH")
 
 
 class StagedFile(NamedTuple):
-    """A copy that is not yet in its place."""
+    """A copy of an inbox file in a staging folder, with the hash of the content as it came."""
 
     sha256: str
     path: Path
 
 
+class _Span(NamedTuple):
+    """Where a zip member's stored bytes lie in the zip."""
+
+    start: int
+    size: int
+
+
 class RawFiles:
+    """Stores the inbox files' bytes in a lake, and gives them back as they came."""
+
     def __init__(self, lake: Lake) -> None:
         self._lake = lake
 
     def path(self, sha256: str) -> Path:
-        """In the form in which it is stored; the plain one if it is in none."""
+        """The file that holds this content, in whichever form; the plain form's path if none does."""
         forms = [self._lake.folder / "raw" / f"{sha256}{ending}" for ending in ("", ".zst", ".cut")]
         return next(filter(Path.exists, forms), forms[0])
 
@@ -66,6 +75,7 @@ class RawFiles:
         return StagedFile(hashed.hexdigest(), path)
 
     def publish(self, staged: StagedFile) -> None:
+        """Moves a staged copy into `raw/`, unless that has the content already."""
         if not self.path(staged.sha256).exists():
             self._put(staged._replace(path=self._cut(staged.path) or staged.path))
 
@@ -75,7 +85,8 @@ class RawFiles:
             self._lake.publish(staged.path, self._lake.folder / "raw" / name)
 
     def _cut(self, path: Path) -> Path | None:
-        """Stores a zip's repeated profiles by themselves, and returns the rest."""
+        """Stores a zip's repeated profiles by themselves, and returns a file with the rest; None if
+        there is nothing to cut out."""
         if path.stat().st_size > limits.IN_MEMORY_BYTES or not (spans := _repeated_profiles(path)):
             return None
         rest, places = bytearray(), []
@@ -104,7 +115,8 @@ class RawFiles:
                 yield chunk
 
     def digest(self, sha256: str, copy: BinaryIO | None = None) -> str:
-        """The hash of what is stored under this one, whose content also goes to `copy`."""
+        """Hashes the content that is stored under `sha256`, and writes it to `copy` if one is
+        given. The result equals `sha256` unless the content is damaged."""
         hashed = hashlib.sha256()
         for chunk in self._chunks(sha256):
             hashed.update(chunk)
@@ -127,7 +139,8 @@ class RawFiles:
 
 @contextmanager
 def _up_to_any_damage() -> Iterator[None]:
-    """The hash tells of it. A fault of the disk or of the network is no damage, and has a number."""
+    """Ends the block silently at damaged content, since the hash tells of that. A fault of the disk
+    or of the network is no damage: it has an error number, and is raised."""
     try:
         yield
     except (FileNotFoundError, ValueError, TypeError):
@@ -138,18 +151,20 @@ def _up_to_any_damage() -> Iterator[None]:
 
 
 def _packed(content: bytes) -> pa.Buffer:
-    """One frame. On snapshots, higher levels take several times as long and gain next to nothing."""
+    """The content as one Zstandard frame. On snapshots, higher levels take several times as long
+    and gain next to nothing."""
     return pa.Codec("zstd", 2).compress(content)
 
 
 def _packs_well(start: bytes) -> bool:
+    """Whether a file is worth compressing, judged by its first bytes."""
     sample = start[: 4 * _SMALL_BYTES]
     return len(start) > _SMALL_BYTES and len(_packed(sample)) < _WORTH_PACKING * len(sample)
 
 
-def _repeated_profiles(path: Path) -> list[tuple[int, int]]:
-    """Where each one's stored bytes start in the zip, and how many they are. None for another file."""
-    spans, size = list[tuple[int, int]](), path.stat().st_size
+def _repeated_profiles(path: Path) -> list[_Span]:
+    """The places of a CGMES zip's large repeated profiles, in order; empty for any other file."""
+    spans, size = list[_Span](), path.stat().st_size
     with (
         path.open("rb") as file,
         suppress(zipfile.BadZipFile, struct.error, ValueError, NotImplementedError),
@@ -162,6 +177,8 @@ def _repeated_profiles(path: Path) -> list[tuple[int, int]]:
             if is_large and _REPEATED_PROFILE.search(member.filename):
                 file.seek(member.header_offset)
                 lengths = _LOCAL_HEADER.unpack(file.read(_LOCAL_HEADER.size))
-                if (start := file.tell() + sum(lengths)) >= sum(spans[-1] if spans else ()):
-                    spans.append((start, member.compress_size))
+                start = file.tell() + sum(lengths)
+                end_of_last = spans[-1].start + spans[-1].size if spans else 0
+                if start >= end_of_last:
+                    spans.append(_Span(start, member.compress_size))
     return spans

@@ -15,7 +15,8 @@ _RESULTS = ("runs", "pools", "master", "invoices", "closings")
 
 @contextmanager
 def shadow_of(lake: Lake) -> Iterator[Lake]:
-    """It can take files in and plan days, but not store a run or an issue."""
+    """A temporary lake of links to the real one. It can take files in and plan days, but not store
+    a run or an issue."""
     with tempfile.TemporaryDirectory() as folder:
         shadow = inputs_of(lake, Path(folder))
         for part in _RESULTS:
@@ -42,7 +43,7 @@ def branch_of(shadow: Lake, folder: Path, inbox: Path) -> Lake:
 
 
 def _empty(lake: Lake, folder: Path, inbox: Path) -> Lake:
-    """With the other lake's memos."""
+    """A new scratch lake that has only a link to the inbox, and a copy of the other lake's memos."""
     shadow = Lake(folder, lake.workspace_root)
     shadow.folder.mkdir(parents=True)
     (folder / "inbox").symlink_to(inbox, target_is_directory=True)

@@ -12,11 +12,11 @@ from dataclasses import replace
 from functools import cached_property, lru_cache
 from itertools import chain
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from gridtoll.network.formats.network import Mismatch
 from gridtoll.network.snapshots.record import Branch, Bus, Equipment, Point, Snapshot
-from gridtoll.storage.lake import Lake, as_json, damaged, digest, read_json
+from gridtoll.storage.lake import JsonObject, Lake, as_json, damaged, digest, read_json
 
 NETWORK_FILE = "network.json.gz"
 _Row = TypeVar("_Row", Bus, Branch, Point)
@@ -33,11 +33,13 @@ class BaseNetwork:
         return digest(vars(self.equipment))
 
     def keep_in(self, lake: Lake) -> None:
+        """Stores the network as one of the lake's objects, unless it is there."""
         if not lake.object_path(self.key).exists():
             lake.put_object(vars(self.equipment))
 
 
 def write_snapshot(folder: Path, snapshot: Snapshot, base: BaseNetwork) -> None:
+    """Writes the snapshot into a folder of readings, with only the rows that differ from `base`."""
     own, usual = snapshot.equipment, base.equipment
     differences = {
         "buses": _differences(own.buses, usual.buses),
@@ -49,12 +51,13 @@ def write_snapshot(folder: Path, snapshot: Snapshot, base: BaseNetwork) -> None:
 
 
 def _differences(own: dict[str, _Row], base: dict[str, _Row]) -> dict[str, _Row | None]:
-    """None stands for a row that is left out."""
+    """The rows that are new or changed against the base, and None for each that is left out."""
     changed = {name: row for name, row in own.items() if base.get(name) != row}
     return {**dict.fromkeys(base.keys() - own.keys()), **changed}
 
 
 def read_snapshot(folder: Path, base_path: Path) -> Snapshot:
+    """The whole snapshot that `write_snapshot` stored, given the file of its base."""
     try:
         content = json.loads(gzip.decompress((folder / NETWORK_FILE).read_bytes()))
     except (OSError, EOFError, ValueError):
@@ -97,7 +100,8 @@ def _base(path: Path) -> Equipment:
     return _applied(read_json(path), Equipment({}, {}, {}))
 
 
-def _applied(differences: dict[str, dict[str, Any]], base: Equipment) -> Equipment:
+def _applied(differences: dict[str, JsonObject], base: Equipment) -> Equipment:
+    """The base's equipment with the stored differences applied."""
     return Equipment(
         buses=_rows(differences["buses"], base.buses, Bus),
         branches=_rows(differences["branches"], base.branches, Branch),
@@ -105,7 +109,7 @@ def _applied(differences: dict[str, dict[str, Any]], base: Equipment) -> Equipme
     )
 
 
-def _rows(differences: dict[str, Any], base: dict[str, _Row], kind: type[_Row]) -> dict[str, _Row]:
+def _rows(differences: JsonObject, base: dict[str, _Row], kind: type[_Row]) -> dict[str, _Row]:
     rows = dict(base)
     for name, fields in differences.items():
         if fields is None:

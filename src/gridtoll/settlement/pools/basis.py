@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     # It needs pandapower, which `status` must not wait for.
     from gridtoll.network.power_flow import Solution
 
-KeptFlows = Callable[[Run, Inputs], list["Solution"]]
+SolvedFlows = Callable[[Run, Inputs], list["Solution"]]
 """Gives the power flow of some of a run's periods, by network."""
 
 
@@ -41,7 +41,7 @@ class PoolBasis:
         lake: Lake,
         job: PoolJob,
         runs: Mapping[date, Run] | None = None,
-        kept_flows: KeptFlows | None = None,
+        kept_flows: SolvedFlows | None = None,
     ) -> None:
         """A forecast gives its own `runs`, since those that the job names may not be stored. A
         study also gives the `kept_flows` that it has solved already."""

@@ -60,7 +60,7 @@ def _sentence(pools: list[str], months: str, status: str, text: str) -> str:
     return f"{subject} {state}. {text}"
 
 
-def worth_telling(states: dict[str, PoolState]) -> list[PoolState]:
+def states_to_report(states: dict[str, PoolState]) -> list[PoolState]:
     """A month's pools by name, without those that were withdrawn before."""
     return [
         state for _, state in sorted(states.items()) if state.new or state.status != "withdrawn"

@@ -20,8 +20,9 @@ from gridtoll.storage.connection import (
 _COPY_ATTEMPTS = 3
 
 
-class Successor:
-    """Starts as a copy of the database, so that the analysts' own tables carry over."""
+class Replacement:
+    """The new database file. It starts as a copy of the old one, so that the analysts' own tables
+    carry over."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
