@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     # It needs pandapower, which `status` must not wait for.
     from gridtoll.network.power_flow import Solution
 
-SolvedFlows = Callable[[Run, Inputs], list["Solution"]]
+KeptFlows = Callable[[Run, Inputs], list["Solution"]]
 """Gives the power flow of some of a run's periods, by network."""
 
 
@@ -41,7 +41,7 @@ class PoolBasis:
         lake: Lake,
         job: PoolJob,
         runs: Mapping[date, Run] | None = None,
-        kept_flows: SolvedFlows | None = None,
+        kept_flows: KeptFlows | None = None,
     ) -> None:
         """A forecast gives its own `runs`, since those that the job names may not be stored. A
         study also gives the `kept_flows` that it has solved already."""
@@ -50,28 +50,31 @@ class PoolBasis:
         self.master = stored_master_data(lake, job.master_key)
 
     def hours_of(self, days: list[date]) -> Floats:
+        """[day] The hours of each day, or in a study those that it stands for."""
         return np.array(
             [self.job.stand_for.get(day) or self.job.calendar.hours_of(day) for day in days]
         )
 
     @property
     def _month_hours(self) -> float:
-        """A study's few periods are of no one month, so theirs is a twelfth of the year."""
+        """The hours of the whole month. A study's few periods are of no one month, so theirs is a
+        twelfth of the year."""
         if self.job.stand_for:
             return self.job.calendar.hours_of_year(self.job.days[0]) / 12
         return float(self.hours_of(days_of_month(self.job.month)).sum())
 
     def holdings(self, rows: list[Holding], stretch: Stretch, *, at_peak: bool) -> Holdings:
-        """Over the stretch's days. A peak is the month's, so its holders are those of all the pool's
-        days, and a change of the rules never passes it to another party."""
+        """The rows as holdings over the stretch's days, or with `at_peak` over all the pool's days.
+        A peak is the month's, so a change of the rules never passes it to another party."""
         days = self.job.pool_days if at_peak else stretch.days
         return Holdings(rows, days, self.hours_of(days))
 
     def points(self, stretch: Stretch, *, at_peak: bool = False) -> Holdings:
+        """The `holdings` of the points."""
         return self.holdings(self.master.points, stretch, at_peak=at_peak)
 
     def costs(self, days: list[date]) -> dict[CostKey, Fraction]:
-        """In millionths."""
+        """Each of the pool's costs as it accrues over these days, in millionths and not rounded."""
         return accrued_by_cost(self.master.costs, self.job.year_fractions(days))
 
     def weight(self, stretch: Stretch) -> float:
@@ -81,8 +84,8 @@ class PoolBasis:
         return float(self.hours_of(stretch.days).sum() / month)
 
     def quantity(self, name: Quantity, stretch: Stretch) -> Floats:
-        """[grade, side, day, holding] That of the stretch's own days. Of a peak it has its part by
-        time, and the days are then all the pool's."""
+        """[grade, side, day, holding] The quantity on the stretch's days. Of a peak the stretch has
+        its part by time, and the days are then all the pool's."""
         points = self.points(stretch, at_peak=name in quantities.AT_A_PEAK)
         if name == "energy":
             return quantities.energy(points, self._totals(stretch.days))
@@ -101,12 +104,12 @@ class PoolBasis:
 
     @cached_property
     def _rows(self) -> dict[tuple[str, str], list[Holding]]:
-        """By element and party."""
-        found = defaultdict(list)
+        """The holdings that are not exempt, by element and party."""
+        rows = defaultdict(list)
         for row in (*self.master.points, *self.master.transactions):
             if not row.is_exempt:
-                found[row.element_id, row.party_id].append(row)
-        return dict(found)
+                rows[row.element_id, row.party_id].append(row)
+        return dict(rows)
 
     def days_charged(self, payer: Payer, unit: str) -> DateSpan:
         """The first and the last day for which a payer's line in that unit stands."""

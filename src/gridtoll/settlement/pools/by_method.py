@@ -37,15 +37,17 @@ class PayerShare(NamedTuple):
 
     account: int
     payer: Payer
-    """Without a side, since an account may be on either."""
+    """It has no side, since an account may be on either."""
     fraction: float
 
 
 class _SideUsage(NamedTuple):
+    """What one side's accounts are charged for their usage, in the periods of one case."""
+
     amount: Floats
-    """[grade, account]"""
+    """[grade, account] In money."""
     quantity: Floats
-    """[account]"""
+    """[account] Metered MWh, or these periods' part of the mean MW at the peaks."""
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,7 @@ class MethodDay:
     cases: list[Case]
     accounts: Accounts
     shares: list[PayerShare]
-    """What has none, such as an exempt point's account, joins the residual."""
+    """Who pays for each account. One without a share, such as an exempt point's, joins the residual."""
     repeats: Floats
     """[period] How many times each counts."""
 
@@ -79,7 +81,8 @@ class MethodStretch:
         self._runs = [basis.runs[day] for day in days]
 
     def days(self, only: Container[date] | None = None) -> Iterator[MethodDay]:
-        """The cost is spread over all of them, even if `only` some are asked for."""
+        """Each day with chosen periods, solved. The cost is spread over all of them, even if `only`
+        some are asked for."""
         by_flow = self._rules.weights == "flow"
         spread = Spread.of(self._costs, map(self._chosen, self._runs), by_flow=by_flow)
         # The residual is shared by the month's `rest`, and not period by period.
@@ -112,6 +115,7 @@ class MethodStretch:
         return [Entry(payer, USAGE, quantities[payer], unit, own) for payer, own in amounts.items()]
 
     def _usage(self, day: MethodDay, case: Case) -> dict[str, _SideUsage]:
+        """Runs the method on one case, and sums its periods by side."""
         accounts, inputs = day.accounts, day.inputs
         quality = inputs.readings.point_quality(inputs.grid)[case.solution.periods]
         grade = grades_of(quality != MEASURED)[:, accounts.point]
@@ -128,16 +132,19 @@ class MethodStretch:
         }
 
     def _periods(self, run: Run) -> Ints:
+        """The places in the run's day of the periods in which the method runs."""
         if self._rules.periods == "all":
             return np.arange(len(run.starts))
         return np.flatnonzero(np.isin(run.starts, [peak.start for peak in self._stretch.peaks]))
 
     def _priced_on(self, day: date) -> date:
-        """A peak of another time has the costs and the capacities of the stretch's last day."""
+        """The day whose costs and capacities apply: the day itself, or for a peak outside the
+        stretch its last day."""
         return day if day in self._stretch.days else self._stretch.days[-1]
 
     def _capacities(self, day: date, grid: Grid) -> Floats:
-        """[branch] NaN if it is not known. A branch that has gone by then keeps its own."""
+        """[branch] MW as of the day that prices this one; NaN if it is not known. A branch that has
+        gone by then keeps its own."""
         then = stored_grid(
             self._basis.lake, self._basis.runs[self._priced_on(day)].grid_key
         ).branches
@@ -146,13 +153,16 @@ class MethodStretch:
         return np.array([known.get(name, mw) for name, mw in own], float)
 
     def _annual_costs(self, day: date, grid: Grid) -> list[int]:
-        """[branch] The pool's."""
+        """[branch] The annual cost in this pool, in millionths."""
         day = self._priced_on(day)
-        costs = {c.branch_id: c.annual for c in self._basis.master.costs if c.applies_on(day)}
+        costs = {
+            cost.branch_id: cost.annual for cost in self._basis.master.costs if cost.applies_on(day)
+        }
         return [costs.get(name, 0) for name in grid.branches.ids]
 
     def _chosen(self, run: Run) -> ChosenPeriods:
-        """The flows are the stored ones, so that their sums need no power flow."""
+        """The run's chosen periods, with what spreads the cost over them. The flows are the stored
+        ones, so that their sums need no power flow."""
         grid, calendar = stored_grid(self._basis.lake, run.grid_key), Calendar(run.rules.settlement)
         periods, branches = self._periods(run), grid.branches
         cost_rate = np.array([name in self._costs for name in branches.ids], float)
@@ -170,6 +180,8 @@ class MethodStretch:
         return ChosenPeriods(branches.ids, calendar.hours, cost_rate, flow, capacity, repeats)
 
     def _inputs(self, run: Run) -> Inputs:
+        """The stored inputs of the chosen periods. Raises BlockedError if the method cannot run on
+        them."""
         inputs = stored_inputs(self._basis.lake, run).take(self._periods(run))
         grid, model = inputs.grid, run.rules.power_flow.model
         # A day without transactions is no obstacle, as it is none under `[tariff]`.
@@ -181,7 +193,8 @@ class MethodStretch:
         return inputs
 
     def _shares(self, day: date, accounts: Accounts) -> Iterator[PayerShare]:
-        """A transaction that has ended since leaves its part to its points."""
+        """Who pays for each of a day's accounts. A transaction that has ended since leaves its part
+        to its points."""
         points = _holders(self._points, day)
         transactions = _holders(self._transactions, day)
         ids = zip(accounts.point_ids, accounts.transaction_ids, strict=True)
@@ -199,13 +212,13 @@ class MethodStretch:
 
 def _holders(holdings: Holdings, day: date) -> dict[str, list[tuple[Holding, float]]]:
     """By element: who pays for a period of that day, and which part of it."""
-    found = defaultdict(list)
+    by_element = defaultdict(list)
     for row, part in zip(
         holdings.rows, holdings.time_shares(day).sum(axis=0).tolist(), strict=True
     ):
         if part:
-            found[row.element_id].append((row, part))
-    return found
+            by_element[row.element_id].append((row, part))
+    return by_element
 
 
 def _lacks(needed: str, what: str, day: date) -> BlockedError:

@@ -47,13 +47,16 @@ class PoolResult:
     """Why it is provisional or blocked."""
     warnings: list[str] = field(default_factory=list)
     entries: list[Entry] = field(default_factory=list)
+    """The parts of the charges, before they are rounded into `lines`."""
     lines: list[DatedLine] = field(default_factory=list)
     costs: dict[CostKey, Fraction] = field(default_factory=dict)
-    """In millionths, as are `receipts`."""
+    """Each of the pool's costs for the month, in millionths and not rounded."""
     receipts: dict[CostKey, int] = field(default_factory=dict)
+    """What the owner of each cost receives, in millionths."""
 
 
 def calculate(basis: PoolBasis) -> PoolResult:
+    """Calculates a pool's month. One that cannot be charged comes back as blocked, with the reasons."""
     if not basis.job.stretches:
         return PoolResult("withdrawn")
     try:
@@ -62,10 +65,20 @@ def calculate(basis: PoolBasis) -> PoolResult:
         return PoolResult("blocked", [finding.message for finding in blocked.findings])
 
 
-def _calculate(basis: PoolBasis) -> PoolResult:
-    job, unit = basis.job, minor_unit(basis.job.settlement.currency)
+class _MonthEntries(NamedTuple):
+    """What all of a month's stretches charge, before rounding."""
+
+    shared: SharedCost
+    """Of the stretches that share a cost, or pass it to one party."""
+    priced: Priced
+    """Of the stretches at published rates."""
+    cost_at_rates: Fraction
+    """The cost of the stretches at published rates, in millionths."""
+
+
+def _month_entries(basis: PoolBasis) -> _MonthEntries:
     shared, priced, cost_at_rates = SharedCost(), Priced([], []), Fraction(0)
-    for stretch in job.stretches:
+    for stretch in basis.job.stretches:
         cost = sum(basis.costs(stretch.days).values(), Fraction(0))
         if stretch.rules.by == "rate":
             own = at_rates(basis, stretch)
@@ -77,6 +90,14 @@ def _calculate(basis: PoolBasis) -> PoolResult:
             shared.due[""] += cost
         else:
             _share(basis, stretch, cost, shared)
+    return _MonthEntries(shared, priced, cost_at_rates)
+
+
+def _calculate(basis: PoolBasis) -> PoolResult:
+    """Rounds the month's entries into lines, and passes their sum to the owners. Raises
+    BlockedError."""
+    job, unit = basis.job, minor_unit(basis.job.settlement.currency)
+    shared, priced, cost_at_rates = _month_entries(basis)
     entries, reasons = [*shared.entries, *priced.entries], list(job.waiting)
     if unpaid := list(_without_payer(job, shared)):
         if not job.waiting:
@@ -92,7 +113,7 @@ def _calculate(basis: PoolBasis) -> PoolResult:
     warnings = [
         *priced.warnings,
         *_too_few_peaks(job),
-        *_about_recovery(job, shared, costs, billed),
+        *_recovery_warnings(job, shared, costs, billed),
     ]
     return PoolResult(
         "provisional" if job.waiting else "final",
@@ -106,32 +127,43 @@ def _calculate(basis: PoolBasis) -> PoolResult:
 
 
 def _share(basis: PoolBasis, stretch: Stretch, cost: Fraction, shared: SharedCost) -> None:
-    """Adds the entries of a method's usage, if there is one, and shares the rest by the quantity."""
-    rules, name = stretch.rules, stretch.rules.quantity
+    """Adds to `shared` the entries that share a stretch's cost. For each side:
+
+        due  = cost × the side's share
+        rest = due − Σ usage amounts by the method, if there is one
+
+    The rest goes pro rata to the quantity. Without a quantity, or anyone who has it, it is unrecovered.
+    """
+    rules, quantity_name = stretch.rules, stretch.rules.quantity
     usage = MethodStretch(basis, stretch).entries() if rules.method else []
     shared.entries += usage
     # [side, grade, holding]
-    quantity = basis.quantity(name, stretch).sum(axis=2).swapaxes(0, 1) if name else None
+    quantity = (
+        basis.quantity(quantity_name, stretch).sum(axis=2).swapaxes(0, 1) if quantity_name else None
+    )
     to_generation = cost * Fraction(repr(rules.generator_share))
     for place, side in enumerate(SIDES):
         due = to_generation if side == "generation" else cost - to_generation
         used = [entry.amount for entry in usage if entry.payer.side == side]
         rest, entries = float(due) / MICRO - sum(used), list[Entry]()
         has_rest = abs(rest) > _NOISE * sum(map(abs, used))
-        if has_rest and name and quantity is not None:
-            entries = sharing.pro_rata(rest, side, name, quantity[place], basis.points(stretch))
+        if has_rest and quantity_name and quantity is not None:
+            entries = sharing.pro_rata(
+                rest, side, quantity_name, quantity[place], basis.points(stretch)
+            )
             if not entries:
                 shared.unpaid_sides.append(side)
-        left = Fraction(0)
+        unrecovered = Fraction(0)
         if has_rest and not entries:
-            left = Fraction(rest * MICRO) if used else due
+            unrecovered = Fraction(rest * MICRO) if used else due
         line_unit = rules.unit if rules.method else None
         shared.entries += [entry._replace(line_unit=line_unit) for entry in entries]
-        shared.due[side] += due - left
-        shared.unrecovered += left
+        shared.due[side] += due - unrecovered
+        shared.unrecovered += unrecovered
 
 
 def _without_payer(job: PoolJob, shared: SharedCost) -> Iterator[str]:
+    """A sentence for each reason that a part of the cost has nobody to pay it."""
     if any(stretch.rules.has_peaks and not stretch.peaks for stretch in job.stretches):
         yield (
             "There is no peak period, since none of its peaks' months is in the window. Correct "
@@ -149,6 +181,7 @@ def _without_payer(job: PoolJob, shared: SharedCost) -> Iterator[str]:
 
 
 def _too_few_peaks(job: PoolJob) -> Iterator[str]:
+    """A warning for each stretch that has fewer peaks than its rules ask for."""
     for stretch in job.stretches:
         if len(stretch.peaks) < stretch.peaks_wanted:
             yield (
@@ -157,9 +190,12 @@ def _too_few_peaks(job: PoolJob) -> Iterator[str]:
             )
 
 
-def _about_recovery(
+def _recovery_warnings(
     job: PoolJob, shared: SharedCost, costs: dict[CostKey, Fraction], billed: int
 ) -> Iterator[str]:
+    """Warnings that the pool brings in much more or less than its cost, or that its owners may not
+    get their due."""
+
     def money(amount: int) -> str:
         return f"{in_currency(amount, job.settlement.currency):,f} {job.settlement.currency}"
 

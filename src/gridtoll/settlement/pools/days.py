@@ -16,15 +16,19 @@ class SettledDays:
         self._planner, self._rehearsed = planner, rehearsed or {}
 
     def runs(self, days: Iterable[date]) -> dict[date, Run]:
-        """As in the views, a day that is out of date keeps its last good run."""
+        """The run of each of the days that has a settled one, in order. As in the views, a day that
+        is out of date keeps its last good run."""
         history = self._planner.history
-        found = {
-            d: self._rehearsed.get(d) or last_settled(history.get(d, [])) for d in sorted(days)
+        by_day = {
+            day: self._rehearsed.get(day) or last_settled(history.get(day, []))
+            for day in sorted(days)
         }
-        return {day: run for day, run in found.items() if run}
+        return {day: run for day, run in by_day.items() if run}
 
     def obstacles(self, days: Iterable[date], whose: str) -> list[str]:
-        """A sentence for each reason. Nothing corrects a closed day, so its last good run stands."""
+        """A sentence for each reason that some of the days are not final: not settled, blocked or
+        out of date. `whose` names the days in it. Nothing corrects a closed day, so its last good
+        run stands."""
         planner, asked = self._planner, set(days) - self._rehearsed.keys()
         never_run = asked - planner.history.keys()
         blocked = {day for day in asked - never_run if not planner.history[day][-1].settled}

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from datetime import date
 from itertools import groupby
+from typing import NamedTuple
 
 from gridtoll.money import minor_unit, round_to
 from gridtoll.periods import DateSpan, month_of
@@ -23,6 +24,16 @@ RulesOn = Callable[[date], Pool | None]
 """A pool's rules on a day; None where it does not exist."""
 
 
+class _MasterScope(NamedTuple):
+    """What a job's master data depends on, so that months which are alike share one copy."""
+
+    pool: str
+    rules: str
+    """The `repr` of its stretches' rules."""
+    first_epoch: int
+    last_epoch: int
+
+
 class JobDrafter:
     """Makes pools' jobs, which share its peak searches and its copies of the master data."""
 
@@ -40,9 +51,10 @@ class JobDrafter:
         # A job takes only its days from the clock, so the length of a period makes no new version.
         clock = workspace.settings.settlement.clock()
         self._settlement = clock.model_copy(update={"period_minutes": 60})
-        self._master_keys: dict[tuple[str, str, int, int], str] = {}
+        self._master_keys: dict[_MasterScope, str] = {}
 
     def empty(self, name: str, month: str) -> PoolJob:
+        """The job of a pool that has nothing to bill in the month."""
         return PoolJob(month=month, pool=name, settlement=self._settlement)
 
     def job(
@@ -52,8 +64,9 @@ class JobDrafter:
         rules_on: RulesOn,
         stand_for: dict[date, float] | None = None,
     ) -> PoolJob:
-        """`billed_days` are of one month, unless they `stand_for` so many hours each in a study. The
-        job has no stretch if there is nothing to bill."""
+        """The job of the pool with this name. `billed_days` are of one month, unless they
+        `stand_for` so many hours each in a study. The job has no stretch if there is nothing to
+        bill."""
         job, settled = self.empty(name, month_of(billed_days[0])), self._days.runs(billed_days)
         windows: set[date] = set()
         for rules, days in self._same_rules(list(settled), rules_on):
@@ -73,11 +86,13 @@ class JobDrafter:
         return job
 
     def window(self, rules: Pool, day: date, billed_days: list[date]) -> list[date]:
+        """The days on which the peaks for `day` are searched; none if the rules use no peaks."""
         calendar = self._workspace.calendar
         return window_of(rules.peaks, day, billed_days, calendar) if rules.has_peaks else []
 
     def _same_rules(self, days: list[date], rules_on: RulesOn) -> list[tuple[Pool, list[date]]]:
-        """The year before is another one once a tariff year has begun within the month."""
+        """The days in runs with the same rules. Peaks of the previous year also split them where a
+        tariff year begins, since the year before is then another one."""
 
         def terms(day: date) -> tuple[Pool | None, date | None]:
             rules = rules_on(day)
@@ -87,7 +102,8 @@ class JobDrafter:
         return [(rules, list(own)) for (rules, _), own in groupby(days, terms) if rules]
 
     def _has_cost_or_rate(self, name: str, rules: Pool, days: DateSpan) -> bool:
-        """Rates that have run out count too, so that their pool is blocked and not passed over."""
+        """Whether the pool has anything to bill on these days. Rates that have run out count too,
+        so that their pool is blocked and not passed over."""
         spans = [(cost.first, cost.last) for cost in self._costs_of(name).costs if cost.annual]
         if rules.by == "rate":
             rates = self._workspace.tables["zone_rates"]
@@ -104,6 +120,7 @@ class JobDrafter:
         return stretch
 
     def _cost(self, name: str, job: PoolJob, first_billed: date) -> int:
+        """The cost of the job's stretches, in millionths that make whole minor units."""
         annual_on, calendar = self._costs_of(name).annual_on, job.calendar
         if job.stand_for:
             parts = job.year_fractions(job.pool_days).items()
@@ -113,20 +130,21 @@ class JobDrafter:
         return month_cost(by_day, cost_before(annual_on, calendar, first_billed), calendar)
 
     def _master_key(self, name: str, job: PoolJob, days: DateSpan) -> str:
-        """Months with the same rows in force share one."""
+        """Stores the job's master data in the lake, and returns its key."""
         workspace, rules = self._workspace, [stretch.rules for stretch in job.stretches]
-        key = (name, repr(rules), workspace.epoch(days[0]), workspace.epoch(days[1]))
-        if key not in self._master_keys:
+        scope = _MasterScope(name, repr(rules), workspace.epoch(days[0]), workspace.epoch(days[1]))
+        if scope not in self._master_keys:
             master = master_data_of(workspace, name, rules, self._costs_of(name), days)
             if not master.costs:
                 # Rates that are set against no cost go to the issuer, as charges for losses do.
                 issuer = workspace.settings_on(days[1]).invoice.issuer or "issuer"
                 master.costs = [AnnualCost(issuer, "", "", 0, date.min, date.max)]
-            self._master_keys[key] = master.store(self._lake)
-        return self._master_keys[key]
+            self._master_keys[scope] = master.store(self._lake)
+        return self._master_keys[scope]
 
 
 def _days_read(stretch: Stretch, settled_days: list[date]) -> list[date]:
+    """The days whose runs the stretch's calculation reads."""
     rules = stretch.rules
     days = [peak.day for peak in stretch.peaks]
     if rules.quantity == "own_peak":

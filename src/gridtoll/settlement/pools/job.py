@@ -32,6 +32,7 @@ class Stretch(BaseModel):
     days: list[date]
     peaks: list[Peak] = []
     peaks_wanted: int = 0
+    """How many peaks the rules ask for. The window may hold fewer."""
     searched: dict[date, int] = {}
     """The version of each day in which the peaks were searched. It is no part of the fingerprint,
     so a correction that leaves the peaks where they are makes no new version."""
@@ -43,17 +44,17 @@ class PoolJob(BaseModel):
     month: str
     pool: str
     settlement: Settlement
-    """For the days and the currency. Each day's run has its own length of period."""
+    """The settings that give the days and the currency. Each day's run has its own length of period."""
     stretches: list[Stretch] = []
     """Empty if the pool has nothing to bill in the month."""
     days: list[date] = []
     """The month's billed days that are settled."""
     cost: int = 0
-    """That of the stretches' days, in millionths that make whole minor units."""
+    """The cost of the stretches' days, in millionths that make whole minor units."""
     master_key: str = ""
     """The lake's object with the master data."""
     runs: dict[date, DayVersion] = {}
-    """Of the days whose readings the pool needs."""
+    """The run of each day whose readings the pool needs."""
     waiting: list[str] = []
     """A sentence for each reason that the result is not final."""
     stand_for: dict[date, float] = {}
@@ -66,7 +67,7 @@ class PoolJob(BaseModel):
 
     @property
     def pool_days(self) -> list[date]:
-        """Those of the stretches."""
+        """The days of all stretches: those of `days` on which the pool has something to bill."""
         return [day for stretch in self.stretches for day in stretch.days]
 
     @property
@@ -78,10 +79,13 @@ class PoolJob(BaseModel):
         return {day: year_fraction(self.calendar, day, self.stand_for.get(day)) for day in days}
 
     def in_words(self) -> str:
-        return "by " + ", then by ".join(dict.fromkeys(s.rules.in_words() for s in self.stretches))
+        """How the pool is shared, as "by ..., then by ..."."""
+        ways = dict.fromkeys(stretch.rules.in_words() for stretch in self.stretches)
+        return "by " + ", then by ".join(ways)
 
     def fingerprint(self) -> str:
-        """What is at its default is left out, so that a field added later changes none."""
+        """A hash of the job. What is at its default is left out, so that a field added later
+        changes none."""
         searched = {"stretches": {"__all__": {"searched"}}}
         return digest(self.model_dump(mode="json", exclude_defaults=True, exclude=searched))
 
@@ -90,4 +94,5 @@ class PoolJob(BaseModel):
 
 
 def stored_job(run: PoolRun) -> PoolJob:
+    """The job that a run was calculated from."""
     return read_record(run.folder / JOB_FILE, PoolJob)

@@ -17,6 +17,7 @@ _DAYS_KEPT = 48
 
 
 def metered_of(lake: Lake, run: Run) -> Metered:
+    """Each point's MW in each of the run's periods, as an injection and with its grade."""
     calendar, grid = Calendar(run.rules.settlement), stored_grid(lake, run.grid_key)
     readings = DayReadings.of(run.read(INPUTS), run.starts)
     row_of = {
@@ -31,10 +32,12 @@ def metered_of(lake: Lake, run: Run) -> Metered:
 
 
 def totals_of(lake: Lake, run: Run) -> DayTotals:
+    """The day's totals of `metered_of`, from a cache of the last days read."""
     return _totals(lake, run, run.fingerprint)
 
 
 @lru_cache(maxsize=_DAYS_KEPT)
 def _totals(lake: Lake, run: Run, _fingerprint: str) -> DayTotals:
-    """The fingerprint tells a run from another that a restored lake has in the same folder."""
+    """The cache of `totals_of`. The fingerprint tells a run from another that a restored lake has
+    in the same folder."""
     return metered_of(lake, run).totals()

@@ -48,14 +48,15 @@ class PoolPlanner:
         return month not in self._planner.closed
 
     def basis(self, job: PoolJob) -> PoolBasis:
+        """The job with the days' runs as this planner sees them, ready to be calculated."""
         return PoolBasis(self.lake, job, self._days.runs(job.runs))
 
     def months(self) -> list[str]:
-        """Those that have had a pool's run, or may be due one."""
+        """The months that have had a pool's run, or may be due one."""
         return sorted({*pool_months(self.lake), *(self._with_runs if self.names else ())})
 
     def months_resting_on(self, days: Collection[date]) -> list[str]:
-        """Those that have one of these days, or whose peaks may lie on one."""
+        """The months that have one of these days, or whose peaks may lie on one."""
         asked = set(days)
         return [month for month in self.months() if not asked.isdisjoint(self._rests_on(month))]
 
@@ -63,6 +64,7 @@ class PoolPlanner:
         return list(filter(self.is_open, self.months_resting_on(days)))
 
     def _rests_on(self, month: str) -> set[date]:
+        """The month's own days, and those of its pools' peak windows."""
         days, billed = set(days_of_month(month)), self._workspace.billed_days(month)
         eras = (era.first_day for era in self._workspace.eras)
         for day in {*billed[:1], *billed[-1:], *(first for first in eras if first in billed)}:
@@ -98,12 +100,13 @@ class PoolPlanner:
         ]
 
     def states(self, of_due: Callable[[PoolJob], PoolState]) -> list[PoolState]:
-        """Of the open months' pools: as they are stored, or as `of_due` says if they have work."""
-        found: list[PoolState] = []
+        """The state of each pool in each open month: as it is stored, or as `of_due` says if it is
+        due."""
+        states: list[PoolState] = []
         for month in filter(self.is_open, self.months()):
             due = {job.pool: of_due(job) for job in self.due(month)}
-            found += sorted((latest_states(self.lake, month) | due).values())
-        return found
+            states += sorted((latest_states(self.lake, month) | due).values())
+        return states
 
     def save(self) -> None:
         """Keep the peak searches for the next command."""

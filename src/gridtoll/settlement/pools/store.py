@@ -20,6 +20,7 @@ from gridtoll.tariffs.lines import PoolLine
 
 
 def pool_tables(key: int, job: PoolJob, result: PoolResult) -> dict[Table, pa.Table]:
+    """The tables of a pool's run: its lines, its peaks, and its costs with what each receives."""
     costs = round_exactly([*result.costs.values()], round(sum(result.costs.values())))
     rows: dict[Table, list[Row]] = {
         POOL_LINES: [_line_row(line, days) for line, days in result.lines],
@@ -51,7 +52,8 @@ def _line_row(line: PoolLine, days: DateSpan) -> Row:
 
 
 def pool_differences(run: PoolRun, job: PoolJob, result: PoolResult) -> Iterator[str]:
-    """Between a stored run and a new calculation of it: the first difference in each column."""
+    """A message for the first difference in each column between a stored run and a new calculation
+    of it."""
     folder = f"lake/pools/{run.month}/{run.folder.name}"
     if run.record.status != result.status:
         yield f"{folder}: is {run.record.status}, but its inputs make it {result.status}."
@@ -69,7 +71,8 @@ def is_reproduced(run: PoolRun, job: PoolJob, result: PoolResult) -> bool:
 
 
 def store_pool(lake: Lake, job: PoolJob, result: PoolResult) -> tuple[PoolRun, bool]:
-    """The run, and whether it is new."""
+    """Stores the result as the pool's next version, unless the latest is the same. Returns the run,
+    and whether it is new."""
     earlier = pool_runs(lake, job.month)
     versions = [run for run in earlier if run.pool == job.pool]
     if versions and is_reproduced(versions[-1], job, result):
