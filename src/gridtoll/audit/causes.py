@@ -55,6 +55,8 @@ _NARROW_THE_SOURCE = (
 
 
 class Cause(NamedTuple):
+    """One reason that a day or a pool is settled again, in words for the operator."""
+
     text: str
     advice: str = ""
     """How to keep it from reaching back in time."""
@@ -70,6 +72,11 @@ class _Inputs(NamedTuple):
     grid: str
     files: list[str]
     sources: Sources | None
+    """None for a run of format 1."""
+
+    @property
+    def grid_as_written(self) -> str:
+        return self.sources.grid_as_written if self.sources else ""
 
     @staticmethod
     def of(source: Run | Job) -> "_Inputs":
@@ -81,6 +88,14 @@ class _Inputs(NamedTuple):
         return _Inputs(source.rules, source.grid, list(sources.files.values()), sources)
 
 
+class _GridPair(NamedTuple):
+    """The keys of two grids that are compared, and the epoch whose rows word the differences."""
+
+    old: str
+    new: str
+    epoch: int
+
+
 class Causes:
     """Compares a day's run with a later run or with a job, and words the differences."""
 
@@ -88,19 +103,20 @@ class Causes:
         self._lake, self._workspace = planner.lake, planner.workspace
         self._first_day = min(planner.history, default=date.max)
         self._readings = cache(lambda key: readings_of(planner.lake, key))
-        self._of_grid: dict[tuple[str, str, int], list[Cause]] = {}
+        self._of_grid: dict[_GridPair, list[Cause]] = {}
 
     def between(self, run: Run, later: Run | Job) -> list[Cause]:
+        """The causes of the difference, of which there is always at least one."""
         day, old, new = run.day, _Inputs.of(run), _Inputs.of(later)
-        found = [self._setting(day, change) for change in changed_settings(old.rules, new.rules)]
-        as_written = [inputs.sources and inputs.sources.grid_as_written for inputs in (old, new)]
-        if not as_written[0] or as_written[0] != as_written[1]:
-            found += self._grid(day, old.grid, new.grid, of_format_1=not old.sources)
-        found += self._files(old, new, day)
-        return found or list(self._indirect(day, old, new)) or [RELEASE]
+        causes = [self._setting(day, change) for change in changed_settings(old.rules, new.rules)]
+        if not old.grid_as_written or old.grid_as_written != new.grid_as_written:
+            causes += self._grid(day, old.grid, new.grid, of_format_1=not old.sources)
+        causes += self._files(old, new, day)
+        return causes or list(self._indirect(day, old, new)) or [RELEASE]
 
     def _indirect(self, day: date, old: _Inputs, new: _Inputs) -> Iterator[Cause]:
-        """What often changes without any effect on a day, and so is named only for want of more."""
+        """The causes that often change without any effect on a day, and so are named only if there
+        is no other."""
         yield from (self._setting(day, change) for change in changed_quality(old.rules, new.rules))
         if old.sources and new.sources:
             if old.sources.aliases != new.sources.aliases:
@@ -123,6 +139,8 @@ class Causes:
         yield from self._files(old, new, None)
 
     def _setting(self, day: date, change: SettingChange) -> Cause:
+        """A changed setting with its place in gridtoll.toml, and the advice that fits how it is
+        dated."""
         era = self._workspace.era_on(day).written
         where = self._workspace.file.where(era, change.section, change.key)
         text = f"{where}: {change.name} is now {change.after}, and was {change.before}"
@@ -138,7 +156,8 @@ class Causes:
         return Cause(text, CORRECT_THE_DATE)
 
     def _later_entry_with_old_value(self, day: date, change: SettingChange) -> str | None:
-        """Where it stands. It may have applied on this day, until its date was moved."""
+        """The place of a later `[[changes]]` entry that has the setting's old value, if one has. It
+        may have applied on this day, until its date was moved."""
         workspace, rules = self._workspace, self._workspace.rules_on(day)
         for era in (era for era in workspace.eras if era.first_day > day):
             for later in changed_settings(rules, workspace.rules_on(era.first_day)):
@@ -148,7 +167,7 @@ class Causes:
 
     def _files(self, old: _Inputs, new: _Inputs, day: date | None) -> Iterator[Cause]:
         """The files that differ, among those with readings for `day` if it is given."""
-        was, now = ({self._content(key): key for key in i.files} for i in (old, new))
+        was, now = ({self._content(key): key for key in inputs.files} for inputs in (old, new))
         by_fate: dict[str, list[str]] = {}
         for content, key in (was | now).items():
             if was.get(content) == now.get(content) or (
@@ -171,51 +190,70 @@ class Causes:
             yield Cause(f"{some(sorted(names), 3)}: {fate}", advice)
 
     def _content(self, key: str) -> tuple[str, int | None]:
-        """The same snapshot may stand for many times."""
+        """What identifies a file however it was read: its hash, and a snapshot's time, since the
+        same snapshot may stand for many times."""
         return self._readings(key).sha256, self._readings(key).snapshot_time
 
     def _grid(self, day: date, old: str, new: str, *, of_format_1: bool) -> list[Cause]:
-        if (key := (old, new, self._workspace.epoch(day))) not in self._of_grid:
-            changes, tables = changed_grid(self._lake, old, new), self._workspace.tables_on(day)
-            if of_format_1 and (corrected := self._workspace.corrected_on(day)) is not None:
-                is_named = self._workspace.settings_on(day).network.reference_bus is not None
-                changes = GridChanges(
-                    [row for row in changes.rows if not is_reader_correction(row, corrected)],
-                    [one for one in changes.settings if is_named or one.key != "reference_bus"],
-                )
-            found = [self._setting(day, change) for change in changes.settings]
-            by_table = sorted(changes.rows, key=lambda row: row.table)
-            for table, group in groupby(by_table, lambda row: row.table):
-                rows, written = list(group), {row[_KEYS[table]]: row for row in tables[table]}
-                found += [
-                    self._row(day, row, written.get(row.element_id)) for row in rows[:_MOST_ROWS]
-                ]
-                if len(rows) > _MOST_ROWS:
-                    found.append(Cause(f"{table}: {counted(len(rows) - _MOST_ROWS, 'more row')}"))
-            self._of_grid[key] = found
-        return self._of_grid[key]
+        """The causes in the master data, between the grids with these keys. Many days share them,
+        so they are cached."""
+        pair = _GridPair(old, new, self._workspace.epoch(day))
+        if pair not in self._of_grid:
+            changes = changed_grid(self._lake, old, new)
+            if of_format_1:
+                changes = self._without_reader_corrections(day, changes)
+            causes = [self._setting(day, change) for change in changes.settings]
+            self._of_grid[pair] = [*causes, *self._rows(day, changes.rows)]
+        return self._of_grid[pair]
 
-    def _row(self, day: date, change: RowChange, written: Row | None) -> Cause:
-        name, before, after = change.element_id, change.before, change.after
-        if before is None or after is None:
-            what = f"{name} is {'no longer in force' if before else 'new'}"
-        else:
-            what = "; ".join(
-                f"{column} of {name} is now {in_words(after[column])}, and was "
-                f"{in_words(before.get(column))}"
-                for column in change.columns
-            )
-        text = f"{(written or {}).get('_where', change.table)}: {what}"
+    def _without_reader_corrections(self, day: date, changes: GridChanges) -> GridChanges:
+        """The changes since a run of format 1 that are the operator's, and not the release's."""
+        if (corrected := self._workspace.corrected_on(day)) is None:
+            return changes
+        is_named = self._workspace.settings_on(day).network.reference_bus is not None
+        return GridChanges(
+            [row for row in changes.rows if not is_reader_correction(row, corrected)],
+            [one for one in changes.settings if is_named or one.key != "reference_bus"],
+        )
+
+    def _rows(self, day: date, changes: list[RowChange]) -> Iterator[Cause]:
+        """A cause for each of a table's first few changed rows, and one that counts the rest."""
+        tables = self._workspace.tables_on(day)
+        by_table = sorted(changes, key=lambda row: row.table)
+        for table, group in groupby(by_table, lambda row: row.table):
+            rows, written = list(group), {row[_KEYS[table]]: row for row in tables[table]}
+            for row in rows[:_MOST_ROWS]:
+                text = _row_in_words(row, written.get(row.element_id))
+                yield Cause(text, self._advice_on_row(day, row, written.get(row.element_id)))
+            if len(rows) > _MOST_ROWS:
+                yield Cause(f"{table}: {counted(len(rows) - _MOST_ROWS, 'more row')}")
+
+    def _advice_on_row(self, day: date, change: RowChange, written: Row | None) -> str:
+        """How to keep the change from reaching back; empty if it is dated already, or cannot be."""
         if (
             change.table in ("branches", "buses")
             and self._workspace.era_on(day).network.file_hashes
         ):
-            return Cause(text, _DATE_THE_NETWORK)
+            return _DATE_THE_NETWORK
+        if change.table == "buses":
+            return ""
         if written is None:
             others = self._workspace.tables[change.table]
-            is_dated = any(row[_KEYS[change.table]] == name for row in others)
+            is_dated = any(row[_KEYS[change.table]] == change.element_id for row in others)
         else:
             is_dated = (written.get("valid_from") or date.min) > self._first_day
-        if change.table == "buses":
-            return Cause(text)
-        return Cause(text, "" if is_dated else DATE_THE_ROW)
+        return "" if is_dated else DATE_THE_ROW
+
+
+def _row_in_words(change: RowChange, written: Row | None) -> str:
+    """The change, after its place in the file. `written` is the row in force today, if one is."""
+    name, before, after = change.element_id, change.before, change.after
+    if before is None or after is None:
+        what = f"{name} is {'no longer in force' if before else 'new'}"
+    else:
+        what = "; ".join(
+            f"{column} of {name} is now {in_words(after[column])}, and was "
+            f"{in_words(before.get(column))}"
+            for column in change.columns
+        )
+    return f"{(written or {}).get('_where', change.table)}: {what}"

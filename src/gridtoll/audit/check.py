@@ -23,6 +23,7 @@ from gridtoll.schemas.master import MASTER_TABLES
 from gridtoll.schemas.results import FLOWS
 from gridtoll.settlement.calculation import noticed, solve
 from gridtoll.settlement.inputs import validated
+from gridtoll.settlement.job import Job
 from gridtoll.settlement.outcome import result_of
 from gridtoll.settlement.plan import Planner
 from gridtoll.settlement.pools.calculation import calculate
@@ -46,37 +47,44 @@ _MOST_PER_DAY = 8
 
 
 @dataclass
-class Checked:
+class CheckReport:
+    """The lines that `gridtoll check` prints."""
+
     understood: list[str] = field(default_factory=list)
+    """What gridtoll makes of the master data and the files."""
     warnings: list[str] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
+    """What would stop a file, a day, a pool or an invoice."""
     issued_months: list[str] = field(default_factory=list)
     """What has reached the months that are issued, in words."""
 
 
-def check(workspace: Workspace, files: list[Path]) -> Checked:
-    checked = Checked(_master_data(workspace), list(workspace.notes))
-    own = {path for table in MASTER_TABLES for path in find(workspace.root, table)}
-    own.add(workspace.root / "gridtoll.toml")
-    own |= {workspace.root / expectation.file for expectation in workspace.expectations}
+def check(workspace: Workspace, files: list[Path]) -> CheckReport:
+    """Describes these files in detail. Without any, it tries the whole inbox, the days and pools
+    that are due, and the invoices' settings."""
+    report = CheckReport(_master_data(workspace), list(workspace.notes))
+    not_readings = {path for table in MASTER_TABLES for path in find(workspace.root, table)}
+    not_readings.add(workspace.root / "gridtoll.toml")
+    not_readings |= {workspace.root / expectation.file for expectation in workspace.expectations}
     for path in files:
         if not path.is_file():
             raise InputError(f"{path} is no file. Correct the path.")
         inbox, full = workspace.root / "inbox", path.resolve()
-        if full not in own:
+        if full not in not_readings:
             name = full.relative_to(inbox).as_posix() if full.is_relative_to(inbox) else path.name
-            _describe(path, name, workspace, checked, in_detail=True)
+            _describe(path, name, workspace, report, in_detail=True)
     if not files:
-        checked.warnings += map(str, gaps_between_rows(workspace.tables))
-        checked.warnings += _schedule_mistakes(workspace)
-        _rehearse(workspace, checked)
-        _rehearse_invoicing(workspace, checked)
-    checked.warnings = list(dict.fromkeys(checked.warnings))
-    checked.problems = list(dict.fromkeys(checked.problems))
-    return checked
+        report.warnings += map(str, gaps_between_rows(workspace.tables))
+        report.warnings += _schedule_mistakes(workspace)
+        _rehearse(workspace, report)
+        _rehearse_invoicing(workspace, report)
+    report.warnings = list(dict.fromkeys(report.warnings))
+    report.problems = list(dict.fromkeys(report.problems))
+    return report
 
 
 def _master_data(workspace: Workspace) -> list[str]:
+    """The lines that sum up the master data and the settings as of today."""
     today, tables = workspace.calendar.today(), workspace.tables
     settings = workspace.settings_on(today)
     nouns = {"buses": "bus", "branches": "branch", "points": "point", "parties": "party"}
@@ -107,6 +115,7 @@ def _pools(workspace: Workspace, today: date) -> Iterator[str]:
 
 
 def _over_time(workspace: Workspace) -> Iterator[str]:
+    """The lines on the billed days, and on each date from which settings change."""
     start, end = workspace.settings.settlement.start, workspace.settings.settlement.end
     if start or end:
         yield f"Billed days: from {start or 'the first'} to {end or 'the last'}."
@@ -122,7 +131,8 @@ def _expectations(workspace: Workspace) -> Iterator[str]:
 
 
 def _schedule_mistakes(workspace: Workspace) -> Iterator[str]:
-    """No bill depends on them: only `serve` and `status --monitor` read the schedule."""
+    """A warning for each bad cron line. No bill depends on them: only `serve` and `status
+    --monitor` read the schedule."""
     for key, line in workspace.settings.schedule:
         try:
             require_plain_cron(key, line)
@@ -131,76 +141,94 @@ def _schedule_mistakes(workspace: Workspace) -> Iterator[str]:
 
 
 def _describe(
-    path: Path, name: str, workspace: Workspace, checked: Checked, *, in_detail: bool
+    path: Path, name: str, workspace: Workspace, report: CheckReport, *, in_detail: bool
 ) -> None:
-    report = check_file(path, name, workspace, in_detail=in_detail)
-    checked.understood += report.understood
-    checked.warnings += report.warnings
-    checked.problems += report.problems
+    """Adds the lines on one file to the report."""
+    of_file = check_file(path, name, workspace, in_detail=in_detail)
+    report.understood += of_file.understood
+    report.warnings += of_file.warnings
+    report.problems += of_file.problems
 
 
-def _rehearse(workspace: Workspace, checked: Checked) -> None:
+def _rehearse(workspace: Workspace, report: CheckReport) -> None:
     """Ingest what is new, and validate and solve each day that it bears on."""
     with shadow_of(Lake(workspace.root)) as lake:
         recognise_copies(arrivals := Arrivals(lake, workspace.settings))
         waiting = waiting_files(arrivals)
         for name, path in list(waiting.items())[:_MOST_FILES]:
-            _describe(path, name, workspace, checked, in_detail=False)
+            _describe(path, name, workspace, report, in_detail=False)
         if len(waiting) > _MOST_FILES:
-            checked.understood.append(f"And {counted(len(waiting) - _MOST_FILES, 'more file')}.")
+            report.understood.append(f"And {counted(len(waiting) - _MOST_FILES, 'more file')}.")
         intake = ingest(lake, workspace)
-        checked.problems += [*intake.set_aside, *map(has_no_readings, intake.empty)]
-        checked.warnings += [f"{name} is still being written." for name in intake.unfinished]
+        report.problems += [*intake.set_aside, *map(has_no_readings, intake.empty)]
+        report.warnings += [f"{name} is still being written." for name in intake.unfinished]
         planner = Planner(lake, workspace)
-        _rehearse_pools(planner, _rehearse_days(planner, checked), checked)
-        checked.issued_months = notices(pending_changes(planner))
+        _rehearse_pools(planner, _rehearse_days(planner, report), report)
+        report.issued_months = notices(pending_changes(planner))
 
 
-def _rehearse_days(planner: Planner, checked: Checked) -> dict[date, Run]:
-    """Where there are pools, returns the days that are ready, with what those read of them."""
-    rehearsed, has_tested = {}, dict[str, bool]()
+def _rehearse_days(planner: Planner, report: CheckReport) -> dict[date, Run]:
+    """Validates and solves each day that is due. Returns the runs that the pools need of them."""
     jobs = planner.due(planner.settleable([*planner.history, *planner.pieces]))
-    whole, ready = {*planner.history, *planner.delivered(date.max)}, []
-    if partial := [job.day for job in jobs if job.day not in whole]:
-        checked.warnings.append(f"Readings cover less than half of {spans(partial)}.")
-    by_day = {
-        day: [error("blocked", result_of(planner.history[day][-1], new=False).reason)]
-        for day in planner.settleable(planner.history)
-        if not planner.history[day][-1].settled
-    }
+    delivered = {*planner.history, *planner.delivered(date.max)}
+    if partial := [job.day for job in jobs if job.day not in delivered]:
+        report.warnings.append(f"Readings cover less than half of {spans(partial)}.")
+    trial = _DayTrial(planner)
     for done, job in enumerate(jobs):
         progress.report("Checking days", done, len(jobs))
-        if job.day not in whole:
-            continue
-        day = validated(planner.lake, job, with_data_docs=False)
-        for name, tested in day.has_tested.items():
-            has_tested[name] = tested or has_tested.get(name, False)
-        if existing_run(planner.lake, job, day.fingerprint):
-            continue
-        by_day[job.day] = day.findings
-        try:
-            if day.passed:
-                solved = solve(day.inputs)
-                by_day[job.day] = [*day.findings, *noticed(solved, {})]
-                ready.append(job.day)
-                if planner.workspace.pool_names:
-                    tables = {FLOWS: flows_table(0, solved)}
-                    rehearsed[job.day] = store_rehearsal(planner.lake, job, day, tables, 0)
-        except BlockedError as blocked:
-            by_day[job.day] = [*blocked.findings, *day.findings]
-    checked.problems += _lines(by_day, "error")
-    checked.warnings += _lines(by_day, "warning")
-    checked.warnings += [
+        if job.day in delivered:
+            trial.add(job)
+    report.problems += _lines(trial.findings, "error")
+    report.warnings += _lines(trial.findings, "warning")
+    report.warnings += [
         f"{name} tests no value on the days that were checked. If it should, correct its "
         "row_condition, or deliver readings for its column."
-        for name, tested in has_tested.items()
+        for name, tested in trial.has_tested.items()
         if not tested
     ]
-    checked.understood.append(f"Ready to settle: {spans(ready) or 'no new day'}.")
-    return rehearsed
+    report.understood.append(f"Ready to settle: {spans(trial.ready) or 'no new day'}.")
+    return trial.rehearsed
 
 
-def _rehearse_pools(planner: Planner, rehearsed: dict[date, Run], checked: Checked) -> None:
+class _DayTrial:
+    """Takes days as far as their power flow, and collects what that shows."""
+
+    def __init__(self, planner: Planner) -> None:
+        self._lake, self._has_pools = planner.lake, bool(planner.workspace.pool_names)
+        self.findings = {
+            day: [error("blocked", result_of(planner.history[day][-1], new=False).reason)]
+            for day in planner.settleable(planner.history)
+            if not planner.history[day][-1].settled
+        }
+        """By day. A day that is blocked stays so, unless it is tried with new inputs."""
+        self.ready: list[date] = []
+        self.rehearsed: dict[date, Run] = {}
+        """Where there are pools: the ready days' inputs and flows, kept in the shadow lake."""
+        self.has_tested: dict[str, bool] = {}
+        """For each of the operator's expectations, whether any day had a value for it."""
+
+    def add(self, job: Job) -> None:
+        day = validated(self._lake, job, with_data_docs=False)
+        for name, tested in day.has_tested.items():
+            self.has_tested[name] = tested or self.has_tested.get(name, False)
+        if existing_run(self._lake, job, day.fingerprint):
+            return
+        self.findings[job.day] = day.findings
+        if not day.passed:
+            return
+        try:
+            solved = solve(day.inputs)
+            self.findings[job.day] = [*day.findings, *noticed(solved, {})]
+            self.ready.append(job.day)
+            if self._has_pools:
+                tables = {FLOWS: flows_table(0, solved)}
+                self.rehearsed[job.day] = store_rehearsal(self._lake, job, day, tables, 0)
+        except BlockedError as blocked:
+            self.findings[job.day] = [*blocked.findings, *day.findings]
+
+
+def _rehearse_pools(planner: Planner, rehearsed: dict[date, Run], report: CheckReport) -> None:
+    """Calculates each pool that is due on the rehearsed days, and reports how all pools would stand."""
     pools = PoolPlanner(planner, rehearsed)
 
     def if_settled(job: PoolJob) -> PoolState:
@@ -209,28 +237,28 @@ def _rehearse_pools(planner: Planner, rehearsed: dict[date, Run], checked: Check
         return PoolState(job.month, job.pool, result.status, reason, warnings)
 
     states = pools.states(if_settled)
-    checked.problems += in_words([state for state in states if state.is_undone])
-    checked.warnings += in_words([state for state in states if not state.is_undone])
+    report.problems += in_words([state for state in states if state.is_undone])
+    report.warnings += in_words([state for state in states if not state.is_undone])
 
 
-def _rehearse_invoicing(workspace: Workspace, checked: Checked) -> None:
-    """What would stop any month's documents: another currency, details that e-invoices lack, a
-    broken template or logo."""
+def _rehearse_invoicing(workspace: Workspace, report: CheckReport) -> None:
+    """Reports what would stop any month's documents: another currency, details that e-invoices
+    lack, a broken template or logo."""
     lake = Lake(workspace.root)
     try:
         require_same_currency(lake, workspace, [])
     except InputError as problem:
-        checked.problems.append(str(problem))
+        report.problems.append(str(problem))
     e_invoices = readiness(workspace, max(batches_by_month(lake), default=None))
-    checked.problems += e_invoices.problems
-    checked.warnings += e_invoices.warnings
+    report.problems += e_invoices.problems
+    report.warnings += e_invoices.warnings
     invoicing = [era.settings.invoice for era in workspace.eras]
-    own_looks = {(i.template, i.logo): i for i in invoicing if i.template or i.logo}
+    own_looks = {(own.template, own.logo): own for own in invoicing if own.template or own.logo}
     for settings in own_looks.values():
         try:
             try_template(workspace.root, settings, workspace.settings.settlement.currency)
         except GridtollError as problem:
-            checked.problems.append(str(problem))
+            report.problems.append(str(problem))
 
 
 def _lines(by_day: dict[date, list[Finding]], severity: str) -> list[str]:

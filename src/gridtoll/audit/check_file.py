@@ -25,6 +25,7 @@ from gridtoll.readings.samples import (
 )
 from gridtoll.readings.tags import Tags, all_time_tags
 from gridtoll.settlement.deliveries import Deliveries, Delivery
+from gridtoll.storage.arrivals import FileReadings
 from gridtoll.storage.lake import Lake
 from gridtoll.workspace.model import Workspace
 
@@ -44,17 +45,19 @@ class FileReport:
 
 @dataclass
 class _Totals:
-    """Of the samples as the file has them."""
+    """Counts and sums of a file's samples, in the file's own tags and units."""
 
     count: int = 0
     bad: int = 0
     total: float = 0.0
     times: list[int] = field(default_factory=list)
-    """The first and the last."""
+    """The first time and the last; empty before any sample."""
     seconds: Counter[int] = field(default_factory=Counter)
+    """How many samples have each length of interval."""
     tags: dict[tuple[str, str], None] = field(default_factory=dict)
-    """Each with its unit."""
+    """Each tag with its unit, in the order in which they first come."""
     good_tags: set[tuple[str, str]] = field(default_factory=set)
+    """Those of `tags` that have any value which is a number."""
 
     def add(self, table: pa.Table) -> None:
         if not len(table):
@@ -70,12 +73,13 @@ class _Totals:
 
 
 def _tags_and_units(table: pa.Table) -> list[tuple[str, str]]:
-    found = table.group_by(["tag", "unit"], use_threads=False).aggregate([])
-    return list(zip(found["tag"].to_pylist(), found["unit"].to_pylist(), strict=True))
+    pairs = table.group_by(["tag", "unit"], use_threads=False).aggregate([])
+    return list(zip(pairs["tag"].to_pylist(), pairs["unit"].to_pylist(), strict=True))
 
 
 def check_file(path: Path, name: str, workspace: Workspace, *, in_detail: bool) -> FileReport:
-    """`in_detail` adds each column's role and the first values, and looks into every day."""
+    """Reads one file into a scratch lake, as if the inbox had it under `name`, and reports what it
+    holds. `in_detail` adds each column's role and the first values, and looks into every day."""
     understood, totals, tags = Understood(), _Totals(), all_time_tags(workspace)
     with tempfile.TemporaryDirectory() as scratch:
         lake = Lake(Path(scratch))
@@ -88,33 +92,46 @@ def check_file(path: Path, name: str, workspace: Workspace, *, in_detail: bool) 
         with pq.ParquetFile(folder / READINGS_FILE) as file:
             for group in range(file.num_row_groups):
                 totals.add(file.read_row_group(group))
-        found = (
+        messages = (
             finding.message for findings in understood.findings.values() for finding in findings
         )
         report = FileReport(
-            [_summary(name, understood, totals, workspace.calendar)], [*understood.notes, *found]
+            [_summary(name, understood, totals, workspace.calendar)], [*understood.notes, *messages]
         )
         if not understood.network:
             _judge_tags(name, totals, tags, workspace, report)
         if in_detail and totals.count:
-            pieces = Deliveries([Delivery(1, _KEY, readings)]).pieces
-            days = Preview(folder.parent, pieces, tags, workspace)
-            findings = days.findings
-            if understood.network:
-                ((day, (piece,)),) = pieces.items()
-                snapshot = SnapshotCheck(lake, piece, day, workspace)
-                report.understood += snapshot.lines(understood.network)
-                findings += snapshot.findings()
-            interval = _interval(totals, days.usual_gap, is_cumulative=readings.cumulative)
-            report.understood += [
-                *_columns(understood.parts),
-                f"  Interval: {interval}.",
-                *days.first_values(),
-            ]
-            for finding in findings:
-                lines = report.problems if finding.severity == "error" else report.warnings
-                lines.append(finding.message)
+            _add_details(report, lake, readings, understood, totals, tags, workspace)
     return report
+
+
+def _add_details(
+    report: FileReport,
+    lake: Lake,
+    readings: FileReadings,
+    understood: Understood,
+    totals: _Totals,
+    tags: Tags,
+    workspace: Workspace,
+) -> None:
+    """Adds the columns' roles, the interval, the first values, and the findings of every day."""
+    pieces = Deliveries([Delivery(1, _KEY, readings)]).pieces
+    preview = Preview(lake.readings, pieces, tags, workspace)
+    findings = preview.findings
+    if understood.network:
+        ((day, (piece,)),) = pieces.items()  # A snapshot is of one instant.
+        snapshot = SnapshotCheck(lake, piece, day, workspace)
+        report.understood += snapshot.lines(understood.network)
+        findings += snapshot.findings()
+    interval = _interval(totals, preview.usual_gap, is_cumulative=readings.cumulative)
+    report.understood += [
+        *_columns(understood.parts),
+        f"  Interval: {interval}.",
+        *preview.first_values(),
+    ]
+    for finding in findings:
+        lines = report.problems if finding.severity == "error" else report.warnings
+        lines.append(finding.message)
 
 
 def _summary(name: str, understood: Understood, totals: _Totals, calendar: Calendar) -> str:
@@ -130,6 +147,7 @@ def _summary(name: str, understood: Understood, totals: _Totals, calendar: Calen
 def _judge_tags(
     name: str, totals: _Totals, tags: Tags, workspace: Workspace, report: FileReport
 ) -> None:
+    """Reports unknown tags, and a file that has no usable reading."""
     unknown = [pair for pair in totals.tags if tags.resolve(*pair) is None]
     if unknown:
         days = map(workspace.calendar.day_of, totals.times)
@@ -149,14 +167,16 @@ def _judge_tags(
 
 
 def _columns(parts: list[Part]) -> Iterator[str]:
-    """Parts with the same columns are shown once."""
+    """The lines that give each column's role. Parts with the same columns are shown once."""
     alike: dict[tuple[ColumnUse, ...], list[Part]] = {}
     for part in (part for part in parts if part.columns):
         alike.setdefault(part.columns, []).append(part)
     for first, *others in list(alike.values())[:_MOST_PARTS]:
         more = f", and {len(others)} more like it" if others else ""
         yield f"  Columns of {first.name}{more}:" if len(parts) > 1 else "  Columns:"
-        chosen = [c for i, c in enumerate(first.columns) if i < _MOST_COLUMNS or not c.has_values]
+        chosen = [
+            use for i, use in enumerate(first.columns) if i < _MOST_COLUMNS or not use.has_values
+        ]
         chosen = chosen[: 2 * _MOST_COLUMNS]
         width = min(max(len(column.title) for column in chosen), 40)
         yield from (f"    {column.title:<{width}}  {column.role}" for column in chosen)
@@ -171,6 +191,7 @@ def _length(seconds: float) -> str:
 
 
 def _interval(totals: _Totals, usual_gap: int, *, is_cumulative: bool) -> str:
+    """How long the file's values last, in words. `usual_gap` is in microseconds."""
     apart = f", most often {_length(usual_gap / SECOND)} apart" if usual_gap else ""
     if is_cumulative:
         return f"from each reading of a register to the next{apart}"

@@ -50,11 +50,13 @@ class SnapshotCheck:
         )
 
     def findings(self) -> list[Finding]:
-        """Without those that only the whole day can tell."""
-        found = snapshot_findings(self._day, self._rules)
-        return [finding for finding in found if not finding.rule.startswith("absent_")]
+        """The findings on the snapshot, without those that only the whole day can tell."""
+        findings = snapshot_findings(self._day, self._rules)
+        return [finding for finding in findings if not finding.rule.startswith("absent_")]
 
     def lines(self, network: Network) -> Iterator[str]:
+        """The lines on what the snapshot holds, and on how it differs from the master data's
+        network."""
         yield f"  Modelled: {network.inventory_in_words()}."
         yield f"  State: {_state(network)}."
         for one in self._day.all:
@@ -64,6 +66,7 @@ class SnapshotCheck:
 
 
 def _state(network: Network) -> str:
+    """Whether the network is solved, and how well, in words."""
     if not network.is_solved:
         return "no AC solution, so its set points count"
     excess = max((item.excess_mw for item in network.mismatches), default=0.0)
@@ -74,6 +77,8 @@ def _state(network: Network) -> str:
 
 
 def _differences(matched: Matched, grid: Grid) -> Iterator[str]:
+    """A line for each kind of difference from the master data, with the elements that have it."""
+
     def changed(table: str, *columns: str) -> set[str]:
         cells = (cell for cell in matched.changes if cell.table == table)
         return {cell.element_id for cell in cells if cell.column in columns}

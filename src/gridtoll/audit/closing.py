@@ -19,7 +19,8 @@ from gridtoll.workspace.model import Workspace
 
 
 def close(workspace: Workspace, months: list[str], reason: str | None, *, as_is: bool) -> list[str]:
-    """Close all of the months or none, and return those that were open."""
+    """Closes all of the months or none, and returns those that were open. Unless `as_is`, each must
+    be issued and have no change waiting."""
     if days_of_month(months[-1])[0] > workspace.calendar.today():
         raise InputError(f"{months[-1]} has not begun, so nothing was closed. Correct the month.")
     with writing(workspace.root, existing=True) as lake:
@@ -36,7 +37,7 @@ def close(workspace: Workspace, months: list[str], reason: str | None, *, as_is:
 
 
 def reopen(root: Path, months: list[str], reason: str | None) -> list[str]:
-    """Returns the months that were closed."""
+    """Reopens the months, and returns those that were closed."""
     with writing(root, existing=True) as lake:
         closed = [month for month in months if month in closed_months(lake)]
         for month in closed:
@@ -54,7 +55,7 @@ def require_nothing_to_invoice(planner: Planner, result: Invoicing) -> None:
 
 
 def _billed_span(lake: Lake, workspace: Workspace, month: str) -> tuple[date, date]:
-    """That of the month's last issue, if it has one."""
+    """The month's first and last billed day: as of its last issue, or else by the settings."""
     issued = batches_by_month(lake).get(month)
     if issued and (days := sorted(issued[-1].record.runs)):
         return days[0], days[-1]
@@ -63,7 +64,8 @@ def _billed_span(lake: Lake, workspace: Workspace, month: str) -> tuple[date, da
 
 
 def _require_billed(lake: Lake, workspace: Workspace, months: list[str]) -> None:
-    """A month closes on the facts of that moment, so all of them must be on its documents."""
+    """Refuses to close while a file is unread, or a month is not issued or has changes to bill. A
+    month closes on the facts of that moment, so all of them must be on its documents."""
     with shadow_of(lake) as shadow:
         obstacles = ingest(shadow, workspace).unread
         pending = {p.month: p for p in pending_changes(Planner(shadow, workspace))}

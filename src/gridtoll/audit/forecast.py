@@ -49,6 +49,8 @@ class Movement(NamedTuple):
 
 
 class PlannedDay(NamedTuple):
+    """What `settle` would do with a day, and why, in words."""
+
     day: date
     action: str
     reasons: tuple[str, ...]
@@ -56,6 +58,8 @@ class PlannedDay(NamedTuple):
 
 @dataclass
 class Forecast:
+    """What `settle` would do, and how that would move each payer's and owner's amounts."""
+
     days: list[PlannedDay] = field(default_factory=list)
     pools: list[PlannedPool] = field(default_factory=list)
     payers: list[Movement] = field(default_factory=list)
@@ -75,7 +79,7 @@ class Forecast:
         ]
 
     def pools_in_words(self) -> list[str]:
-        """Likewise, for the months of each pool."""
+        """A paragraph for the months of each pool, action and set of reasons."""
         groups: dict[tuple[str, str, tuple[str, ...]], list[str]] = defaultdict(list)
         for month, pool, action, reasons in self.pools:
             groups[pool, action, reasons].append(month)
@@ -94,7 +98,8 @@ class _Rehearsal(NamedTuple):
 
 
 def forecast(workspace: Workspace, first: date, last: date, *, recompute: bool) -> Forecast:
-    """Writes nothing to the workspace."""
+    """Works out what settling the days from `first` to `last` would do. It writes nothing to the
+    workspace."""
     with shadow_of(Lake(workspace.root)) as lake:
         again = [day for day in history(lake) if first <= day <= last] if recompute else []
         intake = ingest(lake, workspace, again)
@@ -109,6 +114,8 @@ def forecast(workspace: Workspace, first: date, last: date, *, recompute: bool) 
 
 
 class _Forecaster:
+    """Builds one forecast: it calculates the days and the pools, and compares each month's bills."""
+
     def __init__(self, planner: Planner) -> None:
         self.planner, self.lake, self.workspace = planner, planner.lake, planner.workspace
         self.causes, self.issued = Causes(planner), batches_by_month(planner.lake)
@@ -120,21 +127,11 @@ class _Forecaster:
         self.rehearsed: dict[date, Run] = {}
 
     def run(self, jobs: list[Job], asked: list[date], recompute: bool) -> Forecast:
-        """`asked` are the days whose months' pools are looked at."""
-        billed_now = self.workspace.settings.settlement
-        resized = {
-            month_of(day)
-            for day in self.planner.history
-            if self._was_billed(day) != billed_now.bills(day)
-        }
+        """The forecast for these jobs. `asked` are the days whose months' pools are looked at."""
         # A pool may rest on days of any month, so all days come first.
-        for done, job in enumerate(jobs):
-            progress.report("Pricing days", done, len(jobs))
-            if rehearsal := self._rehearse(job):
-                self.result.days.append(self._planned(job, rehearsal))
-                self.rehearsed |= {job.day: rehearsal.run} if rehearsal.run else {}
+        self._rehearse_days(jobs)
         pool_forecast = PoolForecast(self.planner, self.rehearsed, recompute=recompute)
-        of_pools = pool_forecast.open.months_resting_on(asked)
+        of_pools, resized = pool_forecast.open.months_resting_on(asked), self._resized_months()
         for month in sorted({*map(month_of, self.rehearsed), *resized, *of_pools}):
             runs = self.rehearsed.items()
             fresh = {day: DayCharges.of(run) for day, run in runs if month_of(day) == month}
@@ -145,30 +142,48 @@ class _Forecaster:
                 self._add_money(month, fresh, pools)
         return self.result
 
+    def _rehearse_days(self, jobs: list[Job]) -> None:
+        for done, job in enumerate(jobs):
+            progress.report("Pricing days", done, len(jobs))
+            if rehearsal := self._rehearse(job):
+                self.result.days.append(self._planned(job, rehearsal))
+                if rehearsal.run:
+                    self.rehearsed[job.day] = rehearsal.run
+
+    def _resized_months(self) -> set[str]:
+        """The months whose billed days have changed, since `[settlement]` start or end has moved."""
+        billed_now = self.workspace.settings.settlement
+        return {
+            month_of(day)
+            for day in self.planner.history
+            if self._was_billed(day) != billed_now.bills(day)
+        }
+
     def _was_billed(self, day: date) -> bool:
+        """Whether the day was billed by its month's last issue, or else by the last stored settings."""
         issued = self.issued.get(month_of(day))
         return day in issued[-1].record.runs if issued else self.billed_before.bills(day)
 
     def _rehearse(self, job: Job) -> _Rehearsal | None:
-        """None if the day would get no new version."""
+        """Calculates the job's day in the shadow lake. Returns None if it would get no new version."""
         day = validated(self.lake, job)
-        standing = existing_run(self.lake, job, day.fingerprint)
-        if standing and not job.recompute:
+        unchanged = existing_run(self.lake, job, day.fingerprint)
+        if unchanged and not job.recompute:
             return None
         try:
             if not day.passed:
                 raise BlockedError(day.findings)
             solved = solve(day.inputs)
             methods = list(tariff_weights(job.rules))
-            if standing or not methods:
+            if unchanged or not methods:
                 methods = methods_of(job.rules)
             tables = result_tables(
                 0, solved, {method: allocate(solved, method) for method in methods}
             )
         except BlockedError as blocked:
             error = for_any_day(str(blocked).splitlines()[0])
-            return None if standing and not standing.settled else _Rehearsal(None, error)
-        if standing and is_reproduced(standing, tables):
+            return None if unchanged and not unchanged.settled else _Rehearsal(None, error)
+        if unchanged and is_reproduced(unchanged, tables):
             return None
         cost = int(solved.costs.by_period.sum())
         return _Rehearsal(store_rehearsal(self.lake, job, day, tables, cost))
@@ -177,19 +192,33 @@ class _Forecaster:
         runs = self.planner.history.get(job.day)
         causes = self.causes.between(runs[-1], job) if runs else []
         reasons = [f"{cause.text}." for cause in causes] or ["It has readings, and no run yet."]
-        reasons += filter(None, [rehearsal.error])
+        if rehearsal.error:
+            reasons.append(rehearsal.error)
         if self.planner.why_not_settleable(job.day):
             action = "would stay, since the month is closed"
+        elif rehearsal.error:
+            action = "would be blocked"
         else:
-            action = "would be " + (
-                "blocked" if rehearsal.error else "settled again" if runs else "settled"
-            )
+            action = "would be settled again" if runs else "would be settled"
         return PlannedDay(job.day, action, tuple(reasons))
 
     def _add_money(
         self, month: str, fresh: dict[date, DayCharges], fresh_pools: dict[str, PoolCharges]
     ) -> None:
-        """A day or pool that would be blocked keeps its last good charges, as in the views."""
+        """Adds what each payer and owner would gain or lose in the month."""
+        old, new = self._bills(month, fresh, fresh_pools)
+        payers = self._movements(month, _by_payer(old), _by_payer(new))
+        if month in self.planner.closed:
+            self.result.held_back += payers
+        else:
+            self.result.payers += payers
+            self.result.owners += self._movements(month, _by_owner(old), _by_owner(new))
+
+    def _bills(
+        self, month: str, fresh: dict[date, DayCharges], fresh_pools: dict[str, PoolCharges]
+    ) -> tuple[Bill, Bill]:
+        """The month's bill as it is settled, and with the fresh charges in place of the stored.
+        A day or pool that would be blocked keeps its last good charges, as in the views."""
         runs = (last_settled(self.planner.history.get(day, [])) for day in days_of_month(month))
         stored = {run.day: DayCharges.of(run) for run in runs if run}
         before = [charges for day, charges in stored.items() if self._was_billed(day)]
@@ -206,16 +235,12 @@ class _Forecaster:
         pools = {run.pool: PoolCharges.of(run) for run in current_pool_runs(self.lake, month)}
         old = bill_of(before, [*pools.values()], old_frame, billed)
         new = bill_of(after, [*(pools | fresh_pools).values()], frame, billed)
-        payers = self._movements(month, _by_payer(old), _by_payer(new))
-        if month in self.planner.closed:
-            self.result.held_back += payers
-        else:
-            self.result.payers += payers
-            self.result.owners += self._movements(month, _by_owner(old), _by_owner(new))
+        return old, new
 
     def _movements(
         self, month: str, old: dict[str, int], new: dict[str, int]
     ) -> Iterator[Movement]:
+        """A movement for each party whose millionths differ between `old` and `new`."""
         currency = self.workspace.settings.settlement.currency
         for party in sorted({*old, *new}):
             before, after = old.get(party, 0), new.get(party, 0)

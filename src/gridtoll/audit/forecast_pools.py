@@ -33,7 +33,9 @@ class PoolForecast:
     ) -> None:
         """A closed day's rehearsal counts only for what is held back in its own month."""
         self._planner = planner
-        still_open = {d: run for d, run in rehearsed.items() if month_of(d) not in planner.closed}
+        still_open = {
+            day: run for day, run in rehearsed.items() if month_of(day) not in planner.closed
+        }
         self.open = PoolPlanner(planner, still_open, recompute=recompute)
         self._closed = PoolPlanner(planner, rehearsed)
 

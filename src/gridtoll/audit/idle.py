@@ -29,14 +29,14 @@ def outcome_if_idle(workspace: Workspace, request: SettlementRequest) -> Outcome
         arrivals = Arrivals(lake, workspace.settings)
         if not catalogue.is_current(lake, workspace) or waiting_files(arrivals):
             return None
-        if unread_arrivals(arrivals, found := arrivals.all()):
+        if unread_arrivals(arrivals, assessed := arrivals.all()):
             return None
-        intake = Intake(set_aside=[one.reason or "" for one in arrivals.set_aside(found)])
+        intake = Intake(set_aside=[one.reason or "" for one in arrivals.set_aside(assessed)])
         planner = Planner(lake, workspace)
         chosen = request.chosen(planner)
         if planner.due(planner.settleable(chosen)):
             return None
-        pools = _standing_pools(PoolPlanner(planner), chosen, request.months)
+        pools = _idle_pool_states(PoolPlanner(planner), chosen, request.months)
         if pools is None or not database.is_current(lake):
             return None
         days, passed_over = planner.day_results(request.days, []), planner.stale_outside(chosen)
@@ -44,8 +44,11 @@ def outcome_if_idle(workspace: Workspace, request: SettlementRequest) -> Outcome
         return Outcome(days, intake, workspace.notes, passed_over, issued, pools)
 
 
-def _standing_pools(pools: PoolPlanner, days: set[date], asked: set[str]) -> list[PoolState] | None:
-    """Those of the months that were asked for; None if any pool has work."""
+def _idle_pool_states(
+    pools: PoolPlanner, days: set[date], asked: set[str]
+) -> list[PoolState] | None:
+    """The states of the pools in the months that were asked for; None if any pool that rests on the
+    days has work."""
     months = pools.open_months_resting_on(days)
     try:
         if any(map(pools.due, months)):

@@ -33,10 +33,12 @@ class Overdue(NamedTuple):
 
     def in_words(self) -> str:
         kinds = (("never run", self.missing), ("blocked", self.blocked))
-        found = "; ".join(f"{some(spans(days).split(', '))} {kind}" for kind, days in kinds if days)
+        by_kind = "; ".join(
+            f"{some(spans(days).split(', '))} {kind}" for kind, days in kinds if days
+        )
         return (
             f"{counted(len(self.days), 'day')} overdue after the run due at "
-            f"{self.run_due:%Y-%m-%d %H:%M %Z}: {found}. `gridtoll status` gives each day's "
+            f"{self.run_due:%Y-%m-%d %H:%M %Z}: {by_kind}. `gridtoll status` gives each day's "
             "reason. Put any missing readings in inbox/, and run `gridtoll settle`."
         )
 
@@ -44,7 +46,8 @@ class Overdue(NamedTuple):
 def overdue(
     root: Path, now: datetime, grace: timedelta, first: date | None, last: date | None
 ) -> Overdue:
-    """Each nightly run owes all days before its own, once `grace` has passed.
+    """The days that are overdue as of `now`. Each nightly run owes all days before its own, once
+    `grace` has passed.
 
     Without `first`, days count from the start of the month before the last one owed: those are still
     to be invoiced, and an older gap would keep a monitor red for ever. Nor do they count before

@@ -20,7 +20,8 @@ from gridtoll.workspace.model import Workspace
 
 
 def pool_causes(planner: Planner, old: PoolJob | None, new: PoolJob) -> dict[Cause, list[date]]:
-    """Each with its days. `old` is None if the pool has no run in that month."""
+    """Why the new job differs from the old: each cause, with its days. `old` is None if the pool
+    has no run in that month."""
     pool, days = new.pool, new.days or (old.days if old else days_of_month(new.month))
     if not new.stretches:
         return {Cause(f"Pool {pool} has no cost and no rate any more", DATE_THE_ROW): days}
@@ -29,14 +30,14 @@ def pool_causes(planner: Planner, old: PoolJob | None, new: PoolJob) -> dict[Cau
     if old.fingerprint() == new.fingerprint():
         return {RELEASE: days}
     change = PoolChange.between(planner.lake, old, new)
-    found = {
+    causes = {
         _setting(planner.workspace, pool, setting, own[0]): own
         for setting, own in change.settings.items()
     }
-    found |= dict.fromkeys(_other_differences(change, new), days)
+    causes |= dict.fromkeys(_other_differences(change, new), days)
     if new.waiting and new.waiting != old.waiting:
-        found[Cause(f"Pool {pool}: {' '.join(new.waiting).rstrip('.')}")] = days
-    return found or {Cause(_indirect(old, new)): days}
+        causes[Cause(f"Pool {pool}: {' '.join(new.waiting).rstrip('.')}")] = days
+    return causes or {Cause(_indirect(old, new)): days}
 
 
 def _setting(workspace: Workspace, pool: str, change: SettingChange, day: date) -> Cause:
@@ -48,6 +49,7 @@ def _setting(workspace: Workspace, pool: str, change: SettingChange, day: date) 
 
 
 def _other_differences(change: PoolChange, job: PoolJob) -> Iterator[Cause]:
+    """The causes other than settings: rows, peaks and the days' runs."""
     pool = job.pool
     for table, names in (
         ("assets.csv", [cost.branch_id for cost in change.costs]),
@@ -67,6 +69,7 @@ def _other_differences(change: PoolChange, job: PoolJob) -> Iterator[Cause]:
 
 
 def _indirect(old: PoolJob, new: PoolJob) -> str:
+    """The likeliest cause, where no setting, row, peak or run differs."""
     if old.waiting != new.waiting:
         return f"All the days of pool {new.pool} are settled"
     if old.cost != new.cost and old.pool_days == new.pool_days:

@@ -60,7 +60,7 @@ class Preview:
         """All names of each tag."""
         self.findings: list[Finding] = []
         self.usual_gap = 0
-        """Between the samples of a tag on the first day, in microseconds."""
+        """The commonest time between a tag's samples on the first day, in microseconds."""
         any_tags = _AnyTags(tags)
         for day in sorted(pieces):
             calendar, quality = workspace.calendar_on(day), workspace.settings_on(day).quality
@@ -70,8 +70,8 @@ class Preview:
             near = [
                 piece for other in (day - DAY, day, day + DAY) for piece in pieces.get(other, [])
             ]
-            found = gather(folder, near, any_tags, lambda _: True, window)
-            samples = DaySamples(found, calendar, span)
+            gathered = gather(folder, near, any_tags, lambda _: True, window)
+            samples = DaySamples(gathered, calendar, span)
             self._note_values(samples)
             self._note_findings(samples, quality)
 
@@ -91,7 +91,8 @@ class Preview:
             ]
 
     def _note_findings(self, day: DaySamples, quality: Quality) -> None:
-        """What is wrong with an unknown tag blocks nothing yet."""
+        """Keeps the first few findings of each rule. An error of an unknown tag becomes a warning,
+        since it blocks nothing yet."""
         unknown = {series.element_id for series in day.found.series if series.kind == _UNKNOWN}
         for finding in _findings(day, quality):
             if (tag := finding.element_id) in unknown:
@@ -106,6 +107,7 @@ class Preview:
                 self.findings.append(finding)
 
     def first_values(self) -> Iterator[str]:
+        """The lines that show each tag's first values, with the known tags first."""
         known_first = sorted(self._values, key=lambda series: series.kind == _UNKNOWN)
         lines = [(series, tag) for series in known_first for tag in self._values[series]]
         if lines:
@@ -122,6 +124,7 @@ class Preview:
 
 
 def _findings(day: DaySamples, quality: Quality) -> Iterator[Finding]:
+    """What a run would find in one day's samples: duplicates, overrides, and values out of range."""
     overrides, samples = Overrides(day), day.found.samples
     for i in overrides.conflicts.lost.first_of_each_series()[:_MOST_PER_RULE]:
         element_id = overrides.series(overrides.conflicts, i).element_id

@@ -18,7 +18,7 @@ from gridtoll.settlement.plan import Planner
 from gridtoll.settlement.pools.job import PoolJob
 from gridtoll.settlement.pools.outcome import PoolState, in_words
 from gridtoll.settlement.pools.plan import PoolPlanner
-from gridtoll.storage.arrivals import Arrivals
+from gridtoll.storage.arrivals import Arrival, Arrivals
 from gridtoll.storage.closings import closed_months
 from gridtoll.storage.lake import Lake
 from gridtoll.storage.runs import Run, data_docs_path, history, last_settled
@@ -30,6 +30,8 @@ _MOST_WAITING_BYTES = 100 * 2**20
 
 
 class DayStatus(NamedTuple):
+    """How one day stands, as a row of `gridtoll status`."""
+
     status: str
     version: int | None
     """The version that the views show."""
@@ -37,6 +39,8 @@ class DayStatus(NamedTuple):
 
 
 class _Review(NamedTuple):
+    """What a look at the inbox and the master data shows to have changed."""
+
     waiting: list[str]
     """The inbox files that the lake lacks."""
     stale: set[tuple[date, int]]
@@ -51,10 +55,12 @@ def day_status(
     settlement: BilledSettlement,
     closed: Collection[str],
 ) -> DayStatus:
+    """How a day stands, given its runs, the days and versions that are `stale`, and the `closed`
+    months."""
     good = last_settled(runs)
     is_stale = (day, runs[-1].version if runs else 0) in stale
     if month_of(day) in closed:
-        reason = "Its inputs have changed, and are kept until it is reopened." * is_stale
+        reason = "Its inputs have changed, and are kept until it is reopened." if is_stale else ""
         return DayStatus("closed", good.version if good else None, reason)
     if not settlement.bills(day):
         reason = "It is outside [settlement] start and end."
@@ -78,6 +84,8 @@ def day_status(
 
 
 def status(root: Path, first: date | None, last: date | None) -> Listing:
+    """A row for each day from `first` to `last`, with notes on the inbox, the pools and the issued
+    months. By default the days are those from the first run to the last."""
     lake, settings = Lake(root), read_settings(root)
     arrivals, runs, closed = Arrivals(lake, settings), history(lake), closed_months(lake)
     received = arrivals.all()
@@ -90,21 +98,18 @@ def status(root: Path, first: date | None, last: date | None) -> Listing:
         notes.append(f"In the inbox, for the next run: {some(review.waiting)}.")
     notes += review.notes
 
-    read = {
-        day
-        for arrival in received
-        if arrival.status == "ingested" and arrival.readings
-        for day in arrival.readings.days
-    }
+    read = _days_with_readings(received)
     known = [*(runs or read), *filter(None, (first, last))]
+    days = days_between(first or min(known), last or max(known)) if known else []
     rows = []
-    for day in days_between(first or min(known), last or max(known)) if known else ():
+    for day in days:
+        versions = runs.get(day, [])
         state, version, reason = day_status(
-            day, runs.get(day, []), review.stale, settings.settlement, closed
+            day, versions, review.stale, settings.settlement, closed
         )
         if state == "missing":
             reason = "Has readings, but was not run." if day in read else "No readings."
-        elif reason and day in runs and (page := data_docs_path(root, runs[day][-1])).exists():
+        elif reason and versions and (page := data_docs_path(root, versions[-1])).exists():
             reason += f" See {page.relative_to(root)}"
         rows.append((day, state, version, reason))
     if not rows:
@@ -112,8 +117,18 @@ def status(root: Path, first: date | None, last: date | None) -> Listing:
     return Listing("", ("settlement_date", "status", "version", "reason"), rows, notes)
 
 
+def _days_with_readings(arrivals: list[Arrival]) -> set[date]:
+    return {
+        day
+        for arrival in arrivals
+        if arrival.status == "ingested" and arrival.readings
+        for day in arrival.readings.days
+    }
+
+
 def _review(shadow: Lake, waiting: dict[str, Path]) -> _Review:
-    """Takes the inbox into the shadow lake, or else goes by what earlier commands found."""
+    """Finds what has changed by taking the inbox into the shadow lake. If that is too large, or the
+    master data has problems, it goes by what earlier commands found."""
     if sum(size for size, *_ in stamps(waiting).values()) > _MOST_WAITING_BYTES:
         note = "That is too much to read here. `gridtoll plan` shows which days it changes."
         return _Review(list(waiting), known_stale(shadow), [note])

@@ -18,6 +18,7 @@ from gridtoll.storage.lake import Lake
 
 
 def numbering_gaps(issued: list[Batch]) -> Iterator[str]:
+    """A message on the first document whose number is not the next of its series."""
     counts = Counter[str]()
     for batch in issued:
         record = batch.record
@@ -35,7 +36,8 @@ def numbering_gaps(issued: list[Batch]) -> Iterator[str]:
 
 
 def unreconciled(lake: Lake, issued: list[Batch]) -> Iterator[tuple[Batch, list[str]]]:
-    """After each issue, what has been billed and remitted in all must be what its runs give."""
+    """Each batch of a month after which the amounts billed and remitted in all are not what its
+    runs give, with a message for each party."""
     ledger = Ledger(lake, [])
     for batch in issued:
         days = [DayCharges.of(run) for run in batch.runs(lake)]
@@ -46,19 +48,21 @@ def unreconciled(lake: Lake, issued: list[Batch]) -> Iterator[tuple[Batch, list[
             ledger.billed,
         )
         ledger.add(batch)
-        found = [
+        problems = [
             f"{batch.month}: {party} is billed {from_micro(-change)} off its charges."
             for party, change in unbilled(ledger, bill).items()
         ]
-        found += [
+        problems += [
             f"{batch.month}: {payout.owner_id} is remitted {from_micro(-change)} off its due."
             for payout, change in unremitted(ledger, bill).items()
         ]
-        if found:
-            yield batch, found
+        if problems:
+            yield batch, problems
 
 
 def sum_differences(lake: Lake, issued: list[Batch]) -> Iterator[str]:
+    """A message for each document whose lines, tax and total do not add up, and each batch whose
+    remittances do not."""
     ledger = Ledger(lake, [])
     for batch in issued:
         lines = _sums(batch.rows(r.INVOICE_LINES), "invoice_number")
@@ -81,6 +85,7 @@ def sum_differences(lake: Lake, issued: list[Batch]) -> Iterator[str]:
 
 
 def _sums(rows: list[Row], key: str) -> Counter[str]:
+    """The rows' amounts in millionths, summed by the column `key`."""
     sums = Counter[str]()
     for row in rows:
         sums[row[key]] += to_micro(row["amount"])

@@ -28,6 +28,7 @@ class _ReadingsOrigin(BaseModel):
 def _differs(
     root: Path, path: Path, sha256: str, hash_of: Callable[[Path], str] = file_digest
 ) -> Iterator[str]:
+    """A message if the file is missing, or does not have this hash."""
     if not path.is_file():
         yield f"{path.relative_to(root)}: is missing."
     elif hash_of(path) != sha256:
@@ -35,6 +36,8 @@ def _differs(
 
 
 def sealed_differences(root: Path, folder: Path) -> Iterator[str]:
+    """A message for a sealed folder's manifest, and for each of its files, that is altered or
+    missing."""
     try:
         seal = check_seal(folder)
     except GridtollError as problem:
@@ -49,6 +52,8 @@ def sealed_differences(root: Path, folder: Path) -> Iterator[str]:
 def hash_differences(
     lake: Lake, runs: list[Run], pools: list[PoolRun], issued: list[Batch], *, everything: bool
 ) -> Iterator[str]:
+    """A message for each altered or missing file of these runs and batches, and of their inputs.
+    `everything` adds the inputs that none of them uses."""
     for folder in [
         *(run.folder for run in runs),
         *(run.folder for run in pools),
