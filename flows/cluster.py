@@ -5,12 +5,11 @@ import time
 from contextlib import suppress
 from typing import Any
 
-from prefect import Task
-
 from gridtoll import progress
 from gridtoll.errors import InputError
 from gridtoll.interrupts import ctrl_c_put_off
 from gridtoll.prefect_internals import dask_client, flush_events_and_logs_within, native_future
+from gridtoll.tasks.policy import AnyTask, Parameters, TaskFuture
 
 _CONNECT_SECONDS = 15
 # How long an interrupted run waits for the tasks under way, and any run for the workers' last logs.
@@ -39,22 +38,24 @@ class Cluster:
                 "`dask scheduler`, or leave out --dask."
             ) from None
         self._runner: Any = DaskTaskRunner(address=address)
-        self._unfinished: list[Any] = []
+        self._unfinished: list[TaskFuture] = []
         """Dask's futures."""
 
     def __enter__(self) -> "Cluster":
         self._runner.__enter__()
         return self
 
-    def submit(self, task: Task[..., Any], parameters: dict[str, Any]) -> Any:
+    def submit(self, task: AnyTask, parameters: Parameters) -> TaskFuture:
+        """Hands a task to the cluster, and keeps its future so that it can be cancelled."""
         with ctrl_c_put_off():
             future = self._runner.submit(task, parameters)
             running = (one for one in self._unfinished if not one.done())
             self._unfinished = [*running, native_future(future)]
         return future
 
-    def __exit__(self, *problem: Any) -> None:
-        """After Ctrl-C or a fault too, no task goes on once the run has given up its lock."""
+    def __exit__(self, *problem: object) -> None:
+        """Cancels the unfinished tasks and waits for those under way. So no task goes on once the
+        run has given up its lock, not even after Ctrl-C or a fault."""
         try:
             # If the scheduler or a worker is lost, there is nothing left to wait for.
             with suppress(Exception):

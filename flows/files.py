@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from datetime import date
-from typing import Any
 
 from prefect import get_run_logger
 
@@ -14,12 +13,14 @@ from gridtoll.storage.arrivals import Arrival
 from gridtoll.storage.closings import closed_months
 from gridtoll.storage.lake import Lake
 from gridtoll.storage.raw import RawFiles
-from gridtoll.tasks.policy import Parcel, unopened
+from gridtoll.tasks.policy import Parameters, PickledOnce, quoted
 from gridtoll.tasks.workspace import read_files, receive_inbox
 from gridtoll.workspace.model import Workspace
 
-# A task costs about as much as reading a small file. With this many, workers still end together.
-_TASKS, _MOST_FILES_PER_TASK = 32, 32
+# A task costs about as much as reading a small file, so files go in batches. With about this many
+# tasks, workers still end together.
+_TASKS = 32
+_MOST_FILES_PER_TASK = 32
 # Roughly what a file takes one core, with the days that it brings: in itself, and per stored byte.
 _SECONDS_PER_FILE, _SECONDS_PER_BYTE = 0.03, 5e-7
 
@@ -27,8 +28,9 @@ _SECONDS_PER_FILE, _SECONDS_PER_BYTE = 0.03, 5e-7
 def ingest(
     lake: Lake, workspace: Workspace, workers: Workers, reread: Sequence[date] = ()
 ) -> Intake:
-    """The files that bear on the days of `reread` are read again, unless their month is closed."""
-    received, closed = receive_inbox(lake, unopened(workspace)), closed_months(lake)
+    """Stores the inbox's new files in the lake, and has the workers read them. The files that bear
+    on the days of `reread` are read again, unless their month is closed."""
+    received, closed = receive_inbox(lake, quoted(workspace)), closed_months(lake)
     again = [day for day in reread if month_of(day) not in closed]
     intake = read_arrivals(lake, workspace, received, again, _reader_on(workers, lake, workspace))
     for line in (*workspace.notes, *intake.notes, *intake.set_aside):
@@ -37,11 +39,12 @@ def ingest(
 
 
 def _reader_on(workers: Workers, lake: Lake, workspace: Workspace) -> Reader:
-    """Workers get the workspace as the writer opened it, since its files may change meanwhile."""
-    parcel = Parcel(workspace)
+    """A reader that shares files among the workers in batches. They get the workspace as the writer
+    opened it, since its files may change meanwhile."""
+    shared_workspace = PickledOnce(workspace)
 
-    def parameters(files: list[Arrival]) -> dict[str, Any]:
-        return {"first": files[0].name, "workspace": parcel, "files": Parcel(files)}
+    def parameters(files: list[Arrival]) -> Parameters:
+        return {"first": files[0].name, "workspace": shared_workspace, "files": PickledOnce(files)}
 
     def failed(_: list[Arrival], problem: Exception) -> list[FileRead]:
         raise problem
@@ -56,6 +59,6 @@ def _reader_on(workers: Workers, lake: Lake, workspace: Workspace) -> Reader:
         work = Work(stage, read_files, parameters, failed, size=len)
         # One task is not worth sending anywhere.
         sharing = workers if len(batches) > 1 else Workers(count=1)
-        return (read for batch in sharing.each(work, batches) for read in batch)
+        return (result for batch in sharing.each(work, batches) for result in batch)
 
     return read

@@ -15,19 +15,19 @@ from gridtoll.readings.ingest import Intake
 from gridtoll.settlement.plan import Planner
 from gridtoll.storage.lock import writing
 from gridtoll.tasks.artifacts import summarise_invoicing
-from gridtoll.tasks.policy import unopened
+from gridtoll.tasks.policy import quoted
 from gridtoll.tasks.workspace import load, write_documents
 from gridtoll.workspace.load import open_workspace
 
 
-def _name() -> str:
+def _invoice_name() -> str:
     from prefect.runtime import flow_run
 
     given = flow_run.parameters
     return f"{'issue' if given.get('issue') else 'draft'} {given.get('month') or 'last month'}"
 
 
-@flow(name="invoice", flow_run_name=_name, persist_result=False)
+@flow(name="invoice", flow_run_name=_invoice_name, persist_result=False)
 def invoice(
     workspace: str = ".",
     month: str | None = None,
@@ -39,6 +39,9 @@ def invoice(
 ) -> Invoicing:
     """Draft or issue a month's invoices, or after a correction its notes.
 
+    This is ``gridtoll invoice``. It settles nothing, but ingests the inbox first, to see which days
+    are out of date. The documents go to ``invoices/MONTH/``, and drafts to ``drafts/`` in there.
+
     Args:
         workspace: The workspace's folder.
         month: YYYY-MM, or YYYY-MM..YYYY-MM; by default the month before this one.
@@ -47,6 +50,14 @@ def invoice(
         as_drafted: Refuse to issue unless the documents equal the last drafts.
         reissue: The parties whose documents are cancelled and made anew, or "all".
         reason: A sentence for the notes and the reissued invoices.
+
+    Returns:
+        The documents and remittances that were drafted or issued, and the warnings.
+
+    Raises:
+        IncompleteInvoicingError: The drafts leave out a day or a pool, or a month of a range was
+            refused. The rest is written, and the error's ``result`` has the details.
+        GridtollError: An argument or the workspace is wrong, or the one month cannot be invoiced.
     """
     opened = open_workspace(workspace)
     parties = [reissue] if isinstance(reissue, str) else reissue or []
@@ -60,13 +71,13 @@ def invoice(
         planner = Planner(lake, opened)
         try:
             if len(months) == 1:
-                result = write_documents(unopened(planner), months[0], intake, request)
+                result = write_documents(quoted(planner), months[0], intake, request)
             else:
                 result = Invoicing(label, opened.root / "invoices", issue)
                 _each_month(planner, months, intake, request, result)
         finally:
-            of_database = load(lake)
-        result.warnings += of_database
+            load_warnings = load(lake)
+        result.warnings += load_warnings
         if month and result.passed_over:
             require_nothing_to_invoice(planner, result)
     summarise_invoicing(result)
@@ -78,9 +89,10 @@ def invoice(
 def _each_month(
     planner: Planner, months: list[str], intake: Intake, request: Request, result: Invoicing
 ) -> None:
-    """A month that is refused does not stop the others."""
+    """Invoices each month of a range into `result`. A month that is refused does not stop the
+    others."""
     for month in months:
         try:
-            result.add(write_documents(unopened(planner), month, intake, request))
+            result.add(write_documents(quoted(planner), month, intake, request))
         except GridtollError as problem:
             result.refusals.append(str(problem) if month in str(problem) else f"{month}: {problem}")

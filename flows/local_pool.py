@@ -9,22 +9,20 @@ from contextlib import contextmanager
 from types import ModuleType
 from typing import Any
 
-from prefect import Task
-
 from gridtoll.interrupts import children_ignoring_ctrl_c, ctrl_c_put_off
 from gridtoll.prefect_internals import native_future, process_pool
 from gridtoll.startup import prepare_worker
-from gridtoll.tasks.policy import step
+from gridtoll.tasks.policy import AnyTask, Parameters, TaskFuture, step
 
 _SPAWN_SECONDS = 10
 
 
-def is_done(future: Any) -> bool:
+def is_done(future: TaskFuture) -> bool:
     """Whether a future has finished, be it a local pool's or one of Python's own."""
     return bool(native_future(future).done())
 
 
-def _fault_of(future: Any) -> object:
+def _fault_of(future: TaskFuture) -> object:
     """The pool's exception for a finished future, or None. A task's own is in its state."""
     return native_future(future).exception()
 
@@ -40,8 +38,8 @@ class LocalPool:
     def __init__(self, count: int) -> None:
         self.count = count
         self._runner = process_pool(count, prepare_worker)
-        self._starts: list[Any] = []
-        self._running: list[Any] = []
+        self._starts: list[TaskFuture] = []
+        self._running: list[TaskFuture] = []
         self._is_broken = False
 
     def __enter__(self) -> "LocalPool":
@@ -58,7 +56,7 @@ class LocalPool:
         self._runner.__exit__(*problem)
 
     def is_ready(self) -> bool:
-        """Whether any of its workers has started, and none has died, after which it takes no more."""
+        """Whether it can take jobs: one of its workers has started, and none has died."""
         self._forget_finished()
         return not self._is_broken and any(
             is_done(one) and not _fault_of(one) for one in self._starts
@@ -74,11 +72,11 @@ class LocalPool:
             self._is_broken |= isinstance(_fault_of(future), BrokenExecutor)
             self._running.remove(future)
 
-    def submit(self, task: Task[..., Any], parameters: dict[str, Any]) -> Any:
+    def submit(self, task: AnyTask, parameters: Parameters) -> TaskFuture:
         self._running.append(self._hand_over(task, parameters))
         return self._running[-1]
 
-    def _hand_over(self, task: Task[..., Any], parameters: dict[str, Any]) -> Any:
+    def _hand_over(self, task: AnyTask, parameters: Parameters) -> TaskFuture:
         """Submit a task with Ctrl-C put off. A worker that starts for it ignores Ctrl-C."""
         with ctrl_c_put_off(), children_ignoring_ctrl_c():
             return self._runner.submit(task, parameters)

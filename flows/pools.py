@@ -3,8 +3,6 @@
 One pool's fault must stop neither the others nor the load of the days.
 """
 
-from typing import Any
-
 from gridtoll import progress
 from gridtoll.errors import explained
 from gridtoll.flows.workers import Work, Workers
@@ -15,7 +13,7 @@ from gridtoll.settlement.pools.outcome import PoolState, latest_states, states_t
 from gridtoll.settlement.pools.plan import PoolPlanner
 from gridtoll.storage.lake import Lake
 from gridtoll.tasks import pools as tasks
-from gridtoll.tasks.policy import unopened
+from gridtoll.tasks.policy import Parameters, quoted
 
 _STAGE = "Settling pools"
 
@@ -23,7 +21,8 @@ _STAGE = "Settling pools"
 def settle_pools(
     pools: PoolPlanner, months: list[str], asked: set[str], workers: Workers
 ) -> list[PoolState]:
-    """How each pool stands in the months that were `asked` for, and each other one that had news."""
+    """Settles the pools that are due in these months. Returns the state of each pool in the months
+    that were `asked` for, and of each other one that got a version or failed."""
     jobs: list[PoolJob] = []
     states: dict[str, dict[str, PoolState]] = {}
     for month in months:
@@ -50,7 +49,7 @@ def _share_and_store(lake: Lake, jobs: list[PoolJob], workers: Workers) -> list[
     """Share each job's pool on the workers, store its run, and return its state. Runs are stored
     in the order of the jobs, so their numbers do not depend on the workers."""
 
-    def parameters(job: PoolJob) -> dict[str, Any]:
+    def parameters(job: PoolJob) -> Parameters:
         where = {"workspace": str(lake.root), "job_file": write_job(lake, job)}
         return {"month": job.month, "pool": job.pool, **where}
 
@@ -61,7 +60,7 @@ def _share_and_store(lake: Lake, jobs: list[PoolJob], workers: Workers) -> list[
         if isinstance(result, PoolState):
             return result
         try:
-            return tasks.store(job.month, job.pool, lake, unopened(job), unopened(result))
+            return tasks.store(job.month, job.pool, lake, quoted(job), quoted(result))
         except Exception as problem:
             return _failed(job.month, job.pool, problem)
 

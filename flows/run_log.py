@@ -35,19 +35,21 @@ class EndedRun(NamedTuple):
         return self.state == "completed"
 
     def line(self) -> str:
+        """The run as a line of the log."""
         reason = f": {self.reason}" if self.reason and not self.is_completed else ""
         return f"{self.ended.isoformat(' ', 'seconds')} {self.name} {self.state}{reason}"
 
 
 class RunLog:
-    """Asks the server, which also knows of a run whose process was killed or never started."""
+    """Reports each of the deployments' runs once it has ended. It asks the server, which also knows
+    of a run whose process was killed or never started."""
 
     def __init__(self, deployment_ids: list[UUID], zone: ZoneInfo) -> None:
         self._filter = runs_filter(deployment_ids, *_ENDED)
         self._zone, self._since = zone, datetime.now(UTC)
         self._client = get_client(sync_client=True)
         self._reported: set[tuple[UUID, datetime]] = set()
-        """With the time of its end, since a run can be retried from Prefect's UI."""
+        """Each run's id with the time of its end, since a run can be retried from Prefect's UI."""
 
     def newly_ended(self) -> list[EndedRun]:
         """The runs that have ended since the last call, in that order."""

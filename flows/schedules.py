@@ -28,6 +28,7 @@ from gridtoll.workspace.model import Workspace
 
 
 def _cron(workspace: Workspace, key: str) -> Schedule:
+    """The schedule that this key of `[schedule]` gives, in the workspace's time zone."""
     line = getattr(workspace.settings.schedule, key)
     try:
         return Cron(line, timezone=workspace.settings.settlement.timezone, slug=key)
@@ -36,9 +37,11 @@ def _cron(workspace: Workspace, key: str) -> Schedule:
 
 
 def deployments(workspace: Workspace) -> dict[str, RunnerDeployment]:
+    """The workspace's deployments, by flow: `settle` and `invoice` on their schedules, and
+    `backfill` on none."""
     root = str(workspace.root)
     # The hash keeps two workspaces with the same folder name apart on one server.
-    plain = "".join(c if c.isalnum() else "-" for c in workspace.root.name)
+    plain = "".join(char if char.isalnum() else "-" for char in workspace.root.name)
     name = f"{plain}-{hashlib.sha256(root.encode()).hexdigest()[:6]}"
     return {
         flow.name: cast(
@@ -55,11 +58,12 @@ def deployments(workspace: Workspace) -> dict[str, RunnerDeployment]:
 
 
 def _missed(workspace: Workspace) -> list[str]:
-    """The flows to run at once. One nightly run takes up every day that is behind."""
+    """The flows to run at once: `settle`, since one nightly run takes up every day that is behind,
+    and `invoice` if last month has runs but no documents."""
     month, lake = month_before(workspace.calendar.today()), Lake(workspace.root)
     drafted = (workspace.root / "invoices" / month).exists()
     has_runs = any(versions(lake, day) for day in days_of_month(month))
-    return ["settle", *["invoice"] * (has_runs and not drafted)]
+    return ["settle", "invoice"] if has_runs and not drafted else ["settle"]
 
 
 class Scheduler:
@@ -82,7 +86,8 @@ class Scheduler:
         return list(self._ids.values())
 
     def start(self) -> None:
-        """First closes the runs that the last scheduler left under way, and orders those it missed."""
+        """Starts looking for due runs. It first marks as crashed the runs that the last scheduler
+        left under way, and orders those that it missed."""
         under_way = runs_filter(self.deployment_ids, StateType.PENDING, StateType.RUNNING)
         with get_client(sync_client=True) as client:
             for run in client.read_flow_runs(flow_run_filter=under_way):
@@ -100,6 +105,7 @@ class Scheduler:
         self._polling.start()
 
     def require_running(self) -> None:
+        """Raises GridtollError if the thread that looks for due runs has ended."""
         if self._polling and self._polling.is_alive():
             return
         failure = self._failure

@@ -19,6 +19,7 @@ _MOST_LOGGED = 20
 
 @step("validate", "{day} validate", retry=True)
 def validate(day: date, lake: Lake, job: Job) -> Validated:
+    """Assembles and validates the day, and logs its first findings."""
     result = validated(lake, job)
     for finding in result.findings[:_MOST_LOGGED]:
         getattr(get_run_logger(), finding.severity)("%s", finding.message)
@@ -35,6 +36,7 @@ def _allocate(day: date, solved: Solved, method: str) -> Amounts:
 
 
 allocate = {name: step(name, "{day} {method}")(_allocate) for name in (*METHOD_NAMES, LOSSES)}
+"""A task for each method, so that Prefect shows each under its own name."""
 
 
 @step("store", "{day} store", retry=True)

@@ -16,12 +16,14 @@ from gridtoll.tasks.policy import step
 
 @step("pool", "{month} pool {pool}", retry=True)
 def share_pool(month: str, pool: str, workspace: str, job_file: str) -> PoolResult:
+    """Calculates the pool's month from the job that the writer left in the lake."""
     lake = Lake(Path(workspace))
     return calculate(PoolBasis(lake, read_job(lake, job_file, PoolJob)))
 
 
 @step("store_pool", "{month} store pool {pool}", retry=True)
 def store(month: str, pool: str, lake: Lake, job: PoolJob, result: PoolResult) -> PoolState:
+    """Stores the pool's run, logs its reasons and warnings, and returns its state."""
     run, is_new = store_pool(lake, job, result)
     state = PoolState.of(run, new=is_new)
     for line in in_words([state]):

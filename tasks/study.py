@@ -16,7 +16,7 @@ from gridtoll.settlement.pools.basis import PoolBasis
 from gridtoll.settlement.pools.calculation import PoolResult, calculate
 from gridtoll.storage.lake import Lake
 from gridtoll.tasks import day as day_tasks
-from gridtoll.tasks.policy import step, unopened
+from gridtoll.tasks.policy import quoted, step
 
 
 @step("plan_study", "read inboxes")
@@ -31,12 +31,13 @@ def _validate(day: date, lake: Lake, job: Job) -> Validated:
 
 @step("study_day", "{day}")
 def study_day(day: date, scratch_lake: str, job_file: str) -> PricedDay:
-    """What crosses to a worker is two paths, and what comes back is each scenario's sums."""
+    """Prices one day under every scenario. What crosses to a worker is two paths, and what comes
+    back is each scenario's sums."""
     lake = Lake(Path(scratch_lake))
     steps = DaySteps(
-        validate=lambda own, job: _validate(day, own, unopened(job)),
-        power_flow=lambda inputs: day_tasks.power_flow(day, unopened(inputs)),
-        allocate=lambda solved, method: day_tasks.allocate[method](day, unopened(solved), method),
+        validate=lambda own, job: _validate(day, own, quoted(job)),
+        power_flow=lambda inputs: day_tasks.power_flow(day, quoted(inputs)),
+        allocate=lambda solved, method: day_tasks.allocate[method](day, quoted(solved), method),
     )
     return price_day(lake, read_job(lake, job_file, DayJob), steps)
 
@@ -47,11 +48,13 @@ def _pool(month: str, pool: str, basis: PoolBasis) -> PoolResult:
 
 
 def share_pool(basis: PoolBasis) -> PoolResult:
-    return _pool(basis.job.month, basis.job.pool, unopened(basis))
+    """Calculates a scenario's pool as a task, in this process."""
+    return _pool(basis.job.month, basis.job.pool, quoted(basis))
 
 
 @step("write_study", "write the report", retry=True)
 def write(result: StudyResult, scratch: Lake, folder: Path) -> None:
+    """Writes the study's files into its folder, and logs its notes."""
     write_study(result, scratch, folder)
     for note in result.notes:
         get_run_logger().warning("%s", note)

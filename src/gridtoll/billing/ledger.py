@@ -26,18 +26,30 @@ class Account:
     batch: Batch
     """The batch that issued the invoice."""
     invoice: Row
+    """Its row in the table `invoices`."""
     documents: list[Reference] = field(default_factory=list)
     """The invoice, and then its notes."""
     lines: Lines = field(default_factory=dict)
+    """What the documents have billed in all, by item."""
     tax: int = 0
+    """Their tax in all, in millionths."""
     runs: BilledRuns = field(default_factory=BilledRuns.none)
-    """Those that the last of the documents billed."""
+    """The runs that the last of the documents billed."""
+
+    def add_line(self, row: Row) -> None:
+        """Adds a row of the table `invoice_lines` to `lines`."""
+        item = Item.of(row, row["method"])
+        quantity, amount = self.lines.get(item, NO_LINE)
+        quantity += row["quantity"] or row["energy_mwh"] or 0.0
+        self.lines[item] = Line(round(quantity, 6), amount + to_micro(row["amount"]))
 
 
 class IssuedStatement(NamedTuple):
+    """An owner's remittance statement, and the batch that issued it."""
+
     batch: Batch
     reference: Reference | None
-    """None in format 1, which gave statements no number."""
+    """Its number and date; None in format 1, which gave statements no number."""
 
 
 class Ledger:
@@ -48,17 +60,24 @@ class Ledger:
         self.lake = lake
         self.batches: list[Batch] = []
         self.accounts: dict[str, Account] = {}
+        """By party."""
         self.cancelled: set[str] = set()
         """The parties that ever had their documents cancelled."""
         self.remitted: dict[Payout, int] = defaultdict(int)
+        """What has been remitted in all, in millionths."""
         self.statements: dict[str, IssuedStatement] = {}
-        """Each owner's last."""
+        """Each owner's last statement."""
         self._details: dict[Batch, IssuedTerms | Format1Details] = {}
         for batch in batches:
             self.add(batch)
 
     def add(self, batch: Batch) -> None:
+        """Replays the month's next batch on the ledger."""
         self.batches.append(batch)
+        self._add_documents(batch)
+        self._add_remittances(batch)
+
+    def _add_documents(self, batch: Batch) -> None:
         runs = BilledRuns.of(self.lake, batch)
         lines = defaultdict[str, list[Row]](list)
         for row in batch.rows(INVOICE_LINES):
@@ -73,10 +92,9 @@ class Ledger:
             account.tax += to_micro(row["tax_amount"])
             account.runs = runs
             for line in lines[row["invoice_number"]]:
-                item = Item.of(line, line["method"])
-                quantity, amount = account.lines.get(item, NO_LINE)
-                quantity += line["quantity"] or line["energy_mwh"] or 0.0
-                account.lines[item] = Line(round(quantity, 6), amount + to_micro(line["amount"]))
+                account.add_line(line)
+
+    def _add_remittances(self, batch: Batch) -> None:
         for row in batch.rows(REMITTANCES):
             self.remitted[Payout(row["owner_id"], row["item"])] += to_micro(row["amount"])
             number = row["remittance_number"]
@@ -85,11 +103,13 @@ class Ledger:
 
     @property
     def billed(self) -> dict[str, Lines]:
+        """What each party's standing documents have billed in all."""
         return {party: account.lines for party, account in self.accounts.items()}
 
     def remitted_by_asset(self) -> dict[str, AssetAmounts]:
-        """By owner. Format 1 did not itemise, so its sums are split as they would have been."""
-        found: dict[str, AssetAmounts] = defaultdict(dict)
+        """What each owner has been remitted for each asset. Format 1 did not itemise, so its sums
+        are split as they would have been."""
+        by_owner: dict[str, AssetAmounts] = defaultdict(dict)
         sums: dict[Payout, int] = defaultdict(int)
         for batch in self.batches:
             if not batch.has(REMITTANCE_LINES):
@@ -101,14 +121,14 @@ class Ledger:
                     payout: total for payout, total in sums.items() if payout.owner_id in owners
                 }
                 unit = minor_unit(batch.record.currency)
-                found |= itemised(self.lake, batch.runs(self.lake), [], paid, unit, found)
+                by_owner |= itemised(self.lake, batch.runs(self.lake), [], paid, unit, by_owner)
             for row in batch.rows(REMITTANCE_LINES):
-                own, asset = found[row["owner_id"]], Asset.of(row, row["item"])
+                own, asset = by_owner[row["owner_id"]], Asset.of(row, row["item"])
                 own[asset] = own.get(asset, 0) + to_micro(row["amount"])
-        return dict(found)
+        return dict(by_owner)
 
     def terms_of(self, account: Account) -> Terms:
-        """Those of the party's invoice."""
+        """The terms with which the account's invoice was issued."""
         row = account.invoice
         terms = self._terms(account.batch, row["party_id"], row["invoice_number"])
         if row["tax_category"] is None:
@@ -116,10 +136,13 @@ class Ledger:
         return terms
 
     def statement_terms(self, owner_id: str) -> Terms:
+        """The terms with which the owner's last statement was issued."""
         batch, reference = self.statements[owner_id]
         return self._terms(batch, owner_id, reference.number if reference else None)
 
     def _terms(self, batch: Batch, party_id: str, number: str | None) -> Terms:
+        """The terms of one of a batch's documents: as they were stored, or for format 1 as they are
+        derived."""
         if batch not in self._details:
             self._details[batch] = (
                 read_record(batch.folder / TERMS_FILE, IssuedTerms)
@@ -150,17 +173,17 @@ class Ledger:
 
 def standing_invoices(batches: list[Batch]) -> dict[str, Row]:
     """Each party's invoice that has not been cancelled. Quicker than a whole ledger."""
-    found: dict[str, Row] = {}
+    by_party: dict[str, Row] = {}
     for row in (row for batch in batches for row in batch.rows(INVOICES)):
         if row["cancellation"]:
-            del found[row["party_id"]]
+            del by_party[row["party_id"]]
         elif row["kind"] == "invoice":
-            found[row["party_id"]] = row
-    return found
+            by_party[row["party_id"]] = row
+    return by_party
 
 
 def month_terms(lake: Lake, batches: list[Batch]) -> MonthTerms:
-    """What a month's last issue was made with."""
+    """The issuer and the tax rate that a month's last issue was made with."""
     record = batches[-1].record
     if record.tax_rate is not None:
         return MonthTerms(record.issuer_id, record.tax_rate)
