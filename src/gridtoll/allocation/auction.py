@@ -7,7 +7,10 @@ from gridtoll.kernels import Floats, ratio
 
 
 def clear(prices: Floats, offered_mw: Floats, demand_mw: float) -> tuple[float, Floats]:
-    """The clearing price and each offer's accepted MW. Equal prices share pro rata."""
+    """The clearing price, and each offer's accepted MW. The arrays are [offer].
+
+    Offers of equal price share pro rata. Raises InputError if the offers cannot meet the demand.
+    """
     if not (np.isfinite(prices).all() and np.isfinite(offered_mw).all() and all(offered_mw >= 0)):
         raise InputError("Every offer needs a finite price, and 0 MW or more.")
     if not demand_mw > 0:

@@ -1,13 +1,18 @@
-"""A block of an island's branches, and its H from one period to the next."""
+"""A block of an island's branches, and its H from one period to the next.
+
+On a day with switching, a period's H is one base's H plus a few terms, each the product of a factor
+for the branch and one for the bus (see `network.dc.update`). A kernel takes a `BlockH`, lays it out
+as a `ChangingH`, and calls `fill` in each period for which `changes_at` is true.
+"""
 
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from gridtoll.allocation.islands import Buses, Island
+from gridtoll.allocation.islands import Island, SideBuses
 from gridtoll.kernels import Flags, Floats, Ints, brief_kernel, vector_kernel
-from gridtoll.network.dc import NOTHING
+from gridtoll.network.dc import NEGLIGIBLE_H
 from gridtoll.network.dc.sensitivities import BLOCK
 
 
@@ -17,8 +22,9 @@ class BlockH(NamedTuple):
     base_rows: Floats
     """[branch of the block, column of the base's kept H]"""
     columns: Ints
-    """[bus]"""
+    """[bus] Its column in `base_rows`."""
     branches: Ints
+    """[branch of the block] Its position in the grid."""
     by_branch: Floats
     """[term, branch of the grid]"""
     by_bus: Floats
@@ -28,17 +34,21 @@ class BlockH(NamedTuple):
 
 
 class ChangingH(NamedTuple):
-    """A period's H is base[row, column] + Σ by_row[term, row] × by_column[term, column], over its
-    own terms. Rows are branches and columns are buses, or the other way round."""
+    """A block's H in all periods, laid out for `fill`.
+
+    A period's H is base[row, column] + Σ by_row[term, row] × by_column[term, column], over its own
+    terms. Rows are branches and columns are buses, or the other way round.
+    """
 
     base: Floats
     by_row: Floats
     by_column: Floats
     terms: Ints
+    """[period, 2] Where its terms start and end."""
 
 
 class Block:
-    """So few branches of one island that their H stays in the processor's cache."""
+    """Some branches of one island: so few that their H stays in the processor's cache."""
 
     def __init__(self, island: Island, branches: Ints) -> None:
         self.island, self.branches = island, branches
@@ -47,17 +57,21 @@ class Block:
 
     @property
     def sign(self) -> float:
+        """The sign of an injection by the island's side."""
         return 1.0 if self.island.side == "generation" else -1.0
 
     def of(self, per_branch: Floats) -> Floats:
-        """[period, branch] of the block, from the case's; 0 while a branch cannot be used."""
+        """[period, branch] The block's part of an array of the case; 0 while a branch cannot be
+        used."""
         return _chosen(per_branch, self.island.periods, self.branches, self.island.can_be_used)
 
     @property
     def flow(self) -> Floats:
+        """[period, branch] F, in MW."""
         return self.of(self.island.case.flow)
 
-    def h(self, buses: Buses) -> BlockH:
+    def h(self, buses: SideBuses) -> BlockH:
+        """The block's H at these buses."""
         if self._base_rows is None:
             self._base_rows = self.island.batch.base.rows_of_h(self.branches)
         by_branch, terms = self.island.batch.terms.by_branch, self.island.terms
@@ -65,7 +79,10 @@ class Block:
 
 
 def split(branches: Ints) -> list[Ints]:
-    """Into blocks. Where most of the branches are there, those in which H is kept serve best."""
+    """Cut these ascending branches into blocks of at most BLOCK.
+
+    The cuts are those of the blocks in which H is kept, unless that leaves them under half full.
+    """
     starts = (np.flatnonzero(np.diff(branches // BLOCK)) + 1).tolist()
     if 2 * len(branches) < BLOCK * len(starts):
         starts = list(range(BLOCK, len(branches), BLOCK))
@@ -74,6 +91,7 @@ def split(branches: Ints) -> list[Ints]:
 
 @brief_kernel
 def _chosen(values: Floats, periods: Ints, branches: Ints, can_be_used: Flags) -> Floats:
+    """The kernel of `Block.of`. `can_be_used` is [period of the island, branch of the grid]."""
     chosen = np.empty((len(periods), len(branches)))
     for t, period in enumerate(periods):
         for b, branch in enumerate(branches):
@@ -83,26 +101,29 @@ def _chosen(values: Floats, periods: Ints, branches: Ints, can_be_used: Flags) -
 
 @vector_kernel
 def with_branches_as_rows(block: BlockH) -> ChangingH:
+    """The block's H as [branch, bus]."""
     rows, columns = block.base_rows, block.columns
     base = np.empty((len(rows), len(columns)))
     for b in range(len(rows)):
         for i in range(len(columns)):
             base[b, i] = rows[b, np.uint64(columns[i])]
-    return ChangingH(base, _by_own_branch(block), block.by_bus, block.terms)
+    return ChangingH(base, _terms_of_block(block), block.by_bus, block.terms)
 
 
 @vector_kernel
 def with_buses_as_rows(block: BlockH) -> ChangingH:
+    """The block's H as [bus, branch]."""
     rows, columns = block.base_rows, block.columns
     base = np.empty((len(columns), len(rows)))
     for i in range(len(columns)):
         for b in range(len(rows)):
             base[i, b] = rows[b, np.uint64(columns[i])]
-    return ChangingH(base, block.by_bus, _by_own_branch(block), block.terms)
+    return ChangingH(base, block.by_bus, _terms_of_block(block), block.terms)
 
 
 @vector_kernel
-def _by_own_branch(block: BlockH) -> Floats:
+def _terms_of_block(block: BlockH) -> Floats:
+    """[term, branch of the block] The branches' factors."""
     chosen = np.empty((len(block.by_branch), len(block.branches)))
     for term in range(len(chosen)):
         for b, branch in enumerate(block.branches):
@@ -112,14 +133,14 @@ def _by_own_branch(block: BlockH) -> Floats:
 
 @vector_kernel
 def changes_at(changing: ChangingH, t: int) -> bool:
-    """Whether this period's H may be another than the one before."""
+    """Whether the H of period `t` may differ from that of the period before."""
     terms = changing.terms
     return bool(t == 0 or terms[t, 0] != terms[t - 1, 0] or terms[t, 1] != terms[t - 1, 1])
 
 
 @vector_kernel
 def fill(h: Floats, changing: ChangingH, t: int) -> None:
-    """Makes `h` the period's, without the noise. Four terms at a time, which saves storing."""
+    """Write the H of period `t` into `h`: the base's plus the period's terms, with noise set to 0."""
     base, by_row, by_column, terms = changing
     first, end = terms[t, 0], terms[t, 1]
     in_fours = end - (end - first) % 4
@@ -127,6 +148,7 @@ def fill(h: Floats, changing: ChangingH, t: int) -> None:
         own, start = h[row], base[row]
         for i in range(len(own)):
             own[i] = start[i]
+        # Four terms at a time, which saves storing the sums between, and then the rest.
         for k in range(first, in_fours, 4):
             a, b, c, d = by_row[k, row], by_row[k + 1, row], by_row[k + 2, row], by_row[k + 3, row]
             for i in range(len(own)):
@@ -137,4 +159,4 @@ def fill(h: Floats, changing: ChangingH, t: int) -> None:
             for i in range(len(own)):
                 own[i] += a * by_column[k, i]
         for i in range(len(own)):
-            own[i] = own[i] if abs(own[i]) >= NOTHING else 0.0
+            own[i] = own[i] if abs(own[i]) >= NEGLIGIBLE_H else 0.0

@@ -14,7 +14,7 @@ import numpy as np
 from gridtoll.allocation.case import Case
 from gridtoll.allocation.sharing import Side, other
 from gridtoll.kernels import Flags, Floats, Ints, packed, ratio, sum_by
-from gridtoll.network.dc import NOTHING
+from gridtoll.network.dc import NEGLIGIBLE_H
 from gridtoll.network.dc.model import FactorisedModel
 from gridtoll.network.dc.update import Terms, UpdatedModel
 from gridtoll.network.topology import Topology
@@ -24,7 +24,7 @@ _MOST_NUMBERS = 4_000_000
 
 
 class _Member(NamedTuple):
-    """One topology of a batch."""
+    """One topology of a batch, with its periods and what it adds to the base's H."""
 
     topology: Topology
     periods: Ints
@@ -33,7 +33,7 @@ class _Member(NamedTuple):
 
 @dataclass(frozen=True)
 class Batch:
-    """Some of a case's topologies that have one base."""
+    """Some of a case's topologies whose H are all updates of one base's."""
 
     base: FactorisedModel
     columns: Ints
@@ -42,25 +42,27 @@ class Batch:
 
     @cached_property
     def terms(self) -> Terms:
+        """The terms of all members, one after the other."""
         return Terms(*map(packed, Terms.joined([member.terms for member in self.members])))
 
     @cached_property
     def term_bounds(self) -> Ints:
-        """Where each member's terms start, and where the last one's end."""
+        """[member + 1] Where each member's terms start, and where the last one's end."""
         return np.cumsum([0, *(len(member.terms.by_bus) for member in self.members)])
 
 
 @dataclass(frozen=True)
-class Buses:
+class SideBuses:
     """The buses of an island at which one side has MW in some period."""
 
     buses: Ints
+    """[bus] Its position in the grid."""
     mw: Floats
-    """Periods × buses; 0 while a bus is in another island."""
+    """[period, bus] The side's MW; 0 while the bus is in another island."""
     columns: Ints
-    """[bus] In the base's kept H."""
+    """[bus] Its column in the base's kept H."""
     by_bus: Floats
-    """[term, bus]"""
+    """[term, bus] Its factor in each of the batch's terms."""
 
     @cached_property
     def total_mw(self) -> Floats:
@@ -69,12 +71,13 @@ class Buses:
 
     @cached_property
     def shares(self) -> Floats:
+        """[period, bus] Its fraction of the side's MW."""
         return ratio(self.mw, self.total_mw)
 
     @cached_property
     def noise(self) -> Floats:
-        """Per period, the size up to which a sum of usage is rounding noise, and so is 0."""
-        return np.asarray(np.maximum(1e-12 * self.total_mw[:, 0], NOTHING))
+        """[period] The size up to which a sum of usage is rounding noise, and so is 0."""
+        return np.asarray(np.maximum(1e-12 * self.total_mw[:, 0], NEGLIGIBLE_H))
 
 
 @dataclass(frozen=True)
@@ -85,53 +88,59 @@ class Island:
     side: Side
     batch: Batch
     periods: Ints
-    """Those of one topology stand together."""
+    """[period] Its position in the case. Those of one topology stand together."""
     terms: Ints
     """[period, 2] Where its terms start and end among the batch's."""
     has_bus: Flags
-    """[period, bus of the grid]"""
+    """[period, bus of the grid] Whether it is in the island."""
     can_be_used: Flags
-    """[period, branch of the grid]"""
-    own: Buses
-    others: Buses
+    """[period, branch of the grid] Whether the island's points can have a usage of it."""
+    own: SideBuses
+    """The buses of `side`."""
+    others: SideBuses
+    """The buses of the other side."""
 
     @cached_property
-    def both(self) -> Buses:
+    def both(self) -> SideBuses:
         """The own buses, and then the others."""
         pairs = (
             [getattr(side, field.name) for side in (self.own, self.others)]
-            for field in fields(Buses)
+            for field in fields(SideBuses)
         )
-        return Buses(*(np.concatenate(pair, axis=-1) for pair in pairs))
+        return SideBuses(*(np.concatenate(pair, axis=-1) for pair in pairs))
 
     @property
     def branches(self) -> Ints:
+        """The positions of the branches that can be used in any period."""
         return np.flatnonzero(self.can_be_used.any(axis=0))
 
 
 def islands_of(case: Case, side: Side, *, links: bool) -> Iterator[Island]:
-    """Those that can have users on this side. With `links`, an HVDC link can be used from both ends."""
+    """The islands that can have users on this side, batch by batch. With `links`, an HVDC link can
+    be used from the islands at both of its ends."""
     grid = case.grid
     mw = {one: sum_by(case.mw[one], grid.point_bus, len(grid.buses)) for one in (side, other(side))}
     for batch in _batches(case):
-        for places, has_bus, can_be_used in _followed(batch, links):
+        for places, has_bus, can_be_used in _island_histories(batch, links):
             chosen = [batch.members[place].periods for place in places]
             periods, counts = np.concatenate(chosen), list(map(len, chosen))
             has_bus = has_bus.repeat(counts, axis=0)
-            own, others = (_buses(batch, by_bus[periods] * has_bus) for by_bus in mw.values())
+            own, others = (_side_buses(batch, by_bus[periods] * has_bus) for by_bus in mw.values())
             if len(own.buses):
                 bounds = batch.term_bounds[np.column_stack([places, places + 1])]
                 terms, usable = bounds.repeat(counts, axis=0), can_be_used.repeat(counts, axis=0)
                 yield Island(case, side, batch, periods, terms, has_bus, usable, own, others)
 
 
-def _buses(batch: Batch, mw: Floats) -> Buses:
+def _side_buses(batch: Batch, mw: Floats) -> SideBuses:
+    """The buses that have any of this `mw`, which is [period, bus of the grid]."""
     buses = np.flatnonzero(mw.any(axis=0))
     by_bus = batch.terms.by_bus.take(buses, axis=1)
-    return Buses(buses, mw.take(buses, axis=1), batch.columns[buses], by_bus)
+    return SideBuses(buses, mw.take(buses, axis=1), batch.columns[buses], by_bus)
 
 
 def _batches(case: Case) -> Iterator[Batch]:
+    """The case's topologies in order, cut where the base changes or the terms grow too many."""
     branches, buses = len(case.grid.branches), len(case.grid.buses)
     batch, held = None, 0
     for topology, periods in case.solution.groups:
@@ -151,31 +160,34 @@ def _batches(case: Case) -> Iterator[Batch]:
         yield batch
 
 
-class _Followed(NamedTuple):
+class _IslandHistory(NamedTuple):
     """One island through the members of a batch that have it."""
 
     places: Ints
-    """Of those members."""
+    """[member] Its position in the batch."""
     has_bus: Flags
     """[member, bus]"""
     can_be_used: Flags
     """[member, branch]"""
 
 
-def _followed(batch: Batch, links: bool) -> Iterator[_Followed]:
-    """The islands that have both a point and a branch."""
+def _island_histories(batch: Batch, links: bool) -> Iterator[_IslandHistory]:
+    """The history of each island that has both a point and a branch."""
     topologies = [member.topology for member in batch.members]
-    grid, having = topologies[0].grid, dict[int, list[int]]()
+    grid = topologies[0].grid
+    places_by_reference: dict[int, list[int]] = {}
     is_link = grid.is_hvdc & links
     for place, topology in enumerate(topologies):
         ends = np.concatenate([grid.from_bus[topology.closed | is_link], grid.to_bus[is_link]])
         has_branch = np.bincount(topology.island[ends], minlength=topology.islands) > 0
         has_point = np.bincount(topology.point_island, minlength=topology.islands) > 0
         for reference in topology.reference[has_branch & has_point].tolist():
-            having.setdefault(reference, []).append(place)
-    for reference, places in having.items():
+            places_by_reference.setdefault(reference, []).append(place)
+    for reference, places in places_by_reference.items():
         own = [topologies[place] for place in places]
         has_bus = np.array([topology.island == topology.island[reference] for topology in own])
         at_from, at_to = has_bus.take(grid.from_bus, axis=1), has_bus.take(grid.to_bus, axis=1)
         closed = np.array([topology.closed for topology in own])
-        yield _Followed(np.array(places), has_bus, closed & at_from | is_link & (at_from | at_to))
+        yield _IslandHistory(
+            np.array(places), has_bus, closed & at_from | is_link & (at_from | at_to)
+        )

@@ -9,7 +9,8 @@ from gridtoll.network.state import State
 
 
 def lost_mw(state: State) -> Floats:
-    """Periods × branches. Meter error can make a measured loss negative; nobody is credited for that."""
+    """[period, branch] MW lost. Meter error can make a measured loss negative; that counts as 0, so
+    that nobody is credited for it."""
     lost = state.s_from.real + state.s_to.real
     return np.where(lost > 1e-9, lost, 0.0)
 
@@ -22,4 +23,5 @@ def loss_case(case: Case, per_mw: Floats | float) -> Case:
 
 
 def loss_parts(case: Case, losses: Case) -> list[Part]:
+    """The parts that share the cost of `losses`, a `loss_case`, by the tracing of `case`."""
     return [Part(side, case.share(side) * losses.cost, case.trace(side)) for side in SIDES]

@@ -1,22 +1,35 @@
 """What the point-to-point methods share: booking transactions and the pool, and MW-mile."""
 
 from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from gridtoll.allocation.case import COUNTERFLOW, Case
-from gridtoll.allocation.sharing import SIDES, Part, ProRata, Whole
+from gridtoll.allocation.sharing import SIDES, Part, ProRata, ToOnePoint
 from gridtoll.kernels import Floats, ratio
 from gridtoll.network.state import NO_FLOW_MW, Loading
 
 
-def book(case: Case, charges: Iterable[tuple[Floats, Floats]], cost: Floats) -> Iterator[Part]:
-    """Book each transaction's charge and use by branch; the pool pays the rest of `cost`."""
+class TransactionCharge(NamedTuple):
+    """What one transaction pays for each branch, and uses of it. Both are [period, branch]."""
+
+    amount: Floats
+    use: Floats
+    """In the method's own measure."""
+
+
+def book(case: Case, charges: Iterable[TransactionCharge], cost: Floats) -> Iterator[Part]:
+    """The parts for the transactions' `charges`, and for the pool, which pays the rest of `cost`.
+
+    Each is split between the sides by `generator_share`. A transaction's is booked at its source
+    and its sink, and the pool's goes pro rata to the MW under no transaction.
+    """
     rest, points = cost.copy(), len(case.grid.points)
     for position, (charge, use) in enumerate(charges):
         rest -= charge
         for side in SIDES:
-            at_end = Whole(int(case.end(side)[position]), points, use)
+            at_end = ToOnePoint(int(case.transaction_point(side)[position]), points, use)
             yield Part(side, case.share(side) * charge, at_end, position)
     rest[np.abs(rest.sum(axis=1)) <= 1e-12 * cost.sum(axis=1)] = 0.0
     for side in SIDES:
@@ -25,7 +38,11 @@ def book(case: Case, charges: Iterable[tuple[Floats, Floats]], cost: Floats) -> 
 
 
 def by_flow_change(case: Case, measure: Floats, *, apparent: bool) -> Iterator[Part]:
-    """Σc goes pro rata to Σ use × measure, where use is the flow that one adds to a branch."""
+    """MW-mile and its kin: Σc goes pro rata to each user's score, Σ use × `measure`.
+
+    A transaction uses counterflow(|F| − |F without it|) of a branch, and the pool uses |F with no
+    transaction|. With `apparent`, |S| stands for |F|. `measure` is [branch] or [period, branch].
+    """
     counterflow = COUNTERFLOW[case.options.counterflow]
     loaded = Loading.of(case.solution.state).size(apparent=apparent)
 
@@ -39,4 +56,5 @@ def by_flow_change(case: Case, measure: Floats, *, apparent: bool) -> Iterator[P
     score = all_use.sum(axis=1, keepdims=True)
     score[score <= 1e-9 * np.abs(all_use).sum(axis=1, keepdims=True)] = 0.0
     price = ratio(case.shared_cost.sum(axis=1, keepdims=True), score)
-    return book(case, ((price * use * measure, use) for use in uses()), price * all_use)
+    charges = (TransactionCharge(price * use * measure, use) for use in uses())
+    return book(case, charges, price * all_use)

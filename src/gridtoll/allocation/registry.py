@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from gridtoll.allocation.sharing import Part
     from gridtoll.network.grid import Grid
 
+# What each method needs of the master data and settings. The names are tested below.
 NEEDS: dict[MethodName, tuple[str, ...]] = {
     "postage_stamp": (),
     "tracing": (),
@@ -40,7 +41,8 @@ def parts_of(method: str, case: "Case") -> Iterable["Part"]:
 
 
 def gaps(tables: dict[str, list[Row]], model: str) -> dict[str, str]:
-    """Each need that the master data does not meet, with what would meet it."""
+    """The needs that the master data and the power flow `model` do not meet, each with the words
+    that say what to supply."""
 
     def lacking(rows: list[Row], key: str, column: str, where: str) -> str:
         ids = list(dict.fromkeys(row[key] for row in rows if row[column] is None))
@@ -53,7 +55,7 @@ def gaps(tables: dict[str, list[Row]], model: str) -> dict[str, str]:
     rated = [row for row in assets if not all(paths) or row["branch_id"] in on_paths]
     lengths = lacking(assets, "branch_id", "length_km", "assets.csv")
     unrouted = lacking(transactions, "transaction_id", "path", "transactions.csv")
-    found = {
+    remedies = {
         "lengths": lengths,
         "capacities": lacking(rated, "branch_id", "capacity_mw", "assets.csv"),
         "all capacities": lacking(assets, "branch_id", "capacity_mw", "assets.csv"),
@@ -63,19 +65,22 @@ def gaps(tables: dict[str, list[Row]], model: str) -> dict[str, str]:
         "transactions": "" if transactions else "transactions in transactions.csv",
         "ac": "" if model == "ac" else '[power_flow] model = "ac"',
     }
-    return {need: remedy for need, remedy in found.items() if remedy}
+    return {need: remedy for need, remedy in remedies.items() if remedy}
 
 
 def _unjoined(tables: dict[str, list[Row]]) -> str:
-    """The transactions without a path for which none can be found."""
-    if not (deals := [row for row in tables["transactions"] if not row["path"]]):
+    """What to supply for the transactions that have no path and whose points no branches join;
+    empty if there are none."""
+    if not (unrouted := [row for row in tables["transactions"] if not row["path"]]):
         return ""
     island = group_numbers((row["from_bus"], row["to_bus"]) for row in tables["branches"])
-    part = {row["point_id"]: island.get(row["bus_id"], row["bus_id"]) for row in tables["points"]}
+    island_of = {
+        row["point_id"]: island.get(row["bus_id"], row["bus_id"]) for row in tables["points"]
+    }
     apart = [
         row["transaction_id"]
-        for row in deals
-        if part.get(row["source_point"]) != part.get(row["sink_point"])
+        for row in unrouted
+        if island_of.get(row["source_point"]) != island_of.get(row["sink_point"])
     ]
     return (
         f"path in transactions.csv for {some(apart)}, whose points no branches join"
@@ -85,11 +90,12 @@ def _unjoined(tables: dict[str, list[Row]]) -> str:
 
 
 def unmet(method: MethodName, missing: dict[str, str]) -> str:
+    """What to supply before the method can run, given what is `missing`; empty if nothing."""
     return "; and ".join(missing[need] for need in NEEDS[method] if need in missing)
 
 
 def unmet_on(method: MethodName, grid: "Grid", model: str, besides: str = "") -> str:
-    """What the method needs and a stored day lacks, other than the need named in `besides`."""
+    """What the method needs and a stored day lacks, in words. The need named in `besides` is ignored."""
     if not NEEDS[method]:
         return ""
     tables = {

@@ -1,7 +1,13 @@
-"""Sharing by usage that follows from H, streamed through blocks of branches.
+"""The sharing of the sensitivity methods: each branch's cost goes pro rata to a usage that follows
+from H.
 
-Usage per MW depends only on the bus, so the work is done for the buses at which a side has MW,
-and not for its points.
+With u[l, i] as the usage of branch l per MW at bus i, which the method gives:
+
+    total[l]  = Σ over buses i of u[l, i] × mw[i]
+    per_mw[i] = Σ over branches l of u[l, i] × cost[l] ÷ total[l]
+
+u depends only on the bus, so the work is done for the buses at which a side has MW, and not for its
+points. It is never held whole: each island's branches are taken a block at a time.
 """
 
 from collections.abc import Callable, Iterator
@@ -16,7 +22,7 @@ from scipy.sparse import csr_array
 from gridtoll.allocation.block import Block, split
 from gridtoll.allocation.case import Case
 from gridtoll.allocation.islands import Island, islands_of
-from gridtoll.allocation.sharing import Side, Stakes
+from gridtoll.allocation.sharing import PayerFractions, Side
 from gridtoll.kernels import Floats, Ints, in_threads, packed, ratio, sum_by
 
 # A thread is handed so many blocks that they have about this many periods together.
@@ -32,16 +38,17 @@ class _GroupBlock(NamedTuple):
     """[branch] of the block: how much of each is the group's."""
 
 
-class _Payers(NamedTuple):
-    """The accounts that are at an island's own buses."""
+class _IslandPayers(NamedTuple):
+    """The payers that are at an island's own buses."""
 
     bus: Ints
-    """[account] Its place among those buses."""
+    """[payer] Its place among those buses."""
     mw: Floats
-    """[period, account]"""
+    """[period, payer] Its MW on the side."""
 
 
-def _by_group(branches: Ints, groups: csr_array) -> Iterator[_GroupBlock]:
+def _group_blocks(branches: Ints, groups: csr_array) -> Iterator[_GroupBlock]:
+    """These branches in blocks, group by group. `groups` is [group, branch] of the grid."""
     for group in range(groups.shape[0]):
         fractions, members = np.zeros(groups.shape[1]), slice(*groups.indptr[group : group + 2])
         fractions[groups.indices[members]] = groups.data[members]
@@ -49,28 +56,41 @@ def _by_group(branches: Ints, groups: csr_array) -> Iterator[_GroupBlock]:
             yield _GroupBlock(group, own, fractions[own])
 
 
-class Usage(Protocol):
-    """A block's usage per MW, u[period, branch, bus], for the side's own buses."""
+class PricedUsage(NamedTuple):
+    """A block's total usage, and the charges that split its branches' costs by usage."""
 
-    def run(self, mw: Floats, pot: Floats) -> tuple[Floats, Floats]:
-        """The usage of this many MW, as periods × branches; and the charge per MW if each
-        branch's pot is split by that usage, as periods × buses."""
+    total: Floats
+    """[period, branch]"""
+    per_mw: Floats
+    """[period, own bus] Money per MW. A branch whose total is only noise adds nothing."""
+
+
+class Usage(Protocol):
+    """A method's usage per MW, u[period, branch, bus], on one block and for the side's own buses."""
+
+    def price(self, mw: Floats, branch_cost: Floats) -> PricedUsage:
+        """Split `branch_cost`, as [period, branch], by the usage of `mw`, as [period, own bus]."""
 
 
 @dataclass(frozen=True)
 class ByUsage:
+    """The `Sharing` that splits each branch among one side's points, pro rata to MW × u."""
+
     case: Case
     side: Side
     measure: Callable[[Block], Usage]
+    """The method's own part: it gives u for a block."""
     links: bool = False
     """Whether HVDC links have users, although H is 0 for them."""
 
     def _islands(self) -> Iterator[Island]:
         return islands_of(self.case, self.side, links=self.links)
 
-    def _per_mw(self, block: Block, pot: Floats) -> Floats | float:
-        """[period, own bus] from [period, branch], both of the block."""
-        return self.measure(block).run(block.island.own.mw, pot)[1] if pot.any() else 0.0
+    def _per_mw(self, block: Block, branch_cost: Floats) -> Floats | float:
+        """[period, own bus] The charge per MW for the block's costs; 0.0 if it has none."""
+        if not branch_cost.any():
+            return 0.0
+        return self.measure(block).price(block.island.own.mw, branch_cost).per_mw
 
     def spread(self, per_branch: Floats) -> Floats:
         per_branch = packed(per_branch)
@@ -87,51 +107,57 @@ class ByUsage:
             per_mw[np.ix_(island.periods, island.own.buses)] += own * (island.own.mw > 0)
         return np.asarray(self.case.mw[self.side] * per_mw[:, self.case.grid.point_bus])
 
-    def spread_by_group(self, per_branch: Floats, groups: csr_array, stakes: Stakes) -> Floats:
-        """Each block has branches of one group, so all groups take little longer than `spread`."""
-        paid = np.zeros((groups.shape[0], len(stakes.point)))
-        mw = stakes.of(self.case.mw[self.side])
-        bus = self.case.grid.point_bus[stakes.point]
+    def spread_by_group(
+        self, per_branch: Floats, groups: csr_array, payers: PayerFractions
+    ) -> Floats:
+        """As `Sharing.spread_by_group`. Each block has branches of one group, so all groups
+        together take little longer than `spread`."""
+        paid = np.zeros((groups.shape[0], len(payers.point)))
+        mw = payers.of(self.case.mw[self.side])
+        bus = self.case.grid.point_bus[payers.point]
         for island in self._islands():
-            accounts = np.flatnonzero(np.isin(bus, island.own.buses))
-            payers = _Payers(
-                np.searchsorted(island.own.buses, bus[accounts]),
-                mw[np.ix_(island.periods, accounts)] * island.has_bus[:, bus[accounts]],
+            present = np.flatnonzero(np.isin(bus, island.own.buses))
+            in_island = _IslandPayers(
+                np.searchsorted(island.own.buses, bus[present]),
+                mw[np.ix_(island.periods, present)] * island.has_bus[:, bus[present]],
             )
-            blocks = list(_by_group(island.branches, groups))
+            blocks = list(_group_blocks(island.branches, groups))
             amounts = in_threads(
-                partial(self._paid_for, island, packed(per_branch), payers), blocks
+                partial(self._paid_for, island, packed(per_branch), in_island), blocks
             )
             for own, amount in zip(blocks, amounts, strict=True):
-                paid[own.group, accounts] += amount
+                paid[own.group, present] += amount
         return paid
 
     def _paid_for(
-        self, island: Island, per_branch: Floats, payers: _Payers, own: _GroupBlock
+        self, island: Island, per_branch: Floats, payers: _IslandPayers, own: _GroupBlock
     ) -> Floats | float:
-        """[account] of the payers."""
+        """[payer] What each of the island's payers pays for the block, over all periods."""
         block = Block(island, own.branches)
-        if isinstance(per_mw := self._per_mw(block, block.of(per_branch) * own.fractions), float):
+        per_mw = self._per_mw(block, block.of(per_branch) * own.fractions)
+        if isinstance(per_mw, float):
             return per_mw
         return np.asarray(np.einsum("ta,ta->a", per_mw[:, payers.bus], payers.mw))
 
     def _totals(self, per_point: Floats | float) -> Floats:
+        """[period, branch] The usage of these fractions of the points, as [period, point] or 1.0
+        for all. It is 0 on a branch that has no users."""
         grid, totals = self.case.grid, np.zeros(self.case.cost.shape)
         mw = sum_by(self.case.mw[self.side] * per_point, grid.point_bus, len(grid.buses))
 
         def total(island: Island, held_mw: Floats, branches: Ints) -> Floats:
-            nothing = np.zeros((len(island.periods), len(branches)))
+            no_cost = np.zeros((len(island.periods), len(branches)))
             usage = self.measure(Block(island, branches))
-            whole = usage.run(island.own.mw, nothing)[0]
-            held = usage.run(held_mw, nothing)[0] if np.ndim(per_point) else whole
+            whole = usage.price(island.own.mw, no_cost).total
+            held = usage.price(held_mw, no_cost).total if np.ndim(per_point) else whole
             counts = (whole > island.own.noise[:, None]) & island.can_be_used[:, branches]
             return np.asarray(held * counts)
 
         for island in self._islands():
             held_mw = packed(mw[np.ix_(island.periods, island.own.buses)] * (island.own.mw > 0))
             blocks = split(island.branches)
-            found = in_threads(partial(total, island, held_mw), blocks)
-            for branches, own in zip(blocks, found, strict=True):
+            by_block = in_threads(partial(total, island, held_mw), blocks)
+            for branches, own in zip(blocks, by_block, strict=True):
                 totals[np.ix_(island.periods, branches)] += own
         return totals
 

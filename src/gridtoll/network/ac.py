@@ -1,4 +1,8 @@
-"""AC power flow on pandapower's admittance matrices."""
+"""AC power flow on pandapower's admittance matrices.
+
+There is no single slack bus: each island's shortfall, losses included, is one more unknown, which
+its points share as `balance` says.
+"""
 
 from collections.abc import Iterator
 from functools import lru_cache
@@ -25,11 +29,13 @@ _TOLERANCE_MW = 1e-7
 
 @lru_cache(maxsize=3)
 def ac_model(topology: Topology) -> Model:
+    """The topology's AC model, which is kept for the next batches of periods."""
     return Model(topology, ac=True)
 
 
 def mean_voltage(readings: Floats, group: Ints, groups: int) -> Floats:
-    """Each group's mean voltage, or 0 where it has none. A reading of 0 is none."""
+    """[period, group] The mean of each group's `readings`, which are [period, element], or 0 where
+    it has none. A reading of 0 is none."""
     given = readings > 0
     total = sum_by(np.where(given, readings, 0.0), group, groups)
     return ratio(total, sum_by(given.astype(float), group, groups))
@@ -45,15 +51,20 @@ def solve_ac(
     in_dc: DcModel | None = None,
     last: LastSolution | None = None,
 ) -> State:
-    """`start` is periods × buses: the voltages of a nearby solution, 0 where there is none. Without
-    any, the day's `last` solution is the first guess, and is then replaced by this one's."""
+    """Solve periods of one topology. Those that do not converge are marked in `State.failed`.
+
+    `start` is [period, bus]: the voltages of a nearby solution, 0 where there is none. Without any,
+    the day's `last` solution is the first guess, and is then replaced by this one's. With
+    `limits_mvar`, the periods in which a generator passes a limit are solved again with it held
+    there.
+    """
     model, in_dc, last = ac_model(topology), in_dc or dc_model(topology), last or LastSolution()
     energised = balancing(topology, dispatch, rule).energised
     parts = []
     for periods in alike(dispatch.vm_pu > 0, energised, dispatch.shift_deg):
         part = dispatch.take(periods)
         near = None if start is None else start[periods]
-        batch = _Batch(model, part, balancing(topology, part, rule), near)
+        batch = _AlikePeriods(model, part, balancing(topology, part, rule), near)
         parts.append((periods, batch.solve(in_dc, last)))
     state = joined(parts)
     if not limits_mvar or topology.grid.is_solved:
@@ -70,7 +81,7 @@ def solve_ac(
 
 
 class _Guess(NamedTuple):
-    """Where Newton's method starts, as nodes × periods."""
+    """Where Newton's method starts, as [node, period], in radians and p.u."""
 
     angle: Floats
     magnitude: Floats
@@ -81,14 +92,14 @@ class _Outcome(NamedTuple):
     """What Newton's method found for a batch."""
 
     voltage: Complexes
-    """Nodes × periods; 0 where there is no solution."""
+    """[node, period] In p.u.; 0 where there is no solution."""
     shortfall: Floats
-    """Periods × islands: the MW that balancing must add, losses included."""
+    """[period, island] MW that balancing must add, losses included."""
     failed: Flags
     """[period]"""
 
 
-class _Batch:
+class _AlikePeriods:
     """Periods with the same islands energised, buses controlled and phase shifts."""
 
     def __init__(
@@ -97,14 +108,14 @@ class _Batch:
         grid, topology = model.grid, model.topology
         self.model, self.dispatch, self.given = model, dispatch, given
         is_energised = given.energised[:, topology.island]
-        # Periods × buses.
+        # These are [period, bus], but for `shortfall`: [period, island], before any losses.
         self.links = dispatch.hvdc_injections(grid) * is_energised
         self.q_mvar = self._at_buses(np.nan_to_num(dispatch.q_mvar)) * is_energised
         self.shunt_mw = grid.shunt_mw * is_energised
         metered = self._at_buses(given.p_mw) + self.links - self.shunt_mw
         self.shortfall = -sum_by(metered, topology.island, topology.islands)
         self.p_mw = self._at_buses(balanced(topology, given, self.shortfall)) + self.links
-        # Nodes × periods.
+        # [node, period]
         self.start = np.zeros((model.nodes, len(dispatch)), complex)
         if start is not None:
             buses, periods = np.nonzero(start.T)
@@ -116,8 +127,13 @@ class _Batch:
         return sum_by(by_point, self.model.grid.point_bus, len(self.model.grid.buses))
 
     def _control_voltages(self) -> None:
-        """A named reference bus holds its voltage, as a slack does. One that was chosen by rule,
-        or among solved voltages, does so only if nothing else in its island holds one."""
+        """Decide which nodes are `controlled`, the magnitudes `held` there, and the buses whose
+        Mvar are solved for (`free_q`).
+
+        A set point controls its node. A named reference bus holds its voltage too, as a slack does.
+        One that was chosen by rule, or among solved voltages, does so only if nothing else in its
+        island holds one.
+        """
         model, grid, topology = self.model, self.model.grid, self.model.topology
         set_point = mean_voltage(self.dispatch.vm_pu, model.node[grid.point_bus], model.nodes).T
         self.controlled: Flags = set_point[:, 0] > 0
@@ -130,7 +146,7 @@ class _Batch:
         self.held = np.where(set_point > 0, set_point, usual)
 
     def _guesses(self, dc_angle: Floats, last: LastSolution) -> Iterator[_Guess]:
-        """Each is made only if the ones before have failed."""
+        """First guesses, from the most promising on. Each is made only if those before have failed."""
         controlled = self.controlled[:, None]
 
         def at(voltage: Complexes, quality: newton.Guess) -> _Guess:
@@ -178,7 +194,8 @@ class _Batch:
         return _Outcome(voltage, shortfall, np.isin(np.arange(count), waiting))
 
     def _is_stable(self, live: Ints, angle: Floats) -> Flags:
-        """[period] The equations have further roots, with a branch beyond its steady-state limit."""
+        """[period] Whether every branch is within its steady-state limit of 90°. The equations have
+        further roots, in which one is not. `angle` is [live node, period]."""
         model = self.model
         place = np.full(model.nodes, -1)
         place[live] = np.arange(len(live))
@@ -190,7 +207,7 @@ class _Batch:
         return np.asarray((np.cos(doubtful) > 0).all(axis=0))
 
     def _problem(self, islands: Ints, live: Ints) -> Problem:
-        """For the energised islands, and their nodes."""
+        """The equations of the energised `islands`, whose nodes are `live`."""
         model, grid, topology = self.model, self.model.grid, self.model.topology
         shares = sum_by(self.given.shares, model.node[grid.point_bus], model.nodes).T
         # An island that only links feed and draw from has no point to take its losses.

@@ -12,7 +12,8 @@ from gridtoll.network.model import Model
 
 
 def first_angles(model: Model, in_dc: DcModel, injections: Floats, shift_deg: Floats) -> Floats:
-    """Node angles from DC, which unlike a flat start allow for large phase shifts."""
+    """[node, period] The DC power flow's angles, which unlike a flat start allow for large phase
+    shifts. `injections` is [period, bus] in MW, and `shift_deg` is [period, branch]."""
     angles = np.zeros((model.nodes, len(injections)))
     angles[model.node] = in_dc.angles(injections.T, shift_deg.T)
     return angles
@@ -26,12 +27,14 @@ class LastSolution:
     """[bus of the master data] Its voltage, turned back by its DC angle; 0 where it had none."""
 
     def keep(self, model: Model, voltage: Complexes, dc_angle: Floats) -> None:
-        """Both are [node]."""
+        """Remember one period's solved voltages, with the DC angles it started from. Both are
+        [node]."""
         at_buses = model.node[: len(model.grid.master.buses)]
         self.beyond_dc = (voltage * np.exp(-1j * dc_angle))[at_buses]
 
     def voltages(self, model: Model, dc_angles: Floats) -> Complexes:
-        """Nodes × periods: as far from these DC angles as it was from its own."""
+        """[node, period] A guess that is as far from these DC angles as the last solution was from
+        its own."""
         assert self.beyond_dc is not None
         beyond_dc, known = np.zeros((model.nodes, 1), complex), np.flatnonzero(self.beyond_dc)
         beyond_dc[model.node[known], 0] = self.beyond_dc[known]
@@ -42,8 +45,11 @@ class LastSolution:
 
 
 def filled_in(model: Model, voltages: Complexes, angles: Floats) -> Complexes:
-    """Nodes × periods. A node whose voltage is 0, as at a transformer's star, takes a neighbour's,
-    turned by the difference of their DC `angles`. One with no such neighbour takes 1 p.u."""
+    """[node, period] The voltages, with a guess for each that is 0, as at a transformer's star.
+
+    Such a node takes a neighbour's voltage, turned by the difference of their DC `angles`. One that
+    no known voltage reaches takes 1 p.u.
+    """
     unturned = voltages * np.exp(-1j * angles)
     from_node, to_node = (end[model.topology.closed] for end in model.ends)
     near, far = np.r_[from_node, to_node], np.r_[to_node, from_node]
@@ -54,7 +60,7 @@ def filled_in(model: Model, voltages: Complexes, angles: Floats) -> Complexes:
 
 
 def magnitudes_by_ratio(model: Model, held: Floats, controlled: Flags) -> Floats:
-    """Nodes × periods: the magnitudes that the controlled ones, `held`, and the taps imply.
+    """[node, period] The magnitudes that the controlled ones, `held`, and the taps imply.
 
     From 1 p.u. at both ends, a short branch with a tap would carry an absurd current. This minimises
     Σ |y| (ln V_from − ln tap − ln V_to)² over the branches instead.

@@ -1,4 +1,8 @@
-"""Who takes the mismatch of metered injections, island by island."""
+"""Who takes the mismatch of metered injections, island by island.
+
+Meters never add up, and AC has losses. `balancing` gives each point a share of its island's
+shortfall by the `balance` setting, and `balanced` adds those shares to the metered MW.
+"""
 
 from dataclasses import dataclass
 
@@ -11,14 +15,15 @@ from gridtoll.schemas.settings import Balance
 
 
 @dataclass(frozen=True)
-class Islands:
-    """Metered MW as periods × islands, with HVDC links counted in."""
+class IslandTotals:
+    """Metered MW with HVDC links counted in. Both arrays are [period, island], and not negative."""
 
     supply: Floats
     demand: Floats
 
 
-def island_totals(topology: Topology, dispatch: Dispatch) -> Islands:
+def island_totals(topology: Topology, dispatch: Dispatch) -> IslandTotals:
+    """Each island's metered supply and demand."""
     power, island = dispatch.p_mw, topology.point_island
     if topology.grid.is_hvdc.any():
         # Net per island: a link within one island is neither supply nor demand.
@@ -26,22 +31,31 @@ def island_totals(topology: Topology, dispatch: Dispatch) -> Islands:
         power = np.hstack([power, links])
         island = np.concatenate([island, np.arange(topology.islands)])
     supply = sum_by(np.maximum(power, 0), island, topology.islands)
-    return Islands(supply, supply - sum_by(power, island, topology.islands))
+    return IslandTotals(supply, supply - sum_by(power, island, topology.islands))
 
 
 @dataclass(frozen=True)
 class Balancing:
+    """The metered injections, and how each island's mismatch is to be shared."""
+
     energised: Flags
-    """Periods × islands. Nothing flows in an island without supply."""
+    """[period, island] Whether it has supply. Nothing flows in an island without."""
     p_mw: Floats
-    """The metered injections, 0 in islands that are not energised."""
+    """[period, point] The metered injections; 0 in islands that are not energised."""
     shares: Floats
-    """Each point's share of its island's mismatch."""
+    """[period, point] Its share of its island's mismatch."""
     displaced: Flags
-    """Periods in which the reference bus should have balanced but had no generator."""
+    """[period] Whether a reference bus should have balanced but had no generator."""
 
 
 def balancing(topology: Topology, dispatch: Dispatch, rule: Balance) -> Balancing:
+    """Share each island's mismatch pro rata to the first of these weights that is not all 0 there.
+
+    "generation"   generation, then load
+    "load"         load, then generation
+    "reference"    generation at the reference bus, then its points that can generate, equally,
+                   and then as for "generation"
+    """
     grid, island, count = topology.grid, topology.point_island, topology.islands
     totals = island_totals(topology, dispatch)
     energised = totals.supply > 0
@@ -68,7 +82,7 @@ def balancing(topology: Topology, dispatch: Dispatch, rule: Balance) -> Balancin
 
 
 def balanced(topology: Topology, start: Balancing, shortfall: Floats) -> Floats:
-    """The injections once each island's shortfall is made up."""
+    """[period, point] MW injected once each island's `shortfall`, as [period, island], is made up."""
     p_mw: Floats = start.p_mw + start.shares * topology.at_points(shortfall)
     p_mw[np.abs(p_mw) < 1e-9] = 0.0
     return p_mw

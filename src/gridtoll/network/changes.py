@@ -12,8 +12,8 @@ from typing import Literal, NamedTuple
 
 from gridtoll.kernels import Complexes, Ints
 from gridtoll.network.dispatch import Dispatch
-from gridtoll.network.grid import Grid, GridData
-from gridtoll.network.topology import Topology, topologies
+from gridtoll.network.grid import Columns, Grid, GridData
+from gridtoll.network.topology import Topology, TopologyPeriods, topologies
 
 TableName = Literal["buses", "branches", "points", "network"]
 
@@ -27,6 +27,7 @@ class Cell(NamedTuple):
 
 
 Changes = Mapping[Cell, float | str]
+_Change = tuple[Cell, float | str]
 
 # The column that adds a bus: the master data's bus at whose substation it is.
 SITE = "site"
@@ -39,9 +40,7 @@ SOLVED = Cell("network", "", "solved")
 class ChangedGrid(Grid):
     """The master data's network with some `cells` changed."""
 
-    def __init__(
-        self, data: GridData, master: Grid, cells: frozenset[tuple[Cell, float | str]]
-    ) -> None:
+    def __init__(self, data: GridData, master: Grid, cells: frozenset[_Change]) -> None:
         super().__init__(data, master, is_solved=(SOLVED, 1.0) in cells)
         self.cells = cells
 
@@ -51,32 +50,42 @@ class PeriodGroup:
     """The periods of a day that have one network."""
 
     periods: Ints
+    """Their positions in the day."""
     grid: Grid
     dispatch: Dispatch
     start: Complexes | None = None
-    """Periods × buses: their snapshots' voltages in p.u., and 0 where there is none."""
+    """[period, bus] Their snapshots' voltages in p.u., and 0 where there is none."""
 
     @cached_property
-    def topologies(self) -> list[tuple[Topology, Ints]]:
-        """Each with the places of its periods in the group."""
+    def topologies(self) -> list[TopologyPeriods]:
+        """The group's topologies, each with the positions of its periods in the group."""
         return topologies(self.grid, self.dispatch)
 
 
-def each_topology(groups: list[PeriodGroup]) -> Iterator[tuple[Topology, Ints, Dispatch]]:
-    """With the places of its periods in the day, and their dispatch."""
+class TopologyDispatch(NamedTuple):
+    """A topology, with the positions of its periods in the day and their dispatch."""
+
+    topology: Topology
+    periods: Ints
+    dispatch: Dispatch
+
+
+def each_topology(groups: list[PeriodGroup]) -> Iterator[TopologyDispatch]:
+    """Every topology of every group of a day's periods."""
     for group in groups:
         for topology, periods in group.topologies:
-            yield topology, group.periods[periods], group.dispatch.take(periods)
+            yield TopologyDispatch(topology, group.periods[periods], group.dispatch.take(periods))
 
 
 def changed(master: Grid, changes: Changes) -> Grid:
-    """The same object for the same changes, so that its factorisations are kept."""
+    """The master's grid with these changes. Equal ones give the same object, which keeps its
+    factors."""
     return _changed(master, frozenset(changes.items())) if changes else master
 
 
 def usual_grid(grids: list[Grid], counts: list[int]) -> Grid:
-    """With the changes that over half of these have, if each is counted so many times."""
-    times, having = Counter[Grid](), Counter[tuple[Cell, float | str]]()
+    """The grid with the changes that over half of `grids` have, each counted `counts` times."""
+    times, having = Counter[Grid](), Counter[_Change]()
     for grid, count in zip(grids, counts, strict=True):
         times[grid] += count
     for grid, count in times.items():
@@ -89,18 +98,11 @@ def usual_grid(grids: list[Grid], counts: list[int]) -> Grid:
 
 
 @lru_cache(maxsize=8)
-def _changed(master: Grid, cells: frozenset[tuple[Cell, float | str]]) -> Grid:
+def _changed(master: Grid, cells: frozenset[_Change]) -> Grid:
     changes = dict(sorted(cells))
-    buses = master.buses.columns | {SITE: master.buses.ids}
-    if added := {cell.element_id: site for cell, site in changes.items() if cell.column == SITE}:
-        buses = {name: list(column) for name, column in buses.items()}
-    for bus_id, site in added.items():
-        area = master.buses["area"][master.buses.position[str(site)]]
-        row = {"bus_id": bus_id, SITE: site, "area": area}
-        for name, column in buses.items():
-            column.append(row.get(name, 0.0))
+    added = {cell.element_id: site for cell, site in changes.items() if cell.column == SITE}
     tables = {
-        "buses": buses,
+        "buses": _with_added_buses(master, added),
         "branches": dict(master.branches.columns),
         "points": dict(master.points.columns),
     }
@@ -109,6 +111,7 @@ def _changed(master: Grid, cells: frozenset[tuple[Cell, float | str]]) -> Grid:
         "branches": master.branches.position,
         "points": master.points.position,
     }
+    # Only the columns that change are copied. The others stay the master's own lists.
     for table, name in {(cell.table, cell.column) for cell in changes if cell.table != "network"}:
         tables[table][name] = list(tables[table].get(name, [None] * len(positions[table])))
     for cell, value in changes.items():
@@ -124,3 +127,16 @@ def _changed(master: Grid, cells: frozenset[tuple[Cell, float | str]]) -> Grid:
         **tables,
     }
     return ChangedGrid(data, master, cells)
+
+
+def _with_added_buses(master: Grid, sites: Mapping[str, float | str]) -> Columns:
+    """The master's buses, and after them each bus of `sites`, in its site's area and without a shunt."""
+    buses = master.buses.columns | {SITE: master.buses.ids}
+    if sites:
+        buses = {name: list(column) for name, column in buses.items()}
+    for bus_id, site in sites.items():
+        area = master.buses["area"][master.buses.position[str(site)]]
+        row = {"bus_id": bus_id, SITE: site, "area": area}
+        for name, column in buses.items():
+            column.append(row.get(name, 0.0))
+    return buses

@@ -10,17 +10,22 @@ from gridtoll.network.grid import Grid
 
 
 class Couplers:
-    """A topology's couplers alone, as equal reactances: parallel ones share their flow equally."""
+    """A topology's couplers, its closed branches without impedance, as a network of their own.
+
+    All get the same reactance, so parallel ones share their flow equally.
+    """
 
     def __init__(self, grid: Grid, is_coupler: Flags, leaders: Ints) -> None:
-        """`leaders` has one bus of each node, which takes what the others leave."""
+        """`is_coupler` is [branch]. `leaders` has one bus of each node, which takes what the others
+        leave."""
         self._bus_count = len(grid.buses)
         self.branches = np.flatnonzero(is_coupler)
         count = len(self.branches)
         both_ends = np.concatenate([grid.from_bus[self.branches], grid.to_bus[self.branches]])
         self._buses, ends = np.unique(both_ends, return_inverse=True)
         self._edges = Edges(ends[:count], ends[count:], np.ones(count))
-        # A leader's row and column are those of the identity, and nothing is injected there.
+        # The Laplacian of those edges. A leader's row and column are those of the identity, and
+        # nothing is injected there.
         self._is_free = ~np.isin(self._buses, leaders)
         fixed = np.flatnonzero(~self._is_free)
         rows, columns = np.tile(ends, 2), np.concatenate([ends, np.roll(ends, count)])
@@ -32,7 +37,8 @@ class Couplers:
         return self._factors.solve(injections * self._is_free[:, None])
 
     def flows(self, surplus: Floats) -> Floats:
-        """[coupler, k] from [bus, k]: what each bus injects, less what other branches take away."""
+        """[coupler, k] MW on each. `surplus` is [bus, k]: what each bus injects, less what other
+        branches take away."""
         return self._edges.flows(self._angles(surplus[self._buses]))
 
     def shares(self, branches: Ints) -> Floats:

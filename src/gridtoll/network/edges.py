@@ -8,7 +8,7 @@ from gridtoll.kernels import Floats, Ints, packed, vector_kernel
 
 
 class Edges(NamedTuple):
-    """Each field is [edge]."""
+    """Susceptances between pairs of nodes. Each field is [edge]."""
 
     start: Ints
     end: Ints
@@ -18,7 +18,7 @@ class Edges(NamedTuple):
         return Edges(self.start[edges], self.end[edges], self.susceptance[edges])
 
     def flows(self, angles: Floats) -> Floats:
-        """[edge, k] from [node, k]."""
+        """[edge, k] susceptance × (angle at start − angle at end), for `angles` as [node, k]."""
         return _flows(self.start, self.end, self.susceptance, packed(angles))
 
     def outflows(self, flows: Floats, nodes: int) -> Floats:

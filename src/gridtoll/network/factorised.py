@@ -1,10 +1,10 @@
 """A sparse LU factorisation that solves many right-hand sides at once."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import csc_array
+from scipy.sparse import csc_array, sparray, spmatrix
 from scipy.sparse.linalg import splu
 
 from gridtoll.kernels import Floats, Ints, kernel, packed, vector_kernel
@@ -22,13 +22,15 @@ class _Triangle(NamedTuple):
 
 
 class Factorised:
-    """SuperLU factorises. Its own solve walks the factors once for each right-hand side; this
-    one walks them once for all, in vector instructions, which is several times faster.
+    """A square sparse matrix as L · D · U, with its rows and columns permuted.
+
+    SuperLU factorises. Its own solve walks the factors once for each right-hand side; this one
+    walks them once for all, in vector instructions, which is several times faster.
 
     Raises RuntimeError for a singular matrix.
     """
 
-    def __init__(self, matrix: Any, free: Ints | None = None) -> None:
+    def __init__(self, matrix: sparray | spmatrix, free: Ints | None = None) -> None:
         """With `free`, only those rows and columns count, and the other unknowns are 0."""
         size, matrix = matrix.shape[0], csc_array(matrix)
         lu = splu(
@@ -46,12 +48,15 @@ class Factorised:
         )
         self._upper = _triangle(upper.indptr, upper.indices, upper.data, self._scale, True)
         free = np.arange(size) if free is None else free
+        # The factors' row i is the matrix's `_rows[i]`, and unknown j comes out in the factors' row
+        # `_places[j]`. The unknowns that are not free point at a further row of zeros.
         self._rows = np.empty(len(free), np.int64)
         self._rows[lu.perm_r] = free
         self._places = np.full(size, len(free))
         self._places[free] = lu.perm_c
 
     def solve(self, right: Floats) -> Floats:
+        """[unknown, k] The x with matrix × x = `right`, which is [equation, k]."""
         solver = _solve_each if right.shape[1] < _WORTH_VECTORS else _solve_together
         return solver(
             self._lower, self._scale, self._upper, self._rows, self._places, packed(right)
@@ -62,23 +67,25 @@ class Factorised:
 def _triangle(
     starts: Ints, rows: Ints, values: Floats, scale: Floats, backwards: bool
 ) -> _Triangle:
-    """From compressed columns, with each row times its `scale`."""
+    """A factor in compressed columns as a `_Triangle`, with each row times its `scale`. The upper
+    factor is listed `backwards`, from its last column."""
     size, count = len(scale), len(rows) - len(scale)
-    found = _Triangle(np.empty(count, np.uint32), np.empty(count, np.uint32), np.empty(count))
+    triangle = _Triangle(np.empty(count, np.uint32), np.empty(count, np.uint32), np.empty(count))
     at = 0
     for column in range(size - 1, -1, -1) if backwards else range(0, size, 1):
         for entry in range(starts[column], starts[column + 1]):
             if rows[entry] != column:
-                found.rows[at], found.columns[at] = rows[entry], column
-                found.values[at] = values[entry] * scale[rows[entry]]
+                triangle.rows[at], triangle.columns[at] = rows[entry], column
+                triangle.values[at] = values[entry] * scale[rows[entry]]
                 at += 1
-    return found
+    return triangle
 
 
 @vector_kernel
 def _solve_each(
     lower: _Triangle, scale: Floats, upper: _Triangle, rows: Ints, places: Ints, right: Floats
 ) -> Floats:
+    """For one right-hand side at a time: permute, solve L, scale by D⁻¹, solve U, permute back."""
     work, solution = np.zeros(len(rows) + 1), np.empty(right.shape)
     for k in range(right.shape[1]):
         for i in range(len(rows)):
@@ -98,6 +105,7 @@ def _solve_each(
 def _solve_together(
     lower: _Triangle, scale: Floats, upper: _Triangle, rows: Ints, places: Ints, right: Floats
 ) -> Floats:
+    """As `_solve_each`, with all right-hand sides in the innermost loop."""
     width = right.shape[1]
     work, solution = np.empty((len(rows) + 1, width)), np.empty(right.shape)
     work[len(rows)].fill(0.0)
@@ -117,6 +125,7 @@ def _solve_together(
 
 @vector_kernel
 def _eliminate(triangle: _Triangle, work: Floats) -> None:
+    """Solve a unit triangle in place, for each column of `work`."""
     rows, columns, values = triangle
     for entry in range(len(values)):
         row, column, factor = rows[entry], columns[entry], values[entry]

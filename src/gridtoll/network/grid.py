@@ -11,8 +11,12 @@ from gridtoll.kernels import Flags, Floats, Ints
 from gridtoll.money import to_micro
 from gridtoll.schemas.master import Row
 
-# Plain JSON with everything about the grid that bears on charges. A run stores its own.
+# Plain JSON with everything about the grid that bears on charges. A run stores its own. It has
+# `base_mva`, the ids of the `references`, and the tables `buses`, `branches`, `points` and
+# `transactions`, each as a list of values for each column.
 GridData = dict[str, Any]
+# One of those tables.
+Columns = dict[str, list[Any]]
 
 _BUS = ("bus_id", "area", "shunt_mw", "shunt_mvar")
 _BRANCH = (
@@ -23,22 +27,25 @@ _ASSET = ("owner_id", "length_km", "capacity_mw", "weight")
 _POINT = ("point_id", "bus_id", "kind", "party_id")
 MVAR_LIMITS = ("q_min_mvar", "q_max_mvar")
 _TRANSACTION = ("transaction_id", "party_id", "source_point", "sink_point", "mw", "mvar", "path")
-# Those that neither the validation of readings nor a power flow reads.
+# The columns that neither the validation of readings nor a power flow reads.
 COMMERCIAL_COLUMNS = {*_ASSET, "annual_micro", "pool", "party_id", "area", "path"}
 
 
-def _columns(rows: list[Row], names: tuple[str, ...]) -> dict[str, list[Any]]:
+def _columns(rows: list[Row], names: tuple[str, ...]) -> Columns:
+    """The rows as a list for each named column, sorted by the first, which is the id."""
     cells = map(itemgetter(*names), sorted(rows, key=itemgetter(names[0])))
     columns = zip(*cells, strict=True) if rows else [()] * len(names)
     return dict(zip(names, map(list, columns), strict=True))
 
 
 def annual_micro(asset: Row) -> int:
+    """The asset's annual cost in millionths; 0 if it has none."""
     return to_micro(asset["annual_cost"]) if asset["annual_cost"] else 0
 
 
 def _with_asset(branch: Row, asset: Row) -> Row:
-    """A network file's own length and rating count only where the asset row has none."""
+    """The branch's row with its asset's columns. A network file's own length and rating count only
+    where the asset row has none."""
     return asset | branch | {name: asset[name] for name in _ASSET if asset[name] is not None}
 
 
@@ -49,9 +56,13 @@ def grid_data(
     *,
     limits_mvar: bool = False,
 ) -> GridData:
-    """Reduce one day's rows to what bears on its charges; a bus that nothing touches does not."""
+    """Reduce one day's rows to what bears on its charges; a bus that nothing touches does not.
+
+    The points' Mvar limits are included only with `limits_mvar`.
+    """
     branches, points = tables["branches"], tables["points"]
-    # A pool's assets cost the day nothing. Without any, the grid has the hash that it always had.
+    # A pool's assets cost the day nothing. A grid without any has no `pool` column, so that its
+    # hash agrees with those of stored runs.
     assets = {
         row["branch_id"]: row | {"annual_micro": 0 if row["pool"] else annual_micro(row)}
         for row in tables["assets"]
@@ -67,7 +78,7 @@ def grid_data(
 def electrical_data(
     buses: list[Row], branches: list[Row], points: list[Row], base_mva: float, references: list[str]
 ) -> GridData:
-    """Enough for a power flow: without the assets and the transactions."""
+    """As `grid_data`, with just enough for a power flow: no assets and no transactions."""
     of_branches, of_points = _columns(branches, _BRANCH), _columns(points, _POINT)
     used = {*of_branches["from_bus"], *of_branches["to_bus"], *of_points["bus_id"]}
     return {
@@ -84,15 +95,17 @@ def electrical_data(
 class Elements:
     """The rows of one table, column by column."""
 
-    columns: dict[str, list[Any]]
+    columns: Columns
     key: str
-    usual: "Elements | None" = None
-    """The master data's, if these are a version of them. What follows from a column that both
-    share is worked out once."""
+    """The column of the ids."""
+    master: "Elements | None" = None
+    """The master data's elements, if these are a version of them. What follows from a column that
+    both share is worked out once."""
     _numbers: dict[str, Floats] = field(default_factory=dict, repr=False, compare=False)
 
     def shares(self, name: str) -> bool:
-        return self.usual is not None and self.usual.columns.get(name) is self.columns[name]
+        """Whether this column is the very list that the master data's elements have."""
+        return self.master is not None and self.master.columns.get(name) is self.columns[name]
 
     @property
     def ids(self) -> list[str]:
@@ -106,8 +119,9 @@ class Elements:
 
     @cached_property
     def position(self) -> dict[str, int]:
-        if self.usual and self.shares(self.key):
-            return self.usual.position
+        """Each id's row number, which is its index in all arrays."""
+        if self.master and self.shares(self.key):
+            return self.master.position
         return {name: i for i, name in enumerate(self.ids)}
 
     def positions(self, ids: list[str]) -> Ints:
@@ -119,8 +133,8 @@ class Elements:
 
     def numbers(self, name: str) -> Floats:
         """A numeric column, with NaN where it is empty."""
-        if self.usual and self.shares(name):
-            return self.usual.numbers(name)
+        if self.master and self.shares(name):
+            return self.master.numbers(name)
         if name not in self._numbers:
             self._numbers[name] = np.array(self.columns[name], np.float64)
         return self._numbers[name].copy()
@@ -131,7 +145,15 @@ def _are(kinds: list[str], kind: str) -> Flags:
 
 
 class Grid:
-    """A network with its owners and payers: the master data's own, or a snapshot's version of it."""
+    """A network with its owners and payers: the master data's own, or a snapshot's version of it.
+
+    Elements refer to each other by position:
+
+        from_bus, to_bus   [branch] A bus
+        point_bus          [point] A bus
+        source, sink       [transaction] A point
+        references         The buses that are named as reference, the preferred one first
+    """
 
     def __init__(
         self, data: GridData, master: "Grid | None" = None, *, is_solved: bool = False
@@ -162,13 +184,18 @@ class Grid:
         self.sink = self.points.positions(self.transactions["sink_point"])
         # No snapshot changes a kind.
         self.is_hvdc: Flags = master.is_hvdc if master else _are(self.branches["kind"], "hvdc")
+        """[branch]"""
         self.is_load: Flags = master.is_load if master else _are(self.points["kind"], "load")
+        """[point] Whether its kind is load, whatever it meters."""
         self.x_pu = self.branches.numbers("x_pu")
+        """[branch] Reactance; NaN where none is given."""
         self.shunt_mw = self.buses.numbers("shunt_mw")
+        """[bus] What its shunt consumes at 1 p.u."""
 
-    def _at_buses(self, elements: Elements, column: str, usual: Ints | None) -> Ints:
-        is_usual = usual is not None and elements.shares(column)
-        return np.asarray(usual) if is_usual else self.buses.positions(elements[column])
+    def _at_buses(self, elements: Elements, column: str, in_master: Ints | None) -> Ints:
+        """The positions of the buses in a column: those `in_master`, if it is unchanged."""
+        is_unchanged = in_master is not None and elements.shares(column)
+        return np.asarray(in_master) if is_unchanged else self.buses.positions(elements[column])
 
     @property
     def master(self) -> "Grid":
@@ -187,7 +214,7 @@ class Grid:
         return np.array([pool is None for pool in pools], bool)
 
     def with_costs(self, annual: list[int]) -> "Grid":
-        """With these annual costs of the branches, in millionths."""
+        """A copy with these annual costs of the branches, in millionths."""
         data = {
             "base_mva": self.base_mva,
             "references": [self.buses.ids[bus] for bus in self.references],
@@ -199,7 +226,7 @@ class Grid:
         return Grid(data)
 
     def mvar_limits(self) -> tuple[Floats, Floats]:
-        """[point] The least and the most that it can inject; infinite where nothing says."""
+        """[point] The least and the most Mvar that it can inject; infinite where nothing says."""
         least, most = (
             np.array(self.points.columns.get(name, [None] * len(self.points)), np.float64)
             for name in MVAR_LIMITS
@@ -207,6 +234,7 @@ class Grid:
         return np.where(np.isnan(least), -np.inf, least), np.where(np.isnan(most), np.inf, most)
 
     def elements(self, kind: str) -> Elements:
+        """The table of a kind of element: "point", "branch", "transaction" or "bus"."""
         return {
             "point": self.points,
             "branch": self.branches,

@@ -24,6 +24,6 @@ def joined_groups(
 
 
 def group_numbers(links: Iterable[Iterable[Member]]) -> dict[Member, int]:
-    """For each that a link names, the number of its set."""
+    """For each member that a link names, the number of its set in `joined_groups`."""
     groups = joined_groups(links)
     return {member: number for number, group in enumerate(groups) for member in group}

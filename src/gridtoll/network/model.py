@@ -9,10 +9,9 @@ pandapower takes a second to import, so that waits until a matrix is needed.
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_matrix
+from scipy.sparse import csr_array, csr_matrix
 
 from gridtoll.kernels import Complexes, Flags, Floats, Ints
 from gridtoll.network.couplers import Couplers
@@ -21,10 +20,17 @@ from gridtoll.network.topology import Topology, components, membership
 
 @dataclass(frozen=True)
 class Admittances:
-    """The π models that pandapower works out, each as [branch], and the matrices that they make.
-    Its own `makeYbus` gives the same matrices, but takes as long as the rest of a power flow."""
+    """The branches' π models in per unit, and the matrices that they make.
+
+        I_from = from_from × V_from + from_to × V_to
+        I_to   = to_from × V_from + to_to × V_to
+
+    Those four are [branch], as pandapower works them out. Its own `makeYbus` gives the same
+    matrices, but takes as long as the rest of a power flow.
+    """
 
     ends: tuple[Ints, Ints]
+    """[branch] Its from node, and its to node."""
     shunts: Complexes
     """[node]"""
     to_to: Complexes
@@ -34,7 +40,7 @@ class Admittances:
 
     @property
     def at_nodes(self) -> csr_matrix:
-        """Y, as nodes × nodes."""
+        """[node, node] Y."""
         (start, end), nodes = self.ends, np.arange(len(self.shunts))
         values = [self.from_from, self.from_to, self.to_from, self.to_to, self.shunts]
         rows, columns = [start, start, end, end, nodes], [start, end, start, end, nodes]
@@ -43,15 +49,17 @@ class Admittances:
 
     @property
     def at_from(self) -> csr_matrix:
-        """Branches × nodes: the current into the from end, per voltage."""
+        """[branch, node] The current into the from end, per voltage."""
         return self._by_branch(self.from_from, self.from_to)
 
     @property
     def at_to(self) -> csr_matrix:
+        """[branch, node] The current into the to end, per voltage."""
         return self._by_branch(self.to_from, self.to_to)
 
     def powers(self, voltage: Complexes) -> tuple[Complexes, Complexes]:
-        """[branch, period] Into each end, per unit, from voltages as [node, period]."""
+        """[branch, period] Per-unit power into the from ends and the to ends, at these voltages,
+        which are [node, period]."""
         start, end = (voltage.take(nodes, axis=0) for nodes in self.ends)
         into_start = self.from_from[:, None] * start + self.from_to[:, None] * end
         into_end = self.to_from[:, None] * start + self.to_to[:, None] * end
@@ -70,7 +78,17 @@ def _canonical(matrix: csr_matrix) -> csr_matrix:
 
 
 class Model:
-    """Arrays here are elements × periods, the layout in which the solves vectorise."""
+    """A topology as the solvers see it, for AC or for DC: nodes, and the branches between them.
+
+    A node is a bus, or several that couplers join. Arrays here are [element, period], the layout in
+    which the solves vectorise.
+
+        coupler     [branch] Whether it is closed and has no impedance
+        node        [bus] Its node
+        island      [node] Its island
+        ends        [branch] Its from node, and its to node
+        reference   [island] Its reference node
+    """
 
     def __init__(self, topology: Topology, *, ac: bool) -> None:
         self.topology, self._is_ac = topology, ac
@@ -89,11 +107,13 @@ class Model:
         self.reference = self.node[topology.reference]
 
     @cached_property
-    def to_nodes(self) -> Any:
+    def to_nodes(self) -> csr_array:
+        """[node, bus] The matrix that adds up the buses of each node."""
         return membership(self.node, self.nodes)
 
     @cached_property
     def bus(self) -> Floats:
+        """pandapower's bus matrix, with a row for each node."""
         from gridtoll.network.pandapower_internals import idx_bus
 
         bus = np.zeros((self.nodes, idx_bus.bus_cols))
@@ -105,6 +125,7 @@ class Model:
 
     @cached_property
     def branch(self) -> Floats:
+        """pandapower's branch matrix, without the phase shifts, which vary by period."""
         from gridtoll.network.pandapower_internals import idx_brch
 
         topology, number = self.topology, self.grid.branches.numbers
@@ -125,7 +146,7 @@ class Model:
 
     @cached_property
     def leaders(self) -> Ints:
-        """[node] Its best-ranked bus."""
+        """[node] Its bus that is the best candidate for reference."""
         return self.topology.leaders(self.node)
 
     @cached_property
@@ -133,6 +154,7 @@ class Model:
         return Couplers(self.grid, self.coupler, self.leaders)
 
     def admittances(self, shift_deg: Floats) -> Admittances:
+        """The π models with these phase shifts, which are [branch]."""
         from gridtoll.network.pandapower_internals import branch_vectors, idx_brch, idx_bus
 
         branch = self.branch.copy(order="F")
@@ -143,10 +165,15 @@ class Model:
     def branch_powers(
         self, admittances: Admittances, voltage: Complexes, injections: Complexes, free_q: Flags
     ) -> tuple[Complexes, Complexes]:
-        """MVA into each branch at both ends. `free_q` marks the buses whose Mvar were solved."""
+        """[branch, period] MVA into the from ends and the to ends, couplers included.
+
+        `voltage` is [node, period] in p.u., and `injections` is [bus, period] in MVA. `free_q`
+        marks the buses whose Mvar were solved for; those of one node share them equally.
+        """
         grid = self.grid
         s_from, s_to = (power * grid.base_mva for power in admittances.powers(voltage))
         if self.coupler.any():
+            # The couplers carry what is left at each bus after its shunt and its other branches.
             shunt = grid.shunt_mw - 1j * grid.buses.numbers("shunt_mvar")
             surplus = injections - shunt[:, None] * np.abs(voltage[self.node]) ** 2
             for end, power in ((grid.from_bus, s_from), (grid.to_bus, s_to)):

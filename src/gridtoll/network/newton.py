@@ -1,7 +1,9 @@
 """Newton's method for a batch of periods, with each island's slack spread over its buses.
 
-One period is solved in full. Its factorised Jacobian then drives all the others at once (the
-chord method); those that it does not bring home are the next batch.
+    x ← x − J⁻¹ × mismatch(x)
+
+One period, the pilot, is solved in full. Its factorised Jacobian J then drives all the others at
+once (the chord method). Those that do not converge on it get a pilot of their own, and so on.
 """
 
 from typing import Literal
@@ -26,13 +28,18 @@ _CAUTIOUS_RADIANS, _CAUTIOUS_PU = 0.3, 0.1
 _CONTRACTION = 0.6
 # The equations have a second root, at collapsed voltages, at which no grid operates.
 _LOWEST_PU = 0.3
+# A mismatch of this size has diverged.
+_DIVERGED_PU = 1e8
 # A Jacobian is kept while each step shrinks the mismatch to this share.
 _KEPT_WHILE: dict[Guess, float] = {"near": 0.3, "usual": 0.01, "poor": 0.01}
 
 
 def solve(problem: Problem, state: Iterate, guess: Guess) -> Flags:
-    """Move `state` from a first guess to the solution, and say which periods have one."""
-    system = _System(problem, state, guess)
+    """Move `state` from a first guess to the solution, in place. Returns [period]: which have one.
+
+    The pilot is the waiting period of median power, to which the others are likely to be nearest.
+    """
+    system = _Iteration(problem, state, guess)
     solved = np.zeros(problem.power.shape[1], bool)
     waiting = np.argsort(np.abs(problem.power.real).sum(axis=0), kind="stable")
     with np.errstate(all="ignore"):
@@ -50,7 +57,7 @@ def solve(problem: Problem, state: Iterate, guess: Guess) -> Flags:
     return solved
 
 
-class _System:
+class _Iteration:
     """The iteration on one problem, which writes each period's solution into `state`."""
 
     def __init__(self, problem: Problem, state: Iterate, guess: Guess) -> None:
@@ -60,24 +67,27 @@ class _System:
         self.free = np.flatnonzero(~problem.controlled)
 
     def _take(self, periods: Ints) -> Iterate:
+        """A copy of the state of these periods."""
         return Iterate(*(array.take(periods, axis=1) for array in self.state))
 
     def _put(self, periods: Ints, trial: Iterate, which: Flags) -> None:
+        """Write the columns of `trial` that `which` marks into the state of their `periods`."""
         self.state.angle[:, periods[which]] = trial.angle[:, which]
         self.state.magnitude[:, periods[which]] = trial.magnitude[:, which]
         self.state.slack[:, periods[which]] = trial.slack[:, which]
 
     def _step(self, trial: Iterate, jacobian: Factorised, mismatch: Floats) -> None:
+        """One step on `trial`, in place. A reference's row of the change is its island's slack."""
         change = jacobian.solve(mismatch)
         if self.cautious:
-            change /= np.maximum(self._length(change), 1)
+            change /= np.maximum(self._step_length(change), 1)
         trial.slack[:] -= change[self.problem.references]
         change[self.problem.references] = 0
         trial.angle[:] -= change[: self.nodes]
         trial.magnitude[self.free] -= change[self.nodes :]
 
-    def _length(self, change: Floats) -> Floats:
-        """[period] In multiples of the longest cautious step."""
+    def _step_length(self, change: Floats) -> Floats:
+        """[period] The size of a change, in multiples of the longest cautious step."""
         angles = change[: self.nodes].copy()
         angles[self.problem.references] = 0
         starts, columns, _ = self.problem.admittance
@@ -90,12 +100,13 @@ class _System:
         return Factorised(ac_equations.jacobian(self.problem, trial.voltage()[:, 0], period))
 
     def newton(self, period: int) -> Factorised | None:
+        """Solve one period by Newton's method. Returns its last Jacobian, or None if it failed."""
         periods = np.array([period])
         trial, jacobian, previous = self._take(periods), None, np.inf
         for _ in range(_CAUTIOUS_STEPS if self.cautious else _NEWTON_STEPS):
             mismatch = ac_equations.mismatch(self.problem, trial, periods)
             worst = np.abs(mismatch).max()
-            if not worst < 1e8:
+            if not worst < _DIVERGED_PU:
                 return None
             # Close to the solution the last Jacobian still serves, and costs nothing.
             if jacobian is None or (
@@ -131,7 +142,8 @@ class _System:
             done = worst <= self.problem.tolerance
             self._put(periods, trial, done)
             solved.append(periods[done])
-            going = ~done & (worst < (_CONTRACTION * previous if step > 3 else 1e8))
+            # The first steps may wander. After those, a period goes on only while it converges.
+            going = ~done & (worst < (_CONTRACTION * previous if step > 3 else _DIVERGED_PU))
             if not going.any():
                 break
             if not going.all():

@@ -31,13 +31,16 @@ class Matrices(NamedTuple):
     bus: Floats
     branch: Floats
     bus_row: Ints
-    """By the index of `net.bus`."""
+    """Each bus's row in `bus`, by the index of `net.bus`."""
     branch_rows: dict[str, tuple[int, int]]
     """The first row of each table, and the one after its last."""
 
 
 def converted(net: Any, model_options: dict[str, Any]) -> Matrices:
-    """What `runpp` would solve, with those of its options that change the model. It changes the net."""
+    """The matrices that `runpp` would solve, given those of its options that change the model.
+
+    The net is changed on the way.
+    """
     _init_runpp_options(
         net,
         algorithm="nr",

@@ -16,10 +16,11 @@ from gridtoll.network.dc import DayModels, DcModel
 from gridtoll.network.dispatch import Dispatch
 from gridtoll.network.grid import Grid
 from gridtoll.network.state import Loading, State, joined
-from gridtoll.network.topology import Topology
+from gridtoll.network.topology import TopologyPeriods
 from gridtoll.schemas.findings import error, warning
 from gridtoll.schemas.settings import Balance, Estimation, PowerFlow
 
+# Branches × periods that one thread solves in DC at a time.
 _BRANCHES_AT_A_TIME = 400_000
 
 
@@ -30,68 +31,71 @@ class Solution:
     grid: Grid
     dispatch: Dispatch
     settings: PowerFlow
-    groups: list[tuple[Topology, Ints]]
+    groups: list[TopologyPeriods]
+    """Its topologies, each with the positions of its periods in this solution."""
     state: State
     periods: Ints
-    """Their places in the day."""
+    """[period] Its position in the day."""
     models: DayModels
     """The DC models of all the day's topologies."""
     _loadings: dict[bytes, Loading] = field(default_factory=dict, repr=False)
-    """By a hash of the injections that were taken off."""
+    """The results of `loading_without`, by a hash of the injections that were taken off."""
 
     def loading_without(self, p_mw: Floats, q_mvar: Floats, what: str) -> Loading:
-        """As `without`, but solved once for all the cases that have this solution."""
+        """The loading in the state that `without` gives. It is kept for all cases with this
+        solution."""
         key = hashlib.sha256(p_mw.tobytes() + q_mvar.tobytes()).digest()
         if key not in self._loadings:
             self._loadings[key] = Loading.of(self.without(p_mw, q_mvar, what))
         return self._loadings[key]
 
     def without(self, p_mw: Floats, q_mvar: Floats, what: str) -> State:
-        """The same periods solved again with these injections taken off the metered ones."""
+        """The same periods solved again with these injections, as [period, point], taken off the
+        metered ones. Raises BlockedError, which names them as `what`, if AC does not converge."""
         changed = replace(
             self.dispatch,
             p_mw=self.dispatch.p_mw - p_mw,
             q_mvar=np.nan_to_num(self.dispatch.q_mvar) - q_mvar,
         )
-        rule, state, parts = self.settings.balance, self.state, []
+        parts = []
         for topology, periods in self.groups:
-            part = changed.take(periods)
+            part, in_dc = changed.take(periods), self.models.of(topology)
             if self.settings.model == "dc":
-                parts.append((periods, _solve_dc(self.models.of(topology), part, rule)))
+                state = _solve_dc(in_dc, part, self.settings.balance)
             elif self.settings.model == "ac":
-                assert state.voltage is not None and state.failed is not None
-                in_dc = self.models.of(topology)
-                solved = solve_ac(
-                    topology,
-                    part,
-                    rule,
-                    state.voltage[periods],
-                    limits_mvar=self.settings.limits_mvar,
-                    in_dc=in_dc,
-                )
-                assert solved.failed is not None
-                if (stuck := solved.failed & ~state.failed[periods]).any():
-                    raise _diverged(f"{part.when(stuck)} without {what}")
-                # A period that fell back is compared with DC, like with like.
-                fell_back = replace(solved, failed=state.failed[periods])
-                parts.append((periods, _fall_back(in_dc, part, rule, fell_back)))
+                state = self._ac_again(in_dc, part, periods, what)
             else:
                 # Measured flows cannot be solved again, so they change as DC flows would.
                 buses = sum_by(p_mw[periods], self.grid.point_bus, len(self.grid.buses))
-                change = self.models.of(topology).flows(buses.T).T
-                ends = (state.s_from[periods] - change, state.s_to[periods] + change)
-                parts.append((periods, State(part.p_mw, *ends)))
+                change = in_dc.flows(buses.T).T
+                s_from, s_to = self.state.s_from[periods], self.state.s_to[periods]
+                state = State(part.p_mw, s_from - change, s_to + change)
+            parts.append((periods, state))
         return _with_links(self.grid, changed, joined(parts))
+
+    def _ac_again(self, in_dc: DcModel, dispatch: Dispatch, periods: Ints, what: str) -> State:
+        """Some periods of one topology with another dispatch, starting from their own voltages."""
+        assert self.state.voltage is not None and self.state.failed is not None
+        start, had_failed = self.state.voltage[periods], self.state.failed[periods]
+        rule, limits = self.settings.balance, self.settings.limits_mvar
+        solved = solve_ac(in_dc.topology, dispatch, rule, start, limits_mvar=limits, in_dc=in_dc)
+        assert solved.failed is not None
+        if (stuck := solved.failed & ~had_failed).any():
+            raise _diverged(f"{dispatch.when(stuck)} without {what}")
+        # A period that fell back is compared with DC, like with like.
+        return _fall_back(in_dc, dispatch, rule, replace(solved, failed=had_failed))
 
 
 class DaySolution(NamedTuple):
+    """A day's solved periods: a solution for each of its networks, and one state of them all."""
+
     by_network: list[Solution]
     state: State
-    """Of all periods, with the findings. It has no voltages, since the networks' buses differ."""
+    """With the day's findings. It has no voltages, since the networks' buses differ."""
 
 
 def solve(grid: Grid, dispatch: Dispatch, settings: PowerFlow, estimation: Estimation) -> Solution:
-    """For periods that all have one network."""
+    """Solve periods that all have one network. Raises BlockedError as `solve_day` does."""
     group = PeriodGroup(np.arange(len(dispatch)), grid, dispatch)
     return solve_day([group], dispatch, settings, estimation).by_network[0]
 
@@ -99,7 +103,11 @@ def solve(grid: Grid, dispatch: Dispatch, settings: PowerFlow, estimation: Estim
 def solve_day(
     groups: list[PeriodGroup], dispatch: Dispatch, settings: PowerFlow, estimation: Estimation
 ) -> DaySolution:
-    """Raises BlockedError."""
+    """Solve each group of a day's periods, and add the findings on the day as a whole.
+
+    Raises BlockedError if the equations are singular, if the state cannot be estimated, or if AC
+    does not converge and has no fallback.
+    """
     models, last = models_of(groups), LastSolution()
     solutions = [_solve_group(group, models, last, settings, estimation) for group in groups]
     state = joined([(one.periods, replace(one.state, voltage=None)) for one in solutions])
@@ -119,7 +127,8 @@ def solve_day(
 
 
 def models_of(groups: list[PeriodGroup]) -> DayModels:
-    return DayModels([found for group in groups for found in group.topologies])
+    """The DC models of all the groups' topologies."""
+    return DayModels([own for group in groups for own in group.topologies])
 
 
 def _solve_group(
@@ -129,6 +138,7 @@ def _solve_group(
     settings: PowerFlow,
     estimation: Estimation,
 ) -> Solution:
+    """Solve one network's periods, topology by topology, by the model that the settings name."""
     grid, dispatch, rule = group.grid, group.dispatch, settings.balance
     by_topology, parts = group.topologies, []
     for topology, periods in by_topology:
@@ -165,24 +175,23 @@ def _diverged(when: str, remedy: str = "") -> BlockedError:
 
 
 def _solve_dc(model: DcModel, dispatch: Dispatch, rule: Balance) -> State:
-    """Some periods at a time: on a large network that keeps the arrays in the processor's cache."""
-    flows = np.empty((2, *dispatch.tap.shape))
-    state = State(np.empty(dispatch.p_mw.shape), flows[0], flows[1])
+    """The DC power flow of one topology. It takes some periods at a time, which on a large network
+    keeps the arrays in the processor's cache."""
+    s_from, s_to = np.empty((2, *dispatch.tap.shape))
+    p_mw = np.empty(dispatch.p_mw.shape)
 
     def solve_some(periods: slice) -> None:
-        state.p_mw[periods], flows[0, periods] = _dc_flows(model, dispatch.take(periods), rule)
-        np.negative(flows[0, periods], out=flows[1, periods])
+        p_mw[periods], s_from[periods] = _dc_flows(model, dispatch.take(periods), rule)
+        np.negative(s_from[periods], out=s_to[periods])
 
-    size = max(_BRANCHES_AT_A_TIME // len(model.coupler), 1)
-    list(
-        in_threads(
-            solve_some, [slice(first, first + size) for first in range(0, len(dispatch), size)]
-        )
-    )
-    return state
+    size = max(_BRANCHES_AT_A_TIME // len(model.grid.branches), 1)
+    chunks = [slice(first, first + size) for first in range(0, len(dispatch), size)]
+    list(in_threads(solve_some, chunks))
+    return State(p_mw, s_from, s_to)
 
 
 def _dc_flows(model: DcModel, dispatch: Dispatch, rule: Balance) -> tuple[Floats, Floats]:
+    """MW: the balanced injections as [period, point], and the flows as [period, branch]."""
     topology = model.topology
     grid, buses = topology.grid, len(topology.grid.buses)
     given = balancing(topology, dispatch, rule)
@@ -202,6 +211,7 @@ def _dc_flows(model: DcModel, dispatch: Dispatch, rule: Balance) -> tuple[Floats
 
 
 def _fall_back(model: DcModel, dispatch: Dispatch, rule: Balance, state: State) -> State:
+    """The AC `state`, with a DC solution in the periods that it marks as failed."""
     assert state.failed is not None
     if not state.failed.any():
         return state
@@ -211,6 +221,7 @@ def _fall_back(model: DcModel, dispatch: Dispatch, rule: Balance, state: State) 
 
 
 def _with_links(grid: Grid, dispatch: Dispatch, state: State) -> State:
+    """The state, with the HVDC links' metered flows written into it."""
     links = grid.is_hvdc
     state.s_from[:, links], state.s_to[:, links] = dispatch.metered_flows(links)
     return state

@@ -21,7 +21,7 @@ def at_limits(model: Model, dispatch: Dispatch, state: State) -> Dispatch:
     grid, node = model.grid, model.node[model.grid.point_bus]
     assert state.voltage is not None and state.failed is not None
     controls = dispatch.vm_pu > 0
-    # Periods × nodes: what the points that hold the voltage inject together.
+    # [period, node] Mvar that the points which hold the voltage inject together.
     needed = sum_by(state.s_from.imag, model.ends[0], model.nodes)
     needed += sum_by(state.s_to.imag, model.ends[1], model.nodes)
     by_shunts = grid.buses.numbers("shunt_mvar") * np.abs(state.voltage) ** 2

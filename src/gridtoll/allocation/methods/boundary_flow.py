@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gridtoll.allocation.case import Case
-from gridtoll.allocation.point_to_point import book
+from gridtoll.allocation.point_to_point import TransactionCharge, book
 from gridtoll.allocation.sharing import Part
 from gridtoll.kernels import Floats, ratio, sum_by
 from gridtoll.network.state import NO_FLOW_MW
@@ -18,17 +18,25 @@ from gridtoll.network.state import NO_FLOW_MW
 def parts(case: Case) -> Iterator[Part]:
     grid = case.grid
     names, area = np.unique(grid.buses["area"], return_inverse=True)
-    ends = (area[grid.from_bus], area[grid.to_bus])
+    end_areas = (area[grid.from_bus], area[grid.to_bus])
+    is_tie = area[grid.from_bus] != area[grid.to_bus]
 
-    def on_ties(position: int) -> Floats:
-        change = np.abs(case.flow - case.without_each[position].flow)
-        return np.where((change > NO_FLOW_MW) & (ends[0] != ends[1]), change, 0.0)
+    def on_ties(transaction: int) -> Floats:
+        """[period, branch] |F − F without T| on the ties, and 0 elsewhere."""
+        change = np.abs(case.flow - case.without_each[transaction].flow)
+        return np.where((change > NO_FLOW_MW) & is_tie, change, 0.0)
 
-    positions = range(len(grid.transactions))
-    crossing = [sum(sum_by(on_ties(i), end, len(names)) for end in ends) / 2 for i in positions]
-    whole = sum(crossing) + sum_by(case.mw["load"], area[grid.point_bus], len(names))
-    charges = (
-        (case.cost * sum(ratio(crossing[i], whole)[:, end] for end in ends) / 2, on_ties(i))
-        for i in positions
-    )
-    return book(case, charges, case.cost)
+    # b[T], and the divisor Σb + load, as [period, area].
+    transactions = range(len(grid.transactions))
+    boundary_mw = [
+        sum(sum_by(on_ties(i), end, len(names)) for end in end_areas) / 2 for i in transactions
+    ]
+    total_mw = sum(boundary_mw) + sum_by(case.mw["load"], area[grid.point_bus], len(names))
+
+    def charge(transaction: int) -> TransactionCharge:
+        """Half of each branch's cost belongs to the area at either end."""
+        share = ratio(boundary_mw[transaction], total_mw)
+        amount = case.cost * sum(share[:, end] for end in end_areas) / 2
+        return TransactionCharge(amount, on_ties(transaction))
+
+    return book(case, map(charge, transactions), case.cost)

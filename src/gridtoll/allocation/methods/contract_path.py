@@ -11,10 +11,10 @@ import networkx as nx
 import numpy as np
 
 from gridtoll.allocation.case import Case
-from gridtoll.allocation.point_to_point import book
+from gridtoll.allocation.point_to_point import TransactionCharge, book
 from gridtoll.allocation.sharing import Part
 from gridtoll.errors import BlockedError
-from gridtoll.kernels import Floats, Ints, ratio
+from gridtoll.kernels import Ints, ratio
 from gridtoll.network.grid import Grid
 from gridtoll.schemas.findings import error
 
@@ -24,20 +24,22 @@ def parts(case: Case) -> Iterator[Part]:
     grid, capacity = case.grid.master, case.grid.branches.numbers("capacity_mw")
     paths = [_path(grid, position) for position in range(len(grid.transactions))]
 
-    def charges() -> Iterator[tuple[Floats, Floats]]:
+    def charges() -> Iterator[TransactionCharge]:
         for path, mw in zip(paths, case.delivered.T[:, :, None], strict=True):
             on_path = np.isin(np.arange(len(capacity)), path)
             charged = on_path | (case.options.contract_path_cost == "network")
             fraction = np.minimum(mw / capacity[path].min(initial=np.inf), 1)
-            yield fraction * case.cost * charged, mw * on_path
+            yield TransactionCharge(fraction * case.cost * charged, mw * on_path)
 
     whole = case.cost.sum(axis=1, keepdims=True)
-    asked = sum(charge.sum(axis=1, keepdims=True) for charge, _ in charges())
+    asked = sum(charge.amount.sum(axis=1, keepdims=True) for charge in charges())
     scale = ratio(whole, np.maximum(whole, asked))
-    return book(case, ((scale * charge, use) for charge, use in charges()), case.cost)
+    scaled = (TransactionCharge(scale * amount, use) for amount, use in charges())
+    return book(case, scaled, case.cost)
 
 
 def _path(grid: Grid, position: int) -> Ints:
+    """The branches of the transaction at this position: its own `path`, or else the shortest."""
     if given := grid.transactions["path"][position]:
         return grid.branches.positions(given.split())
     # Whole numbers keep the order strict: length, then fewest branches, cost and capacity.

@@ -23,7 +23,8 @@ def parts(case: Case) -> list[Part]:
 
 
 def _usage(block: Block) -> StepUsage:
-    """The factors are ±(h − base), where base is (H·mw ∓ F) ÷ Σmw."""
+    """The factors are ±(H − base), with base = (H·mw ∓ F) ÷ Σmw: the upper signs for D, and the
+    lower for C. The term in F is given here, and `is_centred` adds the term in H."""
     island, flow, sign = block.island, block.flow, block.sign
     grid, own = island.case.grid, island.own
     if grid.is_hvdc[block.branches].any():

@@ -11,17 +11,21 @@ from gridtoll.allocation.block import Block
 from gridtoll.allocation.case import Case
 from gridtoll.allocation.sensitivity import ByUsage
 from gridtoll.allocation.sharing import SIDES, Part
-from gridtoll.allocation.step_usage import StepUsage, effect
+from gridtoll.allocation.step_usage import StepUsage, caused_flows
 from gridtoll.kernels import ratio
 
 
 def parts(case: Case) -> list[Part]:
-    return [Part(s, case.share(s) * case.shared_cost, ByUsage(case, s, _usage)) for s in SIDES]
+    return [
+        Part(side, case.share(side) * case.shared_cost, ByUsage(case, side, _usage))
+        for side in SIDES
+    ]
 
 
 def _usage(block: Block) -> StepUsage:
+    """Δ is ±(H − the H of whoever answers): 0 for the reference bus, or the other side's mean."""
     flow, others = block.flow, block.island.others
     answer = np.zeros(flow.shape)
     if block.island.case.options.slack == "distributed":
-        answer = ratio(effect(block, others), others.total_mw)
+        answer = ratio(caused_flows(block, others), others.total_mw)
     return StepUsage(block, answer, flow, marginal=True)

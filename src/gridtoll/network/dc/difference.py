@@ -25,26 +25,31 @@ class Difference:
     place: Ints
     """[node] Its position among the shared nodes."""
     earth: int
+    """The position of the earth, which is the last shared node."""
     grounded: Ints
     """The shared nodes that have an edge to earth in the other topology."""
     edges: Edges
-    """Between shared nodes, with the change of susceptance. Those of `branches` come first, in that
-    order and between their new ends."""
+    """The changed edges between shared nodes, each with its change of susceptance. Those of
+    `branches` come first, in that order and between their new ends."""
     branches: Ints
-    """Those with other ends or another susceptance."""
+    """The branches with other ends or another susceptance."""
     former_edge: Ints
     """For each of `branches`, the edge between its ends in the base."""
 
     @property
     def rank(self) -> int:
+        """The number of changed edges, which bounds the rank of the update."""
         return len(self.edges.start)
 
 
 def difference(base: FactorisedModel, model: DcModel) -> Difference:
-    """Both must be of one master data's network."""
+    """How `model` differs from `base`. Both must be versions of one master data's network."""
     base_bus = _base_buses(base.grid, model.grid)
     place = _places(base, model, base_bus)
     earth = max(base.nodes, int(place.max()) + 1)
+
+    # A changed branch is an edge between its new ends. One that has moved is also taken out
+    # between the ends that it has left.
     old, new = base.edges, model.edges
     start, end = place[new.start], place[new.end]
     is_moved = (start != old.start) | (end != old.end)
@@ -56,6 +61,7 @@ def difference(base: FactorisedModel, model: DcModel) -> Difference:
     left = branches[~stays]
     former_edge = np.where(stays, np.arange(len(branches)), len(branches) + np.cumsum(~stays) - 1)
 
+    # An edge to earth comes or goes where a node becomes or ceases to be a reference, or unused.
     was_grounded, is_grounded = np.arange(earth) >= base.nodes, np.ones(earth, bool)
     was_grounded[base.reference] = True
     is_grounded[place] = False
@@ -72,14 +78,16 @@ def difference(base: FactorisedModel, model: DcModel) -> Difference:
 
 
 def _base_buses(base: Grid, grid: Grid) -> Ints:
-    """The master data's buses keep their places, and those that a split adds come after them."""
+    """[bus] Its position in the base's grid, or −1. The master data's buses keep their places, and
+    those that a split adds come after them."""
     positions, usual = np.arange(len(grid.buses)), len(grid.master.buses)
     positions[usual:] = [base.buses.position.get(bus, -1) for bus in grid.buses.ids[usual:]]
     return positions
 
 
 def _places(base: DcModel, model: DcModel, base_bus: Ints) -> Ints:
-    """[node] Of a node that is split or merged, the part with most branches keeps its place."""
+    """[node] Its position among the shared nodes. Of a node that is split or merged, the part with
+    most branches keeps its place, so that few edges change."""
     if np.array_equal(base.node, model.node) and base_bus.min() >= 0:
         return np.arange(model.nodes)
     grid, is_live = model.grid, model.edges.susceptance != 0
@@ -95,8 +103,8 @@ def _places(base: DcModel, model: DcModel, base_bus: Ints) -> Ints:
 
 @kernel
 def _first_claims(node: Ints, base_node: Ints, nodes: int, base_nodes: int) -> Ints:
-    """Each node gets the first base node that it is paired with and that is still free, or else a
-    new place."""
+    """[node] Its place: the first base node that it is paired with and that is still free, or else
+    a new one. `node` and `base_node` list the pairs."""
     place, is_taken = np.full(nodes, -1), np.zeros(base_nodes, np.bool_)
     for i in range(len(node)):
         if place[node[i]] < 0 and not is_taken[base_node[i]]:

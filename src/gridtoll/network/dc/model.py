@@ -15,11 +15,14 @@ from gridtoll.network.topology import Topology
 from gridtoll.schemas.findings import error
 
 # A sensitivity below this is rounding noise, and counts as 0.
-NOTHING = 1e-9
+NEGLIGIBLE_H = 1e-9
 
 
 class DcModel(Model, ABC):
-    """Arrays are elements × periods. A subclass says how the angles are solved for."""
+    """A topology's DC power flow and its H. A subclass says how the angles are solved for.
+
+    Arrays are [element, period], or [element, k] for any k cases that are solved together.
+    """
 
     def __init__(self, topology: Topology) -> None:
         super().__init__(topology, ac=False)
@@ -30,7 +33,8 @@ class DcModel(Model, ABC):
 
     @abstractmethod
     def node_angles(self, injections: Floats) -> Floats:
-        """[node, k] from [node, k], with 0 at the reference buses, which take what is left."""
+        """[node, k] The θ that solves B θ = `injections`, as [node, k]. It is 0 at the reference
+        buses, which take what is left. For injections in MW it is radians × base MVA."""
 
     def _driven(self, shift_deg: Floats) -> Floats:
         """[branch, period] MW that phase shifts alone would drive through their branches."""
@@ -42,13 +46,14 @@ class DcModel(Model, ABC):
         return sum_rows_by(injections, self.node, self.nodes)
 
     def angles(self, injections: Floats, shift_deg: Floats) -> Floats:
-        """Radians at each bus."""
+        """[bus, period] Radians, for MW as [bus, period] and phase shifts as [branch, period]."""
         shifted = self.edges.outflows(self._driven(shift_deg), self.nodes)
         angles = self.node_angles(self._at_nodes(injections) - shifted)
         return angles[self.node] / self.grid.base_mva
 
     def flows(self, injections: Floats, shift_deg: Floats | None = None) -> Floats:
-        """MW on each branch. What does not balance is taken at the reference buses."""
+        """[branch, period] MW, for `injections` as [bus, period] and phase shifts as
+        [branch, period]. What does not balance is taken at the reference buses."""
         at_nodes = self._at_nodes(injections)
         if shift_deg is not None and shift_deg.any():
             driven = self._driven(shift_deg)
@@ -70,9 +75,9 @@ class DcModel(Model, ABC):
         return Edges(self.grid.from_bus, self.grid.to_bus, self.edges.susceptance)
 
     def sensitivities(self, branches: Ints, buses: Ints) -> Floats:
-        """H as buses × branches: flow per MW injected there and taken at the reference bus."""
-        found = self.exact_sensitivities(branches, buses)
-        return np.where(np.abs(found) >= NOTHING, found, 0.0)
+        """[bus, branch] H: the flow per MW injected at the bus and taken at its reference bus."""
+        h = self.exact_sensitivities(branches, buses)
+        return np.where(np.abs(h) >= NEGLIGIBLE_H, h, 0.0)
 
     def exact_sensitivities(self, branches: Ints, buses: Ints) -> Floats:
         """As `sensitivities`, with the noise left in. The equations are symmetric, so a branch's
@@ -88,10 +93,11 @@ class DcModel(Model, ABC):
 
 
 class FactorisedModel(DcModel):
-    """With the factors of pandapower's susceptance matrix, which are made when first needed."""
+    """A DC model that factorises pandapower's susceptance matrix B when it is first needed."""
 
     @cached_property
     def _factors(self) -> Factorised | None:
+        """The factors of B without the reference nodes; None if there are no other nodes."""
         from gridtoll.network.pandapower_internals import makeBdc
 
         if not len(free := np.delete(np.arange(self.nodes), self.reference)):
@@ -104,21 +110,24 @@ class FactorisedModel(DcModel):
 
     @cached_property
     def kept(self) -> KeptSensitivities:
+        """Its H, as far as that has been asked for."""
         return KeptSensitivities(self.grid)
 
     def node_angles(self, injections: Floats) -> Floats:
         return self._factors.solve(injections) if self._factors else np.zeros(injections.shape)
 
     def rows_of_h(self, branches: Ints) -> Floats:
-        """[branch, column of `kept`]"""
+        """[branch, column of `kept`] These branches' H, with the noise left in."""
         return self.kept.rows(branches, self.exact_sensitivities)
 
     @cached_property
     def usual_susceptance(self) -> float:
+        """The branches' median susceptance, which an edge to earth gets in a `Difference`."""
         sizes = np.abs(self.edges.susceptance)
         return float(np.median(sizes[sizes > 0])) if sizes.any() else 1.0
 
 
 @lru_cache(maxsize=3)
 def dc_model(topology: Topology) -> FactorisedModel:
+    """The topology's factorised model, which is kept for the next days."""
     return FactorisedModel(topology)

@@ -12,7 +12,7 @@ BLOCK = 64
 # A larger H is not kept, but worked out block by block each time.
 _KEPT_BYTES = 128 * 2**20
 
-# From branches and buses, H as buses × branches.
+# From branches and buses, H as [bus, branch].
 _Solver = Callable[[Ints, Ints], Floats]
 
 
@@ -27,16 +27,17 @@ class KeptSensitivities:
         # Each side's buses stand together, so that it reads only its part of the memory.
         kinds = (generates & ~draws, generates & draws, draws & ~generates)
         self.buses = np.concatenate([np.flatnonzero(is_kind) for is_kind in kinds])
+        """[column] Its bus."""
         self.column = np.full(len(grid.buses), len(self.buses))
-        """[bus]"""
+        """[bus] Its column."""
         self.column[self.buses] = np.arange(len(self.buses))
         self._branch_count = len(grid.branches)
         self._is_kept = 8 * len(grid.branches) * len(self.buses) <= _KEPT_BYTES
         self._blocks: dict[int, Floats] = {}
 
     def rows(self, branches: Ints, solver: _Solver) -> Floats:
-        """[branch, column], for branches in order. What is kept is worked out in fixed blocks, so that
-        not even its last bits depend on what was asked for before."""
+        """[branch, column] The H of these ascending branches. What is kept is worked out in fixed
+        blocks, so that not even its last bits depend on what was asked for before."""
         if not self._is_kept:
             return _transposed(solver(branches, self.buses))
         if (number := branches[0] // BLOCK) != branches[-1] // BLOCK:
@@ -53,7 +54,8 @@ class KeptSensitivities:
 
 @vector_kernel
 def _transposed(by_bus: Floats) -> Floats:
-    """With the column of zeros. Eight buses at a time, which fill a line of the cache."""
+    """[branch, bus + 1] H from [bus, branch], with the column of zeros added. It takes eight buses
+    at a time, which fill a line of the cache."""
     buses, branches = by_bus.shape
     rows = np.empty((branches, buses + 1))
     for first in range(0, buses, 8):

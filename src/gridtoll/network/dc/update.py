@@ -39,7 +39,10 @@ class Terms(NamedTuple):
 
 
 class UpdatedModel(DcModel):
-    """Raises InexactError."""
+    """Solves a topology with a base's factors. `_z` and `_w` are Z and W, as [shared node, edge].
+
+    Raises InexactError if that would miss a node's balance by more than the tolerance.
+    """
 
     def __init__(self, topology: Topology, base: FactorisedModel, difference: Difference) -> None:
         super().__init__(topology)
@@ -55,7 +58,8 @@ class UpdatedModel(DcModel):
         self._require_exact(incidence)
 
     def _base_angles(self, injections: Floats) -> Floats:
-        """B⁻¹ times [shared node, k]. An edge to earth lifts all of its island's angles alike."""
+        """[shared node, k] B⁻¹ × `injections`. An island's surplus leaves through its edge to
+        earth, which lifts all of its angles alike."""
         base, angles = self.base, np.empty(injections.shape)
         own, to_earth = injections[: base.nodes], base.usual_susceptance
         lift = sum_rows_by(own, base.island, base.topology.islands) / to_earth
@@ -65,7 +69,7 @@ class UpdatedModel(DcModel):
         return angles
 
     def _require_exact(self, incidence: Floats) -> None:
-        """W must solve this topology's own equations for C."""
+        """Raise InexactError unless W solves this topology's own equations: (B + C D Cᵀ) W = C."""
         difference, place = self._difference, self._difference.place
         own = Edges(place[self.edges.start], place[self.edges.end], self.edges.susceptance)
         missed = own.outflows(own.flows(self._w), len(incidence)) - incidence
@@ -77,6 +81,7 @@ class UpdatedModel(DcModel):
 
     def node_angles(self, injections: Floats) -> Floats:
         difference = self._difference
+        # θ = B⁻¹ p − W D Cᵀ B⁻¹ p, and then relative to each island's reference.
         angles = self._base_angles(sum_rows_by(injections, difference.place, difference.earth + 1))
         angles -= product(self._w, difference.edges.flows(angles))
         angles = angles.take(difference.place, axis=0)
@@ -88,7 +93,12 @@ class UpdatedModel(DcModel):
         return np.where(base_bus >= 0, kept.column[base_bus], len(kept.buses))
 
     def terms(self) -> Terms:
-        """They hold at the buses that have points, for the closed branches."""
+        """What must be added to the base's H. It holds at the buses that have points, for the
+        closed branches.
+
+        There is a term for each changed edge, for each move of buses from one node to another, and
+        for each coupler whose node is wired otherwise than in the base.
+        """
         terms = Terms.joined([self._of_changed_edges(), self._of_moved_buses()])
         is_either = self.coupler | self.base.coupler
         if not is_either.any():
@@ -103,7 +113,8 @@ class UpdatedModel(DcModel):
         return Terms.joined([terms, self._of_whole_branches(unsteady)]) if len(unsteady) else terms
 
     def _of_changed_edges(self) -> Terms:
-        """A changed branch also trades its former susceptance and ends for its new ones."""
+        """Woodbury's terms, one for each changed edge: by branch its base flow under −Z D, and by
+        bus W. A changed branch also trades its former susceptance and ends for its new ones."""
         difference, branches = self._difference, self._difference.branches
         by_branch = self.base.edges.flows(self._z) * -difference.edges.susceptance
         by_branch[branches, np.arange(len(branches))] += self.edges.susceptance[branches]
@@ -112,12 +123,12 @@ class UpdatedModel(DcModel):
 
     def _former_nodes(self) -> Ints:
         """[bus] The shared node for which its column in the base's H stands; the earth for none."""
-        return np.append(self.base.node[self.base.kept.buses], self._difference.earth)[
-            self.base_columns()
-        ]
+        of_column = np.append(self.base.node[self.base.kept.buses], self._difference.earth)
+        return np.asarray(of_column[self.base_columns()])
 
     def _of_moved_buses(self) -> Terms:
-        """A bus that is now at another node takes the base's H of that node."""
+        """A term for each pair of nodes between which buses with points have moved. It trades the
+        base's H of their former node for that of their present one."""
         size = self._difference.earth + 1
         now, former = self._difference.place[self.node], self._former_nodes()
         buses = self.grid.point_bus[(now != former)[self.grid.point_bus]]
@@ -148,7 +159,7 @@ class UpdatedModel(DcModel):
         return self.coupler & is_steady[self.ends[0]]
 
     def _of_whole_branches(self, branches: Ints) -> Terms:
-        """For each of these a term of its own, which replaces its row of the base's H."""
+        """A term for each of these branches, which replaces its whole row of the base's H."""
         by_branch = np.zeros((len(branches), len(self.coupler)))
         by_branch[np.arange(len(branches)), branches] = 1.0
         own = self.exact_sensitivities(branches, np.arange(len(self.node)))
@@ -156,5 +167,5 @@ class UpdatedModel(DcModel):
 
 
 def _largest(columns: Floats) -> Floats:
-    """[k] from [node, k]. NumPy reduces long rows much faster than long columns."""
+    """[k] The largest size in each column of [node, k]. NumPy reduces long rows much faster."""
     return np.asarray(np.abs(np.ascontiguousarray(columns.T)).max(axis=1))

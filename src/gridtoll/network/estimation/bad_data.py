@@ -35,7 +35,7 @@ class Estimate:
     """One period's voltages, and the meters that were left out to get them."""
 
     voltage: Complexes
-    """One for each live node."""
+    """[live node] In p.u."""
     rejected: list[Meters]
 
 
@@ -60,9 +60,8 @@ def fit_without_bad_data(
     first_guess = equations.unknowns.first_guess(_dc_angles(model, dispatch))
     start, surely_observable = first_guess, False
     while len(rejected) <= settings.max_rejected:
-        if not surely_observable and len(
-            hidden := unobservable(model, equations, kept, first_guess)
-        ):
+        hidden = () if surely_observable else unobservable(model, equations, kept, first_guess)
+        if len(hidden):
             buses = np.flatnonzero(np.isin(model.node, hidden))
             raise blocked(
                 "unobservable",
@@ -92,6 +91,7 @@ def fit_without_bad_data(
 
 
 def _dc_angles(model: Model, dispatch: Dispatch) -> Floats:
+    """[node] Radians, by a DC power flow of the metered MW."""
     grid = model.grid
     injections = sum_by(dispatch.p_mw, grid.point_bus, len(grid.buses))
     injections += dispatch.hvdc_injections(grid)

@@ -22,8 +22,8 @@ from gridtoll.network.pandapower_internals import dSbr_dV, dSbus_dV, idx_brch
 
 @dataclass(frozen=True)
 class Unknowns:
-    """The state vector: the angles of the live nodes but the references, then all their
-    magnitudes. Arrays count among the live nodes."""
+    """The layout of the state vector: the angles of the live nodes but the references, and then all
+    their magnitudes. `free` and `node` count among the live nodes."""
 
     nodes: Ints
     """The model's number of each live node."""
@@ -38,6 +38,7 @@ class Unknowns:
         return np.concatenate([angles[self.nodes[self.free]], np.ones(len(self.nodes))])
 
     def voltage(self, state: Floats) -> Complexes:
+        """[live node] The complex voltages of this state, in p.u."""
         angle = np.zeros(len(self.nodes))
         angle[self.free] = state[: len(self.free)]
         return np.asarray(state[len(self.free) :] * np.exp(1j * angle))
@@ -45,7 +46,7 @@ class Unknowns:
 
 @lru_cache(maxsize=3)
 def _unknowns(model: Model, live_flags: bytes) -> Unknowns:
-    """These depend on no meter, so the periods of a topology share them."""
+    """The layout for these live nodes. It depends on no meter, so a topology's periods share it."""
     live = np.frombuffer(live_flags, bool)
     nodes = np.flatnonzero(live)
     free = np.flatnonzero(~np.isin(nodes, model.reference))
@@ -63,10 +64,11 @@ class Rows:
     """Measurements as rows of the least-squares problem, each in units of its own sigma."""
 
     quantity: Ints
-    """The position among the nodes' powers, the from ends', the to ends', and the magnitudes."""
+    """[row] Its position among the nodes' powers, the from ends', the to ends', and the magnitudes."""
     scale: Complexes
-    """The real part of scale × quantity is what the meter would read."""
+    """[row] The real part of scale × quantity is what the meter would read."""
     measured: Floats
+    """[row] What it did read."""
 
 
 class Equations:
@@ -85,19 +87,15 @@ class Equations:
         self._branch_table[:, idx_brch.F_BUS] = self._from_node
         self._branch_table[:, idx_brch.T_BUS] = self._to_node
         admittances = model.admittances(shift_deg)
-        bus_matrix, from_matrix, to_matrix = (
-            admittances.at_nodes,
-            admittances.at_from,
-            admittances.at_to,
-        )
         # pandapower multiplies with `*`, so it needs SciPy's matrices and not its arrays.
-        self._bus_matrix = csr_matrix(bus_matrix)[nodes][:, nodes]
-        self._from_matrix = csr_matrix(from_matrix)[self._metered][:, nodes]
-        self._to_matrix = csr_matrix(to_matrix)[self._metered][:, nodes]
+        self._bus_matrix = csr_matrix(admittances.at_nodes)[nodes][:, nodes]
+        self._from_matrix = csr_matrix(admittances.at_from)[self._metered][:, nodes]
+        self._to_matrix = csr_matrix(admittances.at_to)[self._metered][:, nodes]
         # An open branch leaves stored zeros, for which the fronts have no room.
         self._bus_matrix.eliminate_zeros()
 
     def rows(self, measurements: Measurements) -> Rows:
+        """These measurements as rows. They must be among those that the equations were made for."""
         nodes, branches = len(self.unknowns.nodes), len(self._metered)
         quantity = np.where(
             measurements.of(*FLOWS),
@@ -112,7 +110,7 @@ class Equations:
         return Rows(quantity, scale, measurements.value_pu / measurements.sigma_pu)
 
     def residuals(self, rows: Rows, state: Floats) -> Floats:
-        """For each row, what was measured less what this state implies."""
+        """[row] What was measured, less what this state implies."""
         voltage = self.unknowns.voltage(state)
         quantities = np.concatenate(
             [
@@ -125,7 +123,7 @@ class Equations:
         return np.asarray(rows.measured - (rows.scale * quantities[rows.quantity]).real)
 
     def jacobian(self, rows: Rows, state: Floats) -> csr_array:
-        """Rows × unknowns: the derivatives of what the meters would read."""
+        """[row, unknown] The derivatives of what the meters would read."""
         voltage = self.unknowns.voltage(state)
         bus_by_magnitude, bus_by_angle = dSbus_dV(self._bus_matrix, voltage)
         by_angle, by_magnitude = [bus_by_angle], [bus_by_magnitude]

@@ -10,11 +10,14 @@ import numpy as np
 from scipy.sparse import csc_array, csr_array, diags_array
 from scipy.sparse.linalg import splu
 
-from gridtoll.kernels import Floats, Ints, kernel
+from gridtoll.kernels import Flags, Floats, Ints, kernel
 
 
 class Fronts(NamedTuple):
-    """A column is an unknown's place in the order of elimination. Children precede parents."""
+    """The fronts of a factorisation, children before parents.
+
+    A column is an unknown's place in the order of elimination.
+    """
 
     column: Ints
     """The column of each unknown."""
@@ -34,39 +37,34 @@ class Fronts(NamedTuple):
     """Where each front's square block begins in an array of all blocks; last, its length."""
 
 
+class _NodeOrder(NamedTuple):
+    """An order in which to eliminate the nodes, and the structure of the factor in that order."""
+
+    rank: Ints
+    """[node] Its place in the order."""
+    later: csr_array
+    """[rank, rank] Each row has entries for its own node, and for the later ones tied to it."""
+
+
 def fronts_of(pattern: csr_array, node: Ints) -> Fronts:
     """The fronts for any matrix whose every row keeps to the nodes of one row of `pattern`.
 
-    `pattern` is rows × nodes and positive. `node` gives the node of each unknown. Planning by
+    `pattern` is [row, node] and positive. `node` gives the node of each unknown. Planning by
     node keeps a node's unknowns together, and takes a quarter of the work.
     """
-    coupled = pattern.T @ pattern
-    # No entry of this matrix's factor cancels, so SuperLU's minimum-degree order comes with the
-    # whole structure of the factor.
-    laplacian = diags_array(coupled.sum(axis=0) * (1 + 1e-9)) - coupled
-    factors = splu(
-        csc_array(laplacian),
-        permc_spec="MMD_AT_PLUS_A",
-        diag_pivot_thresh=0,
-        relax=1,
-        panel_size=1,
-        options={"SymmetricMode": True},
-    )
-    later = csr_array(abs(factors.L.T))
-    later.sort_indices()
-    sizes = np.diff(later.indptr)
-    next_node = later.indices[later.indptr[:-1] + (sizes > 1)]
-    # A node joins the front of the one before it if that adds no column.
-    joins = (next_node[:-1] == np.arange(1, len(sizes))) & (sizes[:-1] == sizes[1:] + 1)
-    opens_front = np.r_[True, ~joins]
+    node_rank, later = _minimum_degree_order(pattern)
+    opens_front = _opens_front(later)
 
-    rank = factors.perm_c[node]
+    # From nodes to their unknowns: a front has the columns of all nodes tied to its first.
+    rank = node_rank[node]
     order = np.argsort(rank, kind="stable")
     columns_of_node = csr_array((np.ones(len(node)), (rank[order], np.arange(len(node)))))
     members = later[np.flatnonzero(opens_front)] @ columns_of_node
     members.sort_indices()
     starts, columns = members.indptr.astype(np.int64), members.indices.astype(np.int64)
     front = (np.cumsum(opens_front) - 1)[rank[order]]
+
+    # A front's parent is the one that eliminates its first column after the pivots.
     pivots, widths = np.bincount(front), np.diff(starts)
     has_parent = widths > pivots
     parent = np.full(len(pivots), -1)
@@ -85,8 +83,36 @@ def fronts_of(pattern: csr_array, node: Ints) -> Fronts:
     )
 
 
+def _minimum_degree_order(pattern: csr_array) -> _NodeOrder:
+    """An order of the nodes that keeps the factor sparse."""
+    coupled = pattern.T @ pattern
+    # No entry of this matrix's factor cancels, so SuperLU's minimum-degree order comes with the
+    # whole structure of the factor.
+    laplacian = diags_array(coupled.sum(axis=0) * (1 + 1e-9)) - coupled
+    factors = splu(
+        csc_array(laplacian),
+        permc_spec="MMD_AT_PLUS_A",
+        diag_pivot_thresh=0,
+        relax=1,
+        panel_size=1,
+        options={"SymmetricMode": True},
+    )
+    later = csr_array(abs(factors.L.T))
+    later.sort_indices()
+    return _NodeOrder(factors.perm_c, later)
+
+
+def _opens_front(later: csr_array) -> Flags:
+    """[rank] Whether the node starts a front. It joins the one before if that adds no column."""
+    sizes = np.diff(later.indptr)
+    next_node = later.indices[later.indptr[:-1] + (sizes > 1)]
+    joins = (next_node[:-1] == np.arange(1, len(sizes))) & (sizes[:-1] == sizes[1:] + 1)
+    return np.asarray(np.r_[True, ~joins])
+
+
 @kernel
 def front_columns(fronts: Fronts, front: int) -> Ints:
+    """One front's columns, ascending and with its pivots first."""
     return fronts.columns[fronts.starts[front] : fronts.starts[front + 1]]
 
 

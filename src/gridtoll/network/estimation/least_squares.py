@@ -1,5 +1,7 @@
 """The state that fits the measurements best, by the Gauss-Newton method.
 
+    x ← x + (AᵀA)⁻¹ Aᵀ r,  with A the Jacobian and r the residuals, both in units of sigma
+
 Each factorised Jacobian drives further steps for as long as they shrink quickly (the chord method).
 """
 
@@ -36,6 +38,8 @@ class Fit:
 
 @dataclass(frozen=True)
 class _Progress:
+    """Where the steps on one Jacobian have led."""
+
     state: Floats
     last_step: float
     """The largest change of an unknown that the last step asked for; not finite if singular."""
@@ -52,6 +56,7 @@ def fit(equations: Equations, rows: Rows, start: Floats, first_guess: Floats) ->
 
 
 def _iterate(equations: Equations, rows: Rows, state: Floats, *, chord: bool) -> Fit | None:
+    """Take a new Jacobian and its steps until the state rests. None if it never does."""
     with np.errstate(all="ignore"):
         for _ in range(_JACOBIANS):
             factors = QR(equations.jacobian(rows, state), equations.unknowns.fronts)

@@ -15,7 +15,7 @@ from gridtoll.network.estimation.qr import QR, SortedRows, triangulate
 
 
 def leverages(factors: QR) -> Floats:
-    """The leverage of each row, at about the cost of the factorisation."""
+    """[row] Its leverage, from 0 to 1. They take about as long as the factorisation."""
     return _leverages(factors.fronts, factors.rows, _inverse_roots(factors.fronts, factors.blocks))
 
 
@@ -68,6 +68,7 @@ def _hand_down(root: Floats, places: Ints, child_root: Floats) -> None:
 
 @kernel
 def _leverages(fronts: Fronts, rows: SortedRows, roots: Floats) -> Floats:
+    """[row] |Ta|², with the T of the front in which the row a begins. `roots` has every front's T."""
     result = np.zeros(len(rows.order))
     position = np.zeros(len(fronts.column), np.int64)
     for front in range(len(fronts.pivots)):

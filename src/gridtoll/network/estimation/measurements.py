@@ -35,13 +35,15 @@ REACTIVE = (Kind.Q_MVAR, Kind.Q_FROM_MVAR, Kind.Q_TO_MVAR)
 
 @dataclass(frozen=True)
 class Measurements:
-    """Arrays with one entry for each measurement."""
+    """One period's measurements. Each array is [measurement]."""
 
     kind: Ints
+    """Its `Kind`."""
     place: Ints
     """The position of the branch for a flow, and otherwise of the node."""
     value_pu: Floats
     sigma_pu: Floats
+    """The standard deviation of its error."""
     rejectable: Flags
     """False for the injection of a node without points, which has no meter to blame."""
 
@@ -49,7 +51,7 @@ class Measurements:
         return len(self.kind)
 
     def of(self, *kinds: Kind) -> Flags:
-        """Marks the measurements of these kinds."""
+        """[measurement] Whether it is of one of these kinds."""
         return np.isin(np.arange(len(Kind)), kinds)[self.kind]
 
     def without(self, position: int) -> "Measurements":

@@ -8,8 +8,9 @@ such a vector and shrinks every other, so it filters them out of random vectors.
 import numpy as np
 from scipy.sparse import csr_array, eye_array, vstack
 
-from gridtoll.kernels import Floats, Ints, ratio
+from gridtoll.kernels import Flags, Floats, Ints, ratio
 from gridtoll.network.estimation.equations import Equations
+from gridtoll.network.estimation.fronts import Fronts
 from gridtoll.network.estimation.measurements import FROM_END, REACTIVE, TO_END, Kind, Measurements
 from gridtoll.network.estimation.qr import QR
 from gridtoll.network.model import Model
@@ -44,24 +45,28 @@ def unobservable(
         return np.setdiff1d(unknowns.nodes, measurements.place[measurements.of(Kind.VM_PU)])
     if _spanned_by_flows(model, unknowns.nodes, measurements):
         return np.zeros(0, np.int64)
-
     jacobian = _unit_rows(equations.jacobian(equations.rows(measurements), state))
-    sizes = abs(jacobian)
+    return unknowns.nodes[np.unique(unknowns.node[_is_open(jacobian, unknowns.fronts)])]
+
+
+def _is_open(jacobian: csr_array, fronts: Fronts) -> Flags:
+    """[unknown] Whether random vectors still move it after the filter f(G + f)⁻¹."""
+    count, sizes = jacobian.shape[1], abs(jacobian)
     # No eigenvalue exceeds the largest row sum.
     floor = _FLOOR * (sizes.T @ sizes.sum(axis=1)).max()
-    ridge = np.sqrt(floor) * eye_array(len(state), format="csr")
-    factors = QR(vstack([jacobian, ridge], "csr"), unknowns.fronts)
+    ridge = np.sqrt(floor) * eye_array(count, format="csr")
+    factors = QR(vstack([jacobian, ridge], "csr"), fronts)
     # A fixed seed, so that the same readings always name the same buses.
     random = np.random.default_rng(0)
-    squares = np.zeros(len(state))
+    squares = np.zeros(count)
     for _ in range(_PROBES):
-        probe = random.standard_normal(len(state))
+        probe = random.standard_normal(count)
         for _ in range(_PASSES):
             probe = floor * factors.solve_gain(probe)
             if np.abs(probe).max() < _VANISHED:
-                return np.zeros(0, np.int64)
+                return np.zeros(count, bool)
         squares += probe**2
-    return unknowns.nodes[np.unique(unknowns.node[squares / _PROBES > _OPEN**2])]
+    return squares / _PROBES > _OPEN**2
 
 
 def _spanned_by_flows(model: Model, nodes: Ints, measurements: Measurements) -> bool:
@@ -81,6 +86,7 @@ def _spanned_by_flows(model: Model, nodes: Ints, measurements: Measurements) -> 
 
 
 def _unit_rows(matrix: csr_array) -> csr_array:
+    """The matrix with each row scaled to length 1."""
     lengths = np.sqrt(matrix.power(2).sum(axis=1))
     values = ratio(matrix.data, np.repeat(lengths, np.diff(matrix.indptr)))
     return csr_array((values, matrix.indices, matrix.indptr), matrix.shape)

@@ -23,13 +23,14 @@ def estimate(topology: Topology, dispatch: Dispatch, settings: Estimation) -> St
 
 
 def _estimate(model: Model, dispatch: Dispatch, settings: Estimation) -> State:
+    """The state of one period, with a warning for each rejected measurement."""
     grid, buses = model.grid, len(model.grid.buses)
     live = (island_totals(model.topology, dispatch).supply[0] > 0)[model.island]
     voltage = np.zeros((model.nodes, 1), complex)
     rejected: list[Meters] = []
     if live.any():
-        found = fit_without_bad_data(model, dispatch, live, settings)
-        voltage[live, 0], rejected = found.voltage, found.rejected
+        fitted = fit_without_bad_data(model, dispatch, live, settings)
+        voltage[live, 0], rejected = fitted.voltage, fitted.rejected
     replaced = {name for item in rejected if item.quantity == "p_mw" for name in item.elements}
     is_replaced = np.array([[name in replaced for name in grid.points.ids]])
 
@@ -54,7 +55,7 @@ def _estimate(model: Model, dispatch: Dispatch, settings: Estimation) -> State:
 def _corrected_mw(
     model: Model, dispatch: Dispatch, voltage: Complexes, is_replaced: Flags
 ) -> Floats:
-    """The points' MW, as 1 × points, that go with these voltages, as nodes × 1.
+    """[1, point] The MW that go with these voltages, which are [node, 1].
 
     A node's points share its correction pro rata. One that reads 0 stays 0 unless rejected.
     """

@@ -1,8 +1,8 @@
 """The factor R of a sparse matrix A = QR, by Householder reflections, front by front.
 
-RᵀR is the gain matrix AᵀA, which is never formed. A zero injection beside a very short branch
-makes a row of A a million times larger than a meter's, and in their squares the meter would be
-lost to rounding.
+RᵀR is the gain matrix AᵀA, which is never formed. A zero injection beside a very short branch makes
+a row of A a million times larger than a meter's, and in their squares the meter would be lost to
+rounding. Q is not kept either: (AᵀA)⁻¹ b is a solve with Rᵀ and then one with R.
 """
 
 from typing import NamedTuple
@@ -56,7 +56,8 @@ class QR:
 
 @kernel
 def _sorted_rows(starts: Ints, columns: Ints, values: Floats, width: int) -> SortedRows:
-    """A counting sort. Empty rows come last, under a column that no front has."""
+    """Compressed rows with their order by first column, from a counting sort. Empty rows come last,
+    under a column that no front has."""
     first = np.full(len(starts) - 1, width)
     by_column = np.zeros(width + 2, np.int64)
     for row in range(len(first)):
@@ -73,6 +74,11 @@ def _sorted_rows(starts: Ints, columns: Ints, values: Floats, width: int) -> Sor
 
 @kernel
 def _factorise(fronts: Fronts, rows: SortedRows) -> Floats:
+    """All fronts' triangular blocks, one after the other.
+
+    Children come first. Each front gathers its rows into a dense matrix and makes that triangular.
+    Its pivots' rows are then rows of R, and the others wait for its parent.
+    """
     blocks = np.zeros(fronts.offsets[-1])
     position = np.zeros(len(fronts.column), np.int64)
     for front in range(len(fronts.pivots)):
@@ -131,7 +137,9 @@ def _assemble(
 def triangulate(dense: Floats, stair: Ints, block: Floats) -> None:
     """Reflect the rows of `dense` into `block`, where row j begins in column j or stays 0.
 
-    Column j of `dense` is 0 from row `stair[j]` on. `dense` is overwritten.
+    Column j of `dense` is 0 from row `stair[j]` on. `dense` is overwritten. With x as column j's
+    remaining rows, d = −sign(x[0]) |x| and v = x − d e₀, the reflection turns x into d e₀, and each
+    later column y into y + v (vᵀy) ÷ (d v[0]).
     """
     width, top = len(stair), 0
     projection = np.empty(width)
@@ -147,6 +155,7 @@ def triangulate(dense: Floats, stair: Ints, block: Floats) -> None:
         scale = 1 / (diagonal * dense[top, j])
         # Unsigned indices cannot count from the end, which lets the loops vectorise.
         rest = range(np.uint64(j + 1), np.uint64(width))
+        # projection = vᵀy ÷ (d v[0]) for all later columns, and then y += v × projection.
         for k in rest:
             projection[k] = 0.0
         for row in range(top, stair[j]):
@@ -165,6 +174,7 @@ def triangulate(dense: Floats, stair: Ints, block: Floats) -> None:
 
 @kernel
 def _substitute_forward(fronts: Fronts, blocks: Floats, vector: Floats) -> None:
+    """Replace `vector`, as [column], with R⁻ᵀ × vector."""
     for front in range(len(fronts.pivots)):
         columns, block = front_columns(fronts, front), front_block(fronts, blocks, front)
         for i in range(fronts.pivots[front]):
@@ -176,6 +186,7 @@ def _substitute_forward(fronts: Fronts, blocks: Floats, vector: Floats) -> None:
 
 @kernel
 def _substitute_back(fronts: Fronts, blocks: Floats, vector: Floats) -> None:
+    """Replace `vector`, as [column], with R⁻¹ × vector."""
     for front in range(len(fronts.pivots) - 1, -1, -1):
         columns, block = front_columns(fronts, front), front_block(fronts, blocks, front)
         for i in range(fronts.pivots[front] - 1, -1, -1):
