@@ -1,4 +1,8 @@
-"""What the numeric code shares: array types, compilation and threads."""
+"""What the numeric code shares: array types, compilation and threads.
+
+A kernel is a function that numba compiles. Docstrings give an array's axes in brackets, as in
+`[period, branch] MW`; `k` is an axis of any cases that are worked on together.
+"""
 
 import os
 from collections.abc import Callable, Iterable, Iterator
@@ -13,6 +17,7 @@ Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
 Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
+_Numbers = Floats | Ints | Flags | float
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _Item = TypeVar("_Item")
@@ -20,7 +25,8 @@ _Result = TypeVar("_Result")
 
 
 def kernel(function: _Function) -> _Function:
-    """Compile once per installation, and run without the interpreter lock."""
+    """Decorate a function to be compiled once per installation, and run without the interpreter
+    lock."""
     return cast(_Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
 
 
@@ -36,6 +42,7 @@ def brief_kernel(function: _Function) -> _Function:
 
 
 def cores() -> int:
+    """How many processor cores this process may use."""
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
@@ -52,7 +59,7 @@ def in_threads(work: Callable[[_Item], _Result], items: Iterable[_Item]) -> Iter
         yield from pool.map(work, items)
 
 
-def ratio(part: Any, whole: Any) -> Floats:
+def ratio(part: _Numbers, whole: _Numbers) -> Floats:
     """part ÷ whole, and 0 where the whole is not positive."""
     result = np.zeros(np.broadcast(part, whole).shape)
     np.divide(part, whole, out=result, where=np.greater(whole, 0))
@@ -60,7 +67,7 @@ def ratio(part: Any, whole: Any) -> Floats:
 
 
 def sum_by(values: Floats, group: Ints, groups: int) -> Floats:
-    """Add up the columns of each row by their group."""
+    """[row, group] The sums of each row's columns by their `group`, which is [column]."""
     if not len(group):
         return np.zeros((len(values), groups))
     if groups == 1:
@@ -78,13 +85,14 @@ def _sum_by(values: Floats, group: Ints, groups: int) -> Floats:
 
 
 def packed(values: Floats) -> Floats:
-    """In the one layout for which kernels are compiled."""
+    """The values as writeable float64 in C order, the one layout for which kernels are compiled.
+    They are copied only if need be."""
     is_packed = values.flags.c_contiguous and values.flags.writeable and values.dtype == np.float64
     return values if is_packed else np.array(values, np.float64, order="C")
 
 
 def sum_rows_by(values: Floats, group: Ints, groups: int) -> Floats:
-    """Add up the rows by their group."""
+    """[group, column] The sums of the rows by their `group`, which is [row]."""
     return _sum_rows_by(packed(values), group, groups)
 
 

@@ -1,4 +1,8 @@
-"""Exact money: integers that count millionths of the currency, and the two rounding rules."""
+"""Exact money: integers that count millionths of the currency, and the two rounding rules.
+
+An amount by itself goes to the nearest unit (`round_to`). Amounts that must add up to a total are
+rounded by largest remainder (`round_exactly`, and its kin). A `unit` is in millionths too.
+"""
 
 from collections.abc import Sequence
 from decimal import Decimal, localcontext
@@ -17,10 +21,12 @@ _TIE_PARTS = 10_000
 
 
 def to_micro(amount: Decimal) -> int:
+    """The amount in millionths; a half goes to the even one."""
     return round(Fraction(amount) * MICRO)
 
 
 def from_micro(micro: int) -> Decimal:
+    """Millionths as an exact amount with six decimals."""
     with localcontext(prec=60):
         return Decimal(int(micro)).scaleb(-6)
 
@@ -43,7 +49,11 @@ def round_to(amount: int | Fraction, unit: int) -> int:
 
 
 def accrued(annual: int, elapsed: int, year: int) -> int:
-    """The rounded running total of an annual amount. Its differences add up exactly."""
+    """How much of an annual amount has accrued after `elapsed` of a `year`, both in one unit of
+    time.
+
+    It is rounded to a whole number, so the differences of such running totals add up exactly.
+    """
     return (2 * annual * elapsed + year) // (2 * year)
 
 
@@ -52,19 +62,21 @@ def round_exactly(
 ) -> list[int]:
     """Round to multiples of `unit` that sum to `total`: largest remainder, ties to the first.
 
-    An amount that was rounded `before` to one of its two neighbours stays there if it can.
+    An amount that was rounded `before` to one of its two neighbours stays there if it can. A zero
+    stays zero, unless all amounts are.
     """
     rounded = [floor(Fraction(amount) / unit) * unit for amount in amounts]
-    stays = {
-        i: {unit: -1, 0: 1}.get(old - rounded[i], 0)
-        for i, old in enumerate(before)
-        if old is not None
-    }
-    order = sorted(
-        range(len(amounts)),
-        key=lambda i: (amounts[i] == rounded[i], stays.get(i, 0), rounded[i] - amounts[i]),
-    )
+    was_up = {i for i, old in enumerate(before) if old == rounded[i] + unit}
+    was_down = {i for i, old in enumerate(before) if old == rounded[i]}
+
+    def precedence(i: int) -> tuple[bool, bool, bool, int | Fraction]:
+        """The sort key for being rounded up: exact multiples last, then by what the amount was
+        before, and then by the largest remainder."""
+        return amounts[i] == rounded[i], i not in was_up, i in was_down, rounded[i] - amounts[i]
+
+    order = sorted(range(len(amounts)), key=precedence)
     order = [i for i in order if amounts[i]] or order
+    # The missing units go round in that order.
     each, extra = divmod((total - sum(rounded)) // unit, max(len(order), 1))
     for rank, i in enumerate(order):
         rounded[i] += (each + (rank < extra)) * unit
@@ -86,21 +98,28 @@ def round_in_groups(
 
 
 def pro_rata(total: int, weights: Sequence[int | Fraction], unit: int = 1) -> list[int]:
+    """Split `total` by the weights, into multiples of `unit` that add up to it."""
     whole = sum(weights)
     shares = [Fraction(total * weight, whole) if whole else 0 for weight in weights]
     return round_exactly(shares, total, unit)
 
 
 def round_rows(micro: NDArray[np.float64], totals: NDArray[np.int64]) -> NDArray[np.int64]:
-    """`round_exactly` for each row of floats. An exact zero stays zero."""
+    """[row, column] `round_exactly` to whole millionths, for each row of floats and its total.
+
+    An exact zero stays zero, but the last column takes the total of a row of zeros. Raises
+    ArithmeticError if a row is further from its total than float error explains.
+    """
     scale = np.maximum(np.abs(micro).sum(axis=1), 1.0)
     if not (np.abs(micro.sum(axis=1) - totals) <= 2 + 1e-8 * scale).all():
         raise ArithmeticError("The amounts do not add up to the cost.")
+    # Round down, and count the millionths that each row then lacks.
     whole = np.floor(micro + 0.5 / _TIE_PARTS)
     rounded = whole.astype(np.int64)
     live = micro != 0
     live[~live.any(axis=1), -1] = True
     each, extra = np.divmod(totals - rounded.sum(axis=1), live.sum(axis=1))
+    # Each live column gets `each`. The `extra` go to the highest ranks: by remainder, then the first.
     width = micro.shape[1]
     rank = np.rint((micro - whole) * _TIE_PARTS).astype(np.int64) * width
     rank = np.where(live, rank + np.arange(width, 0, -1), -2 * width)
@@ -111,7 +130,8 @@ def round_rows(micro: NDArray[np.float64], totals: NDArray[np.int64]) -> NDArray
 
 
 def decimal_array(micro: NDArray[np.int64], valid: NDArray[np.bool_] | None = None) -> pa.Array:
-    """DECIMAL(18,6), straight from the integers: Arrow stores it as two 64-bit words."""
+    """Millionths as an Arrow DECIMAL(18,6), with NULL where not `valid`. It is built straight from
+    the integers, which Arrow stores as two 64-bit words."""
     words = np.empty((len(micro), 2), np.int64)
     words[:, 0], words[:, 1] = micro, micro >> 63
     bitmap = None if valid is None else pa.py_buffer(np.packbits(valid, bitorder="little"))

@@ -1,4 +1,8 @@
-"""Settlement days, periods, months and tariff years. Instants are microseconds of UTC."""
+"""Settlement days, periods, months and tariff years.
+
+An instant is an integer of microseconds since 1970 UTC, and a moment is a `datetime`. A month is a
+string, YYYY-MM.
+"""
 
 import re
 from collections.abc import Iterable
@@ -13,6 +17,7 @@ from numpy.typing import NDArray
 from gridtoll.errors import InputError, some
 from gridtoll.schemas.settings import Settings, Settlement
 
+# Lengths of time in microseconds, but for DAY, which is added to dates.
 SECOND = 1_000_000
 MINUTE = 60 * SECOND
 HOUR = 60 * MINUTE
@@ -25,15 +30,19 @@ EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
 def instant(moment: datetime) -> int:
+    """The microseconds since 1970 of a moment that has a time zone."""
     return (moment - EPOCH) // timedelta(microseconds=1)
 
 
 def moment_at(microseconds: int) -> datetime:
+    """An instant as a moment in UTC."""
     return EPOCH + timedelta(microseconds=int(microseconds))
 
 
 @dataclass(frozen=True)
 class Calendar:
+    """Days, periods and tariff years in the settlement's time zone, clock changes included."""
+
     settings: Settlement
 
     @cached_property
@@ -42,26 +51,32 @@ class Calendar:
 
     @property
     def step(self) -> int:
+        """The length of a period in microseconds."""
         return self.settings.period_minutes * MINUTE
 
     @property
     def hours(self) -> float:
+        """The length of a period in hours."""
         return self.settings.period_minutes / 60
 
     def today(self) -> date:
         return datetime.now(self.zone).date()
 
     def midnight(self, day: date) -> int:
+        """The instant at which the local day begins."""
         return instant(datetime.combine(day, time(), self.zone))
 
     def day_of(self, microseconds: int) -> date:
+        """The local day of an instant."""
         return moment_at(microseconds).astimezone(self.zone).date()
 
     def starts(self, day: date) -> NDArray[np.int64]:
+        """[period] The instant at which each of the day's periods begins."""
         return np.arange(self.midnight(day), self.midnight(day + DAY), self.step)
 
     def instants(self, moment: datetime) -> list[int]:
-        """Those that a time can mean: none if a clock change skips it, two if one repeats it."""
+        """The instants that a moment can mean. A local one has none if a clock change skips it, and
+        two if one repeats it."""
         if moment.tzinfo:
             return [instant(moment)]
         passes = {instant(moment.replace(tzinfo=self.zone, fold=fold)) for fold in (0, 1)}
@@ -72,15 +87,18 @@ class Calendar:
         )
 
     def hours_of(self, day: date) -> float:
+        """The length of the day, which a clock change makes more or less than 24."""
         return (self.midnight(day + DAY) - self.midnight(day)) / HOUR
 
     def label(self, microseconds: int) -> str:
-        """Local time, with its offset only where a clock change repeats it."""
+        """An instant as local time for a message, with its offset only where a clock change repeats
+        it."""
         local = moment_at(microseconds).astimezone(self.zone)
         repeated = local.replace(fold=0).utcoffset() != local.replace(fold=1).utcoffset()
         return local.isoformat(" ", "minutes")[: None if repeated else 16]
 
     def labels(self, starts: Iterable[int]) -> str:
+        """The labels of the first few instants, and how many more there are."""
         return some((self.label(start) for start in starts), 4)
 
     def tariff_year(self, day: date) -> date:
@@ -89,16 +107,17 @@ class Calendar:
         return first if first <= day else first.replace(year=day.year - 1)
 
     def days_of_year_before(self, day: date) -> list[date]:
-        """Those of the tariff year before the day's own."""
+        """The days of the tariff year before the day's own."""
         last = self.tariff_year(day) - DAY
         return days_between(self.tariff_year(last), last)
 
     def year_span(self, day: date) -> tuple[int, int]:
+        """The instants at which the day's tariff year begins and ends."""
         first = self.tariff_year(day)
         return self.midnight(first), self.midnight(first.replace(year=first.year + 1))
 
     def hours_of_year(self, day: date) -> float:
-        """Of the tariff year that contains the day."""
+        """The length of the tariff year that contains the day."""
         start, end = self.year_span(day)
         return (end - start) / HOUR
 
@@ -126,12 +145,14 @@ class PeriodLengths:
 
 
 def days_between(first: date, last: date) -> list[date]:
+    """The days from `first` to `last`, both included. Raises InputError if they are swapped."""
     if last < first:
         raise InputError(f"The range ends on {last}, before its start on {first}. Swap the two.")
     return [first + DAY * offset for offset in range((last - first).days + 1)]
 
 
 def days_of_month(month: str) -> list[date]:
+    """The days of a month. Raises InputError unless it is written YYYY-MM."""
     if not re.fullmatch(r"[12]\d{3}-(0[1-9]|1[0-2])", month):
         raise InputError(f"{month!r} is no month. Write YYYY-MM, as in 2025-01.")
     first = date.fromisoformat(f"{month}-01")
@@ -152,6 +173,7 @@ def months_in(text: str) -> list[str]:
 
 
 def month_before(day: date) -> str:
+    """The month before the day's own."""
     return month_of(day.replace(day=1) - DAY)
 
 

@@ -20,7 +20,7 @@ class ChosenPeriods(NamedTuple):
 
     branch_ids: list[str]
     hours: float
-    """Of one period."""
+    """The length of one period."""
     cost_rate: Floats
     """[branch] In proportion to its cost per hour on that day; 0 if it is not in the pool."""
     flow_mw: Floats
@@ -28,27 +28,28 @@ class ChosenPeriods(NamedTuple):
     capacity_mw: Floats
     """[branch]"""
     repeats: Floats
-    """[period] How many times each counts."""
+    """[period] How many times it counts: once, unless it stands for longer in a study."""
 
     def weights(self, *, by_flow: bool) -> Floats:
-        """[period, branch]"""
+        """[period, branch] w."""
         by_time = self.hours * self.cost_rate * self.repeats[:, None]
         return by_time * self.flow_mw if by_flow else by_time
 
 
 @dataclass(frozen=True)
 class Spread:
-    """The month's figures by branch, from which each chosen period gets its cost and loading."""
+    """A month's branch costs as spread over its chosen periods: it gives each period's cost, and
+    each branch's mean loading."""
 
     by_flow: bool
     cost_per_weight: dict[str, float]
-    """By branch. One without any weight has 0, and its cost is residual."""
+    """C ÷ Σw, by branch id. A branch without any weight has 0, and its cost is residual."""
     mean_loading: dict[str, float]
-    """By branch: |F| ÷ capacity, as a mean by time."""
+    """|F| ÷ capacity as a mean by time, by branch id."""
 
     @staticmethod
     def of(costs: Mapping[str, float], days: Iterable[ChosenPeriods], *, by_flow: bool) -> "Spread":
-        """`costs` is C, by branch."""
+        """Sum up the weights and loadings of all the month's `days`. `costs` is C, by branch id."""
         place = {name: i for i, name in enumerate(costs)}
         # The last place takes the branches that are not in the pool.
         weight, hours, loaded_hours = np.zeros((3, len(place) + 1))
@@ -68,10 +69,10 @@ class Spread:
         )
 
     def cost(self, day: ChosenPeriods) -> Floats:
-        """[period, branch]"""
+        """[period, branch] The cost of the day's chosen periods, in the money of C."""
         per_weight = np.array([self.cost_per_weight.get(name, 0.0) for name in day.branch_ids])
         return np.asarray(day.weights(by_flow=self.by_flow) * per_weight)
 
     def loading(self, day: ChosenPeriods) -> Floats:
-        """[branch]"""
+        """[branch] The month's mean loading, in the order of the day's branches."""
         return np.array([self.mean_loading.get(name, 0.0) for name in day.branch_ids])

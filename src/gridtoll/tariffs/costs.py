@@ -50,25 +50,29 @@ def year_fraction(calendar: Calendar, day: date, hours: float | None = None) -> 
 def accrued_by_cost(
     costs: Sequence[AnnualCost], fractions: Mapping[date, Fraction]
 ) -> dict[CostKey, Fraction]:
-    """In millionths, for those that apply on any of the days. `fractions` has each day's part of
-    its year."""
+    """What each cost comes to on some days, in millionths. One that applies on none is left out.
+
+    `fractions` has each of the days, with its part of its tariff year.
+    """
     of_span = {
         (first, last): sum(part for day, part in fractions.items() if first <= day <= last)
         for first, last in {(cost.first, cost.last) for cost in costs}
     }
-    found: dict[CostKey, Fraction] = defaultdict(Fraction)
+    accrued: dict[CostKey, Fraction] = defaultdict(Fraction)
     for cost in costs:
         if part := of_span[cost.first, cost.last]:
-            found[cost.key] += cost.annual * part
-    return dict(sorted(found.items()))
+            accrued[cost.key] += cost.annual * part
+    return dict(sorted(accrued.items()))
 
 
 def receipts(
     costs: Mapping[CostKey, Fraction], cost: int, billed: int, unit: int
 ) -> dict[CostKey, int]:
-    """What was `billed`, pro rata to the costs and in whole minor units. `cost` is their rounded sum.
+    """What each cost's owner receives for it: what was `billed`, pro rata to the `costs`.
 
-    Costs that cancel out give no proportion. Each then gets its own, and the rest goes by their size.
+    All amounts are in millionths, and the results are multiples of the minor `unit`. `cost` is the
+    rounded sum of the costs. Costs that cancel out give no proportion. Each then gets its own, and
+    the rest goes by their size.
     """
     whole, size = sum(costs.values()), sum(map(abs, costs.values()))
     if billed == cost:

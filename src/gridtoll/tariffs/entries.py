@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from gridtoll.kernels import Floats
 
+# What an entry is charged for if an allocation method made it.
 USAGE = "usage"
 
 
@@ -28,8 +29,9 @@ class Entry(NamedTuple):
     """USAGE by a method, a quantity's name, or "party" if one party pays the whole pool."""
     quantity: float
     unit: str
+    """The unit of `quantity`, such as MWh."""
     by_grade: Floats
-    """[grade] The amount, in money."""
+    """[grade] The amount in money, split by how far it rests on estimates; see `metering`."""
     share: float | None = None
     """The payer's part of `shared_cost`, where a quantity shares one."""
     shared_cost: float | None = None
@@ -47,8 +49,9 @@ class SharedCost:
 
     entries: list[Entry] = field(default_factory=list)
     due: dict[str, Fraction] = field(default_factory=lambda: defaultdict(Fraction))
-    """By side, in millionths; under "" what a party pays. Rates have no such sum."""
+    """The exact sum of the entries by side, in millionths; under "" that of a party that pays the
+    whole pool. Charges at rates have no such sum."""
     unrecovered: Fraction = Fraction(0)
     """In millionths: what nobody is charged."""
     unpaid_sides: list[str] = field(default_factory=list)
-    """Those that have a share of the cost, and nobody to pay it."""
+    """The sides that have a share of the cost, and nobody to pay it."""

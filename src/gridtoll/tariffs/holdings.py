@@ -19,7 +19,8 @@ class Holder(NamedTuple):
 
 
 class Holding(NamedTuple):
-    """A row of points.csv or of transactions.csv, as one pool sees it."""
+    """One party's tenure of a point or a transaction, as one pool sees it: a row of points.csv or
+    of transactions.csv, from its `first` day to its `last`."""
 
     element_id: str
     first: date
@@ -36,15 +37,17 @@ class Holding(NamedTuple):
 
 
 class Holdings:
-    """The holdings, as arrays over some days."""
+    """Some holdings as arrays over some days. An element is a point or a transaction."""
 
     def __init__(self, rows: Sequence[Holding], days: list[date], hours: Floats) -> None:
-        """`hours` is the length of each of the days."""
+        """`hours` is [day]: its length."""
         self.rows, self.days, self.hours = rows, days, hours
         self.element_ids = sorted({row.element_id for row in rows})
         place = {name: i for i, name in enumerate(self.element_ids)}
         self.element = np.array([place[row.element_id] for row in rows], np.int64)
+        """[holding] The position of its element in `element_ids`."""
         self.pays: Flags = np.array([not row.is_exempt for row in rows], bool)
+        """[holding] Whether it is not exempt."""
         ordinals = np.array([day.toordinal() for day in days])[:, None]
         first = np.array([row.first.toordinal() for row in rows], np.int64)
         last = np.array([row.last.toordinal() for row in rows], np.int64)
@@ -53,7 +56,7 @@ class Holdings:
 
     @cached_property
     def held_hours(self) -> Floats:
-        """[day, holding]"""
+        """[day, holding] The day's length if the holding is in force, and else 0."""
         return self.in_force * self.hours[:, None]
 
     @property
@@ -63,7 +66,8 @@ class Holdings:
         return np.asarray(paying[:, self.element] > 0)
 
     def spread(self, values: Floats, element_ids: list[str]) -> Floats:
-        """[…, holding] from […, element]. A holding whose element is not among them gets 0."""
+        """[…, holding] Each holding's element's value, from `values` as […, element]. A holding
+        whose element is not among these `element_ids` gets 0."""
         place = {name: i for i, name in enumerate(element_ids)}
         index = np.array([place.get(name, -1) for name in self.element_ids], np.int64)[self.element]
         return np.where(index >= 0, values[..., index], 0.0)

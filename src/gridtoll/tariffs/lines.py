@@ -12,6 +12,8 @@ from gridtoll.tariffs.metering import OTHERS_ESTIMATE, OWN_ESTIMATE
 
 
 class LineKey(NamedTuple):
+    """Identifies a line: a payer has one for each unit of quantity."""
+
     payer: Payer
     unit: str
 
@@ -21,13 +23,17 @@ class PoolLine(NamedTuple):
 
     payer: Payer
     quantity: float | None
+    """None if the line has no unit."""
     unit: str
     rate: float | None
+    """The amount before rounding ÷ the quantity, in the currency; None without a quantity."""
     amount: int
     residual: int | None
-    """None unless a method shares the pool."""
+    """The part of `amount` that is not for usage; None unless a method shares the pool."""
     own_estimated_share: float
+    """The fraction of the amount that rests on estimates of the payer's own point."""
     others_estimated_share: float
+    """The fraction that rests on estimates of other points."""
 
 
 def line_key(entry: Entry) -> LineKey:
@@ -35,14 +41,20 @@ def line_key(entry: Entry) -> LineKey:
 
 
 def exact_amount(entries: Iterable[Entry]) -> int:
-    """In millionths, so that a float's error does not decide who gets the last minor unit."""
+    """The entries' sum in whole millionths, so that a float's error does not decide who gets the
+    last minor unit."""
     return round(sum(entry.amount for entry in entries) * MICRO)
 
 
 def rounded_lines(
     shared: SharedCost, at_rates: list[Entry], cost: int, unit: int
 ) -> list[PoolLine]:
-    """`cost` is what `shared` had to recover, in whole minor units."""
+    """A pool's lines for a month, in multiples of the minor `unit`.
+
+    The entries of `shared` are rounded so that, with what is unrecovered, they add up to `cost`,
+    which is such a multiple. Those `at_rates` are rounded line by line. Both figures are in
+    millionths.
+    """
     amounts = _rounded_to_cost(shared, cost, unit)
     for key, entries in _by_line(at_rates).items():
         amounts[key] = amounts.get(key, 0) + round_to(exact_amount(entries), unit)
@@ -58,8 +70,11 @@ def _by_line(entries: Iterable[Entry]) -> dict[LineKey, list[Entry]]:
 
 
 def _rounded_to_cost(shared: SharedCost, cost: int, unit: int) -> dict[LineKey, int]:
-    """Sides first, so that a correction on one side moves nothing on the other. Then parties, so
-    that each is within a minor unit of its exact charge on a side."""
+    """Each line's part of `cost`, in millionths.
+
+    Sides are rounded first, so that a correction on one side moves nothing on the other. Then
+    parties, so that each is within a minor unit of its exact charge on a side.
+    """
     lines = _by_line(shared.entries)
     sides = sorted({key.payer.side for key in lines})
     totals = round_exactly([*(shared.due[side] for side in sides), shared.unrecovered], cost, unit)
@@ -73,6 +88,7 @@ def _rounded_to_cost(shared: SharedCost, cost: int, unit: int) -> dict[LineKey, 
 
 
 def _line(key: LineKey, entries: list[Entry], amount: int, unit: int) -> PoolLine:
+    """The line that these entries make, given its rounded `amount`."""
     quantity = sum(entry.quantity for entry in entries if not entry.line_unit)
     mean_rate = sum(entry.amount for entry in entries) / quantity if quantity else None
     sizes = np.abs([entry.by_grade for entry in entries]).sum(axis=0)
@@ -91,6 +107,7 @@ def _line(key: LineKey, entries: list[Entry], amount: int, unit: int) -> PoolLin
 
 
 def _residual(entries: list[Entry], amount: int, unit: int) -> int | None:
+    """`PoolLine.residual` for a line with these entries and this rounded amount."""
     if not any(entry.charged_for == USAGE or entry.line_unit for entry in entries):
         return None
     if not any(entry.charged_for == USAGE and entry.amount for entry in entries):

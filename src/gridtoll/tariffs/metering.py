@@ -18,7 +18,8 @@ def by_grade(values: Floats, grade: Ints) -> Floats:
 
 
 def grades_of(is_estimated: Flags) -> Ints:
-    """[period, point] One point's estimate moves the shares of all others in its period."""
+    """[period, point] Each reading's grade. One point's estimate moves the shares of all others in
+    its period, so they get OTHERS_ESTIMATE."""
     others = np.where(is_estimated.any(axis=1, keepdims=True), OTHERS_ESTIMATE, MEASURED)
     return np.where(is_estimated, OWN_ESTIMATE, others)
 
@@ -33,6 +34,7 @@ class DayTotals:
     highest_mw: Floats
     """[grade, side, point]"""
     starts: Ints
+    """[period] In microseconds since 1970."""
     load_mw: Floats
     """[period] All that is withdrawn, by points of any kind."""
 
@@ -43,22 +45,23 @@ class Metered:
 
     point_ids: list[str]
     starts: Ints
+    """[period] In microseconds since 1970."""
     hours: float
-    """Of one period."""
+    """The length of one period."""
     injection_mw: Floats
     """[period, point] A withdrawal is negative."""
     grade: Ints
     """[period, point]"""
     repeats: Floats
-    """[period] How many times its energy counts."""
+    """[period] How many times its energy counts: once, unless it stands for longer in a study."""
 
     @property
     def mw(self) -> Floats:
-        """[side, period, point]"""
+        """[side, period, point] Injection and withdrawal, neither negative."""
         return np.maximum([self.injection_mw, -self.injection_mw], 0)
 
     def mw_at(self, start: int) -> Floats:
-        """[grade, side, point]"""
+        """[grade, side, point] The MW in the period that begins at `start`."""
         period = self.starts.tolist().index(start)
         return by_grade(self.mw[:, period], self.grade[period])
 
@@ -68,4 +71,5 @@ class Metered:
         energy = np.array([counted.sum(axis=1, where=self.grade == g) for g in GRADES]) * self.hours
         grade_then = np.take_along_axis(self.grade, mw.argmax(axis=1), axis=0)
         highest = by_grade(mw.max(axis=1), grade_then)
-        return DayTotals(self.point_ids, energy, highest, self.starts, mw[1].sum(axis=1))
+        _, withdrawn = mw
+        return DayTotals(self.point_ids, energy, highest, self.starts, withdrawn.sum(axis=1))

@@ -26,21 +26,24 @@ def window_of(rule: Peaks, day: date, billed_days: list[date], calendar: Calenda
 
 
 def given_starts(rule: Peaks, calendar: Calendar) -> set[int]:
+    """The starts of the periods that the rule names in `at`, in microseconds since 1970."""
     return {calendar.instants(moment)[0] for moment in rule.at or ()}
 
 
 def periods_of(day: date, totals: DayTotals) -> list[Peak]:
-    """Loads are cut to the watt, so that the order of a sum never decides a tie."""
+    """Each of the day's periods as a candidate for a peak. Loads are rounded to the watt, so that
+    the order of a sum never decides a tie."""
     loads = zip(totals.starts.tolist(), totals.load_mw.round(6).tolist(), strict=True)
     return [Peak(start, day, load_mw) for start, load_mw in loads]
 
 
 def search(periods: Mapping[date, list[Peak]], rule: Peaks) -> list[Peak]:
-    """In order of time. There are fewer than asked for if the days run out."""
-    found: list[Peak] = []
+    """The peaks among these days' periods, in order of time. There are fewer than the rule asks for
+    if the days run out."""
+    peaks: list[Peak] = []
     for days in _searched_together(sorted(periods), rule):
-        found += _highest([period for day in days for period in periods[day]], rule)
-    return sorted(found)
+        peaks += _highest([period for day in days for period in periods[day]], rule)
+    return sorted(peaks)
 
 
 def wanted(days: list[date], rule: Peaks) -> int:
@@ -49,14 +52,18 @@ def wanted(days: list[date], rule: Peaks) -> int:
 
 
 def _searched_together(days: list[date], rule: Peaks) -> list[list[date]]:
-    """A tariff year that starts within a month has both ends of it. They are one month."""
+    """The sets of days that each get `rule.count` peaks: all, or those of each calendar month.
+
+    A tariff year that starts within a month has both ends of it. They are one month.
+    """
     if rule.per == "window":
         return [days]
     return [[day for day in days if day.month == month] for month in {day.month for day in days}]
 
 
 def _highest(periods: list[Peak], rule: Peaks) -> list[Peak]:
-    """Each in turn is the highest that is far enough from those before. A tie goes to the earlier."""
+    """Up to `rule.count` peaks. Each in turn is the highest period that is far enough from those
+    before, and a tie goes to the earlier."""
     chosen: list[Peak] = []
     days: set[date] = set()
     for period in sorted(periods, key=lambda period: (-period.load_mw, period.start)):

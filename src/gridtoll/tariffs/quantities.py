@@ -14,7 +14,7 @@ from gridtoll.tariffs.holdings import Holdings
 from gridtoll.tariffs.metering import GRADES, MEASURED, DayTotals, Metered
 from gridtoll.tariffs.peaks import Peak
 
-# These are figures of the whole month. The others add up day by day.
+# These quantities are figures of the whole month. The others add up day by day.
 AT_A_PEAK = ("own_peak", "system_peak")
 
 
@@ -23,7 +23,7 @@ def _zeros(holdings: Holdings) -> Floats:
 
 
 def energy(holdings: Holdings, days: Sequence[DayTotals]) -> Floats:
-    """Metered MWh. `days` stand beside the holdings' own."""
+    """Metered MWh. `days` has the totals of each of `holdings.days`."""
     by_day = [holdings.spread(day.energy_mwh, day.point_ids) for day in days]
     return np.asarray(np.stack(by_day, axis=2) * holdings.in_force)
 
@@ -56,6 +56,6 @@ def contracted(holdings: Holdings, month_hours: float) -> Floats:
 def points(holdings: Holdings, month_hours: float) -> Floats:
     """The fraction of the month in force. A load is on the load side, all else on the other."""
     is_load = np.array([row.kind == "load" for row in holdings.rows], bool)
-    found = _zeros(holdings)
-    found[MEASURED] = np.array([~is_load, is_load])[:, None] * holdings.held_hours / month_hours
-    return found
+    fractions = _zeros(holdings)
+    fractions[MEASURED] = np.array([~is_load, is_load])[:, None] * holdings.held_hours / month_hours
+    return fractions

@@ -30,11 +30,13 @@ class ZoneRates(NamedTuple):
     """The rate in force on one side. Both arrays are [day, holding]."""
 
     rate: Floats
-    """NaN where there is none."""
+    """Money per unit of the quantity; NaN where there is no rate."""
     is_for_any_zone: Flags
+    """Whether its zone has no rate of its own, so that the one for any zone is taken."""
 
 
 def rates_by_day(rates: Sequence[Rate], side: str, holdings: Holdings) -> ZoneRates:
+    """Each holding's rate on each day, on one side: its zone's, or else the one for any zone."""
     of_zone: dict[str, Floats] = defaultdict(lambda: np.full(len(holdings.days), np.nan))
     for rate in (rate for rate in rates if rate.side == side):
         of_zone[rate.zone][[rate.first <= day <= rate.last for day in holdings.days]] = rate.rate
@@ -43,17 +45,21 @@ def rates_by_day(rates: Sequence[Rate], side: str, holdings: Holdings) -> ZoneRa
 
 
 def over_rated_days(peak_mw: Floats, rate: Floats, holdings: Holdings) -> Floats:
-    """[grade, day, holding] from [grade, holding]: spread by time, so that a peak bears the mean of
-    its zone's rates, whoever holds it. A day on which a holding has neither a row nor a rate is left
-    out, unless all are such."""
+    """[grade, day, holding] The month's peak MW, as [grade, holding], spread over the days by time.
+
+    So a peak bears the mean of its zone's rates, whoever holds it. A day on which a holding has
+    neither a row nor a `rate` is left out, unless all are such.
+    """
     counts = holdings.in_force | ~np.isnan(rate)
     hours = holdings.hours[:, None] * (counts | ~counts.any(axis=0))
     return np.asarray(peak_mw[:, None] * hours / hours.sum(axis=0))
 
 
 def priced(side: str, name: str, quantity: Floats, rate: Floats, holdings: Holdings) -> list[Entry]:
-    """An entry for each holding and rate. `quantity` is [grade, day, holding], `name` says which it
-    is, and `rate` is [day, holding]."""
+    """An entry of quantity × rate for each holding that pays, and each rate that it had.
+
+    `quantity` is [grade, day, holding], `name` says which it is, and `rate` is [day, holding].
+    """
     # At a given rate, others' readings move nobody's charge.
     quantity = quantity.copy()
     quantity[MEASURED] += quantity[OTHERS_ESTIMATE]
@@ -68,7 +74,8 @@ def priced(side: str, name: str, quantity: Floats, rate: Floats, holdings: Holdi
 
 
 def proposed(usage: Floats, quantity: Floats, cost: float, floor: float | None) -> Floats:
-    """[zone] max(floor, usage ÷ quantity + k), with the k at which Σ rate × quantity is the cost.
+    """[zone] The rates that recover `cost`: max(floor, usage ÷ quantity + k), with the k at which Σ
+    rate × quantity is the cost. `usage` is each zone's usage charge, in money.
 
     Some zone must have a quantity, and the floor alone must not recover more than the cost. The
     zones that sink to the floor leave less for the others to pay, so k falls and more may follow.

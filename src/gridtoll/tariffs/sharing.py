@@ -9,6 +9,7 @@ from gridtoll.tariffs.holdings import Holdings
 
 
 def payer_of(holdings: Holdings, holding: int, side: str) -> Payer:
+    """The payer of the point's holding at this position, on one side."""
     row = holdings.rows[holding]
     return Payer(row.party_id, row.element_id, "", side)
 
@@ -16,8 +17,11 @@ def payer_of(holdings: Holdings, holding: int, side: str) -> Payer:
 def pro_rata(
     cost: float, side: str, name: str, quantity: Floats, holdings: Holdings
 ) -> list[Entry]:
-    """`quantity` is [grade, holding], and `name` says which it is. There is no entry if nobody has
-    any of it."""
+    """An entry for each holding that pays: `cost` × its quantity ÷ that of all such holdings.
+
+    `quantity` is [grade, holding], and `name` says which it is. There is no entry if nobody has
+    any.
+    """
     quantity = quantity * holdings.pays
     own, whole = quantity.sum(axis=0), float(quantity.sum())
     return [
