@@ -4,7 +4,7 @@ import copy
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal, TypeAlias
 
 import numpy as np
 import pandapower as pp
@@ -30,17 +30,26 @@ from gridtoll.schemas.methods import Recover
 from gridtoll.workspace.checks import Tables, check_tables
 from gridtoll.workspace.tables import Report
 
+_Costs: TypeAlias = float | Mapping[str, float] | pd.Series | pd.DataFrame
+_Dispatch: TypeAlias = Mapping[str, float] | pd.Series | None
+_Model = Literal["dc", "ac"]
+
 
 @dataclass(frozen=True)
 class Factors:
-    """Each has a row per branch. `d` @ generation and `c` @ load both give the flows."""
+    """The distribution factors of a network, as `distribution_factors` returns them.
+
+    Each table has a row for each branch, by id. ``d @ generation`` and ``c @ load`` both give the
+    branches' flows in MW, where both vectors are the points' balanced MW and positive.
+    """
 
     a: pd.DataFrame
-    """A column per bus: flow per MW injected there and taken at the reference bus."""
+    """The A (shift) factors, with a column for each bus: the flow per MW that is injected there and
+    taken at the reference bus."""
     d: pd.DataFrame
-    """A column per point that generates."""
+    """The D (generation) factors, with a column for each point that generates."""
     c: pd.DataFrame
-    """A column per point that withdraws."""
+    """The C (load) factors, with a column for each point that withdraws."""
 
 
 def allocate(
@@ -62,20 +71,55 @@ def allocate(
     peak_mw: float | None = None,
     contract_path_cost: Literal["path", "network"] = "path",
 ) -> pd.DataFrame:
-    """Allocate the branches' costs to the network's points. `net` is not changed.
+    """Allocate the costs of a network's branches to its generators and loads.
 
-    Elements are named by table and index: `line_3`, `trafo_0`, `gen_1`, `load_7`.
+    Elements are named by their pandapower table and index: ``line_3``, ``trafo_0``, ``gen_1``,
+    ``load_7``. The arguments from ``generator_share`` on are the ``[allocation]`` settings of the
+    same names.
 
     Args:
+        net: The network, with the injections of one period. It is not changed.
         costs: One cost for every branch; or costs by branch id; or a table indexed by branch id
-            with `cost` and, if they differ from the network's, `length_km`, `capacity_mw` and
-            `weight`.
+            with ``cost`` and, if they differ from the network's, ``length_km``, ``capacity_mw``
+            and ``weight``. The amounts come out in the same money and for the same span of time.
+        method: The allocation method, such as ``"tracing"``, ``"hybrid"`` or ``"mw_mile"``.
+        power_flow: Whether the flows come from a ``"dc"`` or an ``"ac"`` power flow.
+        balance: Who takes the mismatch and the losses: the generation at the ``"reference"`` bus,
+            all ``"generation"``, or all ``"load"``.
         dispatch: MW by point id, in place of the network's.
-        transactions: A table with `transaction_id`, `source_point`, `sink_point` and `mw`, and
-            optionally `mvar` and `path`.
+        transactions: A table with ``transaction_id``, ``source_point``, ``sink_point`` and ``mw``,
+            and optionally ``mvar`` and ``path``.
+        generator_share: Generation's share of the cost, from 0 to 1. Load bears the rest.
+        counterflow: What usage against the flow counts for: nothing (``"ignore"``), a
+            ``"credit"``, or its ``"absolute"`` size.
+        recover: The part of a branch's cost that is shared by usage: the ``"full"`` cost, or the
+            part that is ``"used"``, which is its flow ÷ its capacity and at most 1.
+            ``"threshold"`` is as ``"used"``, but the full cost above a certain loading.
+        threshold: That loading, from 0 to 1.
+        residual: What becomes of the cost that usage leaves: it is spread pro rata to MW
+            (``"postage_stamp"``), or stays ``"unrecovered"``.
+        netting: With ``"bus"``, the generation and load at one bus offset each other.
+        slack: Who answers a step in ``"marginal_participation"``: the ``"reference"`` bus, or
+            the whole other side (``"distributed"``).
+        peak_mw: A fixed divisor for ``"postage_stamp"``, in place of a side's MW if those are less.
+        contract_path_cost: The cost of which ``"contract_path"`` charges a fraction: that of the
+            ``"path"``, or of the whole ``"network"``.
 
-    The other arguments are the settings of the same names. The result has a row for each point
-    and for each end of a transaction, and `attrs["unrecovered"]`. Amounts are not rounded.
+    Returns:
+        A table with a row for each point and for each end of a transaction. Its columns are
+        ``point_id``, ``bus_id``, ``transaction_id``, ``side``, ``p_mw``, ``usage_amount``,
+        ``residual_amount`` and their sum, ``amount``. Amounts are not rounded.
+        ``attrs["unrecovered"]`` is the cost that nobody is charged.
+
+    Raises:
+        GridtollError: If an argument is invalid, the method lacks data that it needs, or the
+            network cannot be solved.
+
+    Example:
+        >>> import pandapower.networks
+        >>> charges = allocate(pandapower.networks.case9(), 100.0, "tracing")
+        >>> round(float(charges.amount.sum()), 6)
+        900.0
     """
     with _checked_arguments():
         options = s.Allocation(
@@ -95,21 +139,29 @@ def allocate(
     network = _network(net, power_flow, dispatch)
     tables = _tables(network, costs, transactions)
     missing = gaps(tables, power_flow)
-    if needed := unmet(method, missing) or (recover != "full" and missing.get("all capacities")):
+    needed = unmet(method, missing)
+    if not needed and recover != "full":
+        needed = missing.get("all capacities", "")
+    if needed:
         raise InputError(f"{method} needs {needed.replace('assets.csv', 'costs')}.")
     solution = _solve(network, tables, power_flow, balance)
     grid = solution.grid
     cost = {row["branch_id"]: row["annual_cost"] for row in tables["assets"]}
     case = Case(solution, np.array([[cost[name] for name in grid.branches.ids]], float), options)
-    accounts = Accounts(grid)
-    charges = charge(case, accounts, parts_of(method, case))
+    return _charges_table(case, method)
+
+
+def _charges_table(case: Case, method: s.MethodName) -> pd.DataFrame:
+    """The result of `allocate`, for a case of one period."""
+    grid, solution, payers = case.grid, case.solution, Accounts(case.grid)
+    charges = charge(case, payers, parts_of(method, case))
     result = pd.DataFrame(
         {
-            "point_id": accounts.point_ids,
-            "bus_id": [grid.points["bus_id"][i] for i in accounts.point],
-            "transaction_id": accounts.transaction_ids,
-            "side": np.where(accounts.on_load_side(case)[0], "load", "generation"),
-            "p_mw": np.abs(solution.state.p_mw[0, accounts.point]) * accounts.fractions(case)[0],
+            "point_id": payers.point_ids,
+            "bus_id": [grid.points["bus_id"][i] for i in payers.point],
+            "transaction_id": payers.transaction_ids,
+            "side": np.where(payers.on_load_side(case)[0], "load", "generation"),
+            "p_mw": np.abs(solution.state.p_mw[0, payers.point]) * payers.fractions(case)[0],
             "usage_amount": charges.usage[0],
             "residual_amount": charges.residual[0],
             "amount": charges.usage[0] + charges.residual[0],
@@ -126,35 +178,65 @@ def distribution_factors(
     balance: s.Balance = "reference",
     dispatch: Mapping[str, float] | pd.Series | None = None,
 ) -> Factors:
-    """The A (shift), D (generation) and C (load) factors. They are dense: mind large networks."""
+    """Work out a network's A (shift), D (generation) and C (load) distribution factors.
+
+    The tables are dense, with branches × buses entries, so a large network needs much memory.
+
+    Args:
+        net: The network, with the injections of one period. It is not changed.
+        power_flow: Whether the flows that D and C add up to come from a ``"dc"`` or an ``"ac"``
+            power flow. The A factors are always those of DC.
+        balance: Who takes the mismatch and the losses: the generation at the ``"reference"`` bus,
+            all ``"generation"``, or all ``"load"``.
+        dispatch: MW by point id, in place of the network's.
+
+    Returns:
+        The three tables, each with a row for each branch.
+
+    Raises:
+        GridtollError: If an argument is invalid, or the network cannot be solved.
+    """
     network = _network(net, power_flow, dispatch)
     return factors_of(_solve(network, _tables(network, 0.0, None), power_flow, balance))
 
 
 def factors_of(solution: flows.Solution) -> Factors:
     """The factors of a solution's first period."""
-    grid, topology = solution.grid, solution.groups[0][0]
-    h = (
-        dc_model(topology)
-        .sensitivities(np.arange(len(grid.branches)), np.arange(len(grid.buses)))
-        .T
-    )
-    flow, tables = solution.state.flow[0], []
-    for sign in (1, -1):
+    grid, topology = solution.grid, solution.groups[0].topology
+    branches, buses = np.arange(len(grid.branches)), np.arange(len(grid.buses))
+    h = dc_model(topology).sensitivities(branches, buses).T
+    flow = solution.state.flow[0]
+
+    def of_side(sign: int) -> pd.DataFrame:
+        """Per island, D = (F − H·g) ÷ Σg + H for sign 1, and C = (F + H·d) ÷ Σd − H for −1."""
         mw = np.maximum(sign * solution.state.p_mw[0], 0)
         end = np.where(sign * flow > 0, grid.from_bus, grid.to_bus)
         inside = topology.island[end][:, None] == topology.point_island
         shift = sign * h[:, grid.point_bus]
         factors = (ratio(flow - shift @ mw, inside @ mw)[:, None] + shift) * inside
-        tables.append(pd.DataFrame(factors, grid.branches.ids, grid.points.ids).loc[:, mw > 0])
-    return Factors(pd.DataFrame(h, grid.branches.ids, grid.buses.ids), *tables)
+        return pd.DataFrame(factors, grid.branches.ids, grid.points.ids).loc[:, mw > 0]
+
+    return Factors(pd.DataFrame(h, grid.branches.ids, grid.buses.ids), of_side(1), of_side(-1))
 
 
 def auction(offers: pd.DataFrame, demand_mw: float) -> pd.DataFrame:
-    """Clear a single-sided auction of offers with the columns `price` and `mw`.
+    """Clear a single-sided auction: accept the cheapest offers until the demand is met.
 
-    Returns the offers with `accepted_mw` and `clearing_price`. With a `point_id` column,
-    `result.groupby("point_id").accepted_mw.sum()` can be given to `allocate` as its dispatch.
+    The last offer is accepted in part, and its price clears the market. Offers of equal price share
+    pro rata.
+
+    Args:
+        offers: A table with the columns ``price`` and ``mw``, and any others.
+        demand_mw: The demand to meet, above 0.
+
+    Returns:
+        A copy of the offers with the columns ``accepted_mw`` and ``clearing_price``. If they have a
+        ``point_id``, ``result.groupby("point_id").accepted_mw.sum()`` can be given to `allocate` as
+        its dispatch.
+
+    Raises:
+        GridtollError: If a column is missing, a figure is invalid, or the offers add up to less
+            than the demand.
     """
     if absent := {"price", "mw"} - set(offers.columns):
         raise InputError(f"The offers have no column {some(sorted(absent))}. Add it.")
@@ -166,6 +248,7 @@ def auction(offers: pd.DataFrame, demand_mw: float) -> pd.DataFrame:
 
 @contextmanager
 def _checked_arguments() -> Iterator[None]:
+    """Turn the errors of settings that are built in the block into an InputError."""
     try:
         yield
     except ValidationError as invalid:
@@ -173,12 +256,16 @@ def _checked_arguments() -> Iterator[None]:
         raise InputError("\n".join(lines)) from None
 
 
-def _network(net: Any, model: str, dispatch: Mapping[str, float] | pd.Series | None) -> Network:
-    """Solved by pandapower first, which decides how several slacks share."""
+def _network(net: pp.pandapowerNet, model: _Model, dispatch: _Dispatch) -> Network:
+    """The net's rows and readings, with `dispatch` laid over them. pandapower solves a copy first,
+    which decides how several slacks share."""
     solved = copy.deepcopy(net)
     try:
         with quietly():
-            pp.runpp(solved, numba=False) if model == "ac" else pp.rundcpp(solved)
+            if model == "ac":
+                pp.runpp(solved, numba=False)
+            else:
+                pp.rundcpp(solved)
     except (pp.LoadflowNotConverged, UserWarning) as problem:
         raise InputError(f"pandapower cannot solve this network: {problem}") from None
     network = convert(solved, "The network")
@@ -194,7 +281,9 @@ def _network(net: Any, model: str, dispatch: Mapping[str, float] | pd.Series | N
     return network
 
 
-def _rows(table: MasterTable, frame: pd.DataFrame, name: str) -> list[Row]:
+def _checked_rows(table: MasterTable, frame: pd.DataFrame, name: str) -> list[Row]:
+    """The frame as rows of a master table, without empty cells. Raises InputError, which calls the
+    frame `name`, for a missing value or a number out of range."""
     rows = [
         {key: value for key, value in row.items() if not pd.isna(value)}
         | {"_where": f"{name}, row {i}"}
@@ -214,7 +303,8 @@ def _rows(table: MasterTable, frame: pd.DataFrame, name: str) -> list[Row]:
     return rows
 
 
-def _tables(network: Network, costs: Any, transactions: pd.DataFrame | None) -> Tables:
+def _tables(network: Network, costs: _Costs, transactions: pd.DataFrame | None) -> Tables:
+    """The checked master data that a workspace with this network, costs and transactions would have."""
     branches = {row["branch_id"]: row | {"_where": "costs"} for row in network.branches}
     if np.isscalar(costs):
         costs = dict.fromkeys(branches, costs)
@@ -226,8 +316,10 @@ def _tables(network: Network, costs: Any, transactions: pd.DataFrame | None) -> 
         for name, row in branches.items()
         if row["x_pu"] == 0
     }
-    given |= {str(row["branch_id"]): row for row in _rows(ASSETS, frame, "costs")}
-    deals = [] if transactions is None else _rows(TRANSACTIONS, transactions, "transactions")
+    given |= {str(row["branch_id"]): row for row in _checked_rows(ASSETS, frame, "costs")}
+    deals = (
+        [] if transactions is None else _checked_rows(TRANSACTIONS, transactions, "transactions")
+    )
     tables: Tables = {
         "buses": network.buses,
         "branches": list(branches.values()),
@@ -245,7 +337,8 @@ def _tables(network: Network, costs: Any, transactions: pd.DataFrame | None) -> 
     return tables
 
 
-def _solve(network: Network, tables: Tables, model: Any, balance: s.Balance) -> flows.Solution:
+def _solve(network: Network, tables: Tables, model: _Model, balance: s.Balance) -> flows.Solution:
+    """The power flow of the network's readings, as a single period."""
     with _checked_arguments():
         settings = s.PowerFlow(model=model, balance=balance)
     grid = Grid(grid_data(tables, network.base_mva, network.references))
