@@ -43,6 +43,7 @@ STAND_INS = {
     REPOSITORY / "CONTRIBUTING.md": DOCS / "site/contributing.md",
 }
 FILE_LIST = DOCS / "site/files.md"
+HIDDEN_COLON = "\N{RATIO}"
 # The path in a Markdown link, unless it is a web address.
 LINK = re.compile(r"(?<=\]\()[^)#:\s]+(?=[)#])")
 # What running the code leaves in a folder, and hidden files, which may hold passwords.
@@ -103,10 +104,17 @@ def adapt_page(app, name, source):
     source[0] = text + (navigation(text) if name == "index" else "")
 
 
-def keep_first_line_whole(app, kind, name, member, options, lines):
-    """Napoleon would take an attribute's words before a colon for its type, so give it an empty one."""
-    if kind in ("attribute", "property") and lines and lines[0]:
-        lines[0] = f": {lines[0]}"
+def hide_colons(app, kind, name, member, options, lines):
+    """Napoleon would take an attribute's words before a colon for its type."""
+    if kind in ("attribute", "property"):
+        lines[:] = [line.replace(":", HIDDEN_COLON) for line in lines]
+
+
+def tidy_docstring(app, kind, name, member, options, lines):
+    """Put the colons back, and drop the text that Python gives a named tuple's field."""
+    lines[:] = [
+        line.replace(HIDDEN_COLON, ":") for line in lines if not line.startswith("Alias for field")
+    ]
 
 
 def setup(app):
@@ -115,4 +123,6 @@ def setup(app):
     for language in ("crontab", "csv"):
         app.add_lexer(language, TextLexer)
     app.connect("source-read", adapt_page)
-    app.connect("autodoc-process-docstring", keep_first_line_whole, priority=400)
+    # Napoleon runs between these two.
+    app.connect("autodoc-process-docstring", hide_colons, priority=400)
+    app.connect("autodoc-process-docstring", tidy_docstring, priority=600)
