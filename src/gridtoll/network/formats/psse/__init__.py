@@ -1,7 +1,20 @@
 """PSS/E power flow cases: RAW versions 30 to 36, and RAWX.
 
-`raw` and `rawx` split a file into tables, and `case` makes typed records of them. One module for
-each kind of equipment then adds its records to the network, at the buses that `buses` gives.
+A file becomes a `Network` in four steps:
+
+1. Text to tables of text. `raw` splits a RAW file, with `syntax` for its lines and `layouts` for
+   the fields of each version. `rawx` does the same for RAWX.
+2. Tables to typed records. `records` and `device_records` declare each kind with its columns and
+   defaults, `tables` parses them, and `case` gathers them in a `Case`.
+3. Records to buses. `buses` tells at which of the network's buses each end of some equipment is.
+   For node-breaker data it asks `substations` what the switches join, and `levels` which buses are
+   modelled node by node.
+4. Records to rows and readings, under the ids of `ids`. Each kind of equipment has a module:
+   `lines`, `transformers` (with `windings` for their units), `dc_lines`, `vsc_lines`, `injections`,
+   `facts` and `induction`.
+
+Lake format 1 read these files through PowSyBl. Wherever a row differs from that reader's, it is
+named in `Network.corrected`; `format_1` has the rules that several modules share.
 """
 
 from pathlib import Path
@@ -21,6 +34,7 @@ from gridtoll.network.formats.psse.vsc_lines import add_vsc_lines
 
 
 def read(path: Path, name: str) -> Network:
+    """The network of a RAW or RAWX file. `name` is what messages call the file."""
     with path.open("rb") as file:
         encoding, _ = detect(file, name, "latin-1")
     text = path.read_bytes().decode(encoding, "replace")

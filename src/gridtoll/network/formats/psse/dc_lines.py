@@ -11,8 +11,8 @@ from gridtoll.network.formats.network import Network
 from gridtoll.network.formats.psse.buses import BranchState, Buses, Connection
 from gridtoll.network.formats.psse.case import Case
 from gridtoll.network.formats.psse.device_records import Converter, DcLine
+from gridtoll.network.formats.psse.format_1 import record_changes
 from gridtoll.network.formats.psse.ids import converter_id, id_of
-from gridtoll.network.formats.psse.lines import record_changes
 from gridtoll.network.formats.psse.records import Equipment
 
 _CURRENT_ORDER = 2
@@ -22,7 +22,10 @@ _BRIDGE_RATIO = 3 * sqrt(2) / pi
 def add_link(
     network: Network, link: Equipment, ends: list[Connection], drawn_mw: tuple[float, float] | None
 ) -> None:
-    """A branch with a set flow. `drawn_mw` is what it takes from each bus, if it is in service."""
+    """Add an HVDC branch, whose flow is set and not solved.
+
+    `drawn_mw` is what it takes from each of its buses, or None if it is out of service.
+    """
     (start, end), (from_mw, to_mw) = ends, drawn_mw or (0.0, 0.0)
     state = BranchState(drawn_mw is not None)
     network.add_branch(
@@ -36,6 +39,8 @@ def add_link(
 
 
 def add_dc_lines(case: Case, buses: Buses, network: Network) -> None:
+    """Add each line as an HVDC branch for its MW, with a point at each end for the converter's
+    Mvar."""
     for line in case.dc_lines:
         ends = buses.connect(line)
         is_on = bool(line.status) and all(at.is_live for at in ends)
@@ -55,6 +60,7 @@ def add_dc_lines(case: Case, buses: Buses, network: Network) -> None:
 
 
 def _current_ka(case: Case, line: DcLine) -> float:
+    """The DC current that meets the line's order."""
     if line.status == _CURRENT_ORDER:
         return abs(line.order) / 1000
     if not line.order:
@@ -68,7 +74,12 @@ def _current_ka(case: Case, line: DcLine) -> float:
 
 
 def _drawn_mvar(converter: Converter, at: Connection, p_mw: float, current: float) -> float:
-    """With the firing or extinction angle that the MW call for, kept within its limits."""
+    """The Mvar that a converter draws while it passes `p_mw` at `current` kA.
+
+    α is the firing or extinction angle that the MW call for, kept within its limits. With the
+    overlap μ, Q = P · (2μ + sin 2α − sin 2(α + μ)) ÷ (cos 2α − cos 2(α + μ)). Without overlap, Q =
+    P · tan α.
+    """
     least, most = radians(converter.min_angle_deg), radians(converter.max_angle_deg)
     valve_kv = at.vm_pu * converter.base_kv * converter.ratio / (converter.tap or 1.0)
     no_load_mw = converter.bridges * _BRIDGE_RATIO * valve_kv * current
@@ -79,8 +90,8 @@ def _drawn_mvar(converter: Converter, at: Connection, p_mw: float, current: floa
     angle = max(min(acos(max(min(p_mw / no_load_mw + drop / 2, 1), -1)), most), least)
     if drop <= 0:
         return p_mw * tan(angle)
-    ended = acos(max(cos(angle) - drop, 0))
-    if ended <= angle:
+    overlap_end = acos(max(cos(angle) - drop, 0))
+    if overlap_end <= angle:
         return 0.0
-    rise = 2 * (ended - angle) + sin(2 * angle) - sin(2 * ended)
-    return p_mw * rise / (cos(2 * angle) - cos(2 * ended))
+    rise = 2 * (overlap_end - angle) + sin(2 * angle) - sin(2 * overlap_end)
+    return p_mw * rise / (cos(2 * angle) - cos(2 * overlap_end))

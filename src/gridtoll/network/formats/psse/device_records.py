@@ -22,15 +22,18 @@ class Converter(Record):
 
 @dataclass
 class DcLine(Equipment):
+    """A two-terminal DC line with line-commutated converters."""
+
     noun, code, has_unique_name = "two-terminal DC line", "D", True
     status: int = column("mdc", 0, range(3))
-    """Blocked, with a power order, or with a current order."""
+    """0 for blocked, 1 for a power order, and 2 for a current order."""
     r_ohm: float = column("rdc")
     order: float = column("setvl")
     """Amperes; or MW, at the rectifier if positive and at the inverter if negative."""
     scheduled_kv: float = column("vschd")
     compounding_ohm: float = column("rcomp", 0.0)
     converters: tuple[Converter, ...] = parts(Converter, "ri")
+    """The rectifier, then the inverter."""
 
     @property
     def buses(self) -> tuple[int, ...]:
@@ -39,13 +42,17 @@ class DcLine(Equipment):
 
 @dataclass
 class VscConverter(Record):
+    """One end of a VSC DC line."""
+
     bus: int = column("ibus{}")
     dc_control: int = column("type{}", choices=range(3))
-    """Out of service, DC voltage, or MW."""
+    """0 for out of service, 1 if it holds the DC voltage, and 2 if it holds the MW."""
     ac_control: int = column("mode{}", 1, range(1, 3))
-    """AC voltage, or power factor."""
+    """1 if it holds the AC voltage, and 2 if it holds a power factor."""
     dc_set_point: float = column("dcset{}", 0.0)
+    """DC kV, or the MW that it feeds into its bus."""
     ac_set_point: float = column("acset{}", 1.0)
+    """A voltage in p.u., or a power factor."""
     fixed_loss_kw: float = column("aloss{}", 0.0)
     loss_kw_per_ampere: float = column("bloss{}", 0.0)
     min_loss_kw: float = column("minloss{}", 0.0)
@@ -56,6 +63,8 @@ class VscConverter(Record):
 
 @dataclass
 class VscLine(Equipment):
+    """A DC line between two voltage source converters."""
+
     noun, code, has_unique_name = "VSC DC line", "V", True
     status: int = column("mdc", 1, OFF_OR_ON)
     r_ohm: float = column("rdc")
@@ -68,19 +77,29 @@ class VscLine(Equipment):
 
 @dataclass
 class MultiTerminalDc(Equipment):
+    """A multi-terminal DC grid. It is read only to be named as unmodelled."""
+
     noun, has_unique_name = "multi-terminal DC", True
     status: int = column("mdc", 0, range(3))
 
 
 @dataclass
 class GneDevice(Equipment):
+    """A generic network element, with a model of the user's.
+
+    It is read only to be named as unmodelled.
+    """
+
     noun, has_unique_name = "GNE device", True
 
 
 @dataclass
 class FactsDevice(Equipment):
+    """A shunt element at the sending bus, and perhaps a series element to the terminal bus."""
+
     noun, code, has_unique_name = "FACTS device", "A", True
     status: int = column("mode", 1, range(9))
+    """0 for out of service, and else its control mode."""
     sending_bus: int = column("ibus")
     terminal_bus: int = column("jbus", 0)
     """0 for a device without a series element."""
@@ -99,14 +118,15 @@ class FactsDevice(Equipment):
 
 @dataclass
 class InductionMachine(AtOneBus):
-    """Its equivalent circuit is in p.u. of its own base. A cage of 999 p.u. is absent."""
+    """An induction motor or generator. Its equivalent circuit is in p.u. of its own base, and a
+    cage of 999 p.u. is absent."""
 
     noun, code = "induction machine", "I"
     name: str = column("imid", "")
     base_mva: float | None = column("mbase", None)
     rated_kv: float = column("ratekv", 0.0)
     power_code: int = column("pcode", 1, range(1, 3))
-    """Whether `p_mw` is at the shaft, or at the terminals."""
+    """1 if `p_mw` is at the shaft, and 2 if it is at the terminals."""
     p_mw: float = column("pset")
     """Positive for a motor."""
     stator_r: float = column("ra", 0.0)
@@ -121,6 +141,8 @@ class InductionMachine(AtOneBus):
 
 @dataclass
 class Node(Record):
+    """A connection point within a substation, which belongs to one bus."""
+
     substation: int = column("isub")
     number: int = column("inode")
     bus: int = column("ibus")
@@ -131,6 +153,8 @@ class Node(Record):
 
 @dataclass
 class NodeSwitch(Record):
+    """A switching device between two nodes of a substation."""
+
     substation: int = column("isub")
     from_node: int = column("inode")
     to_node: int = column("jnode")
@@ -145,6 +169,7 @@ class Terminal(Record):
     substation: int = column("isub")
     node: int = column("inode")
     code: str = column("type")
+    """The kind of equipment, as `Equipment.code` has it."""
     name: str = column("eqid", "")
     bus: int = column("ibus")
     second_bus: int = column("jbus", 0)

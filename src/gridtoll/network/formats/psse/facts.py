@@ -5,15 +5,17 @@ from gridtoll.network.formats.psse.buses import Buses, Connection
 from gridtoll.network.formats.psse.case import Case
 from gridtoll.network.formats.psse.dc_lines import add_link
 from gridtoll.network.formats.psse.device_records import FactsDevice
+from gridtoll.network.formats.psse.format_1 import record_addition
 from gridtoll.network.formats.psse.ids import id_of
-from gridtoll.network.formats.psse.lines import record_addition
 
+# Values of MODE.
 _SET_FLOW, _BYPASSED, _SET_IMPEDANCE = 1, 2, 3
 # The two halves of an interline controller, each with a set flow.
 _MASTER, _SLAVE = 5, 6
 
 
 def add_facts_devices(case: Case, buses: Buses, network: Network) -> None:
+    """Add each device's shunt element as a point, and its series element as a branch."""
     for device in case.facts_devices:
         ends = buses.connect(device, is_new=bool(device.terminal_bus))
         is_on = bool(device.status) and all(at.is_live for at in ends)
@@ -27,8 +29,11 @@ def add_facts_devices(case: Case, buses: Buses, network: Network) -> None:
 
 
 def _is_modelled(case: Case, device: FactsDevice) -> bool:
-    """With a set series voltage the file states no flow. The halves of an interline controller
-    exchange MW that it does not state either, but those cancel at a common sending bus."""
+    """Whether the file tells enough of a series device in this mode.
+
+    With a set series voltage the file states no flow. The halves of an interline controller
+    exchange MW that it does not state either, but those cancel at a common sending bus.
+    """
     if device.status not in (_MASTER, _SLAVE):
         return device.status in (_SET_FLOW, _BYPASSED, _SET_IMPEDANCE)
     modes = [
@@ -40,6 +45,7 @@ def _is_modelled(case: Case, device: FactsDevice) -> bool:
 def _add_shunt(
     network: Network, buses: Buses, device: FactsDevice, at: Connection, is_on: bool
 ) -> None:
+    """Add the point at the sending bus, which has Mvar and no MW."""
     point_id = id_of(device, "from" if device.terminal_bus else "")
     limit = abs(device.shunt_limit_mva)
     regulates = is_on and limit > 0 and device.status not in (_MASTER, _SLAVE)
@@ -62,6 +68,11 @@ def _has_set_flow(device: FactsDevice) -> bool:
 
 
 def _add_series(network: Network, device: FactsDevice, ends: list[Connection], is_on: bool) -> None:
+    """Add the series element, and a point for its Mvar at the terminal bus.
+
+    With a set flow it is an HVDC branch. Otherwise it is a line, with no impedance if it is
+    bypassed.
+    """
     start, end = ends
     if _has_set_flow(device):
         add_link(network, device, ends, (device.p_mw, -device.p_mw) if is_on else None)

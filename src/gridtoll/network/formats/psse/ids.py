@@ -19,17 +19,18 @@ _PATTERNS = {
 
 
 def as_id(text: str) -> str:
-    """In ASCII, whatever the file's encoding, and without blanks, which separate a path's ids."""
+    """The text in ASCII, whatever the file's encoding, and without blanks, which separate the ids
+    of a contract path."""
     return "_".join(text.encode("ascii", "replace").decode().split())
 
 
 def id_of(equipment: Equipment, part: str = "") -> str:
-    """`part` names a piece of it, such as the `star` of a transformer."""
+    """The id of some equipment, or of a `part` of it, such as the `star` of a transformer."""
     buses = "-".join(map(str, equipment.buses))
     whole = as_id(_PATTERNS[equipment.noun].format(buses=buses, name=equipment.name))
     return f"{whole}_{part}" if part else whole
 
 
 def converter_id(link: Equipment, end: str) -> str:
-    """The point at one end of a DC line. Blanks that pad the line's name leave a `_`."""
+    """The id of the point at one end of a DC line. Blanks that pad the line's name leave a `_`."""
     return as_id(f"{_PATTERNS[link.noun].format(name=link.name)}_{end}")

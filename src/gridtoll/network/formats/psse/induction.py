@@ -16,30 +16,35 @@ from gridtoll.network.formats.psse.ids import id_of
 
 _AT_SHAFT = 1
 _NO_CAGE_PU = 999.0
+# The search tries these rising slips until one gives enough power, and then bisects below it.
 _SLIPS = [1e-9, *(1e-4 * 1.1**step for step in range(90))]
 _HALVINGS = 50
 
 
 class _Power(NamedTuple):
-    """In p.u. of the machine's base, and positive for a motor."""
+    """What a machine draws and what its shaft gives, in p.u. of its base.
+
+    Both are positive for a motor.
+    """
 
     drawn: complex
     at_shaft: float
 
 
 def add_induction_machines(case: Case, buses: Buses, network: Network) -> None:
+    """Add each machine as a point. Its Mvar are an estimate, which solved voltages replace."""
     estimated = []
     for machine in case.induction_machines:
         point_id, (at,) = id_of(machine), buses.connect(machine, is_new=True)
         is_on, drawn = bool(machine.status) and at.is_live, 0j
         if is_on:
             has_circuit = 0 < machine.first_cage_r < _NO_CAGE_PU and machine.magnetising_x > 0
-            found = _drawn_mva(case, machine if has_circuit else _typical(machine), at)
-            if found is None:
+            by_circuit = _drawn_mva(case, machine if has_circuit else _typical(machine), at)
+            if by_circuit is None:
                 network.unmodelled.append(f"{machine.label}, which stalls at its PSET")
             elif not has_circuit and machine.power_code == _AT_SHAFT:
                 estimated.append(point_id)
-            drawn = found or 0j
+            drawn = by_circuit or 0j
             network.open_mvar.add(point_id)
         kind, power = ("load", drawn) if machine.p_mw >= 0 else ("generator", -drawn)
         network.add_point(point_id, at.bus_id, kind, p_mw=power.real, q_mvar=power.imag)
@@ -52,7 +57,8 @@ def add_induction_machines(case: Case, buses: Buses, network: Network) -> None:
 
 
 def _typical(machine: InductionMachine) -> InductionMachine:
-    """With a circuit in place of the one that PSS/E takes from its own tables."""
+    """The machine with a typical circuit, in place of the one that PSS/E takes from its own
+    tables."""
     return replace(
         machine,
         base_mva=max(machine.base_mva or 0.0, abs(machine.p_mw)),
@@ -68,7 +74,7 @@ def _typical(machine: InductionMachine) -> InductionMachine:
 
 
 def _drawn_mva(case: Case, machine: InductionMachine, at: Connection) -> complex | None:
-    """None if no slip gives the set power."""
+    """The MVA that a machine draws at the slip that gives its set power; None if no slip does."""
     base_mva = machine.base_mva or case.header.base_mva
     vm_pu = at.vm_pu
     if machine.rated_kv and at.bus.base_kv:
@@ -91,6 +97,12 @@ def _drawn_mva(case: Case, machine: InductionMachine, at: Connection) -> complex
 
 
 def _power_at(machine: InductionMachine, slip: float, vm_pu: float) -> _Power:
+    """The machine's power at this slip s and voltage V, by its equivalent circuit.
+
+    Each cage is r/s + jx. The cages in parallel, behind the rotor's own reactance, are in parallel
+    with the magnetising reactance, which gives z_gap. Then I = V ÷ (z_stator + z_gap). The machine
+    draws V · conj(I), and its shaft gives |I|² · Re(z_gap) · (1 − s).
+    """
     cages = 1 / complex(machine.first_cage_r / slip, machine.first_cage_x)
     if 0 < machine.second_cage_r < _NO_CAGE_PU:
         cages += 1 / complex(machine.second_cage_r / slip, machine.second_cage_x)

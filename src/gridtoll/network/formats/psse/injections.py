@@ -15,17 +15,22 @@ from gridtoll.network.formats.psse.records import (
     SwitchedShunt,
 )
 
+# Values of WMOD.
 _LIMITS_BY_POWER_FACTOR, _FIXED_POWER_FACTOR, _FIXED_MVAR = 2, 3, 4
 
 
 def mvar_at(p_mw: float, power_factor: float) -> float:
-    """With the sign of the MW if the power factor is positive. One of 0 stands for 1."""
+    """The Mvar that go with these MW at a power factor: P · √(1/pf² − 1).
+
+    They have the sign of the MW if the power factor is positive. One of 0 stands for 1.
+    """
     if not 0 < abs(power_factor) < 1:
         return 0.0
     return p_mw * copysign(sqrt(power_factor**-2 - 1), power_factor)
 
 
 def add_generators(case: Case, buses: Buses, network: Network) -> None:
+    """Add each generator as a point. Those in service at a swing bus are the slack."""
     for generator in case.generators:
         point_id, (at,) = id_of(generator), buses.connect(generator)
         is_on = bool(generator.status) and at.is_live
@@ -45,12 +50,16 @@ def add_generators(case: Case, buses: Buses, network: Network) -> None:
         )
         if is_slack:
             network.slack.append(point_id)
-            network.references += [at.bus_id] * (at.bus_id not in network.references)
+            if at.bus_id not in network.references:
+                network.references.append(at.bus_id)
     network.inventory["generator"] = len(case.generators)
 
 
 def _mvar_limits(generator: Generator) -> tuple[float, float]:
-    """WMOD says where those of a wind or solar plant come from."""
+    """A generator's least and most Mvar.
+
+    WMOD says where those of a wind or solar plant come from.
+    """
     by_power_factor = mvar_at(generator.p_mw, generator.power_factor)
     if generator.control_mode == _LIMITS_BY_POWER_FACTOR:
         return -abs(by_power_factor), abs(by_power_factor)
@@ -62,7 +71,10 @@ def _mvar_limits(generator: Generator) -> tuple[float, float]:
 
 
 def add_loads(case: Case, buses: Buses, network: Network) -> None:
-    """Each at the file's voltage, and net of its distributed generation."""
+    """Add each load at the file's voltage V, and net of its distributed generation.
+
+    It draws its constant power, plus V times its current part, plus V² times its admittance part.
+    """
     for load in case.loads:
         (at,) = buses.connect(load)
         power = (
@@ -76,6 +88,7 @@ def add_loads(case: Case, buses: Buses, network: Network) -> None:
 
 
 def add_shunts(case: Case, buses: Buses, network: Network) -> None:
+    """Add the fixed and switched shunts to the shunt columns of their buses."""
     shunts: list[FixedShunt | SwitchedShunt] = [*case.fixed_shunts, *case.switched_shunts]
     for shunt in shunts:
         network.inventory[shunt.noun] += 1
@@ -92,7 +105,11 @@ def add_shunts(case: Case, buses: Buses, network: Network) -> None:
             network.corrected.add(at.bus_id)
         if at.is_split_off:
             network.corrected.add(f"B{at.bus.number}")
-    # Version 30 has its fixed shunts in the bus records.
+    _add_bus_shunts(case, buses, network)
+
+
+def _add_bus_shunts(case: Case, buses: Buses, network: Network) -> None:
+    """Add the fixed shunts of version 30, which has them in the bus records."""
     for bus in case.buses.values():
         if (bus.shunt_mw or bus.shunt_mvar) and bus.type != ISOLATED_BUS:
             row = buses.rows[buses.at_bus(bus.number).bus_id]

@@ -14,10 +14,13 @@ UNUSED = {
 
 
 def _skip(count: int) -> str:
+    """A run of this many skipped fields."""
     return " ".join("-" * count)
 
 
 def sections(version: int) -> list[str]:
+    """The sections of a RAW file of this version, in their order."""
+
     def since(first: int, names: str) -> str:
         return names if version >= first else ""
 
@@ -30,6 +33,7 @@ def sections(version: int) -> list[str]:
     ).split()
 
 
+# Runs of fields that the layouts below are made of. `{0}` is a winding's or converter's suffix.
 _TRANSFORMER = "ibus jbus kbus ckt cw cz cm mag1 mag2 - - stat"
 _IMPEDANCES = "r1_2 x1_2 sbase1_2 r2_3 x2_3 sbase2_3 r3_1 x3_1 sbase3_1 vmstar anstar"
 _WINDING = "windv{0} nomv{0} ang{0} wdg{0}rate1"
@@ -101,7 +105,7 @@ _LAYOUTS: dict[str, dict[int, list[str]]] = {
 
 
 def layouts(version: int) -> dict[str, list[list[str]]]:
-    """By table: the fields of each line of a record."""
+    """For each table of this version, the field names on each line of a record."""
     return {
         table: [line.split() for line in known[max(v for v in known if v <= version)]]
         for table, known in _LAYOUTS.items()

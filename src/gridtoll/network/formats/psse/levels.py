@@ -6,7 +6,7 @@ by its nodes if they are all in one substation whose data are complete.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 from gridtoll.network.formats.psse.case import Case
 from gridtoll.network.formats.psse.records import Equipment, Generator, SwitchedShunt, Winding
@@ -27,8 +27,8 @@ def node_levels(case: Case, substations: Substations) -> dict[int, str]:
         for bus in sorted(site):
             levels[case.buses[bus].base_kv or 1.0, case.buses[bus].area].append(bus)
         for buses in levels.values():
-            owners = {substation_of.get(bus) for bus in buses}
-            if len(owners) == 1 and None not in owners:
+            own_substations = {substation_of.get(bus) for bus in buses}
+            if len(own_substations) == 1 and None not in own_substations:
                 names |= dict.fromkeys(buses, "VL" + "-".join(map(str, buses)))
     return names
 
@@ -38,13 +38,20 @@ def _complete_substations(case: Case, substations: Substations) -> dict[int, set
     another, and has every terminal and regulated node that the equipment calls for."""
     ends = map(substations.ends, case.node_switches)
     bridged = {one.substation for one, other in ends if one.bus != other.bus}
-    buses_of, owners, nodes = defaultdict(set), defaultdict(set), set()
+    buses_of, substations_of, nodes = defaultdict(set), defaultdict(set), set()
     for node in case.nodes:
         if node.substation not in bridged:
             buses_of[node.substation].add(node.bus)
-            owners[node.bus].add(node.substation)
+            substations_of[node.bus].add(node.substation)
             nodes.add((node.bus, node.number))
-    faulty = {bus for bus, numbers in owners.items() if len(numbers) > 1}
+    faulty = {bus for bus, numbers in substations_of.items() if len(numbers) > 1}
+    faulty.update(_buses_lacking_terminals(case, substations))
+    faulty.update(_buses_lacking_regulated_nodes(case, nodes))
+    return {number: buses for number, buses in buses_of.items() if faulty.isdisjoint(buses)}
+
+
+def _buses_lacking_terminals(case: Case, substations: Substations) -> Iterator[int]:
+    """The buses at which some equipment has no terminal record of exactly its name."""
     equipment: list[Equipment] = [
         *case.loads, *case.fixed_shunts, *case.switched_shunts, *case.generators, *case.lines,
         *case.transformers, *case.dc_lines,
@@ -52,10 +59,13 @@ def _complete_substations(case: Case, substations: Substations) -> dict[int, set
     for item in equipment:
         for bus in item.buses:
             if not any(end.name == item.name for end in substations.terminals(item, bus)):
-                faulty.add(bus)
+                yield bus
+
+
+def _buses_lacking_regulated_nodes(case: Case, nodes: set[tuple[int, int]]) -> Iterator[int]:
+    """The buses of which a control names a node that is not in `nodes`, by bus and number."""
     controls: list[Generator | SwitchedShunt | Winding] = [*case.generators, *case.switched_shunts]
     controls += [winding for item in case.transformers for winding in item.windings]
     for control in controls:
         if control.regulated_node and (control.regulated_bus, control.regulated_node) not in nodes:
-            faulty.add(control.regulated_bus)
-    return {number: buses for number, buses in buses_of.items() if faulty.isdisjoint(buses)}
+            yield control.regulated_bus

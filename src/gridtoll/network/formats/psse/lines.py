@@ -1,36 +1,24 @@
 """Lines, system switching devices and the switches of substations."""
 
+from typing import NamedTuple
+
 from gridtoll.network.formats.network import Network
-from gridtoll.network.formats.psse.buses import BranchState, Buses, Connection, branch_state
+from gridtoll.network.formats.psse.buses import Buses, Connection, branch_state
 from gridtoll.network.formats.psse.case import Case
 from gridtoll.network.formats.psse.device_records import NodeSwitch
+from gridtoll.network.formats.psse.format_1 import record_addition, record_changes, was_left_out
 from gridtoll.network.formats.psse.ids import as_id, id_of
-from gridtoll.network.formats.psse.records import Branch, Line
-
-_VERSIONS_OF_FORMAT_1 = (32, 33, 35)
+from gridtoll.network.formats.psse.records import Line
 
 
-def was_left_out(case: Case, branch: Branch) -> bool:
-    """Lake format 1 lacked a branch with a minus for its metered end."""
-    is_marked = min(branch.from_bus, branch.to_bus) < 0
-    return is_marked and int(case.header.version) in _VERSIONS_OF_FORMAT_1
+class _PiModel(NamedTuple):
+    """A line's series impedance and its shunt admittance at each end, in p.u."""
 
-
-def record_changes(
-    network: Network, branch_id: str, is_on: bool, state: BranchState, ends: list[Connection]
-) -> None:
-    """Lake format 1 went by the status alone, and between nodes not even by that. It had no split
-    buses either."""
-    was_in_service = is_on or all(end.is_node for end in ends)
-    has_moved = any(end.is_split_off for end in ends)
-    if has_moved or was_in_service != (state.in_service and not state.open_end):
-        network.corrected.add(branch_id)
-
-
-def record_addition(network: Network, branch_id: str) -> None:
-    """A branch that lake format 1 lacked has no asset row in the workspaces of that time."""
-    network.corrected.add(branch_id)
-    network.added.add(branch_id)
+    impedance: complex
+    """As the file has it. The row's is this divided by `tap`."""
+    at_from: complex
+    at_to: complex
+    tap: float
 
 
 def add_lines(case: Case, buses: Buses, network: Network) -> None:
@@ -38,16 +26,7 @@ def add_lines(case: Case, buses: Buses, network: Network) -> None:
         branch_id, is_new = id_of(line), was_left_out(case, line)
         start, end = ends = buses.connect(line, is_new)
         state = branch_state(bool(line.status), start, end)
-        is_tie = start.is_live and end.is_live and _is_zero_impedance(case, line, start, end)
-        impedance = 0j if is_tie else complex(line.r_pu, line.x_pu)
-        at_from = complex(line.g_from_pu, line.b_from_pu + line.charging_pu / 2)
-        at_to = complex(line.g_to_pu, line.b_to_pu + line.charging_pu / 2)
-        # Between unlike base voltages the row has a tap, and shunts that make up for it. The
-        # admittances are the same; workspaces hold the row in this form.
-        tap = (end.bus.base_kv or 1.0) / (start.bus.base_kv or 1.0) if impedance.imag else 1.0
-        if tap != 1:
-            at_from = (at_from + 1 / impedance) * tap**2 - tap / impedance
-            at_to += (1 - tap) / impedance
+        impedance, at_from, at_to, tap = _pi_model(case, line, start, end)
         network.add_branch(
             branch_id,
             start.bus_id,
@@ -73,17 +52,42 @@ def add_lines(case: Case, buses: Buses, network: Network) -> None:
     network.inventory["line"] = len(case.lines)
 
 
+def _pi_model(case: Case, line: Line, start: Connection, end: Connection) -> _PiModel:
+    """A line's π model, in the form in which workspaces hold its row.
+
+    Between unlike base voltages the row has their ratio t as its tap, and the impedance z ÷ t. Its
+    shunts make up for that, so that the admittances between the buses are the same:
+    (y_from + 1/z) t² − t/z at the from end, and y_to + (1 − t)/z at the to end.
+    """
+    is_tie = start.is_live and end.is_live and _is_zero_impedance(case, line, start, end)
+    impedance = 0j if is_tie else complex(line.r_pu, line.x_pu)
+    at_from = complex(line.g_from_pu, line.b_from_pu + line.charging_pu / 2)
+    at_to = complex(line.g_to_pu, line.b_to_pu + line.charging_pu / 2)
+    tap = (end.bus.base_kv or 1.0) / (start.bus.base_kv or 1.0) if impedance.imag else 1.0
+    if tap != 1:
+        at_from = (at_from + 1 / impedance) * tap**2 - tap / impedance
+        at_to += (1 - tap) / impedance
+    return _PiModel(impedance, at_from, at_to, tap)
+
+
 def _have_one_voltage(start: Connection, end: Connection) -> bool:
     return (start.bus.vm_pu, start.bus.angle_deg) == (end.bus.vm_pu, end.bus.angle_deg)
 
 
 def _is_zero_impedance(case: Case, line: Line, start: Connection, end: Connection) -> bool:
-    """Other programs solve such a line with its reactance, so the voltages must bear it out."""
+    """Whether a line was solved as one of zero impedance, as PSS/E does below its threshold.
+
+    Other programs solve such a line with its reactance, so the voltages must bear it out.
+    """
     is_short = line.r_pu == 0 and abs(line.x_pu) <= case.zero_impedance_pu
     return is_short and not case.is_flat and _have_one_voltage(start, end)
 
 
 def add_switches(case: Case, buses: Buses, network: Network) -> None:
+    """Add the substations' switches and the system switching devices as branches.
+
+    A device keeps its reactance only if the file's solution has unlike voltages at its ends.
+    """
     _add_node_switches(case, buses, network)
     for device in case.switching_devices:
         start, end = buses.connect(device, is_new=True)
@@ -104,7 +108,10 @@ def add_switches(case: Case, buses: Buses, network: Network) -> None:
 
 
 def _add_node_switches(case: Case, buses: Buses, network: Network) -> None:
-    """Elsewhere than among nodes, a switch within a bus has its effect through `Buses`."""
+    """Add the switches of the levels that are modelled by nodes, and those between two buses.
+
+    Any other switch is within a bus, and has its effect through `Buses`.
+    """
 
     def position(switch: NodeSwitch) -> tuple[int, str]:
         one, other = buses.substations.ends(switch)
@@ -115,8 +122,8 @@ def _add_node_switches(case: Case, buses: Buses, network: Network) -> None:
         level = buses.levels.get(one.bus)
         if not level and one.bus == other.bus:
             continue
-        owner = level or f"Sub{switch.substation}"
-        branch_id = as_id(f"{owner}-Sw-{one.number}-{other.number}-{switch.name}")
+        prefix = level or f"Sub{switch.substation}"
+        branch_id = as_id(f"{prefix}-Sw-{one.number}-{other.number}-{switch.name}")
         start, end = (buses.at_node(node, is_new=not level) for node in (one, other))
         is_closed = buses.substations.is_closed(switch)
         if not level:

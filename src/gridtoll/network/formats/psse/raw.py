@@ -12,22 +12,31 @@ _SAVE_AGAIN = f"Save it as version {VERSIONS[0]} to {VERSIONS[-1]}."
 _CHECK_VERSION = "Check that the file states its true version, and has all its sections."
 # Programs other than PSS/E leave these last sections out, and the closing Q with them.
 _OPTIONAL = ("gne", "indmach", "loadtype", "interface", "interfaceelement", "sub")
+# How many other buses a terminal record names: for a branch, and for 2 and 3 windings.
 _BRANCH_BUSES = {"B": 1, "2": 1, "3": 2}
 _GNE_VALUES_PER_LINE = 10
 
 
 def tables(text: str, name: str) -> dict[str, Table]:
+    """The tables of a RAW file, by RAWX's names for them."""
     return _Reader(Lines(text, name)).read()
 
 
-def _given(fields: list[str]) -> list[str]:
-    """Without the empty fields at the end."""
+def _without_empty_tail(fields: list[str]) -> list[str]:
+    """Drop the empty fields at the end of this list, in place, and return it."""
     while fields and not fields[-1]:
         fields.pop()
     return fields
 
 
+def _is_zero(text: str) -> bool:
+    """Whether a number has no digit but 0 before its exponent."""
+    return not re.search("[1-9]", text.upper().partition("E")[0])
+
+
 class _Reader:
+    """Goes through a RAW file once, section by section, and collects its records in tables."""
+
     def __init__(self, lines: Lines) -> None:
         self._lines, self._has_ended = lines, False
         _, _, stated = header = padded(lines.first_line() or [], len(HEADER.split()))
@@ -59,7 +68,7 @@ class _Reader:
                     special[section](fields)
                 elif section not in UNUSED:
                     self._record(section, fields)
-                elif len(_given(fields)) > UNUSED[section]:
+                elif len(_without_empty_tail(fields)) > UNUSED[section]:
                     raise self._lines.error(f"is too long for {section} data. {_CHECK_VERSION}")
         while not self._has_ended:
             for _ in self._section(may_be_absent=True):
@@ -81,43 +90,61 @@ class _Reader:
                 yield fields
 
     def _count(self, text: str) -> int:
+        """A field that must be a number for the reading to go on, as an integer.
+
+        An empty one is 0.
+        """
         try:
             return int(number(text or "0"))
         except ValueError:
             raise self._lines.error(f"{text} is no number. {_CHECK_VERSION}") from None
 
     def _add(self, table: str, fields: list[str], place: str = "") -> None:
-        found = self._tables[table]
-        found.rows.append(padded(fields, len(found.columns)))
-        found.places.append(place or self._lines.place)
+        """Add a row to a table. Without `place` it is at the line that was read last."""
+        target = self._tables[table]
+        target.rows.append(padded(fields, len(target.columns)))
+        target.places.append(place or self._lines.place)
 
     def _system_wide_data(self) -> None:
-        """Named lines of solution settings, which may be absent with their closing 0."""
+        """Read the named lines of solution settings, of which only THRSHZ is kept.
+
+        They may be absent, and their closing 0 with them.
+        """
         start = self._lines.number
         while (line := self._lines.text()) is not None and not re.match(r"\d|[Qq]\b", line):
-            if found := re.match(r"(?i)GENERAL\b.*\bTHRSHZ\s*=\s*([^\s,/]+)", line):
-                self._tables["general"] = Table(["thrshz"], [[found[1]]], [self._lines.place])
+            if threshold := re.match(r"(?i)GENERAL\b.*\bTHRSHZ\s*=\s*([^\s,/]+)", line):
+                self._tables["general"] = Table(["thrshz"], [[threshold[1]]], [self._lines.place])
         if not re.match(r"0\b", line or ""):
             self._lines.number = max(start, self._lines.number - 1)
 
     def _record(self, section: str, fields: list[str]) -> None:
+        """Read a record with a fixed layout into one row. `fields` are those of its first line."""
         first, *further = self._layouts[section]
         place, row = self._lines.place, padded(fields, len(first))
         if not self._states_version:
             self._require_version_30(section, fields)
         if section == "transformer" and not self._count(row[first.index("kbus")]):
-            further.pop()
+            further.pop()  # It has no third winding.
         for layout in further:
             row += padded(self._lines.further_line(), len(layout))
         self._add(section, row, place)
 
     def _require_version_30(self, section: str, fields: list[str]) -> None:
-        """Its buses tell version 30 from later ones, and its switched shunts from earlier ones."""
+        """Refuse a record that does not fit version 30, which a file that states no version is
+        taken for.
+
+        Its buses tell version 30 from later ones, and its switched shunts from earlier ones.
+        """
         value = dict(zip(self._tables[section].columns, fields, strict=False))
         if section == "bus":
-            fits = len(_given(fields)) in (10, 11) and value["area"].isdigit()
-            fits = fits and value["ide"].isdigit() and not value["vm"].startswith(("'", '"'))
-            fits = fits and fields[self._tables[section].columns.index("area") + 1].isdigit()
+            zone_column = self._tables[section].columns.index("area") + 1
+            fits = (
+                len(_without_empty_tail(fields)) in (10, 11)
+                and value["area"].isdigit()
+                and value["ide"].isdigit()
+                and not value["vm"].startswith(("'", '"'))
+                and fields[zone_column].isdigit()
+            )
         else:
             fits = section != "swshunt" or not value.get("rmidnt", "0")[:1].isdigit()
         if not fits:
@@ -126,31 +153,39 @@ class _Reader:
             )
 
     def _correction_table(self, fields: list[str]) -> None:
-        """Pairs on one line; from version 34, triples that run on to a point with a factor of 0."""
-        table, *values = _given(fields)
+        """Read an impedance correction table into one row for each of its points.
+
+        They are pairs on one line; from version 34, triples that run on to a point with a factor of
+        0.
+        """
+        table, *values = _without_empty_tail(fields)
         width = 3 if self._version >= 34 else 2
         while True:
             for start in range(0, len(values), width):
                 point = values[start : start + width]
                 _, *factor = point
-                if not any(re.search("[1-9]", part.upper().partition("E")[0]) for part in factor):
+                if all(map(_is_zero, factor)):
                     return
                 self._add("impcor", [table, *point])
             if width == 2 or len(values) < 6 * width:
                 return
-            values = _given(self._lines.further_line())
+            values = _without_empty_tail(self._lines.further_line())
 
     def _multi_terminal_dc(self, fields: list[str]) -> None:
+        """Keep the first line of a multi-terminal DC record, and skip its converters, buses and
+        links."""
         self._add("ntermdc", fields)
         _, converters, buses, links = padded(fields, 4)
         for _ in range(sum(map(self._count, (converters, buses, links)))):
             self._lines.further_line()
 
     def _gne_device(self, fields: list[str]) -> None:
+        """Keep the name and status of a generic network element (GNE), and skip its model's
+        values."""
         name, _, terminals, *rest = fields + [""] * 2
         place, rest = self._lines.place, rest[self._count(terminals) :]
         # PSS/E has the status on a line of its own. Others add it here, after two buses.
-        rest = _given(rest)[-6:]
+        rest = _without_empty_tail(rest)[-6:]
         counts, state = padded(rest, 3), rest[3:]
         status, *_ = state or self._lines.further_line() or [""]
         self._add("gne", [name, status], place)
@@ -158,6 +193,7 @@ class _Reader:
             self._lines.further_line()
 
     def _substation(self, fields: list[str]) -> None:
+        """Read a substation's nodes, switching devices and terminals, each row under its number."""
         substation, *_ = fields
         for table in ("subnode", "subswd"):
             for row in self._section():

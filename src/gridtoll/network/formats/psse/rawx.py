@@ -1,7 +1,6 @@
 """Splits a RAWX file, which is JSON, into tables."""
 
 import json
-from typing import Any
 
 from gridtoll.errors import FileError
 from gridtoll.network.formats.psse.layouts import VERSIONS, layouts
@@ -13,6 +12,7 @@ _EXPORT_AGAIN = "Export it again as RAWX."
 
 
 def tables(text: str, name: str) -> dict[str, Table]:
+    """The tables of a RAWX file that the reader uses, by their names."""
     try:
         # Numbers stay text, to be checked as those of a RAW file are.
         content = json.loads(text, parse_float=str, parse_int=str, parse_constant=str, strict=False)
@@ -26,7 +26,8 @@ def tables(text: str, name: str) -> dict[str, Table]:
     return {key: _table(key, network[key], name) for key in network if key in _USED}
 
 
-def _table(key: str, content: Any, name: str) -> Table:
+def _table(key: str, content: object, name: str) -> Table:
+    """One table, from the JSON object with its `fields` and `data`."""
     match content:
         case {"fields": list(columns), "data": list(rows)}:
             names = [str(column).casefold() for column in columns]

@@ -15,14 +15,19 @@ _PASSIVE = ("L", "F", "S", "I")
 
 
 class NodeKey(NamedTuple):
+    """What identifies a node: its number counts only within its substation."""
+
     substation: int
     number: int
 
 
 class _TerminalKey(NamedTuple):
+    """What ties a terminal record to its equipment."""
+
     code: str
     bus: int
     buses: tuple[int, ...]
+    """For a line or transformer, all its buses in rising order; empty for other equipment."""
     name: str
 
 
@@ -37,6 +42,7 @@ class Section:
 
     @property
     def can_carry_power(self) -> bool:
+        """Whether it is coupled to another bus, or joins a branch or a source to something else."""
         has_source = any(terminal.code not in _PASSIVE for terminal in self.terminals)
         return self.is_coupled or (len(self.terminals) > 1 and has_source)
 
@@ -56,7 +62,7 @@ class Substations:
                 raise case.error(node, f"the node is at bus {node.bus}, which the file lacks")
         self.section_of: dict[NodeKey, Section] = {}
         self.sections: dict[int, list[Section]] = defaultdict(list)
-        """By bus. The first is its main one, which has the most equipment."""
+        """The sections of each bus. The first is its main one, which has the most equipment."""
         self._terminals: dict[_TerminalKey, list[Terminal]] = defaultdict(list)
         self._find_sections()
         for terminal in case.terminals:
@@ -69,22 +75,27 @@ class Substations:
             sections.sort(key=lambda part: (not part.can_carry_power, -len(part.terminals)))
 
     def ends(self, switch: NodeSwitch) -> tuple[Node, Node]:
+        """The two nodes of a switch."""
         return self._node(switch, switch.from_node), self._node(switch, switch.to_node)
 
     def is_closed(self, switch: NodeSwitch) -> bool:
+        """Whether a switch is closed, with both its nodes in service."""
         return bool(switch.status) and all(node.status for node in self.ends(switch))
 
     def node_of(self, terminal: Terminal) -> Node:
         return self._node(terminal, terminal.node)
 
     def terminals(self, equipment: Equipment, bus: int) -> list[Terminal]:
-        """One; or two for a branch within the bus; or none if the file gives none."""
+        """The terminal records of some equipment at a bus.
+
+        There is one; or two for a branch within the bus; or none if the file gives none.
+        """
         buses = tuple(sorted(equipment.buses)) if isinstance(equipment, Branch) else ()
         code = "3" if len(buses) == 3 else equipment.code
         return self._terminals.get(_TerminalKey(code, bus, buses, plain(equipment.name)), [])
 
     def is_cut_off(self, node: Node) -> bool:
-        """Whether open switches part it from the rest of its bus, and from any other source."""
+        """Whether open switches part a node from the rest of its bus, and from any other source."""
         section = self.section_of[key_of(node)]
         others = (other for other in self.sections[node.bus] if other is not section)
         return not section.can_carry_power and any(
@@ -97,6 +108,7 @@ class Substations:
         raise self._case.error(record, f"substation {record.substation} has no node {number}")
 
     def _find_sections(self) -> None:
+        """Group each bus's nodes by the closed switches, and mark the sections that are coupled."""
         closed = [self.ends(item) for item in self._case.node_switches if self.is_closed(item)]
         within = [(key_of(one), key_of(other)) for one, other in closed if one.bus == other.bus]
         for keys in sorted(map(sorted, joined_groups(within, self.nodes))):

@@ -4,6 +4,7 @@ import re
 
 from gridtoll.errors import FileError
 
+# One field; or a comma alone, or a comment from `/` on, each of which gives an empty field.
 _FIELD = re.compile(
     r"""\s*(?:
         (   [-+.\d][^\s,/'"]*
@@ -25,16 +26,18 @@ class Lines:
         # str.splitlines would also split at bytes that a code page uses for letters.
         self._lines = re.sub(r"\r+\n|\r", "\n", text).rstrip("\x1a \t\n").split("\n")
         self.number = 0
-        """Of the line that was read last."""
+        """The number of the line that was read last."""
 
     @property
     def place(self) -> str:
+        """Where the line that was read last is, for messages."""
         return f"line {self.number}"
 
     def error(self, problem: str) -> FileError:
         return FileError(f"{self.name}, {self.place}: {problem}")
 
     def cut_off(self) -> FileError:
+        """The error for a file that ends too soon."""
         return self.error("the file ends here, before its data do. It is cut off; export it again.")
 
     def announces_more(self) -> bool:
@@ -58,7 +61,7 @@ class Lines:
         return None
 
     def further_line(self) -> list[str]:
-        """The next line of a record of several. A blank one stands for all its defaults."""
+        """The fields of a record's next line. A blank one stands for all its defaults."""
         while (line := self.text()) is not None:
             if not line.startswith("/"):
                 return _FIELD.findall(line)

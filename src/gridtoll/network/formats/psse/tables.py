@@ -8,59 +8,76 @@ from typing import Any, NamedTuple, TypeVar
 
 from gridtoll.errors import FileError
 
-_REQUIRED: Any = object()
+# A table's texts by column, each with one for every row.
+_Texts = dict[str, tuple[str, ...]]
+
+# The default of a field that must be given.
+_REQUIRED = object()
 # Fortran writes 1.5D-3, and may leave the letter out: 1.5-3.
 _FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])(?:[dD]|(?=[-+]\d))")
 
 
 @dataclass
 class Table:
-    """One kind of record, with RAWX's names for its columns. An empty value takes its default."""
+    """The records of one kind as text, with RAWX's names for the columns.
+
+    An empty value takes its default.
+    """
 
     columns: Sequence[str] = ()
     rows: list[list[str]] = field(default_factory=list)
-    """Each is as long as `columns`."""
+    """The values of each record, as many as there are `columns`."""
     places: list[str] = field(default_factory=list)
     """Where each row is, as in "line 12"."""
 
 
 @dataclass
 class Record:
-    """A row of a table. A subclass declares its fields with `column` and `parts`."""
+    """A parsed row of a table. A subclass declares its fields with `column` and `parts`."""
 
     place: str
+    """Where the file has it, as in "line 12"."""
 
 
 AnyRecord = TypeVar("AnyRecord", bound=Record)
 
 
 class _Column(NamedTuple):
+    """Where a field is read from, and the codes that it may have if they are limited."""
+
     name: str
-    default: Any
-    choices: Container[int] | None
+    default: object
+    choices: Container[object] | None
 
 
 class _Parts(NamedTuple):
+    """A field's own kind of record, and the suffix of each one's columns."""
+
     kind: type[Record]
     suffixes: Sequence[str]
 
 
-def column(name: str, default: Any = _REQUIRED, choices: Container[int] | None = None) -> Any:
-    """A field that is read from this column. In a part, `{}` stands for the part's suffix."""
+def column(name: str, default: object = _REQUIRED, choices: Container[object] | None = None) -> Any:
+    """Declare a field that is read from this column. In a part, `{}` stands for the part's suffix.
+
+    Like `dataclasses.field`, it returns `Any` so that it suits a field of any type.
+    """
     return field(metadata={"source": _Column(name, default, choices)})
 
 
 def parts(kind: type[Record], suffixes: Sequence[str]) -> Any:
-    """A field with one record for each suffix, such as the windings 1, 2 and 3 of a transformer."""
+    """Declare a field with one record for each suffix, such as a transformer's windings 1, 2 and
+    3."""
     return field(metadata={"source": _Parts(kind, suffixes)})
 
 
 def padded(values: list[str], length: int) -> list[str]:
-    """Cut to this length, or filled up with empty values."""
+    """The values cut to this length, or filled up with empty ones."""
     return values[:length] + [""] * (length - len(values))
 
 
 def records(kind: type[AnyRecord], table: Table, name: str) -> list[AnyRecord]:
+    """A table's rows as records of this kind. `name` is what messages call the file."""
     if not table.rows:
         return []
     texts = dict(zip(table.columns, zip(*table.rows, strict=True), strict=True))
@@ -68,9 +85,10 @@ def records(kind: type[AnyRecord], table: Table, name: str) -> list[AnyRecord]:
 
 
 def _records(
-    kind: type[AnyRecord], texts: dict[str, Any], places: list[str], name: str, suffix: str
+    kind: type[AnyRecord], texts: _Texts, places: list[str], name: str, suffix: str
 ) -> list[AnyRecord]:
-    values: list[Sequence[Any]] = [places]
+    """The records, parsed column by column. `suffix` is that of a part, and else empty."""
+    values: list[Sequence[object]] = [places]
     for declared in fields(kind):
         source = declared.metadata.get("source")
         if isinstance(source, _Parts):
@@ -84,9 +102,16 @@ def _records(
 
 
 def _values(
-    source: _Column, parse: Callable[[str], Any], texts: Sequence[str], places: list[str], name: str
-) -> list[Any]:
-    """Most columns repeat a few texts, so each distinct one is parsed once."""
+    source: _Column,
+    parse: Callable[[str], float | str],
+    texts: Sequence[str],
+    places: list[str],
+    name: str,
+) -> list[object]:
+    """One column's parsed values.
+
+    Most columns repeat a few texts, so each distinct one is parsed once.
+    """
     parsed = {}
     for text in dict.fromkeys(texts):
         try:
@@ -105,6 +130,10 @@ def _values(
 
 
 def number(text: str) -> float:
+    """A finite number, also as Fortran writes it.
+
+    The text of the ValueError goes into a message.
+    """
     try:
         value = float(text)
     except ValueError:
@@ -125,7 +154,7 @@ def _whole_number(text: str) -> int:
 
 
 def _name(text: str) -> str:
-    """As it enters ids: with its blanks."""
+    """A name without its quotes but with its blanks, as it enters ids."""
     for quote in "'\"":
         if len(text) > 1 and text.startswith(quote) and text.endswith(quote):
             return text.removeprefix(quote).removesuffix(quote)
@@ -133,11 +162,12 @@ def _name(text: str) -> str:
 
 
 def plain(name: str) -> str:
-    """As PSS/E knows it, without padding or quotes."""
+    """A name as PSS/E compares it, without padding or double quotes."""
     return name.strip(' "')
 
 
-_PARSERS: dict[Any, Callable[[str], Any]] = {
+# By the type that a record declares for its field.
+_PARSERS: dict[object, Callable[[str], float | str]] = {
     float: number,
     float | None: number,
     int: _whole_number,

@@ -6,8 +6,8 @@ from gridtoll.errors import some
 from gridtoll.network.formats.network import Network
 from gridtoll.network.formats.psse.buses import Buses, Connection, branch_state
 from gridtoll.network.formats.psse.case import Case
+from gridtoll.network.formats.psse.format_1 import record_addition, record_changes, was_left_out
 from gridtoll.network.formats.psse.ids import id_of
-from gridtoll.network.formats.psse.lines import record_addition, record_changes, was_left_out
 from gridtoll.network.formats.psse.records import Transformer, Winding
 from gridtoll.network.formats.psse.windings import (
     Tap,
@@ -22,6 +22,7 @@ _WINDING_OUT = (4, 2, 3)
 _STAR_KV = 1.0
 # A branch without reactance is a coupler, which has no tap. This much keeps the tap.
 _LEAST_X_PU = 1e-6
+# An impedance below this is what the arithmetic of the star leaves of 0.
 _ROUNDING_PU = 1e-13
 
 
@@ -33,12 +34,15 @@ class _Leg(NamedTuple):
     end: Connection
     winding: Winding
     impedance: complex
+    """The series impedance, in p.u."""
     magnetising: complex
+    """The admittance at the bus of `start`, in p.u."""
     tap: Tap
     is_on: bool
 
 
 def add_transformers(case: Case, buses: Buses, network: Network) -> None:
+    """Add the transformers with two windings, and then those with three."""
     for transformer in sorted(case.transformers, key=lambda item: bool(item.third_bus)):
         is_new = was_left_out(case, transformer)
         if transformer.third_bus:
@@ -57,6 +61,11 @@ def add_transformers(case: Case, buses: Buses, network: Network) -> None:
                 network.corrected.add(leg.branch_id)
             if is_new:
                 record_addition(network, leg.branch_id)
+    _count_correction_tables(case, network)
+
+
+def _count_correction_tables(case: Case, network: Network) -> None:
+    """Count the impedance correction tables in use, and note those that are named but absent."""
     used = {winding.correction_table for item in case.transformers for winding in item.windings}
     network.inventory["impedance correction table"] = len(used & case.correction_tables.keys())
     if absent := sorted(used - case.correction_tables.keys() - {0}):
@@ -67,8 +76,14 @@ def add_transformers(case: Case, buses: Buses, network: Network) -> None:
 
 
 def _two_windings(case: Case, transformer: Transformer, ends: list[Connection]) -> _Leg:
-    """PSS/E has the impedance between two ratios. The second one moves to the from end."""
-    (start, end), (first, second, _), (pair, *_) = ends, transformer.windings, transformer.pairs
+    """The branch of a two-winding transformer.
+
+    PSS/E has the impedance z between two ratios t1 and t2. The second one moves to the from end,
+    which gives the tap t1 ÷ t2 and the impedance z · t2².
+    """
+    start, end = ends
+    first, second, _ = transformer.windings
+    pair, *_ = transformer.pairs
     if transformer.status > 1:
         raise case.error(transformer, f"STAT is {transformer.status}, which needs three windings")
     tap = tap_of(case, transformer, first, start.bus)
@@ -87,6 +102,7 @@ def _two_windings(case: Case, transformer: Transformer, ends: list[Connection]) 
 
 
 def _add_star(case: Case, transformer: Transformer, network: Network) -> Connection:
+    """Add the star bus of a three-winding transformer, and return the connection to it."""
     star_id, first = id_of(transformer, "star"), case.buses[abs(transformer.from_bus)]
     network.add_bus(star_id, base_kv=_STAR_KV, area=str(first.area))
     if was_left_out(case, transformer):
@@ -97,8 +113,12 @@ def _add_star(case: Case, transformer: Transformer, network: Network) -> Connect
 def _three_windings(
     case: Case, transformer: Transformer, ends: list[Connection], star: Connection
 ) -> list[_Leg]:
+    """The three branches to a transformer's star. The first has the magnetising admittance."""
     windings = transformer.windings
-    taps = [tap_of(case, transformer, w, end.bus) for w, end in zip(windings, ends, strict=True)]
+    taps = [
+        tap_of(case, transformer, winding, end.bus)
+        for winding, end in zip(windings, ends, strict=True)
+    ]
     impedances = _star_impedances(case, transformer, taps)
     return [
         _Leg(
@@ -121,13 +141,17 @@ def _add_star_voltage(
     case: Case, transformer: Transformer, legs: list[_Leg], network: Network
 ) -> None:
     voltage = transformer.star_vm_pu, transformer.star_angle_deg
+    is_live = any(leg.is_on and leg.start.is_live for leg in legs)
     # The default says nothing, and the proof works out a voltage that is not given.
-    if voltage != (1, 0) and not case.is_flat and any(x.is_on and x.start.is_live for x in legs):
+    if voltage != (1, 0) and not case.is_flat and is_live:
         network.add_voltage(id_of(transformer, "star"), *voltage)
 
 
 def _star_impedances(case: Case, transformer: Transformer, taps: list[Tap]) -> list[complex]:
-    """ZCOD says whether the tables correct these, or the impedances between pairs of windings."""
+    """The p.u. impedance of each winding, from those between the pairs: z1 = (z12 + z31 − z23) ÷ 2.
+
+    ZCOD says whether the correction tables apply to the windings' impedances or to the pairs'.
+    """
     windings = transformer.windings
     between = [impedance_of(case, transformer, pair) for pair in transformer.pairs]
     if transformer.corrects_pairs:

@@ -10,6 +10,7 @@ from gridtoll.network.formats.psse.device_records import VscConverter, VscLine
 from gridtoll.network.formats.psse.ids import converter_id
 from gridtoll.network.formats.psse.injections import mvar_at
 
+# What a converter holds: a value of `dc_control`, and one of `ac_control`.
 _MW = 2
 _AC_VOLTAGE = 1
 # The losses depend so little on the current that a few rounds settle both.
@@ -17,6 +18,8 @@ _ROUNDS = 20
 
 
 def add_vsc_lines(case: Case, buses: Buses, network: Network) -> None:
+    """Add each line as an HVDC branch for its MW, with a point at each end for the converter's
+    Mvar."""
     for line in case.vsc_lines:
         ends = buses.connect(line)
         running = [
@@ -48,7 +51,11 @@ def add_vsc_lines(case: Case, buses: Buses, network: Network) -> None:
 
 
 def _drawn_mw(line: VscLine) -> tuple[float, float] | None:
-    """What the line takes from the bus of each converter, if its set points tell."""
+    """What the line takes from the bus of each converter, or None if its set points give no flow.
+
+    One converter holds the DC voltage U. The other needs P, which is its order and its loss, so the
+    current solves U · I − R · I² = P. The first then draws U · I and its own loss.
+    """
     first, second = line.converters
     if first.dc_control == second.dc_control == _MW:
         fed = first.dc_set_point, second.dc_set_point
@@ -69,5 +76,7 @@ def _drawn_mw(line: VscLine) -> tuple[float, float] | None:
 
 
 def _loss_mw(converter: VscConverter, current_ka: float) -> float:
+    """A converter's loss: a fixed part and one that rises with the current, but at least its
+    minimum."""
     loss_kw = converter.fixed_loss_kw + converter.loss_kw_per_ampere * abs(current_ka) * 1000
     return max(loss_kw, converter.min_loss_kw) / 1000

@@ -8,8 +8,11 @@ import numpy as np
 from gridtoll.network.formats.psse.case import Case
 from gridtoll.network.formats.psse.records import Bus, Transformer, Winding, WindingPair
 
+# Values of CW.
 _RATIO_IN_KV, _RATIO_OF_NOMINAL = 2, 3
+# Values of CZ. The first is one of CM too.
 _ON_CASE_BASE, _AS_LOAD_LOSS = 1, 3
+# Values of COD.
 _VOLTAGE_CONTROL, _MVAR_CONTROL, _MW_CONTROL, _ASYMMETRIC_MW_CONTROL = 1, 2, 3, 5
 # A ratio or angle that is this near to a tap position is that position, rounded in print.
 _PRINTED_DIGIT = 1e-5
@@ -18,12 +21,18 @@ _LEAST_RATIO, _MOST_RATIO = 0.5, 1.5
 
 
 class Tap(NamedTuple):
+    """A winding's present ratio and phase shift."""
+
     ratio: float
     """In p.u. of the bus's base voltage."""
     angle_deg: float
 
 
 def tap_of(case: Case, transformer: Transformer, winding: Winding, bus: Bus) -> Tap:
+    """The tap of a winding at this bus.
+
+    If the winding controls something, a tap that is printed rounded is put on its exact position.
+    """
     unit = _ratio_unit(case, transformer, winding, bus)
     if winding.voltage is None:
         ratio = 1.0 if transformer.ratio_code == _RATIO_IN_KV else unit
@@ -54,6 +63,11 @@ def _ratio_unit(case: Case, transformer: Transformer, winding: Winding, bus: Bus
 
 
 def _on_position(value: float, winding: Winding, unit: float) -> float:
+    """The tap position that a ratio or angle was rounded from, or the value itself if it is near
+    none.
+
+    The positions are evenly spaced between the winding's limits, which count in `unit`.
+    """
     steps, lowest = winding.tap_positions - 1, winding.lower_limit * unit
     span = winding.upper_limit * unit - lowest
     if steps < 1:
@@ -64,6 +78,10 @@ def _on_position(value: float, winding: Winding, unit: float) -> float:
 
 
 def impedance_of(case: Case, transformer: Transformer, pair: WindingPair) -> complex:
+    """The impedance between two windings, in p.u. of the case's base.
+
+    CZ 1 gives it so, and CZ 2 on the pair's own base. CZ 3 gives the load loss in watts and |z|.
+    """
     if pair.x is None:
         raise case.error(transformer, f"{transformer.label} lacks a reactance")
     if transformer.impedance_code == _ON_CASE_BASE:
@@ -78,13 +96,17 @@ def impedance_of(case: Case, transformer: Transformer, pair: WindingPair) -> com
 
 
 def _own_mva(case: Case, transformer: Transformer, pair: WindingPair) -> float:
+    """The MVA base of a pair of windings, which is the case's unless the record has one."""
     if pair.base_mva is not None and pair.base_mva <= 0:
         raise case.error(transformer, f"{transformer.label} has an MVA base that is not positive")
     return pair.base_mva or case.header.base_mva
 
 
 def magnetising_of(case: Case, transformer: Transformer, bus: Bus) -> complex:
-    """The admittance at the bus of winding 1. CM 2 gives no-load watts and exciting current."""
+    """The magnetising admittance at the bus of winding 1, in p.u. of the case's base.
+
+    CM 1 gives it so. CM 2 gives the no-load loss in watts, and the exciting current.
+    """
     if transformer.magnetising_code == _ON_CASE_BASE:
         return complex(transformer.magnetising_g, transformer.magnetising_b)
     (winding, *_), (pair, *_) = transformer.windings, transformer.pairs
