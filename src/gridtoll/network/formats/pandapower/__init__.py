@@ -1,8 +1,16 @@
-"""pandapower networks.
+"""pandapower networks, from a JSON file (`read`) or from a net in memory (`convert`).
 
-`json_file` and `characteristics` take a file apart as plain data. `converter` makes a `Network` of
-a net: `branches` from pandapower's own `matrices`, and `points` from its set points or, where
-`results` finds them current, from those. `tables` gives them all their columns as arrays.
+1. `json_file` takes a file apart as plain data, and builds a net of its tables. `characteristics`
+   stands in for the curve objects that it does not load.
+2. `converter` makes a `Network` of a net, by the steps below.
+3. `results` tells whether the net's results still belong to its set points.
+4. `matrices` has pandapower work out each element's π model, and `branches` makes buses and
+   branches of those.
+5. `points` adds the generators and loads, from the results if they are current and else from the
+   set points.
+
+`tables` gives all of them a net's columns as arrays. A bus's id is its index, and any other
+element's is its table and index, as in `line_3`.
 """
 
 from gridtoll.network.formats.pandapower.converter import convert

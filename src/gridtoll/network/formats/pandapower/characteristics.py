@@ -17,6 +17,7 @@ class Curve:
     kind: str
     """The name of its class."""
     fields: dict[str, Any]
+    """The object's attributes, as the file's JSON has them."""
 
     def __call__(self, tap_position: float) -> Floats:
         if self.kind == "Characteristic":
@@ -35,10 +36,8 @@ class Curve:
         if options.get("interpolator_kind") == "Pchip":
             spline = PchipInterpolator(x, y)
         else:
-            kind, beyond = (
-                options.get("kind", "quadratic"),
-                options.get("fill_value", "extrapolate"),
-            )
+            kind = options.get("kind", "quadratic")
+            beyond = options.get("fill_value", "extrapolate")
             beyond = tuple(beyond) if isinstance(beyond, list) else beyond
             spline = interp1d(x, y, kind=kind, bounds_error=False, fill_value=beyond)
         return spline

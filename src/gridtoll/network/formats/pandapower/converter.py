@@ -1,10 +1,9 @@
 """A pandapower net as a `Network`, with an inventory of its tables."""
 
-from typing import Any
-
 import numpy as np
 import pandapower as pp
 import pandas as pd
+from pandapower import pandapowerNet
 
 from gridtoll.errors import FileError
 from gridtoll.network.formats.network import Network
@@ -16,23 +15,31 @@ from gridtoll.network.formats.pandapower.tables import in_service, numbers
 
 _MODELLED = ("bus", *BRANCH_TABLES, "switch", "dcline", "shunt", *POINT_KINDS)
 _WITHOUT_POWER = ("controller", "protection", "bus_dc")
+# What pandapower and pandas raise for tables that they cannot use.
+_FAILURES = (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, UserWarning)
 
 
-def convert(net: Any, name: str) -> Network:
+def convert(net: pandapowerNet, name: str) -> Network:
+    """The `Network` of a net, as stated and without its proof.
+
+    `name` is what messages call the net.
+    """
     try:
         with quietly():
             return _network(net)
-    except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, UserWarning) as e:
-        if isinstance(e, KeyError | AttributeError) and (lacking := _without_column(net, e)):
+    except _FAILURES as problem:
+        is_lookup = isinstance(problem, KeyError | AttributeError)
+        if is_lookup and (lacking := _without_column(net, problem)):
             raise FileError(f"{name}: {lacking}. Write it again with pandapower.to_json.") from None
         raise FileError(
-            f"{name}: pandapower cannot build this network ({e!r}). Check it with "
+            f"{name}: pandapower cannot build this network ({problem!r}). Check it with "
             "pandapower.diagnostic."
         ) from None
 
 
-def _without_column(net: Any, problem: Exception) -> str:
-    """Names the table, if the problem is that it lacks one of pandapower's columns."""
+def _without_column(net: pandapowerNet, problem: Exception) -> str:
+    """Words that name the table and the column, if the problem is that one is missing; else
+    empty."""
     usual = pp.create_empty_network(add_stdtypes=False)
     for table in _MODELLED:
         if table in usual and len(net[table]):
@@ -42,7 +49,7 @@ def _without_column(net: Any, problem: Exception) -> str:
     return ""
 
 
-def _network(net: Any) -> Network:
+def _network(net: pandapowerNet) -> Network:
     network = Network(float(net.sn_mva))
     _take_inventory(net, network)
     is_current = results.has_results(net) and results.results_are_current(net)
@@ -58,8 +65,11 @@ def _network(net: Any) -> Network:
     return network
 
 
-def _take_inventory(net: Any, network: Network) -> None:
-    """Any table of things that can be in service counts, so that one of a later version is seen."""
+def _take_inventory(net: pandapowerNet, network: Network) -> None:
+    """Count the modelled tables, and name each live element of any other as unmodelled.
+
+    Any table of things that can be in service counts, so that one of a later version is seen.
+    """
     for name, table in net.items():
         if not isinstance(table, pd.DataFrame) or not len(table):
             continue
@@ -70,7 +80,11 @@ def _take_inventory(net: Any, network: Network) -> None:
             network.unmodelled += [f"{name}_{index}" for index in live]
 
 
-def _add_voltages(net: Any, network: Network) -> None:
+def _add_voltages(net: pandapowerNet, network: Network) -> None:
+    """Add the solved voltages of the buses and the stars.
+
+    A DC solution has every magnitude at 1.
+    """
     is_dc = results.is_dc_solution(net)
     known = {row["bus_id"] for row in network.buses}
     for pattern, table, magnitude, angle in (

@@ -15,6 +15,8 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 from packaging.version import Version
+from pandapower import pandapowerNet
+from pandas.api.extensions import ExtensionArray
 from pydantic_core import from_json
 
 from gridtoll.errors import FileError
@@ -23,18 +25,23 @@ from gridtoll.network.formats.network import Network
 from gridtoll.network.formats.pandapower.characteristics import Curve
 from gridtoll.network.formats.pandapower.converter import convert
 from gridtoll.network.formats.pandapower.matrices import quietly
+from gridtoll.network.formats.pandapower.results import PowerFlowOptions
 from gridtoll.network.formats.pandapower.tables import sharing_tables
 
+# Parsed JSON, before anything is known of its shape.
+_Json = Any
+
 _SCALARS = ("version", "format_version", "sn_mva", "f_hz", "OPF_converged")
-# The saved options of a power flow that bear on its result.
-_OPTIONS = (
-    "calculate_voltage_angles", "consider_line_temperature", "distributed_slack",
-    "switch_rx_ratio", "trafo_model", "voltage_depend_loads",
-)  # fmt: skip
+_OPTIONS = tuple(PowerFlowOptions.__annotations__)
+# Tables of Python objects, which are left behind.
 _OBJECTS = ("controller", "characteristic", "protection", "output_writer", "group")
 
 
 def read(path: Path, name: str) -> Network:
+    """The network of a file that `pandapower.to_json` wrote.
+
+    `name` is what messages call the file.
+    """
     with path.open("rb") as file:
         encoding, _ = detect(file, name, "latin-1")
     try:
@@ -52,15 +59,22 @@ def read(path: Path, name: str) -> Network:
     return convert(net, name)
 
 
-def _parsed(text: str) -> Any:
-    """Pydantic's parser is twice as fast. Python's takes more, and words what is wrong."""
+def _parsed(text: str) -> _Json:
+    """The content of a JSON text.
+
+    Pydantic's parser is twice as fast. Python's takes more, and words what is wrong.
+    """
     try:
         return from_json(text, cache_strings="keys")
     except (ValueError, TypeError):
         return json.loads(text)
 
 
-def _unwrapped(value: Any) -> Any:
+def _unwrapped(value: _Json) -> _Json:
+    """What pandapower saved under `_object`, parsed if it is JSON itself.
+
+    Any other value stays as it is.
+    """
     if isinstance(value, dict) and "_object" in value:
         value = value["_object"]
         with suppress(ValueError):
@@ -69,20 +83,25 @@ def _unwrapped(value: Any) -> Any:
 
 
 @cache
-def _empty_net() -> Any:
+def _empty_net() -> pandapowerNet:
     return pp.create_empty_network(add_stdtypes=False)
 
 
-def _is_current(content: dict[str, Any]) -> bool:
+def _has_current_format(content: dict[str, _Json]) -> bool:
+    """Whether the file's format is that of the installed pandapower, or a later one."""
     versions = [str(_unwrapped(content.get(key, "0"))) for key in ("format_version", "version")]
-    return min(Version(text.partition(".dev")[0]) for text in versions) >= Version(
-        pp.__format_version__
-    )
+    oldest = min(Version(text.partition(".dev")[0]) for text in versions)
+    return oldest >= Version(pp.__format_version__)
 
 
-def _net(content: dict[str, Any]) -> Any:
+def _net(content: dict[str, _Json]) -> pandapowerNet:
+    """A net in the current format, with a file's tables, scalars and power flow options."""
     # pandapower converts an earlier format in place.
-    net = (sharing_tables if _is_current(content) else copy.deepcopy)(_empty_net())
+    net = (
+        sharing_tables(_empty_net())
+        if _has_current_format(content)
+        else copy.deepcopy(_empty_net())
+    )
     net.format_version = _unwrapped(content.get("version", "2.0.0"))
     for key, value in content.items():
         if key in _SCALARS:
@@ -101,20 +120,25 @@ def _net(content: dict[str, Any]) -> Any:
     return net
 
 
-def _plain(value: Any) -> Any:
-    """Without the wrappers in which pandapower saves numbers and arrays, at any depth."""
+def _plain(value: _Json) -> _Json:
+    """A value without the wrappers in which pandapower saves numbers and arrays, at any depth."""
     value = _unwrapped(value)
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items()}
     return [_plain(item) for item in value] if isinstance(value, list) else value
 
 
-def _curves(content: dict[str, Any]) -> pd.DataFrame:
+def _curves(content: dict[str, _Json]) -> pd.DataFrame:
+    """The `characteristic` table, with a `Curve` in place of each saved object."""
     saved = _table(content, None).get("object", pd.Series())
     return saved.map(lambda item: Curve(item["_class"], _plain(item))).to_frame("object")
 
 
-def _table(content: dict[str, Any], types: Any) -> pd.DataFrame:
+def _table(content: dict[str, _Json], types: _Json) -> pd.DataFrame:
+    """A table that pandas saved by rows or by columns.
+
+    `types` has the dtype of each column, if known.
+    """
     if "data" not in content:
         content = pd.DataFrame(content, dtype=object).to_dict("split")
     types, names = types if isinstance(types, dict) else {}, content["columns"]
@@ -125,8 +149,8 @@ def _table(content: dict[str, Any], types: Any) -> pd.DataFrame:
     return pd.DataFrame(columns, content["index"], copy=False)
 
 
-def _column(name: str, cells: tuple[Any, ...], kind: Any) -> Any:
-    """With the type that the file states, if the cells allow that."""
+def _column(name: str, cells: tuple[_Json, ...], kind: _Json) -> np.ndarray | ExtensionArray:
+    """The cells as an array of the dtype `kind` if they allow that, and else as objects."""
     # JSON has one null for None and NaN, and pandapower can only take NaN among flags.
     if str(name).endswith("_dependency_table"):
         return np.array([cell == 1 for cell in cells], bool)

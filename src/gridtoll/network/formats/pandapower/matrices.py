@@ -2,14 +2,14 @@
 
 import logging
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
-from typing import Any
 
 import pandas as pd
-from pandapower import create_bus, create_empty_network, create_ext_grid
+from pandapower import create_bus, create_empty_network, create_ext_grid, pandapowerNet
 
+from gridtoll.network.formats.pandapower.results import PowerFlowOptions
 from gridtoll.network.formats.pandapower.tables import in_service, sharing_tables
 from gridtoll.network.pandapower_internals import Matrices, converted
 
@@ -20,7 +20,7 @@ _MODEL_OPTIONS = {"calculate_voltage_angles": True, "trafo_model": "t"}
 
 @contextmanager
 def quietly() -> Iterator[None]:
-    """Without pandapower's advice on speed and on its own deprecations."""
+    """Silence pandapower's advice on speed, and its warnings of its own deprecations."""
     logger = logging.getLogger("pandapower")
     level = logger.level
     logger.setLevel(logging.CRITICAL)
@@ -34,29 +34,33 @@ def quietly() -> Iterator[None]:
 
 @cache
 def _one_slack() -> pd.DataFrame:
+    """An `ext_grid` table with one row."""
     net = create_empty_network(add_stdtypes=False)
     create_ext_grid(net, create_bus(net, 1.0))
     return net.ext_grid
 
 
-def matrices_of(net: Any, options: Mapping[str, Any]) -> Matrices:
-    """With every branch in service and no switch, so that each element keeps its own row.
-    `options` are those of the net's power flow, as far as they are known."""
-    whole = sharing_tables(net)
+def matrices_of(net: pandapowerNet, options: PowerFlowOptions) -> Matrices:
+    """pandapower's bus and branch matrices of a net, which is left unchanged.
+
+    They are made with every branch in service and no switch, so that each element keeps its own
+    row. `options` are those of the net's power flow, as far as they are known.
+    """
+    closed = sharing_tables(net)
     kept = ("bus", *BRANCH_TABLES, "shunt", "ward")
     for name, table in net.items():
         if not isinstance(table, pd.DataFrame) or not len(table) or name.startswith("res_"):
             continue
         is_left_out = name == "switch" or ("in_service" in table.columns and name not in kept)
-        whole[name] = table.iloc[:0] if is_left_out else table.copy()
+        closed[name] = table.iloc[:0] if is_left_out else table.copy()
         if name in ("bus", *BRANCH_TABLES):
-            whole[name]["in_service"] = True
+            closed[name]["in_service"] = True
     if len(net.xward):
         # An extended ward's shunt goes with its state, unlike its branch.
-        whole.xward.loc[~in_service(net.xward), ["pz_mw", "qz_mvar"]] = 0.0
+        closed.xward.loc[~in_service(net.xward), ["pz_mw", "qz_mvar"]] = 0.0
     # pandapower insists on a slack, though no row depends on it.
-    whole["ext_grid"] = _one_slack().assign(bus=whole.bus.index[:1].to_numpy())
-    whole.user_pf_options = {}
+    closed["ext_grid"] = _one_slack().assign(bus=closed.bus.index[:1].to_numpy())
+    closed.user_pf_options = {}
     chosen = {option: options.get(option, usual) for option, usual in _MODEL_OPTIONS.items()}
     chosen["consider_line_temperature"] = bool(options.get("consider_line_temperature"))
-    return converted(whole, chosen)
+    return converted(closed, chosen)

@@ -1,16 +1,18 @@
 """A pandapower net's generators and loads."""
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from pandapower import pandapowerNet
 
 from gridtoll.kernels import Flags, Floats
 from gridtoll.network.formats.network import Network, rows_of
 from gridtoll.network.formats.pandapower.tables import in_service, numbers, numbers_at
-from gridtoll.schemas.master import POINTS
+from gridtoll.schemas.master import POINTS, Row
 
+# The kind of point that the elements of each table become.
 POINT_KINDS = {
     "ext_grid": "interconnector", "gen": "generator", "sgen": "generator", "storage": "storage",
     "load": "load", "ward": "load", "xward": "load", "motor": "load",
@@ -21,8 +23,11 @@ _WARDS = ("ward", "xward")
 _HOLD_VOLTAGE = ("ext_grid", "gen")
 
 
-def add_points(net: Any, network: Network, solved: Any | None) -> None:
-    """`solved` is the net whose results count, if any do."""
+def add_points(net: pandapowerNet, network: Network, solved: pandapowerNet | None) -> None:
+    """Add all the net's generators and loads.
+
+    `solved` is the net whose results count, if any do.
+    """
     dead = net.bus.index[~in_service(net.bus)].tolist()
     if solved is not None:
         dead += solved.res_bus.index[np.isnan(numbers(solved.res_bus, "va_degree"))].tolist()
@@ -34,7 +39,10 @@ def add_points(net: Any, network: Network, solved: Any | None) -> None:
 
 
 class _Powers(NamedTuple):
-    """Each is [element], in pandapower's own sense for the table. NaN for Mvar that are not known."""
+    """One table's powers, each [element] with pandapower's own sign for it.
+
+    Unknown Mvar are NaN.
+    """
 
     p_mw: Floats
     q_mvar: Floats
@@ -43,6 +51,10 @@ class _Powers(NamedTuple):
 def _add_table(
     network: Network, table: str, elements: pd.DataFrame, powers: _Powers, is_on: Flags
 ) -> None:
+    """Add one table's elements as points.
+
+    Those that are not `is_on`, which is [element], read 0.
+    """
     names = [f"{table}_{index}" for index in elements.index]
     buses = list(map(str, elements["bus"].tolist()))
     limits = {}
@@ -55,13 +67,11 @@ def _add_table(
     )
     # pandapower counts a store's charging as positive.
     sign = -1 if table == "storage" else 1
-    readings = {name: sign * np.where(is_on, own, 0.0) for name, own in powers._asdict().items()}
+    readings = {
+        name: sign * np.where(is_on, values, 0.0) for name, values in powers._asdict().items()
+    }
     if table == "xward":
-        for i, row in enumerate(rows):
-            network.points.append(row)
-            network.read(names[i], **{name: own[i] for name, own in readings.items()})
-            star, vm_pu = f"{names[i]}_star", elements["vm_pu"].iloc[i] * is_on[i]
-            network.add_point(star, star, "generator", p_mw=0.0, vm_pu=vm_pu)
+        _add_extended_wards(network, elements, rows, readings, is_on)
         return
     if table in _HOLD_VOLTAGE:
         readings["vm_pu"] = numbers(elements, "vm_pu") * is_on
@@ -72,13 +82,30 @@ def _add_table(
         network.slack.append(names[i])
 
 
+def _add_extended_wards(
+    network: Network,
+    wards: pd.DataFrame,
+    rows: list[Row],
+    readings: dict[str, Floats],
+    is_on: Flags,
+) -> None:
+    """Add each one's load, and a generator that holds the voltage of its star."""
+    for i, row in enumerate(rows):
+        network.points.append(row)
+        network.read(row["point_id"], **{name: values[i] for name, values in readings.items()})
+        star, vm_pu = f"{row['point_id']}_star", wards["vm_pu"].iloc[i] * is_on[i]
+        network.add_point(star, star, "generator", p_mw=0.0, vm_pu=vm_pu)
+
+
 def _is_slack(table: str, elements: pd.DataFrame) -> Flags:
+    """[element] Whether it is an external grid, or marked as a slack."""
     if "slack" not in elements.columns or table == "ext_grid":
         return np.full(len(elements), table == "ext_grid")
     return np.asarray(elements["slack"].to_numpy(), bool)
 
 
 def _powers(table: str, elements: pd.DataFrame, results: pd.DataFrame | None) -> _Powers:
+    """A table's results where it has them, and else its set points."""
     wanted = _set_points(table, elements)
     if results is None or "p_mw" not in results.columns:
         return wanted
@@ -91,6 +118,7 @@ def _powers(table: str, elements: pd.DataFrame, results: pd.DataFrame | None) ->
 
 
 def _set_points(table: str, elements: pd.DataFrame) -> _Powers:
+    """The powers that a table asks for, times its `scaling`. A slack has 0 MW and unknown Mvar."""
     column = partial(numbers, elements)
     if table == "ext_grid":
         return _Powers(np.zeros(len(elements)), np.full(len(elements), np.nan))
