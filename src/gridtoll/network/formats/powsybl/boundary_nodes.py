@@ -20,6 +20,8 @@ _LEAST_EXCHANGE_MVA = 0.01
 
 
 def join_boundary_nodes(equipment: Equipment) -> None:
+    """Join the boundary lines at each node, and add the points of its exchange to the
+    injections."""
     at_node = defaultdict[str, list[BoundaryLine]](list)
     for line in equipment.boundary_lines:
         at_node[line.node].append(line)
@@ -37,7 +39,11 @@ def join_boundary_nodes(equipment: Equipment) -> None:
 
 
 def _use_one_base(equipment: Equipment, lines: list[BoundaryLine]) -> None:
-    """Neighbours call one voltage 380 and 400 kV, and a coupler cannot change the base."""
+    """Give the outer buses of one node's lines the same base voltage.
+
+    Neighbours call one voltage 380 and 400 kV, and a coupler cannot change the base. The base is
+    that of a line without impedance if there is one, and a line goes before a transformer.
+    """
     base_kv = equipment.base_kv
 
     def own_kv(line: BoundaryLine) -> float:
@@ -55,6 +61,7 @@ def _use_one_base(equipment: Equipment, lines: list[BoundaryLine]) -> None:
 
 
 def _couple_outer_buses(equipment: Equipment, lines: list[BoundaryLine]) -> None:
+    """Join the outer buses of one node's lines by closed switches."""
     first, *others = sorted({line.branch.to_end.bus for line in lines})
     for bus in others:
         coupler = Branch(f"{bus}_coupler", "switch", Terminal(first), Terminal(bus))
@@ -65,7 +72,11 @@ def _couple_outer_buses(equipment: Equipment, lines: list[BoundaryLine]) -> None
 def _exchange_points(
     equipment: Equipment, exchange: Injection, lines: list[BoundaryLine]
 ) -> dict[str, Injection]:
-    """By line. Each unpaired line has a point, and the live ones share the exchange."""
+    """The points of one node's exchange, by the id of their line.
+
+    Each unpaired line has a point, and the live ones share the exchange equally. A paired line has
+    one only if no other can carry the exchange.
+    """
     live = [line for line in lines if line.branch.is_live]
     # Among nodes a line is cut off by a switch further in, and stays live itself.
     live = [line for line in live if line.branch.from_end.is_connected] or live
@@ -92,5 +103,6 @@ def _exchange_points(
 
 
 def _scaled(mva: complex, share: float) -> complex:
-    """Part by part, since a complex product would spread an unknown part to the other."""
+    """`mva` times `share`, part by part: a complex product would spread an unknown part to the
+    other."""
     return complex(mva.real * share, mva.imag * share)

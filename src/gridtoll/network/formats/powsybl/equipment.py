@@ -16,6 +16,7 @@ def plain_id(text: str) -> str:
 
 
 def first_known(*values: float) -> float:
+    """The first of the values that is finite, or NaN."""
     return next((value for value in values if isfinite(value)), nan)
 
 
@@ -25,6 +26,8 @@ class SolvedVoltage(NamedTuple):
 
 
 class MvarLimits(NamedTuple):
+    """The least and the most Mvar that a unit can inject; NaN for a limit that is not given."""
+
     least: float
     most: float
 
@@ -36,20 +39,24 @@ class Terminal:
     bus: str
     is_connected: bool = True
     is_node_breaker: bool = False
+    """Whether `bus` is a node of a substation whose switches are modelled."""
     solved_mva: complex = UNKNOWN
-    """Out of the bus, into the equipment."""
+    """The solved flow out of the bus, into the equipment. Either part is NaN if it is unknown."""
     mrid: str = ""
     """Its id in a CGMES file."""
 
     @property
     def is_open(self) -> bool:
-        """Among nodes it is the switches that disconnect, and they are branches of their own."""
+        """Whether it is disconnected, and no switch shows that.
+
+        Among nodes it is the switches that disconnect, and they are branches of their own.
+        """
         return not self.is_connected and not self.is_node_breaker
 
 
 @dataclass
 class Branch:
-    """An ideal transformer at the from end, and then a π model."""
+    """A line, transformer or switch: an ideal transformer at the from end, and then a π model."""
 
     id: str
     kind: Literal["line", "transformer", "switch"]
@@ -61,9 +68,11 @@ class Branch:
     ratio: float = 1.0
     """The kV behind the ideal transformer for each kV at the from end."""
     advance_deg: float = 0.0
+    """The angle by which the ideal transformer advances the voltage: minus the row's
+    `shift_deg`."""
     in_service: bool = True
     winding_of: str = ""
-    """The three-winding transformer that it is a part of."""
+    """The id of the three-winding transformer that it is a part of, if any."""
 
     @property
     def is_live(self) -> bool:
@@ -72,7 +81,8 @@ class Branch:
 
 @dataclass
 class BoundaryLine:
-    """A branch whose to end is at a boundary node or X-node."""
+    """A branch whose to end is at a boundary node (CGMES) or X-node (UCTE), where two grids
+    meet."""
 
     branch: Branch
     node: str
@@ -94,18 +104,18 @@ class Injection:
     planned_mva: complex = 0j
     """Its set point, into the grid."""
     holds_voltage: bool | None = None
-    """None if it never can."""
+    """Whether it regulates a voltage; None if it never can."""
     target_kv: float = nan
-    """For its own bus only: a set point for a remote bus is of no use here."""
+    """The set point for its own bus. One for a remote bus is of no use here, and gives NaN."""
     mvar_limits: MvarLimits | None = None
     is_mvar_estimated: bool = False
     """The Mvar of its set point are not the file's own."""
     slack_rank: int | None = None
-    """For one that the file offers as the slack. The lowest in an island is taken."""
+    """Its rank, if the file offers it as the slack. The lowest in an island is taken."""
 
     @property
     def mva(self) -> complex:
-        """Into the grid. Solved values go before set points."""
+        """What it injects into the grid: its solved values where known, and else its set points."""
         if not self.terminal.is_connected:
             return 0j
         solved, planned = -self.terminal.solved_mva, self.planned_mva
@@ -121,7 +131,7 @@ class Converter:
     id: str
     point: Injection
     mw: float
-    """Out of its bus, into the link."""
+    """What it takes out of its bus, into the link."""
 
 
 @dataclass
@@ -133,7 +143,7 @@ class Link:
     to_end: Converter
     in_service: bool = True
     is_recovered: bool = False
-    """The importer drops it."""
+    """Whether the importer drops it, so that it was made from the file's own text."""
 
     @property
     def converters(self) -> tuple[Converter, Converter]:
@@ -142,6 +152,8 @@ class Link:
 
 @dataclass
 class Shunt:
+    """A shunt compensator, with the admittance of its sections in use."""
+
     id: str
     terminal: Terminal
     admittance: complex
@@ -149,13 +161,13 @@ class Shunt:
 
 @dataclass
 class Equipment:
-    """All of one case, which each step of reading corrects in place."""
+    """All the equipment of one case, which each step of reading corrects in place."""
 
     base_kv: dict[str, float] = field(default_factory=dict)
-    """By bus, for every bus."""
+    """The nominal voltage of every bus."""
     voltages: dict[str, SolvedVoltage] = field(default_factory=dict)
     branches: list[Branch] = field(default_factory=list)
-    """With those of the boundary lines."""
+    """All branches, those of the boundary lines among them."""
     boundary_lines: list[BoundaryLine] = field(default_factory=list)
     exchanges: dict[str, Injection] = field(default_factory=dict)
     """By boundary node: all that is injected there. `boundary_nodes` makes points of them."""
@@ -171,6 +183,7 @@ class Equipment:
     notes: list[str] = field(default_factory=list)
 
     def terminals(self) -> Iterator[Terminal]:
+        """The terminals of all branches, converters, injections and shunts."""
         for branch in self.branches:
             yield from (branch.from_end, branch.to_end)
         for link in self.links:

@@ -9,13 +9,16 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NotRequired, TypedDict
 
 from gridtoll.errors import FileError
 from gridtoll.network.formats.powsybl import java_heap
 
 # One row of a pypowsybl table, by column, with its index as "id".
-Record = dict[str, Any]
+TableRow = dict[str, Any]
+# pypowsybl's own objects, for which there is no type information here.
+_PowsyblNetwork = Any
+_PowsyblReport = Any
 
 _PARAMETERS = {
     # A line that is open at its boundary node is still energised from the other end.
@@ -31,17 +34,19 @@ _ONE_IMPORT_AT_A_TIME = threading.Lock()
 class Imported:
     """A file as pypowsybl read it, with its warnings."""
 
-    network: Any
-    """pypowsybl's own, which has no type information here."""
+    network: _PowsyblNetwork
     warnings: list[str]
     is_merged: bool
+    """Whether the case has several parts, each from another operator."""
 
     @cached_property
-    def aliases(self) -> list[Record]:
+    def aliases(self) -> list[TableRow]:
         """The CGMES ids of each element's parts, such as its terminals and tap changers."""
         return self.table("aliases")
 
-    def table(self, name: str) -> list[Record]:
+    def table(self, name: str) -> list[TableRow]:
+        """The rows of one of pypowsybl's tables, with all their columns: "lines" for
+        `get_lines`."""
         frame = getattr(self.network, f"get_{name}")(all_attributes=True).reset_index()
         names, columns = list(frame.columns), (column.tolist() for _, column in frame.items())
         records = [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
@@ -51,7 +56,16 @@ class Imported:
         return records
 
 
-class _Collector(logging.Handler):
+class _ReportNode(TypedDict):
+    """One message of pypowsybl's report, as its JSON has it."""
+
+    messageKey: str
+    values: NotRequired[dict[str, dict[str, object]]]
+    """What the message's template refers to, by name. Each has its "value"."""
+    children: NotRequired[list["_ReportNode"]]
+
+
+class _WarningCollector(logging.Handler):
     def __init__(self) -> None:
         super().__init__(logging.WARNING)
         self.messages: list[str] = []
@@ -62,7 +76,8 @@ class _Collector(logging.Handler):
 
 @contextmanager
 def _logged_warnings() -> Iterator[list[str]]:
-    logger, collector = logging.getLogger("powsybl"), _Collector()
+    """Yield a list that collects what pypowsybl logs. Other threads' imports wait meanwhile."""
+    logger, collector = logging.getLogger("powsybl"), _WarningCollector()
     with _ONE_IMPORT_AT_A_TIME:
         logger.setLevel(logging.WARNING)
         # They become notes, and would otherwise be printed by the hundred as well.
@@ -75,10 +90,12 @@ def _logged_warnings() -> Iterator[list[str]]:
 
 
 def run_importer(source: Path, name: str, kind: str) -> Imported:
-    """`source` is a scratch copy of the file that the user called `name`."""
+    """Import `source`, a scratch copy of the file that the user called `name`, in the format
+    `kind`."""
 
     def as_named(message: str) -> str:
-        """Without the scratch folder, or the Java stack that follows the first line."""
+        """A message with the user's name for the file, and without the Java stack after its first
+        line."""
         first_line = message.strip().partition("\n")[0]
         return first_line.replace(str(source), name).replace(source.name, name)
 
@@ -99,7 +116,8 @@ def run_importer(source: Path, name: str, kind: str) -> Imported:
     return Imported(network, warnings, is_merged=len(network.get_sub_networks()) > 1)
 
 
-def _load(source: Path, report: Any) -> Any:
+def _load(source: Path, report: _PowsyblReport) -> _PowsyblNetwork:
+    """Load a case with a part for each operator or, if pypowsybl cannot split it, as one part."""
     import pypowsybl
 
     try:
@@ -112,16 +130,18 @@ def _load(source: Path, report: Any) -> Any:
 
 
 def unreadable(name: str, kind: str, reason: str) -> FileError:
+    """The error for a file that cannot be read in the format `kind`."""
     return FileError(
         f"{name}: cannot be read as {kind}: {reason.rstrip('.')}. Check that the export is "
         "complete."
     )
 
 
-def _reported_warnings(node: dict[str, Any], templates: dict[str, str]) -> Iterator[str]:
+def _reported_warnings(node: _ReportNode, templates: dict[str, str]) -> Iterator[str]:
+    """The texts of the warnings and errors at a node of the report and below it."""
     values = {key: str(entry["value"]) for key, entry in node.get("values", {}).items()}
     if values.get("reportSeverity") in ("WARN", "ERROR"):
         template = templates.get(node["messageKey"], node["messageKey"])
-        yield re.sub(r"\$\{(\w+)\}", lambda found: values.get(found[1], "?"), template)
+        yield re.sub(r"\$\{(\w+)\}", lambda match: values.get(match[1], "?"), template)
     for child in node.get("children", []):
         yield from _reported_warnings(child, templates)

@@ -14,13 +14,19 @@ _COLLECT_SOONER = "-Xmn256m -XX:InitiatingHeapOccupancyPercent=5 -XX:GCTimeRatio
 
 
 def keep_small() -> None:
-    """Has an effect only before pypowsybl is imported. The user's own options go first."""
+    """Set the collector's options, unless the user has set some.
+
+    It works only before pypowsybl is imported.
+    """
     if "pypowsybl" not in sys.modules and "GRAALVM_OPTIONS" not in os.environ and _has_g1():
         os.environ["GRAALVM_OPTIONS"] = _COLLECT_SOONER
 
 
 def _has_g1() -> bool:
-    """A build with another collector would end the process on meeting G1's options."""
+    """Whether pypowsybl was built with G1.
+
+    Another collector would end the process on meeting G1's options.
+    """
     package = find_spec("pypowsybl")
     if package is None or package.origin is None:
         return False

@@ -5,6 +5,7 @@ from collections import defaultdict
 
 from gridtoll.errors import counted
 
+# What cannot bear on flows.
 _HARMLESS = (
     r"'opf' extra|Location of boundaries|Data extension is empty",
     r"limit|permissible|\b[PT]ATL\b|capability ?curve|Empty curve|minQ/maxQ|Rating\b",
@@ -33,6 +34,7 @@ _CONTROL = re.compile(
     r"regulat(ing|ion) ?(control|terminal|mode)|control ?mode|IIDM terminal for", re.IGNORECASE
 )
 _NEVER_NOTED = re.compile("|".join((*_HARMLESS, *_HANDLED, *_TAP_CONTROL)), re.IGNORECASE)
+# Warnings that differ only in these are of one kind.
 _NAME_OR_NUMBER = re.compile(r"'[^']*'|\S*[\d_]\S*")
 _MOST_NOTES, _MOST_LETTERS = 6, 240
 
@@ -51,6 +53,8 @@ def notes_of(warnings: list[str], *, is_solved: bool) -> list[str]:
 
 
 def _sentence(alike: list[str]) -> str:
-    example = alike[0] if len(alike[0]) <= _MOST_LETTERS else alike[0][:_MOST_LETTERS] + "…"
+    """A note that quotes the first of some like warnings, and counts the rest."""
+    first = alike[0]
+    example = first if len(first) <= _MOST_LETTERS else first[:_MOST_LETTERS] + "…"
     more = f", and {len(alike) - 1:,} more like it" if len(alike) > 1 else ""
     return f'The importer says "{example}"{more}.'

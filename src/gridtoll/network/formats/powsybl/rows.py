@@ -22,7 +22,10 @@ _LEAST_X_PU = 1e-5
 
 
 def network_of(equipment: Equipment) -> Network:
-    """Raises ValueError for a branch without a valid impedance."""
+    """The equipment as a `Network` on 100 MVA.
+
+    Raises ValueError for a branch without a valid impedance.
+    """
     network = Network(
         _BASE_MVA,
         corrected=set(equipment.corrected),
@@ -50,6 +53,10 @@ def network_of(equipment: Equipment) -> Network:
 
 
 def _add_branch(network: Network, branch: Branch, base_kv: dict[str, float]) -> None:
+    """Add a branch with its solved flows.
+
+    Its ohms and siemens go to p.u. of the to bus's base. Its tap is kV_to ÷ (kV_from · ratio).
+    """
     start, end = branch.from_end, branch.to_end
     base_ohm = base_kv[end.bus] ** 2 / _BASE_MVA
     tap = base_kv[end.bus] / (base_kv[start.bus] * branch.ratio)
@@ -83,7 +90,10 @@ def _add_branch(network: Network, branch: Branch, base_kv: dict[str, float]) -> 
 
 
 def _loop_admittance(branch: Branch) -> complex:
-    """What a branch with both ends on one bus draws: its charging, and what its ratio drives."""
+    """The siemens of a branch with both ends on one bus: its charging, and what its ratio drives.
+
+    With the complex ratio t, that is y_from · |t|² + y_to + |t − 1|² ÷ z.
+    """
     if not branch.in_service or (branch.from_end.is_open and branch.to_end.is_open):
         return 0j
     admittance = branch.from_shunt * branch.ratio**2 + branch.to_shunt
@@ -94,6 +104,7 @@ def _loop_admittance(branch: Branch) -> complex:
 
 
 def _add_shunt(bus: Row, admittance: complex) -> None:
+    """Add an admittance in siemens to a bus's shunt, which is in MW and Mvar at 1 p.u."""
     bus["shunt_mw"] += admittance.real * bus["base_kv"] ** 2
     bus["shunt_mvar"] += admittance.imag * bus["base_kv"] ** 2
 
@@ -118,28 +129,33 @@ def _add_points(network: Network, equipment: Equipment) -> None:
     exchanges = [unit for unit in equipment.injections if unit.kind == "interconnector"]
     others = [unit for unit in equipment.injections if unit.kind != "interconnector"]
     for unit in (*exchanges, *converters, *others):
-        mva = -unit.mva if unit.kind == "load" else unit.mva
-        network.add_point(
-            unit.id, unit.terminal.bus, unit.kind, unit.mvar_limits, p_mw=mva.real, q_mvar=mva.imag
-        )
-        holds = unit.terminal.is_connected and (unit.holds_voltage or unit.id in network.slack)
-        if holds or unit.holds_voltage is not None:
-            network.read(unit.id, vm_pu=_held_voltage_pu(unit, equipment) if holds else 0.0)
-        is_free = holds or unit.is_mvar_estimated or isnan(unit.planned_mva.imag)
-        if unit.terminal.is_connected and is_free and isnan(unit.terminal.solved_mva.imag):
-            network.open_mvar.add(unit.id)
+        _add_point(network, unit, equipment)
+
+
+def _add_point(network: Network, unit: Injection, equipment: Equipment) -> None:
+    """Add a point with its readings. Its Mvar are left open if they are neither set nor solved."""
+    mva = -unit.mva if unit.kind == "load" else unit.mva
+    network.add_point(
+        unit.id, unit.terminal.bus, unit.kind, unit.mvar_limits, p_mw=mva.real, q_mvar=mva.imag
+    )
+    holds = unit.terminal.is_connected and (unit.holds_voltage or unit.id in network.slack)
+    if holds or unit.holds_voltage is not None:
+        network.read(unit.id, vm_pu=_held_voltage_pu(unit, equipment) if holds else 0.0)
+    is_free = holds or unit.is_mvar_estimated or isnan(unit.planned_mva.imag)
+    if unit.terminal.is_connected and is_free and isnan(unit.terminal.solved_mva.imag):
+        network.open_mvar.add(unit.id)
 
 
 def _held_voltage_pu(unit: Injection, equipment: Equipment) -> float:
-    """0 if unknown. For one that regulates another bus, the solved voltage here does the same."""
+    """The voltage that a unit holds at its own bus, or 0 if that is unknown.
+
+    For one that regulates another bus, the solved voltage here does the same.
+    """
     solved = equipment.voltages.get(unit.terminal.bus)
     target_kv = unit.target_kv if unit.target_kv > 0 else nan
     solved_kv = solved.kv if solved else nan
-    kv = (
-        first_known(target_kv, solved_kv)
-        if unit.holds_voltage
-        else first_known(solved_kv, target_kv)
-    )
+    preferred = (target_kv, solved_kv) if unit.holds_voltage else (solved_kv, target_kv)
+    kv = first_known(*preferred)
     return kv / equipment.base_kv[unit.terminal.bus] if isfinite(kv) else 0.0
 
 

@@ -5,7 +5,10 @@ from gridtoll.network.joined import group_numbers
 
 
 def slack_units(equipment: Equipment) -> list[Injection]:
-    """The best first. Units of equal rank in one island are all its slack."""
+    """The connected units with the lowest `slack_rank` in each island, the lowest first.
+
+    Units of equal rank in one island are all its slack.
+    """
     offered = [
         unit
         for unit in equipment.injections

@@ -16,7 +16,7 @@ from gridtoll.network.formats.powsybl.equipment import (
     first_known,
     plain_id,
 )
-from gridtoll.network.formats.powsybl.importer import Imported, Record
+from gridtoll.network.formats.powsybl.importer import Imported, TableRow
 from gridtoll.network.formats.powsybl.terminals import Terminals
 
 _READ_TYPES = {
@@ -34,21 +34,16 @@ _NO_LIMIT_MVAR = 1e30
 
 
 def equipment_of(imported: Imported) -> Equipment:
+    """The equipment of an imported case. Any of a type that is not read counts as unmodelled."""
     terminals = Terminals(imported)
     equipment = Equipment(base_kv=terminals.base_kv)
     equipment.branches += [_line(row, terminals) for row in imported.table("lines")]
     equipment.branches += _transformers(imported, terminals)
     _add_boundary_lines(equipment, imported, terminals)
-    for row in imported.table("switches"):
-        ends = terminals.of(row, "1"), terminals.of(row, "2")
-        equipment.branches.append(
-            Branch(plain_id(row["id"]), "switch", *ends, in_service=not row["open"])
-        )
+    equipment.branches += [_switch(row, terminals) for row in imported.table("switches")]
     equipment.links += _links(imported, terminals)
     equipment.injections += _injections(imported, terminals)
-    for row in imported.table("shunt_compensators"):
-        admittance = complex(first_known(row["g"], 0.0), row["b"])
-        equipment.shunts.append(Shunt(plain_id(row["id"]), terminals.of(row), admittance))
+    equipment.shunts += [_shunt(row, terminals) for row in imported.table("shunt_compensators")]
     equipment.unmodelled += sorted(
         f"{row['type'].lower().replace('_', ' ')} '{row['id']}'"
         for row in imported.table("identifiables")
@@ -57,7 +52,7 @@ def equipment_of(imported: Imported) -> Equipment:
     return equipment
 
 
-def _line(row: Record, terminals: Terminals) -> Branch:
+def _line(row: TableRow, terminals: Terminals) -> Branch:
     return Branch(
         plain_id(row["id"]),
         "line",
@@ -69,20 +64,34 @@ def _line(row: Record, terminals: Terminals) -> Branch:
     )
 
 
+def _switch(row: TableRow, terminals: Terminals) -> Branch:
+    ends = terminals.of(row, "1"), terminals.of(row, "2")
+    return Branch(plain_id(row["id"]), "switch", *ends, in_service=not row["open"])
+
+
+def _shunt(row: TableRow, terminals: Terminals) -> Shunt:
+    admittance = complex(first_known(row["g"], 0.0), row["b"])
+    return Shunt(plain_id(row["id"]), terminals.of(row), admittance)
+
+
 def _transformers(imported: Imported, terminals: Terminals) -> Iterator[Branch]:
+    """One branch for each two-winding transformer, and three to a star bus for each with three."""
     for row in imported.table("2_windings_transformers"):
         yield _winding(plain_id(row["id"]), row, "", terminals.of(row, "1"), terminals.of(row, "2"))
     for row in imported.table("3_windings_transformers"):
+        name = plain_id(row["id"])
         for side in "123":
-            star = terminals.at_own_bus(f"{plain_id(row['id'])}_star", row["rated_u0"])
-            leg = _winding(
-                f"{plain_id(row['id'])}_{side}", row, side, terminals.of(row, side), star
-            )
-            leg.winding_of = plain_id(row["id"])
+            star = terminals.at_own_bus(f"{name}_star", row["rated_u0"])
+            leg = _winding(f"{name}_{side}", row, side, terminals.of(row, side), star)
+            leg.winding_of = name
             yield leg
 
 
-def _winding(name: str, row: Record, side: str, from_end: Terminal, to_end: Terminal) -> Branch:
+def _winding(name: str, row: TableRow, side: str, from_end: Terminal, to_end: Terminal) -> Branch:
+    """A transformer's branch at its present tap.
+
+    `side` is "1", "2" or "3" for a winding of three, and empty for a two-winding transformer.
+    """
     r, x, g, b = (row[f"{part}{side}_at_current_tap"] for part in "rxgb")
     return Branch(
         name,
@@ -97,16 +106,16 @@ def _winding(name: str, row: Record, side: str, from_end: Terminal, to_end: Term
 
 
 def _add_boundary_lines(equipment: Equipment, imported: Imported, terminals: Terminals) -> None:
+    """Add each boundary line with an outer bus, and the exchange that the importer has at its
+    node."""
     generation = {row["id"]: row for row in imported.table("boundary_lines_generation")}
     for row in imported.table("boundary_lines"):
         outer_bus = plain_id(row["tie_line_id"] or row["id"]) + "_boundary"
         outer = terminals.at_own_bus(outer_bus, terminals.nominal_kv(row))
         outer.mrid = terminals.mrid(row, "Terminal_Boundary")
         branch = Branch(plain_id(row["id"]), "line", terminals.of(row), outer)
-        branch.impedance, branch.from_shunt = (
-            complex(row["r"], row["x"]),
-            complex(row["g"], row["b"]),
-        )
+        branch.impedance = complex(row["r"], row["x"])
+        branch.from_shunt = complex(row["g"], row["b"])
         node = row["pairing_key"] or outer_bus
         equipment.branches.append(branch)
         equipment.boundary_lines.append(BoundaryLine(branch, node, bool(row["paired"])))
@@ -122,6 +131,8 @@ def _add_boundary_lines(equipment: Equipment, imported: Imported, terminals: Ter
 
 
 def _links(imported: Imported, terminals: Terminals) -> Iterator[Link]:
+    """The HVDC links. The receiver's planned MW are the sender's, less the losses of both
+    converters and the line's R · (P ÷ U)²."""
     tables = imported.table("vsc_converter_stations") + imported.table("lcc_converter_stations")
     stations = {row["id"]: row for row in tables}
     for row in imported.table("hvdc_lines"):
@@ -140,7 +151,11 @@ def _links(imported: Imported, terminals: Terminals) -> Iterator[Link]:
         )
 
 
-def _converter(point_id: str, row: Record, planned_mw: float, terminals: Terminals) -> Converter:
+def _converter(point_id: str, row: TableRow, planned_mw: float, terminals: Terminals) -> Converter:
+    """One end of a link, which is to take `planned_mw` from its bus unless it has solved MW.
+
+    A line-commutated converter draws Mvar by its power factor, and a VSC has a set point for them.
+    """
     drawn_mvar = abs(planned_mw) * (row.get("power_factor", 1.0) ** -2 - 1) ** 0.5
     point = Injection(point_id, "interconnector", "", terminals.of(row), is_mvar_estimated=True)
     point.planned_mva = complex(0.0, row.get("target_q", -drawn_mvar))
@@ -151,6 +166,7 @@ def _converter(point_id: str, row: Record, planned_mw: float, terminals: Termina
 
 
 def _injections(imported: Imported, terminals: Terminals) -> Iterator[Injection]:
+    """The generators, batteries, loads and static var compensators."""
     for row in imported.table("generators"):
         planned = complex(row["target_p"], row["target_q"])
         unit = Injection(plain_id(row["id"]), "generator", "generator", terminals.of(row), planned)
@@ -167,28 +183,31 @@ def _injections(imported: Imported, terminals: Terminals) -> Iterator[Injection]
             plain_id(row["id"]), "generator", "static var compensator", terminals.of(row)
         )
         unit.planned_mva = complex(0.0, -row["target_q"] * row["regulating"])
-        limits = _finite(*(row[b] * terminals.nominal_kv(row) ** 2 for b in ("b_min", "b_max")))
+        limits = _stated_limits(
+            *(row[b] * terminals.nominal_kv(row) ** 2 for b in ("b_min", "b_max"))
+        )
         is_on = row["regulating"] and row["regulation_mode"] == "VOLTAGE"
         _add_voltage_control(unit, row, is_on, limits)
         yield unit
 
 
 def _add_voltage_control(
-    unit: Injection, row: Record, is_on: bool, limits: MvarLimits | None
+    unit: Injection, row: TableRow, is_on: bool, limits: MvarLimits | None
 ) -> None:
     unit.holds_voltage, unit.mvar_limits = bool(is_on), limits
     unit.target_kv = row["target_v"] if row["regulated_bus_id"] == row["bus_id"] else nan
 
 
-def _mvar_limits(row: Record) -> MvarLimits | None:
-    """On a capability curve, those at the present MW."""
+def _mvar_limits(row: TableRow) -> MvarLimits | None:
+    """A unit's Mvar limits. On a capability curve, they are those at its present MW."""
     least, most = (
         first_known(row[f"{limit}_at_p"], row[f"{limit}_at_target_p"], row[limit])
         for limit in ("min_q", "max_q")
     )
-    return _finite(least, most)
+    return _stated_limits(least, most)
 
 
-def _finite(least: float, most: float) -> MvarLimits | None:
+def _stated_limits(least: float, most: float) -> MvarLimits | None:
+    """The limits with NaN for one that the file does not give, or None if it gives neither."""
     limits = MvarLimits(*(mvar if abs(mvar) < _NO_LIMIT_MVAR else nan for mvar in (least, most)))
     return limits if any(map(isfinite, limits)) else None

@@ -22,6 +22,7 @@ _COUPLER_STATUS, _STATUS = ("2", "7"), slice(20, 21)
 
 
 def read_ucte(path: Path, name: str, scratch: Path) -> Network:
+    """The network of a UCTE-DEF file. `scratch` is an empty folder for the importer's input."""
     with path.open("rb") as file:
         text = path.read_text(detect(file, name, "latin-1")[0], "replace")
     # The importer goes by the ending, and fixed columns count bytes.
@@ -51,14 +52,15 @@ def _blocks(text: str) -> defaultdict[str, list[str]]:
     """The records under each heading, such as "L" for ##L. Those of all countries are in "N"."""
     blocks, heading = defaultdict[str, list[str]](list), ""
     for line in text.split("\n"):
-        if found := re.match(r"##(TT|.)", line):
-            heading = "N" if found[1] == "Z" else found[1]
+        if match := re.match(r"##(TT|.)", line):
+            heading = "N" if match[1] == "Z" else match[1]
         elif line.strip():
             blocks[heading].append(line)
     return blocks
 
 
 def _mark_slack(equipment: Equipment, nodes: list[str]) -> None:
+    """Offer the generation or the exchange at each node of type 3 as the slack."""
     slack = [record[_NODE] for record in nodes if record[_NODE_TYPE] == _SLACK_TYPE]
     generators = {plain_id(f"{node}_generator") for node in slack}
     units = [unit for unit in equipment.injections if unit.id in generators]
@@ -70,7 +72,7 @@ def _mark_slack(equipment: Equipment, nodes: list[str]) -> None:
 
 
 def _mark_couplers(equipment: Equipment, lines: list[str]) -> None:
-    """The importer makes a line of a busbar coupler at an X-node."""
+    """Make a switch of each busbar coupler. The importer makes a line of one at an X-node."""
     couplers = {plain_id(line[_BRANCH]) for line in lines if line[_STATUS] in _COUPLER_STATUS}
     for branch in equipment.branches:
         if branch.id in couplers:
@@ -78,14 +80,20 @@ def _mark_couplers(equipment: Equipment, lines: list[str]) -> None:
 
 
 def _add_idle_points(equipment: Equipment, nodes: list[str]) -> None:
-    """Every node has a load and a generation; the importer makes no point of one that is 0."""
+    """List the points that are implied to be at 0.
+
+    Every node has a load and a generation, but the importer makes no point of one that is 0.
+    """
     codes = [record[_NODE] for record in nodes if not record.startswith("X")]
     points = {plain_id(f"{code}_{kind}") for code in codes for kind in ("load", "generator")}
     equipment.idle_points |= points - {unit.id for unit in equipment.injections}
 
 
 def _drop_exchanges_of_ties(equipment: Equipment) -> None:
-    """An X-node's injection stands in for the neighbour, and lapses when that is in the file."""
+    """Set the exchange to 0 at each X-node with live lines of several countries.
+
+    An X-node's injection stands in for the neighbour, and lapses when that is in the file.
+    """
     countries = defaultdict[str, set[str]](set)
     for line in equipment.boundary_lines:
         if line.branch.is_live:
@@ -103,8 +111,11 @@ def _drop_exchanges_of_ties(equipment: Equipment) -> None:
 
 
 def _overwritten(blocks: defaultdict[str, list[str]]) -> list[str]:
-    """Of records with one name the importer keeps the last, without a word."""
-    found = []
+    """The records that share a name, in words.
+
+    The importer keeps the last of them, and does not say so.
+    """
+    repeated = []
     for heading, noun, key in (
         ("N", "node", _NODE),
         ("L", "line", _BRANCH),
@@ -114,5 +125,7 @@ def _overwritten(blocks: defaultdict[str, list[str]]) -> list[str]:
         # Merged files repeat the X-nodes of both neighbours, and a repeat changes nothing.
         records = set(blocks[heading]) if heading in ("N", "R") else blocks[heading]
         names = Counter(record[key] for record in records)
-        found += sorted(f"a second {noun} '{name}'" for name, count in names.items() if count > 1)
-    return found
+        repeated += sorted(
+            f"a second {noun} '{name}'" for name, count in names.items() if count > 1
+        )
+    return repeated

@@ -16,8 +16,11 @@ from gridtoll.network.formats.powsybl.equipment import (
 
 
 def require_boundary_files(case: Case, name: str) -> None:
-    """Without them the importer drops the exchanges and cuts the tie lines, and does not say so.
-    A missing node that is only the idle end of one line changes nothing."""
+    """Refuse a case that refers to boundary nodes or base voltages that it does not hold.
+
+    Without the boundary files the importer drops the exchanges and cuts the tie lines, and does not
+    say so. A missing node that is only the idle end of one line changes nothing.
+    """
     nodes = sorted(
         node
         for node, terminals in _terminals_at_missing_nodes(case).items()
@@ -45,15 +48,17 @@ def _terminals_at_missing_nodes(case: Case) -> dict[str, list[CimObject]]:
     }
     is_node_breaker = bool(held)
     held |= {node.id for node in case.all("TopologicalNode")}
-    found = defaultdict[str, list[CimObject]](list)
+    at_node = defaultdict[str, list[CimObject]](list)
     for terminal in case.all("Terminal"):
         node = terminal.text("ConnectivityNode") if is_node_breaker else ""
         if (node := node or terminal.text("TopologicalNode")) and node not in held:
-            found[node].append(terminal)
-    return found
+            at_node[node].append(terminal)
+    return at_node
 
 
 def _carries_power(case: Case, terminals: list[CimObject]) -> bool:
+    """Whether the terminals at one node inject power, regulate its voltage, or join two
+    branches."""
     branch_ends = 0
     for terminal in terminals:
         owner = case[terminal.text("ConductingEquipment")]
@@ -65,7 +70,10 @@ def _carries_power(case: Case, terminals: list[CimObject]) -> bool:
 
 
 def _injected(case: Case, terminal: CimObject) -> complex:
-    """Into the grid, by the equipment of this terminal. Solved values go before set points."""
+    """The MVA that a terminal's equipment injects into the grid.
+
+    Solved values go before set points.
+    """
     owner = case[terminal.text("ConductingEquipment")]
     if not case.is_live(owner.id, terminal.id):
         return 0j
@@ -76,7 +84,8 @@ def _injected(case: Case, terminal: CimObject) -> complex:
 
 
 def take_boundary_nodes(equipment: Equipment, case: Case) -> None:
-    """Replaces the importer's exchanges, which are set points and count one side only."""
+    """Replace the importer's exchanges, which are set points and count one side only, by the case's
+    own."""
     lines = defaultdict[str, list[BoundaryLine]](list)
     for line in equipment.boundary_lines:
         line.node = case.node(line.branch.to_end.mrid) or line.node
@@ -98,6 +107,10 @@ def take_boundary_nodes(equipment: Equipment, case: Case) -> None:
 def _exchange(
     case: Case, node: str, terminals: list[CimObject], lines: list[BoundaryLine]
 ) -> Injection:
+    """All that is injected at one boundary node.
+
+    `terminals` are those of its live equivalent injections.
+    """
     exchange = Injection(node, "interconnector", "", Terminal(lines[0].branch.to_end.bus))
     total = sum((_injected(case, terminal) for terminal in terminals), 0j)
     if terminals and not any(isnan(case.solved_mva(t.id).real) for t in terminals):

@@ -7,17 +7,18 @@ from gridtoll.network.formats.powsybl.equipment import Equipment
 
 
 def restore_ratios(equipment: Equipment, case: Case) -> None:
+    """Work out each such transformer anew from its two windings, referred to its outer side.
+
+    Only linear ratio changers are followed. Any other that is off its neutral step is unmodelled.
+    """
     for line in equipment.boundary_lines:
         branch = line.branch
         inner, outer = case.winding(branch.from_end.mrid), case.winding(branch.to_end.mrid)
         if not inner.values or not outer.values:
             continue
         line.transformer_kv, outer_kv = outer.number("ratedU"), _tapped_kv(outer, case)
-        branch.ratio, branch.impedance, branch.from_shunt = (
-            outer_kv / _tapped_kv(inner, case),
-            0j,
-            0j,
-        )
+        branch.ratio = outer_kv / _tapped_kv(inner, case)
+        branch.impedance = branch.from_shunt = 0j
         for winding in (inner, outer):
             to_outer_side = (outer_kv / winding.number("ratedU")) ** 2
             impedance = complex(winding.number("r", 0), winding.number("x", 0))
@@ -33,6 +34,7 @@ def restore_ratios(equipment: Equipment, case: Case) -> None:
 
 
 def _tapped_kv(winding: CimObject, case: Case) -> float:
+    """A winding's rated voltage, moved by its linear ratio changers."""
     kv = winding.number("ratedU")
     for changer in filter(_is_linear_ratio, case.tap_changers(winding.id)):
         kv *= 1 + _steps(changer, case) * changer.number("stepVoltageIncrement") / 100
@@ -40,6 +42,7 @@ def _tapped_kv(winding: CimObject, case: Case) -> float:
 
 
 def _steps(changer: CimObject, case: Case) -> float:
+    """How many steps a tap changer is above its neutral one."""
     return tap_position(changer, case) - changer.number("neutralStep")
 
 

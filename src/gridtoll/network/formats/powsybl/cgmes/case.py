@@ -38,10 +38,10 @@ class Case:
         self._by_kind = defaultdict[str, list[CimObject]](list)
         for item in self._objects.values():
             self._by_kind[item.kind].append(item)
-        self._terminals = self._by("ConductingEquipment", "Terminal")
-        self._windings = self._by("Terminal", "PowerTransformerEnd")
-        self._tap_changers = self._by("TransformerEnd", *TAP_CHANGER_CLASSES)
-        self._shunt_sections = self._by(
+        self._terminals = self._by_reference("ConductingEquipment", "Terminal")
+        self._windings = self._by_reference("Terminal", "PowerTransformerEnd")
+        self._tap_changers = self._by_reference("TransformerEnd", *TAP_CHANGER_CLASSES)
+        self._shunt_sections = self._by_reference(
             "NonlinearShuntCompensator", "NonlinearShuntCompensatorPoint"
         )
         self._topological_nodes = {
@@ -49,6 +49,7 @@ class Case:
             for terminal in self.all("Terminal")
             if terminal.text("TopologicalNode") and terminal.flag("connected", True)
         } | {"": ""}
+        """By connectivity node, the topological node that a connected terminal there names."""
         self._solved = {
             kind: {item.text(subject): item for item in self.all(kind)}
             for kind, subject in _SUBJECTS.items()
@@ -59,6 +60,7 @@ class Case:
         return self._objects.get(object_id, _ABSENT)
 
     def all(self, *kinds: str) -> list[CimObject]:
+        """The objects of these CIM classes."""
         return [item for kind in kinds for item in self._by_kind.get(kind, [])]
 
     def with_terminals(self) -> list[CimObject]:
@@ -69,6 +71,7 @@ class Case:
         return self._terminals.get(equipment_id, [])
 
     def winding(self, terminal_id: str) -> CimObject:
+        """The transformer winding at a terminal."""
         return self._windings.get(terminal_id, [_ABSENT])[0]
 
     def tap_changers(self, winding_id: str) -> list[CimObject]:
@@ -78,14 +81,17 @@ class Case:
         return self._shunt_sections.get(shunt_id, [])
 
     def solved(self, kind: str, subject_id: str) -> CimObject:
-        """Such as the SvTapStep of a tap changer."""
+        """The solved value of this class for an object, such as the SvTapStep of a tap changer."""
         return self._solved[kind].get(subject_id, _ABSENT)
 
     def solved_mva(self, terminal_id: str) -> complex:
+        """The solved flow into the equipment at a terminal; NaN if there is none."""
         flow = self.solved("SvPowerFlow", terminal_id)
         return flow.mva if flow.values else UNKNOWN
 
     def is_in_service(self, equipment_id: str) -> bool:
+        """Whether equipment is in service by its solved status, or else its set one, or carries
+        power anyway."""
         planned = self[equipment_id].flag("inService", True)
         if self.solved("SvStatus", equipment_id).flag("inService", planned):
             return True
@@ -96,6 +102,8 @@ class Case:
         )
 
     def is_open(self, switch_id: str) -> bool:
+        """Whether a switch is open: by its solved position, or else its set one, or else its normal
+        one."""
         planned = self[switch_id].flag("open", self[switch_id].flag("normalOpen", False))
         return self.solved("SvSwitch", switch_id).flag("open", planned)
 
@@ -107,6 +115,7 @@ class Case:
         return self.is_connected(terminal_id) and self.is_in_service(equipment_id)
 
     def topological_node(self, terminal_id: str) -> str:
+        """The id of the bus that the TP profile gives a terminal; empty if there is none."""
         terminal = self[terminal_id]
         node = terminal.text("ConnectivityNode")
         return (
@@ -116,7 +125,7 @@ class Case:
         )
 
     def node(self, terminal_id: str) -> str:
-        """Its topological node, or in a case without them its connectivity node."""
+        """A terminal's topological node, or in a case without them its connectivity node."""
         return self.topological_node(terminal_id) or self[terminal_id].text("ConnectivityNode")
 
     def voltage(self, topological_node: str) -> SolvedVoltage | None:
@@ -124,15 +133,16 @@ class Case:
         voltage = SolvedVoltage(solved.number("v"), solved.number("angle"))
         return voltage if voltage.kv > 0 and not isnan(voltage.angle_deg) else None
 
-    def _by(self, reference: str, *kinds: str) -> dict[str, list[CimObject]]:
+    def _by_reference(self, reference: str, *kinds: str) -> dict[str, list[CimObject]]:
         """The objects of these classes, by the object that they refer to."""
-        found = defaultdict[str, list[CimObject]](list)
+        referring = defaultdict[str, list[CimObject]](list)
         for item in self.all(*kinds):
             if target := item.text(reference):
-                found[target].append(item)
-        return found
+                referring[target].append(item)
+        return referring
 
     def _require_one_solution(self, name: str) -> None:
+        """Refuse a case with two different solved flows at one terminal."""
         for flow in self.all("SvPowerFlow"):
             if abs(flow.number("p") - self.solved_mva(flow.text("Terminal")).real) > LEAST_MVA:
                 raise FileError(

@@ -18,6 +18,7 @@ from gridtoll.network.joined import joined_groups
 
 
 def take_links(equipment: Equipment, case: Case) -> None:
+    """Give each link its solved MW, and add the links that the importer drops."""
     for link in equipment.links:
         _take_solved_mw(link, case)
     for link in _dropped_links(equipment, case):
@@ -30,7 +31,8 @@ def take_links(equipment: Equipment, case: Case) -> None:
 
 
 def _take_solved_mw(link: Link, case: Case) -> None:
-    """A converter's MW are its solved flow, else those of the solved DC side, else planned."""
+    """Set a link's state and its converters' MW: their solved flow, else those of the solved DC
+    side, else as planned."""
     _take_dc_state(link, case)
     for converter in link.converters:
         terminal = converter.point.terminal
@@ -47,7 +49,11 @@ def _take_solved_mw(link: Link, case: Case) -> None:
 
 
 def _take_dc_state(link: Link, case: Case) -> None:
-    # Without resistance between them, the voltages do not tell the direction.
+    """Set the converters' MW to udc · idc and their pole losses, if the case has those solved.
+
+    The one with the higher DC voltage sends.
+    """
+    # Without resistance between them the voltages are equal, and the set points tell the direction.
     sender, receiver = sorted(
         link.converters,
         key=lambda end: (
@@ -65,7 +71,10 @@ def _take_dc_state(link: Link, case: Case) -> None:
 
 
 def _dropped_links(equipment: Equipment, case: Case) -> list[Link]:
-    """The importer has no place for a smoothing reactor in the DC line, or a back-to-back link."""
+    """The links of two converters that the importer has not read, with their MW still unknown.
+
+    It has no place for a smoothing reactor in the DC line, or for a back-to-back link.
+    """
     read = {converter.id for link in equipment.links for converter in link.converters}
     if all(converter.id in read for converter in case.all("VsConverter", "CsConverter")):
         return []

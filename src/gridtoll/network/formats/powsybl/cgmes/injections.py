@@ -9,6 +9,10 @@ from gridtoll.network.formats.powsybl.equipment import RESIDUAL, Equipment, Inje
 
 
 def take_injections(equipment: Equipment, case: Case) -> None:
+    """Give each load and machine its state, set point and solved flow, and rank the slacks.
+
+    The set point of a load that follows its voltage is taken at the solved one.
+    """
     _add_omitted(equipment, case)
     for unit in equipment.injections:
         source, terminal = case[unit.id], unit.terminal
@@ -30,7 +34,8 @@ def take_injections(equipment: Equipment, case: Case) -> None:
 
 
 def _add_omitted(equipment: Equipment, case: Case) -> None:
-    """The importer passes over inverter-based plants, and some solved-state injections."""
+    """Add what the importer passes over: inverter-based plants, and some solved-state
+    injections."""
     known = {unit.id for unit in equipment.injections}
     omitted = [
         source
@@ -61,8 +66,11 @@ def _load_factor(response: CimObject, power: str, voltage_pu: float) -> float:
 
 
 def _rank_slack(equipment: Equipment, case: Case) -> None:
-    """By referencePriority, where 0 means none. Then comes a unit at the solved state's angle
-    reference, and then the larger unit."""
+    """Rank the generators that the case offers as the slack.
+
+    They go by referencePriority, where 0 means none. Then comes a unit at the solved state's angle
+    reference, and then the larger unit.
+    """
     references = {
         island.text("AngleRefTopologicalNode") for island in case.all("TopologicalIsland")
     }
@@ -76,6 +84,8 @@ def _rank_slack(equipment: Equipment, case: Case) -> None:
         return case.topological_node(unit.terminal.mrid) in references - {""}
 
     offered = [unit for unit in units if priority(unit) < inf or is_at_reference(unit)]
-    offered.sort(key=lambda u: (priority(u), not is_at_reference(u), -abs(u.mva.real), u.id))
+    offered.sort(
+        key=lambda unit: (priority(unit), not is_at_reference(unit), -abs(unit.mva.real), unit.id)
+    )
     for rank, unit in enumerate(offered):
         unit.slack_rank = rank

@@ -14,29 +14,31 @@ _PASSIVE_CLASSES = {
 
 
 def left_out(equipment: Equipment, case: Case) -> list[str]:
+    """The labels of what carries power and is not in `equipment`, or cannot be modelled as it is
+    there."""
     read = {branch.winding_of or branch.id for branch in equipment.branches}
     read |= {unit.id for unit in equipment.injections} | {shunt.id for shunt in equipment.shunts}
     read |= {converter.id for link in equipment.links for converter in link.converters}
-    found = [
+    labels = [
         item.label
         for item in case.with_terminals()
         if item.id not in read
         and not _is_exchange(item, equipment, case)
         and _carries_power(item, case)
     ]
-    found += [
+    labels += [
         injection.label
         for injection in case.all("SvInjection")
         if injection.id not in read
         and injection.text("TopologicalNode") not in equipment.exchanges
         and _is_power(injection.injected_mva)
     ]
-    found += [
+    labels += [
         f"{case[branch.id].label} with unlike impedances in its two directions"
         for branch in equipment.branches
         if branch.is_live and _is_directional(case[branch.id])
     ]
-    return sorted(found)
+    return sorted(labels)
 
 
 def _is_exchange(item: CimObject, equipment: Equipment, case: Case) -> bool:
@@ -45,6 +47,8 @@ def _is_exchange(item: CimObject, equipment: Equipment, case: Case) -> bool:
 
 
 def _carries_power(item: CimObject, case: Case) -> bool:
+    """Whether equipment carries power: by its solved flows, or without those by its class and set
+    points."""
     connected = [end for end in case.terminals(item.id) if case.is_connected(end.id)]
     if not connected or not case.is_in_service(item.id):
         return False
@@ -54,7 +58,7 @@ def _carries_power(item: CimObject, case: Case) -> bool:
     if item.kind in _PASSIVE_CLASSES:
         return False
     if item.kind in SWITCH_CLASSES:
-        nodes = {t.text("ConnectivityNode") or t.text("TopologicalNode") for t in connected}
+        nodes = {end.text("ConnectivityNode") or end.text("TopologicalNode") for end in connected}
         return len(nodes) > 1 and not case.is_open(item.id)
     if item.kind in ("VsConverter", "CsConverter"):
         return any(item.number(name, 0) for name in ("p", "q", "targetPpcc", "idc"))
@@ -66,6 +70,7 @@ def _is_power(mva: complex) -> bool:
 
 
 def _is_directional(item: CimObject) -> bool:
+    """Whether it is an equivalent branch with another impedance in each direction."""
     return item.kind == "EquivalentBranch" and any(
         item.number(f"{part}21", item.number(part, 0)) != item.number(part, 0) for part in "rx"
     )

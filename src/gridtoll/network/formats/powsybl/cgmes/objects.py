@@ -34,7 +34,7 @@ class CimObject:
     profile: str = ""
     """The name of the file that defines it."""
     values: dict[str, str] = field(default_factory=dict)
-    """By attribute, without the class: "p" for EnergyConsumer.p. A reference is an id."""
+    """Its attributes by name, without the class: "p" for EnergyConsumer.p. A reference is an id."""
 
     def text(self, attribute: str) -> str:
         return self.values.get(attribute, "")
@@ -51,16 +51,17 @@ class CimObject:
 
     @property
     def mva(self) -> complex:
-        """Out of the grid."""
+        """Its `p` and `q`, which CGMES counts out of the grid."""
         return complex(self.number("p"), self.number("q"))
 
     @property
     def injected_mva(self) -> complex:
-        """Of an SvInjection, into its bus."""
+        """What an SvInjection injects into its bus."""
         return complex(self.number("pInjection", 0), self.number("qInjection", 0))
 
     @property
     def label(self) -> str:
+        """What a message calls it."""
         name = self.text("name")
         return f"{self.kind} '{name}' ({self.id})" if name else f"{self.kind} '{self.id}'"
 
@@ -71,11 +72,12 @@ class _Statement(NamedTuple):
     id: str
     kind: str
     is_definition: bool
+    """Whether this profile defines the object, or else only adds to it."""
     values: dict[str, str]
 
 
 def objects_of(profiles: list[Profile], name: str) -> dict[str, CimObject]:
-    """By id, each with its values from all profiles."""
+    """A case's objects by id, each with its values from all profiles that bear on a power flow."""
     objects: dict[str, CimObject] = {}
     for profile in profiles:
         stated = _PROFILE.findall(profile.header)
@@ -113,18 +115,22 @@ def _statements(xml: bytes) -> Iterable[_Statement]:
 
 @lru_cache(maxsize=4)
 def _cached_statements(xml: bytes) -> Iterable[_Statement]:
-    """Parses a profile once: equipment, topology and boundary come again with each snapshot."""
+    """A profile's statements, parsed once: equipment, topology and boundary come again with each
+    snapshot."""
     return list(_statements(xml))
 
 
 def id_of(reference: str) -> str:
-    """As the importer spells it, but without spaces."""
+    """The id in an RDF reference, as the importer spells it, but without spaces."""
     text = reference.rpartition("#")[2].removeprefix("urn:uuid:").removeprefix("_")
     return plain_id(unquote_plus(text)) if "%" in text or "+" in text or " " in text else text
 
 
 def _elements(xml: bytes) -> Iterator[Element]:
-    """The root's children. Each is dropped once read: a whole tree takes twice the time."""
+    """The children of the XML's root.
+
+    Each is dropped once read: a whole tree takes twice the time.
+    """
     builder = TreeBuilder()
     document, parser = builder.start("document", {}), XMLParser(target=builder)
     for start in range(0, len(xml), _CHUNK_BYTES):
@@ -138,6 +144,7 @@ def _elements(xml: bytes) -> Iterator[Element]:
 
 
 def _merge(objects: dict[str, CimObject], statement: _Statement, profile: str) -> None:
+    """Add a statement's values to its object, which is made if it is new."""
     key, kind, is_definition, values = statement
     item = objects.get(key) or objects.setdefault(key, CimObject(key, kind))
     # Only its own profile need give its class; others may call it by a base class.
@@ -148,7 +155,7 @@ def _merge(objects: dict[str, CimObject], statement: _Statement, profile: str) -
 
 @lru_cache(maxsize=4096)
 def _class_of(tag: str) -> str:
-    """Empty for a class that has nothing to do with power flow."""
+    """The CIM class in an XML tag; empty for one that has nothing to do with power flow."""
     kind = tag.rpartition("}")[2]
     return "" if _UNUSED_CLASS.search(kind) else kind
 

@@ -23,20 +23,29 @@ class Profile(NamedTuple):
 
     @property
     def header(self) -> str:
+        """The text up to the end of its model description, which says what profile it is and for
+        when."""
         return self.xml[: 2**20].partition(b"</md:FullModel>")[0].decode("latin-1")
 
 
 def gather(path: Path, name: str, boundary: Path | None) -> list[Profile]:
-    """Each profile once, though the boundary files be both in the zip and beside it."""
+    """The profiles of a case and its boundary files: each once, even if it is in both."""
     if boundary and not boundary.exists():
         raise FileError(f"{boundary.name}: does not exist. Correct [network] boundary.")
-    found: dict[bytes, Profile] = {}
-    for source, label in ((path, name), *([(boundary, boundary.name)] if boundary else [])):
+    by_content: dict[bytes, Profile] = {}
+    sources = [(path, name), (boundary, boundary.name)] if boundary else [(path, name)]
+    for source, label in sources:
         for file in sorted(source.rglob("*.*")) if source.is_dir() else [source]:
             for profile in _unpacked(file.name if source.is_dir() else label, file.read_bytes()):
-                found.setdefault(profile.xml, profile)
-                limits.require(sum(map(len, found)), limits.IN_MEMORY_BYTES, "bytes", name)
-    profiles = list(found.values())
+                by_content.setdefault(profile.xml, profile)
+                limits.require(sum(map(len, by_content)), limits.IN_MEMORY_BYTES, "bytes", name)
+    profiles = list(by_content.values())
+    _require_whole_case(profiles, name)
+    return profiles
+
+
+def _require_whole_case(profiles: list[Profile], name: str) -> None:
+    """Refuse a case without its set points and a further profile, or with a DOCTYPE."""
     for profile in profiles:
         if b"<!DOCTYPE" in profile.xml.replace(b"\0", b""):
             raise FileError(
@@ -46,10 +55,11 @@ def gather(path: Path, name: str, boundary: Path | None) -> list[Profile]:
         raise FileError(
             f"{name}: is no whole CGMES case. Zip its EQ, TP, SSH and SV profiles together."
         )
-    return profiles
 
 
 def _unpacked(label: str, content: bytes, depth: int = 0) -> Iterator[Profile]:
+    """The XML files in a file's content: itself, or the members of a zip and of the zips in
+    that."""
     if content.startswith(ZIP):
         limits.require(depth, 2, "archives within archives", label)
         archive = zipfile.ZipFile(io.BytesIO(content))
@@ -60,6 +70,7 @@ def _unpacked(label: str, content: bytes, depth: int = 0) -> Iterator[Profile]:
 
 
 def scenario_time(profiles: list[Profile], name: str) -> datetime | None:
+    """The instant that the set points are for, or None if they state no valid one."""
     headers = [profile.header for profile in profiles if _SET_POINTS in profile.header]
     texts = re.findall(r"scenarioTime>\s*(\d[^<\s]+)", "".join(headers))
     try:
@@ -76,8 +87,11 @@ def scenario_time(profiles: list[Profile], name: str) -> datetime | None:
 
 
 def write_zip(profiles: list[Profile], folder: Path) -> Path:
-    """One flat zip for the importer. Its node numbers, and so the ids of node-breaker buses,
-    depend on the members' names and order."""
+    """Write the profiles into one flat zip for the importer, and return its path.
+
+    The importer's node numbers, and so the ids of node-breaker buses, depend on the members' names
+    and order.
+    """
     with zipfile.ZipFile(folder / "network.zip", "w") as archive:
         for number, profile in enumerate(profiles):
             archive.writestr(f"network_{number}.xml", profile.xml)

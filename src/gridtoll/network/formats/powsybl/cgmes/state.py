@@ -21,9 +21,11 @@ class NodeBuses:
         self._buses.pop("", None)
 
     def of(self, node_id: str) -> str | None:
+        """The bus of a topological or connectivity node, if any imported equipment is there."""
         return self._buses.get(node_id)
 
     def terminal_of(self, equipment_id: str) -> Terminal | None:
+        """The first of some equipment's terminals that is at a known bus, if any is."""
         for own in self._case.terminals(equipment_id):
             if bus := self.of(own.text("ConnectivityNode")) or self.of(self._case.node(own.id)):
                 return Terminal(bus, mrid=own.id)
@@ -31,12 +33,18 @@ class NodeBuses:
 
 
 def _is_at_node(terminal: Terminal, case: Case) -> bool:
-    """Among nodes a disconnected terminal has a bus of its own, apart from its node's."""
+    """Whether a terminal's bus is its node's.
+
+    Among nodes a disconnected one has a bus of its own.
+    """
     return case.is_connected(terminal.mrid) or not terminal.is_node_breaker
 
 
 def move_switches(imported: Imported, case: Case) -> set[str]:
-    """Done in pypowsybl, which then tells what is still connected. Returns those that moved."""
+    """Put the switches in the case's positions, and return the ids of those that moved.
+
+    It is done in pypowsybl, which then tells what is still connected.
+    """
     positions: dict[str, bool] = {}
     for row in imported.table("switches"):
         switch = case[plain_id(row["id"])]
@@ -57,10 +65,20 @@ def move_switches(imported: Imported, case: Case) -> set[str]:
 
 
 def take_state(equipment: Equipment, case: Case) -> None:
+    """Put the solved voltages, and the states of the branches and shunts, into the equipment."""
+    _take_voltages(equipment, case)
+    _take_branches(equipment, case)
+    _take_shunts(equipment, case)
+
+
+def _take_voltages(equipment: Equipment, case: Case) -> None:
     for terminal in equipment.terminals():
         voltage = case.voltage(case.topological_node(terminal.mrid))
         if voltage and _is_at_node(terminal, case):
             equipment.voltages.setdefault(terminal.bus, voltage)
+
+
+def _take_branches(equipment: Equipment, case: Case) -> None:
     for line in equipment.boundary_lines:
         # The importer takes an open switch at a boundary node as closed.
         if case[line.branch.id].kind in SWITCH_CLASSES:
@@ -70,6 +88,9 @@ def take_state(equipment: Equipment, case: Case) -> None:
         _take_branch_state(branch, case)
         if branch.is_live != was_live:
             equipment.corrected.add(branch.id)
+
+
+def _take_shunts(equipment: Equipment, case: Case) -> None:
     for shunt in equipment.shunts:
         is_on = case.is_in_service(shunt.id) and (
             shunt.terminal.is_node_breaker or case.is_connected(shunt.terminal.mrid)
@@ -84,7 +105,10 @@ def take_state(equipment: Equipment, case: Case) -> None:
 
 
 def _take_branch_state(branch: Branch, case: Case) -> None:
-    """In a merged case the importer gives the solved flows to only one of the parts."""
+    """Set a branch's connections, status and solved flows from the case.
+
+    In a merged case the importer gives the solved flows to only one of the parts.
+    """
     for end in (branch.from_end, branch.to_end):
         end.is_connected &= case.is_connected(end.mrid)
         end.solved_mva = case.solved_mva(end.mrid)
@@ -94,7 +118,8 @@ def _take_branch_state(branch: Branch, case: Case) -> None:
 
 
 def _solved_admittance(shunt: Shunt, case: Case) -> complex:
-    """At its solved sections, unless its solved Mvar show that it stayed at the set ones."""
+    """A shunt's siemens at its solved sections, unless its solved Mvar show that it stayed at the
+    set ones."""
     planned = _admittance_at(case[shunt.id].number("sections"), shunt, case)
     sections = case.solved("SvShuntCompensatorSections", shunt.id).number("sections")
     solved = planned if isnan(sections) else _admittance_at(sections, shunt, case)
@@ -106,6 +131,7 @@ def _solved_admittance(shunt: Shunt, case: Case) -> complex:
 
 
 def _admittance_at(sections: float, shunt: Shunt, case: Case) -> complex:
+    """A shunt's siemens with this many sections in; the importer's if that number is unknown."""
     source = case[shunt.id]
     if isnan(sections):
         return shunt.admittance

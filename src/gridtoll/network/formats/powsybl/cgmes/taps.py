@@ -13,7 +13,7 @@ from gridtoll.network.formats.powsybl.cgmes.case import TAP_CHANGER_CLASSES, Cas
 from gridtoll.network.formats.powsybl.cgmes.objects import CimObject, id_of
 from gridtoll.network.formats.powsybl.cgmes.profiles import Profile
 from gridtoll.network.formats.powsybl.equipment import Branch, Equipment, first_known, plain_id
-from gridtoll.network.formats.powsybl.importer import Imported, Record
+from gridtoll.network.formats.powsybl.importer import Imported, TableRow
 
 _END_NUMBERS = {"ONE": 1, "TWO": 2, "THREE": 3}
 _CHANGER_ELEMENT = re.compile(
@@ -22,13 +22,14 @@ _CHANGER_ELEMENT = re.compile(
 _STEP_VALUE = re.compile(rb"(<\w+:TapChanger\.(?:normalStep|step)>)[^<]*")
 
 
-class _Place(NamedTuple):
+class _Slot(NamedTuple):
     """Where the importer has room for one tap changer."""
 
     transformer: str
     kind: str
+    """Either "ratio" or "phase"."""
     end: int
-    """0 for a two-winding transformer, whose ends share one."""
+    """The winding's number; 0 for a two-winding transformer, whose ends share one slot."""
 
     @property
     def branch_id(self) -> str:
@@ -47,6 +48,7 @@ class _Step(NamedTuple):
 
 
 def tap_position(changer: CimObject, case: Case) -> float:
+    """A tap changer's solved position, or else its set one, or else its normal one."""
     solved = case.solved("SvTapStep", changer.id).number("position")
     return first_known(solved, changer.number("step"), changer.number("normalStep"))
 
@@ -55,20 +57,24 @@ def _is_in_range(changer: CimObject, case: Case) -> bool:
     return changer.number("lowStep") <= tap_position(changer, case) <= changer.number("highStep")
 
 
-def _changers(case: Case) -> dict[_Place, list[CimObject]]:
-    found = defaultdict[_Place, list[CimObject]](list)
+def _changers(case: Case) -> dict[_Slot, list[CimObject]]:
+    """The case's tap changers, by the slot that the importer puts them in."""
+    by_slot = defaultdict[_Slot, list[CimObject]](list)
     for changer in case.all(*TAP_CHANGER_CLASSES):
         winding = case[changer.text("TransformerEnd")]
         transformer = winding.text("PowerTransformer")
         end = winding.number("endNumber", 0) if len(case.terminals(transformer)) > 2 else 0
         kind = "ratio" if changer.kind == "RatioTapChanger" else "phase"
-        found[_Place(transformer, kind, int(end))].append(changer)
-    return found
+        by_slot[_Slot(transformer, kind, int(end))].append(changer)
+    return by_slot
 
 
 def with_second_changers_set(profiles: list[Profile], case: Case) -> list[Profile]:
-    """Of two like tap changers on one transformer, the importer fixes one at its normal step.
-    So for those, the solved step is written in as both the normal and the set one."""
+    """The profiles, rewritten so that tap changers that share a slot are imported as solved.
+
+    Of two like tap changers on one transformer, the importer fixes one at its normal step. So for
+    those, the solved step is written in as both the normal and the set one.
+    """
     steps = {
         changer.id: round(tap_position(changer, case))
         for changers in _changers(case).values()
@@ -76,9 +82,9 @@ def with_second_changers_set(profiles: list[Profile], case: Case) -> list[Profil
         if len(changers) > 1 and _is_in_range(changer, case)
     }
 
-    def rewritten(found: re.Match[bytes]) -> bytes:
-        step = steps.get(id_of(found["id"].decode()))
-        return found[0] if step is None else _STEP_VALUE.sub(rb"\g<1>%d" % step, found[0])
+    def rewritten(element: re.Match[bytes]) -> bytes:
+        step = steps.get(id_of(element["id"].decode()))
+        return element[0] if step is None else _STEP_VALUE.sub(rb"\g<1>%d" % step, element[0])
 
     if not steps:
         return profiles
@@ -86,37 +92,41 @@ def with_second_changers_set(profiles: list[Profile], case: Case) -> list[Profil
 
 
 def move_taps(imported: Imported, equipment: Equipment, case: Case) -> None:
-    """The importer leaves each tap changer at its set point."""
+    """Move each transformer to its solved tap, from the set point at which the importer leaves
+    it."""
     changers, branches = _changers(case), {branch.id: branch for branch in equipment.branches}
     for kind in ("ratio", "phase"):
-        steps_of = cache(partial(_steps_by_place, imported, kind))
+        steps_of = cache(partial(_steps_by_slot, imported, kind))
         for row in imported.table(f"{kind}_tap_changers"):
-            place = _place_of(row, kind)
-            own, branch = changers.get(place, []), branches[place.branch_id]
-            if len(own) > 1:
+            slot = _slot_of(row, kind)
+            in_slot, branch = changers.get(slot, []), branches[slot.branch_id]
+            if len(in_slot) > 1:
+                # `with_second_changers_set` has seen to these before the import.
                 equipment.corrected.add(branch.id)
-            elif own and _is_in_range(own[0], case) and tap_position(own[0], case) != row["tap"]:
-                steps = steps_of()[place]
-                _move(
-                    branch, _step_at(row["tap"], steps), _step_at(tap_position(own[0], case), steps)
-                )
-                equipment.corrected.add(branch.id)
+            elif in_slot and _is_in_range(changer := in_slot[0], case):
+                imported_at, solved_at = row["tap"], tap_position(changer, case)
+                if solved_at != imported_at:
+                    steps = steps_of()[slot]
+                    _move(branch, _step_at(imported_at, steps), _step_at(solved_at, steps))
+                    equipment.corrected.add(branch.id)
 
 
-def _place_of(row: Record, kind: str) -> _Place:
-    return _Place(plain_id(row["id"]), kind, _END_NUMBERS.get(row["side"], 0))
+def _slot_of(row: TableRow, kind: str) -> _Slot:
+    return _Slot(plain_id(row["id"]), kind, _END_NUMBERS.get(row["side"], 0))
 
 
-def _steps_by_place(imported: Imported, kind: str) -> dict[_Place, list[Record]]:
-    """In the order of their positions, which pypowsybl does not keep."""
-    found = defaultdict[_Place, list[Record]](list)
+def _steps_by_slot(imported: Imported, kind: str) -> dict[_Slot, list[TableRow]]:
+    """The steps of each tap changer of one kind, in the order of their positions, which pypowsybl
+    does not keep."""
+    by_slot = defaultdict[_Slot, list[TableRow]](list)
     for row in sorted(imported.table(f"{kind}_tap_changer_steps"), key=lambda row: row["position"]):
-        found[_place_of(row, kind)].append(row)
-    return found
+        by_slot[_slot_of(row, kind)].append(row)
+    return by_slot
 
 
-def _step_at(position: float, steps: list[Record]) -> _Step:
-    """A solver with continuous taps leaves them between two steps."""
+def _step_at(position: float, steps: list[TableRow]) -> _Step:
+    """The effect of a position, interpolated: a solver with continuous taps leaves them between two
+    steps."""
     positions = [step["position"] for step in steps]
 
     def at(column: str) -> float:
@@ -127,6 +137,7 @@ def _step_at(position: float, steps: list[Record]) -> _Step:
 
 
 def _move(branch: Branch, old: _Step, new: _Step) -> None:
+    """Take the effect of one step out of a branch, and put that of another in."""
     series, shunt = branch.impedance, branch.from_shunt
     branch.ratio *= new.ratio / old.ratio
     branch.advance_deg += new.advance_deg - old.advance_deg
@@ -135,7 +146,11 @@ def _move(branch: Branch, old: _Step, new: _Step) -> None:
 
 
 def dropped_changers(imported: Imported, equipment: Equipment, case: Case) -> list[str]:
-    """The importer skips a tap changer that lacks an attribute, and does not say so."""
+    """The labels of the tap changers that the importer skipped, of those that are live and off
+    neutral.
+
+    It skips one that lacks an attribute, and does not say so.
+    """
     known = {plain_id(row["alias"]) for row in imported.aliases}
     return sorted(
         changer.label

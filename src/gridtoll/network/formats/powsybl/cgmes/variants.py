@@ -1,4 +1,8 @@
-"""The ways in which some tools that write CGMES depart from the importer's reading of it."""
+"""The ways in which some tools that write CGMES depart from the importer's reading of it.
+
+Each variant returns the equipment as such a tool means it, or the very same object if that makes no
+difference. `interpretation` keeps those that the solved voltages bear out.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -13,8 +17,8 @@ _DEGREES_PER_HOUR = 30
 
 
 def variants_of(case: Case) -> list[Variant]:
-    """Those with the largest effect first."""
-    readings = (
+    """The variants to try on a case, those with the largest effect first."""
+    variants = (
         _phase_angle_clock,
         _phase_shift_at_first_end,
         _lines_on_own_base,
@@ -23,7 +27,7 @@ def variants_of(case: Case) -> list[Variant]:
         _magnetising_at_both_ends,
         _sv_injections_as_loads,
     )
-    return [partial(reading, case) for reading in readings]
+    return [partial(variant, case) for variant in variants]
 
 
 def _transformers(equipment: Equipment) -> list[Branch]:
@@ -36,7 +40,8 @@ def _phase_changers(case: Case, terminal: Terminal) -> list[CimObject]:
 
 
 def _phase_angle_clock(case: Case, equipment: Equipment) -> Equipment:
-    """The vector group's shift, which most tools leave out of a power flow."""
+    """Add the phase shift of each transformer's vector group, which most tools leave out of a power
+    flow."""
     shifted = []
     for branch in _transformers(equipment):
         from_hours = case.winding(branch.from_end.mrid).number("phaseAngleClock", 0)
@@ -47,7 +52,7 @@ def _phase_angle_clock(case: Case, equipment: Equipment) -> Equipment:
 
 
 def _phase_shift_at_first_end(case: Case, equipment: Equipment) -> Equipment:
-    """A phase changer of the second winding with the sign that it would have on the first."""
+    """Give a phase changer of the second winding the sign that it would have on the first."""
     turned = [
         replace(branch, advance_deg=-branch.advance_deg)
         for branch in _transformers(equipment)
@@ -57,8 +62,10 @@ def _phase_shift_at_first_end(case: Case, equipment: Equipment) -> Equipment:
 
 
 def _reactance_from_winding(case: Case, equipment: Equipment) -> Equipment:
-    """A phase shifter's reactance rises with its angle to xMax: from its winding's x, where the
-    importer starts from xMin."""
+    """Let a phase shifter's reactance rise to xMax from its winding's x.
+
+    The importer starts from xMin.
+    """
     changed = []
     for branch in _transformers(equipment):
         first, second = case.winding(branch.from_end.mrid), case.winding(branch.to_end.mrid)
@@ -73,12 +80,15 @@ def _reactance_from_winding(case: Case, equipment: Equipment) -> Equipment:
 
 
 def _magnetising_at_both_ends(case: Case, equipment: Equipment) -> Equipment:
-    """A transformer as a π, where CGMES has its magnetising admittance at one end."""
-    return with_branches(equipment, [as_pi(b) for b in _transformers(equipment) if b.from_shunt])
+    """Make a π of each transformer, where CGMES has its magnetising admittance at one end."""
+    return with_branches(
+        equipment, [as_pi(branch) for branch in _transformers(equipment) if branch.from_shunt]
+    )
 
 
 def _lines_between_levels(case: Case, equipment: Equipment) -> Iterator[Branch]:
-    """Those between unlike nominal voltages, each given the ratio that joins them in per unit."""
+    """Copies of the lines between unlike nominal voltages, each with the ratio that joins them in
+    per unit."""
     boundary_lines = {line.branch.id for line in equipment.boundary_lines}
     for branch in equipment.branches:
         ratio = equipment.base_kv[branch.to_end.bus] / equipment.base_kv[branch.from_end.bus]
@@ -88,7 +98,8 @@ def _lines_between_levels(case: Case, equipment: Equipment) -> Iterator[Branch]:
 
 
 def _lines_on_own_base(case: Case, equipment: Equipment) -> Equipment:
-    """A tool that works in per unit writes such a line's ohms at the line's own base voltage."""
+    """Take the ohms of a line between unlike voltages as at its own base voltage, as a tool that
+    works in per unit writes them."""
     changed = []
     for line in _lines_between_levels(case, equipment):
         from_kv = equipment.base_kv[line.from_end.bus]
@@ -101,7 +112,11 @@ def _lines_on_own_base(case: Case, equipment: Equipment) -> Equipment:
 
 
 def _lines_with_ratio_in_charging(case: Case, equipment: Equipment) -> Equipment:
-    """pypowsybl holds such a ratio as two unlike shunts, and exports only their sum."""
+    """Take the ratio of a line between unlike voltages back out of its charging.
+
+    pypowsybl holds such a ratio t as two unlike shunts, and exports only their sum. Of that, (t +
+    1/t − 2) ÷ z is no charging.
+    """
     changed = []
     for line in _lines_between_levels(case, equipment):
         of_ratio = (line.ratio + 1 / line.ratio - 2) / line.impedance
@@ -113,7 +128,10 @@ def _lines_with_ratio_in_charging(case: Case, equipment: Equipment) -> Equipment
 
 
 def _sv_injections_as_loads(case: Case, equipment: Equipment) -> Equipment:
-    """Many tools, pypowsybl among them, write an SvInjection with a load's sign."""
+    """Turn the sign of each SvInjection.
+
+    Many tools, pypowsybl among them, write it with a load's.
+    """
     if not case.all("SvInjection"):
         return equipment
     units = [
