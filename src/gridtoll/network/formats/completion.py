@@ -6,25 +6,37 @@ from gridtoll.network.joined import joined_groups
 
 
 def complete(network: Network) -> None:
+    """Prove a network that claims a solution, and fill in the readings that its file leaves open.
+
+    They come from the voltages if those are an AC solution. Otherwise only the slacks get their MW.
+    """
     open_slacks = {point for point in network.slack if not network.readings.get((point, "p_mw"))}
     if network.claims_solution:
         proof = Proof(network, open_slacks)
         network.mismatches, network.losses_mw = proof.mismatches(), proof.losses_mw
         network.is_solved = proof.is_solved and not network.has_stale_voltages
         if network.is_solved:
-            _take_solved_state(network, proof, open_slacks)
+            _take_solved_voltages(network, proof)
+            _take_solved_powers(network, proof, open_slacks)
             _complete_flows(network, proof)
             return
     _balance_islands(network, open_slacks)
 
 
-def _take_solved_state(network: Network, proof: Proof, open_slacks: set[str]) -> None:
-    """A generator at its limit, or one that regulates another bus, is not at its set point."""
+def _take_solved_voltages(network: Network, proof: Proof) -> None:
+    """Replace each voltage set point that the solution does not meet by the solved voltage.
+
+    A generator at its limit, or one that regulates another bus, is not at its set point.
+    """
     for row in network.points:
         if set_point := network.readings.get((row["point_id"], "vm_pu")):
             solved, rounding = proof.voltage_at(row["point_id"])
             if solved and abs(solved - set_point) > rounding:
                 network.read(row["point_id"], vm_pu=round(solved, 12))
+
+
+def _take_solved_powers(network: Network, proof: Proof, open_slacks: set[str]) -> None:
+    """Give the points whose Mvar or MW the file leaves open what balances their buses."""
     rows = {row["point_id"]: row for row in network.points}
     unstated = {
         name for name in network.holding_voltage() if (name, "q_mvar") not in network.readings
@@ -39,7 +51,11 @@ def _take_solved_state(network: Network, proof: Proof, open_slacks: set[str]) ->
 
 
 def _complete_flows(network: Network, proof: Proof) -> None:
-    """A file has no flows at a transformer's star. Its voltages tell what each winding loses."""
+    """Work out the MW at a branch's other end, where the file states them at only one.
+
+    They are its losses less the stated flow. A file has no flows at a transformer's star, but its
+    voltages tell what each winding loses.
+    """
     one_ended: dict[str, tuple[End, End]] = {}
     for name in (row["branch_id"] for row in network.branches):
         has_from, has_to = ((name, f"p_{end}_mw") in network.readings for end in ("from", "to"))
@@ -55,7 +71,11 @@ def _complete_flows(network: Network, proof: Proof) -> None:
 
 
 def _balance_islands(network: Network, open_slacks: set[str]) -> None:
-    """An unsolved file gives its slack no MW. By definition it takes what is left."""
+    """Share each island's imbalance equally among its slacks, if the file states the MW of none of
+    them.
+
+    An unsolved file gives its slack no MW. By definition it takes what is left.
+    """
     if not open_slacks:
         return
     lines = []

@@ -1,7 +1,6 @@
 """What a file's voltages imply in our model: each node's injection, and how rounding moves it."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array, eye_array
@@ -24,8 +23,9 @@ class PrintedVoltages:
     value: Complexes
     """In p.u.; 0 where there is none."""
     magnitude_error: Floats
+    """The most by which the magnitude can have been rounded, in p.u."""
     angle_error: Floats
-    """In radians."""
+    """The same for the angle, in radians."""
 
     @staticmethod
     def of(network: Network, model: Model) -> "PrintedVoltages":
@@ -46,16 +46,20 @@ class ImpliedState:
     """The power at each node under a file's voltages, and its derivatives."""
 
     voltage: Complexes
-    """[node] In p.u., with those that the file lacks worked out."""
+    """[node] p.u., with those that the file lacks worked out."""
     carried: Complexes
-    """[node] The MVA that its branches and shunts take from it."""
+    """[node] MVA that its branches and shunts take from it."""
     by_magnitude: csr_array
-    """Nodes × nodes: the derivatives of `carried`."""
+    """[node, node] MVA per p.u.: the derivatives of `carried` by the voltage magnitudes."""
     by_angle: csr_array
+    """[node, node] MVA per radian: those by the angles."""
 
 
 def implied_in_ac(model: Model, printed: Complexes, injected: Complexes) -> ImpliedState:
-    """S = V · conj(Y V). `printed` is [node] in p.u., and `injected` [node] in MVA."""
+    """The state that AC voltages imply: S = V · conj(Y V).
+
+    `printed` is [node] p.u., and 0 where the file has none. `injected` is [node] MVA.
+    """
     grid = model.grid
     admittance = model.admittances(grid.branches.numbers("shift_deg")).at_nodes
     voltage = _filled_in(model, admittance, printed, injected / grid.base_mva)
@@ -68,9 +72,15 @@ def implied_in_ac(model: Model, printed: Complexes, injected: Complexes) -> Impl
     )
 
 
-def _filled_in(model: Model, admittance: Any, printed: Complexes, power_pu: Complexes) -> Complexes:
-    """A voltage that the file has no place for, as at the star of a three-winding transformer,
-    follows from those around it."""
+def _filled_in(
+    model: Model, admittance: csr_array, printed: Complexes, power_pu: Complexes
+) -> Complexes:
+    """[node] p.u.: the printed voltages, with those that the file has no place for worked out.
+
+    The star of a three-winding transformer is such a node. With u for the unknown nodes and k for
+    the known, Y_uu V_u = conj(S_u ÷ V_u) − Y_uk V_k. That is solved with S_u = 0, and then again
+    and again with the last V_u if any of them has power.
+    """
     voltage, has_any = printed.copy(), np.bincount(model.island, printed != 0) > 0
     if not len(unknown := np.flatnonzero((printed == 0) & has_any[model.island])):
         return voltage
@@ -84,7 +94,10 @@ def _filled_in(model: Model, admittance: Any, printed: Complexes, power_pu: Comp
 
 
 def implied_in_dc(model: Model, printed: Complexes) -> ImpliedState:
-    """F = (θ_from − θ_to − shift) ÷ x, with angles that may be printed modulo 360°."""
+    """The state that a DC solution's angles imply. `printed` is [node] p.u.
+
+    Each branch carries F = (θ_from − θ_to − shift) ÷ x. The angles may be printed modulo 360°.
+    """
     grid = model.grid
     susceptance, flow_matrix, _, _, incidence = makeBdc(model.bus, model.branch)
     shift = np.exp(-1j * np.radians(grid.branches.numbers("shift_deg")))

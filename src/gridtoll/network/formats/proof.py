@@ -27,21 +27,27 @@ _MOST_REPORTED = 20
 
 @dataclass(frozen=True)
 class _Balance:
-    """Each is [group of nodes], with MW as the real part and Mvar as the imaginary one."""
+    """The power balance of groups of nodes. Each field is [group] MVA, as MW + j Mvar."""
 
     surplus: Complexes
     """What the file injects beyond what the voltages carry away."""
     by_rounding: Complexes
+    """The most that the rounding of the voltages can account for."""
 
 
 class Proof:
-    """A network file's voltages against its injections."""
+    """Checks a network file's voltages against its injections.
+
+    A node is a group of buses that closed couplers join.
+    """
 
     def __init__(self, network: Network, open_mw: set[str]) -> None:
         """`open_mw` names the points whose MW the file may have left out."""
         self._network = network
         # Angles alone, with every magnitude at 1, are a DC solution.
-        self._is_ac = any(v.magnitude != v.base for v in network.voltages.values())
+        self._is_ac = any(
+            voltage.magnitude != voltage.base for voltage in network.voltages.values()
+        )
         self._model = model = Model(topology_of(network), ac=self._is_ac)
         self._grid, self._node_of_point = model.grid, model.node[model.grid.point_bus]
         self._injected = self._injections()
@@ -53,9 +59,12 @@ class Proof:
         has_voltage = np.bincount(model.island, self._printed.value != 0) > 0
         has_power = np.bincount(model.island, self._injected.real != 0) > 0
         self._is_live: Flags = (has_voltage & has_power)[model.island]
+        """[node] Whether its island has both voltages and power."""
         self._states_mw = self._is_live & ~self._nodes_of(open_mw)
+        """[node] Whether the file states all its MW, so that they can be checked."""
         free_mvar = network.holding_voltage() | network.open_mvar | set(network.slack)
         self._states_mvar = self._is_live & self._is_ac & ~self._nodes_of(free_mvar)
+        """[node] The same for its Mvar."""
         self._by_node = self._balance(np.arange(model.nodes))
 
     @property
@@ -69,12 +78,15 @@ class Proof:
 
     @property
     def losses_mw(self) -> float:
-        """Beyond what the shunts draw at 1 p.u."""
+        """The losses of the live islands, beyond what the shunts draw at 1 p.u."""
         lost = self._implied.carried.real - self._model.to_nodes @ self._grid.shunt_mw
         return round(float(lost[self._is_live].sum()), 6)
 
     def voltage_at(self, point_id: str) -> tuple[float, float]:
-        """The magnitude at the point's bus, 0 if there is none, and its rounding error."""
+        """The voltage at a point's bus, 0 if there is none, and its rounding error.
+
+        Both are in p.u.
+        """
         node = self._node_of_point[self._grid.points.position[point_id]]
         return float(abs(self._printed.value[node])), float(self._printed.magnitude_error[node])
 
@@ -90,7 +102,10 @@ class Proof:
         return dict(zip(names, shares.tolist(), strict=True))
 
     def branch_losses_mw(self) -> dict[str, float]:
-        """Of each live branch with an impedance, by an AC solution."""
+        """The losses of each live branch with an impedance, by id.
+
+        The voltages must be an AC solution.
+        """
         model, grid, voltage = self._model, self._grid, self._implied.voltage
         admittances = model.admittances(grid.branches.numbers("shift_deg"))
         matrices = admittances.at_from, admittances.at_to
@@ -102,21 +117,30 @@ class Proof:
         return {grid.branches.ids[i]: float(lost[i]) for i in live}
 
     def mismatches(self) -> list[Mismatch]:
-        """Those beyond rounding: the largest in MW and in Mvar, and then those of whole islands."""
-        found = self._mismatches(np.arange(self._model.nodes), self._by_node)
+        """The mismatches beyond rounding: the largest in MW and in Mvar, then those of whole
+        islands.
+
+        A cluster is left out if it repeats a node's mismatch, or holds a node with a large one.
+        """
+        mismatches = self._mismatches(np.arange(self._model.nodes), self._by_node)
         clusters = self._clusters()
         if clusters.max() + 1 < self._model.nodes:
-            named = {bus for item in found if item.excess_mw > _SOLVED_MW for bus in item.buses}
-            alone = [item.buses for item in found]
-            found += [
+            named = {
+                bus for item in mismatches if item.excess_mw > _SOLVED_MW for bus in item.buses
+            }
+            alone = [item.buses for item in mismatches]
+            mismatches += [
                 item
                 for item in self._mismatches(clusters, self._balance(clusters))
                 if named.isdisjoint(item.buses) and item.buses not in alone
             ]
-        return sorted(found, key=lambda item: -item.excess_mw) + self._of_islands()
+        return sorted(mismatches, key=lambda item: -item.excess_mw) + self._island_mismatches()
 
-    def _of_islands(self) -> list[Mismatch]:
-        """Many small mismatches of one sign add up, as when loads were scaled after solving."""
+    def _island_mismatches(self) -> list[Mismatch]:
+        """The MW mismatch of each whole island, where it is beyond rounding.
+
+        Many small mismatches of one sign add up, as when loads were scaled after solving.
+        """
         island, names = self._model.island, self._grid.buses.ids
         balance = self._balance(island)
         mw = balance.surplus.real * (np.bincount(island, ~self._states_mw) == 0)
@@ -134,11 +158,12 @@ class Proof:
         ]
 
     def _nodes_of(self, point_ids: set[str]) -> Flags:
+        """[node] Whether it has one of these points."""
         nodes = self._node_of_point[self._grid.points.positions(list(point_ids))]
         return np.isin(np.arange(self._model.nodes), nodes)
 
     def _injections(self) -> Complexes:
-        """[node] In MVA, with the HVDC links' converters."""
+        """[node] MVA that the file's points and the HVDC links' converters inject."""
         network, grid = self._network, self._grid
         at_bus = np.zeros(len(grid.buses), complex)
         for row in network.points:
@@ -152,7 +177,10 @@ class Proof:
         return np.asarray(self._model.to_nodes @ at_bus)
 
     def _balance(self, group: Ints) -> _Balance:
-        """`group` is [node]."""
+        """The balance of each group of nodes.
+
+        `group` is [node], and has the number of each one's group.
+        """
         sums = membership(group, int(group.max()) + 1)
         by_rounding = np.zeros(sums.shape[0], complex)
         for derivatives, error in (
@@ -163,17 +191,22 @@ class Proof:
         return _Balance(sums @ (self._injected - self._implied.carried), by_rounding)
 
     def _clusters(self) -> Ints:
-        """[node] Its group of nodes that very short branches join."""
+        """[node] The number of its cluster: the nodes that very short branches join."""
         grid, model = self._grid, self._model
         error = np.maximum(self._printed.angle_error, self._printed.magnitude_error)
-        open_by = (error[model.ends[0]] + error[model.ends[1]]) * grid.base_mva
+        # Divided by its impedance, this is how far rounding can move a branch's flow.
+        rounding_across = (error[model.ends[0]] + error[model.ends[1]]) * grid.base_mva
         impedance = np.hypot(grid.branches.numbers("r_pu"), grid.x_pu)
-        is_short = model.topology.closed & (open_by > _SHORT_BRANCH_MW * impedance)
+        is_short = model.topology.closed & (rounding_across > _SHORT_BRANCH_MW * impedance)
         clusters = np.zeros(model.nodes, np.int64)
         clusters[model.node] = components(grid, is_short | model.coupler)
         return clusters
 
     def _mismatches(self, group: Ints, balance: _Balance) -> list[Mismatch]:
+        """The groups with the largest mismatches in MW, then in Mvar.
+
+        `group` is as for `_balance`.
+        """
         mw = balance.surplus.real * (np.bincount(group, ~self._states_mw) == 0)
         mvar = balance.surplus.imag * (np.bincount(group, ~self._states_mvar) == 0)
         allowed, chosen = balance.by_rounding, list[int]()
