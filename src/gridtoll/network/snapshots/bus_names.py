@@ -1,7 +1,8 @@
 """Names a snapshot's buses after the master data's, by the equipment on them.
 
-An estimator may number its buses anew each time. Each terminal speaks for the bus at which the master
-data has it. Where a bus is split, one part keeps its name, and the others become `NAME~2` and so on.
+An estimator may number its buses anew each time. So each terminal votes for the bus at which the
+master data has it, and the winner is the snapshot bus's site. Where a bus is split, one part keeps
+its name, and the others become `NAME~2` and so on.
 """
 
 from collections import Counter, defaultdict
@@ -16,9 +17,9 @@ class Terminals(NamedTuple):
     """The points and the ends of branches, in an order that the snapshot's bus ids have no part in."""
 
     bus: tuple[str, ...]
-    """In the snapshot."""
+    """The bus of each in the snapshot."""
     usual_bus: tuple[str, ...]
-    """In the master data."""
+    """The bus of each in the master data."""
     slacks: frozenset[int]
     """The places of those that can generate at a reference bus: its name should go with them."""
 
@@ -28,7 +29,7 @@ class BusNames:
     """What a snapshot's buses are called in its period's network."""
 
     name: dict[str, str]
-    """By the snapshot's bus."""
+    """The name of each of the snapshot's buses."""
     site: dict[str, str]
     """For each name that the master data lacks, its bus at the same substation."""
     merged: dict[str, str]
@@ -36,7 +37,7 @@ class BusNames:
 
     @cached_property
     def sites(self) -> dict[str, str]:
-        """By the snapshot's bus, the master data's at the same substation."""
+        """For each of the snapshot's buses, the master data's bus at the same substation."""
         return {bus: self.site.get(name, name) for bus, name in self.name.items()}
 
     @cached_property
@@ -44,7 +45,9 @@ class BusNames:
         """The snapshot's buses that have another name here."""
         return {bus for bus, name in self.name.items() if bus != name}
 
-    def now(self, usual_bus: str) -> str:
+    def current_name(self, usual_bus: str) -> str:
+        """What one of the master data's buses is called in this period: the bus that it merged
+        into, or itself."""
         return self.merged.get(usual_bus, usual_bus)
 
 
@@ -54,17 +57,18 @@ def bus_names(
     usual_buses: Collection[str],
     file_of_bus: Mapping[str, int],
 ) -> BusNames:
-    """`new_branches` are the ends of those that the master data does not place. Buses of different
-    files, such as the ends of a tie line that both have, are one if they have one site."""
+    """Name each bus of a snapshot that has a terminal or a new branch.
+
+    `new_branches` are the ends of the branches that the master data does not place. `file_of_bus`
+    has the number of each bus's file, where that is not 0. Buses of different files, such as the
+    ends of a tie line that both have, are one if they have one site.
+    """
     pairs = list(zip(terminals.bus, terminals.usual_bus, strict=True))
-    counts = Counter(pairs)
-    for place in terminals.slacks:
-        counts[pairs[place]] += len(pairs) - 1
-    votes: dict[str, dict[str, int]] = defaultdict(dict)
-    for (bus, usual_bus), number in counts.items():
-        votes[bus][usual_bus] = number
+    votes = _votes(pairs, terminals.slacks)
+    # A bus stays itself if any of its terminals is usually there. Otherwise the most votes win.
     sites = {
-        bus: bus if bus in own else max(own, key=own.__getitem__) for bus, own in votes.items()
+        bus: bus if bus in tally else max(tally, key=tally.__getitem__)
+        for bus, tally in votes.items()
     }
     _place_by_neighbours(sites, list(new_branches), usual_buses)
     parts: dict[str, list[str]] = defaultdict(list)
@@ -75,29 +79,64 @@ def bus_names(
     for site, buses in parts.items():
         if len(buses) == 1:
             names.name[buses[0]] = site
-            continue
-        ranked = sorted(buses, key=lambda bus: -votes[bus].get(site, 0))
-        files: set[int] = set()
-        further = (name for n in count(2) if (name := f"{site}~{n}") not in usual_buses)
-        for bus in ranked:
-            if file_of_bus.get(bus, 0) in files:
-                names.name[bus] = next(further)
-                names.site[names.name[bus]] = site
-            else:
-                names.name[bus] = site
-                files.add(file_of_bus.get(bus, 0))
+        else:
+            ranked = sorted(buses, key=lambda bus: -votes[bus].get(site, 0))
+            _name_parts(names, site, ranked, usual_buses, file_of_bus)
+    names.merged.update(_merged(pairs, parts, names.name))
+    return names
+
+
+def _votes(pairs: list[tuple[str, str]], slacks: Iterable[int]) -> dict[str, dict[str, int]]:
+    """For each bus of the snapshot, how many of its terminals the master data has at each bus.
+
+    `pairs` has each terminal's bus and usual bus. A slack's vote outweighs all the others.
+    """
+    counts = Counter(pairs)
+    for place in slacks:
+        counts[pairs[place]] += len(pairs) - 1
+    votes: dict[str, dict[str, int]] = defaultdict(dict)
+    for (bus, usual_bus), number in counts.items():
+        votes[bus][usual_bus] = number
+    return votes
+
+
+def _name_parts(
+    names: BusNames,
+    site: str,
+    ranked: list[str],
+    usual_buses: Collection[str],
+    file_of_bus: Mapping[str, int],
+) -> None:
+    """Name the parts of a split bus. The first of each file keeps the name, and the others count on."""
+    files: set[int] = set()
+    free_names = (name for n in count(2) if (name := f"{site}~{n}") not in usual_buses)
+    for bus in ranked:
+        if file_of_bus.get(bus, 0) in files:
+            names.name[bus] = next(free_names)
+            names.site[names.name[bus]] = site
+        else:
+            names.name[bus] = site
+            files.add(file_of_bus.get(bus, 0))
+
+
+def _merged(
+    pairs: list[tuple[str, str]], sites: Collection[str], name: Mapping[str, str]
+) -> dict[str, str]:
+    """For each usual bus that is not among the sites, the name of the bus with most of its terminals."""
     strays: dict[str, Counter[str]] = defaultdict(Counter)
     for bus, usual_bus in pairs:
-        if usual_bus not in parts:
-            strays[usual_bus][names.name[bus]] += 1
-    names.merged.update({bus: max(own, key=own.__getitem__) for bus, own in strays.items()})
-    return names
+        if usual_bus not in sites:
+            strays[usual_bus][name[bus]] += 1
+    return {bus: max(tally, key=tally.__getitem__) for bus, tally in strays.items()}
 
 
 def _place_by_neighbours(
     sites: dict[str, str], branches: list[tuple[str, str]], usual_buses: Collection[str]
 ) -> None:
-    """A bus with nothing but new branches counts as part of a neighbour's substation."""
+    """Add a site for each bus with nothing but new branches.
+
+    It is the bus itself if the master data has it, else a neighbour's site, and else the first bus.
+    """
     waiting = list(dict.fromkeys(bus for ends in branches for bus in ends if bus not in sites))
     sites.update({bus: bus for bus in waiting if bus in usual_buses})
     both_ways, placed = [*branches, *(ends[::-1] for ends in branches)], 0

@@ -16,6 +16,7 @@ from gridtoll.schemas.settings import PowerFlow
 
 _AC_COLUMNS = ("r_pu", *ADMITTANCES)
 
+# Cells of the master data, each with the snapshot's value for it.
 _Cells = Iterator[tuple[Cell, float | str]]
 
 
@@ -24,18 +25,20 @@ class Matched:
     """One instant's network in the terms of the master data."""
 
     changes: dict[Cell, float | str]
+    """The cells in which it differs from the master data, with their values."""
     states: dict[str, Floats]
-    """By quantity, each [branch]."""
+    """The branches' switch states and taps, by quantity. Each is [branch]."""
     is_listed: Flags
     """[branch] Whether the snapshot has it."""
     on_closing: dict[str, Changes]
-    """By half-open branch: the change that connects its open end."""
+    """For each half-open branch, the change that connects its open end."""
     voltages: dict[str, complex]
-    """By bus of the changed network, if an AC power flow is to start from them."""
+    """The p.u. voltage at each bus of the changed network, if an AC power flow is to start from
+    them."""
     misfits: list[Misfit]
 
     def connects_like(self, other: "Matched") -> bool:
-        """Whether both have the same in service, between the same buses."""
+        """Whether both have the same branches in service, and all equipment at the same buses."""
         differing = self.changes.items() ^ other.changes.items()
         is_rewired = any(cell.column in ("from_bus", "to_bus", "bus_id") for cell, _ in differing)
         return not is_rewired and np.array_equal(
@@ -45,16 +48,23 @@ class Matched:
 
 @dataclass(frozen=True)
 class Matching:
-    """What a day's snapshots are matched against. Only what the flow model uses is a change."""
+    """Matches a day's snapshots with its master data.
+
+    Only what the flow model uses counts as a change.
+    """
 
     master: Grid
     power_flow: PowerFlow
     reference_bus: str | None = None
-    """The setting, which goes before a snapshot's own slack."""
+    """The reference bus of the settings, which goes before a snapshot's own slack."""
     planned: Planned = field(default_factory=Planned)
+    """What a study's scenario changes, and no snapshot may."""
 
     def match(self, files: list[Identified], newer_ids: Collection[str] = ()) -> Matched:
-        """`newer_ids` are of the rows that the master data has changed since the snapshot."""
+        """One instant's network, from its files.
+
+        `newer_ids` are of the rows that the master data has changed since the snapshot.
+        """
         placed = place(files, self.master, with_voltages=self.power_flow.model == "ac")
         branches = self.master.branches
         changes = dict(
@@ -70,7 +80,7 @@ class Matching:
             changes.pop(cell, None)
         on_closing: dict[str, Changes] = {
             branches.ids[i]: {
-                Cell("branches", branches.ids[i], end): placed.names.now(branches[end][i])
+                Cell("branches", branches.ids[i], end): placed.names.current_name(branches[end][i])
             }
             for i, end in placed.open_ends.items()
         }
@@ -88,25 +98,31 @@ class Matching:
         return self.power_flow.model in ("ac", "estimated")
 
     def _connections(self, placed: Placement) -> _Cells:
-        """What the snapshot leaves out stays where the master data has it."""
+        """The buses that splits add, and the branch ends and points that are not at their usual
+        bus.
+
+        What the snapshot leaves out stays where the master data has it.
+        """
         master, names = self.master, placed.names
         yield from ((Cell("buses", bus, SITE), site) for bus, site in names.site.items())
         for end in ("from_bus", "to_bus"):
             for position, usual_bus in enumerate(master.branches[end]):
                 branch = placed.branches.get(position)
-                if (bus := getattr(branch, end) if branch else names.now(usual_bus)) != usual_bus:
+                if (
+                    bus := getattr(branch, end) if branch else names.current_name(usual_bus)
+                ) != usual_bus:
                     yield Cell("branches", master.branches.ids[position], end), bus
         for position, usual_bus in enumerate(master.points["bus_id"]):
             point = placed.points.get(position)
-            if (bus := point.bus_id if point else names.now(usual_bus)) != usual_bus:
+            if (bus := point.bus_id if point else names.current_name(usual_bus)) != usual_bus:
                 yield Cell("points", master.points.ids[position], "bus_id"), bus
 
     def _impedances(self, placed: Placement) -> _Cells:
         usual = self.master.branches
-        is_solved = ~self.master.is_hvdc[placed.positions]
-        positions = placed.positions[is_solved]
+        is_ac = ~self.master.is_hvdc[placed.positions]
+        positions = placed.positions[is_ac]
         for column in ("x_pu", *_AC_COLUMNS) if self._uses_mvar else ("x_pu",):
-            values = placed.numbers(column)[is_solved]
+            values = placed.numbers(column)[is_ac]
             for i in np.flatnonzero(_differ(values, usual.numbers(column)[positions])):
                 yield Cell("branches", usual.ids[positions[i]], column), float(values[i])
 
@@ -115,20 +131,23 @@ class Matching:
         # A bus that the master data lacks takes the 0 after the last.
         positions = np.array([usual.position.get(bus, -1) for bus in buses], np.int64)
         shunts = np.array(list(placed.shunts.values()), complex)
-        columns = {"shunt_mw": shunts.real} | (
-            {"shunt_mvar": shunts.imag} if self._uses_mvar else {}
-        )
+        columns = {"shunt_mw": shunts.real}
+        if self._uses_mvar:
+            columns["shunt_mvar"] = shunts.imag
         for column, values in columns.items():
-            for i in np.flatnonzero(
-                _differ(values, np.append(usual.numbers(column), 0.0)[positions])
-            ):
+            usual_values = np.append(usual.numbers(column), 0.0)[positions]
+            for i in np.flatnonzero(_differ(values, usual_values)):
                 yield Cell("buses", buses[i], column), float(values[i])
 
     def _references(self, placed: Placement) -> _Cells:
-        buses, now = self.master.buses, placed.names.now
+        """The reference buses, if they differ: the setting's, then the snapshot's or else the usual
+        ones."""
+        buses, current_name = self.master.buses, placed.names.current_name
         usual = list(dict.fromkeys(buses.ids[i] for i in self.master.references))
-        named = [now(self.reference_bus)] if self.reference_bus in buses.position else []
-        references = list(dict.fromkeys([*named, *(placed.slack_buses or map(now, usual))]))
+        named = [current_name(self.reference_bus)] if self.reference_bus in buses.position else []
+        references = list(
+            dict.fromkeys([*named, *(placed.slack_buses or map(current_name, usual))])
+        )
         if references != usual:
             yield REFERENCES, "\n".join(references)
 
@@ -141,20 +160,23 @@ class Matching:
                     yield Cell("points", points.ids[position], column), limit
 
     def _states(self, placed: Placement, newer_ids: Collection[str]) -> dict[str, Floats]:
-        """Where they are the master data's but for noise, they are exactly those."""
+        """Each branch's switch state and tap in the snapshot, by quantity.
+
+        A value that differs from the master data's only by noise is exactly the master data's. A
+        branch that the snapshot lacks is out of service, unless it is among `newer_ids`.
+        """
         branches, states = self.master.branches, {}
         for quantity in STATES:
             usual = branches.numbers(quantity)
             values = usual.copy()
             if quantity == "in_service":
+                newer = [name for name in newer_ids if name in branches.position]
                 is_newer = np.zeros(len(values), bool)
-                is_newer[branches.positions([i for i in newer_ids if i in branches.position])] = (
-                    True
-                )
+                is_newer[branches.positions(newer)] = True
                 values *= is_newer
             values[placed.positions] = placed.numbers(quantity)
             planned = branches.positions(
-                [c.element_id for c in self.planned.cells if c.column == quantity]
+                [cell.element_id for cell in self.planned.cells if cell.column == quantity]
             )
             values[planned] = usual[planned]
             # In the master data a tap of 0 means 1.
@@ -164,5 +186,5 @@ class Matching:
 
 
 def _differ(values: Floats, usual: Floats) -> Flags:
-    """Beyond the noise of a conversion."""
+    """Whether each value differs from the usual one by more than the noise of a conversion."""
     return ~np.isclose(values, usual, rtol=1e-9, atol=1e-14)

@@ -14,6 +14,7 @@ from math import isclose
 from gridtoll.network.grid import Grid
 from gridtoll.network.snapshots.record import Snapshot
 
+# MATPOWER's ids, which end in a count.
 _COUNTED = re.compile(r"(?P<stem>(?:dc_)?\d+-\d+-|gen_\d+_)(?P<count>\d+)")
 # Lines and two-winding transformers, by bus numbers or by UCTE nodes.
 _BY_ENDS = (
@@ -31,23 +32,27 @@ class Renumbering:
     turned: set[str] = field(default_factory=set)
     """The branches among those that the file lists from their other end."""
     ambiguous: list[list[str]] = field(default_factory=list)
-    """Each group of the master data's ids that the file's rows cannot be shared out among."""
+    """Each group of the master data's ids for which it cannot be told which of the file's rows is
+    which."""
 
 
 @dataclass(frozen=True)
 class KnownIds:
-    """What the master data knows a file's elements by."""
+    """The ids and ratings by which the master data knows a file's elements."""
 
     master: Grid
     ids: Mapping[str, str]
-    """Its own id for each id of a file."""
+    """The master data's own id, for each id that a file may have for an element."""
     nameplates: Mapping[str, str]
-    """The network file's."""
+    """The ratings of the generators in the master data's network file, by their ids."""
 
     def renumbering(self, snapshot: Snapshot) -> Renumbering:
+        """The corrections that a snapshot's ids need."""
         return self._by_rows(snapshot) if snapshot.ids_follow_order else self._by_ends(snapshot)
 
     def _by_ends(self, snapshot: Snapshot) -> Renumbering:
+        """Give a branch with an unknown id the one from its other end, if that is known and not
+        listed."""
         listed = snapshot.equipment.branches
         unknown = (name for name in listed if name not in self.ids)
         ids = {
@@ -58,23 +63,27 @@ class KnownIds:
         return Renumbering(ids, set(ids))
 
     def _by_rows(self, snapshot: Snapshot) -> Renumbering:
-        found, equipment = Renumbering(), snapshot.equipment
+        """Give the rows of each group of counted ids the known ids whose impedances or ratings they
+        have."""
+        renumbering, equipment = Renumbering(), snapshot.equipment
         listed = _groups([*equipment.branches, *equipment.points])
         for group, known in _groups(self.ids).items():
             rows = listed.get(group, [])
             if not rows or (rows == known and len(rows) == 1):
                 continue
-            likes = {
+            candidates = {
                 row: [name for name in known if self._is_like(snapshot, row, name)] for row in rows
             }
-            if (ids := _shared_out(likes, known)) is None:
-                found.ambiguous.append([self.ids[name] for name in known])
+            if (ids := _assign_ids(candidates, known)) is None:
+                renumbering.ambiguous.append([self.ids[name] for name in known])
                 continue
-            found.ids.update({row: name for row, name in ids.items() if row != name})
-            found.turned.update(row for row, name in ids.items() if _stem(row) != _stem(name))
-        return found
+            renumbering.ids.update({row: name for row, name in ids.items() if row != name})
+            renumbering.turned.update(row for row, name in ids.items() if _stem(row) != _stem(name))
+        return renumbering
 
     def _is_like(self, snapshot: Snapshot, row: str, name: str) -> bool:
+        """Whether the snapshot's element `row` has the ratings, or the r and x, of the known one
+        `name`."""
         if row in snapshot.equipment.points:
             return snapshot.equipment.points[row].nameplate == self.nameplates.get(name)
         usual = self.master.branches
@@ -89,32 +98,44 @@ class KnownIds:
 
 
 def _turned(branch_id: str) -> str:
-    """Its id when it is listed from its other end, if that makes a difference."""
+    """A branch's id when it is listed from its other end. One that names no ends stays as it is."""
     for pattern in _BY_ENDS:
-        if found := pattern.fullmatch(branch_id):
-            return "".join(found.group("kind", "to", "mark", "from", "circuit"))
+        if match := pattern.fullmatch(branch_id):
+            return "".join(match.group("kind", "to", "mark", "from", "circuit"))
     return branch_id
 
 
 def _stem(name: str) -> str:
+    """An id without the count at its end."""
     return name.rstrip("0123456789")
 
 
 def _groups(ids: Iterable[str]) -> dict[str, list[str]]:
-    """The generators of each bus, and the branches between each two in either direction, in order."""
+    """The counted ids in groups that share one count, each group in order.
+
+    A group is the generators of a bus, or the branches between two buses in either direction.
+    """
     groups: dict[str, list[re.Match[str]]] = defaultdict(list)
-    for found in filter(None, map(_COUNTED.fullmatch, ids)):
-        groups[min(found["stem"], _stem(_turned(found[0])))].append(found)
+    for match in filter(None, map(_COUNTED.fullmatch, ids)):
+        groups[min(match["stem"], _stem(_turned(match.string)))].append(match)
+
+    def order(match: re.Match[str]) -> tuple[str, int]:
+        return match["stem"], int(match["count"])
+
     return {
-        group: [one[0] for one in sorted(members, key=lambda one: (one["stem"], int(one["count"])))]
+        group: [match.string for match in sorted(members, key=order)]
         for group, members in groups.items()
     }
 
 
-def _shared_out(likes: dict[str, list[str]], known: list[str]) -> dict[str, str] | None:
-    """Each row's id, from the known ones that it is like; None if that cannot be told."""
+def _assign_ids(candidates: dict[str, list[str]], known: list[str]) -> dict[str, str] | None:
+    """The right id of each row of one group, or None if that cannot be told.
+
+    `known` are the group's ids in the master data, and `candidates` has those that each row is
+    like. A row that is left out of the result keeps its id.
+    """
     rows_like: dict[tuple[str, ...], list[str]] = defaultdict(list)
-    for row, alike in likes.items():
+    for row, alike in candidates.items():
         rows_like[tuple(alike)].append(row)
     # Rows that are alike go by their order, if all of them are there.
     ids = {
@@ -123,13 +144,16 @@ def _shared_out(likes: dict[str, list[str]], known: list[str]) -> dict[str, str]
         if len(alike) == len(rows)
         for row, name in zip(rows, alike, strict=True)
     }
-    if set(known) <= likes.keys() and all(row == name for row, name in ids.items()):
+    # Every known id is listed, and no row is plainly another: so only values have changed.
+    if set(known) <= candidates.keys() and all(row == name for row, name in ids.items()):
         return {}
-    unplaced = [row for row in likes if row not in ids]
-    if len(likes) == len(known) == 1 and _turned(next(iter(likes))) == known[0]:
-        return dict.fromkeys(likes, known[0])
+    unplaced = [row for row in candidates if row not in ids]
+    # A single branch that is listed from its other end is the same one, whatever its values.
+    if len(candidates) == len(known) == 1 and _turned(next(iter(candidates))) == known[0]:
+        return dict.fromkeys(candidates, known[0])
     if unplaced and len(ids) < len(known):
         return None
+    # The rest are new equipment, and get counts that are free.
     for row in unplaced:
         numbers = (f"{_stem(row)}{number}" for number in count(1))
         ids[row] = next(name for name in numbers if name not in (*known, *ids.values()))

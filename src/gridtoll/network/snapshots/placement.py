@@ -16,6 +16,12 @@ from gridtoll.network.snapshots.record import Branch, Point, Snapshot
 from gridtoll.network.snapshots.unknown import Reduced, reduced
 from gridtoll.network.topology import components
 
+# How an element can fail to fit the master data:
+#   unknown_branch, unknown_point   it carries power, and has no row there
+#   other_kind                      it is an HVDC link in only one of the two
+#   several_buses                   tags.csv adds it to a point that is at another bus
+#   reversed                        its from and to ends are swapped
+#   moved                           it is at a bus of another switchyard
 Problem = Literal[
     "unknown_branch", "unknown_point", "other_kind", "several_buses", "reversed", "moved"
 ]
@@ -27,11 +33,12 @@ class Identified(NamedTuple):
 
     snapshot: Snapshot
     branch_ids: Mapping[str, str]
+    """The master data's id of each branch, by the file's. `point_ids` is the same for points."""
     point_ids: Mapping[str, str]
     unknown_points: Mapping[str, complex]
     """The MVA that each point without such an id injects."""
     outdated_branches: Collection[str] = ()
-    """Those that the master data has changed or ended since, and which are passed over."""
+    """The branches that the master data has changed or ended since, and which are passed over."""
 
 
 class Misfit(NamedTuple):
@@ -39,9 +46,9 @@ class Misfit(NamedTuple):
 
     problem: Problem
     element_id: str
-    """As the file has it."""
+    """Its id in the file."""
     file: int
-    """Its place among the instant's files."""
+    """The file's place among those of its instant."""
 
 
 @dataclass(frozen=True)
@@ -50,34 +57,37 @@ class Placement:
 
     names: BusNames
     branches: dict[int, Branch]
-    """In the master data's direction, and on its base."""
+    """The branches that the snapshot has, in the master data's direction and on its base."""
     open_ends: dict[int, str]
-    """For a branch that is open at one end, the column of that end."""
+    """For each branch that is open at one end, the column of that end: "from_bus" or "to_bus"."""
     points: dict[int, Point]
     shunts: dict[str, complex]
     """By bus: MW drawn and Mvar injected at 1 p.u."""
     voltages: dict[str, complex]
+    """By bus: the solved voltage in p.u., if voltages were asked for."""
     slack_buses: list[str]
     misfits: list[Misfit]
 
     @cached_property
     def positions(self) -> Ints:
-        """Of `branches`, in their order."""
+        """[placed branch] Its position in the master data, in the order of `branches`."""
         return np.fromiter(self.branches, np.int64, len(self.branches))
 
     def numbers(self, column: str) -> Floats:
-        """Beside `positions`."""
+        """[placed branch] One of its columns, in the order of `positions`."""
         return np.array(list(map(attrgetter(column), self.branches.values())), float)
 
 
 class _File(NamedTuple):
+    """One of an instant's files, with its unknown equipment taken into its buses."""
+
     number: int
     identified: Identified
     reduced: Reduced
 
 
 @dataclass
-class _Found(Generic[_Element]):
+class _Known(Generic[_Element]):
     """The snapshot's branches or points that the master data has, by their positions there. Their
     buses are still the snapshot's."""
 
@@ -85,7 +95,7 @@ class _Found(Generic[_Element]):
     files: dict[int, int] = field(default_factory=dict)
     """The number of the file in which each is found."""
     names: dict[int, str] = field(default_factory=dict)
-    """Its id there."""
+    """The id of each in that file."""
     misfits: list[Misfit] = field(default_factory=list)
 
     def add(self, position: int, element: _Element, file: int, name: str) -> None:
@@ -96,38 +106,24 @@ class _Found(Generic[_Element]):
 
 
 def place(identified: list[Identified], master: Grid, *, with_voltages: bool) -> Placement:
-    """Several files are parts of one network."""
+    """Place the equipment of one instant's snapshots. Several files are parts of one network."""
     files = [_File(number, one, _reduced(one)) for number, one in enumerate(identified)]
-    found_branches, found_points = _branches(files, master), _points(files, master)
-    branches, points = found_branches.elements, found_points.elements
-    names = _names(files, branches, points, master)
-    misfits = [*found_branches.misfits, *_unknown(files), *_at_several_buses(files, names)]
+    known_branches, known_points = _known_branches(files, master), _known_points(files, master)
+    branches, points = known_branches.elements, known_points.elements
+    names = _name_buses(files, branches, points, master)
+    misfits = [*known_branches.misfits, *_unknown(files), *_at_several_buses(files, names)]
     for position in _reversed(branches, names, master):
         branches[position] = branches[position].reversed()
-        misfits.append(found_branches.misfit(position, "reversed"))
-    misfits += _moved(found_branches, found_points, names, master)
-    name, open_ends = names.name, {}
-    for position, branch in branches.items():
-        ends = branch.from_bus, branch.to_bus
-        if not names.renamed.isdisjoint(ends):
-            branches[position] = branch._replace(from_bus=name[ends[0]], to_bus=name[ends[1]])
-            if any(bus.endswith(OPEN_END) for bus in ends):
-                open_ends[position] = "from_bus" if ends[0].endswith(OPEN_END) else "to_bus"
+        misfits.append(known_branches.misfit(position, "reversed"))
+    misfits += _moved(known_branches, known_points, names, master)
+    open_ends = _rename_ends(branches, names)
     return Placement(
         names=names,
         branches=branches,
         open_ends=open_ends,
-        points={
-            i: point._replace(bus_id=name[point.bus_id]) if point.bus_id in names.renamed else point
-            for i, point in points.items()
-        },
+        points=_at_named_buses(points, names),
         shunts=_shunts(files, names),
-        voltages={
-            name[file.reduced.bus(bus)]: file.identified.snapshot.voltage(bus)
-            for file in (files if with_voltages else ())
-            for bus in file.identified.snapshot.voltages
-            if file.reduced.bus(bus) in name
-        },
+        voltages=_voltages(files, names) if with_voltages else {},
         slack_buses=_slack_buses(files, names, master),
         misfits=misfits,
     )
@@ -137,10 +133,14 @@ def _reduced(file: Identified) -> Reduced:
     return reduced(file.snapshot, {*file.branch_ids, *file.outdated_branches}, file.unknown_points)
 
 
-def _branches(files: list[_File], master: Grid) -> _Found[Branch]:
-    """Of several records for one row, the first that is in service counts. Two files may both have
-    a tie line, but within one file a second is other equipment."""
-    found, is_hvdc, positions = _Found[Branch](), master.is_hvdc.tolist(), master.branches.position
+def _known_branches(files: list[_File], master: Grid) -> _Known[Branch]:
+    """The files' branches that have a row in the master data, on its base.
+
+    Of several records for one row, the first that is in service counts. Two files may both have a
+    tie line, but within one file a second is other equipment.
+    """
+    known = _Known[Branch]()
+    is_hvdc, positions = master.is_hvdc.tolist(), master.branches.position
     for file in files:
         snapshot, merged = file.identified.snapshot, file.reduced.merged_into
         listed, ratio = snapshot.equipment.branches, master.base_mva / snapshot.base_mva
@@ -148,44 +148,51 @@ def _branches(files: list[_File], master: Grid) -> _Found[Branch]:
             position, branch = positions[branch_id], listed[name]
             if (branch.kind == "hvdc") != is_hvdc[position]:
                 if branch.in_service:
-                    found.misfits.append(Misfit("other_kind", name, file.number))
-            elif position in found.elements and found.elements[position].in_service:
-                if branch.in_service and found.files[position] == file.number:
-                    found.misfits.append(Misfit("unknown_branch", name, file.number))
+                    known.misfits.append(Misfit("other_kind", name, file.number))
+            elif position in known.elements and known.elements[position].in_service:
+                if branch.in_service and known.files[position] == file.number:
+                    known.misfits.append(Misfit("unknown_branch", name, file.number))
             else:
                 if merged:
                     bus = file.reduced.bus
                     branch = branch._replace(
                         from_bus=bus(branch.from_bus), to_bus=bus(branch.to_bus)
                     )
-                found.add(position, branch.rebased(ratio), file.number, name)
-    return found
+                known.add(position, branch.rebased(ratio), file.number, name)
+    return known
 
 
-def _points(files: list[_File], master: Grid) -> _Found[Point]:
-    """Of several records for one row, the first counts."""
-    found, positions = _Found[Point](), master.points.position
+def _known_points(files: list[_File], master: Grid) -> _Known[Point]:
+    """The files' points that have a row in the master data.
+
+    Of several for one row, the first counts.
+    """
+    known, positions = _Known[Point](), master.points.position
     for file in files:
         for name, point_id in file.identified.point_ids.items():
-            if (position := positions[point_id]) not in found.elements:
-                found.add(position, _point(file, name), file.number, name)
-    return found
+            if (position := positions[point_id]) not in known.elements:
+                known.add(position, _point(file, name), file.number, name)
+    return known
 
 
 def _point(file: _File, name: str) -> Point:
+    """One of a file's points, at the bus that stands for its own."""
     point, merged = file.identified.snapshot.equipment.points[name], file.reduced.merged_into
     return point._replace(bus_id=merged[point.bus_id]) if point.bus_id in merged else point
 
 
-def _names(
+def _name_buses(
     files: list[_File], branches: dict[int, Branch], points: dict[int, Point], master: Grid
 ) -> BusNames:
-    of_points, references = sorted(points), {master.buses.ids[i] for i in master.references}
-    buses, usual_bus = [points[i].bus_id for i in of_points], master.points["bus_id"]
-    usual = [usual_bus[i] for i in of_points]
+    """Name the snapshots' buses by their terminals: the points, and then the ends of the
+    branches."""
+    positions, usual_bus = sorted(points), master.points["bus_id"]
+    buses = [points[i].bus_id for i in positions]
+    usual = [usual_bus[i] for i in positions]
+    references = {master.buses.ids[i] for i in master.references}
     slacks = frozenset(
         place
-        for place, i in enumerate(of_points)
+        for place, i in enumerate(positions)
         if usual[place] in references and not points[i].is_load
     )
     usual_from, usual_to = master.branches["from_bus"], master.branches["to_bus"]
@@ -199,24 +206,29 @@ def _names(
             usual += usual_from[i], usual_to[i]
     listed = (file.identified.snapshot.equipment.buses for file in files[1:])
     later_files = tuple(map(tuple, listed))
-    return _bus_names(
+    return _cached_bus_names(
         Terminals(tuple(buses), tuple(usual), slacks), tuple(new_branches), later_files, master
     )
 
 
 @lru_cache(maxsize=4)
-def _bus_names(
+def _cached_bus_names(
     terminals: Terminals,
     new_branches: tuple[tuple[str, str], ...],
     later_files: tuple[tuple[str, ...], ...],
     master: Grid,
 ) -> BusNames:
-    """Most snapshots are wired as the one before. `later_files` has the buses of each but the first."""
+    """`bus_names`, remembered, since most snapshots are wired as the one before.
+
+    `later_files` has the buses of each file but the first.
+    """
     file_of_bus = {bus: number for number, buses in enumerate(later_files, 1) for bus in buses}
     return bus_names(terminals, new_branches, master.buses.position, file_of_bus)
 
 
 def _reversed(branches: dict[int, Branch], names: BusNames, master: Grid) -> list[int]:
+    """The positions of the branches that the snapshot has the other way round than the master
+    data."""
     usual_from, usual_to, site = master.branches["from_bus"], master.branches["to_bus"], names.sites
     return [
         position
@@ -227,14 +239,12 @@ def _reversed(branches: dict[int, Branch], names: BusNames, master: Grid) -> lis
 
 
 def _moved(
-    branches: _Found[Branch], points: _Found[Point], names: BusNames, master: Grid
+    branches: _Known[Branch], points: _Known[Point], names: BusNames, master: Grid
 ) -> Iterator[Misfit]:
+    """A misfit for each point and each live branch that has moved away from its usual bus."""
     is_moved, site = partial(_is_moved, names, master), names.sites
-    usual_bus, usual_from, usual_to = (
-        master.points["bus_id"],
-        master.branches["from_bus"],
-        master.branches["to_bus"],
-    )
+    usual_bus = master.points["bus_id"]
+    usual_from, usual_to = master.branches["from_bus"], master.branches["to_bus"]
     for i, point in points.elements.items():
         if site[point.bus_id] != usual_bus[i] and is_moved(point.bus_id, master.point_bus[i]):
             yield points.misfit(i, "moved")
@@ -249,7 +259,7 @@ def _moved(
 def _is_moved(names: BusNames, master: Grid, bus: str, usual_position: int) -> bool:
     """Whether a snapshot's bus is no part or merger of the usual one, nor a busbar beside it."""
     usual_bus, site = master.buses.ids[usual_position], names.sites[bus]
-    if site == usual_bus or names.name[bus] == names.now(usual_bus):
+    if site == usual_bus or names.name[bus] == names.current_name(usual_bus):
         return False
     switchyard = _switchyards(master)
     return bool(switchyard[master.buses.position[site]] != switchyard[usual_position])
@@ -262,13 +272,17 @@ def _switchyards(master: Grid) -> Ints:
 
 
 def _unknown(files: list[_File]) -> Iterator[Misfit]:
+    """A misfit for each element that carries power and has no row in the master data."""
     for file in files:
         yield from (Misfit("unknown_branch", name, file.number) for name in file.reduced.branches)
         yield from (Misfit("unknown_point", name, file.number) for name in file.reduced.points)
 
 
 def _at_several_buses(files: list[_File], names: BusNames) -> Iterator[Misfit]:
-    """tags.csv can add up several of a file's points, but a point is at one bus."""
+    """A misfit for each point that tags.csv adds to one at another bus.
+
+    Several of a file's points can add up to one of the master data's, but that is at one bus.
+    """
     for file in files:
         first_of: dict[str, str] = {}
         for name, point_id in file.identified.point_ids.items():
@@ -278,7 +292,40 @@ def _at_several_buses(files: list[_File], names: BusNames) -> Iterator[Misfit]:
                     yield Misfit("several_buses", name, file.number)
 
 
+def _rename_ends(branches: dict[int, Branch], names: BusNames) -> dict[int, str]:
+    """Give the branches' buses their names, in place, and return `Placement.open_ends`."""
+    name, open_ends = names.name, {}
+    for position, branch in branches.items():
+        start, end = ends = branch.from_bus, branch.to_bus
+        if not names.renamed.isdisjoint(ends):
+            branches[position] = branch._replace(from_bus=name[start], to_bus=name[end])
+            if start.endswith(OPEN_END):
+                open_ends[position] = "from_bus"
+            elif end.endswith(OPEN_END):
+                open_ends[position] = "to_bus"
+    return open_ends
+
+
+def _at_named_buses(points: dict[int, Point], names: BusNames) -> dict[int, Point]:
+    name, renamed = names.name, names.renamed
+    return {
+        position: point._replace(bus_id=name[point.bus_id]) if point.bus_id in renamed else point
+        for position, point in points.items()
+    }
+
+
+def _voltages(files: list[_File], names: BusNames) -> dict[str, complex]:
+    name = names.name
+    return {
+        name[file.reduced.bus(bus)]: file.identified.snapshot.voltage(bus)
+        for file in files
+        for bus in file.identified.snapshot.voltages
+        if file.reduced.bus(bus) in name
+    }
+
+
 def _shunts(files: list[_File], names: BusNames) -> dict[str, complex]:
+    """The shunt of every named bus, and 0 for each usual bus that has merged into another."""
     shunts = dict.fromkeys([*names.name.values(), *names.merged], 0j)
     for file in files:
         for bus, shunt in file.reduced.shunts.items():
@@ -288,7 +335,11 @@ def _shunts(files: list[_File], names: BusNames) -> dict[str, complex]:
 
 
 def _slack_buses(files: list[_File], names: BusNames, master: Grid) -> list[str]:
-    """A file's own order counts. That of several files must not, so there the master data's come first."""
+    """The names of the files' reference buses.
+
+    One file's own order counts. That of several files must not, so there the master data's come
+    first.
+    """
     buses = (file.reduced.bus(bus) for file in files for bus in file.identified.snapshot.references)
     slacks = [names.name[bus] for bus in buses if bus in names.name]
     usual = {master.buses.ids[i] for i in master.references}

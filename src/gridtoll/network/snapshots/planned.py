@@ -1,4 +1,5 @@
-"""What a study's scenario changes in the grid. There the scenario counts, and no snapshot."""
+"""What a study's scenario changes in the grid. For those rows and values it goes before any
+snapshot."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -27,7 +28,10 @@ class Planned(NamedTuple):
 
 
 def planned_in(scenario: Grid, base: Grid) -> Planned:
-    """A branch that only snapshots place stays theirs."""
+    """How a scenario's grid differs from `base`.
+
+    A branch that only snapshots place is left to them.
+    """
     cells = [cell for table in _TABLES for cell in _differing_cells(table, scenario, base)]
     own, usual = _routes(scenario), _routes(base)
     rerouted = {name for name, route in own.items() if usual.get(name, route) != route}
@@ -54,7 +58,10 @@ def _routes(grid: Grid) -> dict[str, _Route]:
 
 
 def _differing_cells(table: TableName, scenario: Grid, base: Grid) -> Iterator[Cell]:
-    """Of the rows that both have."""
+    """The cells of a table that differ, in the rows that both grids have.
+
+    Commercial columns do not count.
+    """
     own, usual = scenario.elements(_TABLES[table]), base.elements(_TABLES[table])
     for column in sorted((own.columns.keys() & usual.columns.keys()) - COMMERCIAL_COLUMNS):
         before = dict(zip(usual.ids, usual[column], strict=True))

@@ -14,12 +14,14 @@ ADMITTANCES = ("b_pu", "g_from_pu", "b_from_pu", "g_to_pu", "b_to_pu")
 
 
 class Bus(NamedTuple):
+    """A bus's shunt: the MW that it draws and the Mvar that it injects at 1 p.u."""
+
     shunt_mw: float
     shunt_mvar: float
 
 
 class Branch(NamedTuple):
-    """The columns of the branch table, on the snapshot's own base."""
+    """A branch with the columns of the branch table, in p.u. of the snapshot's own base."""
 
     from_bus: str
     to_bus: str
@@ -37,7 +39,7 @@ class Branch(NamedTuple):
     is_switch: bool
 
     def rebased(self, ratio: float) -> "Branch":
-        """On a base that is `ratio` times its own."""
+        """The same branch on an MVA base that is `ratio` times its own."""
         if ratio == 1:
             return self
         admittances = {name: getattr(self, name) / ratio for name in ADMITTANCES}
@@ -61,6 +63,8 @@ class Branch(NamedTuple):
 
 
 class Point(NamedTuple):
+    """A generator, load or other point: where it is, and its Mvar limits."""
+
     bus_id: str
     is_load: bool
     q_min_mvar: float | None
@@ -85,7 +89,10 @@ class Equipment:
         switches: Collection[str],
         nameplates: Mapping[str, str],
     ) -> "Equipment":
-        """From rows of the master data's tables."""
+        """The equipment in rows of the master data's tables.
+
+        The last two arguments are as in `Network`.
+        """
         return Equipment(
             buses={row["bus_id"]: Bus(row["shunt_mw"], row["shunt_mvar"]) for row in buses},
             branches={row["branch_id"]: _branch(row, switches) for row in branches},
@@ -112,7 +119,12 @@ def _branch(row: Row, switches: Collection[str]) -> Branch:
 
 @dataclass(frozen=True)
 class Snapshot:
-    """One file's network, and what its voltages say of it."""
+    """One file's network, and what its voltages say of it. The fields mean what those of `Network`
+    do.
+
+    It is stored under these names, with its buses, branches and points in the order of their
+    fields.
+    """
 
     equipment: Equipment
     base_mva: float
@@ -131,6 +143,8 @@ class Snapshot:
 
     @staticmethod
     def of(network: Network) -> "Snapshot":
+        """The snapshot of a completed network, with each half-open branch ending at a bus of its
+        own."""
         buses, branches = network.as_energised()
         voltages = {
             bus: (round(voltage.magnitude / voltage.base, 6), round(voltage.angle_deg, 4))
@@ -153,6 +167,6 @@ class Snapshot:
         )
 
     def voltage(self, bus_id: str) -> complex:
-        """In p.u.; 0 if there is none."""
+        """A bus's complex voltage in p.u.; 0 if there is none."""
         magnitude, angle_deg = self.voltages.get(bus_id, (0.0, 0.0))
         return rect(magnitude, radians(angle_deg))

@@ -23,18 +23,22 @@ class Reduced:
     shunts: dict[str, complex]
     """By bus: MW drawn and Mvar injected at 1 p.u."""
     branches: list[str]
-    """The unknown ones that carry power."""
+    """The unknown branches that carry power."""
     points: list[str]
-    """The unknown ones that have MW."""
+    """The unknown points that have MW."""
 
     def bus(self, bus_id: str) -> str:
+        """The bus that stands for this one, which is itself unless an unknown switch joins it."""
         return self.merged_into.get(bus_id, bus_id)
 
 
 def reduced(
     snapshot: Snapshot, known_branches: Collection[str], unknown_points: Mapping[str, complex]
 ) -> Reduced:
-    """`unknown_points` has the MVA that each injects."""
+    """Take a snapshot's unknown equipment into its buses, and name what cannot be.
+
+    `unknown_points` has the MVA that each of them injects.
+    """
     equipment = snapshot.equipment
     unknown = {
         name: branch
@@ -43,49 +47,63 @@ def reduced(
     }
     switches = [(branch.from_bus, branch.to_bus) for branch in unknown.values() if branch.is_switch]
     merged_into = {bus: min(group) for group in joined_groups(switches) for bus in group}
-    found = Reduced(merged_into, defaultdict(complex), [], [])
+    reduction = Reduced(merged_into, defaultdict(complex), [], [])
     for name, bus in equipment.buses.items():
         if bus.shunt_mw or bus.shunt_mvar:
-            found.shunts[found.bus(name)] += complex(bus.shunt_mw, bus.shunt_mvar)
+            reduction.shunts[reduction.bus(name)] += complex(bus.shunt_mw, bus.shunt_mvar)
+    _take_in_points(snapshot, unknown_points, reduction)
+    if lines := {name: branch for name, branch in unknown.items() if not branch.is_switch}:
+        idle_points = unknown_points.keys() - set(reduction.points)
+        reduction.branches.extend(_without_dead_ends(snapshot, lines, idle_points, reduction))
+    return reduction
+
+
+def _take_in_points(
+    snapshot: Snapshot, unknown_points: Mapping[str, complex], reduction: Reduced
+) -> None:
+    """Make shunts of the residuals and of the points without MW, and name the other points.
+
+    A shunt is stated at 1 p.u., so the power is divided by the square of the bus's voltage.
+    """
     residuals = set(snapshot.residuals)
     for name, power in unknown_points.items():
-        bus_id = equipment.points[name].bus_id
-        if abs(power.real) > NO_FLOW_MW and name not in residuals:
-            found.points.append(name)
-        elif power.imag or name in residuals:
+        bus_id, is_residual = snapshot.equipment.points[name].bus_id, name in residuals
+        if abs(power.real) > NO_FLOW_MW and not is_residual:
+            reduction.points.append(name)
+        elif power.imag or is_residual:
             magnitude = abs(snapshot.voltage(bus_id)) or 1.0
-            found.shunts[found.bus(bus_id)] += (
-                complex(-power.real * (name in residuals), power.imag) / magnitude**2
-            )
-    if lines := {name: branch for name, branch in unknown.items() if not branch.is_switch}:
-        idle_points = unknown_points.keys() - set(found.points)
-        found.branches.extend(_without_dead_ends(snapshot, lines, idle_points, found))
-    return found
+            shunt = complex(-power.real * is_residual, power.imag) / magnitude**2
+            reduction.shunts[reduction.bus(bus_id)] += shunt
 
 
 def _without_dead_ends(
-    snapshot: Snapshot, lines: dict[str, Branch], idle_points: set[str], found: Reduced
+    snapshot: Snapshot, lines: dict[str, Branch], idle_points: set[str], reduction: Reduced
 ) -> list[str]:
-    """Those of the lines that lead somewhere. The others' Mvar go to the buses that feed them."""
+    """The unknown `lines` that lead somewhere. The others' Mvar go to the buses that feed them.
+
+    A dead end is a bus with one branch and nothing that has MW. Removing its line may make another.
+    """
     equipment = snapshot.equipment
     attached: dict[str, set[str]] = defaultdict(set)
     for name, branch in equipment.branches.items():
-        if branch.in_service and found.bus(branch.from_bus) != found.bus(branch.to_bus):
-            attached[found.bus(branch.from_bus)].add(name)
-            attached[found.bus(branch.to_bus)].add(name)
+        if branch.in_service and reduction.bus(branch.from_bus) != reduction.bus(branch.to_bus):
+            attached[reduction.bus(branch.from_bus)].add(name)
+            attached[reduction.bus(branch.to_bus)].add(name)
     in_use = {
-        found.bus(p.bus_id) for name, p in equipment.points.items() if name not in idle_points
+        reduction.bus(point.bus_id)
+        for name, point in equipment.points.items()
+        if name not in idle_points
     }
-    in_use |= {bus for bus, shunt in found.shunts.items() if shunt.real}
+    in_use |= {bus for bus, shunt in reduction.shunts.items() if shunt.real}
     left, waiting = dict(lines), sorted(attached.keys() - in_use)
     while waiting:
         far = waiting.pop()
         if far in in_use or len(attached[far]) != 1 or (name := min(attached[far])) not in left:
             continue
         line = left.pop(name)
-        (near,) = {found.bus(line.from_bus), found.bus(line.to_bus)} - {far}
+        (near,) = {reduction.bus(line.from_bus), reduction.bus(line.to_bus)} - {far}
         charging = (line.b_pu + line.b_from_pu + line.b_to_pu) * snapshot.base_mva
-        found.shunts[near] += found.shunts.pop(far, 0j) + 1j * charging
+        reduction.shunts[near] += reduction.shunts.pop(far, 0j) + 1j * charging
         attached[far].remove(name)
         attached[near].remove(name)
         waiting.append(near)
