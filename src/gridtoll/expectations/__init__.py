@@ -1,5 +1,8 @@
-"""Runs Great Expectations: `engine` tests a table, `trial` tries an operator's own
-expectations beforehand, and `data_docs` shows the results.
+"""Runs Great Expectations. What is tested on a day is decided in `readings/checks/`.
 
-Importing it takes seconds, so other packages do that only when they have something to test.
+    trial        tries an operator's own expectations on made-up tables, as a workspace is opened
+    engine       runs expectations on a table, and gives a result for each
+    data_docs    shows a day's results as one HTML page
+
+Importing the library takes seconds, so other packages do that only when they have something to test.
 """

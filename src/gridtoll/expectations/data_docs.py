@@ -1,4 +1,4 @@
-"""A day's verdicts as a page of Great Expectations' Data Docs that loads nothing from elsewhere.
+"""A day's test results as a page of Great Expectations' Data Docs that loads nothing from elsewhere.
 
 The content is that library's. Only the frame around it, with its scripts and styles, is replaced.
 """
@@ -20,7 +20,12 @@ from great_expectations.expectations.expectation_configuration import Expectatio
 from great_expectations.render.renderer import ValidationResultsPageRenderer
 from great_expectations.render.view import DefaultJinjaPageView
 
-from gridtoll.expectations.engine import ONE_AT_A_TIME, TestedTable, Verdict
+from gridtoll.expectations.engine import (
+    ONE_AT_A_TIME,
+    ExpectationResult,
+    LibraryResult,
+    TestedTable,
+)
 from gridtoll.schemas.findings import Finding
 
 _MOST_ROWS = 50
@@ -31,9 +36,10 @@ _REFERENCES = {mask: f"&#{code};" for code, mask in _MASKS.items()}
 
 
 def data_docs(tested: Sequence[TestedTable], findings: Sequence[Finding], title: str) -> str:
-    results = [_for_the_page(verdict, one) for one in tested for verdict in one.verdicts]
+    """The HTML page with the results on all these tables, and the findings that came of them."""
+    results = [_for_the_page(result, table) for table in tested for result in table.results]
     passed = sum(bool(result.success) for result in results)
-    whole = ExpectationSuiteValidationResult(
+    suite_result = ExpectationSuiteValidationResult(
         success=passed == len(results),
         results=results,
         suite_name=title,
@@ -50,17 +56,17 @@ def data_docs(tested: Sequence[TestedTable], findings: Sequence[Finding], title:
     )
     with ONE_AT_A_TIME:
         view = DefaultJinjaPageView(custom_views_directory=Path(__file__).parent)
-        content = ValidationResultsPageRenderer().render(whole)
+        content = ValidationResultsPageRenderer().render(suite_result)
         # Its heading links to the suite's own page, which only a whole site has.
         del content.sections[0].content_blocks[0]
         page = str(view.render(content, template="data_docs.jinja", day=title, findings=findings))
     return page.translate(_REFERENCES)
 
 
-def _for_the_page(verdict: Verdict, tested: TestedTable) -> Any:
-    """Its result with the first failed rows by name, not by number; with Python's own numbers, since
-    the renderer fails on NumPy's; and with the users' text masked."""
-    result = copy.copy(verdict.result)
+def _for_the_page(outcome: ExpectationResult, tested: TestedTable) -> LibraryResult:
+    """The library's result with the first failed rows by name, not by number; with Python's own
+    numbers, since the renderer fails on NumPy's; and with the users' text masked."""
+    result = copy.copy(outcome.result)
     result.result = {
         key: value
         for key, value in result.result.items()
@@ -68,7 +74,7 @@ def _for_the_page(verdict: Verdict, tested: TestedTable) -> Any:
     }
     content = json.loads(json.dumps(result.to_json_dict()))
     column = result.expectation_config.kwargs.get("column")
-    if column and (rows := verdict.failed_rows[:_MOST_ROWS]):
+    if column and (rows := outcome.failed_rows[:_MOST_ROWS]):
         names = [name for name in tested.naming_columns if name != column]
         failed = tested.table.loc[rows, [column, *names]].astype("string").fillna("null")
         counts = Counter(failed[column]).items()
@@ -83,14 +89,15 @@ def _for_the_page(verdict: Verdict, tested: TestedTable) -> Any:
         expectation_config=ExpectationConfiguration(**configuration),
         result=_masked(content["result"]),
         exception_info={
-            "raised_exception": bool(verdict.fault),
-            "exception_message": _masked(verdict.fault),
+            "raised_exception": bool(outcome.fault),
+            "exception_message": _masked(outcome.fault),
             "exception_traceback": "",
         },
     )
 
 
 def _masked(value: Any) -> Any:
+    """Any JSON value, with the characters that the renderer mishandles replaced by private ones."""
     if isinstance(value, dict):
         # A condition's operator is the library's own text, and must stay one that it knows.
         return {_masked(k): v if k == "operator" else _masked(v) for k, v in value.items()}

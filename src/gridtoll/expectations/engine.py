@@ -4,7 +4,7 @@ import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import great_expectations as gx
 import pandas as pd
@@ -22,17 +22,27 @@ ONE_AT_A_TIME = threading.RLock()
 _PLACE = "place"
 CONDITION_KEYS = ("row_condition", "condition_parser")
 
+# Great Expectations' own classes, which the type checker does not see.
+Expectation: TypeAlias = Any
+LibraryResult: TypeAlias = Any
+_BatchDefinition: TypeAlias = Any
+
 
 @dataclass(frozen=True)
-class Verdict:
+class ExpectationResult:
     """The result of one expectation on one table: whether it passed, and what failed."""
 
-    result: Any
+    result: LibraryResult
     """Great Expectations' own `ExpectationValidationResult`."""
 
     @property
     def passed(self) -> bool:
         return bool(self.result.success)
+
+    @property
+    def is_only_a_warning(self) -> bool:
+        """Whether the expectation's severity is "warning"."""
+        return bool(self.result.expectation_config.severity == "warning")
 
     @property
     def fault(self) -> str | None:
@@ -45,7 +55,8 @@ class Verdict:
 
     @property
     def failed_rows(self) -> list[int]:
-        """Empty for an expectation about a whole column, such as its sum."""
+        """The numbers of the rows that fail; none for an expectation about a whole column, such as
+        its sum."""
         return list(self.result.result.get("unexpected_index_list") or [])
 
     @property
@@ -55,16 +66,17 @@ class Verdict:
 
 
 class TestedTable(NamedTuple):
-    """A table, and the verdicts on it."""
+    """A table, and the results of the expectations that were run on it."""
 
     table: pd.DataFrame
     naming_columns: list[str]
-    """Those that tell a reader which row is meant."""
-    verdicts: list[Verdict]
+    """The columns that tell a reader which row is meant."""
+    results: list[ExpectationResult]
 
 
 @cache
-def _batches() -> Any:
+def _batch_definition() -> _BatchDefinition:
+    """What turns a DataFrame into a batch to test. It is set up once in each process."""
     config = DataContextConfig(
         store_backend_defaults=InMemoryStoreBackendDefaults(),
         analytics_enabled=False,
@@ -75,8 +87,9 @@ def _batches() -> Any:
     return asset.add_batch_definition_whole_dataframe("day")
 
 
-def expectation_of(own: OwnExpectation) -> Any:
-    """Raises what Great Expectations does for an unknown type or a wrong argument."""
+def expectation_of(own: OwnExpectation) -> Expectation:
+    """An operator's expectation as the library's object. Raises what Great Expectations does for an
+    unknown type or a wrong argument."""
     configuration = ExpectationConfiguration(
         own.type, dict(own.kwargs), description=own.description, severity=own.severity
     )
@@ -84,6 +97,7 @@ def expectation_of(own: OwnExpectation) -> Any:
 
 
 def condition_in_words(own: OwnExpectation) -> str:
+    """An expectation's `row_condition`, for a message."""
     condition = expectation_of(own).row_condition
     return str(getattr(condition, "pass_through_filter", None) or repr(condition))
 
@@ -95,10 +109,12 @@ def selection_of(own: OwnExpectation) -> OwnExpectation:
     return own.model_copy(update={"type": "expect_column_values_to_be_null", "kwargs": kwargs})
 
 
-def verdicts(expectations: Sequence[Any], table: pd.DataFrame) -> list[Verdict]:
-    """One for each expectation, in their order. The table's rows must be numbered from 0."""
+def run_expectations(
+    expectations: Sequence[Expectation], table: pd.DataFrame
+) -> list[ExpectationResult]:
+    """A result for each expectation, in their order. The table's rows must be numbered from 0."""
     with ONE_AT_A_TIME:
-        batch = _batches().get_batch({"dataframe": table.copy()})
+        batch = _batch_definition().get_batch({"dataframe": table.copy()})
         # The results come back in another order, and a suite drops an expectation that it has twice.
         numbered = [
             one.copy(update={"meta": {_PLACE: place}}) for place, one in enumerate(expectations)
@@ -106,4 +122,4 @@ def verdicts(expectations: Sequence[Any], table: pd.DataFrame) -> list[Verdict]:
         suite = gx.ExpectationSuite("day", expectations=numbered)
         results = batch.validate(suite, result_format="COMPLETE").results
     by_place = {result.expectation_config.meta[_PLACE]: result for result in results}
-    return [Verdict(by_place[place]) for place in range(len(expectations))]
+    return [ExpectationResult(by_place[place]) for place in range(len(expectations))]

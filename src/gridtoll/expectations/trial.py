@@ -1,7 +1,6 @@
 """Tries an operator's expectations on made-up tables, so that a mistake in one blocks no day."""
 
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,10 +10,10 @@ from great_expectations.exceptions import ExpectationNotFoundError
 from gridtoll.errors import suggestion
 from gridtoll.expectations.engine import (
     CONDITION_KEYS,
-    Verdict,
+    ExpectationResult,
     expectation_of,
+    run_expectations,
     selection_of,
-    verdicts,
 )
 from gridtoll.schemas.expectations import PERIODS, READINGS, OwnExpectation
 
@@ -27,34 +26,43 @@ _HOW_TO_WRITE = {
 
 
 def faults(expectations: dict[str, OwnExpectation]) -> dict[str, str]:
-    """Why each of them cannot run, under the same keys; nothing for those that can."""
+    """Why each of the expectations cannot run, under the same keys; nothing for those that can."""
     return _faults(tuple((key, own.model_dump_json()) for key, own in expectations.items()))
 
 
 @lru_cache(maxsize=4)
 def _faults(entries: tuple[tuple[str, str], ...]) -> dict[str, str]:
-    """A command opens its workspace more than once."""
+    """`faults` for pairs of key and JSON, which can be cached: a command opens its workspace more
+    than once."""
     expectations = {key: OwnExpectation.model_validate_json(text) for key, text in entries}
-    found = {key: fault for key, own in expectations.items() if (fault := _argument_fault(own))}
+    by_key = {key: fault for key, own in expectations.items() if (fault := _argument_fault(own))}
     for on_readings in (False, True):
         chosen = {
             key: own
             for key, own in expectations.items()
-            if key not in found and own.on_readings == on_readings
+            if key not in by_key and own.on_readings == on_readings
         }
-        keys = [key for key, own in chosen.items() for _ in _parts(own)]
-        parts = [part for own in chosen.values() for part in _parts(own)]
-        for key, part, verdict in zip(keys, parts, _tried(parts, on_readings), strict=True):
-            if fault := (verdict.fault or "").rstrip("."):
-                found[key] = (
-                    f"its row_condition cannot run ({fault}). {_HOW_TO_WRITE[on_readings]}"
-                    if part.kwargs.get("row_condition")
-                    else f"cannot run: {fault}. Correct it."
-                )
-    return {key: found[key] for key in expectations if key in found}
+        by_key |= _running_faults(chosen, on_readings)
+    return {key: by_key[key] for key in expectations if key in by_key}
+
+
+def _running_faults(expectations: dict[str, OwnExpectation], on_readings: bool) -> dict[str, str]:
+    """What goes wrong when expectations for one of the two tables are run."""
+    keys = [key for key, own in expectations.items() for _ in _parts(own)]
+    parts = [part for own in expectations.values() for part in _parts(own)]
+    by_key = {}
+    for key, part, result in zip(keys, parts, _tried(parts, on_readings), strict=True):
+        if fault := (result.fault or "").rstrip("."):
+            by_key[key] = (
+                f"its row_condition cannot run ({fault}). {_HOW_TO_WRITE[on_readings]}"
+                if part.kwargs.get("row_condition")
+                else f"cannot run: {fault}. Correct it."
+            )
+    return by_key
 
 
 def _argument_fault(own: OwnExpectation) -> str | None:
+    """What is wrong with an expectation's type or arguments, if anything."""
     if "$PARAMETER" in str(own.kwargs):
         return "has a $PARAMETER, which nothing sets. Write the value out."
     try:
@@ -69,7 +77,8 @@ def _argument_fault(own: OwnExpectation) -> str | None:
     return None
 
 
-def _in_words(problem: Any) -> str:
+def _in_words(problem: Exception) -> str:
+    """An exception on one line. Of pydantic's list of errors, it is the first."""
     if not hasattr(problem, "errors"):
         return " ".join(str(problem).split()).rstrip(".")
     first = problem.errors()[0]
@@ -85,7 +94,9 @@ def _parts(own: OwnExpectation) -> list[OwnExpectation]:
     return [own.model_copy(update={"kwargs": kwargs}), selection_of(own)]
 
 
-def _tried(parts: list[OwnExpectation], on_readings: bool) -> list[Verdict]:
+def _tried(parts: list[OwnExpectation], on_readings: bool) -> list[ExpectationResult]:
+    """The results on a made-up table of readings or of periods, with all the columns that they
+    name."""
     if not parts:
         return []
     numbers = np.arange(1, _ROWS + 1)
@@ -95,4 +106,4 @@ def _tried(parts: list[OwnExpectation], on_readings: bool) -> list[Verdict]:
         for column in (READINGS if on_readings else PERIODS).columns
     }
     columns |= {name: by_kind["number"] for part in parts for name in part.series}
-    return verdicts(list(map(expectation_of, parts)), pd.DataFrame(columns))
+    return run_expectations(list(map(expectation_of, parts)), pd.DataFrame(columns))

@@ -28,8 +28,8 @@ _DOCUMENTS = (".pdf", ".doc", ".docx", ".png", ".jpg", ".xml", ".json", ".html",
 
 @contextmanager
 def undamaged(name: str) -> Iterator[None]:
-    """Whatever goes wrong in reading a file is that file's problem, unless it is the machine's.
-    The libraries raise almost any kind of exception for damaged content."""
+    """Turns whatever goes wrong in reading a file into a FileError, unless the fault is the
+    machine's. The libraries raise almost any kind of exception for damaged content."""
     try:
         yield
     except (GridtollError, MemoryError):
@@ -43,12 +43,14 @@ def undamaged(name: str) -> Iterator[None]:
 
 
 def size_of(file: IO[bytes]) -> int:
+    """The size in bytes. The file is left at its start."""
     size = file.seek(0, io.SEEK_END)
     file.seek(0)
     return size
 
 
 def magic(file: IO[bytes]) -> bytes:
+    """The first four bytes, which tell most binary formats apart. The file is left at its start."""
     file.seek(0)
     head = file.read(4)
     file.seek(0)
@@ -56,22 +58,24 @@ def magic(file: IO[bytes]) -> bytes:
 
 
 def is_workbook(archive: zipfile.ZipFile) -> bool:
+    """Whether a zip file is an Office or OpenDocument file, and not an archive of other files."""
     return bool({"[Content_Types].xml", "content.xml"} & set(archive.namelist()))
 
 
 def members(archive: zipfile.ZipFile, name: str, limit: int) -> list[zipfile.ZipInfo]:
-    """The archive's files in name order, without those that operating systems add."""
-    found = archive.infolist()
-    limits.require(len(found), limits.ARCHIVE_MEMBERS, "files", name)
-    packed = sum(member.compress_size for member in found)
-    limits.require_unpacked(sum(member.file_size for member in found), packed, name, limit)
+    """The archive's files in name order, without those that operating systems add. Raises FileError
+    if it has a password, or unpacks to more than `limit` bytes."""
+    entries = archive.infolist()
+    limits.require(len(entries), limits.ARCHIVE_MEMBERS, "files", name)
+    packed = sum(member.compress_size for member in entries)
+    limits.require_unpacked(sum(member.file_size for member in entries), packed, name, limit)
     known = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED, zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA)
-    if any(member.flag_bits & 1 or member.compress_type not in known for member in found):
+    if any(member.flag_bits & 1 or member.compress_type not in known for member in entries):
         raise FileError(f"{name}: has a password, or an unusual packing. Deliver it unpacked.")
     return sorted(
         (
             member
-            for member in found
+            for member in entries
             if not member.is_dir() and not PurePosixPath(member.filename).name.startswith(".")
         ),
         key=lambda member: member.filename,
@@ -80,6 +84,8 @@ def members(archive: zipfile.ZipFile, name: str, limit: int) -> list[zipfile.Zip
 
 @contextmanager
 def unpacked(stream: IO[bytes] | gzip.GzipFile, packed: int, name: str) -> Iterator[IO[bytes]]:
+    """A temporary file with the stream's content. `packed` is its size in bytes before
+    unpacking."""
     with stream, tempfile.TemporaryFile() as file:
         while chunk := stream.read(2**22):
             file.write(chunk)
@@ -94,6 +100,7 @@ class Content:
 
     file: IO[bytes]
     name: str
+    """As messages show it, such as "march.zip [day1.csv]"."""
     member: str | None = None
     """Its own name in an archive."""
 
@@ -124,7 +131,8 @@ def contents(
 def sheets(
     content: Content, score: HeaderScore, code_page: str | None, only: str | None = None
 ) -> Iterator[Sheet | LeftOut]:
-    """Its tables, and the parts in which `score` finds no header."""
+    """The tables in a file, and a `LeftOut` for each part in which `score` finds no header. `only`
+    names the one worksheet to read."""
     file, name, head = content.file, content.name, magic(content.file)
     if _is_document(content.member):
         yield LeftOut(name)
@@ -138,6 +146,7 @@ def sheets(
 
 
 def _is_document(member: str | None) -> bool:
+    """Whether a member of an archive is a letter, a picture or the like, which holds no table."""
     return member is not None and member.casefold().endswith(_DOCUMENTS)
 
 

@@ -46,7 +46,7 @@ _DATES = [
 _EXCEL_EPOCH = datetime(1899, 12, 30)
 
 
-class Written(NamedTuple):
+class WrittenTime(NamedTuple):
     """A date and time as one cell has it."""
 
     moment: datetime
@@ -64,21 +64,25 @@ class UnclearOrderError(FileError):
 
 
 class _Fields(NamedTuple):
+    """The parts of a date and of its time as text, under the names of the patterns' groups."""
+
     date: dict[str, str]
+    """Where either number could be the month, they are "one" and "two", and "mark" is between."""
     time: dict[str, str]
 
 
 def _split(text: str) -> _Fields | None:
+    """Takes a date and its time apart, passing over a weekday in front. None if it is no date."""
     text = " ".join(text.removeprefix("'").split())
     if compact := _COMPACT.fullmatch(text):
         day, *clock = compact.groups()
         date = {"year": day[:4], "month": day[4:6], "day": day[6:]}
         return _Fields(date, dict(zip(("hour", "minute", "second", "zone"), clock, strict=True)))
     for pattern in _DATES:
-        if (found := pattern.match(text)) and (time := _AFTER_DATE.fullmatch(text, found.end())):
-            month = found.groupdict().get("month", "1")
+        if (match := pattern.match(text)) and (time := _AFTER_DATE.fullmatch(text, match.end())):
+            month = match.groupdict().get("month", "1")
             if month.isdigit() or month_number(month):
-                return _Fields(found.groupdict(), time.groupdict())
+                return _Fields(match.groupdict(), time.groupdict())
     weekday = _WEEKDAY.match(text)
     if weekday and text[-1:].isalnum() and re.search(r"\d{2}", text) and is_weekday(weekday[1]):
         return _split(text[weekday.end() :])
@@ -86,7 +90,7 @@ def _split(text: str) -> _Fields | None:
 
 
 def is_iso(text: str) -> bool:
-    """The plainest form, with a time and without a zone."""
+    """Whether the text has the plainest form, such as 2025-01-15 09:00: a time, and no zone."""
     return _ISO.fullmatch(text) is not None
 
 
@@ -95,12 +99,14 @@ def looks_like_date(text: str) -> bool:
 
 
 def date_order(values: Iterable[tuple[int, str]], name: str, setting: str | None) -> str:
-    """The setting, or else what the first telling one of these rows and dates shows."""
+    """A file's order of day and month: the setting, or else what its dates show, or else day first.
+    `values` are the row numbers and texts of its dates."""
     return setting or told_order(values, name) or "day_first"
 
 
 def told_order(values: Iterable[tuple[int, str]], name: str) -> str | None:
-    """None if no date depends on it."""
+    """The one of ORDERS that the first telling date shows; None if no date depends on the order.
+    Raises UnclearOrderError if some do, and none tells."""
     doubt = None
     for row, text in values:
         if _ISO.match(text) or not (fields := _split(text)) or "one" not in (date := fields.date):
@@ -123,24 +129,25 @@ def told_order(values: Iterable[tuple[int, str]], name: str) -> str | None:
     return None
 
 
-def read(text: str, spelling: str) -> Written | None:
-    """None if the text is no date. `spelling` is one of ORDERS, or a strptime format."""
+def read(text: str, date_format: str) -> WrittenTime | None:
+    """Parses a date, with or without a time; None if the text is none. `date_format` is one of
+    ORDERS, or a strptime format, which is tried before the usual forms."""
     with suppress(ValueError, OverflowError):
-        if spelling not in ORDERS:
+        if date_format not in ORDERS:
             with suppress(ValueError):
-                return _by_format(text, spelling)
+                return _by_format(text, date_format)
         if _ISO.fullmatch(text):
-            return Written(datetime.fromisoformat(text))
+            return WrittenTime(datetime.fromisoformat(text))
         if fields := _split(text):
-            return _build(fields, spelling)
+            return _build(fields, date_format)
         moment = _from_number(float(text.replace(",", ".")))
-        return Written(moment) if moment else None
+        return WrittenTime(moment) if moment else None
     return None
 
 
-def parse(text: str, spelling: str, local: ZoneInfo) -> datetime | None:
+def parse(text: str, date_format: str, local: ZoneInfo) -> datetime | None:
     """The moment, with a time zone only if the text has one; None if it is no date."""
-    if not (written := read(text, spelling)):
+    if not (written := read(text, date_format)):
         return None
     if not written.zone:
         return written.moment
@@ -148,18 +155,20 @@ def parse(text: str, spelling: str, local: ZoneInfo) -> datetime | None:
     return written.moment.replace(tzinfo=zone) if zone else None
 
 
-def _by_format(text: str, spelling: str) -> Written:
-    if "%H:%M" in spelling and (late := re.search(r"(?<![\d:+-])24(?=:00)", text)):
-        early = _by_format(f"{text[: late.start()]}00{text[late.end() :]}", spelling)
-        return Written(early.moment + timedelta(days=1), early.zone, at_24=True)
-    moment = datetime.strptime(text, spelling)
+def _by_format(text: str, date_format: str) -> WrittenTime:
+    """Parses by a strptime format, allowing 24:00. Raises ValueError."""
+    if "%H:%M" in date_format and (late := re.search(r"(?<![\d:+-])24(?=:00)", text)):
+        early = _by_format(f"{text[: late.start()]}00{text[late.end() :]}", date_format)
+        return WrittenTime(early.moment + timedelta(days=1), early.zone, at_24=True)
+    moment = datetime.strptime(text, date_format)
     # strptime takes a literal Z or a zone's name as mere decoration.
     in_utc = not moment.tzinfo and re.search(r"(?<=\d)Z$|\b(?:UTC|GMT)$", text)
-    return Written(moment, "UTC" if in_utc else "")
+    return WrittenTime(moment, "UTC" if in_utc else "")
 
 
 def _from_number(value: float) -> datetime | None:
-    """An Excel serial date, or Unix time; their plausible ranges do not overlap."""
+    """A number as an Excel serial date or as Unix time, whose plausible ranges do not overlap; None
+    if it is in neither."""
     if 20_000 <= value < 80_000:
         return _EXCEL_EPOCH + timedelta(seconds=round(value * 86_400))
     for per_second in (1, 1e3, 1e6, 1e9):
@@ -168,12 +177,13 @@ def _from_number(value: float) -> datetime | None:
     return None
 
 
-def _build(fields: _Fields, spelling: str) -> Written:
+def _build(fields: _Fields, date_format: str) -> WrittenTime:
+    """The date and time that the fields stand for. Raises ValueError."""
     date = fields.date
     if "one" in date:
-        if spelling not in ORDERS and re.search("%[Yy].*%d", spelling):
+        if date_format not in ORDERS and re.search("%[Yy].*%d", date_format):
             raise ValueError("The format has the year first, and this date does not fit it.")
-        month_first = spelling == "month_first" or re.search("%m.*%d", spelling)
+        month_first = date_format == "month_first" or re.search("%m.*%d", date_format)
         month, day = (date["one"], date["two"]) if month_first else (date["two"], date["one"])
     else:
         month, day = date["month"], date["day"]
@@ -181,7 +191,8 @@ def _build(fields: _Fields, spelling: str) -> Written:
 
 
 def midnight_of(year: str, month: str, day: str) -> datetime:
-    """The month may be a name, and the year may have two digits. Raises ValueError."""
+    """The start of a day that is given as three texts. The month may be a name, and the year may
+    have two digits. Raises ValueError."""
     number = int(year)
     century = 0 if number > 99 else 2000 if number < 70 else 1900
     return datetime(
@@ -189,8 +200,8 @@ def midnight_of(year: str, month: str, day: str) -> datetime:
     )
 
 
-def at_clock(midnight: datetime, time: dict[str, str]) -> Written:
-    """`time` has the groups of CLOCK. Raises ValueError."""
+def at_clock(midnight: datetime, time: dict[str, str]) -> WrittenTime:
+    """The time of day on `midnight`'s date. `time` has the groups of CLOCK. Raises ValueError."""
     hour, minute, second = (int(time.get(unit) or 0) for unit in ("hour", "minute", "second"))
     if half := time.get("half"):
         if hour > 12:
@@ -202,7 +213,7 @@ def at_clock(midnight: datetime, time: dict[str, str]) -> Written:
         hour=0 if at_24 else hour, minute=minute, second=second, microsecond=micro
     )
     suffix = time.get("hour_pass") or time.get("pass")
-    return Written(
+    return WrittenTime(
         moment + timedelta(days=at_24),
         (time.get("zone") or "").strip(),
         at_24,

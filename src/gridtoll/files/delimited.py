@@ -31,37 +31,22 @@ _CHUNK_CHARACTERS = 4 * 2**20
 def delimited_sheet(
     file: IO[bytes], name: str, score: HeaderScore, code_page: str | None
 ) -> Sheet | None:
+    """The file's table, split at the delimiter that gives the best header; None if none gives one."""
     encoding, guessed = detect(file, name, code_page)
-
-    @contextmanager
-    def opened() -> Iterator[IO[str]]:
-        file.seek(0)
-        text = io.TextIOWrapper(file, encoding)
-        try:
-            yield text
-        except UnicodeError as problem:
-            raise FileError(
-                f"{name}: is not all {encoding}. Save it as UTF-8, or set `encoding` under "
-                "[files] or in its [[sources]] entry."
-            ) from problem
-        finally:
-            if not file.closed:
-                text.detach()
-
-    with opened() as text:
+    with _as_text(file, name, encoding) as text:
         lines = [_line(text, name) for _ in range(HEAD_ROWS)]
     # A mark that no line has leaves each one whole, as any other such mark does.
     absent = [mark for mark in _DELIMITERS if not any(mark in line for line in lines)]
     marks = [mark for mark in _DELIMITERS if mark not in absent[1:]]
     splits = {mark: [_split(line, mark) for line in lines] for mark in marks}
-    found = {mark: find_header(rows, score) for mark, rows in splits.items()}
-    delimiter = max(found, key=lambda mark: found[mark][0])
-    best, index = found[delimiter]
+    headers = {mark: find_header(rows, score) for mark, rows in splits.items()}
+    delimiter = max(headers, key=lambda mark: headers[mark].score)
+    best, index = headers[delimiter]
     if not best:
         return None
 
     def read() -> Iterator[Block]:
-        with opened() as text:
+        with _as_text(file, name, encoding) as text:
             for _ in range(index + 1):
                 text.readline()
             yield from _blocks(text, name, delimiter, index + 2)
@@ -70,6 +55,23 @@ def delimited_sheet(
     return Sheet(
         name, header, read, splits[delimiter][:index], delimiter, encoding if guessed else None
     )
+
+
+@contextmanager
+def _as_text(file: IO[bytes], name: str, encoding: str) -> Iterator[IO[str]]:
+    """The file from its start, decoded. It stays open afterwards."""
+    file.seek(0)
+    text = io.TextIOWrapper(file, encoding)
+    try:
+        yield text
+    except UnicodeError as problem:
+        raise FileError(
+            f"{name}: is not all {encoding}. Save it as UTF-8, or set `encoding` under "
+            "[files] or in its [[sources]] entry."
+        ) from problem
+    finally:
+        if not file.closed:
+            text.detach()
 
 
 def _line(text: IO[str], name: str) -> str:
@@ -85,6 +87,7 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 
 def _blocks(text: IO[str], name: str, delimiter: str, row: int) -> Iterator[Block]:
+    """The rest of the text as blocks of whole rows. `row` is the number of its next line."""
     while chunk := text.read(_CHUNK_CHARACTERS):
         # A DOS program may end its file with Ctrl-Z.
         chunk = (chunk + _line(text, name)).removesuffix("\x1a").removesuffix("\n")
@@ -101,6 +104,8 @@ def _blocks(text: IO[str], name: str, delimiter: str, row: int) -> Iterator[Bloc
 
 
 def _quoted(chunk: str, rest: IO[str], name: str, delimiter: str, row: int) -> tuple[Block, int]:
+    """Splits a chunk that has quotation marks. Returns its block, and the number of the next
+    line."""
     lines = [line + "\n" for line in chunk.split("\n")]
     ended: list[bool] = []
 

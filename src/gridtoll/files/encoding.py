@@ -20,7 +20,8 @@ _CHUNK = 4 * 2**20
 
 
 def detect(file: IO[bytes], name: str, code_page: str | None) -> tuple[str, bool]:
-    """The encoding, and whether it is only a guess."""
+    """The encoding, and whether it is only a guess. `code_page` is the setting, which counts only
+    for a file that is not Unicode."""
     file.seek(0)
     head = file.read(4096)
     for mark, encoding in _MARKS:
@@ -41,7 +42,8 @@ def detect(file: IO[bytes], name: str, code_page: str | None) -> tuple[str, bool
 
 
 def _refuse_stray_bytes(file: IO[bytes], name: str) -> None:
-    """Read by a code page, a UTF-8 file with one bad byte would have all its names garbled."""
+    """Raises FileError for a file that is UTF-8 but for a few bytes. Read by a code page, a UTF-8
+    file with one bad byte would have all its names garbled."""
     file.seek(0)
     text = file.read(_CHUNK).decode(errors="replace")
     bad = text.count("\ufffd")
@@ -53,7 +55,8 @@ def _refuse_stray_bytes(file: IO[bytes], name: str) -> None:
 
 
 def _first_legacy_text(file: IO[bytes]) -> bytes | None:
-    """Lines that are not UTF-8, or None if all of the file is."""
+    """Some lines outside ASCII from the first chunk that is not UTF-8; None if all of the file
+    is."""
     file.seek(0)
     decoder, chunk = codecs.getincrementaldecoder("utf-8")(), b""
     try:
@@ -67,6 +70,7 @@ def _first_legacy_text(file: IO[bytes]) -> bytes | None:
 
 
 def _guess(sample: bytes, name: str) -> str:
+    """The likeliest code page of some lines. Raises FileError if none fits."""
     # A few accented letters among plain ones are too little for statistics, and most often
     # Western European. Other scripts show as runs of bytes outside ASCII.
     with suppress(UnicodeDecodeError):
@@ -83,6 +87,7 @@ def _guess(sample: bytes, name: str) -> str:
 
 
 def assumption(name: str, encoding: str) -> str:
+    """The note that tells the user which encoding was guessed."""
     return (
         f"{name}: is not Unicode, and was read as {encoding}. If names look wrong, set "
         "`encoding` under [files] or in its [[sources]] entry."

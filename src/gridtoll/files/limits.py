@@ -17,11 +17,14 @@ MASTER_ROWS = 2_000_000
 
 
 def require(size: int, limit: int, what: str, name: str) -> None:
+    """Raises FileError if the file `name` has more than `limit` of `what`, such as "columns"."""
     if size > limit:
         raise FileError(f"{name}: has more than {limit:,} {what}. Split it into smaller files.")
 
 
 def require_unpacked(size: int, packed: int, name: str, limit: int = UNPACKED_BYTES) -> None:
+    """Raises FileError if `packed` bytes unpack to a `size` above the limit, or to a large one that
+    is out of all proportion."""
     require(size, limit, "bytes when unpacked", name)
     if size > max(GIB // 4, PACKING_RATIO * packed):
         raise FileError(

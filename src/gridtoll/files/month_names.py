@@ -23,7 +23,7 @@ def _key(name: str) -> str:
 
 @cache
 def _months() -> dict[str, int]:
-    """Without any name that means two months."""
+    """Each month's number by its names, without any name that means two months."""
     meanings = defaultdict(set)
     for language in _LANGUAGES:
         for names in (
@@ -52,6 +52,7 @@ def _weekdays() -> set[str]:
 
 
 def month_number(name: str) -> int | None:
+    """1 to 12 for a month's name or its abbreviation; None for any other text."""
     number: int | None = _ENGLISH.month(name)
     return number or _months().get(_key(name))
 

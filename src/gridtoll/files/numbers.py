@@ -18,7 +18,8 @@ SETTING = "`decimal` under [files] or in its [[sources]] entry"
 Locate = Callable[[int], str]
 
 
-def _signed(text: pa.Array) -> pa.Array:
+def _with_plain_signs(text: pa.Array) -> pa.Array:
+    """The texts with ASCII digits, and with -5 for any of −5, (5) and 5-."""
     if not pc.all(pc.string_is_ascii(text)).as_py():
         # East Asian programs may write digits and signs in full width.
         wide = pc.match_substring_regex(text, "[０-９]")
@@ -27,7 +28,9 @@ def _signed(text: pa.Array) -> pa.Array:
     return pc.replace_substring_regex(text, r"^\(([\d., ]+)\)$|^([\d., ]+)-$", r"-\1\2")
 
 
-def _valid(text: pa.Array, mark: str) -> Flags:
+def _is_number(text: pa.Array, mark: str) -> Flags:
+    """[cell] Whether it is a number with this decimal mark, with or without thousands
+    separators."""
     group = f"[{',' if mark == '.' else '.'}{_SPACERS}]"
     plain = rf"(\d+[{mark}]?\d*|[{mark}]\d+)([eE][+-]?\d+)?"
     grouped = rf"([1-9]\d{{0,2}}|[1-9]\d?({group}\d\d)+)({group}\d{{3}})+([{mark}]\d*)?"
@@ -38,7 +41,8 @@ def _valid(text: pa.Array, mark: str) -> Flags:
 def decimal_mark(
     sheet: Sheet, columns: Sequence[int], setting: str | None, *, wary: bool = False
 ) -> str:
-    """The setting, or else what the first telling value in these columns shows."""
+    """A table's decimal mark: the setting, or else what the first telling value in these columns
+    shows. Raises FileError if a value such as 1,234 could be read either way, and none tells."""
     if setting:
         return setting
     unclear: dict[str, str] = {}
@@ -49,9 +53,9 @@ def decimal_mark(
         marked = np.flatnonzero(pc.or_(*(pc.match_substring(text, mark) for mark in ".,")))
         if not has_whole_numbers and (sheet.delimiter == "\t" or sheet.title):
             has_whole_numbers = _has_whole_numbers(cells)
-        for chunk in _growing(marked):
-            values = _signed(text.take(chunk))
-            point, comma = _valid(values, "."), _valid(values, ",")
+        for chunk in _few_then_rest(marked):
+            values = _with_plain_signs(text.take(chunk))
+            point, comma = _is_number(values, "."), _is_number(values, ",")
             if (point != comma).any():
                 return "." if point[(point != comma).argmax()] else ","
             for i in np.flatnonzero(point):
@@ -70,23 +74,24 @@ def decimal_mark(
 
 
 def _has_whole_numbers(cells: Cells) -> bool:
-    """Such as would stand beside thousands that are written with a separator."""
+    """Whether a cell has 1 to 999, as would stand beside thousands written with a separator."""
     if cells.typed is not None and np.isin(np.abs(cells.typed), np.arange(1, 1000)).any():
         return True
     return bool(pc.any(pc.match_substring_regex(cells.text, r"^-?[1-9]\d{0,2}$")).as_py())
 
 
-def _growing(positions: np.ndarray) -> Iterable[np.ndarray]:
-    """A few first, since nearly always one of them decides."""
+def _few_then_rest(positions: np.ndarray) -> Iterable[np.ndarray]:
+    """The positions in two chunks, since one of the first few nearly always decides."""
     return (chunk for chunk in np.split(positions, [1000]) if len(chunk))
 
 
 def plain_text(text: pa.Array, mark: str, locate: Locate) -> pa.Array:
-    """The numbers in the form 1234.5, and NULL for whatever is none."""
-    signed = _signed(text)
-    valid = _valid(signed, mark)
+    """The cells as numbers in the form 1234.5, and NULL for whatever is none. Raises FileError for
+    a number that has the other decimal mark."""
+    signed = _with_plain_signs(text)
+    valid = _is_number(signed, mark)
     other = "," if mark == "." else "."
-    if not valid.all() and (clash := ~valid & _valid(signed, other)).any():
+    if not valid.all() and (clash := ~valid & _is_number(signed, other)).any():
         position = int(clash.argmax())
         raise FileError(
             f"{locate(position)}: {text[position].as_py()!r} does not go with the decimal mark "
@@ -97,7 +102,7 @@ def plain_text(text: pa.Array, mark: str, locate: Locate) -> pa.Array:
 
 
 def numbers(cells: Cells, mark: str, locate: Locate) -> Floats:
-    """NaN for a cell that is empty or holds no finite number."""
+    """[cell] Its number; NaN if it is empty or holds no finite one."""
     parsed = None
     if mark == ".":
         with suppress(pa.ArrowInvalid):

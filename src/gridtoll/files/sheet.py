@@ -4,6 +4,7 @@ import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -23,17 +24,21 @@ HeaderScore = Callable[[list[str], list[list[str]]], float]
 
 @dataclass(frozen=True)
 class Cells:
-    """Trimmed text, empty for no value. A number that the format stores as one is in `typed`."""
+    """A run of cells, each with its text or its number."""
 
     text: pa.Array
+    """[cell] Trimmed; empty for no value, and for a number that is in `typed`."""
     typed: Floats | None = None
+    """[cell] The number where the format stores it as one, and else NaN. None for CSV."""
 
     @property
     def filled(self) -> Flags:
+        """[cell] Whether it has text or a number."""
         filled: Flags = pc.binary_length(self.text).to_numpy() > 0
         return filled if self.typed is None else filled | ~np.isnan(self.typed)
 
     def as_text(self) -> pa.Array:
+        """[cell] Its text, with typed numbers written out."""
         if self.typed is None or np.isnan(self.typed).all():
             return self.text
         distinct, index = np.unique(self.typed, return_inverse=True)
@@ -46,9 +51,12 @@ class Cells:
 
 @dataclass(frozen=True)
 class Block:
+    """Some rows of a table, which may differ in length."""
+
     rows: Ints
-    """Row numbers as an editor shows them."""
+    """[row] Its number as an editor shows it."""
     lengths: Ints
+    """[row] How many cells it has."""
     cells: Cells
     """Row after row, and then one empty cell that stands in for what a short row lacks."""
 
@@ -69,6 +77,7 @@ class Block:
         return np.asarray(np.maximum(last + 1 - (ends - self.lengths), 0))
 
     def keep(self, rows: Flags) -> "Block":
+        """The block with only the rows whose flag is set."""
         if rows.all():
             return self
         cells = np.flatnonzero(np.append(np.repeat(rows, self.lengths), True))
@@ -76,6 +85,7 @@ class Block:
 
 
 def block_of(rows: Ints, lengths: Ints, text: pa.Array, typed: Floats | None = None) -> Block:
+    """Makes a block of cells that come row after row: trims them, and adds the empty cell."""
     text = pa.concat_arrays([pc.utf8_trim(text, PADDING), pa.array([""])])
     cells = Cells(text, None if typed is None else np.append(typed, np.nan))
     return Block(np.asarray(rows, np.int64), np.asarray(lengths, np.int64), cells)
@@ -83,13 +93,20 @@ def block_of(rows: Ints, lengths: Ints, text: pa.Array, typed: Floats | None = N
 
 @dataclass(frozen=True)
 class Sheet:
+    """One table: a CSV or Parquet file, or a worksheet. Its rows can be read any number of
+    times."""
+
     name: str
+    """As messages show it."""
     header: list[str]
     read: Callable[[], Iterator[Block]]
+    """Yields the rows below the header as they are. Most callers want `blocks`."""
     titles: Sequence[list[str]] = ()
     """The rows above the header."""
     delimiter: str | None = None
+    """None unless it is a text file."""
     assumed_encoding: str | None = None
+    """The encoding, if that had to be guessed."""
     title: str = ""
     """A worksheet's own name."""
 
@@ -107,7 +124,8 @@ class Sheet:
                 yield block.keep(widths > 0)
 
     def with_first_block_held(self) -> "Sheet":
-        """The same table. Most passes need only its first block, and most tables have no other."""
+        """The same table, with its first block kept in memory. Most passes need only that block,
+        and most tables have no other."""
         first = list(islice(self.read(), 2))
 
         def read() -> Iterator[Block]:
@@ -127,7 +145,7 @@ class LeftOut:
 
 
 def unaccented(text: str) -> str:
-    """In lower case, without accents, and with wide and other special forms made plain."""
+    """The text in lower case, without accents, and with wide and other special forms made plain."""
     if text.isascii():
         return text.lower()
     letters = (c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
@@ -140,13 +158,23 @@ def normal(name: str) -> str:
 
 
 def _trimmed(row: list[str]) -> list[str]:
-    """Most rows have no padding at all, and may have thousands of cells."""
+    """The row's cells without padding. Most rows have none at all, and may have thousands of
+    cells."""
     text = "".join(row)
     return [cell.strip(PADDING) for cell in row] if any(mark in text for mark in PADDING) else row
 
 
-def find_header(rows: list[list[str]], score: HeaderScore) -> tuple[float, int]:
-    """The best score and the first row that has it."""
+class HeaderRow(NamedTuple):
+    """A candidate for a table's header."""
+
+    score: float
+    """0 if it is no header."""
+    place: int
+    """Among the rows, from 0."""
+
+
+def find_header(rows: list[list[str]], score: HeaderScore) -> HeaderRow:
+    """The first of the rows that score best as the header."""
     trimmed = map(_trimmed, rows)
     filled = [(i, row) for i, row in enumerate(trimmed) if any(row)]
     scores = []
@@ -156,5 +184,5 @@ def find_header(rows: list[list[str]], score: HeaderScore) -> tuple[float, int]:
         below = [
             other for other in near if other[0] or any(cell[:1].isdigit() for cell in other[:12])
         ]
-        scores.append((score(row, below[:2]), i))
-    return max(scores, key=lambda pair: pair[0], default=(0.0, 0))
+        scores.append(HeaderRow(score(row, below[:2]), i))
+    return max(scores, key=lambda candidate: candidate.score, default=HeaderRow(0.0, 0))

@@ -13,7 +13,7 @@ _PIECE_CHARACTERS = 2**20
 
 
 def head_of(file: IO[bytes]) -> str:
-    """Enough of its beginning to tell the format by; empty if it is no text."""
+    """Enough of a file's beginning to tell its format by; empty if it is no text."""
     file.seek(0)
     head = file.read(_HEAD_BYTES)
     file.seek(0)
@@ -23,7 +23,7 @@ def head_of(file: IO[bytes]) -> str:
 
 
 def lines_of(file: IO[bytes], name: str, code_page: str | None) -> Iterator[str]:
-    """A file that is all one line comes in pieces."""
+    """The decoded lines, with their line ends. A very long line comes in several parts."""
     encoding, _ = detect(file, name, code_page or "latin-1")
     file.seek(0)
     text = io.TextIOWrapper(file, encoding)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from datetime import datetime, timedelta
 from functools import partial
 from itertools import islice
-from typing import IO, Any
+from typing import IO, cast
 
 import numpy as np
 import pyarrow as pa
@@ -23,7 +23,7 @@ from gridtoll.files.sheet import (
     block_of,
     find_header,
 )
-from gridtoll.files.workbook_scan import Errors, Scan, scan
+from gridtoll.files.workbook_scan import ErrorCells, SheetScan, scan
 
 
 def workbook_sheets(
@@ -43,7 +43,10 @@ def workbook_sheets(
         for title in (title for title in workbook.sheet_names if title not in titles):
             yield LeftOut(f"{name} [{title}]", "is hidden")
     for title in titles:
-        label, scanned = f"{name} [{title}]" if len(titles) > 1 else name, scans.get(title, Scan())
+        label, scanned = (
+            f"{name} [{title}]" if len(titles) > 1 else name,
+            scans.get(title, SheetScan()),
+        )
         scanned.require_size(label)
         worksheet = workbook.get_sheet_by_name(title)
         if not worksheet.height:
@@ -56,13 +59,15 @@ def workbook_sheets(
         yield Sheet(label, header, read, head[:index], title=title) if best else LeftOut(label)
 
 
-def _rows(worksheet: CalamineSheet, errors: Errors) -> Iterator[list[Any]]:
-    """From the sheet's first row, and from its first column that has a cell."""
+def _rows(worksheet: CalamineSheet, errors: ErrorCells) -> Iterator[list[object]]:
+    """The cells from the sheet's first row, and from its first column that has one, with the text
+    of its errors put back."""
     first_column = worksheet.start[1] if worksheet.start else 0
     by_row = defaultdict(list)
     for (row, column), text in errors.items():
         by_row[row].append((column - first_column, text))
-    for number, cells in enumerate(worksheet.iter_rows()):
+    rows = cast("Iterator[list[object]]", worksheet.iter_rows())
+    for number, cells in enumerate(rows):
         for column, text in by_row.get(number, ()):
             if column >= 0:
                 cells.extend([""] * (column + 1 - len(cells)))
@@ -70,7 +75,8 @@ def _rows(worksheet: CalamineSheet, errors: Errors) -> Iterator[list[Any]]:
         yield cells
 
 
-def _text(value: Any) -> str:
+def _text(value: object) -> str:
+    """A cell's value as a CSV file would have it."""
     if isinstance(value, float):
         return np.format_float_positional(value, trim="-")
     if isinstance(value, datetime) and value.year < 9999:
@@ -82,10 +88,13 @@ def _text(value: Any) -> str:
     return str(value)
 
 
-def _blocks(read: Callable[[], Iterator[list[Any]]], skipped: int, width: int) -> Iterator[Block]:
+def _blocks(
+    read: Callable[[], Iterator[list[object]]], skipped: int, width: int
+) -> Iterator[Block]:
+    """The rows after the first `skipped`, as blocks in which numbers stay numbers."""
     rows, number = islice(read(), skipped, None), skipped + 1
     while chunk := list(islice(rows, BLOCK_CELLS // width + 1)):
-        values: list[Any] = [value for row in chunk for value in row]
+        values: list[object] = [value for row in chunk for value in row]
         typed = np.array([v if type(v) in (int, float) else np.nan for v in values], float)
         text = pa.array(["" if type(v) in (int, float) else _text(v) for v in values], pa.string())
         lengths = np.array([len(row) for row in chunk])

@@ -20,7 +20,7 @@ from gridtoll.files import limits
 
 NOT_CALCULATED = "#NOT_CALCULATED"
 # The text of each error cell, by row and column from 0.
-Errors = dict[tuple[int, int], str]
+ErrorCells = dict[tuple[int, int], str]
 
 _CHUNK = 2**22
 _ROW_OR_CELL = re.compile(rb"<(?:\w+:)?(row|c)\b([^>]*?)(?:/>|(?<=[^/])>)", re.DOTALL)
@@ -33,27 +33,29 @@ _TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 
 
 @dataclass
-class Scan:
+class SheetScan:
     """How far one sheet's cells reach, and its error cells."""
 
     rows: int = 0
     columns: int = 0
-    errors: Errors = field(default_factory=dict)
+    errors: ErrorCells = field(default_factory=dict)
 
     def reach(self, row: int, column: int) -> None:
+        """Notes a filled cell. Rows and columns count from 1."""
         self.rows, self.columns = max(self.rows, row), max(self.columns, column)
 
     def require_size(self, label: str) -> None:
+        """Raises FileError if the rectangle around the cells is too large to load."""
         if self.rows * self.columns > limits.WORKSHEET_CELLS:
             raise FileError(
                 f"{label}: has more than {limits.WORKSHEET_CELLS:,} cells, since it reaches to row "
-                f"{self.rows:,} and column {_letters(self.columns)}. Delete any stray cell there, "
+                f"{self.rows:,} and column {_column_letters(self.columns)}. Delete any stray cell there, "
                 "or split it into smaller files."
             )
 
 
-def scan(file: IO[bytes], name: str) -> dict[str, Scan]:
-    """By the sheets' titles."""
+def scan(file: IO[bytes], name: str) -> dict[str, SheetScan]:
+    """Scans each sheet of an xlsx, xlsb, xls or ods file. The results are by the sheets' titles."""
     if not zipfile.is_zipfile(file):
         return _scan_xls(file)
     archive = zipfile.ZipFile(file)
@@ -71,12 +73,13 @@ def scan(file: IO[bytes], name: str) -> dict[str, Scan]:
     return {title: _scan_xlsx_sheet(archive, part) for title, part in _xlsx_parts(archive)}
 
 
-def _number(letters: bytes) -> int:
+def _column_number(letters: bytes) -> int:
+    """1 for A, and 27 for AA."""
     return sum(26**i * (letter - 64) for i, letter in enumerate(letters[::-1]))
 
 
-def _letters(number: int) -> str:
-    return _letters((number - 1) // 26) + chr(65 + (number - 1) % 26) if number else ""
+def _column_letters(number: int) -> str:
+    return _column_letters((number - 1) // 26) + chr(65 + (number - 1) % 26) if number else ""
 
 
 def _targets(archive: zipfile.ZipFile, relations: str) -> dict[str, str]:
@@ -90,6 +93,7 @@ def _targets(archive: zipfile.ZipFile, relations: str) -> dict[str, str]:
 
 
 def _xlsx_parts(archive: zipfile.ZipFile) -> Iterator[tuple[str, str]]:
+    """Each sheet's title, with the member of the zip file that holds its cells."""
     targets = _targets(archive, "xl/_rels/workbook.xml.rels")
     for sheet in ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet"):
         relation = next(value for key, value in sheet.attrib.items() if key.endswith("}id"))
@@ -98,6 +102,7 @@ def _xlsx_parts(archive: zipfile.ZipFile) -> Iterator[tuple[str, str]]:
 
 
 def _whole_rows(part: IO[bytes]) -> Iterator[bytes]:
+    """A sheet's XML in chunks that end with a row."""
     rest = b""
     while chunk := part.read(_CHUNK):
         rows, end, rest = (rest + chunk).rpartition(b"row>")
@@ -105,38 +110,41 @@ def _whole_rows(part: IO[bytes]) -> Iterator[bytes]:
     yield rest
 
 
-def _scan_xlsx_sheet(archive: zipfile.ZipFile, member: str) -> Scan:
-    found, row = Scan(), 0
+def _scan_xlsx_sheet(archive: zipfile.ZipFile, member: str) -> SheetScan:
+    """Scans one sheet. Only a chunk with an error, a formula or a cell without its place is read
+    cell by cell."""
+    sheet_scan, row = SheetScan(), 0
     with archive.open(member) as part:
         for text in _whole_rows(part):
             if _UNUSUAL.search(text):
-                row = _scan_cell_by_cell(text, row, found)
+                row = _scan_cell_by_cell(text, row, sheet_scan)
             elif cells := _FILLED_CELL.findall(text):
                 letters, rows = (set(values) for values in zip(*cells, strict=True))
                 row = max(map(int, rows))
-                found.reach(row, max(map(_number, letters)))
-    return found
+                sheet_scan.reach(row, max(map(_column_number, letters)))
+    return sheet_scan
 
 
-def _scan_cell_by_cell(text: bytes, row: int, found: Scan) -> int:
-    """A row or a cell may leave out its place, and then follows the one before."""
+def _scan_cell_by_cell(text: bytes, row: int, sheet_scan: SheetScan) -> int:
+    """Adds a chunk's cells to the scan, and returns the number of its last row. A row or a cell may
+    leave out its place, and then follows the one before."""
     tags, column = list(_ROW_OR_CELL.finditer(text)), 0
     for tag, end in zip(tags, [*(tag.start() for tag in tags[1:]), len(text)], strict=False):
         place = _PLACE.search(tag[2])
         if tag[1] == b"row":
             row, column = int(place[2]) if place else row + 1, 0
             continue
-        row, column = (int(place[2]), _number(place[1])) if place else (row, column + 1)
+        row, column = (int(place[2]), _column_number(place[1])) if place else (row, column + 1)
         if tag[0].endswith(b"/>"):
             continue
         value = _VALUE.search(text, tag.end(), end)
         if re.search(rb"""t=["']e["']""", tag[2]):
-            found.errors[row - 1, column - 1] = value[1].decode() if value else "#N/A"
+            sheet_scan.errors[row - 1, column - 1] = value[1].decode() if value else "#N/A"
         elif not value and b"str" not in tag[2] and _FORMULA.search(text, tag.end(), end):
-            found.errors[row - 1, column - 1] = NOT_CALCULATED
+            sheet_scan.errors[row - 1, column - 1] = NOT_CALCULATED
         elif not value:
             continue
-        found.reach(row, column)
+        sheet_scan.reach(row, column)
     return row
 
 
@@ -156,6 +164,7 @@ def _xlsb_records(part: IO[bytes]) -> Iterator[tuple[int, bytes]]:
 
 
 def _xlsb_parts(archive: zipfile.ZipFile) -> Iterator[tuple[str, str]]:
+    """Each sheet's title, with the member of the zip file that holds its cells."""
     targets, sheet_record = _targets(archive, "xl/_rels/workbook.bin.rels"), 156
     with archive.open("xl/workbook.bin") as part:
         for content in (content for kind, content in _xlsb_records(part) if kind == sheet_record):
@@ -164,8 +173,8 @@ def _xlsb_parts(archive: zipfile.ZipFile) -> Iterator[tuple[str, str]]:
                 yield content[end + 4 :].decode("utf-16-le"), member
 
 
-def _scan_xlsb_sheet(archive: zipfile.ZipFile, member: str) -> Scan:
-    found, row = Scan(), 0
+def _scan_xlsb_sheet(archive: zipfile.ZipFile, member: str) -> SheetScan:
+    sheet_scan, row = SheetScan(), 0
     row_record, filled_cells, error_cells = 0, range(2, 12), (3, 11)
     with archive.open(member) as part:
         for kind, content in _xlsb_records(part):
@@ -173,30 +182,34 @@ def _scan_xlsb_sheet(archive: zipfile.ZipFile, member: str) -> Scan:
             if kind == row_record:
                 row = place
             elif kind in filled_cells:
-                found.reach(row + 1, place + 1)
+                sheet_scan.reach(row + 1, place + 1)
                 if kind in error_cells:
-                    found.errors[row, place] = xlrd.error_text_from_code.get(content[8], "#N/A")
-    return found
+                    sheet_scan.errors[row, place] = xlrd.error_text_from_code.get(
+                        content[8], "#N/A"
+                    )
+    return sheet_scan
 
 
-def _scan_ods(archive: zipfile.ZipFile) -> dict[str, Scan]:
-    """Its errors are text already. Rows and cells carry a count of their repeats."""
-    scans, found, row = {}, Scan(), 0
+def _scan_ods(archive: zipfile.ZipFile) -> dict[str, SheetScan]:
+    """Scans an OpenDocument file, whose errors are text already, and whose rows and cells carry a
+    count of their repeats."""
+    scans, sheet_scan, row = {}, SheetScan(), 0
     with archive.open("content.xml") as part:
         for _, element in ElementTree.iterparse(part):
             if element.tag == f"{_TABLE}table":
-                scans[element.get(f"{_TABLE}name", "")], found, row = found, Scan(), 0
+                scans[element.get(f"{_TABLE}name", "")] = sheet_scan
+                sheet_scan, row = SheetScan(), 0
             elif element.tag == f"{_TABLE}table-row":
                 row, column = row + int(element.get(f"{_TABLE}number-rows-repeated", 1)), 0
                 for cell in element:
                     column += int(cell.get(f"{_TABLE}number-columns-repeated", 1))
                     if len(cell) or any(key.endswith("}value-type") for key in cell.attrib):
-                        found.reach(row, column)
+                        sheet_scan.reach(row, column)
                 element.clear()
     return scans
 
 
-def _scan_xls(file: IO[bytes]) -> dict[str, Scan]:
+def _scan_xls(file: IO[bytes]) -> dict[str, SheetScan]:
     file.seek(0)
     scans = {}
     with io.StringIO() as log:
@@ -211,5 +224,5 @@ def _scan_xls(file: IO[bytes]) -> dict[str, Scan]:
             for column, kind in enumerate(sheet.row_types(row))
             if kind == xlrd.XL_CELL_ERROR
         }
-        scans[sheet.name] = Scan(sheet.nrows, sheet.ncols, errors)
+        scans[sheet.name] = SheetScan(sheet.nrows, sheet.ncols, errors)
     return scans

@@ -13,11 +13,14 @@ _NUMBER = re.compile(r"[-+]?\d+(\.\d+)?")
 
 
 def inert(text: str) -> str:
-    """With an apostrophe in front, if a spreadsheet would take it for a formula."""
+    """The text with an apostrophe in front, if a spreadsheet would take it for a formula."""
     return f"'{text}" if _FORMULA.match(text) and not _NUMBER.fullmatch(text) else text
 
 
 def as_csv(rows: Iterable[Sequence[object]], *, guard: bool = True) -> str:
+    """The rows as CSV, with decimals written out in full. With `guard`, all text is made
+    `inert`."""
+
     def cell(value: object) -> object:
         if isinstance(value, Decimal):
             return f"{value:f}"
@@ -29,7 +32,7 @@ def as_csv(rows: Iterable[Sequence[object]], *, guard: bool = True) -> str:
 
 
 def printable(text: str) -> str:
-    """On one line, and without the control characters that XML and PDF forbid."""
+    """The text on one line, and without the control characters that XML and PDF forbid."""
     return " ".join(re.sub("[\x00-\x1f\x7f-\x9f\ufffe\uffff]", " ", text).split())
 
 

@@ -9,12 +9,15 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 
 class _Region(NamedTuple):
+    """A zone with summer time, and its abbreviations, which are separated by spaces."""
+
     standard: str
     summer: str
-    """Abbreviations, separated by spaces."""
+    """The abbreviations of summer time, as `standard` has those of winter time."""
     prevailing: str
     """Those that mean whichever of the two is in force."""
     zone: str
+    """Its IANA name."""
 
 
 _REGIONS = (
@@ -63,14 +66,15 @@ _WORD_BREAK = re.compile(
 
 @lru_cache(maxsize=256)
 def named(name: str, local: ZoneInfo) -> tzinfo | None:
-    """None if the name is no zone. Abbreviations are not unique, so `local`'s own come first."""
+    """The zone that a name or an offset stands for; None if it is none. Abbreviations are not
+    unique, so `local`'s own come first."""
     if _WINTER_TIME.fullmatch(name):
         return timezone(standard_offset(local))
     upper = _IN_WORDS.get(name.casefold(), name).strip().upper().replace("−", "-")
     if upper in ("Z", "UTC", "GMT"):
         return UTC
-    if found := _OFFSET.fullmatch(upper):
-        return _offset(found[1], int(found[2]), int(found[3] or 0))
+    if match := _OFFSET.fullmatch(upper):
+        return _offset(match[1], int(match[2]), int(match[3] or 0))
     own = {local.tzname(moment): local.utcoffset(moment) for moment in _WINTER_AND_SUMMER}
     if (offset := own.get(upper)) is not None:
         return timezone(offset)
@@ -86,6 +90,7 @@ def named(name: str, local: ZoneInfo) -> tzinfo | None:
 
 
 def _offset(sign: str, hours: int, minutes: int) -> tzinfo | None:
+    """The fixed zone with this offset from UTC; None if no real zone could have it."""
     if hours > (14 if sign == "+" else 12) or minutes not in (0, 30, 45):
         return None
     size = timedelta(hours=hours, minutes=minutes)
@@ -93,6 +98,7 @@ def _offset(sign: str, hours: int, minutes: int) -> tzinfo | None:
 
 
 def _of_region(upper: str) -> tzinfo | None:
+    """A fixed offset for "CET" or "CEST", and the zone with both for "CET/CEST" or "EPT"."""
     names = set(re.split(r"\s*/\s*", upper))
     for region in _REGIONS:
         zone, standard = ZoneInfo(region.zone), set(region.standard.split())
@@ -111,10 +117,12 @@ def _by_iana_name(name: str) -> ZoneInfo | None:
 
 
 def standard_offset(zone: ZoneInfo) -> timedelta:
+    """The zone's offset from UTC outside summer time."""
     return min(zone.utcoffset(moment) or timedelta() for moment in _WINTER_AND_SUMMER)
 
 
 def changes_clocks(zone: ZoneInfo) -> bool:
+    """Whether the zone has summer time."""
     return len({zone.utcoffset(moment) for moment in _WINTER_AND_SUMMER}) > 1
 
 
@@ -131,11 +139,11 @@ def name_within(text: str, local: ZoneInfo) -> str:
     if (spelt := _SPELT.search(text)) and named(spelt[0], local):
         return spelt[0]
     text = _WORD_BREAK.sub(" ", text)
-    for found in _NAME.finditer(text):
-        word = found[0]
+    for match in _NAME.finditer(text):
+        word = match[0]
         # In lower case, "est", "west" and "et" are ordinary words, unless they end an identifier.
         plain = word.isupper() or len(word) > 4 or word.upper() in ("UTC", "GMT", "CET", "CEST")
         if (plain or (text.endswith(f"_{word}") and len(word) > 2)) and named(word, local):
-            pair = re.match(rf"{re.escape(word)}\s*[/_]\s*([a-z]+)", text[found.start() :], re.I)
+            pair = re.match(rf"{re.escape(word)}\s*[/_]\s*([a-z]+)", text[match.start() :], re.I)
             return f"{word}/{pair[1]}" if pair and named(f"{word}/{pair[1]}", local) else word
     return winter[0] if (winter := _WINTER_TIME.search(text)) else ""

@@ -17,6 +17,8 @@ ALSO_NAMED = "\x1f"
 
 
 class Status(IntEnum):
+    """The quality of a sample. The lake stores these numbers."""
+
     GOOD = 0
     BAD = 1
     WORD = 2
@@ -40,6 +42,8 @@ def samples(
     units: pa.DictionaryArray | None = None,
     unit_in_header: Flags | bool = False,
 ) -> pa.Table:
+    """A table with the columns of READINGS, which says what each means. Every array is [sample],
+    and a single value stands for all. `times` are instants."""
     count = len(times)
     if units is None:
         units = pa.DictionaryArray.from_arrays(np.zeros(count, np.int32), [""])
@@ -58,10 +62,12 @@ def samples(
 
 
 def times_of(table: pa.Table) -> Ints:
+    """[sample] Its timestamp, as an instant."""
     return np.asarray(table["timestamp"].cast(pa.int64()).to_numpy())
 
 
 def replaced(table: pa.Table, **columns: Ints) -> pa.Table:
+    """The table of samples with other values in these columns."""
     for name, values in columns.items():
         position = table.schema.get_field_index(name)
         table = table.set_column(position, name, pa.array(values, table.schema[position].type))

@@ -24,10 +24,14 @@ class Alias(NamedTuple):
     quantity: str
     scale: float
     channel: str = ""
+    """The rows of one series that have different channels add up, as import and export do."""
 
 
 class Series(NamedTuple):
+    """One quantity of one element, such as G.p_mw."""
+
     kind: str
+    """point, branch, transaction or bus."""
     element_id: str
     quantity: str
 
@@ -40,6 +44,7 @@ class Target(NamedTuple):
 
     series: Series
     scale: float = 1.0
+    """The factor on the values, from tags.csv."""
     channel: str = ""
     """Empty for the whole series."""
     alias: str = ""
@@ -47,7 +52,8 @@ class Target(NamedTuple):
 
 
 def _folded(name: str) -> str:
-    """Any letter case, any kind or number of spaces, and with or without double quotes."""
+    """A name in a form that ignores letter case, the kind and number of spaces, and double
+    quotes."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().replace('"', "").split())
 
 
@@ -67,6 +73,9 @@ class _Names:
 
 
 class Tags:
+    """Resolves tags, by tags.csv or else by the elements' own ids: "G" and "G.p_mw" both mean the
+    MW of G. `ids` has the master data's ids for each kind of element."""
+
     def __init__(self, ids: Mapping[str, Iterable[str]], aliases: Iterable[Alias]) -> None:
         self._ids = {kind: _Names(ids.get(kind, ())) for kind in QUANTITIES}
         self.aliases = {alias.tag: alias for alias in aliases}
@@ -83,7 +92,8 @@ class Tags:
         return [*named, _OTHER_CHANNEL] if len(named) == 1 and "" in given else named
 
     def resolve(self, tag: str, unit: str = "") -> Target | None:
-        """None for an unknown tag. `unit` is the one that the file states for it."""
+        """What a tag is a reading of; None if it is unknown. `unit` is the one that the file states
+        for it: a reactive one turns a tag for MW into one for Mvar."""
         if (tag, unit) not in self._resolved:
             target = self._find_any(tag, unit)
             if target and unit in units.UNITS and units.UNITS[unit].is_reactive:
@@ -94,6 +104,7 @@ class Tags:
         return self._resolved[tag, unit]
 
     def _find_any(self, tag: str, unit: str) -> Target | None:
+        """Tries each of the tag's names, and the first also without its unit."""
         first, *others = tag.split(ALSO_NAMED)
         names = [first, *others]
         if (stated := units.within(first)) and stated.unit == unit and unit in units.UNITS:
@@ -106,6 +117,7 @@ class Tags:
         return None
 
     def _find(self, tag: str, *, exactly: bool) -> Target | None:
+        """Looks one name up in tags.csv, then as an element's id, and then as ID.QUANTITY."""
         if name := self._alias_names.find(tag, exactly=exactly):
             alias = self.aliases[name]
             if not (series := self._series(alias.element_id, alias.quantity, exactly=True)):
@@ -120,15 +132,17 @@ class Tags:
         return series and Target(series)
 
     def _series(self, element: str, quantity: str, *, exactly: bool) -> Series | None:
+        """The series, if an element of that name has such a quantity."""
         for kind, quantities in QUANTITIES.items():
             if quantity in (*quantities, f"{kind}_{CONNECTION}") and (
-                found := self._ids[kind].find(element, exactly=exactly)
+                element_id := self._ids[kind].find(element, exactly=exactly)
             ):
-                return Series(kind, found, quantity)
+                return Series(kind, element_id, quantity)
         return None
 
 
 def all_time_ids(workspace: Workspace) -> dict[str, list[str]]:
+    """The master data's ids by kind of element, whatever their dates."""
     return {
         kind: sorted({row[f"{kind}_id"] for row in workspace.tables[name]})
         for kind, name in ELEMENT_TABLES.items()
@@ -136,6 +150,7 @@ def all_time_ids(workspace: Workspace) -> dict[str, list[str]]:
 
 
 def aliases_in(workspace: Workspace) -> list[Alias]:
+    """The rows of tags.csv."""
     return [
         Alias(row["tag"], row["element_id"], row["quantity"], row["scale"], row["channel"] or "")
         for row in workspace.tables["tags"]
@@ -143,5 +158,5 @@ def aliases_in(workspace: Workspace) -> list[Alias]:
 
 
 def all_time_tags(workspace: Workspace) -> Tags:
-    """Knows every element, whatever its dates."""
+    """The `Tags` that know every element, whatever its dates."""
     return Tags(all_time_ids(workspace), aliases_in(workspace))

@@ -71,7 +71,8 @@ _OWN_QUANTITY = tuple(f".{quantity}" for quantity in POWERS)
 
 @lru_cache(maxsize=4096)
 def named(text: str) -> str:
-    """The name in UNITS; the text itself for a unit of anything else; empty if it is no unit."""
+    """The unit that a text is: its name in UNITS for power or energy, the text itself for a unit of
+    anything else, and empty if it is no unit."""
     plain = unaccented(text).strip("[]() ")
     bare = _AVERAGE.sub("", plain)
     for letters, latin in _FROM_CYRILLIC:
@@ -96,7 +97,7 @@ def is_active(name: str) -> bool:
     return name in UNITS and not UNITS[name].is_reactive
 
 
-class InName(NamedTuple):
+class UnitInName(NamedTuple):
     """A unit within a tag or a header."""
 
     unit: str
@@ -108,19 +109,21 @@ class InName(NamedTuple):
 
 
 @lru_cache(maxsize=2**15)
-def within(name: str) -> InName | None:
-    """As in `G [MWh]`, `G_kW`, `ValueKWh` or `Wert in kWh`. gridtoll's own `G.p_mw` states no unit."""
+def within(name: str) -> UnitInName | None:
+    """The unit that a name contains, as in `G [MWh]`, `G_kW`, `ValueKWh` or `Wert in kWh`; None if
+    it has none. gridtoll's own `G.p_mw` states no unit."""
     name = shown(name)
     if name.casefold().endswith(_OWN_QUANTITY):
         return None
-    brackets = [(named(found[1]), found) for found in _BRACKET.finditer(name)]
-    for unit, found in sorted(brackets, key=lambda pair: pair[0] not in UNITS):
+    brackets = [(named(match[1]), match) for match in _BRACKET.finditer(name)]
+    # A unit of power or energy goes before any other.
+    for unit, match in sorted(brackets, key=lambda pair: pair[0] not in UNITS):
         if unit:
-            is_doubtful = found[0] in ("(W)", "(GW)")
-            return InName(unit, _without(name, found), not is_doubtful, is_doubtful)
-    for found in reversed(list(_WORD.finditer(name))):
-        word, before = found[0], name[: found.start()]
-        ends_identifier = found.end() == len(name) and before[-1:] in ("_", ".", ":", "")
+            is_doubtful = match[0] in ("(W)", "(GW)")
+            return UnitInName(unit, _without(name, match), not is_doubtful, is_doubtful)
+    for match in reversed(list(_WORD.finditer(name))):
+        word, before = match[0], name[: match.start()]
+        ends_identifier = match.end() == len(name) and before[-1:] in ("_", ".", ":", "")
         if is_also_a_word(word):
             is_plain = before.endswith((" in ", " en ")) or (
                 ends_identifier and word.casefold() == "kw"
@@ -128,21 +131,24 @@ def within(name: str) -> InName | None:
             if not is_plain:
                 continue
         if unit := named(word):
-            return _as_word(name, found, unit)
+            return _as_word(name, match, unit)
     if joined := _JOINED.search(name):
         return _as_word(name, joined, named(joined[0].replace("_", " ")))
     return None
 
 
-def _as_word(name: str, found: re.Match[str], unit: str) -> InName:
-    after_number = re.search(r"(?<![^\W_])\d[\d.,]*[ _]$|\d$", name[: found.start()]) is not None
-    return InName(unit, _without(name, found), is_doubtful=after_number or found[0] == "KW")
+def _as_word(name: str, match: re.Match[str], unit: str) -> UnitInName:
+    """A unit that stands in a name without brackets. After a number it may be a rating."""
+    after_number = re.search(r"(?<![^\W_])\d[\d.,]*[ _]$|\d$", name[: match.start()]) is not None
+    return UnitInName(unit, _without(name, match), is_doubtful=after_number or match[0] == "KW")
 
 
 def is_also_a_word(text: str) -> bool:
+    """Whether a unit's symbol, written this way, could as well be an ordinary abbreviation."""
     return text.casefold() in _ALSO_WORDS and text not in ("kW", "Wh")
 
 
-def _without(name: str, found: re.Match[str]) -> str:
-    before = re.sub(r"(?: in| en)?[\s_.,:/-]*$", "", name[: found.start()])
-    return f"{before} {name[found.end() :].lstrip(' _.,:/-')}".strip()
+def _without(name: str, match: re.Match[str]) -> str:
+    """The name without the matched unit, and without the signs or the "in" that lead up to it."""
+    before = re.sub(r"(?: in| en)?[\s_.,:/-]*$", "", name[: match.start()])
+    return f"{before} {name[match.end() :].lstrip(' _.,:/-')}".strip()

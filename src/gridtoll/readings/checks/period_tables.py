@@ -26,11 +26,13 @@ class PeriodTables:
         self._readings, self._grid, self._calendar = readings, grid, calendar
 
     def has_series_of(self, own: OwnExpectation) -> bool:
+        """Whether the day's grid has every element that an expectation names."""
         elements = self._grid.elements
         return all(name in elements(kind).position for kind, name, _ in own.series.values())
 
     def periods(self, expectations: list[OwnExpectation]) -> pd.DataFrame:
-        """With just the series that they name: a grid may have ten thousand."""
+        """The table with a row for each period: its time, the totals, and just the series that the
+        expectations name, since a grid may have ten thousand."""
         kinds = np.array(self._grid.points["kind"])
         injections = self._dispatch.p_mw
         numbers = {
@@ -42,6 +44,7 @@ class PeriodTables:
         return pd.DataFrame(self._time | {name: _tidy(one) for name, one in numbers.items()})
 
     def readings(self) -> pd.DataFrame:
+        """The table with a row for each series and period."""
         readings, periods = self._readings, len(self._labels)
         by_series = {
             "element_id": [series.element_id for series in readings.series],
@@ -75,11 +78,12 @@ class PeriodTables:
 
     @cached_property
     def _dispatch(self) -> Dispatch:
-        """It has the master data's switch states, taps and schedules where nothing was read."""
+        """The readings, with the master data's switch states, taps and schedules where nothing was
+        read."""
         return self._readings.dispatch(self._grid, self._labels)
 
     def _values(self, series: Series) -> Floats:
-        """[period]"""
+        """[period] One series' values, in the sign of its readings."""
         place = self._grid.elements(series.kind).position[series.element_id]
         field = "scheduled_mw" if series.kind == "transaction" else series.quantity
         values: Floats = getattr(self._dispatch, field)[:, place].astype(float)
@@ -87,6 +91,7 @@ class PeriodTables:
         return -values if is_withdrawal else values
 
     def _kind(self, series: Series) -> str:
+        """A point's own kind, such as load; for any other element, what it is."""
         points = self._grid.points
         if series.kind == "point":
             return str(points["kind"][points.position[series.element_id]])
@@ -94,5 +99,5 @@ class PeriodTables:
 
 
 def _tidy(values: Floats) -> Floats:
-    """Adding 0 turns −0 into 0."""
+    """The values without noise in their last digits. Adding 0 turns −0 into 0."""
     return values.round(_PLACES) + 0.0

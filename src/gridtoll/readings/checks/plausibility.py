@@ -32,34 +32,37 @@ _NO_LOAD_LOSSES_MW = 0.5
 def findings_on(
     assembly: Assembly, dispatch: Dispatch, groups: list[PeriodGroup], rules: Rules
 ) -> list[Finding]:
-    """All but those of the suites."""
+    """All findings on a day's readings but those of the suites."""
     grid = groups[0].grid.master
-    day = DaySamples(assembly.gathered, Calendar(rules.settlement), assembly.day)
+    day = DaySamples(assembly.merged, Calendar(rules.settlement), assembly.day)
     left_out = "is {value:g}, which is out of range, and is left out of its period's mean"
-    found = [
-        *connection_findings(assembly.gathered, grid, assembly.day),
+    findings = [
+        *connection_findings(assembly.merged, grid, assembly.day),
         *snapshot_findings(assembly.snapshots, rules),
         *absent_point_findings(assembly.absent_points if assembly.snapshots.instants else []),
         *(unplaced_findings(groups) if assembly.snapshots.all else ()),
         *Overrides(day).findings(),
         *sample_findings(day, rules.quality.max_abs_mw),
         *day.warnings(assembly.measured.left_out, "ranges", left_out),
-        *_rivalries(assembly, dispatch),
+        *_channel_conflicts(assembly, dispatch),
         *_filled(assembly, dispatch),
         *_idle_all_day(assembly),
     ]
     if not assembly.missing.any():
         if assembly.is_whole_day:
             by_snapshots = bool(assembly.snapshots.instants)
-            found += _spikes(dispatch, grid, rules.quality, by_snapshots=by_snapshots)
-            found += _frozen(dispatch, grid, rules)
-        found += _unsupplied(dispatch, groups)
+            findings += _spikes(dispatch, grid, rules.quality, by_snapshots=by_snapshots)
+            findings += _frozen(dispatch, grid, rules)
+        findings += _unsupplied(dispatch, groups)
         if rules.power_flow.model == "measured":
-            found += [f for group in groups for f in _bus_balance(group.dispatch, group.grid)]
-    return found
+            findings += [
+                finding for group in groups for finding in _bus_balance(group.dispatch, group.grid)
+            ]
+    return findings
 
 
 def _filled(assembly: Assembly, dispatch: Dispatch) -> Iterator[Finding]:
+    """Warns of each series that has estimated or substituted periods."""
     readings = assembly.readings
     for mark, rule, how in (
         (ESTIMATED, "estimated", "is interpolated or otherwise estimated"),
@@ -72,8 +75,9 @@ def _filled(assembly: Assembly, dispatch: Dispatch) -> Iterator[Finding]:
             yield warning(rule, message, series.element_id)
 
 
-def _rivalries(assembly: Assembly, dispatch: Dispatch) -> Iterator[Finding]:
-    for series, periods, in_one_file in assembly.measured.sums.rivalries:
+def _channel_conflicts(assembly: Assembly, dispatch: Dispatch) -> Iterator[Finding]:
+    """The findings on series that are read both whole and by channel, with different results."""
+    for series, periods, in_one_file in assembly.measured.sums.channel_conflicts:
         if not periods[assembly.today].any():
             continue
         when = spells(dispatch, periods[assembly.today])
@@ -87,13 +91,14 @@ def _rivalries(assembly: Assembly, dispatch: Dispatch) -> Iterator[Finding]:
 
 
 def _idle_all_day(assembly: Assembly) -> Iterator[Finding]:
-    """A late file looks just the same."""
+    """Warns of each point or channel that counts as 0 MW all day, since a late file looks just the
+    same."""
     idle = {point for point, rule in assembly.when_missing.items() if rule == "zero"}
     if not idle:
         return
-    found, readings = assembly.gathered, assembly.readings
-    today = np.unique(found.samples.series[found.samples.within(assembly.day)])
-    read = {(found.series[number], found.channels[number]) for number in today}
+    merged, readings = assembly.merged, assembly.readings
+    today = np.unique(merged.samples.series[merged.samples.within(assembly.day)])
+    read = {(merged.series[number], merged.channels[number]) for number in today}
     for series, missing in zip(readings.series, assembly.missing, strict=True):
         is_idle = series.element_id in idle and series == Series("point", series.element_id, "p_mw")
         if not is_idle or missing.any() or (series, "") in read:
@@ -108,8 +113,12 @@ def _idle_all_day(assembly: Assembly) -> Iterator[Finding]:
 def _spikes(
     dispatch: Dispatch, grid: Grid, quality: Quality, *, by_snapshots: bool
 ) -> Iterator[Finding]:
-    """One period far above or below both neighbours, in a series that is otherwise calm. In
-    snapshots, 0 MW is an outage."""
+    """Warns of one period far above or below both neighbours, in a series that is otherwise calm.
+
+    A spike's height is the smaller of its two steps, which go opposite ways. It must exceed both 5
+    × the upper quartile of the point's steps, and spike_factor × the 90th percentile of its MW
+    other than 0. In snapshots, 0 MW is an outage, and no spike.
+    """
     power = dispatch.p_mw
     steps = np.diff(power, axis=0)
     height = np.minimum(np.abs(steps[:-1]), np.abs(steps[1:])) * (steps[:-1] * steps[1:] < 0)
@@ -126,7 +135,8 @@ def _spikes(
 
 
 def _frozen(dispatch: Dispatch, grid: Grid, rules: Rules) -> Iterator[Finding]:
-    """Loads only: a generator may well run flat. A case that is flat throughout is a study."""
+    """Warns of a load that keeps one value other than 0 for `frozen_hours`. A generator may well
+    run flat, and a case that is flat throughout is a study."""
     same = dispatch.p_mw[1:] == dispatch.p_mw[:-1]
     if same.all():
         return
@@ -144,7 +154,7 @@ def _frozen(dispatch: Dispatch, grid: Grid, rules: Rules) -> Iterator[Finding]:
 
 
 def _unsupplied(dispatch: Dispatch, groups: list[PeriodGroup]) -> Iterator[Finding]:
-    """Points whose MW have nowhere to come from, or to go."""
+    """Warns of points whose MW have nowhere to come from, or to go."""
     without_supply, without_load = np.zeros((2, *dispatch.p_mw.shape), bool)
     for topology, periods, part in each_topology(groups):
         totals, island = island_totals(topology, part), topology.point_island
@@ -167,8 +177,15 @@ def _unsupplied(dispatch: Dispatch, groups: list[PeriodGroup]) -> Iterator[Findi
 
 
 def _bus_balance(dispatch: Dispatch, grid: Grid) -> Iterator[Finding]:
-    flows = dispatch.metered_flows(np.ones(len(grid.branches), bool))
-    power = np.hstack([dispatch.p_mw, -flows[0], -flows[1]])
+    """Warns of buses at which the measured MW do not add up.
+
+        mismatch = |injections − flows into the branches − shunt|
+
+    That is set against the bus's throughput, which is half the sum of those injections' and flows'
+    sizes.
+    """
+    at_from, at_to = dispatch.metered_flows(np.ones(len(grid.branches), bool))
+    power = np.hstack([dispatch.p_mw, -at_from, -at_to])
     bus = np.concatenate([grid.point_bus, grid.from_bus, grid.to_bus])
     mismatch = np.abs(sum_by(power, bus, len(grid.buses)) - grid.shunt_mw)
     off = mismatch > np.maximum(_METER_ERROR * sum_by(np.abs(power), bus, len(grid.buses)) / 2, 0.5)

@@ -7,8 +7,8 @@ import numpy as np
 
 from gridtoll.kernels import Flags, Ints
 from gridtoll.periods import Calendar
-from gridtoll.readings.periods.columns import Columns
-from gridtoll.readings.periods.gather import Gathered
+from gridtoll.readings.periods.columns import SampleArrays, TimeSpan
+from gridtoll.readings.periods.gather import MergedSamples
 from gridtoll.schemas.findings import Finding, warning
 
 # What historians write for no value.
@@ -18,22 +18,24 @@ _FEWEST_RISES = 8
 
 @dataclass(frozen=True)
 class DaySamples:
-    """The samples gathered for a day, some of which lie before or after it."""
+    """The samples that were merged for a day, some of which lie before or after it."""
 
-    found: Gathered
+    found: MergedSamples
     calendar: Calendar
-    day: tuple[int, int]
+    day: TimeSpan
     """Its first instant, and the next day's."""
 
     def is_good(self) -> Flags:
+        """[sample] Whether it has a value, and reaches into the day."""
         return self.found.samples.within(self.day) & ~np.isnan(self.found.samples.value)
 
-    def good(self) -> Columns:
+    def good(self) -> SampleArrays:
         return self.found.samples.take(self.is_good())
 
-    def warnings(self, columns: Columns, rule: str, problem: str) -> Iterator[Finding]:
-        """One on the day's first of these samples in each series. `problem` may have a {value}."""
-        today = columns.take(columns.within(self.day))
+    def warnings(self, samples: SampleArrays, rule: str, problem: str) -> Iterator[Finding]:
+        """A warning on the day's first of these samples in each series. `problem` may have a
+        {value}."""
+        today = samples.take(samples.within(self.day))
         for i in today.first_of_each_series():
             series, when = self.found.series[today.series[i]], self.calendar.label(today.time[i])
             text = problem.format(value=today.value[i])
@@ -42,32 +44,33 @@ class DaySamples:
 
 
 def sample_findings(day: DaySamples, max_abs_mw: float) -> Iterator[Finding]:
-    found, samples = day.found, day.found.samples
+    """The findings on doubtful units and stamps, registers, placeholders and unreadable states."""
+    merged, samples = day.found, day.found.samples
     yield from _units(day)
     yield from _like_registers(day)
     yield from _unlike_stamps(day)
-    if found.registers:
+    if merged.registers:
         problem = "rolls over to {value:.12g}, and counts on from there"
-        yield from day.warnings(found.registers.rolled_over, "roll_over", problem)
+        yield from day.warnings(merged.registers.rolled_over, "roll_over", problem)
         problem = (
             "reads {value:.12g}, which does not follow on from the readings beside it, as after a "
             "change of meter. The energy around it is estimated or missing"
         )
-        yield from day.warnings(found.registers.fell, "register", problem)
+        yield from day.warnings(merged.registers.fell, "register", problem)
     is_placeholder = np.isin(samples.value, _PLACEHOLDERS) & (np.abs(samples.value) <= max_abs_mw)
     problem = (
         "is {value:g}, which historians write for no value, but it is used. If it is none, lower "
         "[quality] max_abs_mw"
     )
     yield from day.warnings(samples.take(is_placeholder), "placeholder", problem)
-    unreadable = samples.take(found.is_state(samples) & np.isnan(samples.value))
+    unreadable = samples.take(merged.is_state(samples) & np.isnan(samples.value))
     yield from day.warnings(
         unreadable, "unreadable_state", "has no good value, so the state before it holds"
     )
 
 
 def _units(day: DaySamples) -> Iterator[Finding]:
-    """Only of the tags whose samples count on this day."""
+    """The doubts about the units of those tags whose samples count on this day."""
     if not any(use.doubt for use in day.found.uses):
         return
     good = day.good()
@@ -77,7 +80,8 @@ def _units(day: DaySamples) -> Iterator[Finding]:
 
 
 def _unlike_stamps(day: DaySamples) -> Iterator[Finding]:
-    """A file of a kind that runs to 24:00 shows that only if it has the day's last row."""
+    """Warns of stamps that were taken as starts, where another file with the same tag has ends. A
+    file of a kind that runs to 24:00 shows that only if it has the day's last row."""
     uses = day.found.uses
     if not (to_2400 := {use.tag for use in uses if use.stamps == "to_2400"}):
         return
@@ -91,15 +95,15 @@ def _unlike_stamps(day: DaySamples) -> Iterator[Finding]:
 
 
 def _like_registers(day: DaySamples) -> Iterator[Finding]:
-    """Points whose values never fall all day. In MW that must hold for all that vary, and a
-    steady ramp is a study."""
-    found, samples = day.found, day.found.samples
-    is_meter = [use.target.series.quantity == "p_mw" and not use.is_register for use in found.uses]
+    """Warns of points whose values never fall all day, as a register's do not. In MW that must hold
+    for all that vary, and a steady ramp is a study."""
+    merged, samples = day.found, day.found.samples
+    is_meter = [use.target.series.quantity == "p_mw" and not use.is_register for use in merged.uses]
     good = samples.take(day.is_good() & np.array(is_meter, bool)[samples.tag])
     steps, is_step = np.diff(np.abs(good.value)), np.diff(good.series) == 0
 
     def count(chosen: Flags) -> Ints:
-        return np.bincount(good.series[1:][is_step & chosen], minlength=len(found.series))
+        return np.bincount(good.series[1:][is_step & chosen], minlength=len(merged.series))
 
     rises, falls = count(steps > 0), count(steps < 0)
     if not (is_rising := (falls == 0) & (rises >= _FEWEST_RISES)).any():
@@ -107,7 +111,7 @@ def _like_registers(day: DaySamples) -> Iterator[Finding]:
     is_uneven = count(np.r_[False, is_step[:-1] & ~np.isclose(steps[1:], steps[:-1])]) > 0
     all_rise = (is_rising | (rises + falls == 0)).all()
     firsts = good.take(good.first_of_each_series())
-    is_energy = np.array([bool(use.unit and use.unit.is_energy) for use in found.uses])[firsts.tag]
+    is_energy = np.array([bool(use.unit and use.unit.is_energy) for use in merged.uses])[firsts.tag]
     is_likely = is_rising[firsts.series] & (is_energy | (all_rise & is_uneven[firsts.series]))
     problem = (
         "begins a day in which it only ever rises, as a meter's register does. If it is one, set "

@@ -21,15 +21,18 @@ def spells(dispatch: Dispatch, periods: Flags) -> str:
     """The periods in words, with consecutive ones as ranges."""
     edges = np.flatnonzero(np.diff(np.r_[False, periods, False])).reshape(-1, 2)
     names = [
-        dispatch.labels[a] + (f" to {dispatch.labels[b - 1][11:]}" if b - a > 1 else "")
-        for a, b in edges
+        dispatch.labels[first] + (f" to {dispatch.labels[end - 1][11:]}" if end - first > 1 else "")
+        for first, end in edges
     ]
     return ", ".join(names[:4]) + (f" and {len(names) - 4} more" if len(names) > 4 else "")
 
 
 class TagTable:
-    """The day's series come first, and then the unknown tags. Each wording takes a row, and gives
-    the message and the element."""
+    """A day's counts of faults by tag: its series first, and then the unknown tags.
+
+    `incomplete`, `out_of_range`, `contradicts` and `unknown` each word one way to fail. They take
+    the number of a row, and give the message and the element.
+    """
 
     def __init__(self, assembly: Assembly, dispatch: Dispatch, rules: Rules) -> None:
         self._assembly, self._dispatch, self._quality = assembly, dispatch, rules.quality
@@ -39,26 +42,30 @@ class TagTable:
         switch = np.array([series.quantity == "in_service" for series in self._series])
         self._outside[switch] |= (values[switch] > 0) & (values[switch] < 1)
         self._overrides = Overrides(
-            DaySamples(assembly.gathered, Calendar(rules.settlement), assembly.day)
+            DaySamples(assembly.merged, Calendar(rules.settlement), assembly.day)
         )
         self._clashes: dict[Series, list[int]] = {}
         for i, number in enumerate(self._overrides.conflicts.lost.series):
-            self._clashes.setdefault(assembly.gathered.series[number], []).append(i)
-        self._unknown = sorted(assembly.gathered.unknown)
+            self._clashes.setdefault(assembly.merged.series[number], []).append(i)
+        self._unknown = sorted(assembly.merged.unknown)
 
     def table(self) -> pd.DataFrame:
+        """The table to test, with each tag's number of missing, out-of-range and conflicting
+        values."""
         series, none = self._series, [0] * len(self._unknown)
         return pd.DataFrame(
             {
-                "tag": [str(s) for s in series] + [f"{tag} (unknown)" for tag in self._unknown],
-                "element_id": [s.element_id for s in series] + [None] * len(self._unknown),
+                "tag": [str(one) for one in series] + [f"{tag} (unknown)" for tag in self._unknown],
+                "element_id": [one.element_id for one in series] + [None] * len(self._unknown),
                 "periods_missing": [*self._assembly.missing.sum(axis=1), *none],
                 "periods_out_of_range": [*self._outside.sum(axis=1), *none],
-                "conflicting_duplicates": [len(self._clashes.get(s, ())) for s in series] + none,
+                "conflicting_duplicates": [len(self._clashes.get(one, ())) for one in series]
+                + none,
             }
         )
 
     def incomplete(self, row: int) -> tuple[str, str]:
+        """Words a series' gaps, with the remedy that fits their likely cause."""
         series, gap, assembly = self._series[row], self._assembly.missing[row], self._assembly
         by_channel = assembly.measured.sums.lacking.get(series, {})
         lacking = [
@@ -112,7 +119,7 @@ class TagTable:
     def unknown(self, row: int) -> tuple[str, str]:
         place = row - len(self._series)
         tag = self._unknown[place]
-        file = self._assembly.gathered.unknown[tag]
+        file = self._assembly.merged.unknown[tag]
         # A point that has its readings is another meter, however like its name.
         unread = (
             self._series[i].element_id for i in np.flatnonzero(self._assembly.missing.any(axis=1))

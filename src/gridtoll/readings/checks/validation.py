@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from gridtoll.expectations.engine import ONE_AT_A_TIME, TestedTable, verdicts
+from gridtoll.expectations.engine import ONE_AT_A_TIME, TestedTable, run_expectations
 from gridtoll.kernels import Floats, ratio
 from gridtoll.network.balance import island_totals
 from gridtoll.network.changes import PeriodGroup, each_topology
@@ -20,14 +20,17 @@ from gridtoll.schemas.settings import Quality, Rules
 
 # For a failed row of a table: the message, and the element.
 Wording = Callable[[int], tuple[str, str | None]]
+# Makes a Great Expectations suite, a class that the type checker does not see, from the settings.
 Suite = Callable[[Quality], Any]
 
 
 @dataclass(frozen=True)
 class Validation:
+    """What the suites found on one day."""
+
     findings: list[Finding]
     tested: list[TestedTable]
-    """For the Data Docs."""
+    """The tables and their results, for the Data Docs."""
 
 
 class _LastRun(NamedTuple):
@@ -35,7 +38,7 @@ class _LastRun(NamedTuple):
 
     quality: Quality
     rules: list[str]
-    """Of each verdict."""
+    """The rule of each result."""
     tested: TestedTable
 
 
@@ -43,39 +46,43 @@ _last_runs: dict[Suite, _LastRun] = {}
 
 
 def _tested(suite: Suite, quality: Quality, table: pd.DataFrame) -> _LastRun:
-    """A suite takes a tenth of a second, and one clean day's table of tags is like the last."""
+    """A suite's results on a table, from its last run if that was the same. A suite takes a tenth
+    of a second, and one clean day's table of tags is like the last."""
     with ONE_AT_A_TIME:
         last = _last_runs.get(suite)
         if not (last and last.quality == quality and last.tested.table.equals(table)):
             expectations = sorted(suite(quality).expectations, key=lambda one: one.meta["rule"])
-            tested = TestedTable(table, [table.columns[0]], verdicts(expectations, table))
+            tested = TestedTable(table, [table.columns[0]], run_expectations(expectations, table))
             last = _last_runs[suite] = _LastRun(
                 quality, [one.meta["rule"] for one in expectations], tested
             )
         return last
 
 
-def _run(
+def _run_suite(
     suite: Suite,
     quality: Quality,
     table: pd.DataFrame,
     wordings: dict[str, Wording],
     into: Validation,
 ) -> None:
+    """Runs a suite, and adds to `into` a finding for each failed row, in the wording of its
+    rule."""
     run = _tested(suite, quality, table)
     into.tested.append(run.tested)
-    for rule, verdict in zip(run.rules, run.tested.verdicts, strict=True):
-        if verdict.passed:
+    for rule, result in zip(run.rules, run.tested.results, strict=True):
+        if result.passed:
             continue
-        if not verdict.failed_rows:
-            raise RuntimeError(f"The check of {rule} could not run: {verdict.fault}")
-        make = warning if verdict.result.expectation_config.severity == "warning" else error
-        into.findings.extend(make(rule, *wordings[rule](row)) for row in verdict.failed_rows)
+        if not result.failed_rows:
+            raise RuntimeError(f"The check of {rule} could not run: {result.fault}")
+        make = warning if result.is_only_a_warning else error
+        into.findings.extend(make(rule, *wordings[rule](row)) for row in result.failed_rows)
 
 
 def validate(
     assembly: Assembly, dispatch: Dispatch, groups: list[PeriodGroup], rules: Rules
 ) -> Validation:
+    """Runs the readings suite on a day, and then, if that makes sense, the balance suite."""
     validation = Validation([], [])
     _check_tags(assembly, dispatch, rules, validation)
     # Balance means nothing while readings are missing, and the estimator has its own test.
@@ -96,14 +103,23 @@ def _check_tags(assembly: Assembly, dispatch: Dispatch, rules: Rules, into: Vali
         "duplicates": tags.contradicts,
         "known_tags": tags.unknown,
     }
-    _run(suites.readings_suite, rules.quality, tags.table(), wordings, into)
+    _run_suite(suites.readings_suite, rules.quality, tags.table(), wordings, into)
 
 
-def _check_balance(
-    dispatch: Dispatch, groups: list[PeriodGroup], losses_mw: Floats, rules: Rules, into: Validation
-) -> None:
-    """Shunts count as load, and so do the losses that a snapshot's voltages show."""
-    supply, demand, mismatch = np.zeros((3, len(dispatch)))
+class _Balance(NamedTuple):
+    """A day's totals, each as [period] MW."""
+
+    supply: Floats
+    demand: Floats
+    mismatch: Floats
+
+
+def _balance(groups: list[PeriodGroup], losses_mw: Floats) -> _Balance:
+    """Supply and demand, and their mismatch = Σ over the islands |supply − demand|.
+
+    Shunts count as load, and so do the losses that a snapshot's voltages show, which are [period].
+    """
+    supply, demand, mismatch = np.zeros((3, len(losses_mw)))
     for topology, periods, part in each_topology(groups):
         totals = island_totals(topology, part)
         shunts = np.bincount(topology.island, topology.grid.shunt_mw) * (totals.supply > 0)
@@ -116,6 +132,14 @@ def _check_balance(
     # Voltages that do not prove may imply any losses, so those count only where they fit.
     explained = np.maximum(np.abs(supply - demand) - np.abs(supply - demand - losses_mw), 0)
     demand, mismatch = demand + losses_mw * (explained > 0), np.maximum(mismatch - explained, 0)
+    return _Balance(supply, demand, mismatch)
+
+
+def _check_balance(
+    dispatch: Dispatch, groups: list[PeriodGroup], losses_mw: Floats, rules: Rules, into: Validation
+) -> None:
+    """Tests each period's mismatch, as a percentage of the larger of supply and demand."""
+    supply, demand, mismatch = _balance(groups, losses_mw)
     share = np.minimum(ratio(100 * mismatch, np.maximum(supply, demand)), 100).round(9)
     table = pd.DataFrame({"period": dispatch.labels, "imbalance_pct": share})
 
@@ -129,4 +153,4 @@ def _check_balance(
             None,
         )
 
-    _run(suites.balance_suite, rules.quality, table, {"system_balance": unbalanced}, into)
+    _run_suite(suites.balance_suite, rules.quality, table, {"system_balance": unbalanced}, into)

@@ -1,4 +1,4 @@
-"""What a reader is given beside the file, and where it notes what it made of it."""
+"""What a reader is given beside the file, and the report in which it notes what it found."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -17,6 +17,8 @@ _MOST_ALIKE = 5
 
 @dataclass(frozen=True)
 class ColumnUse:
+    """What one column of a table was taken for, as `gridtoll check` shows it."""
+
     title: str
     role: str
     """In words, such as "end of the interval"."""
@@ -29,36 +31,49 @@ class Part:
 
     name: str
     form: str
+    """In words, such as "wide table, UTC time" or "NEM12"."""
     columns: tuple[ColumnUse, ...] = ()
 
 
 @dataclass
 class Understood:
-    """What the reading of one file found out about it."""
+    """All that reading one file yields beside its samples. The readers fill it in as they go."""
 
     parts: list[Part] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    """For the user, once, when the file is read."""
     findings: dict[date, list[Finding]] = field(default_factory=dict)
+    """For the days that they concern. They are stored, and come up whenever such a day is
+    settled."""
     snapshot_time: int | None = None
+    """The instant of a snapshot; None for any other file."""
     network: Network | None = None
-    """A snapshot's."""
+    """A snapshot's network."""
     snapshot_seconds: int = 0
+    """How long a snapshot's readings last; 0 for until the next."""
     samples: int = 0
+    """How many were written."""
     stamps: Stamps = "stated"
+    """How it was known which end of the interval the timestamps mark."""
 
     def add_part(self, part: Part) -> int:
-        """Returns the part's number, which its samples bear."""
+        """Adds a part, and returns its number, which its samples bear."""
         self.parts.append(part)
         return len(self.parts) - 1
 
     def note(self, message: str) -> None:
+        """Adds a note, unless it is there already."""
         if message not in self.notes:
             self.notes.append(message)
 
     def add_finding(self, day: date, finding: Finding) -> None:
-        found = self.findings.setdefault(day, [])
-        if sum(item.rule == finding.rule for item in found) < _MOST_ALIKE and finding not in found:
-            found.append(finding)
+        """Adds a finding, unless the day has it already, or has enough of its rule."""
+        of_day = self.findings.setdefault(day, [])
+        if (
+            sum(item.rule == finding.rule for item in of_day) < _MOST_ALIKE
+            and finding not in of_day
+        ):
+            of_day.append(finding)
 
 
 @dataclass(frozen=True)
@@ -66,18 +81,21 @@ class Context:
     """The settings and master data by which one file is read."""
 
     source: Source
+    """The file's settings, from [files] and its [[sources]] entry."""
     calendar: Calendar
     periods: PeriodLengths
-    understood: Understood
+    report: Understood
     tags: Callable[[], Tags]
-    """Only to tell a column with a doubtful header: one that the master data names is a tag."""
+    """Gives the master data's tags. They serve only to settle doubts: a column that the master data
+    names is a tag, whatever its header looks like."""
     order_in_other_parts: Callable[[], str | None]
     """The order of day and month that the file's other sheets or members show, if they agree."""
 
     def is_tag(self, title: str) -> bool:
+        """Whether the master data or tags.csv knows a header as a tag."""
         return self.tags().resolve(title) is not None
 
     @property
     def zone(self) -> ZoneInfo:
-        """Of the times for which the file names none."""
+        """The time zone of the times for which the file names none."""
         return ZoneInfo(self.source.timezone or "UTC")

@@ -19,9 +19,11 @@ class Intake:
     """What one ingest did with the inbox."""
 
     ingested: list[str] = field(default_factory=list)
+    """The names of the files that were read."""
     unfinished: list[str] = field(default_factory=list)
+    """The names of those that are still being written."""
     set_aside: list[str] = field(default_factory=list)
-    """The reasons, which name their files."""
+    """Why each refused file was refused. The reasons name their files."""
     notes: list[str] = field(default_factory=list)
     empty: list[str] = field(default_factory=list)
     """The ingested files that have no reading."""
@@ -33,8 +35,8 @@ class Intake:
 
 
 def ingest(lake: Lake, workspace: Workspace, reread: Collection[date] = ()) -> Intake:
-    """Both steps, in this process. The files that bear on the days of `reread` are read again,
-    with this release."""
+    """Stores the inbox's new files and their samples, all in this process. The files that bear on
+    the days of `reread` are read again, with this release."""
     received = receive(Arrivals(lake, workspace.settings))
     return read_arrivals(lake, workspace, received, reread, partial(read_here, lake, workspace))
 
@@ -42,41 +44,50 @@ def ingest(lake: Lake, workspace: Workspace, reread: Collection[date] = ()) -> I
 def read_arrivals(
     lake: Lake, workspace: Workspace, received: Received, reread: Collection[date], reader: Reader
 ) -> Intake:
-    """Has the `reader` read all that is in the lake and not yet read."""
-    arrivals, intake = Arrivals(lake, workspace.settings), Intake(unfinished=received.unfinished)
+    """The second step of an ingest: the `reader` reads each file that is in the lake and unread."""
+    arrivals, report = Arrivals(lake, workspace.settings), Intake(unfinished=received.unfinished)
     if reread:
-        intake.notes += _read_again(arrivals, workspace, reread, reader)
+        report.notes += _read_again(arrivals, workspace, reread, reader)
         arrivals.forget()
-    found = arrivals.all()
-    pending = unread_arrivals(arrivals, found)
-    results = _read_each_content(pending, reader)
+    arrived = arrivals.all()
+    if pending := unread_arrivals(arrivals, arrived):
+        _add_results(report, pending, _read_each_content(pending, reader))
+        arrived = arrivals.all()
+    if twice := [item.name for item in arrived[received.earlier :] if item.status == "duplicate"]:
+        report.notes.append(f"The same as an earlier file, and so without effect: {some(twice)}.")
+    report.set_aside = [arrival.reason or "" for arrival in arrivals.set_aside(arrived)]
+    return report
+
+
+def _add_results(report: Intake, pending: list[Arrival], results: dict[int, FileRead]) -> None:
+    """Lists in the report the files that were read, with their notes."""
     for arrival in pending:
         if (read := results.get(arrival.sequence)) and not read.refusal:
-            intake.ingested.append(arrival.name)
-            intake.notes += read.notes
+            report.ingested.append(arrival.name)
+            report.notes += read.notes
             if not read.samples:
-                intake.empty.append(arrival.name)
-                intake.notes.append(has_no_readings(arrival.name))
-    found = arrivals.all() if pending else found
-    if twice := [item.name for item in found[received.earlier :] if item.status == "duplicate"]:
-        intake.notes.append(f"The same as an earlier file, and so without effect: {some(twice)}.")
-    intake.set_aside = [arrival.reason or "" for arrival in arrivals.set_aside(found)]
-    return intake
+                report.empty.append(arrival.name)
+                report.notes.append(has_no_readings(arrival.name))
 
 
-def unread_arrivals(arrivals: Arrivals, found: list[Arrival]) -> list[Arrival]:
-    """A new release may read what an earlier one refused, but not what was taken away since."""
-    pending = [arrival for arrival in found if arrival.status == "pending"]
-    return pending + [arrival for arrival in arrivals.set_aside(found) if arrival.refused_earlier]
+def unread_arrivals(arrivals: Arrivals, arrived: list[Arrival]) -> list[Arrival]:
+    """The arrivals to read: the new ones, and those that an earlier release refused, unless they
+    were taken out of the inbox since."""
+    pending = [arrival for arrival in arrived if arrival.status == "pending"]
+    return pending + [arrival for arrival in arrivals.set_aside(arrived) if arrival.refused_earlier]
 
 
 def has_no_readings(name: str) -> str:
+    """The note on a file that was read, and gave no sample."""
     return f"{name}: has no readings. If it should have some, export it again."
 
 
 def _read_each_content(pending: list[Arrival], reader: Reader) -> dict[int, FileRead]:
-    """By sequence. A table is read once, by the first name under which it can be, while the same
-    snapshot may stand for many times. So copies wait until the first has shown which it is."""
+    """Reads the arrivals, and gives the results by sequence.
+
+    A table is read once, by the first name under which it can be, while the same snapshot may stand
+    for many times. So copies wait until the first has shown which it is.
+    """
     results: dict[int, FileRead] = {}
     tables, snapshots = set[str | None](), set[str | None]()
     while pending:
@@ -95,7 +106,8 @@ def _read_each_content(pending: list[Arrival], reader: Reader) -> dict[int, File
 def _read_again(
     arrivals: Arrivals, workspace: Workspace, days: Collection[date], reader: Reader
 ) -> list[str]:
-    """Returns a note for each file that was read before and is now refused."""
+    """Reads the files that bear on these days again. Returns a note for each that was read before
+    and that this release refuses."""
     needed = {
         near
         for day in days

@@ -1,4 +1,4 @@
-"""Hands any inbox file to its reader, and splits the samples by settlement day."""
+"""Tells an inbox file's format, hands it to that reader, and splits the samples by settlement day."""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -36,6 +36,8 @@ from gridtoll.workspace.model import Workspace
 
 
 class ExchangeFormat(Protocol):
+    """What a module in `exchange/` supplies. That package's docstring says what each must do."""
+
     FORM: str
 
     def recognises(self, head: str) -> bool: ...
@@ -48,31 +50,33 @@ class ExchangeFormat(Protocol):
 _EXCHANGE_FORMATS: tuple[ExchangeFormat, ...] = (iec62325, nem12, mscons)
 
 
-def parse(
-    path: Path, name: str, workspace: Workspace, understood: Understood
+def samples_by_day(
+    path: Path, name: str, workspace: Workspace, report: Understood
 ) -> Iterator[tuple[date, pa.Table]]:
-    """Pieces of bounded size, in the order of the file. Raises FileError."""
+    """A file's samples in tables of bounded size, each within one day, in the order of the file.
+    Raises FileError."""
     settings = workspace.settings
     source, periods = settings.source_for(name), PeriodLengths.of(settings)
     tags = cache(partial(all_time_tags, workspace))
-    alone = Context(source, workspace.calendar, periods, Understood(), tags, lambda: None)
-    shared_order = cache(partial(_order_in_any_part, path, name, alone))
-    context = replace(alone, understood=understood, order_in_other_parts=shared_order)
+    without_order = Context(source, workspace.calendar, periods, Understood(), tags, lambda: None)
+    shared_order = cache(partial(_order_in_any_part, path, name, without_order))
+    context = replace(without_order, report=report, order_in_other_parts=shared_order)
     with undamaged(name):
         if _is_snapshot(path, name):
             yield from _by_day(
-                read_snapshot(path, name, context.source, workspace, understood), context.calendar
+                read_snapshot(path, name, context.source, workspace, report), context.calendar
             )
             return
         stated = StatedUnits(name, context)
-        for table in _tables(path, name, settings, context):
+        for table in _samples_of_file(path, name, settings, context):
             stated.add(table)
             yield from _by_day(table, context.calendar)
         stated.require_agreement()
 
 
 def _is_snapshot(path: Path, name: str) -> bool:
-    """XML is CGMES only if it is RDF."""
+    """Whether it is a network file. XML may be a market document instead; an .xml file that is
+    neither that nor RDF, as CGMES is, raises FileError."""
     if (kind := network_format(path, name)) != "CGMES" or not path.stat().st_size:
         return kind not in (None, "CGMES")
     with path.open("rb") as file:
@@ -92,18 +96,21 @@ def _is_snapshot(path: Path, name: str) -> bool:
     return not iec62325.recognises(head)
 
 
-def _tables(path: Path, name: str, settings: Settings, context: Context) -> Iterator[pa.Table]:
+def _samples_of_file(
+    path: Path, name: str, settings: Settings, context: Context
+) -> Iterator[pa.Table]:
+    """The samples of a file that is no snapshot, or of each member if it is an archive."""
     with path.open("rb") as file:
         for content in contents(file, name):
-            parts = len(context.understood.parts)
-            yield from _of_content(content, context)
+            parts = len(context.report.parts)
+            yield from _samples_of_content(content, context)
             entry = content.member and settings.source_entry(content.member)
-            if entry and not settings.source_entry(name) and len(context.understood.parts) > parts:
+            if entry and not settings.source_entry(name) and len(context.report.parts) > parts:
                 raise FileError(
                     f"{content.name}: matches the [[sources]] pattern {entry.pattern!r}, but settings "
                     f"go by the archive's name. Add an entry for {name}."
                 )
-    if not context.understood.parts:
+    if not context.report.parts:
         problem = "has no header row with a column of dates" if path.stat().st_size else "is empty"
         raise FileError(
             f"{name}: {problem}. Start it with `timestamp` and a column per tag, or with "
@@ -111,24 +118,27 @@ def _tables(path: Path, name: str, settings: Settings, context: Context) -> Iter
         )
 
 
-def _of_content(content: Content, context: Context) -> Iterator[pa.Table]:
-    source, understood, head = context.source, context.understood, head_of(content.file)
+def _samples_of_content(content: Content, context: Context) -> Iterator[pa.Table]:
+    """The samples of one unpacked file: by the exchange format that recognises it, or else as
+    tables."""
+    source, report, head = context.source, context.report, head_of(content.file)
     if module := next((one for one in _EXCHANGE_FORMATS if one.recognises(head)), None):
-        part = understood.add_part(Part(content.name, module.FORM))
+        part = report.add_part(Part(content.name, module.FORM))
         lines = lines_of(content.file, content.name, source.encoding)
         yield from as_samples(module.read(lines, head, content.name, context), content.name, part)
         return
     for sheet in _sheets(content, context):
         if isinstance(sheet, LeftOut):
-            understood.note(f"{sheet.name}: {sheet.reason}, and is left out.")
+            report.note(f"{sheet.name}: {sheet.reason}, and is left out.")
             continue
         if sheet.assumed_encoding:
-            understood.note(assumption(sheet.name, sheet.assumed_encoding))
+            report.note(assumption(sheet.name, sheet.assumed_encoding))
         yield from TableReader(sheet, context).read()
 
 
 def _order_in_any_part(path: Path, name: str, context: Context) -> str | None:
-    """An archive of daily files shows its order of day and month only from the 13th on."""
+    """The order of day and month that the file's tables show; None if none does, or they disagree.
+    An archive of daily files shows its order of day and month only from the 13th on."""
     orders = set()
     with path.open("rb") as file:
         for sheet in (
@@ -152,6 +162,7 @@ def _sheets(content: Content, context: Context) -> Iterator[Sheet | LeftOut]:
 
 
 def _by_day(table: pa.Table, calendar: Calendar) -> Iterator[tuple[date, pa.Table]]:
+    """Splits samples by the settlement day on which they start."""
     if not len(times := times_of(table)):
         return
     days = days_between(calendar.day_of(times.min()), calendar.day_of(times.max()))

@@ -19,9 +19,10 @@ from gridtoll.workspace.model import Workspace
 
 
 class FileRead(NamedTuple):
-    """What the writer needs to know of a file that was read."""
+    """What the process that holds the lock needs to know of a file that was read."""
 
     refusal: str | None = None
+    """Why it was set aside, if it was."""
     notes: tuple[str, ...] = ()
     samples: int = 0
     is_snapshot: bool = False
@@ -42,38 +43,44 @@ def read_here(
 
 
 def read_file(lake: Lake, workspace: Workspace, arrival: Arrival) -> FileRead:
-    """If it has readings already, those that come out otherwise become their next edition."""
+    """Reads one arrival, and stores its readings or its refusal. If it has readings already, those
+    that come out otherwise become their next edition."""
     assert arrival.sha256
-    arrivals, understood = Arrivals(lake, workspace.settings), Understood()
+    arrivals, report = Arrivals(lake, workspace.settings), Understood()
     key = next_edition(arrival.key) if arrival.readings else arrival.key
     with lake.stage() as folder, RawFiles(lake).unpacked(arrival.sha256) as raw:
         try:
             readings = write_samples(
-                folder, raw, arrival.name, workspace, understood, lake, arrival.sha256
+                folder, raw, arrival.name, workspace, report, lake, arrival.sha256
             )
         except FileError as problem:
-            zone_is_set = workspace.settings.source_for(arrival.name).is_set("timezone")
-            refusal = {
-                "reason": str(problem),
-                "zone_is_set": zone_is_set,
-                **this_release().as_fields(),
-            }
-            lake.write(arrivals.refusal(key), as_json(refusal))
+            _store_refusal(arrivals, key, arrival.name, str(problem))
             return FileRead(str(problem))
         if not _is_as_stored(folder, readings, arrival, arrivals):
-            try:
-                lake.seal(folder, arrivals.readings(key), readings.model_dump(mode="json"))
-            except OSError:
-                # A cluster runs a task again when it loses a worker, which may yet have finished.
-                if not arrivals.readings(key).exists():
-                    raise
-    is_snapshot = understood.snapshot_time is not None
-    return FileRead(None, tuple(understood.notes), understood.samples, is_snapshot)
+            _store_readings(arrivals, key, folder, readings)
+    is_snapshot = report.snapshot_time is not None
+    return FileRead(None, tuple(report.notes), report.samples, is_snapshot)
+
+
+def _store_refusal(arrivals: Arrivals, key: str, name: str, reason: str) -> None:
+    zone_is_set = arrivals.settings.source_for(name).is_set("timezone")
+    refusal = {"reason": reason, "zone_is_set": zone_is_set, **this_release().as_fields()}
+    arrivals.lake.write(arrivals.refusal(key), as_json(refusal))
+
+
+def _store_readings(arrivals: Arrivals, key: str, staged: Path, readings: FileReadings) -> None:
+    try:
+        arrivals.lake.seal(staged, arrivals.readings(key), readings.model_dump(mode="json"))
+    except OSError:
+        # A cluster runs a task again when it loses a worker, which may yet have finished.
+        if not arrivals.readings(key).exists():
+            raise
 
 
 def _is_as_stored(
     folder: Path, readings: FileReadings, arrival: Arrival, arrivals: Arrivals
 ) -> bool:
+    """Whether the manifest and the files in `folder` are just what the lake has of this arrival."""
     stored = arrivals.readings(arrival.key)
     return readings == arrival.readings and all(
         file_digest(path) == file_digest(stored / path.name) for path in folder.iterdir()

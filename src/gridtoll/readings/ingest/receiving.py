@@ -9,33 +9,41 @@ from typing import NamedTuple
 from gridtoll.errors import FileError
 from gridtoll.files import limits
 from gridtoll.kernels import in_threads
-from gridtoll.readings.ingest.inbox import Stamp, at_rest, inbox_files, stamps
-from gridtoll.storage.arrivals import Arrivals
+from gridtoll.readings.ingest.inbox import FileStamp, at_rest, inbox_files, stamps
+from gridtoll.storage.arrivals import Arrival, Arrivals
 from gridtoll.storage.lake import Lake, as_json, file_digest, listing
 from gridtoll.storage.raw import RawFiles
 
 
 class Received(NamedTuple):
-    """How one look into the inbox ended."""
+    """The result of copying the inbox's new files into the lake."""
 
     earlier: int
     """How many files had arrived before."""
     unfinished: list[str]
-    """Those that are still being written."""
+    """The names of the files that are still being written."""
 
 
 class _Copy(NamedTuple):
-    """What came of copying one file."""
+    """The result of copying one file: the hash of its content, or why there is none."""
 
     sha256: str | None = None
     reason: str | None = None
     """Why it cannot be copied. With neither, it is still being written."""
 
 
-def _seen(arrivals: Arrivals) -> dict[str, Stamp]:
+def _seen(arrivals: Arrivals) -> dict[str, FileStamp]:
     """The stamps of the files already taken in, unless the lake has been set back since."""
     memo = arrivals.lake.recall("inbox")
-    return dict(memo["stamps"]) if memo and arrivals.record(memo["arrivals"]).exists() else {}
+    if not memo or not arrivals.record(memo["arrivals"]).exists():
+        return {}
+    return {name: FileStamp(*stamp) for name, stamp in memo["stamps"].items()}
+
+
+def _remember_seen(lake: Lake, arrived: int, seen: dict[str, FileStamp]) -> None:
+    """Keeps the stamps for `_seen`, with the number of arrivals that the lake has."""
+    as_lists = {name: list(stamp) for name, stamp in seen.items()}
+    lake.remember("inbox", {"arrivals": arrived, "stamps": as_lists})
 
 
 def waiting_files(arrivals: Arrivals) -> dict[str, Path]:
@@ -44,14 +52,14 @@ def waiting_files(arrivals: Arrivals) -> dict[str, Path]:
     files = inbox_files(arrivals.lake.root)
     return {
         name: files[name]
-        for name, found in stamps(files).items()
-        if seen.get(name) != found and not arrivals.settings.source_for(name).ignore
+        for name, stamp in stamps(files).items()
+        if seen.get(name) != stamp and not arrivals.settings.source_for(name).ignore
     }
 
 
 def recognise_copies(arrivals: Arrivals) -> None:
-    """Notes as taken in the files that are as they arrived, but for their stamps, as in a copy of the
-    workspace. It reads them, and needs the lock or a shadow lake."""
+    """Marks as seen the inbox files whose content is as it arrived though their stamps differ, as
+    in a copy of the workspace. It reads them, and needs the lock or a shadow lake."""
     known = arrivals.recorded()
     received = {arrival.name: arrival.sha256 for arrival in known}
     files = {name: path for name, path in waiting_files(arrivals).items() if received.get(name)}
@@ -65,39 +73,47 @@ def recognise_copies(arrivals: Arrivals) -> None:
     same = list(compress(before, in_threads(is_as_received, list(before))))
     if same:
         seen = _seen(arrivals) | {name: before[name] for name in same}
-        arrivals.lake.remember("inbox", {"arrivals": len(known), "stamps": seen})
+        _remember_seen(arrivals.lake, len(known), seen)
 
 
 def receive(arrivals: Arrivals) -> Received:
+    """The first step of an ingest: copies each complete file that is new or changed into the lake,
+    and records its arrival."""
     lake = arrivals.lake
     if not (waiting := waiting_files(arrivals)):
         return Received(len(listing(lake.folder / "arrivals")), [])
     known = arrivals.recorded()
     received, seen = {arrival.name: arrival.sha256 for arrival in known}, _seen(arrivals)
     complete = at_rest(waiting, arrivals.settings.inbox)
-    records, unfinished = [], []
+    new, unfinished = {}, []
     copies = in_threads(partial(_copy, lake, waiting, complete), waiting)
     for name, copy in zip(waiting, copies, strict=True):
         if not any(copy):
             unfinished.append(name)
             continue
         if received.get(name, "") != copy.sha256:
-            records.append({"name": name, **copy._asdict()})
+            new[name] = copy
         seen[name] = complete[name]
-    # A run that was killed among its records is carried on.
-    run = known[-1].run if known and not known[-1].is_last else len(known) + 1
-    for count, record in enumerate(records, 1):
-        together = {"run": run, "is_last": count == len(records)}
-        lake.write(arrivals.record(len(known) + count), as_json(record | together))
-    lake.remember("inbox", {"arrivals": len(known) + len(records), "stamps": seen})
+    _record(arrivals, known, new)
+    _remember_seen(lake, len(known) + len(new), seen)
     return Received(len(known), unfinished)
 
 
-def _copy(lake: Lake, paths: dict[str, Path], complete: dict[str, Stamp], name: str) -> _Copy:
+def _record(arrivals: Arrivals, known: list[Arrival], new: dict[str, _Copy]) -> None:
+    """Writes the arrivals of one run, numbered on from the `known` ones."""
+    # A run that was killed among its records is carried on.
+    run = known[-1].run if known and not known[-1].is_last else len(known) + 1
+    for count, (name, copy) in enumerate(new.items(), 1):
+        record = {"name": name, **copy._asdict(), "run": run, "is_last": count == len(new)}
+        arrivals.lake.write(arrivals.record(len(known) + count), as_json(record))
+
+
+def _copy(lake: Lake, paths: dict[str, Path], complete: dict[str, FileStamp], name: str) -> _Copy:
+    """Copies one file into the lake, if it is `complete` and does not change meanwhile."""
     if name not in complete:
         return _Copy()
     try:
-        limits.require(complete[name][0], limits.FILE_BYTES, "bytes", name)
+        limits.require(complete[name].size, limits.FILE_BYTES, "bytes", name)
         source = paths[name].open("rb")
     except FileError as problem:
         return _Copy(reason=str(problem))

@@ -26,6 +26,8 @@ _FIELDS = {"%Y": r"\d{4}", "%j": r"\d{3}", "%b": r"[a-z]{3}", "%z": r"(?:Z|[+-]\
 
 
 def time_in_name(name: str, pattern: str | None) -> datetime | None:
+    """The time that a file's name gives: by the strptime `pattern`, or else in a form such as
+    20250115_0930. None if it gives none."""
     with suppress(ValueError):
         if pattern:
             pieces = re.split(r"(%.)", pattern.strip("*"))
@@ -33,10 +35,10 @@ def time_in_name(name: str, pattern: str | None) -> datetime | None:
                 _FIELDS.get(piece, r"\d\d") if piece.startswith("%") else re.escape(piece)
                 for piece in pieces
             )
-            if found := re.search(expression, name, re.IGNORECASE):
-                return datetime.strptime(found[0], pattern.strip("*"))
-        elif found := _USUAL.search(PurePosixPath(name).name):
-            year, month, day, hour, minute, second, zone = found.groups("00")
+            if match := re.search(expression, name, re.IGNORECASE):
+                return datetime.strptime(match[0], pattern.strip("*"))
+        elif match := _USUAL.search(PurePosixPath(name).name):
+            year, month, day, hour, minute, second, zone = match.groups("00")
             return datetime.fromisoformat(f"{year}-{month}-{day}T{hour}:{minute}:{second}{zone}")
     return None
 
@@ -44,8 +46,9 @@ def time_in_name(name: str, pattern: str | None) -> datetime | None:
 def _read_with_boundary(
     path: Path, name: str, workspace: Workspace, named: datetime | None
 ) -> Network:
-    """With the CGMES boundary files in force at the snapshot's time. Only the snapshot knows that
-    time for sure, so those of the time in its name are tried first, and then the others."""
+    """Reads the network with the CGMES boundary files in force at the snapshot's time. Only the
+    snapshot knows that time for sure, so those of the time in its name are tried first, and then
+    the others."""
 
     def boundary_at(moment: datetime) -> str | None:
         local = moment.astimezone(workspace.calendar.zone) if moment.tzinfo else moment
@@ -69,13 +72,31 @@ def _read_with_boundary(
 
 
 def read_snapshot(
-    path: Path, name: str, source: Source, workspace: Workspace, notes: Understood
+    path: Path, name: str, source: Source, workspace: Workspace, report: Understood
 ) -> pa.Table:
-    calendar, named = workspace.calendar, time_in_name(name, source.time_pattern)
+    """A snapshot's samples. Its network, its time and its findings go into `report`."""
+    named = time_in_name(name, source.time_pattern)
     network = _read_with_boundary(path, name, workspace, named)
     if refusal := network.refusal(name):
         raise FileError(refusal)
     moment = named if source.time_pattern else network.time or named
+    start, seconds = _interval(moment, name, source, workspace)
+    report.snapshot_time, report.snapshot_seconds = start, seconds
+    report.network = network
+    report.add_part(Part(name, f"{network_format(path, name)} snapshot"))
+    day = workspace.calendar.day_of(start)
+    for point in network.balanced:
+        message = f"{name} is not solved, so the slack {point} is taken to balance its island."
+        report.add_finding(day, warning("unsolved_snapshot", message, point))
+    for note in network.notes:
+        report.add_finding(day, warning("snapshot_import", f"{name}: {note}"))
+    return _samples_of(network, start, seconds)
+
+
+def _interval(
+    moment: datetime | None, name: str, source: Source, workspace: Workspace
+) -> tuple[int, int]:
+    """The instant at which a snapshot's readings start, and their seconds: 0 for until the next."""
     zone = ZoneInfo(source.timezone or "UTC")
     early, late = clock.candidates(moment, zone, marks_end=False)
     if early == clock.NO_DATE:
@@ -89,21 +110,19 @@ def read_snapshot(
             f"{zone.key}, since the clocks change. Name it in UTC, as in 20251026T0030Z."
         )
     marks_end = source.timestamps == "end"
-    period = workspace.calendar_on(calendar.day_of(early - marks_end)).settings.period_minutes
+    day = workspace.calendar.day_of(early - marks_end)
+    period = workspace.calendar_on(day).settings.period_minutes
     seconds = round(60 * (source.interval_minutes or marks_end * period))
     starts, lengths = clock.intervals(np.array([early]), seconds, zone, marks_end=marks_end)
-    early, seconds = int(starts[0]), int(lengths[0])
-    notes.snapshot_time, notes.snapshot_seconds, notes.network = early, seconds, network
-    notes.add_part(Part(name, f"{network_format(path, name)} snapshot"))
-    for point in network.balanced:
-        message = f"{name} is not solved, so the slack {point} is taken to balance its island."
-        notes.add_finding(calendar.day_of(early), warning("unsolved_snapshot", message, point))
-    for note in network.notes:
-        notes.add_finding(calendar.day_of(early), warning("snapshot_import", f"{name}: {note}"))
+    return int(starts[0]), int(lengths[0])
+
+
+def _samples_of(network: Network, start: int, seconds: int) -> pa.Table:
+    """A sample for each reading. The MW of a slack that was made to balance are an estimate."""
     keys, estimated = list(network.readings), {(point, "p_mw") for point in network.balanced}
     status = np.where([key in estimated for key in keys], Status.ESTIMATED, Status.GOOD)
     return samples(
-        np.full(len(keys), early),
+        np.full(len(keys), start),
         pa.array([f"{element}.{quantity}" for element, quantity in keys]).dictionary_encode(),
         np.array(list(network.readings.values())),
         status,

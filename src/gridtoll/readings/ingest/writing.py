@@ -1,17 +1,17 @@
 """Writes one file's samples as Parquet, in row groups that each hold one day, and a snapshot's
 network beside them."""
 
+from collections.abc import Mapping
 from datetime import date
 from functools import lru_cache
 from itertools import chain, islice
 from pathlib import Path
-from typing import Any
 
 import pyarrow.parquet as pq
 
 from gridtoll.network.snapshots.record import Equipment, Snapshot
 from gridtoll.readings.ingest.context import Understood
-from gridtoll.readings.ingest.parse import parse
+from gridtoll.readings.ingest.parse import samples_by_day
 from gridtoll.readings.samples import READINGS_FILE
 from gridtoll.schemas.results import READINGS
 from gridtoll.storage.arrivals import FileReadings
@@ -26,31 +26,33 @@ def write_samples(
     path: Path,
     name: str,
     workspace: Workspace,
-    understood: Understood,
+    report: Understood,
     lake: Lake,
     sha256: str = "",
 ) -> FileReadings:
-    """Returns the manifest. A file that is only checked needs no `sha256`. Raises FileError."""
+    """Reads the file at `path`, writes its samples into `folder`, and returns their manifest. A
+    file that is only checked needs no `sha256`. Raises FileError."""
     days: dict[date, list[int]] = {}
-    tables = parse(path, name, workspace, understood)
+    tables = samples_by_day(path, name, workspace, report)
+    # The writer's options depend on whether it is a snapshot, which reading the first table shows.
     first = list(islice(tables, 1))
-    with pq.ParquetWriter(folder / READINGS_FILE, READINGS.arrow, **_options(understood)) as writer:
+    with pq.ParquetWriter(folder / READINGS_FILE, READINGS.arrow, **_options(report)) as writer:
         for group, (day, table) in enumerate(chain(first, tables)):
             writer.write_table(table, row_group_size=len(table))
             days.setdefault(day, []).append(group)
-            understood.samples += len(table)
+            report.samples += len(table)
     readings = FileReadings(
         sha256=sha256,
-        parts=[part.name for part in understood.parts],
+        parts=[part.name for part in report.parts],
         days=days,
-        snapshot_time=understood.snapshot_time,
-        snapshot_seconds=understood.snapshot_seconds,
-        findings=understood.findings,
-        stamps=understood.stamps,
+        snapshot_time=report.snapshot_time,
+        snapshot_seconds=report.snapshot_seconds,
+        findings=report.findings,
+        stamps=report.stamps,
     )
-    if understood.network:
+    if report.network:
         base = _base_network(workspace.era_on(next(iter(days))).network)
-        write_snapshot(folder, Snapshot.of(understood.network), base)
+        write_snapshot(folder, Snapshot.of(report.network), base)
         base.keep_in(lake)
         return readings.model_copy(update={"network_base": base.key})
     source = workspace.settings.source_for(name)
@@ -64,10 +66,11 @@ def write_samples(
     return readings.model_copy(update=settings)
 
 
-def _options(understood: Understood) -> dict[str, Any]:
-    """In a snapshot no tag and hardly a value comes twice."""
+def _options(report: Understood) -> Mapping[str, object]:
+    """The Parquet writer's options. A snapshot has its own, since no tag and hardly a value comes
+    twice in it."""
     options = parquet_options(READINGS.arrow)
-    if understood.network:
+    if report.network:
         options["use_dictionary"].remove("tag")
         options["column_encoding"]["value"] = "BYTE_STREAM_SPLIT"
     return options
@@ -75,6 +78,7 @@ def _options(understood: Understood) -> dict[str, Any]:
 
 @lru_cache(maxsize=2)
 def _base_network(edition: Edition) -> BaseNetwork:
+    """The master data's equipment, against which a snapshot's is stored as a difference."""
     return BaseNetwork(
         Equipment.of(
             edition.buses, edition.branches, edition.points, edition.switches, edition.nameplates

@@ -14,9 +14,10 @@ from gridtoll.network.snapshots.matching import Matching
 from gridtoll.network.snapshots.planned import Planned
 from gridtoll.periods import DAY, Calendar, instant, moment_at
 from gridtoll.readings.periods.collector import Window
+from gridtoll.readings.periods.columns import TimeSpan
 from gridtoll.readings.periods.day import ESTIMATED, WEEK, DayReadings, days_needed
 from gridtoll.readings.periods.gaps import Gaps
-from gridtoll.readings.periods.gather import Gathered, gather
+from gridtoll.readings.periods.gather import MergedSamples, gather
 from gridtoll.readings.periods.measured import Measured, measured
 from gridtoll.readings.periods.pieces import Piece
 from gridtoll.readings.periods.resample import Axis
@@ -41,29 +42,34 @@ _FLOWS = ("p_from_mw", "p_to_mw")
 
 @dataclass(frozen=True)
 class Assembly:
+    """A day's readings and networks, with all that the checks need to say where they came from."""
+
     readings: DayReadings
     networks: DayNetworks
     missing: Flags
-    """Series × periods: needed, but neither read nor filled."""
-    gathered: Gathered
+    """[series, period] Whether a value is needed, but was neither read nor filled in."""
+    merged: MergedSamples
     measured: Measured
-    day: tuple[int, int]
+    day: TimeSpan
     """Its first instant, and the next day's."""
     today: Ints
     """The places of its periods in `measured`, which has some of the days beside it too."""
     periods: Ints
     """Their places in the day, and so in `snapshots`."""
     when_missing: dict[str, str]
+    """The rule for gaps by point, where points.csv has one."""
     snapshots: DaySnapshots
     absent_points: list[str]
-    """Those that count as off because neither a snapshot nor another file has them."""
+    """The points that count as off because neither a snapshot nor another file has them."""
 
     @property
     def is_whole_day(self) -> bool:
+        """False once `take` has left out some periods."""
         return len(self.periods) == len(self.snapshots.starts)
 
     def take(self, periods: Ints) -> "Assembly":
-        """These periods alone, so that a gap or an imbalance in another is no obstacle."""
+        """The day with these periods alone, so that a gap or an imbalance in another is no
+        obstacle."""
         return replace(
             self,
             readings=self.readings.take(periods),
@@ -74,30 +80,90 @@ class Assembly:
         )
 
 
-class _Read(NamedTuple):
-    """Some periods, with a margin from which gaps can be filled."""
+class _MeasuredPeriods(NamedTuple):
+    """What was measured in some periods, and in a margin around them from which gaps can be
+    filled."""
 
-    gathered: Gathered
+    merged: MergedSamples
     measured: Measured
     today: slice
+    """The periods without the margin."""
     instants: list[Instant]
     absent_points: list[str]
 
 
+class _Rows(NamedTuple):
+    """A day's values while they are being completed."""
+
+    series: list[Series]
+    values: Floats
+    """[series, period]"""
+    quality: Ints
+    """[series, period]"""
+    is_state: Flags
+    """[series] Whether it is a switch state or a tap."""
+    needed: Flags
+    """[series] Whether it may have no gap."""
+
+
 @dataclass(frozen=True)
 class Assembler:
+    """Assembles days from the lake's samples, under the master data and the settings of those
+    days."""
+
     lake: Lake
     pieces: dict[date, list[Piece]]
+    """What the files have for each day that may be needed."""
     tags: Tags
     grid: Grid
     rules: Rules
     when_missing: dict[str, str]
-    """By point, where points.csv has it."""
+    """The rule for gaps by point, where points.csv has one."""
     reference_bus: str | None
     """The setting, which goes before a snapshot's own slack."""
     nameplates: dict[str, str]
-    """The network file's."""
+    """The network file's nameplates, by which a snapshot's renumbered rows are recognised."""
     planned: Planned
+    """What a study's scenario changes in the grid."""
+
+    def assemble(
+        self, day: date, opening: dict[Series, float], opening_snapshot: OpeningSnapshot | None
+    ) -> Assembly:
+        """One day's readings and networks. `opening` holds the states that tables have given since
+        `opening_snapshot`, or ever."""
+        starts = self._calendar.starts(day)
+        span = (int(starts[0]), int(starts[-1]) + self._calendar.step)
+        read = self._measure(days_needed(day, self.rules, self.when_missing), starts)
+        snapshots = self._snapshots(read, opening_snapshot, starts)
+        gaps = Gaps(self.grid, self.rules, self.when_missing, partial(self._week_before, day))
+
+        chosen = _series_read(read, span) | snapshots.unusual_states() | gaps.required()
+        chosen |= {one for one in opening if one.element_id in self.grid.branches.position}
+        series = sorted(one for one in chosen if CONNECTION not in one.quantity)
+        is_state = np.isin([one.quantity for one in series], STATES)
+        states = held_states(list(compress(series, is_state)), read.merged, opening, snapshots)
+
+        rows = _filled_rows(series, is_state, read, states.values, gaps)
+        if self.rules.power_flow.model == "estimated" and snapshots.is_switching.any():
+            self._blank_flows(rows, snapshots.is_switching)
+        rows = self._without_usual_states(rows)
+        return Assembly(
+            readings=DayReadings(starts, rows.series, rows.values, rows.quality),
+            networks=snapshots.networks(states.closed_since),
+            missing=rows.needed[:, None] & np.isnan(rows.values),
+            merged=read.merged,
+            measured=read.measured,
+            day=span,
+            today=np.arange(read.today.start, read.today.stop),
+            periods=np.arange(len(starts)),
+            when_missing=self.when_missing,
+            snapshots=snapshots,
+            absent_points=read.absent_points,
+        )
+
+    @cached_property
+    def _calendar(self) -> Calendar:
+        return Calendar(self.rules.settlement)
 
     @cached_property
     def _snapshot_files(self) -> SnapshotFiles:
@@ -105,8 +171,9 @@ class Assembler:
             self.lake, self.grid, self.tags, self.nameplates, planned_ids=self.planned.ids
         )
 
-    def wanted(self, series: Series) -> bool:
-        """Only what the flow model uses can block a day, or give it a new version."""
+    def _is_wanted(self, series: Series) -> bool:
+        """Whether the flow model uses a series. Only those can block a day, or give it a new
+        version."""
         model, quantity = self.rules.power_flow.model, series.quantity
         if model == "estimated" or quantity in ("p_mw", *STATES) or CONNECTION in quantity:
             return True
@@ -117,30 +184,35 @@ class Assembler:
     def _is_link(self, branch_id: str) -> bool:
         return bool(self.grid.is_hvdc[self.grid.branches.position[branch_id]])
 
-    def _measure(self, days: list[date], starts: Ints) -> _Read:
-        step, margin = Calendar(self.rules.settlement).step, self.rules.quality.max_gap_periods + 1
+    def _measure(self, days: list[date], starts: Ints) -> _MeasuredPeriods:
+        """The means of the periods that begin at `starts`, from what the files have for `days`."""
+        step, margin = self._calendar.step, self.rules.quality.max_gap_periods + 1
         axis = Axis(int(starts[0]) - margin * step, step, len(starts) + 2 * margin)
         reach = (axis.first - step, axis.first + (axis.periods + 1) * step)
         window = Window(reach, (int(starts[0]), int(starts[-1]) + step), step, margin * step)
-        pieces = [piece for day in days for piece in self.pieces.get(day, [])]
-        instants = instants_of(within(pieces, reach), self._snapshot_files)
+        file_days = [file_day for day in days for file_day in self.pieces.get(day, [])]
+        instants = instants_of(within(file_days, reach), self._snapshot_files)
         rule_of = {point_id: self.when_missing.get(point_id) for point_id in self.grid.points.ids}
         snapshots = SnapshotReadings(
             instants,
             [point_id for point_id, rule in rule_of.items() if rule in (None, "zero")],
             prefer_meters=self.rules.quality.prefer_meters,
         )
-        found = gather(self.lake.readings, pieces, self.tags, self.wanted, window, snapshots)
+        merged = gather(
+            self.lake.readings, file_days, self.tags, self._is_wanted, window, snapshots
+        )
         idle = {point_id: rule == "zero" for point_id, rule in rule_of.items()}
         today = slice(margin, margin + len(starts))
-        read = measured(found, self.tags, idle, self.rules.quality, axis, today)
+        means = measured(merged, self.tags, idle, self.rules.quality, axis, today)
         absent = [point_id for point_id in snapshots.absent_points if not idle[point_id]]
-        return _Read(found, read, today, instants, absent)
+        return _MeasuredPeriods(merged, means, today, instants, absent)
 
     def _snapshots(
-        self, read: _Read, opening: OpeningSnapshot | None, starts: Ints
+        self, read: _MeasuredPeriods, opening: OpeningSnapshot | None, starts: Ints
     ) -> DaySnapshots:
-        step, sums = Calendar(self.rules.settlement).step, read.measured.sums
+        """The opening snapshot and the day's own, matched with the master data and laid over the
+        periods."""
+        step, sums = self._calendar.step, read.measured.sums
         opening = opening or OpeningSnapshot([])
         files = SnapshotFiles(
             self.lake, self.grid, self.tags, self.nameplates, opening.newer_ids, self.planned.ids
@@ -151,104 +223,68 @@ class Assembler:
         ]
         matching = Matching(self.grid, self.rules.power_flow, self.reference_bus, self.planned)
         megawatts = [Series("point", name, "p_mw") for name in self.grid.points.ids]
-        metered = _rows(
-            sums.means.values[:, read.today], _positions(megawatts, sums.series), np.nan
-        )
+        metered = sums.means_of(megawatts, read.today).values
         injections = np.nan_to_num(metered.T) * np.where(self.grid.is_load, -1.0, 1.0)
         return DaySnapshots([*before, *own], matching, opening.newer_ids, starts, step, injections)
 
-    def assemble(
-        self, day: date, opening: dict[Series, float], opening_snapshot: OpeningSnapshot | None
-    ) -> Assembly:
-        """`opening` holds the states that tables have given since `opening_snapshot`, or ever."""
-        calendar = Calendar(self.rules.settlement)
-        starts = calendar.starts(day)
-        span = (int(starts[0]), int(starts[-1]) + calendar.step)
-        days = days_needed(day, self.rules, self.when_missing)
-        periods = self._measure(days, starts)
-        found, read, today = periods.gathered, periods.measured, periods.today
-        snapshots = self._snapshots(periods, opening_snapshot, starts)
-        gaps = Gaps(self.grid, self.rules, self.when_missing, partial(self._week_before, day))
+    def _blank_flows(self, rows: _Rows, is_switching: Flags) -> None:
+        """Takes the AC branches' flows out of the periods with switching. Means over several networks
+        fit none of them, and would make the state estimator discredit sound meters."""
+        is_ac_branch = [
+            one.kind == "branch" and not self._is_link(one.element_id) for one in rows.series
+        ]
+        rows.values[np.ix_(is_ac_branch & ~rows.is_state, is_switching)] = np.nan
 
-        chosen = _series_read(periods, span) | snapshots.unusual_states() | gaps.required()
-        chosen |= {s for s in opening if s.element_id in self.grid.branches.position}
-        series = sorted(s for s in chosen if CONNECTION not in s.quantity)
-        source = _positions(series, read.sums.series)
-        values = _rows(read.sums.means.values, source, np.nan)
-        estimated = _rows(read.sums.means.estimated, source, False)
-
-        is_state = np.isin([s.quantity for s in series], STATES)
-        values[is_state], estimated[is_state] = np.nan, False
-        switches = list(compress(series, is_state))
-        states = held_states(switches, found, opening, snapshots)
-        values[is_state, today] = states.values
-
-        needed = gaps.needed(series, values, today)
-        quality = estimated[:, today] * ESTIMATED
-        values = gaps.filled(series, values, needed, quality, today)
-
-        if self.rules.power_flow.model == "estimated" and snapshots.is_switching.any():
-            # Means of flows over several networks fit none of them, and would discredit sound meters.
-            is_flow = [
-                s.kind == "branch" and not self._is_link(s.element_id) for s in series
-            ] & ~is_state
-            values[np.ix_(is_flow, snapshots.is_switching)] = np.nan
-
-        # A state that only repeats the master data says nothing, and must not make a version.
-        in_master = self._master_states(switches)
+    def _without_usual_states(self, rows: _Rows) -> _Rows:
+        """The rows without the states that only repeat the master data, which say nothing and must
+        not make a version. The others get the master data's value where nothing has given one."""
+        series, values, quality, is_state, needed = rows
+        in_master = self._master_states(list(compress(series, is_state)))
         values[is_state] = np.where(np.isnan(values[is_state]), in_master, values[is_state])
         keep = ~is_state
         keep[is_state] = (values[is_state] != in_master).any(axis=1)
-        readings = DayReadings(starts, list(compress(series, keep)), values[keep], quality[keep])
-        missing = (needed[:, None] & np.isnan(values))[keep]
-        return Assembly(
-            readings=readings,
-            networks=snapshots.networks(states.closed_since),
-            missing=missing,
-            gathered=found,
-            measured=read,
-            day=span,
-            today=np.arange(today.start, today.stop),
-            periods=np.arange(len(starts)),
-            when_missing=self.when_missing,
-            snapshots=snapshots,
-            absent_points=periods.absent_points,
+        return _Rows(
+            list(compress(series, keep)), values[keep], quality[keep], is_state[keep], needed[keep]
         )
 
     def _master_states(self, series: list[Series]) -> Floats:
-        """Series × 1: these switch states and taps as the master data has them."""
+        """[series, 1] These switch states and taps as the master data has them."""
         branches = self.grid.branches
         states = [branches[one.quantity][branches.position[one.element_id]] for one in series]
         return np.array(states, np.float64)[:, None]
 
     def _week_before(self, day: date, series: list[Series]) -> Floats:
-        """What was measured at the same local times."""
-        calendar = Calendar(self.rules.settlement)
+        """[series, period] What was measured a week earlier, at the same local times."""
+        calendar = self._calendar
         then = calendar.starts(day - WEEK)
         read = self._measure([day - WEEK - DAY, day - WEEK, day - WEEK + DAY], then)
-        sums = read.measured.sums
         local = (moment_at(start).astimezone(calendar.zone) for start in calendar.starts(day))
         periods = np.searchsorted(then, [instant(moment - WEEK) for moment in local])
-        rows = _rows(sums.means.values[:, read.today], _positions(series, sums.series), np.nan)
-        return rows[:, np.minimum(periods, len(then) - 1)]
+        values = read.measured.sums.means_of(series, read.today).values
+        return values[:, np.minimum(periods, len(then) - 1)]
 
 
-def _series_read(read: _Read, span: tuple[int, int]) -> set[Series]:
-    """Those with a sample in the day, and all but states that have a mean in one of its periods."""
-    gathered, sums = read.gathered, read.measured.sums
-    in_day = (gathered.samples.time >= span[0]) & (gathered.samples.time < span[1])
-    sampled = np.flatnonzero(np.bincount(gathered.samples.series[in_day]))
+def _series_read(read: _MeasuredPeriods, span: TimeSpan) -> set[Series]:
+    """The series with a sample in the day, and all but states that have a mean in one of its
+    periods."""
+    merged, sums = read.merged, read.measured.sums
+    in_day = merged.samples.begins_in(span)
+    sampled = np.flatnonzero(np.bincount(merged.samples.series[in_day]))
     has_mean = np.isfinite(sums.means.values[:, read.today]).any(axis=1)
     with_mean = [sums.series[row] for row in np.flatnonzero(has_mean)]
-    return {gathered.series[number] for number in sampled} | {
+    return {merged.series[number] for number in sampled} | {
         one for one in with_mean if one.quantity not in STATES
     }
 
 
-def _positions(wanted: list[Series], among: list[Series]) -> Ints:
-    position = {series: i for i, series in enumerate(among)}
-    return np.array([position.get(series, -1) for series in wanted], np.int64)
-
-
-def _rows(array: np.ndarray, positions: Ints, absent: float | bool) -> np.ndarray:
-    return np.vstack([array, np.full((1, array.shape[1]), absent)])[positions]
+def _filled_rows(
+    series: list[Series], is_state: Flags, read: _MeasuredPeriods, states: Floats, gaps: Gaps
+) -> _Rows:
+    """The day's means, with the held `states` in the rows of those, and with the gaps filled."""
+    values, estimated = read.measured.sums.means_of(series)
+    values[is_state], estimated[is_state] = np.nan, False
+    values[is_state, read.today] = states
+    needed, quality = gaps.needed(series), estimated[:, read.today] * ESTIMATED
+    gaps.fill_implied(series, values, needed, read.today)
+    values = gaps.filled(series, values, needed, quality, read.today)
+    return _Rows(series, values, quality, is_state, needed)

@@ -1,4 +1,4 @@
-"""Makes columns of stored samples: resolves their tags, keeps the wanted ones, and converts to MW."""
+"""Resolves the tags of stored samples, keeps the wanted ones, and converts them to MW."""
 
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from gridtoll.kernels import Flags, Ints
 from gridtoll.periods import HOUR, SECOND
-from gridtoll.readings.periods.columns import Columns, rank_of
+from gridtoll.readings.periods.columns import SampleArrays, TimeSpan, rank_of
 from gridtoll.readings.periods.conversion import ReadAs, TagUse, in_mw, use_of
 from gridtoll.readings.periods.pieces import Piece
 from gridtoll.readings.samples import Status, shown
@@ -22,15 +22,16 @@ _MOST_KEPT = 8
 
 
 class Window(NamedTuple):
-    """Instants, in microseconds."""
+    """The time for which samples are wanted. All is in microseconds."""
 
-    reach: tuple[int, int]
-    """The samples that reach into this are gathered."""
-    core: tuple[int, int]
+    reach: TimeSpan
+    """The samples that reach into this span are kept."""
+    core: TimeSpan
     """The day itself, within which unknown tags count."""
     step: int
+    """The length of a period."""
     longest_gap: int = 0
-    """Between two readings of a register that are still joined."""
+    """The longest time between two readings of a register that are still joined."""
 
 
 class _Labels(NamedTuple):
@@ -47,12 +48,14 @@ class _Labels(NamedTuple):
     """[sample] Its label."""
 
     def each(self) -> Iterator[tuple[str, str]]:
+        """Each label's tag and unit."""
         tags = self.tags.to_pylist()
         for code in self.codes.tolist():
             yield tags[code // len(self.units)], self.units[code % len(self.units)]
 
 
 def _labels(batch: pa.RecordBatch, in_day: Flags) -> _Labels:
+    """A batch's labels. `in_day` is [sample]."""
     tags, units = batch["tag"].dictionary, tuple[str, ...]([""])
     code = batch["tag"].indices.to_numpy().astype(np.int64)
     # Files that an earlier release read have no units of their own.
@@ -73,11 +76,11 @@ class _Resolved:
     """What some labels mean. Most batches of a day have the same ones, and may have thousands."""
 
     is_wanted: Flags
-    """[label]"""
+    """[label] Whether it is of a series that is wanted."""
     uses: list[TagUse]
-    """Of the wanted ones."""
+    """One for each wanted label."""
     unknown: dict[int, str]
-    """The tags, by label."""
+    """The tags that resolve to nothing, by label."""
 
     @cached_property
     def is_switch(self) -> Flags:
@@ -89,30 +92,35 @@ class _Resolved:
 
 
 class _Numbers(NamedTuple):
-    """For each use of a `_Resolved`, the collector's numbers."""
+    """[use] For each use of a `_Resolved`, the number of its series and its own, over all
+    batches."""
 
     series: Ints
     tag: Ints
 
 
-class Collector:
-    """Resolves the tags of one batch after another."""
+class SampleResolver:
+    """Resolves one batch after another, and numbers the series and the tag uses as they turn up."""
 
     def __init__(self, tags: Tags, wanted: Callable[[Series], bool], window: Window) -> None:
         self._tags = tags
         self._wanted = wanted
         self._window = window
         self.numbers: dict[tuple[Series, str], int] = {}
+        """The number of each series and channel, as the samples' `series` has it."""
         self.uses: dict[TagUse, int] = {}
+        """The number of each use, as the samples' `tag` has it."""
         self.unknown: dict[str, str] = {}
+        """The day's unknown tags, each with a file that has it."""
         self._resolved: dict[Hashable, _Resolved] = {}
         self._numbered: dict[_Resolved, _Numbers] = {}
 
-    def collect(self, batch: pa.RecordBatch, piece: Piece) -> Columns | None:
+    def resolve_batch(self, batch: pa.RecordBatch, file_day: Piece) -> SampleArrays | None:
+        """The batch's wanted samples within the window, in MW; None if it has none."""
         time = batch["timestamp"].to_numpy().view(np.int64)
         span = batch["seconds"].to_numpy() * np.int64(SECOND)
         # The reading that closes a register's interval may lie that far beyond the window.
-        beyond = span + HOUR if piece.read_as.cumulative else 0
+        beyond = span + HOUR if file_day.read_as.cumulative else 0
         first, end = self._window.reach
         inside = (time + np.maximum(span, 0) + beyond >= first) & (time - beyond < end)
         if not inside.any():
@@ -122,10 +130,10 @@ class Collector:
         day_start, day_end = self._window.core
         in_day = (time >= day_start) & (time < day_end) & (status != Status.IMPLIED)
         labels = _labels(batch, in_day)
-        resolved = self._resolve(batch, piece.read_as, labels, span)
+        resolved = self._resolve(batch, file_day.read_as, labels, span)
         for label, tag in resolved.unknown.items():
             if tag not in self.unknown and in_day[i := labels.examples[label]]:
-                self.unknown[tag] = piece.parts[batch["part"][i].as_py()]
+                self.unknown[tag] = file_day.parts[batch["part"][i].as_py()]
         keep = np.flatnonzero(inside & resolved.is_wanted[labels.of_sample])
         if not len(keep):
             return None
@@ -136,13 +144,13 @@ class Collector:
         value[(status == Status.WORD) & ~resolved.is_switch[use]] = np.nan
         # A state changes at its stamp, however irregular that is.
         span[(span < 0) & resolved.is_state[use]] = 0
-        return Columns(
+        return SampleArrays(
             series=numbers.series[use],
             time=time[keep],
             value=value,
             status=status,
             span=span,
-            rank=rank_of(piece.sequence, 0) + batch["part"].to_numpy()[keep].astype(np.int64),
+            rank=rank_of(file_day.sequence, 0) + batch["part"].to_numpy()[keep].astype(np.int64),
             row=batch["row"].to_numpy()[keep].astype(np.int64),
             tag=numbers.tag[use],
         )
@@ -157,14 +165,14 @@ class Collector:
             self._numbered[resolved] = _Numbers(np.array(series), np.array(tags))
         return self._numbered[resolved]
 
-    def zeros(self, left_out: list[Series], snapshot: Piece) -> Columns:
+    def zeros(self, left_out: list[Series], snapshot: Piece) -> SampleArrays:
         """A sample of 0 for each series, as if the snapshot had it."""
         count, span = len(left_out), snapshot.snapshot_seconds * SECOND
         uses = [
             use_of(str(one), Target(one), "", ReadAs(), in_header=False, span=span)
             for one in left_out
         ]
-        return Columns(
+        return SampleArrays(
             series=np.array(
                 [self.numbers.setdefault((one, ""), len(self.numbers)) for one in left_out]
             ),
@@ -180,6 +188,7 @@ class Collector:
     def _resolve(
         self, batch: pa.RecordBatch, read_as: ReadAs, labels: _Labels, span: Ints
     ) -> _Resolved:
+        """What a batch's labels mean, from the cache if a recent batch had the same."""
         in_header, spans = np.zeros(len(labels.codes), bool), span[labels.examples]
         if "unit_in_header" in batch.schema.names:
             in_header = batch["unit_in_header"].to_numpy(zero_copy_only=False)[labels.examples]
@@ -191,23 +200,28 @@ class Collector:
             *(array.tobytes() for array in arrays),
         )
         if key not in self._resolved:
-            is_wanted, uses, unknown = np.zeros(len(spans), bool), [], {}
-            for i, (tag, unit) in enumerate(labels.each()):
-                if (target := self._tags.resolve(tag, unit)) is None:
-                    unknown[i] = shown(tag)
-                elif self._wanted(target.series):
-                    is_wanted[i] = True
-                    uses.append(
-                        use_of(
-                            tag, target, unit, read_as, in_header=in_header[i], span=int(spans[i])
-                        )
-                    )
             if len(self._resolved) >= _MOST_KEPT:
-                self._numbered.pop(self._resolved.pop(next(iter(self._resolved))), None)
-            self._resolved[key] = _Resolved(is_wanted, uses, unknown)
+                oldest = self._resolved.pop(next(iter(self._resolved)))
+                self._numbered.pop(oldest, None)
+            self._resolved[key] = self._look_up(labels, read_as, in_header, spans)
         return self._resolved[key]
+
+    def _look_up(
+        self, labels: _Labels, read_as: ReadAs, in_header: Flags, spans: Ints
+    ) -> _Resolved:
+        """Resolves each label. `in_header` and `spans` are [label], as its example has them."""
+        is_wanted, uses, unknown = np.zeros(len(spans), bool), [], {}
+        for i, (tag, unit) in enumerate(labels.each()):
+            if (target := self._tags.resolve(tag, unit)) is None:
+                unknown[i] = shown(tag)
+            elif self._wanted(target.series):
+                is_wanted[i] = True
+                uses.append(
+                    use_of(tag, target, unit, read_as, in_header=in_header[i], span=int(spans[i]))
+                )
+        return _Resolved(is_wanted, uses, unknown)
 
 
 def _content_of(texts: pa.StringArray) -> bytes:
-    """Equal only for equal texts."""
+    """The texts as bytes for a cache's key, which are equal only for equal texts."""
     return bytes(pa.record_batch([texts], ["text"]).serialize())

@@ -26,15 +26,17 @@ class ReadAs:
     """The settings by which a file was read, as far as they bear on its values."""
 
     unit: str = "MW"
+    """The unit of the values for which the file states none."""
     unit_is_set: bool = False
     cumulative: bool = False
+    """Its energies are the running totals of registers."""
     exact_intervals: bool = False
     """Its intervals are the file's own. Those of `interval_minutes` may be cut short by the next."""
     stamps: Stamps = "stated"
 
 
 class TagUse(NamedTuple):
-    """One tag, as some files have it."""
+    """How one tag's values are to be taken, under one stated unit and one file's settings."""
 
     tag: str
     target: Target
@@ -42,15 +44,17 @@ class TagUse(NamedTuple):
     """None for what is no power."""
     is_register: bool
     must_not_overlap: bool
+    """Two of its intervals that overlap in one file are a conflict."""
     stamps: Stamps
     doubt: Finding | None
-    """Its message lacks the file's name."""
+    """A finding if its unit is in doubt. The message lacks the file's name."""
 
 
 def use_of(
     tag: str, target: Target, stated: str, read_as: ReadAs, *, in_header: bool, span: int
 ) -> TagUse:
-    """`stated` is the unit that the file gives, and `span` the interval of the tag's samples."""
+    """Decides a tag's unit. `stated` is the one that the file gives, `in_header` whether that is
+    part of a name, and `span` the interval of the tag's samples in microseconds."""
     if target.series.quantity not in POWERS:
         return TagUse(
             tag,
@@ -95,18 +99,23 @@ def _doubt(tag: str, target: Target, problem: str, remedy: str) -> Finding:
 
 
 def _is_alike(one: Unit, other: Unit) -> bool:
-    """As MW and Mvar are."""
+    """Whether two units convert by the same factor, as MW and Mvar do."""
     return (one.per_mega, one.is_energy) == (other.per_mega, other.is_energy)
 
 
 def _per_mw(unit: Unit, span: int) -> float:
+    """How many of the unit one MW makes, over `span` microseconds if it is an energy."""
     return unit.per_mega * (span / HOUR if unit.is_energy and span > 0 else 1)
 
 
 def _with_scale(
     tag: str, target: Target, unit: Unit, read_as: ReadAs, span: int
 ) -> tuple[Unit, Finding | None]:
-    """The scale may convert the stated unit already, on its own or together with another factor."""
+    """The unit to convert from, and any doubt, for a tag that has both a stated unit and a scale.
+
+    The scale may convert that unit already, on its own or together with another factor. `beyond` is
+    what is left of it without the conversion: 1 for kW with the scale 0.001.
+    """
     usual = UNITS[read_as.unit]
     if read_as.cumulative and unit.is_energy:
         usual = usual._replace(is_energy=True)
@@ -129,7 +138,8 @@ def _with_scale(
 def _in_a_name(
     tag: str, target: Target, unit: Unit, read_as: ReadAs
 ) -> tuple[Unit, Finding | None]:
-    """A word of a tag is less sure than a unit in brackets."""
+    """The unit to convert from, and any doubt, for a tag with a unit in its name. A mere word of it
+    is less sure than a unit in brackets."""
     if not (word := within(tag)) or word.in_brackets:
         return unit, None
     if word.is_doubtful or (not target.alias and target.series.element_id == tag):
@@ -144,7 +154,14 @@ def _in_a_name(
 
 
 def in_mw(value: Floats, span: Ints, use: Ints, uses: list[TagUse]) -> Floats:
-    """`use` is each value's place in `uses`. A register's values stay as they are."""
+    """[sample] Its value in MW or Mvar. What is no power is only scaled, and a register stays as it
+    is.
+
+        power:     value × scale / per_mega
+        energy:    value × scale / (per_mega × hours)
+
+    `span` is each sample's interval in microseconds, and `use` its place in `uses`.
+    """
     units = [None if one.is_register else one.unit for one in uses]
     value = value * np.array([1.0 if one.is_register else one.target.scale for one in uses])[use]
     if all(unit is None or unit.name == "MW" for unit in units):

@@ -32,16 +32,22 @@ def days_needed(day: date, rules: Rules, when_missing: Mapping[str, str]) -> lis
 
 
 def labels(names: list[str] | tuple[str, ...], index: Ints) -> pa.DictionaryArray:
+    """A dictionary-encoded column that has `names[i]` for each i of `index`."""
     return pa.array(names, pa.string()).dictionary_encode().take(index)
 
 
 @dataclass(frozen=True)
 class DayReadings:
+    """A day's value and quality for each series and period."""
+
     starts: Ints
+    """[period] The instant at which it starts."""
     series: list[Series]
     values: Floats
-    """Series × periods."""
+    """[series, period] In the unit that the quantity names, with a load's withdrawal positive. NaN
+    where nothing was read or filled in."""
     quality: Ints
+    """[series, period] MEASURED, ESTIMATED or SUBSTITUTED."""
 
     def take(self, periods: Ints) -> "DayReadings":
         return DayReadings(
@@ -49,13 +55,14 @@ class DayReadings:
         )
 
     def without_transactions(self) -> "DayReadings":
-        """Their schedules move no flow."""
+        """The readings without the transactions' schedules, which move no flow."""
         rows = [row for row, series in enumerate(self.series) if series.kind != "transaction"]
         return DayReadings(
             self.starts, [self.series[row] for row in rows], self.values[rows], self.quality[rows]
         )
 
     def digest(self) -> str:
+        """A hash of the series, times, values and qualities."""
         content = hashlib.sha256(repr([tuple(series) for series in self.series]).encode())
         for array in (
             self.starts,
@@ -66,20 +73,23 @@ class DayReadings:
         return content.hexdigest()
 
     def dispatch(self, grid: Grid, names: list[str]) -> Dispatch:
+        """The readings as arrays over the grid's elements, for the power flow. `names` are the
+        periods' labels."""
         rows = defaultdict(list)
         for row, (kind, _, quantity) in enumerate(self.series):
             rows[kind, quantity].append(row)
         readings = {
-            key: (
-                grid.elements(key[0]).positions([self.series[row].element_id for row in chosen]),
+            (kind, quantity): (
+                grid.elements(kind).positions([self.series[row].element_id for row in chosen]),
                 self.values[chosen].T,
             )
-            for key, chosen in rows.items()
+            for (kind, quantity), chosen in rows.items()
         }
         return dispatch_of(grid, names, readings)
 
     def point_quality(self, grid: Grid) -> Ints:
-        """Periods × points. A filled-in reading marks its own point; a branch's marks them all."""
+        """[period, point] The worst quality that bears on it. A filled-in reading marks its own
+        point; a branch's marks them all."""
         quality = np.zeros((len(self.starts), len(grid.points)), np.int64)
         for row in np.flatnonzero(self.quality.any(axis=1)):
             kind, element_id, _ = self.series[row]
@@ -88,6 +98,7 @@ class DayReadings:
         return quality
 
     def table(self) -> pa.Table:
+        """The rows of INPUTS that a run stores, series after series."""
         index = np.arange(len(self.series)).repeat(len(self.starts))
         names = [labels([series[i] for series in self.series], index) for i in range(3)]
         starts = np.tile(self.starts, len(self.series))
@@ -96,6 +107,7 @@ class DayReadings:
 
     @staticmethod
     def of(table: pa.Table, starts: Ints) -> "DayReadings":
+        """The reverse of `table`."""
         shape = (len(table) // len(starts), len(starts))
         heads = table.select(Series._fields).take(np.arange(shape[0]) * shape[1])
         names = (column.cast(pa.string()).to_pylist() for column in heads.columns)

@@ -15,14 +15,15 @@ from gridtoll.schemas.settings import Rules
 
 @dataclass(frozen=True)
 class Gaps:
-    """Arrays are series × periods, with a margin around the day's own periods, `today`."""
+    """The rules for one day's gaps. `values` are [series, period], with NaN for a gap, and with a
+    margin around the day's own periods, which are `today`."""
 
     grid: Grid
     rules: Rules
     when_missing: dict[str, str]
     """By point, where points.csv has it."""
     week_before: Callable[[list[Series]], Floats]
-    """What was measured of some series a week earlier."""
+    """Gives [series, period] what was measured of some series a week earlier."""
 
     def filled(
         self,
@@ -32,7 +33,12 @@ class Gaps:
         quality: Ints,
         today: slice,
     ) -> Floats:
-        """The day's own periods. What is filled is marked in `quality`."""
+        """The values of the day's own periods, with the gaps of the `needed` series filled.
+
+        Short gaps are interpolated, and the rest taken from the week before if the series' rule
+        says so. Under the rule "block", none is filled. What is filled is marked in `quality`,
+        which has no margin.
+        """
         settings = self.rules.quality
 
         def rule(row: int) -> str:
@@ -58,40 +64,50 @@ class Gaps:
         return values
 
     def required(self) -> set[Series]:
+        """The series that every day must have: each point's MW, and the flow of each branch whose
+        flow is not calculated."""
         grid, everywhere = self.grid, self.rules.power_flow.model == "measured"
         return {Series("point", point_id, "p_mw") for point_id in grid.points.ids} | {
             Series("branch", grid.branches.ids[i], "p_from_mw")
             for i in np.flatnonzero(grid.is_hvdc | everywhere)
         }
 
-    def needed(self, series: list[Series], values: Floats, today: slice) -> Flags:
-        """Which series may have no gap. First fills in what needs no reading."""
-        row_of, branches = {s: row for row, s in enumerate(series)}, self.grid.branches
-        required, needed = self.required(), np.zeros(len(series), bool)
+    def needed(self, series: list[Series]) -> Flags:
+        """[series] Whether it may have no gap: the required ones, and for AC any Mvar and voltage
+        that is read at all."""
+        required = self.required()
+        for_ac = ("q_mvar", "vm_pu") if self.rules.power_flow.model == "ac" else ()
+        return np.array([one in required or one.quantity in for_ac for one in series], bool)
+
+    def fill_implied(
+        self, series: list[Series], values: Floats, needed: Flags, today: slice
+    ) -> None:
+        """Fills those gaps in `values` that follow from the element's other readings."""
+        row_of, branches = {one: row for row, one in enumerate(series)}, self.grid.branches
 
         def sibling(of: Series, quantity: str) -> Floats:
             row = row_of.get(of._replace(quantity=quantity))
             return np.full(values.shape[1], np.nan) if row is None else values[row]
 
         for row, one in enumerate(series):
-            in_ac = self.rules.power_flow.model == "ac" and one.quantity in ("q_mvar", "vm_pu")
-            needed[row] = one in required or in_ac
             if not needed[row] or one.quantity == "p_mw":
                 continue
             if one.quantity == "q_mvar":
                 # A point that holds a voltage gives whatever Mvar that takes.
                 implied = np.where(sibling(one, "vm_pu") > 0, 0.0, np.nan)
             elif one.quantity == "vm_pu":
+                # A point that is off holds none.
                 implied = np.where(sibling(one, "p_mw") == 0, 0.0, np.nan)
             else:
+                # A flow is the opposite of that at the other end, and 0 on an open branch.
                 implied, state = 0.0 - sibling(one, "p_to_mw"), sibling(one, "in_service")[today]
                 usual = branches["in_service"][branches.position[one.element_id]]
                 implied[today][np.where(np.isnan(state), usual, state) == 0] = 0.0
             values[row] = np.where(np.isnan(values[row]), implied, values[row])
-        return needed
 
 
 def _fill(values: Floats, quality: Ints, rows: Ints, filling: Floats, mark: int) -> None:
+    """Puts `filling` into the gaps of these rows, and gives what it fills the quality `mark`."""
     new = np.isnan(values[rows]) & ~np.isnan(filling)
     values[rows] = np.where(new, filling, values[rows])
     quality[rows] = np.where(new, mark, quality[rows])

@@ -1,4 +1,4 @@
-"""Collects the samples of some days from the lake, in MW, and lets the later file win."""
+"""Merges the samples that all files have for some days: in MW, and with the later file winning."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from gridtoll.kernels import Flags
-from gridtoll.readings.periods.collector import Collector, Window
-from gridtoll.readings.periods.columns import Columns, Pairs, joined, rank_of
+from gridtoll.readings.periods.collector import SampleResolver, Window
+from gridtoll.readings.periods.columns import OverriddenPairs, SampleArrays, joined, rank_of
 from gridtoll.readings.periods.conversion import TagUse
 from gridtoll.readings.periods.pieces import Piece, batches_of
 from gridtoll.readings.periods.precedence import by_precedence, reach_back, resumed
@@ -20,104 +20,111 @@ from gridtoll.schemas.master import STATES
 
 
 @dataclass(frozen=True)
-class Gathered:
+class MergedSamples:
     """The samples that count for some days, with those that gave way and where each came from."""
 
     series: list[Series]
-    """One that is read by channel stands once for each."""
+    """By the samples' numbers. A series that is read by channel stands once for each."""
     channels: list[str]
     """Beside `series`; empty for a whole series."""
-    samples: Columns
-    """One per series and time, in that order."""
-    overridden: Pairs
-    mixed: Columns
+    samples: SampleArrays
+    """The samples that count: one per series and time, in that order."""
+    overridden: OverriddenPairs
+    mixed: SampleArrays
     """Samples of an earlier file that lie between those of a later one."""
     registers: Differences | None
+    """What came up in taking the registers' differences; None if there is no register."""
     uses: list[TagUse]
+    """By the samples' `tag`."""
     unknown: dict[str, str]
     """Unknown tags, each with a file that has it."""
     files: dict[int, str]
-    """By rank."""
+    """The name of each file's table or document, by rank."""
     runs: dict[int, int]
-    """By the files' places in the order of arrival."""
+    """The run that took each file in, by the file's place in the order of arrival."""
     snapshot_files: list[int]
-    """Their places in that order."""
+    """The snapshots' places in that order."""
 
-    def is_state(self, columns: Columns) -> Flags:
+    def is_state(self, samples: SampleArrays) -> Flags:
         """[sample] Whether it is of a switch state or a tap."""
-        return np.array([series.quantity in STATES for series in self.series], bool)[columns.series]
+        return np.array([series.quantity in STATES for series in self.series], bool)[samples.series]
 
-    def file_of(self, columns: Columns, i: int) -> str:
-        return self.files[int(columns.rank[i])]
+    def file_of(self, samples: SampleArrays, i: int) -> str:
+        return self.files[int(samples.rank[i])]
 
-    def place(self, columns: Columns, i: int) -> str:
-        return self.file_of(columns, i) + (f", row {columns.row[i]}" if columns.row[i] else "")
+    def place(self, samples: SampleArrays, i: int) -> str:
+        """The file and row of the i-th of these samples, for a message."""
+        return self.file_of(samples, i) + (f", row {samples.row[i]}" if samples.row[i] else "")
 
-    def tag_of(self, columns: Columns, i: int) -> str:
-        return shown(self.uses[columns.tag[i]].tag)
+    def tag_of(self, samples: SampleArrays, i: int) -> str:
+        return shown(self.uses[samples.tag[i]].tag)
 
 
 def gather(
     folder: Path,
-    pieces: list[Piece],
+    file_days: list[Piece],
     tags: Tags,
     wanted: Callable[[Series], bool],
     window: Window,
     snapshots: SnapshotReadings | None = None,
-) -> Gathered:
-    collector = Collector(tags, wanted, window)
-    pieces = sorted(pieces, key=lambda piece: piece.sequence)
-    samples = _collected(folder, pieces, collector, snapshots or SnapshotReadings([], []), window)
-    uses, registers = list(collector.uses), None
+) -> MergedSamples:
+    """Reads the files' samples of the `wanted` series within the window, and decides which of them
+    count. `folder` is lake/readings/."""
+    resolver = SampleResolver(tags, wanted, window)
+    file_days = sorted(file_days, key=lambda file_day: file_day.sequence)
+    samples = _resolved_samples(
+        folder, file_days, resolver, snapshots or SnapshotReadings([], []), window
+    )
+    uses, registers = list(resolver.uses), None
     if any(use.is_register for use in uses):
         is_register = np.array([use.is_register for use in uses])[samples.tag]
         registers = differences(samples.take(is_register), uses, window.step, window.longest_gap)
         samples = joined([samples.take(~is_register), registers.samples])
-    samples = reach_back(samples, window.step, window.core[0])
-    winners, overridden, mixed = by_precedence(
-        samples, np.array([use.must_not_overlap for use in uses], bool)
-    )
-    winners = resumed(
-        winners, np.array([use.unit is not None for use in uses], bool), window.step, window.core[0]
-    )
+    midnight, _ = window.core
+    must_not_overlap = np.array([use.must_not_overlap for use in uses], bool)
+    is_power = np.array([use.unit is not None for use in uses], bool)
+    samples = reach_back(samples, window.step, midnight)
+    winners, overridden, mixed = by_precedence(samples, must_not_overlap)
+    winners = resumed(winners, is_power, window.step, midnight)
     if registers:
-        overridden = Pairs(
+        overridden = OverriddenPairs(
             *(joined(both) for both in zip(overridden, registers.overridden, strict=True))
         )
-    return Gathered(
-        series=[series for series, _ in collector.numbers],
-        channels=[channel for _, channel in collector.numbers],
+    return MergedSamples(
+        series=[series for series, _ in resolver.numbers],
+        channels=[channel for _, channel in resolver.numbers],
         samples=winners,
         overridden=overridden,
         mixed=mixed,
         registers=registers,
         uses=uses,
-        unknown=collector.unknown,
+        unknown=resolver.unknown,
         files={
-            rank_of(piece.sequence, i): name
-            for piece in pieces
-            for i, name in enumerate(piece.parts)
+            rank_of(file_day.sequence, i): name
+            for file_day in file_days
+            for i, name in enumerate(file_day.parts)
         },
-        runs={piece.sequence: piece.run for piece in pieces},
-        snapshot_files=_snapshot_files(pieces),
+        runs={file_day.sequence: file_day.run for file_day in file_days},
+        snapshot_files=_snapshot_files(file_days),
     )
 
 
-def _collected(
+def _resolved_samples(
     folder: Path,
-    pieces: list[Piece],
-    collector: Collector,
+    file_days: list[Piece],
+    resolver: SampleResolver,
     snapshots: SnapshotReadings,
     window: Window,
-) -> Columns:
+) -> SampleArrays:
+    """All samples of the files that count, with the zeros for what snapshots leave out."""
     read = joined(
-        columns
-        for piece in filter(snapshots.counts, pieces)
-        for batch in batches_of(folder, piece)
-        if (columns := collector.collect(snapshots.under_right_ids(batch, piece), piece))
+        samples
+        for file_day in filter(snapshots.counts, file_days)
+        for batch in batches_of(folder, file_day)
+        if (samples := resolver.resolve_batch(snapshots.under_right_ids(batch, file_day), file_day))
     )
-    return snapshots.completed(read, _snapshot_files(pieces), collector, window)
+    return snapshots.completed(read, _snapshot_files(file_days), resolver, window)
 
 
-def _snapshot_files(pieces: list[Piece]) -> list[int]:
-    return [piece.sequence for piece in pieces if piece.snapshot_time is not None]
+def _snapshot_files(file_days: list[Piece]) -> list[int]:
+    return [file_day.sequence for file_day in file_days if file_day.snapshot_time is not None]

@@ -7,7 +7,7 @@ import numpy as np
 from gridtoll.kernels import Flags, Ints
 from gridtoll.periods import HOUR
 from gridtoll.readings.periods import resample
-from gridtoll.readings.periods.columns import Columns
+from gridtoll.readings.periods.columns import SampleArrays
 from gridtoll.readings.periods.resample import LEAST_COVERAGE, Axis, Means
 
 # A sample that is late by less than this share of the usual spacing still follows without a stop.
@@ -19,9 +19,15 @@ _ENOUGH_GAPS, _REGULAR = 12, 0.6
 
 
 def with_zeros(
-    means: Means, samples: Columns, is_idle: Flags, delivered: Flags, axis: Axis
+    means: Means, samples: SampleArrays, is_idle: Flags, delivered: Flags, axis: Axis
 ) -> Means:
-    """`is_idle` is by series, and `delivered` by period. Time that is marked bad stays a gap."""
+    """The means, with absent time as 0 MW in the series that are idle and the periods that were
+    delivered.
+
+        mean = Σ value × share of the period / (1 − share that is marked bad)
+
+    So time that is marked bad stays a gap. `is_idle` is [series], and `delivered` [period].
+    """
     own = samples.take(is_idle[samples.series])
     own = replace(own, span=_spans(own, samples, axis.step))
     good = resample.totals(own, len(is_idle), axis)
@@ -38,8 +44,9 @@ def with_zeros(
     )
 
 
-def _spans(own: Columns, every: Columns, step: int) -> Ints:
-    """A sample without an interval lasts until the next, unless that is late: then as long as usual."""
+def _spans(own: SampleArrays, every: SampleArrays, step: int) -> Ints:
+    """[sample] How long each of `own` lasts, in microseconds. A sample without an interval lasts
+    until the next, unless that is late: then as long as usual."""
     spans = [np.empty(0, np.int64)]
     for series in own.each_series():
         gaps = np.diff(series.time)
@@ -51,8 +58,9 @@ def _spans(own: Columns, every: Columns, step: int) -> Ints:
     return np.concatenate(spans)
 
 
-def _usual_gap(series: Columns, every: Columns, step: int) -> int:
-    """The series' own, if it runs long enough to show one. Otherwise the finest of its files."""
+def _usual_gap(series: SampleArrays, every: SampleArrays, step: int) -> int:
+    """The usual time between a series' samples: its own, if it runs long enough to show one, and
+    otherwise the finest of its files."""
     gaps = np.diff(series.time)
     gaps = gaps[gaps <= HOUR]
     own = int(np.median(gaps)) if len(gaps) else HOUR

@@ -20,18 +20,26 @@ from gridtoll.schemas.master import STATES
 
 @dataclass(frozen=True)
 class Piece:
-    """The row groups that one file has for one day."""
+    """Where the lake has one file's samples of one day, and how they are to be taken."""
 
     sequence: int
+    """The file's place in the order of arrival. The later wins."""
     key: str
+    """The name of its folder in lake/readings/."""
     groups: list[int]
+    """The day's row groups in that folder's Parquet file."""
     parts: list[str]
+    """The names of the file's tables or documents, by the samples' `part`."""
     read_as: ReadAs
     run: int = 0
     """The same for the files that one run took in; 0 if that is not known."""
     snapshot_time: int | None = None
+    """The instant of a snapshot; None for any other file."""
     snapshot_seconds: int = 0
+    """How long a snapshot's readings last; 0 for until the next."""
     network_base: str | None = None
+    """The key of the network from which a snapshot's is stored as a difference. None if it has none
+    stored, as in lake format 1."""
 
 
 @lru_cache(maxsize=16)
@@ -41,21 +49,26 @@ def _metadata(path: Path) -> pq.FileMetaData:
 
 @lru_cache(maxsize=4)
 def _row_group(path: Path, group: int) -> pa.Table:
-    """The last few are kept, since a day also needs the edges of the days beside it."""
+    """One row group. The last few are kept, since a day also needs the edges of the days beside
+    it."""
     with pq.ParquetFile(path, metadata=_metadata(path)) as file:
         return file.read_row_group(group, use_threads=False)
 
 
-def batches_of(folder: Path, piece: Piece) -> Iterator[pa.RecordBatch]:
-    for group in piece.groups:
-        yield from _row_group(folder / piece.key / READINGS_FILE, group).to_batches()
+def batches_of(folder: Path, file_day: Piece) -> Iterator[pa.RecordBatch]:
+    """The stored samples, with the columns of READINGS. `folder` is lake/readings/."""
+    for group in file_day.groups:
+        yield from _row_group(folder / file_day.key / READINGS_FILE, group).to_batches()
 
 
-def metered_periods(folder: Path, pieces: list[Piece], tags: Tags, starts: Ints, reach: int) -> int:
-    """In how many of a day's periods anything but a state was read, or at most `reach` before."""
+def metered_periods(
+    folder: Path, file_days: list[Piece], tags: Tags, starts: Ints, reach: int
+) -> int:
+    """In how many of a day's periods anything but a state was read, or at most `reach` microseconds
+    before."""
     covered = np.zeros(len(starts), bool)
-    for piece in pieces:
-        for times, seconds in _metered_times(folder, piece, tags):
+    for file_day in file_days:
+        for times, seconds in _metered_times(folder, file_day, tags):
             lasts = max(seconds * SECOND, reach)
             for time in times:
                 covered[np.searchsorted(starts, time, "right") - 1] = True
@@ -63,15 +76,17 @@ def metered_periods(folder: Path, pieces: list[Piece], tags: Tags, starts: Ints,
     return int(covered.sum())
 
 
-def _metered_times(folder: Path, piece: Piece, tags: Tags) -> Iterator[tuple[list[int], int]]:
+def _metered_times(folder: Path, file_day: Piece, tags: Tags) -> Iterator[tuple[list[int], int]]:
     """For each batch its distinct times, and its longest interval in seconds. A snapshot that has
     a network keeps its states there, so it need not be opened."""
-    if piece.network_base and piece.snapshot_time is not None:
-        yield [piece.snapshot_time], piece.snapshot_seconds
+    if file_day.network_base and file_day.snapshot_time is not None:
+        yield [file_day.snapshot_time], file_day.snapshot_seconds
         return
-    for batch in batches_of(folder, piece):
-        found = [tags.resolve(name) for name in batch["tag"].dictionary.to_pylist()]
-        metered = np.array([not (f and f.series.quantity in STATES) for f in found])
+    for batch in batches_of(folder, file_day):
+        targets = [tags.resolve(name) for name in batch["tag"].dictionary.to_pylist()]
+        metered = np.array(
+            [not (target and target.series.quantity in STATES) for target in targets]
+        )
         times = (
             batch["timestamp"].to_numpy().view(np.int64)[metered[batch["tag"].indices.to_numpy()]]
         )

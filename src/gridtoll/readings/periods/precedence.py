@@ -6,22 +6,23 @@ from typing import NamedTuple
 import numpy as np
 
 from gridtoll.kernels import Flags, Floats, Ints, kernel
-from gridtoll.readings.periods.columns import Columns, Pairs, joined
+from gridtoll.readings.periods.columns import OverriddenPairs, SampleArrays, joined
 
 
 class Precedence(NamedTuple):
     """The samples that count, and those that do not."""
 
-    winners: Columns
+    winners: SampleArrays
     """One per series and time, in that order."""
-    overridden: Pairs
+    overridden: OverriddenPairs
     """Each good sample that gives way, with the one that it gives way to."""
-    mixed: Columns
+    mixed: SampleArrays
     """Samples of an earlier file that lie between those of a later one."""
 
 
-def by_precedence(samples: Columns, must_not_overlap: Flags) -> Precedence:
-    """`must_not_overlap` is by tag: within its file, a sample's interval may hold no other."""
+def by_precedence(samples: SampleArrays, must_not_overlap: Flags) -> Precedence:
+    """Decides which samples count. `must_not_overlap` is [tag use]: within its file, a sample's
+    interval may hold no other."""
     good = ~np.isnan(samples.value)
     ordered = samples.take(np.lexsort((samples.rank * 2 + good, samples.time, samples.series)))
     wins, gives_way_to, mixed = _rank_samples(
@@ -35,15 +36,23 @@ def by_precedence(samples: Columns, must_not_overlap: Flags) -> Precedence:
     lost = np.flatnonzero((gives_way_to >= 0) & ~np.isnan(ordered.value))
     return Precedence(
         ordered.take(wins),
-        Pairs(ordered.take(lost), ordered.take(gives_way_to[lost])),
+        OverriddenPairs(ordered.take(lost), ordered.take(gives_way_to[lost])),
         ordered.take(mixed),
     )
 
 
 @kernel
 def _rank_samples(
-    series: Ints, time: Ints, value: Floats, span: Ints, rank: Ints, exact: Flags
+    series: Ints, time: Ints, value: Floats, span: Ints, rank: Ints, must_not_overlap: Flags
 ) -> tuple[Flags, Ints, Flags]:
+    """For each sample: whether it wins, the one that it gives way to or -1, and whether it is
+    `mixed`.
+
+    All arrays are [sample], sorted by series, time, rank, and bad before good. So of one series and
+    time the last wins, unless it lies within an interval of a later file. One that
+    `must_not_overlap`, and within which its own file has another, still wins, but also gives way to
+    that, to show the conflict.
+    """
     count = len(series)
     wins, mixed = np.zeros(count, np.bool_), np.zeros(count, np.bool_)
     gives_way_to = np.full(count, -1)
@@ -58,7 +67,12 @@ def _rank_samples(
             gives_way_to[first : i + 1] = last
         else:
             gives_way_to[first:i] = i
-            if is_within and rank[last] == rank[i] and exact[last] and not np.isnan(value[i]):
+            if (
+                is_within
+                and rank[last] == rank[i]
+                and must_not_overlap[last]
+                and not np.isnan(value[i])
+            ):
                 gives_way_to[last] = i
             is_held = follows and not span[last] and not np.isnan(value[last])
             mixed[i] = is_held and rank[last] > rank[i] > 0
@@ -67,8 +81,13 @@ def _rank_samples(
     return wins, gives_way_to, mixed
 
 
-def resumed(winners: Columns, is_averaged: Flags, step: int, midnight: int) -> Columns:
-    """Where a later file corrects part of an interval, the rest of it stands. `is_averaged` is by tag."""
+def resumed(winners: SampleArrays, is_averaged: Flags, step: int, midnight: int) -> SampleArrays:
+    """The winners, with a further sample for the rest of each interval that a later file corrects
+    in part.
+
+    If one file has 09:00 to 10:00 and a later one 09:15 to 09:30, the first resumes at 09:30.
+    `is_averaged` is [tag use], `step` a period in microseconds, and `midnight` the start of one.
+    """
     end = winners.time + winners.span
     is_cut = (
         (np.diff(winners.series) == 0) & (winners.time[1:] < end[:-1]) & (np.diff(winners.rank) > 0)
@@ -93,7 +112,7 @@ def resumed(winners: Columns, is_averaged: Flags, step: int, midnight: int) -> C
     return both.take(np.lexsort((both.time, both.series)))
 
 
-def reach_back(samples: Columns, step: int, midnight: int) -> Columns:
+def reach_back(samples: SampleArrays, step: int, midnight: int) -> SampleArrays:
     """Gives an interval to each sample with an irregular end stamp. It begins where the one before
     ended, if that is in its period or the one before, and else with its period."""
     if not (reaching := samples.span < 0).any():

@@ -7,7 +7,7 @@ import numpy as np
 
 from gridtoll.kernels import Flags, Floats
 from gridtoll.readings.periods import resample
-from gridtoll.readings.periods.columns import Columns
+from gridtoll.readings.periods.columns import SampleArrays
 from gridtoll.readings.periods.resample import Axis
 from gridtoll.readings.tags import Series
 from gridtoll.schemas.master import POWERS
@@ -23,29 +23,33 @@ _RANGES = {
 
 
 def value_range(series: Series, quality: Quality) -> tuple[float, float]:
-    """Credible values. For voltages and taps, 0 means none and is credible too."""
+    """The lowest and the highest credible value. For voltages and taps, 0 means none and is
+    credible too."""
     if series.quantity in POWERS:
         return 0 if series.kind == "transaction" else -quality.max_abs_mw, quality.max_abs_mw
     return _RANGES.get(series.quantity, (-np.inf, np.inf))
 
 
 def is_outside(values: Floats, limits: Floats) -> Flags:
-    """`limits` has the lowest and the highest in its last axis."""
+    """Whether each value is out of range, which 0 never is. `limits` has the lowest and the highest
+    in its last axis."""
     return np.asarray(((values < limits[..., 0]) | (values > limits[..., 1])) & (values != 0))
 
 
 class Screened(NamedTuple):
     """Samples after the check of their ranges."""
 
-    samples: Columns
-    """With those that are out of range as bad ones."""
-    outside: Columns
+    samples: SampleArrays
+    """All of them, with those that are out of range as bad ones."""
+    outside: SampleArrays
+    """Those that are out of range, with their values."""
     overrun: Floats | None
-    """Series × periods: the mean of those outside where they fill most of the period, else NaN."""
+    """[series, period] The mean of those outside where they fill most of the period, and else NaN.
+    None if no sample is outside."""
 
 
-def screened(samples: Columns, limits: Floats, axis: Axis) -> Screened:
-    """`limits` is series × (lowest, highest)."""
+def screened(samples: SampleArrays, limits: Floats, axis: Axis) -> Screened:
+    """Checks each sample's range. `limits` is [series, 2]: the lowest and the highest value."""
     if not (outside := is_outside(samples.value, limits[samples.series])).any():
         return Screened(samples, samples.take(outside), None)
     share = replace(samples, value=np.where(np.isnan(samples.value), np.nan, outside))

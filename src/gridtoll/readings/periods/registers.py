@@ -7,7 +7,7 @@ import numpy as np
 
 from gridtoll.kernels import Flags, Floats, Ints
 from gridtoll.periods import DAY_MICROSECONDS, HOUR
-from gridtoll.readings.periods.columns import Columns, Pairs, joined
+from gridtoll.readings.periods.columns import OverriddenPairs, SampleArrays, joined
 from gridtoll.readings.periods.conversion import TagUse
 from gridtoll.readings.periods.precedence import by_precedence
 from gridtoll.readings.samples import Status
@@ -23,17 +23,20 @@ _UNKNOWN_BEFORE = 3 * DAY_MICROSECONDS
 class Differences(NamedTuple):
     """The power between the readings of registers, and the readings that need a finding."""
 
-    samples: Columns
+    samples: SampleArrays
     """In MW, each from one reading to the next."""
-    overridden: Pairs
-    rolled_over: Columns
+    overridden: OverriddenPairs
+    rolled_over: SampleArrays
     """The readings after a roll-over."""
-    fell: Columns
+    fell: SampleArrays
     """The readings that were left out or began anew, since the register fell."""
 
 
-def differences(readings: Columns, uses: list[TagUse], step: int, longest_gap: int) -> Differences:
-    """Each tag is a meter of its own. Readings up to `longest_gap` apart are joined, as an estimate."""
+def differences(
+    readings: SampleArrays, uses: list[TagUse], step: int, longest_gap: int
+) -> Differences:
+    """Turns the readings of registers into samples of power. Each tag is a meter of its own.
+    Readings up to `longest_gap` microseconds apart are joined, as an estimate."""
     series, spacing = np.zeros(len(uses), np.int64), np.full(len(uses), step)
     series[readings.tag] = readings.series
     np.maximum.at(spacing, readings.tag, readings.span)
@@ -43,33 +46,36 @@ def differences(readings: Columns, uses: list[TagUse], step: int, longest_gap: i
     winners, overridden, _ = by_precedence(by_meter, np.zeros(len(uses), bool))
     winners = winners.take(~np.isnan(winners.value))
 
-    def by_series(columns: Columns) -> Columns:
-        return replace(columns, series=series[columns.tag])
+    def by_series(samples: SampleArrays) -> SampleArrays:
+        return replace(samples, series=series[samples.tag])
 
-    found, rolled_over, fell = [], [], []
+    powers, rolled_over, fell = [], [], []
     for meter in map(by_series, winners.each_series()):
         usual = int(spacing[meter.tag].max())
         if usual == DAY_MICROSECONDS:
             usual += HOUR  # for the day on which the clocks go back
         stray = _strays(meter.value)
         steps = _steps(meter.take(~stray), uses[meter.tag[0]], usual, max(longest_gap, usual))
-        found.append(steps.samples)
+        powers.append(steps.samples)
         rolled_over.append(steps.rolled_over)
         fell += [meter.take(stray), steps.fell]
     return Differences(
-        joined(found), Pairs(*map(by_series, overridden)), joined(rolled_over), joined(fell)
+        joined(powers),
+        OverriddenPairs(*map(by_series, overridden)),
+        joined(rolled_over),
+        joined(fell),
     )
 
 
 def _meters(uses: list[TagUse]) -> Ints:
-    """One number for the uses that are the same tag in the same unit."""
+    """[tag use] Its meter's number, which is the same for the uses of one tag in one unit."""
     numbers: dict[tuple[Target, Unit | None], int] = {}
     return np.array([numbers.setdefault((use.target, use.unit), len(numbers)) for use in uses])
 
 
 def _strays(value: Floats) -> Flags:
-    """The readings of a register that drops or leaps and then goes on where it was. A 0 after more
-    is what many loggers write for no answer."""
+    """[reading] Whether it is one of a register that drops or leaps, and then goes on where it was.
+    A 0 after more is what many loggers write for no answer."""
     stray = np.zeros(len(value), bool)
     for i in np.flatnonzero(np.diff(value) < 0) + 1:
         stuck = i + 1
@@ -84,13 +90,22 @@ def _strays(value: Floats) -> Flags:
 
 
 class _Steps(NamedTuple):
-    samples: Columns
-    rolled_over: Columns
-    fell: Columns
+    """One meter's share of `Differences`."""
+
+    samples: SampleArrays
+    rolled_over: SampleArrays
+    fell: SampleArrays
 
 
-def _steps(readings: Columns, use: TagUse, usual: int, reach: int) -> _Steps:
-    """Of one meter, whose readings are `usual` apart, and are joined if at most `reach` apart."""
+def _steps(readings: SampleArrays, use: TagUse, usual: int, reach: int) -> _Steps:
+    """The power between one meter's readings, which are `usual` apart, and are joined if at most
+    `reach` apart (both in microseconds).
+
+        MW = (reading − the reading before) × scale / (per_mega × hours between them)
+
+    A reading below the one before is a roll-over if the way over the counter's top is short, and
+    credible at the meter's speed; that way is then the energy. After any other fall it is unknown.
+    """
     assert use.unit
     span, rise = np.diff(readings.time), np.diff(readings.value)
     over_the_top = _up_to_the_top(readings.value[:-1]) + readings.value[1:]

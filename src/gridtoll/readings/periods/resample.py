@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridtoll.kernels import Flags, Floats, Ints, kernel
-from gridtoll.readings.periods.columns import Columns
+from gridtoll.readings.periods.columns import SampleArrays
 from gridtoll.readings.samples import Status
 
 # A mean over less of its period than this is marked as estimated.
@@ -13,7 +13,8 @@ LEAST_COVERAGE = 0.9
 
 
 class Axis(NamedTuple):
-    """A row of periods, in microseconds."""
+    """A row of periods: the instant at which the first starts, their length in microseconds, and
+    how many they are."""
 
     first: int
     step: int
@@ -21,28 +22,31 @@ class Axis(NamedTuple):
 
 
 class Totals(NamedTuple):
-    """Series × periods."""
+    """What the means are made of. Each array is [series, period]."""
 
     sums: Floats
-    """Of each good sample's value × its share of the period."""
+    """The sum of each good sample's value × its share of the period."""
     weights: Floats
-    """Of those shares."""
+    """The sum of those shares."""
     estimated: Flags
 
 
 class Means(NamedTuple):
-    """Series × periods."""
+    """Each series' mean in each period. Both arrays are [series, period]."""
 
     values: Floats
     """NaN for a gap."""
     estimated: Flags
 
 
-def totals(samples: Columns, series: int, axis: Axis) -> Totals:
-    """A sample lasts for its own interval, if the source gives one. Otherwise it lasts until the
-    next sample, if that is in its period or the one after, and else to its period's end."""
+def totals(samples: SampleArrays, series: int, axis: Axis) -> Totals:
+    """Adds up the samples, of so many `series`, over the periods that they cover.
+
+    A sample lasts for its own interval, if the source gives one. Otherwise it lasts until the next
+    sample, if that is in its period or the one after, and else to its period's end.
+    """
     shape = (series, axis.periods)
-    found = Totals(np.zeros(shape), np.zeros(shape), np.zeros(shape, bool))
+    result = Totals(np.zeros(shape), np.zeros(shape), np.zeros(shape, bool))
     guessed = samples.status == Status.ESTIMATED
     _integrate(
         samples.series,
@@ -51,13 +55,13 @@ def totals(samples: Columns, series: int, axis: Axis) -> Totals:
         samples.span,
         guessed,
         axis.step,
-        *found,
+        *result,
     )
-    return found
+    return result
 
 
-def means(samples: Columns, series: int, axis: Axis) -> Means:
-    """Weighted by time."""
+def means(samples: SampleArrays, series: int, axis: Axis) -> Means:
+    """The means over the time that good samples cover: Σ value × share / Σ share."""
     sums, weights, estimated = totals(samples, series, axis)
     with np.errstate(invalid="ignore"):
         # Rounded, so that one value in two spellings or units gives one fingerprint.
@@ -77,6 +81,14 @@ def _integrate(
     weights: Floats,
     estimated: Flags,
 ) -> None:
+    """Adds each good sample to the last three arrays, which are [series, period].
+
+        share = the overlap of the sample with the period / step
+        sums += share × value,    weights += share
+
+    The others are [sample], sorted by series and time. `time` counts microseconds from the first
+    period's start. The next sample of the series, good or bad, cuts a sample short.
+    """
     for i in range(len(series)):
         if np.isnan(value[i]):
             continue
@@ -92,8 +104,9 @@ def _integrate(
             estimated[series[i], p] |= guessed[i]
 
 
-def latest_before(samples: Columns, series: int, instants: Ints) -> Ints:
-    """Series × instants: the place of each series' last good sample before each; -1 for none."""
+def latest_before(samples: SampleArrays, series: int, instants: Ints) -> Ints:
+    """[series, instant] The place of the series' last good sample before that instant; -1 for
+    none."""
     good = np.flatnonzero(~np.isnan(samples.value))
     latest = np.full((series, len(instants) + 1), -1)
     first = np.searchsorted(instants, samples.time[good], "right")
@@ -102,8 +115,9 @@ def latest_before(samples: Columns, series: int, instants: Ints) -> Ints:
 
 
 def interpolated(values: Floats, longest: int, *, level: Flags) -> Floats:
-    """Fill the gaps of up to `longest` periods that have a value on both sides: in a straight
-    line, or in the `level` series with the value before."""
+    """A copy of `values` [series, period], with the gaps of up to `longest` periods filled that
+    have a value on both sides: in a straight line, or in the `level` series with the value
+    before."""
     count = values.shape[1]
     known, position = ~np.isnan(values), np.arange(count)
     before = np.maximum.accumulate(np.where(known, position, -1), axis=1)

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridtoll.kernels import Floats
+from gridtoll.kernels import Floats, Ints
 from gridtoll.readings.periods.columns import rank_of
-from gridtoll.readings.periods.gather import Gathered
+from gridtoll.readings.periods.gather import MergedSamples
 from gridtoll.readings.periods.resample import latest_before
 from gridtoll.readings.periods.snapshots.day import DaySnapshots
 from gridtoll.readings.tags import Series
@@ -20,36 +20,38 @@ class HeldStates(NamedTuple):
     """The switch states and taps of a day's periods."""
 
     values: Floats
-    """Series × periods; NaN where nothing has given one."""
+    """[series, period] NaN where nothing has given one."""
     closed_since: list[list[str]]
     """By period: the branches that a table has put in service after its snapshot."""
 
 
+class _FromTables(NamedTuple):
+    """The latest state that a table has given. Each array is [series, period]."""
+
+    values: Floats
+    """NaN for none."""
+    time: Ints
+    rank: Ints
+
+
 def held_states(
-    series: list[Series], found: Gathered, opening: dict[Series, float], snapshots: DaySnapshots
+    series: list[Series],
+    merged: MergedSamples,
+    opening: dict[Series, float],
+    snapshots: DaySnapshots,
 ) -> HeldStates:
-    """`opening` holds those of earlier days."""
-    starts, step = snapshots.starts, snapshots.step
-    samples = found.samples.take((found.samples.time >= starts[0]) & found.is_state(found.samples))
-    # The row after the last is for the series that the day's tables lack.
-    latest = latest_before(samples, len(found.series) + 1, starts + step // 2)
-    number = {one: i for i, one in enumerate(found.series)}
-    latest = latest[np.array([number.get(one, -1) for one in series], np.int64)]
-
-    before = np.array([opening.get(one, np.nan) for one in series])[:, None]
-    values = np.where(latest < 0, before, np.append(samples.value, np.nan)[latest])
-    # An opening state is later than the opening snapshot, and earlier than all of the day's.
-    time, rank = np.append(samples.time, starts[0] - 1)[latest], np.append(samples.rank, 0)[latest]
-
+    """The value of each of these states in each period: its snapshot's, unless a table has given a
+    later one. `opening` holds those of earlier days."""
+    values, time, rank = _from_tables(series, merged, opening, snapshots.starts, snapshots.step)
     quantities = np.array([STATES.index(one.quantity) for one in series], np.int64)
     branches = snapshots.master.branches.positions([one.element_id for one in series])
     is_switch = quantities == STATES.index("in_service")
-    closed_since: list[list[str]] = [[] for _ in starts]
+    closed_since: list[list[str]] = [[] for _ in snapshots.starts]
     for period, snapshot in enumerate(snapshots.by_period):
         if snapshot is None:
             continue
         instant, tabled = snapshot.instant, values[:, period]
-        came_later = rank[:, period] > rank_of(instant.last.piece.sequence, 0)
+        came_later = rank[:, period] > rank_of(instant.last.file_day.sequence, 0)
         is_later = np.where(
             time[:, period] == instant.time, came_later, time[:, period] > instant.time
         )
@@ -59,3 +61,26 @@ def held_states(
         own = np.array([snapshot.matched.states[name] for name in STATES])[quantities, branches]
         values[:, period] = np.where(is_later, tabled, own)
     return HeldStates(values, closed_since)
+
+
+def _from_tables(
+    series: list[Series],
+    merged: MergedSamples,
+    opening: dict[Series, float],
+    starts: Ints,
+    step: int,
+) -> _FromTables:
+    """Each series' last sample before each period's middle, or else its `opening` state."""
+    samples = merged.samples
+    samples = samples.take((samples.time >= starts[0]) & merged.is_state(samples))
+    # The row after the last is for the series that the day's tables lack.
+    latest = latest_before(samples, len(merged.series) + 1, starts + step // 2)
+    number = {one: i for i, one in enumerate(merged.series)}
+    latest = latest[np.array([number.get(one, -1) for one in series], np.int64)]
+    before = np.array([opening.get(one, np.nan) for one in series])[:, None]
+    return _FromTables(
+        values=np.where(latest < 0, before, np.append(samples.value, np.nan)[latest]),
+        # An opening state is later than the opening snapshot, and earlier than all of the day's.
+        time=np.append(samples.time, starts[0] - 1)[latest],
+        rank=np.append(samples.rank, 0)[latest],
+    )

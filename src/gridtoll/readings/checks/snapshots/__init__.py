@@ -1,7 +1,9 @@
 """Findings on a day's snapshots.
 
-They are on the `equipment` that does not fit the master data, on the `files` themselves, and on a
-`proof` that fails. `format_1` has those on snapshots whose networks were not kept.
+equipment    on what does not fit the master data
+files        on snapshots that are partial, replaced, old or without a network
+proof        on buses that do not balance under a snapshot's own voltages
+format_1     on snapshots whose networks were not kept
 """
 
 from collections.abc import Iterator
@@ -15,10 +17,10 @@ from gridtoll.schemas.settings import Rules
 
 
 def snapshot_findings(day: DaySnapshots, rules: Rules) -> Iterator[Finding]:
+    """The findings on the equipment, the files and the proofs of a day's snapshots."""
     yield from equipment_findings(day, rules)
     yield from file_findings(day)
-    for file in (
-        file for snapshot in day.all if snapshot.is_read for file in snapshot.instant.files
-    ):
+    files = (file for snapshot in day.all if snapshot.is_read for file in snapshot.instant.files)
+    for file in files:
         if finding := mismatch_finding(file.name, file.snapshot, rules):
             yield finding

@@ -56,11 +56,14 @@ def equipment_findings(day: DaySnapshots, rules: Rules) -> Iterator[Finding]:
 
 
 def is_usually_live(grid: Grid) -> Flags:
-    """[branch] Without the switches, of which a bus-branch model has none."""
+    """[branch] Whether the master data has it in service, and it is no switch, of which a
+    bus-branch model has none."""
     return np.asarray((grid.x_pu != 0) & (grid.branches.numbers("in_service") != 0))
 
 
 def unplaced_findings(groups: list[PeriodGroup]) -> Iterator[Finding]:
+    """Errors on branches that are put in service though nothing says between which buses they
+    are."""
     for group in groups:
         grid = group.grid
         is_lost = grid.is_unplaced & (grid.from_bus == grid.to_bus) & group.dispatch.in_service
@@ -82,7 +85,8 @@ def absent_point_findings(point_ids: list[str]) -> Iterator[Finding]:
 
 
 def _misfits(snapshots: list[MatchedInstant], grid: Grid, rules: Rules) -> Iterator[Finding]:
-    """A reversed branch does harm only if the file's own flows count for it, under its own id."""
+    """Errors on equipment that the master data lacks, or has otherwise. A reversed branch does harm
+    only if the file's own flows count for it, under its own id."""
     flows_count = grid.is_hvdc | (rules.power_flow.model in ("measured", "estimated"))
     by_own_flows = set(compress(grid.branches.ids, flows_count))
     files_of: dict[tuple[Problem, str], list[str]] = defaultdict(list)
@@ -98,7 +102,8 @@ def _misfits(snapshots: list[MatchedInstant], grid: Grid, rules: Rules) -> Itera
 
 
 def _moved(snapshots: list[MatchedInstant]) -> Iterator[Finding]:
-    """It may be true. But it is also how ids look that have shifted by a row."""
+    """Warns of equipment at another bus than the master data has. It may be true, but it is also
+    how ids look that have shifted by a row."""
     moved = [
         (snapshot.instant.files[misfit.file].name, misfit.element_id)
         for snapshot in snapshots
@@ -116,6 +121,7 @@ def _moved(snapshots: list[MatchedInstant]) -> Iterator[Finding]:
 
 
 def _unbilled(snapshots: list[MatchedInstant], rules: Rules) -> Iterator[Finding]:
+    """Warns of MW that a snapshot injects without any equipment, and so without a party."""
     for file in (file for one in snapshots if one.is_read for file in one.instant.files):
         unknown = file.identified.unknown_points
         mw = sum(abs(unknown.get(name, 0j).real) for name in file.snapshot.residuals)
@@ -128,6 +134,7 @@ def _unbilled(snapshots: list[MatchedInstant], rules: Rules) -> Iterator[Finding
 
 
 def _ambiguous_ids(snapshots: list[MatchedInstant]) -> Iterator[Finding]:
+    """Errors on renumbered rows that cannot be told apart."""
     files_of: dict[tuple[str, ...], list[str]] = defaultdict(list)
     for file in (file for one in snapshots for file in one.instant.files):
         for group in file.renumbering.ambiguous:
@@ -142,6 +149,7 @@ def _ambiguous_ids(snapshots: list[MatchedInstant]) -> Iterator[Finding]:
 
 
 def _absent_branches(day: DaySnapshots, grid: Grid) -> Iterator[Finding]:
+    """The findings on the master data's branches that no snapshot has."""
     if not day.all:
         for i in np.flatnonzero(grid.is_unplaced):
             message = (

@@ -27,6 +27,7 @@ def file_findings(day: DaySnapshots) -> Iterator[Finding]:
 
 
 def _partial(one: MatchedInstant, grid: Grid) -> Iterator[Finding]:
+    """An error on a snapshot that lacks most of the network's branches."""
     usual = is_usually_live(grid)
     absent = int((usual & ~one.matched.is_listed & (one.matched.states["in_service"] == 0)).sum())
     if absent > max(_MOST_OUTAGES, usual.sum() / 2):
@@ -39,7 +40,8 @@ def _partial(one: MatchedInstant, grid: Grid) -> Iterator[Finding]:
 
 
 def _missing_parts(instants: list[Instant]) -> Iterator[Finding]:
-    """A part is missing if the day's other instants have more files, and those more equipment."""
+    """Errors on instants that lack a part of the network. A part is missing if the day's other
+    instants have more files, and those more equipment."""
 
     def size(instant: Instant) -> int:
         return sum(len(file.identified.branch_ids) for file in instant.files)
@@ -57,7 +59,8 @@ def _missing_parts(instants: list[Instant]) -> Iterator[Finding]:
 
 
 def _unmerged(instants: list[Instant]) -> Iterator[Finding]:
-    """Each has its own base voltage for a boundary node, and an exchange in place of the other."""
+    """Errors on separate files of one time that have boundary nodes. Each has its own base voltage
+    for a boundary node, and an exchange in place of the other."""
     for files in (instant.files for instant in instants if len(instant.files) > 1):
         if any(file.snapshot.has_boundary_nodes for file in files):
             message = (
@@ -68,12 +71,14 @@ def _unmerged(instants: list[Instant]) -> Iterator[Finding]:
 
 
 def _replaced_in_one_run(instants: list[Instant]) -> Iterator[Finding]:
-    """Nothing but their names has decided between files that came together."""
+    """Warns where snapshots of one time came together, so that nothing but their names has
+    decided."""
     for instant in instants:
-        for piece in instant.replaced:
-            if later := [f.name for f in instant.files if piece.run and f.piece.run == piece.run]:
+        for file_day in instant.replaced:
+            run = file_day.run
+            if later := [file.name for file in instant.files if run and file.file_day.run == run]:
                 message = (
-                    f"{piece.parts[0]} and {later[-1]} came in one run, and are of one time. {later[-1]} "
+                    f"{file_day.parts[0]} and {later[-1]} came in one run, and are of one time. {later[-1]} "
                     'counts, as the later by name. If it is the older, set [inbox] order = "natural", '
                     "or ignore = true in a [[sources]] entry for it."
                 )
@@ -81,6 +86,7 @@ def _replaced_in_one_run(instants: list[Instant]) -> Iterator[Finding]:
 
 
 def _old(opening: Instant, midnight: int) -> Iterator[Finding]:
+    """Warns if a day's network is that of a snapshot at least a day before it."""
     if days := (midnight - opening.time) // (24 * HOUR):
         message = (
             f"The day has no snapshot, so it has the network of {opening.last.name}, which is "

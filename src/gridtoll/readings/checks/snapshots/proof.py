@@ -10,7 +10,8 @@ _MOST_BUSES = 6
 
 
 def mismatch_finding(name: str, snapshot: Snapshot, rules: Rules) -> Finding | None:
-    """Mvar count only where the flows depend on them."""
+    """The finding on a snapshot that does not balance under its own voltages; None if it does. Mvar
+    count only where the flows depend on them."""
     limit, with_mvar = rules.quality.snapshot_mismatch_mw, rules.power_flow.model == "ac"
     places = {
         (item.buses[0], item.is_island): words
@@ -23,20 +24,23 @@ def mismatch_finding(name: str, snapshot: Snapshot, rules: Rules) -> Finding | N
     if len(shown) == _MOST_BUSES:
         shown[-1] += ", among others"
     shown += [words for (_, is_island), words in places.items() if is_island][:1]
-    verdict = (
+    cause = (
         "Equipment there may be missing from the export or misread, or it was changed after solving"
         if snapshot.is_solved
         else "The voltages are taken for no solution, so its set points count"
     )
     message = (
-        f"{name} does not balance under its own voltages: {'; '.join(shown)}. {verdict}. Solve "
+        f"{name} does not balance under its own voltages: {'; '.join(shown)}. {cause}. Solve "
         f"and export it again, or raise [quality] snapshot_mismatch_mw from {limit:g}."
     )
     make = error if rules.quality.snapshot_mismatch == "block" else warning
-    return make("snapshot_mismatch", message, next(iter(places))[0])
+    first_bus, _ = next(iter(places))
+    return make("snapshot_mismatch", message, first_bus)
 
 
 def _in_words(item: Mismatch, limit: float, *, with_mvar: bool) -> str:
+    """One mismatch in words; empty if it is within the limit and what the file's rounding
+    explains."""
     amounts = []
     if abs(item.mw) > limit + item.mw_by_rounding:
         amounts.append(f"{item.mw:+,.2f} MW")

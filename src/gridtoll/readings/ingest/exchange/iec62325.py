@@ -6,6 +6,7 @@ A series is known by its mRID, its resource and its area, and tags.csv may use a
 import re
 from collections.abc import Iterable, Iterator
 from datetime import datetime
+from typing import NamedTuple
 from xml.etree.ElementTree import Element, XMLPullParser
 
 from gridtoll.errors import FileError
@@ -40,18 +41,40 @@ _FORECASTS = {
 }
 _WITHDRAWN = ("A09", "A13")
 _MOST_POINTS = 2_000_000
+_UNIT_ELEMENT = re.compile(r"(quantity_|energy_)?[Mm]easure(ment)?_Unit\.name")
+
+
+class _Axis(NamedTuple):
+    """The times of a Period's positions."""
+
+    first: int
+    """The instant at which position 1 starts."""
+    step: int
+    """The resolution, in microseconds."""
+    positions: int
+
+
+class _Quantity(NamedTuple):
+    """One value of a Point."""
+
+    suffix: str
+    """What is added to the series' names."""
+    value: float
+    status: Status
 
 
 def recognises(head: str) -> bool:
+    """Whether it is XML with a root such as GL_MarketDocument."""
     return head.lstrip().startswith("<") and _ROOT.search(head) is not None
 
 
 def read(lines: Iterable[str], head: str, name: str, context: Context) -> Iterator[Interval]:
+    """The intervals of each series that is not cancelled. A withdrawn document is refused."""
     if "<!DOCTYPE" in head:
         raise FileError(f"{name}: has a DOCTYPE, which no market document has. Export it again.")
     for element in _closed_elements(lines):
         if element.tag == "process.processType" and (kind := _FORECASTS.get(element.text or "")):
-            context.understood.note(f"{name}: holds {kind} values, which are not measured ones.")
+            context.report.note(f"{name}: holds {kind} values, which are not measured ones.")
         elif element.tag == "docStatus" and _text(element, "value") in _WITHDRAWN:
             raise FileError(f"{name}: is cancelled or withdrawn, as its docStatus says. Remove it.")
         elif element.tag == "Available_Period":
@@ -60,7 +83,7 @@ def read(lines: Iterable[str], head: str, name: str, context: Context) -> Iterat
             )
         elif element.tag.endswith(("TimeSeries", "Series")) and _periods(element):
             if _text(element, "cancelledTS") == "A01":
-                context.understood.note(
+                context.report.note(
                     f"{name}: the series {_text(element, 'mRID')} is cancelled, and left out."
                 )
             else:
@@ -69,7 +92,7 @@ def read(lines: Iterable[str], head: str, name: str, context: Context) -> Iterat
 
 
 def _closed_elements(lines: Iterable[str]) -> Iterator[Element]:
-    """Without their namespaces, which differ by version."""
+    """Each element once it is complete, without its namespace, which differs by version."""
     parser: XMLPullParser[Element] = XMLPullParser()
     for text in lines:
         parser.feed(text)
@@ -86,6 +109,7 @@ def _text(element: Element, path: str) -> str:
 
 
 def _periods(series: Element) -> list[Element]:
+    """The Period elements that have Points."""
     return [
         child
         for child in series
@@ -94,7 +118,8 @@ def _periods(series: Element) -> list[Element]:
 
 
 def _names(series: Element) -> list[str]:
-    """The most telling first. A running number or a UUID differs from one document to the next."""
+    """The names by which tags.csv may know a series, the most telling first. A running number or a
+    UUID differs from one document to the next, so it comes late."""
     domains = {
         child.tag.partition("_")[0]: _text(child, ".")
         for child in series
@@ -114,41 +139,42 @@ def _names(series: Element) -> list[str]:
 
 
 def _series(series: Element, where: str) -> Iterator[Interval]:
+    """The intervals of one TimeSeries element."""
     names = _names(series)
-    code = next(
-        (
-            _text(c, ".")
-            for c in series
-            if re.fullmatch(r"(quantity_|energy_)?[Mm]easure(ment)?_Unit\.name", c.tag)
-        ),
-        "",
-    )
+    code = next((_text(child, ".") for child in series if _UNIT_ELEMENT.fullmatch(child.tag)), "")
     unit = units.CODES.get(code.upper()) or units.named(code) or code
     curve = _text(series, "curveType") or _FIXED_BLOCKS
     if curve not in (_FIXED_BLOCKS, _POINTS, _VARIABLE_BLOCKS) or not names:
         problem = f"has ramps (curveType {curve})" if names else "has no mRID, resource or area"
         raise FileError(f"{where}: {problem}. Ask for named series with a value for each interval.")
     for period in _periods(series):
-        first, step, count = _axis(period, where)
-        points = sorted(period.iterfind("Point"), key=lambda point: int(_text(point, "position")))
-        positions = [int(_text(point, "position")) for point in points]
-        if positions[0] < 1 or positions[-1] > count + (curve == _POINTS):
-            raise FileError(
-                f"{where}: has the positions {positions[0]} to {positions[-1]}, in a period of "
-                f"{count}. Ask for it again."
-            )
-        for point, position, following in zip(
-            points, positions, [*positions[1:], count + 1], strict=True
-        ):
-            last = max(following - 1, position) if curve == _VARIABLE_BLOCKS else position
-            for suffix, value, status in _quantities(point, f"{where}, position {position}"):
-                tag = ALSO_NAMED.join(name + suffix for name in names)
-                for start in range(first + (position - 1) * step, first + last * step, step):
-                    yield Interval(tag, start, start + step, value, status, unit, 0)
+        yield from _period(period, names, unit, curve, where)
 
 
-def _axis(period: Element, where: str) -> tuple[int, int, int]:
-    """The first instant, the resolution in microseconds, and the number of positions."""
+def _period(
+    period: Element, names: list[str], unit: str, curve: str, where: str
+) -> Iterator[Interval]:
+    """The intervals of one Period element. In variable blocks, a value holds until the next Point."""
+    first, step, count = _axis(period, where)
+    points = sorted(period.iterfind("Point"), key=lambda point: int(_text(point, "position")))
+    positions = [int(_text(point, "position")) for point in points]
+    if positions[0] < 1 or positions[-1] > count + (curve == _POINTS):
+        raise FileError(
+            f"{where}: has the positions {positions[0]} to {positions[-1]}, in a period of "
+            f"{count}. Ask for it again."
+        )
+    next_positions = [*positions[1:], count + 1]
+    for point, position, following in zip(points, positions, next_positions, strict=True):
+        last = max(following - 1, position) if curve == _VARIABLE_BLOCKS else position
+        for suffix, value, status in _quantities(point, f"{where}, position {position}"):
+            tag = ALSO_NAMED.join(name + suffix for name in names)
+            for start in range(first + (position - 1) * step, first + last * step, step):
+                yield Interval(tag, start, start + step, value, status, unit, 0)
+
+
+def _axis(period: Element, where: str) -> _Axis:
+    """A Period's times. Raises FileError unless they have a zone, and a resolution of fixed
+    length."""
     start, end = (
         datetime.fromisoformat(_text(period, f"timeInterval/{edge}")) for edge in ("start", "end")
     )
@@ -158,11 +184,12 @@ def _axis(period: Element, where: str) -> tuple[int, int, int]:
         raise FileError(f"{where}: {problem}. Ask for minutes or hours, in UTC.")
     count = (instant(end) - instant(start)) // (seconds * SECOND)
     limits.require(count, _MOST_POINTS, "positions in one period", where)
-    return instant(start), seconds * SECOND, count
+    return _Axis(instant(start), seconds * SECOND, count)
 
 
-def _quantities(point: Element, where: str) -> Iterator[tuple[str, float, Status]]:
-    """An energy account has two at each position, whose tags end in .in and .out."""
+def _quantities(point: Element, where: str) -> Iterator[_Quantity]:
+    """A Point's values. An energy account has two at each position, whose tags end in .in and
+    .out."""
     prefixes = [p for p in ("in", "out") if point.find(f"{p}_Quantity.quantity") is not None]
     if not prefixes and point.find("quantity") is None and point.find("quality") is None:
         raise FileError(f"{where}: has no quantity. Prices are no readings; remove the file.")
@@ -174,4 +201,4 @@ def _quantities(point: Element, where: str) -> Iterator[tuple[str, float, Status
         text = _text(point, f"{path}quantity")
         if text and not re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", text):
             raise FileError(f"{where}: the quantity {text!r} is no number. Ask for the file again.")
-        yield suffix, float(text or "nan"), status
+        yield _Quantity(suffix, float(text or "nan"), status)

@@ -21,6 +21,7 @@ class Interval(NamedTuple):
     start: int
     end: int
     value: float
+    """In `unit`; NaN if there is none."""
     status: Status
     unit: str
     """Empty if the file states none."""
@@ -29,6 +30,8 @@ class Interval(NamedTuple):
 
 
 def as_samples(intervals: Iterable[Interval], name: str, part: int) -> Iterator[pa.Table]:
+    """Tables of samples, in which a value that is not finite is bad. Raises FileError for an
+    interval that runs backwards or is longer than a day."""
     stream = iter(intervals)
     while batch := list(islice(stream, _BATCH)):
         tags, starts, ends, values, status, units, rows = zip(*batch, strict=True)

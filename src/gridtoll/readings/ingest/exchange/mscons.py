@@ -34,17 +34,20 @@ _CANCELLATION = "1"
 
 
 class _Segment(NamedTuple):
+    """One EDIFACT segment, such as QTY+220:1.5, whose `tag` is QTY."""
+
     number: int
     tag: str
     elements: list[list[str]]
 
     def at(self, element: int, component: int = 0) -> str:
+        """A component's text, counting both from 0 after the tag; empty if it is left out."""
         components = self.elements[element] if element < len(self.elements) else []
         return components[component] if component < len(components) else ""
 
 
 @dataclass
-class _Place:
+class _Heading:
     """What the segments so far have said of the quantities that follow."""
 
     zone: tzinfo
@@ -58,6 +61,7 @@ class _Place:
 
 
 def recognises(head: str) -> bool:
+    """Whether it begins like an EDIFACT interchange. `read` refuses messages other than MSCONS."""
     return (
         head.lstrip().startswith(("UNA", "UNB+", "UNH+"))
         and re.search(r"UN[BH]\W", head) is not None
@@ -65,13 +69,15 @@ def recognises(head: str) -> bool:
 
 
 def read(lines: Iterable[str], head: str, name: str, context: Context) -> Iterator[Interval]:
+    """An interval for each quantity of each message."""
     for _, series in groupby(_quantities(lines, name, context), lambda interval: interval.tag):
         yield from _without_doubled_time(list(series), name, context)
 
 
 def _without_doubled_time(series: list[Interval], name: str, context: Context) -> list[Interval]:
-    """Where a meter's clock was set back, an interval ends before it starts, and the time between
-    stands twice. Nobody can tell which reading is of which time, so all of them are bad."""
+    """One tag's intervals, with those of doubled time marked bad. Where a meter's clock was set
+    back, an interval ends before it starts, and the time between stands twice. Nobody can tell
+    which reading is of which time, so all of them are bad."""
     for back in [interval for interval in series if interval.end < interval.start]:
         series = [
             one._replace(status=Status.BAD)
@@ -86,20 +92,21 @@ def _without_doubled_time(series: list[Interval], name: str, context: Context) -
             f"{calendar.label(back.start)} to {calendar.label(back.end)}, so the readings of that "
             "time are bad. Ask for a correction."
         )
-        context.understood.add_finding(calendar.day_of(back.end), warning("meter_clock", message))
+        context.report.add_finding(calendar.day_of(back.end), warning("meter_clock", message))
     return series
 
 
 def _quantities(lines: Iterable[str], name: str, context: Context) -> Iterator[Interval]:
-    place, quantity, times = _Place(context.zone), None, dict[str, str]()
+    """Walks through the segments, and yields each quantity once its own times have followed."""
+    heading, quantity, times = _Heading(context.zone), None, dict[str, str]()
     is_open = False
     for segment in _segments(lines, name):
         where = f"{name}, segment {segment.number}"
         if quantity and segment.tag not in ("DTM", "STS"):
-            yield _interval(quantity, times, place, name, context)
-            quantity, place.count = None, place.count + 1
+            yield _interval(quantity, times, heading, name, context)
+            quantity, heading.count = None, heading.count + 1
         if segment.tag == "UNH":
-            place, is_open = _Place(context.zone), True
+            heading, is_open = _Heading(context.zone), True
             if segment.at(1) != "MSCONS":
                 raise FileError(
                     f"{where}: is a message {segment.at(1)}, and not MSCONS. Remove it."
@@ -114,17 +121,18 @@ def _quantities(lines: Iterable[str], name: str, context: Context) -> Iterator[I
         elif segment.tag == "QTY":
             quantity, times = segment, {}
         elif segment.tag == "DTM":
-            (times if quantity else place.times)[segment.at(0)] = segment.at(0, 1)
+            (times if quantity else heading.times)[segment.at(0)] = segment.at(0, 1)
         else:
-            _advance(place, segment)
+            _advance(heading, segment)
         if segment.tag == "DTM" and segment.at(0) in (_OFFSET, "ZZZ"):
             hours = int(segment.at(0, 1)) / (100 if segment.at(0, 2) == "406" else 1)
-            place.zone = timezone(timedelta(hours=hours))
+            heading.zone = timezone(timedelta(hours=hours))
     if is_open:
         raise FileError(f"{name}: ends within a message, so it is cut off. Ask for it again.")
 
 
 def _segments(lines: Iterable[str], name: str) -> Iterator[_Segment]:
+    """The file's segments, numbered from 1. The whole file is held in memory."""
     from pydifact.control import Characters
     from pydifact.parser import Parser
     from pydifact.tokenizer import Tokenizer
@@ -142,31 +150,33 @@ def _segments(lines: Iterable[str], name: str) -> Iterator[_Segment]:
         yield _Segment(number, tag.strip(), [[e] if isinstance(e, str) else e for e in elements])
 
 
-def _advance(place: _Place, segment: _Segment) -> None:
+def _advance(heading: _Heading, segment: _Segment) -> None:
+    """Takes in a segment that names a location, a line, a product or a unit."""
     if segment.tag == "LOC":
         # Older versions have the id last, after its code list.
-        place.location, place.times = segment.at(1) or segment.at(1, 3), {}
+        heading.location, heading.times = segment.at(1) or segment.at(1, 3), {}
     if segment.tag in ("LOC", "LIN"):
-        place.product = segment.at(2) if segment.tag == "LIN" else ""
-        place.unit, place.count = "", 0
+        heading.product = segment.at(2) if segment.tag == "LIN" else ""
+        heading.unit, heading.count = "", 0
     elif segment.tag == "PIA" and segment.at(0) == "5":
-        place.product = segment.at(1)
+        heading.product = segment.at(1)
     elif segment.tag == "MEA" and segment.at(0) == "AAZ":
-        place.unit = segment.at(2)
+        heading.unit = segment.at(2)
 
 
 def _interval(
-    quantity: _Segment, times: dict[str, str], place: _Place, name: str, context: Context
+    quantity: _Segment, times: dict[str, str], heading: _Heading, name: str, context: Context
 ) -> Interval:
+    """The interval of a QTY segment. `times` are its own DTM segments, by their qualifiers."""
     where, code, text = f"{name}, segment {quantity.number}", quantity.at(0), quantity.at(0, 1)
     if (status := _QUALITY.get(code)) is None:
         raise FileError(
             f"{where}: the quantity's qualifier {code!r} is unknown. Ask its sender what it means."
         )
-    if not place.location or not re.fullmatch(r"-?\d*[.,]?\d*", text):
-        problem = f"{text!r} is no number" if place.location else "has no location (LOC)"
+    if not heading.location or not re.fullmatch(r"-?\d*[.,]?\d*", text):
+        problem = f"{text!r} is no number" if heading.location else "has no location (LOC)"
         raise FileError(f"{where}: {problem}. Ask for the file again.")
-    obis = _OBIS.match(place.product)
+    obis = _OBIS.match(heading.product)
     is_register = (obis and obis[2] == "8") or (
         _START not in times and any(key in times for key in _READ_AT)
     )
@@ -176,15 +186,15 @@ def _interval(
             "daily, set cumulative = true in its [[sources]] entry."
         )
     try:
-        start, end = _span(times, place, is_register=bool(is_register))
+        start, end = _span(times, heading, is_register=bool(is_register))
     except (KeyError, ValueError):
         raise FileError(
             f"{where}: has no clear start and end in its DTM segments. Ask for times with their UTC offset."
         ) from None
-    stated = quantity.at(0, 2) or place.unit
+    stated = quantity.at(0, 2) or heading.unit
     unit = units.CODES.get(stated.upper(), stated) or _unit_of_product(obis, context)
     tag = ALSO_NAMED.join(
-        dict.fromkeys([f"{place.location}.{place.product}".rstrip("."), place.location])
+        dict.fromkeys([f"{heading.location}.{heading.product}".rstrip("."), heading.location])
     )
     return Interval(
         tag, start, end, float(text.replace(",", ".") or "nan"), status, unit, quantity.number
@@ -192,7 +202,8 @@ def _interval(
 
 
 def _unit_of_product(obis: re.Match[str] | None, context: Context) -> str:
-    """The OBIS code tells active from reactive, and power from energy. kWh is the rule in the trade."""
+    """The unit of a quantity that states none; empty to leave it to the settings. The OBIS code
+    tells active from reactive, and power from energy. kWh is the rule in the trade."""
     is_reactive = bool(obis and 3 <= int(obis[1]) <= 8)
     is_power = bool(obis and 4 <= int(obis[2]) <= 7)
     if context.source.is_set("unit") and not is_reactive:
@@ -200,34 +211,36 @@ def _unit_of_product(obis: re.Match[str] | None, context: Context) -> str:
     return f"k{'var' if is_reactive else 'W'}{'' if is_power else 'h'}"
 
 
-def _span(times: dict[str, str], place: _Place, *, is_register: bool) -> tuple[int, int]:
+def _span(times: dict[str, str], heading: _Heading, *, is_register: bool) -> tuple[int, int]:
+    """A quantity's start and end as instants: from its own times, or else counted on from the
+    heading's start. Raises KeyError or ValueError."""
     if is_register:
-        known = place.times | times
+        known = heading.times | times
         at = _instant(
-            next((known[key] for key in (*_READ_AT, _END) if key in known), ""), place.zone
+            next((known[key] for key in (*_READ_AT, _END) if key in known), ""), heading.zone
         )
         return at, at
     if both := times.get(_BOTH):
-        return _instant(both[:12], place.zone), _instant(both[12:].lstrip("-"), place.zone)
+        return _instant(both[:12], heading.zone), _instant(both[12:].lstrip("-"), heading.zone)
     if _START in times:
-        start, end = _instant(times[_START], place.zone), _instant(times[_END], place.zone)
+        start, end = _instant(times[_START], heading.zone), _instant(times[_END], heading.zone)
         if start == end:
             raise ValueError("An interval needs a length.")
         return start, end
-    step = int(place.times[_LENGTH]) * MINUTE
-    start = _instant(place.times[_START], place.zone) + place.count * step
+    step = int(heading.times[_LENGTH]) * MINUTE
+    start = _instant(heading.times[_START], heading.zone) + heading.count * step
     return start, start + step
 
 
 def _instant(text: str, zone: tzinfo) -> int:
-    """Of CCYYMMDD with or without HHMM, seconds, and the hours from UTC."""
-    if not (found := re.fullmatch(r"(\d{8}|\d{12}|\d{14})(?:([+-]\d\d)(?:00)?)?", text)):
+    """The instant of CCYYMMDD, with or without HHMM, seconds, and the hours from UTC."""
+    if not (match := re.fullmatch(r"(\d{8}|\d{12}|\d{14})(?:([+-]\d\d)(?:00)?)?", text)):
         raise ValueError("No date.")
-    digits = found[1].ljust(14, "0")
+    digits = match[1].ljust(14, "0")
     moment = datetime.fromisoformat(f"{digits[:8]}T00") + timedelta(
         hours=int(digits[8:10]), minutes=int(digits[10:12]), seconds=int(digits[12:])
     )
-    zone = timezone(timedelta(hours=int(found[2]))) if found[2] else zone
+    zone = timezone(timedelta(hours=int(match[2]))) if match[2] else zone
     early, late = clock.candidates(moment, zone, marks_end=False)
     if early != late or early <= clock.NO_SUCH_TIME:
         raise ValueError("The clocks change then.")

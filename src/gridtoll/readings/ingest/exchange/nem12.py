@@ -40,16 +40,19 @@ _QUALITY = {
 
 
 def recognises(head: str) -> bool:
+    """Whether it begins with a record 100 of NEM12 or NEM13, or with a record 200."""
     return _delimiter(head) is not None
 
 
 def _delimiter(head: str) -> str | None:
-    """Other than a comma if a spreadsheet has saved the file."""
+    """The delimiter of the opening record; None if there is no such record. It is other than a
+    comma if a spreadsheet has saved the file."""
     opening = _OPENING.match(re.sub(r'[ "]', "", head.lstrip()))
     return opening[1] or opening[2] if opening else None
 
 
 def read(lines: Iterable[str], head: str, name: str, context: Context) -> Iterator[Interval]:
+    """The intervals of each record 300, with the quality that its records 400 give."""
     delimiter = _delimiter(head) or ","
     zone = context.zone if context.source.is_set("timezone") else _MARKET_TIME
     records = _Records(delimiter, context.source.decimal)
@@ -67,17 +70,20 @@ def read(lines: Iterable[str], head: str, name: str, context: Context) -> Iterat
             ) from None
     yield from _intervals(records.finished_day(), zone, name)
     if kind != "900":
-        context.understood.note(f"{name}: does not end in a record 900, so it may be cut off.")
+        context.report.note(f"{name}: does not end in a record 900, so it may be cut off.")
 
 
 class _Day(NamedTuple):
+    """One channel's readings of one day, and the row of their record 300."""
+
     channel: "NmiDetails"
     readings: list["Reading"]
     row: int
 
 
 class _Records:
-    """A record 200 names a channel, each 300 is a day of it, and 400s amend that day's quality."""
+    """Parses one record after another. A record 200 names a channel, each 300 is a day of it, and
+    400s amend that day's quality."""
 
     def __init__(self, delimiter: str, decimal: str | None) -> None:
         self._is_continental, self._decimal = delimiter == ";", decimal
@@ -85,6 +91,8 @@ class _Records:
         self._day: _Day | None = None
 
     def add(self, cells: list[str], row: int) -> None:
+        """Takes in one record. Raises ValueError, or what nemreader does, for one that is not
+        valid."""
         # It imports pandas and a command line of its own, which other files do not need.
         from nemreader import nem_reader
 
@@ -104,19 +112,24 @@ class _Records:
             raise ValueError("it has no place here")
 
     def finished_day(self) -> _Day | None:
+        """Hands over the latest day, once. The caller knows that no more records 400 follow."""
         day, self._day = self._day, None
         return day
 
     def _whole_day(self, cells: list[str], minutes: int) -> list[str]:
+        """A record 300 with plain numbers. Raises ValueError unless it has a date and all its
+        values."""
         count = next((i for i, cell in enumerate(cells[2:]) if _FLAG.fullmatch(cell)), None)
         if count is None or count * minutes != 1440:
-            found = "no quality flag" if count is None else f"{count} values"
-            raise ValueError(f"it has {found}, where a day has {1440 // minutes} values and a flag")
+            has = "no quality flag" if count is None else f"{count} values"
+            raise ValueError(f"it has {has}, where a day has {1440 // minutes} values and a flag")
         if not re.fullmatch(r"\d{8}", cells[1]):
             raise ValueError(f"{cells[1]!r} is no date")
         return [*cells[:2], *map(self._plain, cells[2 : 2 + count]), *cells[2 + count :]]
 
     def _plain(self, value: str) -> str:
+        """The value with a decimal point. Raises ValueError if it is no number, or its mark is
+        unclear."""
         if self._is_continental and not self._decimal and re.search("[.,]", value):
             raise ValueError(f"it was saved with semicolons, so {value!r} needs {numbers.SETTING}")
         plain = (
@@ -130,6 +143,7 @@ class _Records:
 
 
 def _intervals(finished: _Day | None, zone: tzinfo, name: str) -> Iterator[Interval]:
+    """The intervals of one finished day, if there is one. Every NEM12 day has 24 hours."""
     if not finished:
         return
     channel, day, row = finished

@@ -16,6 +16,8 @@ _WORTH_A_LOOK = re.compile(
 
 
 class Companion(NamedTuple):
+    """A column of units or of quality, and its `owner`, the column of values that it is about."""
+
     column: int
     owner: int
     is_unit: bool
@@ -24,8 +26,9 @@ class Companion(NamedTuple):
 def named_companions(
     profile: Profile, values: list[int], quality: list[int], *, has_codes: bool
 ) -> Iterator[Companion]:
-    """A column such as "G quality" or "Unit G" belongs to the column "G", or "G [MW]". A "status"
-    of 1 and 0 is a switch's, unless the settings speak of quality codes."""
+    """The columns whose headers name a column of values. A column such as "G quality" or "Unit G"
+    belongs to the column "G", or "G [MW]". A "status" of 1 and 0 is a switch's, unless the settings
+    speak of quality codes."""
     header = profile.header
     if not (candidates := [i for i in [*values, *quality] if _WORTH_A_LOOK.search(header[i])]):
         return
@@ -43,7 +46,7 @@ def named_companions(
 
 
 def _halves(title: str) -> Iterator[tuple[str, str]]:
-    """Each way to cut it in two, in both orders."""
+    """Each way to cut a title in two at a space or a sign, in both orders."""
     for gap in re.finditer(r"[\W_]+", title):
         left, right = title[: gap.start()], title[gap.end() :]
         yield from ((left, right), (right, left))
@@ -63,7 +66,7 @@ def by_value(
             place = bisect(values, column) - (0 if precede else 1)
             owned[column] = values[min(place, len(values) - 1)]
         loose = []
-    found = {value: list(loose) for value in values}
+    of_value = {value: list(loose) for value in values}
     for column, owner in owned.items():
-        found[owner].insert(0, column)
-    return found
+        of_value[owner].insert(0, column)
+    return of_value

@@ -30,21 +30,32 @@ CELLS = "(their cells)"
 
 @dataclass(frozen=True)
 class DayRows:
-    """The long table has the other columns, and then two more: the period, and its value."""
+    """The period columns of a table with one day per row, and the long table that it is read as.
+
+    That has the other columns, and then two more: the period, and its value. So `date,H1,H2` with
+    the row `2025-01-15,5,7` gives the rows `2025-01-15,H1,5` and `2025-01-15,H2,7`.
+    """
 
     columns: list[int]
+    """The places of the period columns."""
     labels: list[str]
+    """For each of them, what the long table has in its column of periods."""
     period: TimeColumn
+    """That column."""
     unit: str
+    """The unit in their headers; empty if they have none."""
 
     def others(self, sheet: Sheet) -> list[int]:
+        """The places of the columns that are no periods."""
         return sorted(set(range(len(sheet.header))) - set(self.columns))
 
     def outline(self, sheet: Sheet) -> Sheet:
-        """With only the first period of each day, so that a sample spans many days."""
+        """The long table with only the first period of each day, so that a profile spans many
+        days."""
         return self._long(sheet, self.columns[:1], keep_empty=True)
 
     def long(self, sheet: Sheet) -> Sheet:
+        """The long table, with a row for each filled cell of a period."""
         return self._long(sheet, self.columns, keep_empty=False)
 
     def _long(self, sheet: Sheet, periods: list[int], *, keep_empty: bool) -> Sheet:
@@ -59,7 +70,8 @@ class DayRows:
         return replace(sheet, header=header, read=read)
 
     def _require_whole_days(self, sheet: Sheet, block: Block) -> None:
-        """A row may leave out the periods that its day does not have, but no more."""
+        """Raises FileError for a row that is cut off. A row may leave out the periods that its day
+        does not have, but no more."""
         fewest = self.columns[len(self.columns) * 23 // 25 - 1]
         short = (block.lengths <= fewest) & block.columns(self.columns[:1]).filled
         if short.any():
@@ -71,6 +83,8 @@ class DayRows:
     def _unpivoted(
         self, block: Block, others: list[int], periods: list[int], *, keep_empty: bool
     ) -> Block:
+        """A block of the long table: for each row and each of the `periods`, the row's other cells,
+        the period's label, and its cell."""
         width, count = len(others) + len(periods), len(block.rows)
         table = block.columns([*others, *periods])
         filled = table.filled.reshape(count, width)[:, len(others) :]
@@ -93,28 +107,19 @@ class DayRows:
 
 
 def day_rows(sheet: Sheet, source: Source) -> DayRows | None:
-    """By `period_columns`, or if the headers count through a day. The caller checks the dates."""
+    """The table's period columns: those of `period_columns`, or those whose headers count through a
+    day. None if it has none. The caller checks that its rows are days."""
     stated = [units.within(title) for title in sheet.header]
     labels = [one.rest if one else title for one, title in zip(stated, sheet.header, strict=False)]
     if pattern := source.period_columns:
-        columns = [
-            i
-            for i, title in enumerate(sheet.header)
-            if fnmatchcase(title.casefold(), pattern.casefold())
-        ]
-        columns = [i for i in columns if any(map(str.isdigit, sheet.header[i]))] or columns
-        if not columns:
-            raise FileError(
-                f"{sheet.name}, header: has no column like {pattern!r}. Correct period_columns in "
-                "[[sources]]."
-            )
+        columns = _columns_like(sheet, pattern)
     elif (
         source.interval_minutes == 1440
         or len(columns := _through_a_day(labels)) not in _SECONDS_BY_COUNT
     ):
         return None
-    found = {one.unit for i in columns if (one := stated[i])}
-    if len(found) > 1:
+    stated_units = {one.unit for i in columns if (one := stated[i])}
+    if len(stated_units) > 1:
         raise FileError(f"{sheet.name}, header: its periods have several units. Write them in one.")
     period = TimeColumn(
         len(sheet.header) - len(columns),
@@ -127,20 +132,34 @@ def day_rows(sheet: Sheet, source: Source) -> DayRows | None:
         chosen, period = _of_the_clock(chosen, period)
     else:
         chosen, period = _numbered(chosen, period, is_set=bool(pattern))
-    return DayRows(columns, chosen, period, min(found, default=""))
+    return DayRows(columns, chosen, period, min(stated_units, default=""))
+
+
+def _columns_like(sheet: Sheet, pattern: str) -> list[int]:
+    """The columns that match `period_columns`; if some of them have a digit, only those."""
+    columns = [
+        i
+        for i, title in enumerate(sheet.header)
+        if fnmatchcase(title.casefold(), pattern.casefold())
+    ]
+    if not columns:
+        raise FileError(
+            f"{sheet.name}, header: has no column like {pattern!r}. Correct period_columns in "
+            "[[sources]]."
+        )
+    return [i for i in columns if any(map(str.isdigit, sheet.header[i]))] or columns
 
 
 def _through_a_day(labels: list[str]) -> list[int]:
+    """The columns whose labels are times of day, or count up from 0 or 1 with one prefix."""
     if not min(_SECONDS_BY_COUNT) <= len(labels) <= 2 * max(_SECONDS_BY_COUNT):
         return []
-    if (
-        len(clocks := [i for i, label in enumerate(labels) if cells.looks_like_time_of_day(label)])
-        > 1
-    ):
+    clocks = [i for i, label in enumerate(labels) if cells.looks_like_time_of_day(label)]
+    if len(clocks) > 1:
         return clocks
-    numbered = {i: found for i, label in enumerate(labels) if (found := cells.numbered(label))}
-    prefixes = Counter(found.prefix for found in numbered.values()).most_common(1)
-    columns = [i for i, found in numbered.items() if found.prefix == prefixes[0][0]]
+    numbered = {i: parsed for i, label in enumerate(labels) if (parsed := cells.numbered(label))}
+    prefixes = Counter(parsed.prefix for parsed in numbered.values()).most_common(1)
+    columns = [i for i, parsed in numbered.items() if parsed.prefix == prefixes[0][0]]
     numbers = sorted({numbered[i].number for i in columns})
     # The hour that the clocks skip may be left out.
     is_count = numbers and numbers[0] <= 1 and numbers[-1] - numbers[0] <= len(numbers)
@@ -148,6 +167,8 @@ def _through_a_day(labels: list[str]) -> list[int]:
 
 
 def _of_the_clock(labels: list[str], period: TimeColumn) -> tuple[list[str], TimeColumn]:
+    """The labels and the time column for periods that are headed by times of day. A last 00:00
+    closes the day, and so shows that all are ends."""
     times = [written for label in labels if (written := cells.time_of_day(label))]
     if any(map(cells.as_range, labels)) and len(times) < len(labels):
         return labels, replace(period, kind=Kind.CLOCK, seconds=0)
@@ -164,7 +185,9 @@ def _of_the_clock(labels: list[str], period: TimeColumn) -> tuple[list[str], Tim
 def _numbered(
     labels: list[str], period: TimeColumn, *, is_set: bool
 ) -> tuple[list[str], TimeColumn]:
-    numbers = [found for label in labels if (found := cells.numbered(label))]
+    """The labels and the time column for periods that are headed by numbers: hours as they are, and
+    other periods counted from 1. `is_set` tells that `period_columns` names them."""
+    numbers = [parsed for label in labels if (parsed := cells.numbered(label))]
     if len(numbers) < len(labels):
         return [str(number) for number in range(1, len(labels) + 1)], period
     prefix, first = time_words(numbers[0].prefix), min(number.number for number in numbers)

@@ -11,9 +11,15 @@ from gridtoll.schemas.file_settings import Source
 
 
 def described(layout: Layout, timings: list[Timing], source: Source) -> Part:
-    """`timings` are those of the layout's groups."""
+    """The table's shape and zone, and each column's use. `timings` are those of the layout's
+    groups."""
     roles, header = layout.roles, layout.sheet.header
-    values = {c.index: c for group in layout.groups for c in group.values if header[c.index]}
+    values = {
+        column.index: column
+        for group in layout.groups
+        for column in group.values
+        if header[column.index]
+    }
     uses = {
         **dict.fromkeys(roles.ignored, "left to the settings"),
         **dict.fromkeys(roles.unused, "not used"),
@@ -40,9 +46,10 @@ def described(layout: Layout, timings: list[Timing], source: Source) -> Part:
 
 
 def _of_values(column: ValueColumn, layout: Layout, source: Source) -> str:
+    """The use of a column of values, such as "values of the tag G, in kWh"."""
     what = "register readings" if source.cumulative else "values"
     if column.name not in ("", layout.sheet.header[column.index]):
         what += f" of the tag {column.name.replace(ALSO_NAMED, ' or ')}"
     if column.unit_column is not None:
         return f"{what}, in the row's unit"
-    return f"{what}, in {column.unit or layout.around.unit or source.unit}"
+    return f"{what}, in {column.unit or layout.surroundings.unit or source.unit}"

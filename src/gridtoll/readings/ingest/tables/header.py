@@ -11,7 +11,8 @@ _DATES_WITHIN, _FIRST_FEW = 12, 4
 
 
 def header_score(row: list[str], below: list[list[str]], source: Source) -> float:
-    """A header names a time column, or else stands over a column of dates. The widest wins."""
+    """How well a row does as the header, given the rows `below` it; 0 rules it out. A header names
+    a time column, or else stands over a column of dates. The widest wins."""
     if len(row) < 2 or any(map(looks_like_stamp, row[:_FIRST_FEW])):
         return 0
     filled = [cell for cell in row if cell]
@@ -26,7 +27,8 @@ def header_score(row: list[str], below: list[list[str]], source: Source) -> floa
 
 
 def _is_other_header(later: list[str], row: list[str], source: Source) -> bool:
-    """Of another kind of table. Two with the same first column are two tables of readings."""
+    """Whether a later row heads another kind of table. Two with the same first column are two
+    tables of readings."""
     return later[0] != row[0] and _names_date(later, source) and not _has_date(later)
 
 
@@ -35,6 +37,7 @@ def _has_date(row: list[str]) -> bool:
 
 
 def _names_date(row: list[str], source: Source) -> bool:
+    """Whether a row has several cells, of which one is the title of a column of dates or times."""
     chosen = set(map(normal, listed(source.timestamp_column)))
     filled = [cell for cell in row if cell]
     return len(filled) > 1 and any(
@@ -43,16 +46,17 @@ def _names_date(row: list[str], source: Source) -> bool:
 
 
 def _is_date_title(cell: str) -> bool:
-    """What stands in brackets is a zone or a format."""
+    """Whether a cell is a title such as "Date". What stands in brackets is a zone or a format."""
     if len(cell) > 60 or cell[0].isdigit():
         return False
-    found = time_words(cell.partition("(")[0])
+    meanings = time_words(cell.partition("(")[0])
     return (
-        found.is_whole
-        and found.has(Word.DATE, Word.TIME, Word.YEAR, Word.START)
-        and not found.has(Word.ZONE)
+        meanings.is_whole
+        and meanings.has(Word.DATE, Word.TIME, Word.YEAR, Word.START)
+        and not meanings.has(Word.ZONE)
     )
 
 
 def listed(setting: str | list[str] | None) -> list[str]:
+    """A setting that may be one title, several or none, as a list."""
     return [setting] if isinstance(setting, str) else setting or []

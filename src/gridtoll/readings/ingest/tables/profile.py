@@ -18,7 +18,8 @@ _DATE_WITH_POINTS = r"^(\d\d?|\d{4})[. ] ?\d\d?[. ] ?\d{2,4}([ .]|$)"
 
 
 class Profile:
-    """Half of the sample is the first rows, and half is spread over the first block."""
+    """Some of a table's rows as text: half are its first rows, and half are spread over its first
+    block. `skipped` has the numbers of rows to leave out."""
 
     def __init__(self, sheet: Sheet, skipped: frozenset[int] = frozenset()) -> None:
         self.header = sheet.header
@@ -34,12 +35,14 @@ class Profile:
         filled = self._matches(".")
         numeric = self._matches(_NUMBER) & ~self._matches(_DATE_WITH_POINTS)
         self.has_numbers: list[bool] = (numeric.sum(axis=0) > 0).tolist()
+        """[column] Whether any cell is a number."""
         self.is_text: list[bool] = (2 * numeric.sum(axis=0) < filled.sum(axis=0)).tolist()
-        """Most of its filled cells are no numbers."""
+        """[column] Whether most of its filled cells are no numbers."""
 
     def _matches(self, pattern: str) -> Flags:
-        found = pc.match_substring_regex(self._text, pattern).to_numpy(zero_copy_only=False)
-        return np.asarray(found, bool).reshape(self.rows, len(self.header))
+        """[row, column] Whether the cell matches."""
+        matches = pc.match_substring_regex(self._text, pattern).to_numpy(zero_copy_only=False)
+        return np.asarray(matches, bool).reshape(self.rows, len(self.header))
 
     @cached_property
     def _cells(self) -> list[str]:
@@ -49,7 +52,7 @@ class Profile:
         return self._cells[column :: len(self.header)]
 
     def values(self, column: int) -> list[str]:
-        """The distinct ones, without the empty cell and without a repeated header."""
+        """A column's distinct texts, without the empty cell and without a repeated header."""
         return [
             text
             for text in dict.fromkeys(self.cells(column))
@@ -63,10 +66,11 @@ class Profile:
         return 2 * sum(bool(test(text)) for text in cells) >= len(cells) > 0
 
     def has_words(self, column: int) -> bool:
-        """Text other than a state's "open" or "closed"."""
+        """Whether a column is mostly text, other than a state's "open" or "closed"."""
         return self.is_text[column] and not self.mostly(
             column, lambda text: text.casefold() in FLAGS
         )
 
     def distinct_rows(self, columns: list[int]) -> int:
+        """How many different combinations of cells these columns have."""
         return len(set(zip(*map(self.cells, columns), strict=True)))

@@ -34,6 +34,8 @@ _FLAGS = {
 
 
 class QualityCodes:
+    """Turns the cells of a table's quality columns into statuses."""
+
     def __init__(self, sheet: Sheet, columns: list[int], source: Source) -> None:
         self._sheet, self._source = sheet, source
         self._scheme = source.quality or (
@@ -58,6 +60,9 @@ class QualityCodes:
         return np.asarray(np.array([status or Status.GOOD for status in known], np.int64)[index])
 
     def _status(self, code: str, title: str) -> Status | None:
+        """What a code means under this header; None if it could be good or bad. `good_quality`
+        decides first, then a yes or no, then a known word, and last a number by the file's
+        scheme."""
         if not (word := unaccented(code)):
             return Status.GOOD
         if self._source.good_quality:
@@ -80,7 +85,8 @@ class QualityCodes:
 
 
 def _has_opc_code(sheet: Sheet, columns: list[int]) -> bool:
-    """192 is good in OPC and nowhere else, so it tells what the file's other codes mean."""
+    """Whether any cell has one of OPC's good codes. 192 is good in OPC and nowhere else, so it
+    tells what the file's other codes mean."""
     return any(
         _is_opc_good(code)
         for block in sheet.blocks()
@@ -89,12 +95,14 @@ def _has_opc_code(sheet: Sheet, columns: list[int]) -> bool:
 
 
 def _number(word: str) -> int | None:
+    """A code as a whole number, from decimal or hexadecimal digits; None if it is none."""
     if re.fullmatch(r"0x[0-9a-f]+", word):
         return int(word, 16)
     return int(word.partition(".")[0]) if re.fullmatch(r"-?\d+(\.0*)?", word) else None
 
 
 def _is_opc_good(code: str) -> bool:
-    """The low byte is QQSSSSLL: quality 11, with no substatus or local override, any limit."""
+    """Whether OPC takes the code for good. The low byte is QQSSSSLL: quality 11, with no substatus
+    or local override, any limit."""
     number = _number(code.casefold())
     return number is not None and 0 <= number < 2**16 and number & 0xFC in (192, 216)

@@ -12,10 +12,10 @@ from gridtoll.errors import FileError
 from gridtoll.files import dates
 from gridtoll.files.numbers import numbers
 from gridtoll.files.sheet import Block, normal, unaccented
-from gridtoll.kernels import Ints
+from gridtoll.kernels import Floats, Ints
 from gridtoll.readings import units
 from gridtoll.readings.ingest.context import Context
-from gridtoll.readings.ingest.tables.layout import Group, Layout, Shape
+from gridtoll.readings.ingest.tables.layout import ColumnGroup, Layout, Shape
 from gridtoll.readings.ingest.tables.titles import require_no_factor
 from gridtoll.readings.ingest.tables.words import Word, is_factor, time_words
 from gridtoll.readings.ingest.times.columns import (
@@ -39,7 +39,7 @@ _MOST_NOTES = 5
 
 
 class PlacedRows(NamedTuple):
-    """The rows that have a time, with the fields of `Placed` for each."""
+    """The rows that have a time, with the fields of `RowTime` as arrays over those rows."""
 
     block: Block
     early: Ints
@@ -50,7 +50,7 @@ class PlacedRows(NamedTuple):
 class RowPlacer:
     """Gives the rows of each block their times, for one group of value columns."""
 
-    def __init__(self, layout: Layout, group: Group, mark: str, context: Context) -> None:
+    def __init__(self, layout: Layout, group: ColumnGroup, mark: str, context: Context) -> None:
         self._layout, self._sheet, self._group = layout, layout.sheet, group
         self._mark, self._context = mark, context
         self._values = [column.index for column in group.values]
@@ -58,6 +58,8 @@ class RowPlacer:
         self._place = lru_cache(maxsize=2**15)(self.timing.place)
 
     def place(self, block: Block) -> PlacedRows:
+        """The block's rows that have a time. Each distinct combination of time cells is parsed
+        once."""
         distinct, index = distinct_rows(block, self._group.time)
         times, usable = np.zeros((len(distinct), 3), np.int64), np.ones(len(distinct), bool)
         problems: dict[int, Exception] = {}
@@ -76,6 +78,7 @@ class RowPlacer:
         return PlacedRows(block, *times[index[usable[index]]].T)
 
     def _require_whole_rows(self, block: Block) -> None:
+        """Raises FileError for a row that ends before its last column of values."""
         header = self._sheet.header
         short = block.lengths <= max(self._values, key=lambda i: (bool(header[i]), i))
         if short.any():
@@ -85,7 +88,8 @@ class RowPlacer:
             )
 
     def _pass_over(self, block: Block, problems: list[tuple[TimeCells, Exception]]) -> None:
-        """`problems` has one for each row of the block."""
+        """Leaves out, notes or refuses each of the rows that got no time. `problems` has one for
+        each row of the block."""
         filled = block.columns(self._values).filled.reshape(len(block.rows), -1)
         for i, (time_cells, problem) in enumerate(problems):
             if not filled[i].any() and not (isinstance(problem, NoTimeError) and problem.text):
@@ -99,31 +103,35 @@ class RowPlacer:
             elif not (isinstance(problem, PastTheDayError) and self._is_padding(row)):
                 raise FileError(f"{where}: {problem}")
 
-    def _numbers(self, row: Block) -> np.ndarray:
+    def _numbers(self, row: Block) -> Floats:
+        """The numbers among a row's values."""
         with suppress(FileError):
             values = numbers(row.columns(self._values), self._mark, str)
             return np.asarray(values[np.isfinite(values)])
         return np.empty(0)
 
     def _is_padding(self, row: Block) -> bool:
-        """A table may fill the periods that a day does not have with 0 or a dash."""
+        """Whether a row has only 0 or dashes, with which a table may fill the periods that a day
+        lacks."""
         return not self._numbers(row).any()
 
     def _note_skipped_time(self, row: Block, where: str, skipped: SkippedTimeError) -> None:
+        """Warns of a row with values at a time that the clocks skip."""
         if len(self._numbers(row)):
             message = (
                 f"{where}: {skipped.local:%Y-%m-%d %H:%M} does not exist in {skipped.zone}, since the "
                 "clocks go forward, so the row is left out. If the file keeps another time, set "
                 "timezone in its [[sources]] entry."
             )
-            self._context.understood.add_finding(
+            self._context.report.add_finding(
                 skipped.local.date(), warning("nonexistent_time", message)
             )
 
     def _skip(self, row: Block, where: str, time_cells: TimeCells, problem: NoTimeError) -> None:
-        if row.rows[0] in self._layout.around.unit_rows or self._is_header_again(
-            row, where, problem.text
-        ):
+        """Passes over a row whose cells are no time, if it is a heading, a total or a footer.
+        Raises FileError if it is a reading, or gives another unit or a factor."""
+        is_unit_row = row.rows[0] in self._layout.surroundings.unit_rows
+        if is_unit_row or self._is_header_again(row, where, problem.text):
             return
         self._require_same_units(row, where)
         cells = row.cells.as_text().to_pylist()
@@ -140,13 +148,13 @@ class RowPlacer:
             raise FileError(
                 f"{where}, column {column.title}: {problem.text!r} is no {column.kind.value}. {remedy}"
             )
-        if (problem.text or len(self._numbers(row))) and len(
-            self._context.understood.notes
-        ) < _MOST_NOTES:
-            self._context.understood.note(f"{where}: has no timestamp, and is left out.")
+        report = self._context.report
+        if (problem.text or len(self._numbers(row))) and len(report.notes) < _MOST_NOTES:
+            report.note(f"{where}: has no timestamp, and is left out.")
 
     def _is_reading(self, row: Block, problem: NoTimeError) -> bool:
-        """One whose time is faulty, or that is cut off within it. A footer may end before that column."""
+        """Whether a row without a time is a reading: one whose time is faulty, or that is cut off
+        within it. A footer may end before that column."""
         if row.lengths[0] <= problem.column.index:
             return False
         is_cut_off = row.lengths[0] < len(self._sheet.header) and len(self._layout.groups) == 1
@@ -156,6 +164,8 @@ class RowPlacer:
         )
 
     def _is_header_again(self, row: Block, where: str, text: str) -> bool:
+        """Whether a row repeats the header. Raises FileError if it is the header of another
+        table."""
         header = [normal(cell) for cell in self._sheet.header if cell]
         cells = [normal(cell) for cell in row.cells.as_text().to_pylist() if cell]
         if cells == header or (self._layout.shape is Shape.DAY_ROWS and normal(text) in header):
@@ -168,9 +178,10 @@ class RowPlacer:
         return False
 
     def _require_same_units(self, row: Block, where: str) -> None:
-        around = self._layout.around
+        """Raises FileError if a row between the readings names another unit than the header."""
+        surroundings = self._layout.surroundings
         known = {
-            around.unit or self._context.source.unit,
+            surroundings.unit or self._context.source.unit,
             *(column.unit for column in self._group.values),
         }
         for text in row.cells.as_text().to_pylist():

@@ -16,8 +16,9 @@ _HALF_DAY = re.compile(r"(?i)a\.?m\.?[ /_-]?p\.?m\.?|meridie[nm]")
 
 
 def columns_named(sheet: Sheet, title: str, setting: str) -> list[int]:
-    if found := [i for i, cell in enumerate(sheet.header) if normal(cell) == normal(title)]:
-        return found
+    """The columns with a title that a setting gives. Raises FileError if there is none."""
+    if columns := [i for i, cell in enumerate(sheet.header) if normal(cell) == normal(title)]:
+        return columns
     raise FileError(
         f"{sheet.name}, header: has no column {title!r}{suggestion(title, sheet.header)}. "
         f"Correct {setting} in [[sources]]."
@@ -25,13 +26,15 @@ def columns_named(sheet: Sheet, title: str, setting: str) -> list[int]:
 
 
 def only_rows(sheet: Sheet, wanted: dict[str, list[str]]) -> Sheet:
+    """The table with only the rows that have one of the `wanted` texts in each of those columns.
+    Raises FileError if that leaves none."""
     columns = {columns_named(sheet, title, "rows")[0]: values for title, values in wanted.items()}
 
     def matches(block: Block, column: int) -> Flags:
         texts = block.columns([column]).as_text().dictionary_encode()
         allowed = set(map(_comparable, columns[column]))
-        found = [_comparable(text) in allowed for text in texts.dictionary.to_pylist()]
-        return np.asarray(np.array(found, bool)[texts.indices.to_numpy()])
+        is_allowed = [_comparable(text) in allowed for text in texts.dictionary.to_pylist()]
+        return np.asarray(np.array(is_allowed, bool)[texts.indices.to_numpy()])
 
     def read() -> Iterator[Block]:
         for block in sheet.blocks():
@@ -54,7 +57,7 @@ def _comparable(text: str) -> str:
 
 
 def filled_down(sheet: Sheet, column: int) -> Sheet:
-    """An empty cell of the column takes the last text above it."""
+    """The table in which each empty cell of a column has the last text above it."""
 
     def read() -> Iterator[Block]:
         above = ""
@@ -69,7 +72,7 @@ def filled_down(sheet: Sheet, column: int) -> Sheet:
 
 
 def with_half_days_joined(sheet: Sheet) -> Sheet:
-    """A column of AM and PM becomes part of the time to its left."""
+    """The table in which a column of AM and PM has become part of the time to its left."""
     halves = (i for i, title in enumerate(sheet.header[:20]) if i and _HALF_DAY.fullmatch(title))
     if (column := next(halves, None)) is None:
         return sheet
@@ -88,11 +91,11 @@ def with_half_days_joined(sheet: Sheet) -> Sheet:
 
 
 def _with_column(block: Block, column: int, texts: pa.Array) -> Block:
+    """The block with other texts in one column, in the rows that reach that far."""
     count, reaches = len(block.cells.text), block.lengths > column
     index = np.arange(count)
-    index[(np.cumsum(block.lengths) - block.lengths + column)[reaches]] = count + np.flatnonzero(
-        reaches
-    )
+    row_starts = np.cumsum(block.lengths) - block.lengths
+    index[(row_starts + column)[reaches]] = count + np.flatnonzero(reaches)
     typed = block.cells.typed
     typed = None if typed is None else np.r_[typed, np.full(len(texts), np.nan)]
     return replace(

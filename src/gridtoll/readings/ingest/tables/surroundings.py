@@ -34,10 +34,13 @@ class Surroundings:
     """The units, zones and names that stand above or below a table's header."""
 
     unit: str
-    """For the whole table."""
+    """The unit of the whole table; empty if none is stated."""
     zone: str
+    """The time zone of the whole table, likewise."""
     column_units: dict[int, str]
+    """By column, from a row of units above or below the header."""
     column_zones: dict[int, str]
+    """By column, from a row below the header."""
     names_above: list[str]
     """The row just above the header, each cell standing for the empty ones to its right."""
     names_below: dict[int, str]
@@ -48,14 +51,10 @@ class Surroundings:
     """The numbers of the rows below the header that belong to it."""
 
 
-def surroundings(sheet: Sheet, context: Context) -> Surroundings:
+def surroundings_of(sheet: Sheet, context: Context) -> Surroundings:
+    """Reads the rows around the header. Raises FileError if they leave a unit or a zone in doubt."""
     titles = [[cell.strip() for cell in row] for row in sheet.titles if any(row)]
-    stamped = sum(looks_like_stamp(row[0]) and any(row[1:]) for row in titles)
-    if stamped > 1 or (stamped and any(row[0] == sheet.header[0] for row in titles)):
-        raise FileError(
-            f"{sheet.name}, row {len(sheet.titles) + 1}: is a header, but readings stand above it. "
-            "Deliver each table as a file of its own."
-        )
+    _require_no_readings_above(sheet, titles)
     below = _rows_below(sheet)
     last = titles[-1] if titles else []
     units_above = [titles.pop()] if sum(bool(units.named(cell)) for cell in last[1:]) > 1 else []
@@ -83,13 +82,25 @@ def surroundings(sheet: Sheet, context: Context) -> Surroundings:
     )
 
 
+def _require_no_readings_above(sheet: Sheet, titles: list[list[str]]) -> None:
+    stamped = sum(looks_like_stamp(row[0]) and any(row[1:]) for row in titles)
+    if stamped > 1 or (stamped and any(row[0] == sheet.header[0] for row in titles)):
+        raise FileError(
+            f"{sheet.name}, row {len(sheet.titles) + 1}: is a header, but readings stand above it. "
+            "Deliver each table as a file of its own."
+        )
+
+
 def _sets_apart(name: str, header: list[str], column: int) -> bool:
+    """Whether a word below a header belongs to the tag: the header stands twice, or the word names
+    a forecast or a direction."""
     is_repeated = column < len(header) and header.count(header[column]) > 1
     return is_repeated or is_forecast(name) or _DIRECTION.search(name) is not None
 
 
 def _by_column(rows: Iterable[list[str]], find: Callable[[str], str]) -> dict[int, str]:
-    return {i: found for row in rows for i, cell in enumerate(row) if (found := find(cell))}
+    """What `find` makes of each column's cells. Of several rows, the last with a result counts."""
+    return {i: text for row in rows for i, cell in enumerate(row) if (text := find(cell))}
 
 
 def _filled_to_the_right(row: list[str]) -> list[str]:
@@ -100,12 +111,13 @@ def _filled_to_the_right(row: list[str]) -> list[str]:
 
 
 def _rows_below(sheet: Sheet) -> dict[int, list[str]]:
-    """Those between the header and the first with a date or a number, by their numbers."""
-    block, found = next(sheet.blocks(), None), {}
-    for number in block.rows[:_ROWS_BELOW].tolist() if block else []:
-        assert block
+    """The rows between the header and the first with a date or a number, by their numbers."""
+    if not (block := next(sheet.blocks(), None)):
+        return {}
+    rows = {}
+    for number in block.rows[:_ROWS_BELOW].tolist():
         row = block.keep(block.rows == number).cells.as_text().to_pylist()
         if any(re.fullmatch(r"[-+]?[\d.,]+", cell) or looks_like_stamp(cell) for cell in row):
             break
-        found[number] = row
-    return found
+        rows[number] = row
+    return rows

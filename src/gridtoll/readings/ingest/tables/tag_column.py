@@ -13,7 +13,9 @@ _SHARED, _TOLD_APART = 67, 90
 def likely(
     name: str, profile: Profile, free: list[int], times: list[int], *, has_value: bool
 ) -> list[int]:
-    """The one column that tells apart the rows of one time, or else that is headed like names."""
+    """The one `free` column that tells apart the rows of one time, or else that is headed like
+    names. Empty if the table is wide. Raises FileError if it looks long, and no single column will
+    do."""
     candidates = [column for column in free if _could_be_tags(profile, column)]
     headed = [column for column in candidates if words.is_name(profile.header[column])]
     distinct = profile.distinct_rows(times)
@@ -34,12 +36,14 @@ def likely(
 
 
 def require_none(name: str, profile: Profile, free: list[int]) -> None:
-    """A table with one column of values is one series only if no other column could name several."""
+    """Raises FileError if a free column could hold tags. A table with one column of values is one
+    series only if no other column could name several."""
     if candidates := [column for column in free if _could_be_tags(profile, column)]:
         raise _no_tag_column(name, profile, candidates)
 
 
 def _could_be_tags(profile: Profile, column: int) -> bool:
+    """Whether a column has names, or whole numbers under a header such as "Meter ID"."""
     title = profile.header[column]
     if not profile.is_text[column]:
         return words.is_name(title) and all(map(str.isdigit, profile.values(column) or [""]))

@@ -40,36 +40,47 @@ _QUALIFIERS = (Kind.ZONE, Kind.REPEAT, Kind.LENGTH)
 
 
 class TimeRoles:
-    def __init__(self, name: str, profile: Profile, around: Surroundings, context: Context) -> None:
-        self._name, self._profile, self._around, self._context = name, profile, around, context
+    """Finds a table's time columns, and the `Kind` of each."""
+
+    def __init__(
+        self, name: str, profile: Profile, surroundings: Surroundings, context: Context
+    ) -> None:
+        self._name, self._profile, self._surroundings, self._context = (
+            name,
+            profile,
+            surroundings,
+            context,
+        )
 
     def find(self, free: list[int], stamps: list[int], others: dict[int, Kind]) -> list[TimeColumn]:
-        """Among the `free` columns. `stamps` and `others` are those that the settings name."""
-        chosen = [
-            self._column(i, kind, chosen=True) for i, kind in (self._kinds(stamps) | others).items()
-        ]
-        found = [self._column(i, kind) for i in free if (kind := self._kind(i))]
-        found = [column for column in found if column.kind not in others.values()]
-        found = [column for column in found if not self._is_likely_a_tag(column, [*chosen, *found])]
-        found = [self._as_length(column, [*chosen, *found]) or column for column in found]
+        """The time columns in the table's order: those that the settings name, and those of the
+        `free` ones that add to them. `stamps` are named by timestamp_column, and `others` by
+        period_column, repeat_column and zone_column."""
+        named = self._kinds(stamps) | others
+        chosen = [self._column(i, kind, chosen=True) for i, kind in named.items()]
+        guessed = [self._column(i, kind) for i in free if (kind := self._kind(i))]
+        guessed = [column for column in guessed if column.kind not in others.values()]
+        guessed = [one for one in guessed if not self._is_likely_a_tag(one, [*chosen, *guessed])]
+        guessed = [self._as_length(column, [*chosen, *guessed]) or column for column in guessed]
         if stamps:
-            found = [column for column in found if self._completes(column, chosen)]
-        elif _has_date_parts(found) or any(
-            c.kind is Kind.STAMP and not self._is_log(c) for c in found
+            guessed = [column for column in guessed if self._completes(column, chosen)]
+        elif _has_date_parts(guessed) or any(
+            column.kind is Kind.STAMP and not self._is_log(column) for column in guessed
         ):
-            found = [column for column in found if not self._is_log(column)]
-        columns = [*chosen, *found]
-        if not _has_date_parts(columns) and not any(
-            column.kind is Kind.STAMP for column in columns
-        ):
+            guessed = [column for column in guessed if not self._is_log(column)]
+        columns = [*chosen, *guessed]
+        has_stamp = any(column.kind is Kind.STAMP for column in columns)
+        if not has_stamp and not _has_date_parts(columns):
             taken = {column.index for column in columns}
             columns.append(self._likeliest_date([i for i in free if i not in taken]))
         return sorted(columns, key=lambda column: column.index)
 
     def _column(self, index: int, kind: Kind, *, chosen: bool = False) -> TimeColumn:
+        """A time column with what its header says. Raises FileError if that names an unknown
+        zone."""
         title = self._profile.header[index]
-        found, local = time_words(title), self._context.zone
-        zone = zones.name_within(title, local) or self._around.column_zones.get(index, "")
+        meanings, local = time_words(title), self._context.zone
+        zone = zones.name_within(title, local) or self._surroundings.column_zones.get(index, "")
         unknown = re.search(r"[(\[](?!LT)([A-Z]{1,3}[SDP]?T(?:/[A-Z]+)?)[)\]]", title)
         if (
             unknown
@@ -85,15 +96,16 @@ class TimeRoles:
             index,
             title or str(index + 1),
             kind,
-            found.edge,
-            zone or self._around.zone,
-            hourly=found.has(Word.HOUR) and not found.has(Word.PERIOD),
+            meanings.edge,
+            zone or self._surroundings.zone,
+            hourly=meanings.has(Word.HOUR) and not meanings.has(Word.PERIOD),
             chosen=chosen,
             seconds=self._unit_of_lengths(index) if kind is Kind.LENGTH else 0,
         )
 
     def _kinds(self, stamps: list[int]) -> dict[int, Kind]:
-        """Where their cells and headers do not tell, the order of the list does."""
+        """The kinds of the columns that timestamp_column names. Where their cells and headers do
+        not tell, the order of the list does."""
         kinds = {i: self._kind(i) for i in stamps}
         in_parts = len(stamps) > 2 and Kind.STAMP not in kinds.values()
         order = (
@@ -102,40 +114,42 @@ class TimeRoles:
             else [Kind.STAMP, Kind.HOUR, Kind.MINUTE]
         )
         is_repeated = len({self._profile.header[i] for i in stamps}) == 1
-        found = {
+        decided = {
             i: kind or (Kind.STAMP if is_repeated else order[min(place, len(order) - 1)])
             for place, (i, kind) in enumerate(kinds.items())
         }
-        for i, kind in found.items():
+        for i, kind in decided.items():
             if kind is Kind.MINUTE and kinds[i] is None and self._counts_within_hour(i, stamps):
-                found[i] = Kind.PERIOD
-        return found
+                decided[i] = Kind.PERIOD
+        return decided
 
     def _counts_within_hour(self, index: int, stamps: list[int]) -> bool:
-        """It runs from 1 to 2, 4 or 12 again and again, as minutes do not."""
+        """Whether a column runs from 1 to 2, 4 or 12 again and again, as minutes do not."""
         numbers = {one.number for one in map(cells.numbered, self._profile.values(index)) if one}
         is_count = len(numbers) in (2, 4, 12) and numbers == set(range(1, len(numbers) + 1))
         return is_count and self._profile.distinct_rows(stamps) > len(numbers)
 
     def _kind(self, index: int) -> Kind | None:
+        """What a column's header and cells show it to be; None if it is not about time."""
         profile, title = self._profile, self._profile.header[index]
-        found = time_words(title)
-        if not profile.is_text[index] and not found.words:
+        meanings = time_words(title)
+        if not profile.is_text[index] and not meanings.words:
             return None
-        if kind := self._qualifier(index, found):
+        if kind := self._qualifier(index, meanings):
             return kind
         if profile.is_text[index]:
             if profile.mostly(index, self._is_date):
                 return Kind.STAMP
             if profile.mostly(index, cells.looks_like_time_of_day):
-                return None if found.has(Word.LENGTH) else Kind.CLOCK
+                return None if meanings.has(Word.LENGTH) else Kind.CLOCK
         if zone := zones.name_within(title, self._context.zone):
-            found = time_words(re.sub(r"[(\[].*", "", title).replace(zone, " "))
-        return self._of_numbers(index, found) if found.names_time else None
+            meanings = time_words(re.sub(r"[(\[].*", "", title).replace(zone, " "))
+        return self._of_numbers(index, meanings) if meanings.names_time else None
 
     def _is_likely_a_tag(self, column: TimeColumn, columns: list[TimeColumn]) -> bool:
-        """HR may be Croatia and Block a plant. A header this short counts only where rows need it."""
-        profile, found = self._profile, time_words(column.title)
+        """Whether a column of numbers holds readings, though its header sounds like time. HR may be
+        Croatia and Block a plant. A header this short counts only where rows need it."""
+        profile, meanings = self._profile, time_words(column.title)
         if column.kind not in _HIGHEST:
             return False
         if self._context.is_tag(column.title):
@@ -145,7 +159,7 @@ class TimeRoles:
         ]
         if max(numbers, default=0) > _HIGHEST[column.kind]:
             return True
-        if len(column.title) > 2 and found.words - {Word.START, Word.END, Word.FILLER}:
+        if len(column.title) > 2 and meanings.words - {Word.START, Word.END, Word.FILLER}:
             return False
         dated = [one for one in columns if one.kind in (Kind.STAMP, Kind.CLOCK)]
         if any(map(self._has_time_of_day, dated)):
@@ -157,77 +171,82 @@ class TimeRoles:
         )
 
     def _as_length(self, column: TimeColumn, columns: list[TimeColumn]) -> TimeColumn | None:
-        """An "Interval" that is 15 at every time of day is no period's number."""
+        """The column as one of lengths, if it is an "Interval" that is the same, say 15, at every
+        time of day, and so no period's number. Otherwise None."""
         if column.kind is not Kind.PERIOD or "interval" not in column.title.casefold():
             return None
         profile = self._profile
         timed = [
-            c.index
-            for c in columns
-            if c.kind in (Kind.STAMP, Kind.CLOCK) and self._has_time_of_day(c)
+            one.index
+            for one in columns
+            if one.kind in (Kind.STAMP, Kind.CLOCK) and self._has_time_of_day(one)
         ]
         is_constant = len(profile.values(column.index)) == 1 < profile.distinct_rows(timed)
         is_length = is_constant and self._unit_of_lengths(column.index)
         return self._column(column.index, Kind.LENGTH) if is_length else None
 
     def _is_date(self, text: str) -> bool:
-        """Also as a number, or in the format that the settings give."""
-        spelling = self._context.source.date_format or "day_first"
-        return cells.looks_like_stamp(text) or dates.read(text, spelling) is not None
+        """Whether a cell is a date, also as a number, or in the format that the settings give."""
+        date_format = self._context.source.date_format or "day_first"
+        return cells.looks_like_stamp(text) or dates.read(text, date_format) is not None
 
-    def _qualifier(self, index: int, found: TimeWords) -> Kind | None:
+    def _qualifier(self, index: int, meanings: TimeWords) -> Kind | None:
+        """The kind of a column that only qualifies a time: a flag for the repeated hour, a zone or
+        a length. None for any other."""
         profile, local = self._profile, self._context.zone
-        if found.has(Word.REPEAT) and all(
+        if meanings.has(Word.REPEAT) and all(
             cells.flag(text) is not None for text in profile.values(index)
         ):
-            return Kind.REPEAT if found.is_whole else None
-        if found.is_whole and found.has(Word.ZONE):
+            return Kind.REPEAT if meanings.is_whole else None
+        if meanings.is_whole and meanings.has(Word.ZONE):
             # On its own, "zone" is as often a bidding zone, and one of those may be called WEST.
             values = set(profile.values(index)) - {"WEST", "CT", "PT", "MT", "ET"}
-            if found.has(Word.TIME) or re.search("(?i)tz|utc|gmt|hora", profile.header[index]):
+            if meanings.has(Word.TIME) or re.search("(?i)tz|utc|gmt|hora", profile.header[index]):
                 return Kind.ZONE
             return (
                 Kind.ZONE if values and all(zones.named(text, local) for text in values) else None
             )
         if profile.is_text[index]:
-            is_named = found.has(Word.LENGTH, Word.PERIOD)
+            is_named = meanings.has(Word.LENGTH, Word.PERIOD)
             return Kind.LENGTH if is_named and profile.mostly(index, cells.length_seconds) else None
-        if not found.is_whole or not found.has(Word.LENGTH, Word.PERIOD):
+        if not meanings.is_whole or not meanings.has(Word.LENGTH, Word.PERIOD):
             return None
-        has_unit = found.has(Word.MINUTE, Word.SECOND)
+        has_unit = meanings.has(Word.MINUTE, Word.SECOND)
         return (
             Kind.LENGTH
-            if has_unit or (found.has(Word.LENGTH) and self._unit_of_lengths(index))
+            if has_unit or (meanings.has(Word.LENGTH) and self._unit_of_lengths(index))
             else None
         )
 
     def _unit_of_lengths(self, index: int) -> int:
-        """Its seconds, by the header or else by the usual lengths; 0 if neither tells."""
-        found, values = time_words(self._profile.header[index]), set(self._profile.values(index))
-        if found.has(Word.MINUTE, Word.SECOND):
-            return 60 if found.has(Word.MINUTE) else 1
+        """The seconds in the unit of a column of lengths, by its header or else by the usual
+        lengths; 0 if neither tells."""
+        meanings, values = time_words(self._profile.header[index]), set(self._profile.values(index))
+        if meanings.has(Word.MINUTE, Word.SECOND):
+            return 60 if meanings.has(Word.MINUTE) else 1
         return next(
             (unit for unit, usual in _USUAL_LENGTHS.items() if values and values <= usual), 0
         )
 
-    def _of_numbers(self, index: int, found: TimeWords) -> Kind | None:
-        """Numbers are about time only under a header that says nothing else."""
+    def _of_numbers(self, index: int, meanings: TimeWords) -> Kind | None:
+        """The kind of a column of numbers or month names, whose header speaks of time and nothing
+        else."""
         profile = self._profile
         if profile.mostly(index, self._is_date):
             return Kind.STAMP
-        if found.has(Word.MONTH) and profile.mostly(index, month_number):
+        if meanings.has(Word.MONTH) and profile.mostly(index, month_number):
             return Kind.MONTH
         values = profile.values(index)
-        if found.has(Word.TIME, Word.HOUR) and any(
+        if meanings.has(Word.TIME, Word.HOUR) and any(
             re.search(r"[.,]\d*[1-9]", text) for text in values
         ):
             return Kind.CLOCK if profile.mostly(index, cells.time_of_day) else None
-        if not profile.mostly(index, cells.numbered) or found.has(Word.DATE):
+        if not profile.mostly(index, cells.numbered) or meanings.has(Word.DATE):
             return None
-        return next((kind for word, kind in _BY_WORD if found.has(word)), None)
+        return next((kind for word, kind in _BY_WORD if meanings.has(word)), None)
 
     def _completes(self, column: TimeColumn, chosen: list[TimeColumn]) -> bool:
-        """Whether it adds to the columns that the settings name, and does not rival them."""
+        """Whether a column adds to those that the settings name, and does not rival them."""
         if column.kind in _QUALIFIERS:
             return True
         kinds, edges = {one.kind for one in chosen}, {one.edge for one in chosen} - {None}
@@ -245,7 +264,8 @@ class TimeRoles:
         return not any(map(self._has_time_of_day, chosen))
 
     def _is_log(self, column: TimeColumn) -> bool:
-        """When a row was written. "Export Time" beside "Export Value" is that tag's own time."""
+        """Whether a column tells when a row was written, as "Created" does. But "Export Time"
+        beside "Export Value" is that tag's own time."""
         if column.kind not in (Kind.STAMP, Kind.CLOCK) or not time_words(column.title).has(
             Word.LOG
         ):
@@ -257,7 +277,8 @@ class TimeRoles:
         return has_time_of_day(self._profile, column, self._context.source)
 
     def _likeliest_date(self, free: list[int]) -> TimeColumn:
-        """No column's cells look like dates, so a header decides. Its rows then say what is wrong."""
+        """The column to take for the dates where no cells look like any, so that a header decides.
+        Its rows then say what is wrong."""
         headed = [i for i in free if time_words(self._profile.header[i]).names_time]
         numbers = [i for i in free[:1] if self._profile.mostly(i, self._is_date)]
         if not headed and not numbers:
@@ -269,7 +290,8 @@ class TimeRoles:
 
 
 def has_time_of_day(profile: Profile, column: TimeColumn, source: Source) -> bool:
-    """For a column of dates: whether a sampled cell has one other than 00:00."""
+    """Whether a column tells times within a day. One of dates does if a sampled cell has a time
+    other than 00:00."""
     if column.kind is not Kind.STAMP:
         return column.kind in (Kind.CLOCK, Kind.HOUR, Kind.PERIOD)
     for text in profile.values(column.index):

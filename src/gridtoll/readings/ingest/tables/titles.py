@@ -26,6 +26,9 @@ _AROUND_A_ZONE = re.compile(
 
 
 def unit_in_titles(sheet: Sheet, titles: list[list[str]], context: Context) -> str:
+    """The one unit that the titles state plainly for all values, unless the settings override it;
+    else empty. Any other unit that they mention raises FileError, or gives a note if `unit` is
+    set."""
     plain, mentioned = set[str](), set[str]()
     has_label = any(words.is_unit(cell) for row in titles for cell in row)
     for row in [[sheet.title], *titles]:
@@ -46,7 +49,7 @@ def unit_in_titles(sheet: Sheet, titles: list[list[str]], context: Context) -> s
                 f"{sheet.name}, above the header: gives the unit {some(map(repr, others))}, but "
                 "not plainly for all values. Set unit in its [[sources]] entry."
             )
-        context.understood.note(
+        context.report.note(
             f"{sheet.name}: has {some(others)} above the header, but is read as {source.unit}, "
             "as its [[sources]] entry says."
         )
@@ -54,7 +57,8 @@ def unit_in_titles(sheet: Sheet, titles: list[list[str]], context: Context) -> s
 
 
 def _plain_unit(cell: str, *, is_name: bool, has_label: bool) -> str:
-    """As in "kWh", "Unit: kWh", "Load profile [kWh]", or a worksheet's name "Load kWh"."""
+    """The unit that a cell states plainly, as in "kWh", "Unit: kWh", "Load profile [kWh]", or a
+    worksheet's name "Load kWh"; else empty."""
     if len(cell) < 12 and (unit := units.named(cell)) in units.UNITS:
         return unit if has_label or not units.is_also_a_word(cell) else ""
     stated = units.within(cell)
@@ -67,17 +71,19 @@ def _plain_unit(cell: str, *, is_name: bool, has_label: bool) -> str:
 
 
 def _units_in(cell: str) -> set[str]:
-    """Those of active power or energy."""
-    found = {
+    """All units of active power or energy that a cell mentions."""
+    names = {
         units.named(word) for word in _UNIT_IN_PROSE.findall(cell) if not units.is_also_a_word(word)
     }
     if stated := units.within(cell):
-        found.add(stated.unit)
-    found.add(units.named(cell))
-    return set(filter(units.is_active, found))
+        names.add(stated.unit)
+    names.add(units.named(cell))
+    return set(filter(units.is_active, names))
 
 
 def zone_in_titles(name: str, lines: list[str], context: Context) -> str:
+    """The zone that a title states plainly for the times, unless the settings have one; else empty.
+    Raises FileError for a title that only may mean that."""
     if context.source.is_set("timezone"):
         return ""
     for line in lines:
@@ -100,7 +106,8 @@ def zone_in_titles(name: str, lines: list[str], context: Context) -> str:
 def require_no_factor(
     name: str, rows: list[list[str]], context: Context, row: int | None = None
 ) -> None:
-    """Such as "Wandlerfaktor: 1000", in one cell or several. The values may or may not include it."""
+    """Raises FileError for a factor such as "Wandlerfaktor: 1000", in one cell or several, since
+    the values may or may not include it."""
     for cells in rows:
         label, *numbers = re.split(r"\s*[:=;]\s*", ";".join(filter(None, cells)))
         factors = [
@@ -116,8 +123,9 @@ def require_no_factor(
 
 
 def note_forecast(sheet: Sheet, titles: list[list[str]], context: Context) -> None:
-    """A worksheet of forecasts beside others would fill the times that they lack. Schedules may be
-    those of transactions."""
+    """Notes a title that speaks of forecasts, and refuses one of several worksheets that is so
+    named. A worksheet of forecasts beside others would fill the times that they lack. Schedules may
+    be those of transactions."""
     is_schedule = re.search("(?i)plan|schedule", sheet.title)
     if (
         words.is_forecast(sheet.title)
@@ -130,6 +138,6 @@ def note_forecast(sheet: Sheet, titles: list[list[str]], context: Context) -> No
         )
     cells = [sheet.title, *(cell for row in titles for cell in row)]
     if title := next(filter(words.is_forecast, cells), None):
-        context.understood.note(
+        context.report.note(
             f"{sheet.name}: has the title {title[:60]!r}. See that its values are measured ones."
         )

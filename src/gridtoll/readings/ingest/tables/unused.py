@@ -33,7 +33,8 @@ class _Doubt(NamedTuple):
 
 
 class UnusedColumns:
-    """`columns` are those of a long table that are left over, and a wide table's columns of text."""
+    """Watches the columns without a role, block by block. `columns` are those of a long table that
+    are left over, and a wide table's columns of text."""
 
     def __init__(self, sheet: Sheet, columns: list[int], tags: list[int], context: Context) -> None:
         self._sheet, self._tags, self._context = sheet, tags, context
@@ -44,6 +45,7 @@ class UnusedColumns:
         self._opc_codes: dict[int, set[str]] = {i: set() for i in self._columns}
 
     def look_over(self, block: Block) -> None:
+        """Raises FileError at a cell that could change what a value means."""
         for column in self._columns:
             cells, title = block.columns([column]).as_text(), self._sheet.header[column]
             if not (texts := [text for text in cells.unique()[:_MOST_TEXTS].to_pylist() if text]):
@@ -59,12 +61,14 @@ class UnusedColumns:
                 )
 
     def _of_cells(self, title: str, texts: list[str]) -> _Doubt | None:
+        """The doubt about a column's texts, if they look like forecasts, factors, units, zones or
+        quality."""
         if forecast := next(filter(words.is_forecast, texts), None):
             return _Doubt(
                 forecast, "mark rows that are no readings", f'rows = {{ "{title}" = "…" }}'
             )
         if words.is_factor(title) and (
-            factor := next((t for t in texts if not _ONE.fullmatch(t)), None)
+            factor := next((text for text in texts if not _ONE.fullmatch(text)), None)
         ):
             return _Doubt(factor, "be a factor on the values", "`scale` in tags.csv")
         if all(units.named(text) in units.UNITS for text in texts):
@@ -76,14 +80,15 @@ class UnusedColumns:
         # In a wide table, "Bad" may as well be a tag's own value.
         is_codes = bool(self._tags) or any(map(_SOUND.fullmatch, texts))
         is_codes &= self._context.source.quality_column is None and not any(
-            t[0].isdigit() for t in texts
+            text[0].isdigit() for text in texts
         )
         if is_codes and (code := next(filter(_DOUBTFUL.fullmatch, texts), None)):
             return _Doubt(code, "be a quality code", f'quality_column = "{title}"')
         return None
 
     def _of_opc_codes(self, column: int, texts: list[str]) -> _Doubt | None:
-        """A column with 192 in some rows, and another of OPC's codes in the rest."""
+        """The doubt about a column with 192 in some rows, and another of OPC's codes in the
+        rest."""
         codes = {text.removesuffix(".0") for text in texts}
         if not codes <= _OPC_CODES or self._context.source.quality_column is not None:
             self._opc_codes.pop(column, None)
@@ -96,6 +101,8 @@ class UnusedColumns:
         return _Doubt(code, "be a quality code", f'quality_column = "{self._sheet.header[column]}"')
 
     def _second_kind(self, block: Block, column: int, cells: pa.Array) -> _Doubt | None:
+        """The doubt about a column in which one tag has two kinds of rows, such as import and
+        export."""
         header, first = self._sheet.header, self._first_kinds[column]
         texts = [cells, *(block.columns([tag]).as_text() for tag in self._tags)]
         table = pa.table(texts, [str(i) for i in range(len(texts))])

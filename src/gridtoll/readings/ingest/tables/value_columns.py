@@ -23,21 +23,31 @@ class ValueColumn:
     name: str
     """The tag; in a long table, what is added to the row's tag, if anything."""
     unit: str
+    """From its header or a row of units; empty if neither has one."""
     unit_in_header: bool
     unit_column: int | None
     quality: tuple[int, ...]
 
 
 class ValueColumns:
-    def __init__(self, sheet: Sheet, roles: Roles, around: Surroundings, source: Source) -> None:
-        self._sheet, self._roles, self._around, self._source = sheet, roles, around, source
+    """Makes the `ValueColumn`s of one table."""
+
+    def __init__(
+        self, sheet: Sheet, roles: Roles, surroundings: Surroundings, source: Source
+    ) -> None:
+        self._sheet, self._roles, self._surroundings, self._source = (
+            sheet,
+            roles,
+            surroundings,
+            source,
+        )
         headed = [column for column in roles.values if sheet.header[column]]
         self._is_one = len(headed) == 1
         self._quality = companions.by_value(roles.quality, headed, roles.owners)
         self._units = companions.by_value(roles.units, headed, roles.owners)
 
     def at(self, index: int, unit_beside: str) -> ValueColumn:
-        """`unit_beside` is what a row of units says of the column."""
+        """The column at this place. `unit_beside` is what a row of units says of the column."""
         title = self._sheet.header[index]
         stated = units.within(title)
         if self._is_one and words.is_register(title) and not self._source.is_set("cumulative"):
@@ -60,6 +70,8 @@ class ValueColumns:
         )
 
     def _name(self, index: int, title: str) -> str:
+        """The column's `name`: mostly its header, but a header that says too little is completed
+        from the settings, the file's name or the rows around it."""
         if not title:
             return ""
         if self._roles.tags:
@@ -71,9 +83,9 @@ class ValueColumns:
         if self._is_one and (words.is_value(title) or units.named(title)):
             # Such a header says nothing, so the series is known by its file or worksheet too.
             return ALSO_NAMED.join([title, _stem(self._sheet.name)])
-        if below := self._around.names_below.get(index):
+        if below := self._surroundings.names_below.get(index):
             return f"{title} {below}"
-        above = self._around.names_above
+        above = self._surroundings.names_above
         if words.is_value(title) and len(above) > 1:
             return above[min(index, len(above) - 1)] or title
         # "G Value" beside "G Time" is the tag G.
@@ -87,6 +99,6 @@ class ValueColumns:
 
 
 def _stem(name: str) -> str:
-    """Of the file, or of the member or worksheet that the name ends in."""
+    """The bare name of a file, or of the member or worksheet that `name` ends in."""
     innermost = name.rpartition(" [")[2].rstrip("]") if name.endswith("]") else name
     return re.sub(r"(\.[A-Za-z]{2,7}){1,2}$", "", PurePosixPath(innermost).name)

@@ -16,9 +16,12 @@ _UNSTATED = -1
 
 
 class ValueUnits:
+    """Gives each value cell its unit. The row's goes first, then the column's, the tag's, and the
+    table's."""
+
     def __init__(self, layout: Layout, source: Source) -> None:
         self._layout, self._sheet, self._source = layout, layout.sheet, source
-        self._numbers = {layout.around.unit: 0}
+        self._numbers = {layout.surroundings.unit: 0}
         self._in_rows: dict[str, set[str]] = {}
         """The units that each tag's rows have had, with "" for an empty cell."""
 
@@ -44,16 +47,19 @@ class ValueUnits:
                 self._require_none_left_out(
                     block.rows[chosen], tags.take(chosen * shape[1] + place), unit[chosen, place]
                 )
-        found = pa.DictionaryArray.from_arrays(np.maximum(unit, 0).ravel(), list(self._numbers))
-        return found, in_header.ravel()
+        of_cell = pa.DictionaryArray.from_arrays(np.maximum(unit, 0).ravel(), list(self._numbers))
+        return of_cell, in_header.ravel()
 
     def _numbered(self, names: list[str]) -> Ints:
+        """Each unit's place in the dictionary of units, which grows as needed; _UNSTATED for ""."""
         numbers = self._numbers
         return np.array(
             [numbers.setdefault(n, len(numbers)) if n else _UNSTATED for n in names], np.int32
         )
 
     def _of_rows(self, block: Block, column: ValueColumn, unit_column: int) -> Ints:
+        """[row] The number of the unit in its `unit_column`. Raises FileError if the header has
+        another."""
         cells = block.columns([unit_column]).as_text().dictionary_encode()
         header = self._sheet.header
         texts = cells.dictionary.to_pylist()
@@ -69,8 +75,9 @@ class ValueUnits:
         return np.asarray(self._numbered(names)[cells.indices.to_numpy()])
 
     def _require_none_left_out(self, rows: Ints, tags: pa.DictionaryArray, unit: Ints) -> None:
-        """A tag that is in kW in some rows is hardly in MW where the cell is empty."""
-        names, usual = list(self._numbers), self._layout.around.unit or self._source.unit
+        """Raises FileError if a tag has an unusual unit in some rows, and none in others. A tag
+        that is in kW in some rows is hardly in MW where the cell is empty."""
+        names, usual = list(self._numbers), self._layout.surroundings.unit or self._source.unit
         pairs = tags.indices.to_numpy().astype(np.int64) * (len(names) + 1) + unit
         for i in np.sort(np.unique(pairs, return_index=True)[1]):
             seen = self._in_rows.setdefault(tag := tags[i].as_py(), set())

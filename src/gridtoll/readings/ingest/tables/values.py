@@ -23,7 +23,7 @@ _SYSTEM_TAG = "$RT_"
 
 
 class Values(NamedTuple):
-    """One entry for each value cell, row after row."""
+    """A block's value cells, parsed. Each array has one entry for each cell, row after row."""
 
     tags: pa.DictionaryArray
     numbers: Floats
@@ -31,16 +31,23 @@ class Values(NamedTuple):
     units: pa.DictionaryArray
     unit_in_header: Flags
     filled: Flags
+    """Whether the cell gives a sample: it has a tag, and a value or a bad quality code of its
+    own."""
 
 
 class ValueReader:
+    """Parses the value cells of one table."""
+
     def __init__(self, layout: Layout, context: Context) -> None:
         self._layout, self._sheet = layout, layout.sheet
         self.mark = decimal_mark(layout.sheet, layout.roles.values, context.source.decimal)
+        """The table's decimal mark."""
         self._units = ValueUnits(layout, context.source)
         self._codes = QualityCodes(layout.sheet, layout.roles.quality, context.source)
 
     def read(self, block: Block, columns: list[ValueColumn]) -> Values:
+        """The block's cells in these columns. Raises FileError for a value without a tag."""
+
         def locate(i: int) -> str:
             index = columns[i % len(columns)].index
             title = self._sheet.header[index] or index + 1
@@ -72,10 +79,12 @@ class ValueReader:
         return Values(tags, values, status, units, unit_in_header, filled)
 
     def _has_own_quality(self, column: ValueColumn) -> bool:
+        """Whether a column's quality codes are for it alone, and not for the whole row."""
         roles = self._layout.roles
         return len(roles.values) == 1 or 0 < len(column.quality) < len(roles.quality)
 
     def _tags(self, block: Block, columns: list[ValueColumn]) -> pa.DictionaryArray:
+        """[cell] Its tag: in a long table the row's, with the column's name if that has one."""
         names = [column.name for column in columns]
         place = np.tile(np.arange(len(columns)), len(block.rows))
         if not self._layout.roles.tags:
@@ -91,7 +100,7 @@ class ValueReader:
         return pa.array(tags).dictionary_encode().take(index)
 
     def _quality(self, block: Block, columns: list[ValueColumn], filled: Flags) -> Ints:
-        """The worst of each cell's codes."""
+        """[cell] The worst status that its codes give."""
         coded = np.full((len(block.rows), len(columns)), Status.GOOD)
         places: dict[int, list[int]] = {}
         for place, column in enumerate(columns):
@@ -106,6 +115,7 @@ class ValueReader:
 
 
 def _states(text: pa.Array) -> Floats:
+    """[cell] 1 or 0 for a word such as "closed" or "open"; NaN for any other."""
     words = pc.utf8_lower(text).dictionary_encode()
     known = [FLAGS.get(word, np.nan) for word in words.dictionary.to_pylist()]
     index: Ints = words.indices.to_numpy()

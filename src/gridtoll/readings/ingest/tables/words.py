@@ -138,18 +138,22 @@ class TimeWords(NamedTuple):
 
     @property
     def edge(self) -> Edge | None:
+        """The end of the interval that the header names, if it names just one."""
         if self.has(Word.START) == self.has(Word.END):
             return None
         return "start" if self.has(Word.START) else "end"
 
     @property
     def names_time(self) -> bool:
+        """Whether the header names a date, a time or a part of one, and nothing else."""
         parts = (Word.YEAR, Word.MONTH, Word.DAY, Word.HOUR, Word.MINUTE, Word.PERIOD)
         return self.is_whole and self.has(Word.DATE, Word.TIME, Word.START, Word.END, *parts)
 
 
 @lru_cache(maxsize=2**15)
 def time_words(title: str) -> TimeWords:
+    """What a header says about time: "Start Date" has START and DATE. A format such as dd.mm.yyyy
+    and an offset from UTC are passed over."""
     words, has_others = set[Word](), False
     plain = re.sub(
         r"(?i)(utc|gmt)\s*[+-][\d:]+|\.\d+$", " ", _FORMAT.sub(" ", title[:80]).replace("t/m", "tm")
@@ -172,6 +176,7 @@ def time_words(title: str) -> TimeWords:
 
 @lru_cache(maxsize=2**15)
 def _compound(token: str) -> frozenset[Word]:
+    """The meanings of a word, or of the words that it is made of; none if a part is unknown."""
     if token in _MEANINGS:
         return _MEANINGS[token]
     for cut in range(len(token) - 3, 2, -1):
@@ -182,7 +187,8 @@ def _compound(token: str) -> frozenset[Word]:
 
 @lru_cache(maxsize=2**15)
 def squashed(title: str) -> str:
-    """Its letters and digits alone, without the counter that pandas adds to a repeated header."""
+    """A title's letters and digits alone, without the counter that pandas adds to a repeated
+    header."""
     return re.sub(r"\.\d+$|[\W_]", "", unaccented(title))
 
 
@@ -192,15 +198,18 @@ def _is(pattern: str, title: str) -> bool:
 
 
 def is_tag(title: str) -> bool:
+    """Whether a header is "tag" or "tag name"."""
     return _is(_TAG, title)
 
 
 def is_name(title: str) -> bool:
-    """Such a column holds the tags in many files, but not in all."""
+    """Whether a header is like "Meter" or "Point ID". Such a column holds the tags in many files,
+    but not in all."""
     return _is(_NAME, title)
 
 
 def is_value(title: str) -> bool:
+    """Whether a header is a mere "Value" or the like, with or without a unit."""
     stated = units.within(title)
     return _is(_VALUE, stated.rest if stated else title)
 
@@ -210,11 +219,13 @@ def is_quality(title: str) -> bool:
 
 
 def yes_means(title: str) -> str | None:
-    """One of good, bad and estimated."""
+    """What a yes stands for under a header such as "Is Valid": good, bad or estimated. None for any
+    other header."""
     return _YES_MEANS.get(squashed(title).removeprefix("is"))
 
 
 def is_register(title: str) -> bool:
+    """Whether a header speaks of a meter's running total."""
     return _REGISTER.search(squashed(title)) is not None
 
 
@@ -226,7 +237,8 @@ def name_in(title: str) -> str:
 
 
 def is_time_of(name: str, title: str) -> bool:
-    """As "G Time" or "timestamp_G" is of "G"."""
+    """Whether `title` heads the times of the tag `name`, as "G Time" or "timestamp_G" does for
+    "G"."""
     rests = {title.removeprefix(name), title.removesuffix(name)} - {title}
     return any(time_words(rest).names_time for rest in rests)
 
@@ -244,7 +256,7 @@ def is_remark(title: str) -> bool:
 
 
 def is_kind(title: str) -> bool:
-    """Such a column tells what kind of reading a row is."""
+    """Whether a header is like "Type" or "Direction", which tells what kind of reading a row is."""
     return _is(_KIND, title)
 
 

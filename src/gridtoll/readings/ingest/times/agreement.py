@@ -1,4 +1,8 @@
-"""Holds a row's further time columns against the ones that place it."""
+"""Checks a row's further time columns against the ones that place it.
+
+Each class has `narrow(row, placed)`. It raises UnclearTimeError if its column disagrees, and else
+returns the time, without a pass of a repeated hour that the column rules out.
+"""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -14,7 +18,7 @@ from gridtoll.readings.ingest.times import cells, clock
 from gridtoll.readings.ingest.times.columns import (
     Kind,
     NoTimeError,
-    Placed,
+    RowTime,
     SkippedTimeError,
     TimeCells,
     TimeColumn,
@@ -44,7 +48,7 @@ class SecondStamp:
     in_unknown_zone: bool
     """Only the other stamp names its zone, so this one may differ from it by any zone's offset."""
 
-    def narrow(self, row: TimeCells, placed: Placed) -> Placed:
+    def narrow(self, row: TimeCells, placed: RowTime) -> RowTime:
         position = self.by.stamp.main
         column = self.by.stamp.scan.columns[position]
         try:
@@ -53,9 +57,9 @@ class SecondStamp:
             return placed
         length = placed.seconds * SECOND
         shifts = {"start": [0], "end": [length], None: [0, length]}[column.edge]
-        shared = [t for t in placed[:2] if any(t + shift in own[:2] for shift in shifts)]
+        shared = [t for t in placed.passes if any(t + shift in own.passes for shift in shifts)]
         if shared:
-            return Placed(min(shared), max(shared), placed.seconds)
+            return RowTime(min(shared), max(shared), placed.seconds)
         apart = abs(own.early - placed.early)
         if self.in_unknown_zone and apart % _QUARTER == 0 and apart <= 26 * HOUR:
             return placed
@@ -70,17 +74,19 @@ class SpareColumn:
     scan: TimeScan
     position: int
 
-    def narrow(self, row: TimeCells, placed: Placed) -> Placed:
+    def narrow(self, row: TimeCells, placed: RowTime) -> RowTime:
         column, text = self.scan.columns[self.position], row[self.position]
         if text and not self._is_near(column.kind, row, moment_at(placed.early)):
             raise disagreement(column, text)
         return placed
 
     def _is_near(self, kind: Kind, row: TimeCells, moment: datetime) -> bool:
+        """Whether the cell fits the moment, give or take a day; for an hour, give or take an hour
+        or two."""
         text, days = row[self.position], [moment.date() + DAY * shift for shift in (-1, 0, 1)]
         if kind is Kind.STAMP:
             return Stamp(self.scan, (self.position,)).day(row) in (*days, None)
-        number = found.number if (found := cells.numbered(text)) else month_number(text)
+        number = parsed.number if (parsed := cells.numbered(text)) else month_number(text)
         if kind is Kind.HOUR and number is not None:
             hours = [moment.astimezone(self.scan.context.zone).hour, moment.hour]
             return number == 25 or any((number - hour + 1) % 24 <= 3 for hour in hours)
@@ -107,21 +113,22 @@ class PeriodBeside:
 
     by: ByPeriod
 
-    def narrow(self, row: TimeCells, placed: Placed) -> Placed:
+    def narrow(self, row: TimeCells, placed: RowTime) -> RowTime:
         try:
             period = self.by.place(row)
         except NoTimeError:
             return placed
         end = period.early + period.seconds * SECOND
-        if not (shared := [t for t in placed[:2] if period.early <= t <= end]):
+        if not (shared := [t for t in placed.passes if period.early <= t <= end]):
             position = self.by.position
             raise disagreement(self.by.day.scan.columns[position], row[position])
         shared = [t for t in shared if t < end or not placed.seconds] or shared
-        return Placed(min(shared), max(shared), placed.seconds)
+        return RowTime(min(shared), max(shared), placed.seconds)
 
 
 def period_fits(stamp: Stamp, day: Stamp, position: int, zones: Zones) -> list[PeriodFit]:
-    """All that hold for every row, the exact ones first, and then those of the settlement period."""
+    """The lengths and edges under which every row's period number fits its stamp: the exact ones
+    first, and then those of the settlement period."""
     scan = stamp.scan
     fits = [
         PeriodFit(60 * minutes, marks_end, is_exact)
@@ -138,6 +145,7 @@ def period_fits(stamp: Stamp, day: Stamp, position: int, zones: Zones) -> list[P
 
 
 def _holds(fit: PeriodFit, number: int, elapsed: float) -> bool:
+    """Whether a stamp that is `elapsed` seconds after midnight fits the period of this number."""
     start, end = (number - 1) * fit.seconds, number * fit.seconds
     if fit.is_exact:
         return elapsed == (end if fit.marks_end else start)
@@ -154,7 +162,7 @@ def _elapsed_times(
             placed, date_ = by.place(row), day.day(row)
             if (period := cells.numbered(row[position])) and date_:
                 midnight = clock.midnight(date_, zones.local)
-                elapsed = {(t - midnight) / SECOND for t in placed[:2]}
+                elapsed = {(t - midnight) / SECOND for t in placed.passes}
                 if placed.early == midnight:  # It may close the day before.
                     elapsed.add((midnight - clock.midnight(date_ - DAY, zones.local)) / SECOND)
                 yield period.number, elapsed
@@ -169,7 +177,7 @@ class RepeatFlag:
     marks_summer: bool
     """It is set for all of summer time, and so for the first pass. Otherwise for the second."""
 
-    def narrow(self, row: TimeCells, placed: Placed) -> Placed:
+    def narrow(self, row: TimeCells, placed: RowTime) -> RowTime:
         text = row[self.position]
         if (is_set := cells.flag(text)) is None:
             raise UnclearTimeError(
@@ -184,4 +192,5 @@ class RepeatFlag:
 
 
 def is_summer(instant: int, zone: ZoneInfo) -> bool:
+    """Whether summer time is in force at that instant."""
     return moment_at(instant).astimezone(zone).utcoffset() != standard_offset(zone)

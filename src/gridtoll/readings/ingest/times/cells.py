@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from gridtoll.files import dates
-from gridtoll.files.dates import Written
+from gridtoll.files.dates import WrittenTime
 from gridtoll.files.sheet import unaccented
 
 # The day on which a time of day stands until it is joined with its date.
@@ -36,6 +36,8 @@ class Numbered(NamedTuple):
 
 
 class Range(NamedTuple):
+    """The two ends of a range in one cell, such as 09:00-09:15, as text."""
+
     first: str
     last: str
     could_be_offset: bool
@@ -44,35 +46,39 @@ class Range(NamedTuple):
 
 @lru_cache(maxsize=4096)
 def numbered(text: str) -> Numbered | None:
+    """Parses the number of an hour or a period; None if the text is none."""
     if re.fullmatch(r"\d(?:\.\d+)?[eE]\+?0?\d", text):
         text = f"{float(text):g}"
-    if not (found := _NUMBER.fullmatch(text)):
+    if not (match := _NUMBER.fullmatch(text)):
         return None
-    suffix = (found["suffix"] or "h").casefold()
+    suffix = (match["suffix"] or "h").casefold()
     second_pass = None if suffix in ("h", "時", "시") else suffix != "a"
-    return Numbered(int(found["number"]), second_pass, unaccented(found["prefix"]).strip("_"))
+    return Numbered(int(match["number"]), second_pass, unaccented(match["prefix"]).strip("_"))
 
 
 @lru_cache(maxsize=4096)
-def time_of_day(text: str) -> Written | None:
-    """On NO_DAY, or for 24:00 on the day after. A spreadsheet's fraction of a day counts too."""
+def time_of_day(text: str) -> WrittenTime | None:
+    """Parses a time of day, which may be a spreadsheet's fraction of a day; None if the text is
+    none. It stands on NO_DAY, or for 24:00 on the day after."""
     if re.fullmatch(r"0[.,](?:\d{3,}|[6-9]\d|\d)", text):
-        return Written(NO_DAY + timedelta(seconds=seconds_of_fraction(text) or 0))
+        return WrittenTime(NO_DAY + timedelta(seconds=seconds_of_fraction(text) or 0))
     if text in ("1900-01-01", "1900-01-01 00:00:00", "1 days 00:00:00"):
         text = "24:00"
     with suppress(ValueError):
-        if found := _CLOCK.fullmatch(_EXCEL_DAY.sub("", text.removeprefix("'"))):
-            return dates.at_clock(NO_DAY, found.groupdict())
+        if match := _CLOCK.fullmatch(_EXCEL_DAY.sub("", text.removeprefix("'"))):
+            return dates.at_clock(NO_DAY, match.groupdict())
     return None
 
 
 def seconds_of_fraction(text: str) -> int | None:
+    """The seconds of a fraction of a day, from 0 to 1; None for any other text."""
     is_fraction = re.fullmatch(r"0(?:[.,]\d+)?|1(?:[.,]0*)?", text)
     return round(float(text.replace(",", ".")) * 86_400) if is_fraction else None
 
 
 def looks_like_time_of_day(text: str) -> bool:
-    """Not a bare number, which could be anything."""
+    """Whether the text is a time of day or a range of them. A bare number, which could be anything,
+    is not."""
     first = halves.first if (halves := as_range(text)) else text
     if not re.search(r"\d[ABab]?[:h]\d\d|\d\s*[AP]M\b|^1900-01-01", first, re.IGNORECASE):
         return halves is not None and not dates.looks_like_date(first)
@@ -81,7 +87,8 @@ def looks_like_time_of_day(text: str) -> bool:
 
 @lru_cache(maxsize=4096)
 def as_range(text: str) -> Range | None:
-    """The two ends, each a time of day with or without its date."""
+    """Splits a range into its ends, each a time of day with or without its date; None if it is
+    none."""
     for separator in _SEPARATOR.finditer(text):
         first, last = text[: separator.start()], text[separator.end() :]
         if not (_HAS_CLOCK.search(first) and last[:1].isalnum()):
@@ -96,7 +103,7 @@ def as_range(text: str) -> Range | None:
 
 
 def looks_like_stamp(text: str) -> bool:
-    """A date, with or without a time or a range."""
+    """Whether the text is a date, with or without a time or a range."""
     if dates.looks_like_date(text):
         return True
     return (
@@ -107,10 +114,10 @@ def looks_like_stamp(text: str) -> bool:
 
 
 def length_seconds(text: str) -> int | None:
-    """Of PT15M or "15 min"."""
-    if not (found := _LENGTH.fullmatch(text)):
+    """The seconds of a length such as PT15M or "15 min"; None if the text is none."""
+    if not (match := _LENGTH.fullmatch(text)):
         return None
-    hours, minutes, seconds, spelt_minutes = (int(number or 0) for number in found.groups())
+    hours, minutes, seconds, spelt_minutes = (int(number or 0) for number in match.groups())
     return 3600 * hours + 60 * (minutes + spelt_minutes) + seconds or None
 
 
@@ -119,5 +126,7 @@ def is_flag(text: str) -> bool:
 
 
 def flag(text: str) -> bool | None:
+    """Parses a yes or a no, in several languages. An empty cell is a no, and any other text
+    None."""
     word = text.casefold()
     return True if word in _YES else False if word in _NO else None

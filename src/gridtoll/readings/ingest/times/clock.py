@@ -14,20 +14,22 @@ _EPOCH = datetime(1970, 1, 1)
 
 
 def candidates(moment: datetime | None, zone: tzinfo, *, marks_end: bool) -> tuple[int, int]:
-    """The earliest and the latest instant that a timestamp may mean."""
+    """The earliest and the latest instant that a timestamp may mean. Both are NO_DATE if there is
+    no credible date, and NO_SUCH_TIME if the clocks skip it."""
     if moment is None or not 1950 <= moment.year <= 2200:
         return NO_DATE, NO_DATE
     if moment.tzinfo:
         return instant(moment), instant(moment)
-    found = _instants(moment, zone)
+    instants = _instants(moment, zone)
     if marks_end:
         # An interval that ends at the change itself may be labelled by the clock before it.
-        found += [earlier + 1 for earlier in _instants(moment - _TICK, zone)]
-    return (min(found), max(found)) if found else (NO_SUCH_TIME, NO_SUCH_TIME)
+        instants += [earlier + 1 for earlier in _instants(moment - _TICK, zone)]
+    return (min(instants), max(instants)) if instants else (NO_SUCH_TIME, NO_SUCH_TIME)
 
 
 def _instants(local: datetime, zone: tzinfo) -> list[int]:
-    """None in the hour that the clocks skip, and two in the one that they repeat."""
+    """The instants of a local time: none in the hour that the clocks skip, and two in the one that
+    they repeat."""
     before, after = (zone.utcoffset(local.replace(fold=fold)) or timedelta() for fold in (0, 1))
     if before < after:
         return []
@@ -35,6 +37,7 @@ def _instants(local: datetime, zone: tzinfo) -> list[int]:
 
 
 def midnight(day: date, zone: tzinfo) -> int:
+    """The instant at which a day starts in a zone."""
     return instant(datetime.combine(day, time(), zone))
 
 

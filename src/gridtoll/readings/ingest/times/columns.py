@@ -29,8 +29,10 @@ class Kind(Enum):
 
 @dataclass(frozen=True)
 class TimeColumn:
+    """A column that is about time, with what its header and the settings say of it."""
+
     index: int
-    """In the table."""
+    """Its place in the table."""
     title: str
     kind: Kind
     edge: Edge | None = None
@@ -45,7 +47,7 @@ class TimeColumn:
     """For periods, their length where the header shows it; for a length, that of its unit."""
 
 
-class Placed(NamedTuple):
+class RowTime(NamedTuple):
     """A row's time. The two instants differ in an hour that the clocks repeat."""
 
     early: int
@@ -53,11 +55,17 @@ class Placed(NamedTuple):
     seconds: int = 0
     """With a length, the instants are the interval's start. With 0 they are the stamp itself."""
 
-    def narrowed(self, second_pass: bool | None) -> "Placed":
+    @property
+    def passes(self) -> tuple[int, int]:
+        """Both instants."""
+        return self.early, self.late
+
+    def narrowed(self, second_pass: bool | None) -> "RowTime":
+        """The time in the second pass alone, or in the first; as it is, if that is not known."""
         if second_pass is None:
             return self
         instant = self.late if second_pass else self.early
-        return Placed(instant, instant, self.seconds)
+        return RowTime(instant, instant, self.seconds)
 
 
 class NoTimeError(Exception):

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from datetime import datetime, time
+from datetime import date, datetime, time
 from itertools import groupby
 
 from gridtoll.errors import FileError
@@ -20,7 +20,7 @@ def days_of(scan: TimeScan) -> list[Stamp]:
     """The dates that have no time of day."""
     days = [Stamp(scan, (i,)) for i in scan.positions(Kind.STAMP) if not scan.facts[i].has_clock]
     parts = [scan.positions(kind) for kind in (Kind.YEAR, Kind.MONTH, Kind.DAY)]
-    return days + [Stamp(scan, date) for date in zip(*parts, strict=False)]
+    return days + [Stamp(scan, dated) for dated in zip(*parts, strict=False)]
 
 
 def stamps_of(scan: TimeScan) -> list[Stamp]:
@@ -34,6 +34,7 @@ def stamps_of(scan: TimeScan) -> list[Stamp]:
 
 
 def _clocks(scan: TimeScan) -> Iterator[tuple[int, ...]]:
+    """The positions that make each time of day: one column, or an hour's and a minute's."""
     yield from ((position,) for position in scan.positions(Kind.CLOCK))
     hours, minutes = scan.positions(Kind.HOUR), scan.positions(Kind.MINUTE)
     yield from zip(hours, minutes, strict=False)
@@ -54,7 +55,8 @@ def _clocks(scan: TimeScan) -> Iterator[tuple[int, ...]]:
 
 
 def _date_for(position: int, days: list[Stamp]) -> Stamp:
-    """The date with the same edge in its header, or else the nearest to the left."""
+    """The date for a time of day: one with the same edge in its header, or else the nearest to the
+    left."""
     edge = days[0].scan.columns[position].edge
     alike = [day for day in days if edge and day.edge == edge]
     before = [day for day in days if day.dated[0] < position]
@@ -62,18 +64,23 @@ def _date_for(position: int, days: list[Stamp]) -> Stamp:
 
 
 def row_closing_at_0000(stamp: Stamp) -> int | None:
-    """The first at which a date that runs in order into its evening ends with 00:00."""
+    """The number of the first row that has 00:00 after the evening of its own date, and so may mean
+    24:00. None if there is none, or the rows are not in order."""
 
     def moments() -> Iterator[tuple[int, datetime]]:
         for number, row in stamp.scan.rows():
             with suppress(NoTimeError):
                 yield number, stamp.read(row).moment
 
+    def date_of(numbered: tuple[int, datetime]) -> date:
+        _, moment = numbered
+        return moment.date()
+
     dates, short_run = [], None
-    for date, of_date in groupby(moments() if stamp.clock else (), lambda row: row[1].date()):
+    for day, of_date in groupby(moments() if stamp.clock else (), date_of):
         *before, (number, last) = of_date
         times = [moment.time() for _, moment in before]
-        dates.append(date)
+        dates.append(day)
         if last.time() != time() or not times or time() in times or times[-1].hour < _EVENING:
             continue
         if [one.hour for one in times] == sorted(one.hour for one in times):

@@ -6,13 +6,13 @@ from datetime import date, datetime, time, timedelta, tzinfo
 import numpy as np
 
 from gridtoll.errors import FileError
-from gridtoll.files.dates import Written
+from gridtoll.files.dates import WrittenTime
 from gridtoll.periods import DAY, HOUR, SECOND
 from gridtoll.readings.ingest.times import cells, clock
 from gridtoll.readings.ingest.times.columns import (
     NoTimeError,
     PastTheDayError,
-    Placed,
+    RowTime,
     SkippedTimeError,
     TimeCells,
     UnclearTimeError,
@@ -27,6 +27,7 @@ _LATEST_CHANGE = 4
 
 
 def _day_and_number(day: Stamp, position: int, row: TimeCells) -> tuple[date, cells.Numbered]:
+    """A row's date, and the number at this position. Raises NoTimeError."""
     moment = day.read(row).moment
     if not (number := cells.numbered(row[position])):
         raise NoTimeError(day.scan.columns[position], row[position])
@@ -34,20 +35,22 @@ def _day_and_number(day: Stamp, position: int, row: TimeCells) -> tuple[date, ce
 
 
 def _zone_in_header(day: Stamp, position: int) -> str:
-    """That of the numbers' column, or else of the date's."""
+    """The zone that the header of the numbers' column names, or else that of the date's."""
     return day.scan.columns[position].zone or day.zone_in_header
 
 
 def _zone_of_day(day: date, zones: Zones, row: TimeCells, in_header: str) -> tzinfo:
-    """A row's "EDT" or "+02:00" may be only one of the day's two offsets."""
+    """The zone in which a day's numbers count. A row's "EDT" or "+02:00" may be only one of the
+    day's two offsets."""
     start = datetime.combine(day, time())
-    zone = zones.of(Written(start + timedelta(hours=12)), row, in_header)
+    zone = zones.of(WrittenTime(start + timedelta(hours=12)), row, in_header)
     own = {zones.local.utcoffset(start), zones.local.utcoffset(start + DAY)}
     return zones.local if not in_header and zone.utcoffset(None) in own else zone
 
 
-def _elapsed(day: date, zone: tzinfo, number: int, seconds: int) -> Placed:
-    """`number` counts from 1."""
+def _elapsed(day: date, zone: tzinfo, number: int, seconds: int) -> RowTime:
+    """The interval that starts (number − 1) × seconds after the day's midnight, whatever the clocks
+    do."""
     first, end = clock.midnight(day, zone), clock.midnight(day + DAY, zone)
     start = first + (number - 1) * seconds * SECOND
     if not first <= start < end:
@@ -56,7 +59,7 @@ def _elapsed(day: date, zone: tzinfo, number: int, seconds: int) -> Placed:
             f"{seconds / 60:g} minutes in {zone}, and no period {number}. Set interval_minutes in "
             "its [[sources]] entry, or timezone if the file keeps another time."
         )
-    return Placed(start, start, seconds)
+    return RowTime(start, start, seconds)
 
 
 @dataclass(frozen=True)
@@ -69,7 +72,7 @@ class ByPeriod:
     seconds: int
     """0 for the settlement period of the day."""
 
-    def place(self, row: TimeCells) -> Placed:
+    def place(self, row: TimeCells) -> RowTime:
         day, period = _day_and_number(self.day, self.position, row)
         scan = self.day.scan
         in_header = _zone_in_header(self.day, self.position)
@@ -78,11 +81,14 @@ class ByPeriod:
 
 
 def _period_seconds(scan: TimeScan, day: date) -> int:
+    """The length of that day's settlement periods."""
     midnight = np.array([scan.context.calendar.midnight(day)])
     return int(scan.context.periods.at(midnight, marks_end=False)[0]) // SECOND
 
 
 def by_period(day: Stamp, position: int, zones: Zones) -> ByPeriod:
+    """The placer for a column of periods. Raises FileError if they count from 0, or are plainly
+    longer than the settlement periods, and nothing says how long."""
     scan = day.scan
     column, minutes = scan.columns[position], scan.context.source.interval_minutes
     if 0 in scan.facts[position].numbers:
@@ -122,7 +128,7 @@ class ByHour:
     """The position of the interval's number within the hour."""
     seconds: int = 3600
 
-    def place(self, row: TimeCells) -> Placed:
+    def place(self, row: TimeCells) -> RowTime:
         day, hour = _day_and_number(self.day, self.position, row)
         in_header = _zone_in_header(self.day, self.position)
         if day in self.counted_days or day in self.inserted_hours:
@@ -133,13 +139,15 @@ class ByHour:
         else:
             placed = self._on_the_clock(day, hour, row, in_header)
         later = self._intervals_before(row) * self.seconds * SECOND
-        return Placed(placed.early + later, placed.late + later, self.seconds)
+        return RowTime(placed.early + later, placed.late + later, self.seconds)
 
     def _on_the_clock(
         self, day: date, hour: cells.Numbered, row: TimeCells, in_header: str
-    ) -> Placed:
+    ) -> RowTime:
+        """The start of an hour whose number is read off the clock. Hour 25 is the repeated one's
+        second pass."""
         start = datetime.combine(day, time()) + timedelta(hours=hour.number - self.first_hour)
-        zone = self.zones.of(Written(start), row, in_header)
+        zone = self.zones.of(WrittenTime(start), row, in_header)
         if start.date() != day:
             repeated = _repeated_hour(day, zone)
             if hour.number != 25 or repeated is None:
@@ -148,23 +156,25 @@ class ByHour:
                     'entry to "start" for hours from 0 or to "end" for hours from 1, or timezone '
                     "if the file keeps another time."
                 )
-            return Placed(repeated, repeated)
+            return RowTime(repeated, repeated)
         facts = self.day.scan.facts[self.position]
         is_marked = facts.second_passes or 25 in facts.numbers
         second_pass = bool(hour.second_pass) if is_marked else hour.second_pass
         try:
-            return instants(Written(start, second_pass=second_pass), zone, marks_end=False)
+            return instants(WrittenTime(start, second_pass=second_pass), zone, marks_end=False)
         except SkippedTimeError:
             if not self.first_hour:
                 raise
         # The hour before the clocks go forward may be told by its end on the new clock.
-        end = instants(Written(start + timedelta(hours=1)), zone, marks_end=True)
-        return Placed(end.early - HOUR, end.late - HOUR)
+        end = instants(WrittenTime(start + timedelta(hours=1)), zone, marks_end=True)
+        return RowTime(end.early - HOUR, end.late - HOUR)
 
     def _intervals_before(self, row: TimeCells) -> int:
+        """How many intervals of its hour come before the row's."""
         if self.interval is None:
             return 0
-        number = _day_and_number(self.day, self.interval, row)[1].number
+        _, interval = _day_and_number(self.day, self.interval, row)
+        number = interval.number
         if not 1 <= number <= 3600 // self.seconds:
             raise UnclearTimeError(
                 f"an hour has no interval {number} of {self.seconds / 60:g} minutes. Set "
@@ -174,7 +184,7 @@ class ByHour:
 
 
 def _repeated_hour(day: date, zone: tzinfo) -> int | None:
-    """The start of its second pass."""
+    """The instant at which the second pass of a day's repeated hour starts; None if it has none."""
     for hour in range(24):
         early, late = clock.candidates(datetime.combine(day, time(hour)), zone, marks_end=False)
         if early != late:
@@ -185,7 +195,8 @@ def _repeated_hour(day: date, zone: tzinfo) -> int | None:
 def by_hour(
     day: Stamp, position: int, interval: int | None, zones: Zones, *, flagged: bool
 ) -> ByHour:
-    """`flagged` tells that a column marks the repeated hour, which only clock hours need."""
+    """The placer for a column of hours, once it is known how they are numbered on each clock
+    change. `flagged` tells that a column marks the repeated hour, which only clock hours need."""
     scan = day.scan
     zone = zones.of_header(_zone_in_header(day, position))
     by_day = scan.numbers_by_day(position, day.day)
@@ -220,6 +231,8 @@ def _hours_of(day: date, zone: tzinfo) -> int:
 
 
 def _first_hour(scan: TimeScan, position: int, *, has_whole_day: bool) -> int:
+    """Whether hours count from 0 or from 1: by the setting, the header, or else the numbers
+    themselves."""
     column, source = scan.columns[position], scan.context.source
     numbers = scan.facts[position].numbers
     if edge := source.timestamps if source.is_set("timestamps") else column.edge:
@@ -241,7 +254,8 @@ def _counts_elapsed_hours(
     hours: list[cells.Numbered],
     first_hour: int,
 ) -> bool:
-    """On the day of a clock change, hour 7 may be the seventh, or the one at 7 o'clock."""
+    """Whether the numbers on the day of a clock change count the hours since midnight. Hour 7 may
+    be the seventh, or the one at 7 o'clock. Raises FileError if nothing tells."""
     column, length = scan.columns[position], _hours_of(day, zone)
     from_0 = [hour.number - first_hour for hour in hours]
     is_of_the_clock = column.edge is not None or column.chosen
@@ -275,6 +289,7 @@ def _counts_elapsed_hours(
 
 
 def _seconds_within_hour(scan: TimeScan, position: int) -> int:
+    """The length of the intervals that a column numbers within each hour."""
     source, count = scan.context.source, max(scan.facts[position].numbers)
     if source.interval_minutes:
         return round(60 * source.interval_minutes)

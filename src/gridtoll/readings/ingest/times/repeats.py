@@ -10,7 +10,7 @@ from gridtoll.errors import FileError
 from gridtoll.kernels import Flags, Ints
 from gridtoll.periods import HOUR, moment_at
 from gridtoll.readings.ingest.context import Context
-from gridtoll.readings.ingest.times.intervals import Stamped
+from gridtoll.readings.ingest.times.intervals import StampedSamples
 from gridtoll.readings.samples import Status, replaced, times_of
 from gridtoll.schemas.findings import warning
 
@@ -18,20 +18,23 @@ _MOST_OUT_OF_ORDER = 0.25
 
 
 def in_order_of_the_file(
-    batches: Iterable[Stamped], name: str, context: Context
+    batches: Iterable[StampedSamples], name: str, context: Context
 ) -> Iterator[pa.Table]:
-    """The filled samples. Those of a repeated hour wait for the file's end, when its order is known."""
-    waiting: list[Stamped] = []
+    """The filled samples, each at one instant. Those of a repeated hour wait for the file's end,
+    when its order is known."""
+    waiting: list[StampedSamples] = []
     steps: Counter[int] = Counter()
     for table, second_pass, filled in batches:
         if (repeated := second_pass > 0).any():
-            waiting.append(Stamped(table.filter(repeated), second_pass[repeated], filled[repeated]))
+            waiting.append(
+                StampedSamples(table.filter(repeated), second_pass[repeated], filled[repeated])
+            )
             steps += _directions(table)
         keep = filled & ~repeated
         yield table if keep.all() else table.filter(keep)
     if not waiting:
         return
-    joined = Stamped(
+    joined = StampedSamples(
         pa.concat_tables(batch.table for batch in waiting).combine_chunks(),
         np.concatenate([batch.second_pass for batch in waiting]),
         np.concatenate([batch.filled for batch in waiting]),
@@ -56,11 +59,14 @@ def _directions(table: pa.Table) -> Counter[int]:
 
 
 def _usual_returns(table: pa.Table) -> int:
-    """Even in a file that is in order, each tag's stamps go back once."""
+    """How many steps back in time are no sign of disorder. Even in a file that is in order, each
+    tag's stamps go back once."""
     return len(table["tag"].unique())
 
 
-def _resolved(batch: Stamped, name: str, context: Context, *, descending: bool) -> pa.Table:
+def _resolved(batch: StampedSamples, name: str, context: Context, *, descending: bool) -> pa.Table:
+    """The filled samples of repeated hours, with each second pass moved on. A tag that has the hour
+    only once is marked EITHER_PASS, with a warning."""
     table, early = batch.table, times_of(batch.table)
     times, status = early.copy(), table["status"].to_numpy().copy()
     for members in _by_tag_and_clock_change(table):
@@ -77,14 +83,15 @@ def _resolved(batch: Stamped, name: str, context: Context, *, descending: bool) 
             f"{name}: the hour around {local:%Y-%m-%d %H:%M} comes twice, but stands once in the "
             "file, and is taken as the first. Write the UTC offset."
         )
-        context.understood.add_finding(
+        context.report.add_finding(
             context.calendar.day_of(early[members[0]]), warning("repeated_hour", message)
         )
     return replaced(table, timestamp=times, status=status).filter(batch.filled)
 
 
 def _by_tag_and_clock_change(table: pa.Table) -> list[Ints]:
-    """The samples of each, in the order of the file. One tag may stand for MW and for Mvar."""
+    """The samples' places for each tag, unit and clock change, in the order of the file. One tag
+    may stand for MW and for Mvar."""
     early = times_of(table)
     tag, unit = (
         table[name].chunk(0).indices.to_numpy().astype(np.int64) for name in ("tag", "unit")
@@ -97,7 +104,8 @@ def _by_tag_and_clock_change(table: pa.Table) -> list[Ints]:
 
 
 def _second_passes(early: Ints) -> Flags:
-    """Of one tag's stamps within one repeated hour, from the earliest row to the latest."""
+    """[sample] Whether it is of the second pass. `early` has one tag's stamps within one repeated
+    hour, from the earliest row to the latest."""
     _, first, index, counts = np.unique(
         early, return_index=True, return_inverse=True, return_counts=True
     )

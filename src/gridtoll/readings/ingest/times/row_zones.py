@@ -4,7 +4,7 @@ import re
 from datetime import timedelta, tzinfo
 
 from gridtoll.files import zones
-from gridtoll.files.dates import Written
+from gridtoll.files.dates import WrittenTime
 from gridtoll.readings.ingest.times.columns import Kind, TimeCells, UnclearTimeError
 from gridtoll.readings.ingest.times.scan import TimeScan
 
@@ -13,7 +13,8 @@ _LOOSELY_USED = ("CET", "EET", "WET")
 
 
 class Zones:
-    """A time's own suffix counts first, then the row's zone, its header's, and that of the settings."""
+    """Tells the zone of each time. A time's own suffix counts first, then the row's zone, its
+    header's, and that of the settings."""
 
     def __init__(self, scan: TimeScan) -> None:
         self.local, self._source = scan.context.zone, scan.context.source
@@ -24,10 +25,12 @@ class Zones:
 
     @property
     def end_has_column(self) -> bool:
+        """Whether a range's end has a column of zones to itself."""
         return len(self._columns) > 1
 
     def of_header(self, name: str) -> tzinfo:
-        """For the file as a whole. `of` refuses the rows for which the name is in doubt."""
+        """The zone that a header names, for the file as a whole. `of` refuses the rows for which
+        the name is in doubt."""
         zone = zones.named(name, self.local) if name else None
         is_local = zone and zone.utcoffset(None) == zones.standard_offset(self.local)
         is_decided = (
@@ -36,8 +39,10 @@ class Zones:
         return self.local if zone is None or is_decided else zone
 
     def of(
-        self, written: Written, row: TimeCells, in_header: str, *, is_end: bool = False
+        self, written: WrittenTime, row: TimeCells, in_header: str, *, is_end: bool = False
     ) -> tzinfo:
+        """The zone of one time. Raises UnclearTimeError for an unknown name, and for a name of
+        winter time such as CET on a date in summer, unless the settings decide."""
         in_row = written.zone
         if self._columns and not in_row:
             in_row = _spelt(row[self._columns[-1 if is_end else 0]])
@@ -69,7 +74,8 @@ class Zones:
 
 
 def _spelt(zone: str) -> str:
-    """A column of offsets may hold plain numbers: hours, or else minutes."""
+    """A zone's cell, with a plain number as an offset such as +01:00. Up to 14 it is hours, and
+    else minutes."""
     if not re.fullmatch(r"[+-]?(?:\d\d?(?:[.,]\d+)?|[1-9]\d\d)", zone):
         return zone
     number = float(zone.replace(",", "."))

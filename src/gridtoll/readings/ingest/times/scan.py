@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 
 from gridtoll.errors import FileError
 from gridtoll.files import dates, zones
-from gridtoll.files.dates import Written
+from gridtoll.files.dates import WrittenTime
 from gridtoll.files.sheet import Block, Sheet
 from gridtoll.kernels import Ints
 from gridtoll.readings.ingest.context import Context
@@ -26,27 +26,30 @@ _ISO_STAMP = r"^(?:19|20)\d\d-\d\d-\d\d([T ]\d\d:\d\d)(?::\d\d(?:\.\d+)?)?(Z|\+\
 _JOINT = "\x1f"
 
 
-class TimeRow(NamedTuple):
+class RowCells(NamedTuple):
+    """A row's number in the file, and the cells of its time columns."""
+
     number: int
     cells: TimeCells
 
 
-def distinct_rows(block: Block, columns: list[TimeColumn]) -> tuple[list[TimeRow], Ints]:
+def distinct_rows(block: Block, columns: list[TimeColumn]) -> tuple[list[RowCells], Ints]:
     """Each combination of time cells with the first row that has it; and each row's among them."""
     return _distinct(block, [block.columns([column.index]).as_text() for column in columns])
 
 
-def _distinct(block: Block, texts: list[pa.Array]) -> tuple[list[TimeRow], Ints]:
+def _distinct(block: Block, texts: list[pa.Array]) -> tuple[list[RowCells], Ints]:
     joined: pa.DictionaryArray = pc.binary_join_element_wise(*texts, _JOINT).dictionary_encode()
     index: Ints = joined.indices.to_numpy()
     first = block.rows[np.unique(index, return_index=True)[1]].tolist()
     rows = zip(first, joined.dictionary.to_pylist(), strict=True)
-    return [TimeRow(row, tuple(text.split(_JOINT, len(texts) - 1))) for row, text in rows], index
+    return [RowCells(row, tuple(text.split(_JOINT, len(texts) - 1))) for row, text in rows], index
 
 
-def rows_of(sheet: Sheet, columns: list[TimeColumn]) -> Iterator[TimeRow]:
-    """Enough of the rows to scan. Where an ISO stamp is all that places a row, its date tells
-    nothing, and leaving that out saves looking at each of millions."""
+def rows_of(sheet: Sheet, columns: list[TimeColumn]) -> Iterator[RowCells]:
+    """The distinct time cells of each block, which are enough to scan. Where an ISO stamp is all
+    that places a row, its date tells nothing, and leaving that out saves looking at each of
+    millions."""
     for block in sheet.blocks():
         texts = [block.columns([column.index]).as_text() for column in columns]
         if len(columns) == 1:
@@ -54,7 +57,7 @@ def rows_of(sheet: Sheet, columns: list[TimeColumn]) -> Iterator[TimeRow]:
         yield from _distinct(block, texts)[0]
 
 
-def dates_in(rows: Iterable[TimeRow], columns: list[TimeColumn]) -> Iterator[tuple[int, str]]:
+def dates_in(rows: Iterable[RowCells], columns: list[TimeColumn]) -> Iterator[tuple[int, str]]:
     """Each date with its row; of a range, the first."""
     positions = [i for i, column in enumerate(columns) if column.kind is Kind.STAMP]
     for row in rows:
@@ -64,7 +67,7 @@ def dates_in(rows: Iterable[TimeRow], columns: list[TimeColumn]) -> Iterator[tup
 
 
 @dataclass
-class Facts:
+class ColumnFacts:
     """What one column's cells show."""
 
     is_range: bool = False
@@ -85,10 +88,12 @@ class Facts:
 
     @property
     def shows_ends(self) -> bool:
-        """A day that runs to 24:00 and has no 00:00 is told by the ends of its intervals."""
+        """Whether days run to 24:00 and have no 00:00, so that the stamps are the ends of their
+        intervals."""
         return self.has_2400 and not self.has_0000
 
-    def add(self, written: Written) -> None:
+    def add(self, written: WrittenTime) -> None:
+        """Takes in what one more cell shows."""
         moment = written.moment
         is_midnight = moment.time() == time()
         self.has_clock |= not is_midnight or written.at_24
@@ -101,34 +106,38 @@ class Facts:
 
 
 class TimeScan:
-    """A table's time columns, with its order of day and month and the `Facts` of each column."""
+    """A table's time columns, with its order of day and month and the `ColumnFacts` of each column."""
 
     def __init__(self, sheet: Sheet, columns: list[TimeColumn], context: Context) -> None:
         self.name, self.columns, self.context = sheet.name, columns, context
         self._sheet = sheet
-        self._held: list[TimeRow] | None = None
+        self._held: list[RowCells] | None = None
         if len(first := list(islice(self.rows(), _MOST_HELD + 1))) <= _MOST_HELD:
             self._held = first
-        self.spelling = self._spelling()
+        self.date_format = self._date_format()
+        """The date format: one of `dates.ORDERS`, or a strptime format from the settings."""
         self.facts = [self._facts(position) for position in range(len(columns))]
 
-    def rows(self) -> Iterator[TimeRow]:
+    def rows(self) -> Iterator[RowCells]:
+        """One pass over the rows, as `rows_of` gives them: from memory, unless they are too
+        many."""
         return rows_of(self._sheet, self.columns) if self._held is None else iter(self._held)
 
     def positions(self, kind: Kind) -> list[int]:
+        """Where the columns of one kind stand among the time columns."""
         return [i for i, column in enumerate(self.columns) if column.kind is kind]
 
     def numbers_by_day(
         self, position: int, day_of: Callable[[TimeCells], date | None]
     ) -> dict[date, list[cells.Numbered]]:
         """The hours or periods that each day has, in the order of the file."""
-        found: dict[date, dict[cells.Numbered, None]] = defaultdict(dict)
+        by_day: dict[date, dict[cells.Numbered, None]] = defaultdict(dict)
         for row in self.rows():
             if (number := cells.numbered(row.cells[position])) and (day := day_of(row.cells)):
-                found[day][number] = None
-        return {day: list(numbers) for day, numbers in found.items()}
+                by_day[day][number] = None
+        return {day: list(numbers) for day, numbers in by_day.items()}
 
-    def _spelling(self) -> str:
+    def _date_format(self) -> str:
         try:
             return dates.date_order(
                 dates_in(self.rows(), self.columns), self.name, self.context.source.date_format
@@ -138,26 +147,29 @@ class TimeScan:
                 return order
             raise
 
-    def _facts(self, position: int) -> Facts:
-        kind, facts = self.columns[position].kind, Facts()
+    def _facts(self, position: int) -> ColumnFacts:
+        kind = self.columns[position].kind
         if kind in (Kind.HOUR, Kind.PERIOD):
-            # A row of totals may have a sum here, but has no date.
-            dates_at = (self.positions(Kind.STAMP) or self.positions(Kind.YEAR))[0]
-            dated = (row.cells for row in self.rows() if re.search(r"\d", row.cells[dates_at]))
-            found = set(filter(None, (cells.numbered(row[position]) for row in dated)))
-            facts.is_padded = any(
-                re.fullmatch(r"0\d{3}", row.cells[position]) for row in self.rows()
-            )
-            facts.numbers = {item.number for item in found}
-            facts.second_passes = {time(item.number % 24) for item in found if item.second_pass}
-        if kind not in (Kind.STAMP, Kind.CLOCK):
-            return facts
-        if kind is Kind.CLOCK:
-            texts = {text for row in self.rows() if (text := row.cells[position])[:1].isdigit()}
-            facts.is_fraction = all(
-                cells.seconds_of_fraction(text) is not None for text in texts
-            ) and (not all(re.fullmatch(r"0[.,](00|15|30|45)", text) for text in texts))
-        doubtful: dict[str, TimeRow] = {}
+            return self._facts_of_numbers(position)
+        return self._facts_of_times(position) if kind in (Kind.STAMP, Kind.CLOCK) else ColumnFacts()
+
+    def _facts_of_numbers(self, position: int) -> ColumnFacts:
+        # A row of totals may have a sum here, but has no date.
+        dates_at = (self.positions(Kind.STAMP) or self.positions(Kind.YEAR))[0]
+        dated = (row.cells for row in self.rows() if re.search(r"\d", row.cells[dates_at]))
+        parsed = set(filter(None, (cells.numbered(row[position]) for row in dated)))
+        return ColumnFacts(
+            is_padded=any(re.fullmatch(r"0\d{3}", row.cells[position]) for row in self.rows()),
+            numbers={item.number for item in parsed},
+            second_passes={time(item.number % 24) for item in parsed if item.second_pass},
+        )
+
+    def _facts_of_times(self, position: int) -> ColumnFacts:
+        kind = self.columns[position].kind
+        facts = ColumnFacts(is_fraction=kind is Kind.CLOCK and self._has_fractions(position))
+        # Of the cells that could be a range or a time with its offset: a row for each time of day,
+        # and what follows the dash.
+        doubtful: dict[str, RowCells] = {}
         tails: set[str] = set()
         for row in self.rows():
             text = row.cells[position]
@@ -174,23 +186,30 @@ class TimeScan:
         if facts.is_range:
             facts.has_clock = True
             facts.has_zone = any(
-                self._range_has_zone(kind, r.cells[position]) for r in islice(self.rows(), 9)
+                self._range_has_zone(kind, row.cells[position]) for row in islice(self.rows(), 9)
             )
         return facts
 
-    def _written(self, kind: Kind, text: str) -> Written | None:
-        return dates.read(text, self.spelling) if kind is Kind.STAMP else cells.time_of_day(text)
+    def _has_fractions(self, position: int) -> bool:
+        """Whether all times are fractions of a day, and not merely 0.00, 0.15, 0.30 and 0.45."""
+        texts = {text for row in self.rows() if (text := row.cells[position])[:1].isdigit()}
+        if any(cells.seconds_of_fraction(text) is None for text in texts):
+            return False
+        return not all(re.fullmatch(r"0[.,](00|15|30|45)", text) for text in texts)
+
+    def _written(self, kind: Kind, text: str) -> WrittenTime | None:
+        return dates.read(text, self.date_format) if kind is Kind.STAMP else cells.time_of_day(text)
 
     def _range_has_zone(self, kind: Kind, text: str) -> bool:
         halves = cells.as_range(text)
         last = halves and (self._written(kind, halves.last) or cells.time_of_day(halves.last))
         return bool(last and last.zone)
 
-    def _dash_is_range(self, position: int, rows: list[TimeRow], tails: set[str]) -> bool:
+    def _dash_is_range(self, position: int, rows: list[RowCells], tails: set[str]) -> bool:
         """Whether 09:00-10:00 is an hour, or a time with its offset. `rows` differ in the time."""
         column = self.columns[position]
-        if self.spelling not in dates.ORDERS and "%H" in self.spelling:
-            return "%z" not in self.spelling
+        if self.date_format not in dates.ORDERS and "%H" in self.date_format:
+            return "%z" not in self.date_format
         lengths = set()
         for text in (row.cells[position] for row in rows):
             halves = cells.as_range(text)
@@ -204,7 +223,7 @@ class TimeScan:
         if column.kind is Kind.CLOCK or len(tails) > 2 or (len(tails) == len(rows) == 2):
             return True
         text, zone = rows[0].cells[position], self.context.zone
-        stamp = dates.read(text, self.spelling)
+        stamp = dates.read(text, self.date_format)
         offset = stamp and zones.named(stamp.zone, zone)
         if stamp and offset and offset.utcoffset(None) == zone.utcoffset(stamp.moment):
             return False
@@ -216,7 +235,8 @@ class TimeScan:
 
 
 def _are_alike(halves: cells.Range) -> bool:
-    """A range has both ends to the minute, and is not written with ISO's T."""
+    """Whether the two halves are written as a range's are: both to the minute, and without ISO's
+    T."""
     return halves.first.count(":") == halves.last.count(":") == 1 and not re.search(
         r"\dT\d", halves.first
     )

@@ -7,14 +7,14 @@ from datetime import date, datetime, tzinfo
 from typing import Literal
 
 from gridtoll.files import dates
-from gridtoll.files.dates import Written
+from gridtoll.files.dates import WrittenTime
 from gridtoll.periods import DAY, LONGEST_DAY, MINUTE, SECOND, moment_at
 from gridtoll.readings.ingest.times import cells, clock
 from gridtoll.readings.ingest.times.columns import (
     Edge,
     Kind,
     NoTimeError,
-    Placed,
+    RowTime,
     SkippedTimeError,
     TimeCells,
     UnclearTimeError,
@@ -57,21 +57,24 @@ class Stamp:
 
     @property
     def names_zone(self) -> bool:
+        """Whether its header or its cells name a time zone."""
         return bool(self.zone_in_header) or self.scan.facts[self.main].has_zone
 
     @property
     def edge(self) -> Edge | None:
-        """As its headers name it."""
+        """The end of the interval that its headers name."""
         columns = self.scan.columns
         return columns[self.main].edge or columns[self.dated[0]].edge
 
     def day(self, row: TimeCells) -> date | None:
+        """The row's date; None if it has none."""
         try:
             return self._date(row).moment.date()
         except NoTimeError:
             return None
 
-    def read(self, row: TimeCells) -> Written:
+    def read(self, row: TimeCells) -> WrittenTime:
+        """The row's date and time. Raises NoTimeError."""
         if self.half and not self.clock:
             return self._end_of_range(row)
         if not self.clock:
@@ -79,23 +82,26 @@ class Stamp:
         text = self._clock_text(row)
         if self.closes_at_0000 and re.fullmatch(r"0?0:00(:00)?", text):
             text = "24:00"
-        if len(self.dated) == 1 and self.scan.spelling not in dates.ORDERS:
+        if len(self.dated) == 1 and self.scan.date_format not in dates.ORDERS:
             joined = f"{row[self.dated[0]]} {text}"
-            if "%H" in self.scan.spelling and (written := dates.read(joined, self.scan.spelling)):
+            if "%H" in self.scan.date_format and (
+                written := dates.read(joined, self.scan.date_format)
+            ):
                 return written
         day = self._date(row)
         if not (time := cells.time_of_day(text)):
             raise NoTimeError(self.scan.columns[self.main], text or row[self.main])
         return _on(day.moment, time._replace(zone=time.zone or day.zone))
 
-    def _date(self, row: TimeCells) -> Written:
+    def _date(self, row: TimeCells) -> WrittenTime:
+        """What the row's date cells say; of a range, its start. Raises NoTimeError."""
         texts = [row[position] for position in self.dated]
         if len(texts) == 1:
             halves = self.scan.facts[self.dated[0]].is_range and cells.as_range(texts[0])
-            written = dates.read(halves.first if halves else texts[0], self.scan.spelling)
+            written = dates.read(halves.first if halves else texts[0], self.scan.date_format)
         else:
             try:
-                written = Written(dates.midnight_of(*texts))
+                written = WrittenTime(dates.midnight_of(*texts))
             except ValueError:
                 written = None
         if not written or not 1950 <= written.moment.year <= 2200:
@@ -103,6 +109,7 @@ class Stamp:
         return written
 
     def _clock_text(self, row: TimeCells) -> str:
+        """The row's time of day as one text such as 9:30, whichever way its columns give it."""
         text = row[self.main]
         if len(self.clock) == 2:
             return f"{text}:{row[self.clock[1]]:0>2}" if text and row[self.clock[1]] else ""
@@ -118,10 +125,11 @@ class Stamp:
             return f"{int(text) // 100}:{int(text) % 100:02}"
         return text
 
-    def _end_of_range(self, row: TimeCells) -> Written:
+    def _end_of_range(self, row: TimeCells) -> WrittenTime:
+        """The first or the last `half` of a range that stands in one cell with its date."""
         first, text = self._date(row), row[self.main]
         halves = cells.as_range(text)
-        last = halves and dates.read(halves.last, self.scan.spelling)
+        last = halves and dates.read(halves.last, self.scan.date_format)
         if halves and (time := cells.time_of_day(halves.last)):
             last = _on(first.moment, time)
         if not last:
@@ -129,11 +137,13 @@ class Stamp:
         return first if self.half == "first" else last
 
 
-def _on(day: datetime, time: Written) -> Written:
+def _on(day: datetime, time: WrittenTime) -> WrittenTime:
+    """A time of day, moved from NO_DAY to its date."""
     return time._replace(moment=time.moment + (day.date() - cells.NO_DAY.date()))
 
 
-def instants(written: Written, zone: tzinfo, *, marks_end: bool) -> Placed:
+def instants(written: WrittenTime, zone: tzinfo, *, marks_end: bool) -> RowTime:
+    """The instants that a local time may mean. Raises SkippedTimeError or UnclearTimeError."""
     early, late = clock.candidates(written.moment, zone, marks_end=marks_end)
     if early <= clock.NO_SUCH_TIME:
         raise SkippedTimeError(written.moment, str(zone))
@@ -142,7 +152,7 @@ def instants(written: Written, zone: tzinfo, *, marks_end: bool) -> Placed:
             f"{written.moment:%Y-%m-%d %H:%M} is marked as a second pass, but the clocks of {zone} "
             "do not go back then. Set timezone in its [[sources]] entry."
         )
-    return Placed(early, late).narrowed(written.second_pass)
+    return RowTime(early, late).narrowed(written.second_pass)
 
 
 @dataclass(frozen=True)
@@ -155,7 +165,7 @@ class ByStamp:
     seconds: int = 0
     """The intervals' length, where a column or a header gives it."""
 
-    def place(self, row: TimeCells) -> Placed:
+    def place(self, row: TimeCells) -> RowTime:
         written = self.stamp.read(row)
         zone = self.zones.of(written, row, self.stamp.zone_in_header)
         early, late, _ = instants(written, zone, marks_end=self.marks_end)
@@ -165,7 +175,7 @@ class ByStamp:
             ends_second = as_start == (late, late) and written.moment.time() not in marked
             early = late = late if ends_second else early
         back = self.seconds * SECOND if self.marks_end else 0
-        return Placed(early - back, late - back, self.seconds)
+        return RowTime(early - back, late - back, self.seconds)
 
 
 @dataclass(frozen=True)
@@ -176,7 +186,7 @@ class ByRange:
     end: Stamp
     zones: Zones
 
-    def place(self, row: TimeCells) -> Placed:
+    def place(self, row: TimeCells) -> RowTime:
         first, last = self.start.read(row), self.end.read(row)
         # A zone that stands once, after the range, is that of both ends.
         first = first._replace(zone=first.zone or last.zone)
@@ -184,6 +194,20 @@ class ByRange:
         starts = instants(first, zone, marks_end=False)
         if last.zone or self.end.zone_in_header or self.zones.end_has_column:
             zone = self.zones.of(last, row, self.end.zone_in_header, is_end=True)
+        ends = self._possible_ends(first, last, starts, zone)
+        lengths = [end - start for start in starts.passes for end in ends if end > start]
+        if not lengths or min(lengths) > LONGEST_DAY:
+            raise UnclearTimeError(
+                f"{first.moment:%Y-%m-%d %H:%M} to {last.moment:%Y-%m-%d %H:%M} is no interval of "
+                "up to a day. Correct it, or name the one column that counts in timestamp_column "
+                "of its [[sources]] entry."
+            )
+        return starts._replace(seconds=_rounded_up(min(lengths)) // SECOND)
+
+    def _possible_ends(
+        self, first: WrittenTime, last: WrittenTime, starts: RowTime, zone: tzinfo
+    ) -> list[int]:
+        """Every instant that the range's end may mean. The shortest interval then counts."""
         ends = self._ends(last, zone)
         if not last.zone and not self.zones.end_has_column and self._is_local(starts, zone):
             # The row's offset is that of its start, and the clocks may change before its end.
@@ -195,16 +219,9 @@ class ByRange:
                 self.end.dated != self.start.dated and last.moment.time() != datetime.min.time()
             )
             ends = [] if is_dated else self._ends(last._replace(moment=last.moment + DAY), zone)
-        lengths = [end - start for start in starts[:2] for end in ends if end > start]
-        if not lengths or min(lengths) > LONGEST_DAY:
-            raise UnclearTimeError(
-                f"{first.moment:%Y-%m-%d %H:%M} to {last.moment:%Y-%m-%d %H:%M} is no interval of "
-                "up to a day. Correct it, or name the one column that counts in timestamp_column "
-                "of its [[sources]] entry."
-            )
-        return starts._replace(seconds=_whole(min(lengths)) // SECOND)
+        return ends
 
-    def _is_local(self, starts: Placed, zone: tzinfo) -> bool:
+    def _is_local(self, starts: RowTime, zone: tzinfo) -> bool:
         """Whether a row's own zone is the local one's offset at that time."""
         if self.start.zone_in_header or self.end.zone_in_header:
             return False
@@ -212,14 +229,15 @@ class ByRange:
             zone.utcoffset(None) == moment_at(starts.early).astimezone(self.zones.local).utcoffset()
         )
 
-    def _ends(self, last: Written, zone: tzinfo) -> list[int]:
+    def _ends(self, last: WrittenTime, zone: tzinfo) -> list[int]:
         early, late = clock.candidates(last.moment, zone, marks_end=True)
         if early <= clock.NO_SUCH_TIME:
             raise SkippedTimeError(last.moment, str(zone))
-        return list(Placed(early, late).narrowed(last.second_pass)[:2])
+        return list(RowTime(early, late).narrowed(last.second_pass).passes)
 
 
-def _whole(length: int) -> int:
-    """An end may be the last minute or second within, as in 00:00-00:14 or 00:14:59."""
+def _rounded_up(length: int) -> int:
+    """A length in microseconds, made up to whole five minutes if it lacks just a minute or a
+    second. An end may be the last minute or second within, as in 00:00-00:14 or 00:14:59."""
     lacking = -length % (5 * MINUTE)
     return length + lacking if lacking == MINUTE or lacking <= SECOND else length

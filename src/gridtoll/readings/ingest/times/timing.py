@@ -1,4 +1,4 @@
-"""Chooses the columns that place a table's rows in time, and holds the others against them."""
+"""Chooses the columns that place a table's rows in time, and checks the others against them."""
 
 import re
 from contextlib import suppress
@@ -19,7 +19,7 @@ from gridtoll.readings.ingest.times.columns import (
     Edge,
     Kind,
     NoTimeError,
-    Placed,
+    RowTime,
     SkippedTimeError,
     TimeCells,
     UnclearTimeError,
@@ -34,19 +34,19 @@ from gridtoll.storage.arrivals import Stamps
 _MOST_INTERVALS_IN_AN_HOUR = 12
 
 Placer = ByStamp | ByRange | ByPeriod | ByHour
-Witness = SecondStamp | SpareColumn | PeriodBeside | RepeatFlag
+CrossCheck = SecondStamp | SpareColumn | PeriodBeside | RepeatFlag
 
 
 class Timing:
-    """Places a table's rows in time: one `Placer` gives a row's time, and each `Witness`, a further
+    """Places a table's rows in time: one `Placer` gives a row's time, and each `CrossCheck`, a further
     time column, must agree with it and may tell which pass of a repeated hour it is."""
 
     def __init__(self, scan: TimeScan) -> None:
         self._scan, self._source = scan, scan.context.source
         self._zones = Zones(scan)
-        self._witnesses: list[Witness] = []
+        self._cross_checks: list[CrossCheck] = []
         self.roles: dict[int, str] = {}
-        """In words, by the columns' positions."""
+        """Each column's use in words, by its position."""
         self._days, stamps = days_of(scan), stamps_of(scan)
         self._placer = self._by_stamps(stamps) if stamps else self._by_date()
         self._length = next(iter(scan.positions(Kind.LENGTH)), None)
@@ -59,11 +59,13 @@ class Timing:
 
     @property
     def has_lengths(self) -> bool:
+        """Whether `place` gives each row the length of its interval."""
         placer = self._placer
         return not isinstance(placer, ByStamp) or bool(placer.seconds) or self._length is not None
 
     @property
     def stamps(self) -> Stamps:
+        """How it is known which end of the interval the timestamps mark."""
         placer = self._placer
         if (
             not isinstance(placer, ByStamp)
@@ -91,18 +93,19 @@ class Timing:
         named = next((column.zone for column in scan.columns if column.zone), scan.context.zone.key)
         return f"{named.upper() if named.islower() else named} time"
 
-    def place(self, row: TimeCells) -> Placed:
-        """Raises NoTimeError, SkippedTimeError or UnclearTimeError."""
+    def place(self, row: TimeCells) -> RowTime:
+        """A row's time. Raises NoTimeError, SkippedTimeError or UnclearTimeError."""
         placed = self._placer.place(row)
         if self._length is not None and not placed.seconds:
             seconds = self._stated_seconds(self._length, row)
             back = seconds * SECOND if self.marks_end else 0
-            placed = Placed(placed.early - back, placed.late - back, seconds)
-        for witness in self._witnesses:
-            placed = witness.narrow(row, placed)
+            placed = RowTime(placed.early - back, placed.late - back, seconds)
+        for check in self._cross_checks:
+            placed = check.narrow(row, placed)
         return placed
 
     def _stated_seconds(self, position: int, row: TimeCells) -> int:
+        """The length that a row gives in a column of its own."""
         column, text = self._scan.columns[position], row[position]
         seconds = int(text) * column.seconds if text.isdigit() else cells.length_seconds(text)
         if not seconds or seconds > 86_400:
@@ -113,29 +116,32 @@ class Timing:
         return seconds
 
     def _edge(self, stamp: Stamp) -> Edge | None:
+        """The end of the interval that a stamp marks: by the setting, its header, or a 24:00. Else
+        None."""
         if self._source.is_set("timestamps"):
             return self._source.timestamps
         return stamp.edge or ("end" if self._scan.facts[stamp.main].shows_ends else None)
 
-    def _name(self, stamp: Stamp, role: str) -> None:
+    def _set_role(self, stamp: Stamp, role: str) -> None:
         for position in stamp.positions:
             kind = self._scan.columns[position].kind
             self.roles.setdefault(position, "date" if kind is Kind.STAMP else kind.value)
         self.roles[stamp.main] = role
 
     def _by_stamps(self, stamps: list[Stamp]) -> Placer:
-        """The stamp that names its zone is the surest."""
+        """The placer for rows that have timestamps: a range, or one stamp. One that names its zone
+        is the surest, and the others become cross-checks."""
         stamps.sort(key=lambda stamp: not stamp.names_zone)
         first, others = stamps[0], stamps[1:]
         placer: Placer
         if self._scan.facts[first.main].is_range:
             placer = ByRange(replace(first, half="first"), replace(first, half="last"), self._zones)
-            self._name(first, "start and end of the interval")
+            self._set_role(first, "start and end of the interval")
         elif pair := next(filter(None, (self._as_range(first, other) for other in others)), None):
             placer = pair
             others = [stamp for stamp in others if stamp not in (pair.start, pair.end)]
-            self._name(pair.start, "start of the interval")
-            self._name(pair.end, "end of the interval")
+            self._set_role(pair.start, "start of the interval")
+            self._set_role(pair.end, "end of the interval")
         else:
             placer = self._by_one_stamp(first, others)
         for other in others:
@@ -143,12 +149,13 @@ class Timing:
             by = ByStamp(
                 replace(other, half="first" if is_range else None), self._zones, marks_end=True
             )
-            self._witnesses.append(SecondStamp(by, first.names_zone and not other.names_zone))
-            self._name(other, "the time again; must agree")
+            self._cross_checks.append(SecondStamp(by, first.names_zone and not other.names_zone))
+            self._set_role(other, "the time again; must agree")
         return self._with_periods(placer, first)
 
     def _as_range(self, one: Stamp, other: Stamp) -> ByRange | None:
-        """If the headers name opposite ends, or one of them an end that the first row bears out."""
+        """Two stamps as an interval's ends, if their headers name opposite ends, or one of them an
+        end that the first row bears out. Otherwise None."""
         edges = (one.edge, other.edge)
         if edges[0] == edges[1] or self._scan.facts[other.main].is_range:
             return None
@@ -159,14 +166,15 @@ class Timing:
             return None
         for _, row in self._scan.rows():
             with suppress(NoTimeError):
-                apart = end.read(row).moment.replace(tzinfo=None) - start.read(row).moment.replace(
-                    tzinfo=None
-                )
+                last, first = (at.read(row).moment.replace(tzinfo=None) for at in (end, start))
+                apart = last - first
                 is_later = apart == DAY or timedelta() < apart % DAY <= DAY / 2
                 return ByRange(start, end, self._zones) if is_later else None
         return None
 
     def _by_one_stamp(self, stamp: Stamp, others: list[Stamp]) -> ByStamp:
+        """The placer for one stamp, which marks the start unless something says that it is the
+        end."""
         edge = self._edge(stamp) or next((other.edge for other in others if other.edge), None)
         if edge != "start" and (row := row_closing_at_0000(stamp)):
             if edge is None:
@@ -176,11 +184,12 @@ class Timing:
                     'or else to "start".'
                 )
             stamp = replace(stamp, closes_at_0000=True)
-        self._name(stamp, f"{edge or 'start'} of the interval")
+        self._set_role(stamp, f"{edge or 'start'} of the interval")
         return ByStamp(stamp, self._zones, edge == "end", self._seconds_by_header(stamp))
 
     def _seconds_by_header(self, stamp: Stamp) -> int:
-        """Quarter hours are headed "Hour Ending" too, and one stamp does not show which these are."""
+        """The length that a header such as "Hour Ending" gives; 0 if it gives none for sure.
+        Quarter hours are headed "Hour Ending" too, and one stamp does not show which these are."""
         column, facts = self._scan.columns[stamp.main], self._scan.facts[stamp.main]
         if self._source.interval_minutes:
             return 0
@@ -191,7 +200,8 @@ class Timing:
         return column.seconds or (3600 if is_hourly else 0)
 
     def _with_periods(self, placer: ByStamp | ByRange, stamp: Stamp) -> Placer:
-        """A period's number beside the stamps may tell their edge and the intervals' length."""
+        """The placer, completed by any column of period numbers. A period's number beside the
+        stamps may tell their edge and the intervals' length."""
         scan = self._scan
         start = placer.start if isinstance(placer, ByRange) else stamp
         for position in scan.positions(Kind.PERIOD):
@@ -200,7 +210,9 @@ class Timing:
             day = self._days[0] if self._days else start
             edge = "start" if isinstance(placer, ByRange) else self._edge(stamp)
             fits = agreement.period_fits(start, day, position, self._zones)
-            fit = next((f for f in fits if edge in (None, "end" if f.marks_end else "start")), None)
+            fit = next(
+                (one for one in fits if edge in (None, "end" if one.marks_end else "start")), None
+            )
             if fit is None and scan.positions(Kind.HOUR):
                 continue  # It counts within the hour.
             if fit is None:
@@ -213,15 +225,17 @@ class Timing:
                 placer = replace(
                     placer, marks_end=fit.marks_end, seconds=fit.seconds if fit.is_exact else 0
                 )
-                self._name(stamp, f"{'end' if fit.marks_end else 'start'} of the interval")
+                self._set_role(stamp, f"{'end' if fit.marks_end else 'start'} of the interval")
             if self._days:
-                self._witnesses.append(
+                self._cross_checks.append(
                     PeriodBeside(ByPeriod(day, position, self._zones, fit.seconds))
                 )
             self.roles[position] = "period of the day; must agree"
         return placer
 
     def _by_date(self) -> Placer:
+        """The placer for rows that have a date without a time: by a period's number, an hour's, or
+        the date alone."""
         scan = self._scan
         day = self._days[0]
         hour = min(scan.positions(Kind.HOUR), default=None)
@@ -233,7 +247,7 @@ class Timing:
                 f"{scan.name}, column {day.title}: could have each row's date, or the midnight "
                 "that ends it. If the former, set timestamp_column in its [[sources]] entry."
             )
-        self._name(day, "date" if len(day.dated) == 1 else "year")
+        self._set_role(day, "date" if len(day.dated) == 1 else "year")
         if period is not None:
             highest = max(scan.facts[period].numbers, default=0)
             if hour is None or self._source.period_column or highest > _MOST_INTERVALS_IN_AN_HOUR:
@@ -250,17 +264,19 @@ class Timing:
         return placer
 
     def _add_spare_columns(self) -> None:
+        """Gives a role to each time column that has none yet. All but zones and lengths become
+        cross-checks."""
         for position, column in enumerate(self._scan.columns):
             if position in self.roles:
                 continue
             self.roles[position] = column.kind.value
             if column.kind is Kind.REPEAT:
                 marks_summer = not column.chosen and self._marks_summer(position)
-                self._witnesses.append(RepeatFlag(position, column, marks_summer))
+                self._cross_checks.append(RepeatFlag(position, column, marks_summer))
                 if marks_summer:
                     self.roles[position] = "flag for summer time"
             elif column.kind not in (Kind.ZONE, Kind.LENGTH):
-                self._witnesses.append(SpareColumn(self._scan, position))
+                self._cross_checks.append(SpareColumn(self._scan, position))
                 name = "date" if column.kind is Kind.STAMP else column.kind.value
                 self.roles[position] = f"{name} again; must agree"
 

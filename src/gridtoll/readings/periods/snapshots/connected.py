@@ -20,10 +20,11 @@ _MOST_LOSSES = 0.05
 
 
 class Islands:
-    """Those of a snapshot's network, under a period's mean MW. An HVDC link joins its ends."""
+    """The islands of a snapshot's network, under a period's mean MW. An HVDC link joins its
+    ends."""
 
     def __init__(self, master: Grid, matched: Matched, injections: Floats) -> None:
-        """`injections` are [point]."""
+        """`injections` is [point] MW, with a withdrawal negative."""
         self._matched, self._grid = matched, changed(master, matched.changes)
         self._of_bus: Ints = components(self._grid, matched.states["in_service"] != 0)
         supply, demand = (
@@ -41,11 +42,13 @@ class Islands:
 
     @property
     def cut_off_mw(self) -> float:
+        """The sum of |supply − demand| over the islands but the largest, where that is more than
+        losses could be."""
         return round(float(self._cut_off_mw.sum()), 6)
 
     def reconnected(self, others: list[Matched]) -> Matched:
-        """With the branches that the others have in service between a cut-off island and the rest,
-        or on the way there."""
+        """The snapshot's network, with the branches closed that the others have in service between
+        a cut-off island and the rest, or on the way there."""
         if not self.cut_off_mw:
             return self._matched
         own = self._matched.states["in_service"]

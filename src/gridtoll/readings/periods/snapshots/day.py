@@ -27,9 +27,9 @@ class MatchedInstant(NamedTuple):
     """Whether its readings count on this day, and not only its network."""
 
     def misfits(self) -> list[Misfit]:
-        """A point matters only while its readings count."""
-        found = self.matched.misfits
-        return [one for one in found if self.is_read or one.problem not in _OF_POINTS]
+        """What does not fit the master data. A point matters only while its readings count."""
+        misfits = self.matched.misfits
+        return [one for one in misfits if self.is_read or one.problem not in _OF_POINTS]
 
 
 class DaySnapshots:
@@ -45,11 +45,12 @@ class DaySnapshots:
         injections: Floats,
     ) -> None:
         """`instants` are the day's own, after the opening snapshot's if there is one. `newer_ids`
-        are of the rows that the master data has changed since that. `injections` are the
-        points' MW, as periods × points."""
+        are of the rows that the master data has changed since that. `injections` is [period, point]
+        MW."""
         self.master, self.starts, self.step = matching.master, starts, step
         self._is_ac = matching.power_flow.model == "ac"
         self.instants = [instant for instant in instants if instant.time >= starts[0]]
+        """The day's own, without the opening snapshot."""
         latest = latest_by_period(instants, starts, step)
         by_place: dict[int, MatchedInstant] = {}
         for place, instant in enumerate(instants):
@@ -60,7 +61,10 @@ class DaySnapshots:
                 is_read = not is_opening or instant.reaches(int(starts[0]), step)
                 by_place[place] = MatchedInstant(instant, matched, is_read)
         self.all = list(by_place.values())
+        """Those that have a network, in order of time. The opening one is among them if a period
+        has it."""
         self.by_period = [by_place.get(place) for place in latest.tolist()]
+        """The one whose network each period has; None for the master data's."""
         self.is_switching = np.zeros(len(starts), bool)
         """[period] Whether its snapshots have different connections."""
         for period, start in enumerate(starts.tolist()):
@@ -68,7 +72,7 @@ class DaySnapshots:
                 self._choose_among(within, period, injections[period])
 
     def _within(self, start: int) -> list[MatchedInstant]:
-        """Those whose readings count in a period."""
+        """The snapshots whose readings count in the period that begins at `start`."""
         first = bisect_right(self.all, start, key=lambda snapshot: snapshot.instant.time)
         end = bisect_left(self.all, start + self.step, key=lambda snapshot: snapshot.instant.time)
         before = [
@@ -79,14 +83,16 @@ class DaySnapshots:
         return [*before, *self.all[first:end]]
 
     def _choose_among(self, within: list[MatchedInstant], period: int, injections: Floats) -> None:
+        """Notes whether the grid was switched in a period, and if so gives it the snapshot that
+        cuts off least."""
         at_middle, matches = self.by_period[period], [one.matched for one in within]
         self.is_switching[period] = any(not one.connects_like(matches[0]) for one in matches)
         if at_middle and self.is_switching[period]:
-            candidates = [
-                (one, Islands(self.master, one.matched, injections)) for one in (at_middle, *within)
-            ]
-            chosen, islands = min(candidates, key=lambda candidate: candidate[1].cut_off_mw)
-            self.by_period[period] = chosen._replace(matched=islands.reconnected(matches))
+            candidates = [at_middle, *within]
+            islands = [Islands(self.master, one.matched, injections) for one in candidates]
+            best = min(range(len(candidates)), key=lambda i: islands[i].cut_off_mw)
+            reconnected = islands[best].reconnected(matches)
+            self.by_period[period] = candidates[best]._replace(matched=reconnected)
 
     @property
     def on_master_network(self) -> Flags:
@@ -105,7 +111,8 @@ class DaySnapshots:
         return snapshot if snapshot and snapshot.instant.reaches(start, self.step) else None
 
     def networks(self, closed_since: list[list[str]]) -> DayNetworks:
-        """`closed_since` has, by period, the branches that a table has closed after its snapshot."""
+        """Each period's changes of the master data's network, and its start voltages.
+        `closed_since` has, by period, the branches that a table has closed after its snapshot."""
         changes, voltages = list[Changes](), list[dict[str, complex]]()
         for period, snapshot in enumerate(self.by_period):
             cells: dict[Cell, float | str] = {}
@@ -121,7 +128,8 @@ class DaySnapshots:
         return DayNetworks.of(self.starts, changes, voltages)
 
     def losses_mw(self) -> Floats:
-        """[period] By its snapshot's voltages, and else 0."""
+        """[period] MW of losses, as its snapshot's voltages imply them; 0 if no snapshot gives its
+        readings."""
         losses = np.zeros(len(self.starts))
         for period in range(len(losses)):
             if read := self._read_in(period):
@@ -129,10 +137,12 @@ class DaySnapshots:
         return losses
 
     def unusual_states(self) -> set[Series]:
-        """Those that some period's snapshot has otherwise than the master data."""
-        branches, found = self.master.branches, set[Series]()
+        """The switch states and taps that some snapshot has otherwise than the master data."""
+        branches, unusual = self.master.branches, set[Series]()
         for quantity in STATES if self.all else ():
             states = np.array([one.matched.states[quantity] for one in self.all])
             differs = (states != branches.numbers(quantity)).any(axis=0)
-            found |= {Series("branch", branches.ids[i], quantity) for i in np.flatnonzero(differs)}
-        return found
+            unusual |= {
+                Series("branch", branches.ids[i], quantity) for i in np.flatnonzero(differs)
+            }
+        return unusual

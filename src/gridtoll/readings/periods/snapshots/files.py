@@ -19,11 +19,11 @@ from gridtoll.storage.snapshots import read_snapshot
 class SnapshotFile:
     """A stored snapshot, opened under one day's master data."""
 
-    piece: Piece
+    file_day: Piece
     identified: Identified
     renumbering: Renumbering
     implied_points: list[str]
-    """The master data's ids of those that its format leaves out while they are at 0."""
+    """The master data's ids of the points that its format leaves out while they are at 0."""
 
     unknown_ids: set[str]
     """The file's ids of elements that the master data lacks."""
@@ -33,7 +33,7 @@ class SnapshotFile:
 
     @property
     def name(self) -> str:
-        return self.piece.parts[0]
+        return self.file_day.parts[0]
 
     @property
     def snapshot(self) -> Snapshot:
@@ -52,13 +52,15 @@ class _Ids(NamedTuple):
     listed_branches: set[str]
 
 
-def snapshot_of(lake: Lake, piece: Piece) -> Snapshot:
-    assert piece.network_base
-    return read_snapshot(lake.readings / piece.key, lake.object_path(piece.network_base))
+def snapshot_of(lake: Lake, file_day: Piece) -> Snapshot:
+    """Reads a snapshot's network from the lake."""
+    assert file_day.network_base
+    return read_snapshot(lake.readings / file_day.key, lake.object_path(file_day.network_base))
 
 
 class SnapshotFiles:
-    """An element is the master data's if its readings would be: by its id, or through tags.csv."""
+    """Opens snapshots under one day's master data. An element is the master data's if its readings
+    would be: by its id, or through tags.csv."""
 
     def __init__(
         self,
@@ -79,18 +81,25 @@ class SnapshotFiles:
         self._last: tuple[Hashable, _Ids] | None = None
         """Most snapshots list the same equipment as the one before."""
 
-    def open(self, piece: Piece) -> SnapshotFile:
-        snapshot = snapshot_of(self._lake, piece)
+    def open(self, file_day: Piece) -> SnapshotFile:
+        """Reads one snapshot from the lake, and identifies its branches and points."""
+        snapshot = snapshot_of(self._lake, file_day)
         order, equipment = self._known_ids.renumbering(snapshot), snapshot.equipment
         key = (tuple(equipment.branches), tuple(equipment.points), tuple(order.ids.items()))
         if self._last is None or self._last[0] != key:
             self._last = key, self._ids_of(equipment, order)
         ids = self._last[1]
-        unknown_points = self._injections(piece, snapshot, ids.unknown_points)
+        unknown_points = self._injections(file_day, snapshot, ids.unknown_points)
         identified = Identified(snapshot, ids.branches, ids.points, unknown_points, ids.outdated)
         implied = [point_id for name in snapshot.implied if (point_id := self._point_id(name))]
         return SnapshotFile(
-            piece, identified, order, implied, ids.unknown, ids.listed_points, ids.listed_branches
+            file_day,
+            identified,
+            order,
+            implied,
+            ids.unknown,
+            ids.listed_points,
+            ids.listed_branches,
         )
 
     def _ids_of(self, equipment: Equipment, order: Renumbering) -> _Ids:
@@ -120,7 +129,8 @@ class SnapshotFiles:
         )
 
     def _is_planned(self, name: str, quantity: str) -> bool:
-        """What a scenario has removed resolves to nothing, so tags.csv is asked directly."""
+        """Whether the element is one of a scenario's. What that has removed resolves to nothing, so
+        tags.csv is asked directly."""
         alias = self._tags.aliases.get(f"{name}.{quantity}")
         return (alias.element_id if alias else name) in self._planned_ids
 
@@ -140,19 +150,20 @@ class SnapshotFiles:
 
     @cached_property
     def _known_ids(self) -> KnownIds:
+        """The master data's id for each name by which a snapshot may list an element."""
         aliased = (tag.rpartition(".")[0] for tag in self._tags.aliases)
-        found = {name: self._branch_id(name) or self._point_id(name) for name in aliased}
+        by_alias = {name: self._branch_id(name) or self._point_id(name) for name in aliased}
         own = {name: name for name in (*self._master.branches.ids, *self._master.points.ids)}
-        known = own | {name: element_id for name, element_id in found.items() if element_id}
+        known = own | {name: element_id for name, element_id in by_alias.items() if element_id}
         ids = {name: known[name] for name in known if known[name] not in self._newer_ids}
         return KnownIds(self._master, ids, self._nameplates)
 
     def _injections(
-        self, piece: Piece, snapshot: Snapshot, points: list[str]
+        self, file_day: Piece, snapshot: Snapshot, points: list[str]
     ) -> dict[str, complex]:
         """The MVA that each of these points injects."""
         read: dict[str, float] = {}
-        for batch in batches_of(self._lake.readings, piece) if points else ():
+        for batch in batches_of(self._lake.readings, file_day) if points else ():
             read.update(zip(batch["tag"].to_pylist(), batch["value"].to_pylist(), strict=True))
         return {
             name: complex(read.get(f"{name}.p_mw", 0.0), read.get(f"{name}.q_mvar", 0.0))

@@ -22,22 +22,26 @@ class DayNetworks:
     """A day's changes of the master data's network, and its start voltages."""
 
     starts: Ints
+    """[period] The instant at which it starts."""
     changes: list[Changes]
     """By period."""
     buses: list[str]
     voltages: Complexes
-    """`buses` × periods: where an AC power flow starts, in p.u., and 0 where no snapshot says."""
+    """[bus, period] p.u. at which an AC power flow starts, for `buses`; 0 where no snapshot
+    says."""
 
     @staticmethod
     def of(
         starts: Ints, changes: list[Changes], voltages: list[dict[str, complex]]
     ) -> "DayNetworks":
+        """Makes one from each period's changes, and each period's voltages by bus."""
         buses = sorted({bus for of_period in voltages for bus in of_period})
         values = np.array([[own.get(bus, 0j) for own in voltages] for bus in buses], complex)
         return DayNetworks(starts, changes, buses, values.reshape(len(buses), len(starts)).round(6))
 
     @staticmethod
     def unchanged(starts: Ints) -> "DayNetworks":
+        """A day on the master data's network."""
         return DayNetworks.of(starts, [{}] * len(starts), [])
 
     def take(self, periods: Ints) -> "DayNetworks":
@@ -45,6 +49,8 @@ class DayNetworks:
         return DayNetworks(self.starts[periods], changes, self.buses, self.voltages[:, periods])
 
     def groups(self, master: Grid, dispatch: Dispatch) -> list[PeriodGroup]:
+        """The periods that have the same changes, each group with its grid and its part of the
+        dispatch."""
         periods_of: dict[frozenset[object], list[int]] = defaultdict(list)
         for period, changes in enumerate(self.changes):
             periods_of[frozenset(changes.items())].append(period)
@@ -59,7 +65,8 @@ class DayNetworks:
         return groups
 
     def digest(self) -> str | None:
-        """None for a day on the master data's network alone."""
+        """A hash of the changes and the voltages; None for a day on the master data's network
+        alone."""
         if not self.buses and not any(self.changes):
             return None
         content = repr([[sorted(changes.items()) for changes in self.changes], self.buses])
@@ -74,11 +81,11 @@ class DayNetworks:
             self.voltages.real.ravel(),
             self.voltages.imag.ravel(),
         ]
-        found = {
+        tables = {
             NETWORK_CHANGES: pa.Table.from_pylist(list(self._spells()), NETWORK_CHANGES.arrow),
             START_VOLTAGES: pa.table(voltages, schema=START_VOLTAGES.arrow),
         }
-        return {table: rows for table, rows in found.items() if len(rows)}
+        return {table: rows for table, rows in tables.items() if len(rows)}
 
     def _spells(self) -> Iterator[dict[str, object]]:
         """A row for each cell and run of periods in which it has one value."""

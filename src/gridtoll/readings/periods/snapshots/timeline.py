@@ -8,6 +8,7 @@ import numpy as np
 
 from gridtoll.kernels import Ints
 from gridtoll.periods import SECOND
+from gridtoll.readings.periods.columns import TimeSpan
 from gridtoll.readings.periods.pieces import Piece
 from gridtoll.readings.periods.snapshots.files import SnapshotFile, SnapshotFiles
 
@@ -35,11 +36,13 @@ class Instant:
 
     @property
     def last(self) -> SnapshotFile:
+        """The file that arrived last."""
         return self.files[-1]
 
     @property
     def has_network(self) -> bool:
-        """A file of which tags.csv takes only points, and no branch, is one of readings alone."""
+        """Whether it gives a network. A file of which tags.csv takes only points, and no branch,
+        gives readings alone."""
         return any(
             file.identified.branch_ids
             or not any(name != point for name, point in file.identified.point_ids.items())
@@ -48,42 +51,46 @@ class Instant:
 
     def reaches(self, start: int, step: int) -> bool:
         """Whether its readings count in the period that it is the latest snapshot of."""
-        seconds = self.last.piece.snapshot_seconds
+        seconds = self.last.file_day.snapshot_seconds
         return self.time + seconds * SECOND > start if seconds else self.time > start - step
 
 
-def within(pieces: Iterable[Piece], span: tuple[int, int]) -> Iterator[Piece]:
+def within(file_days: Iterable[Piece], span: TimeSpan) -> Iterator[Piece]:
     """The snapshots that begin in a span of time, or reach into it."""
-    for piece in pieces:
-        time = piece.snapshot_time
-        if (
-            time is not None
-            and span[0] <= time + piece.snapshot_seconds * SECOND
-            and time < span[1]
-        ):
-            yield piece
+    first, end = span
+    for file_day in file_days:
+        time = file_day.snapshot_time
+        if time is not None and first <= time + file_day.snapshot_seconds * SECOND and time < end:
+            yield file_day
 
 
-def instants_of(pieces: Iterable[Piece], files: SnapshotFiles) -> list[Instant]:
-    """In order of time."""
-    snapshots = {piece.key: piece for piece in pieces if piece.snapshot_time is not None}
-    ordered = sorted(snapshots.values(), key=lambda piece: (piece.snapshot_time, piece.sequence))
-    by_time = groupby(ordered, lambda piece: piece.snapshot_time or 0)
+def instants_of(file_days: Iterable[Piece], files: SnapshotFiles) -> list[Instant]:
+    """Opens the snapshots among these files, and groups them by their time, in order."""
+    snapshots = {
+        file_day.key: file_day for file_day in file_days if file_day.snapshot_time is not None
+    }
+    ordered = sorted(
+        snapshots.values(), key=lambda file_day: (file_day.snapshot_time, file_day.sequence)
+    )
+    by_time = groupby(ordered, lambda file_day: file_day.snapshot_time or 0)
     return [_instant(time, list(together), files) for time, together in by_time]
 
 
-def _instant(time: int, pieces: list[Piece], files: SnapshotFiles) -> Instant:
-    if not pieces[-1].network_base:
+def _instant(time: int, file_days: list[Piece], files: SnapshotFiles) -> Instant:
+    """The snapshots of one time, of which each replaces any earlier one of the same part of the
+    network."""
+    if not file_days[-1].network_base:
         return Instant(time, [], [])
     parts: list[SnapshotFile] = []
-    for file in (files.open(piece) for piece in pieces if piece.network_base):
+    for file in (files.open(file_day) for file_day in file_days if file_day.network_base):
         parts = [*(part for part in parts if not _is_same_part(part, file)), file]
-    kept = {part.piece.key for part in parts}
-    return Instant(time, parts, [piece for piece in pieces if piece.key not in kept])
+    kept = {part.file_day.key for part in parts}
+    return Instant(time, parts, [file_day for file_day in file_days if file_day.key not in kept])
 
 
 def _is_same_part(one: SnapshotFile, other: SnapshotFile) -> bool:
-    """Neighbours share their tie lines at most. A correction shares its name, or most equipment."""
+    """Whether two files are of the same part of the network. Neighbours share their tie lines at
+    most. A correction shares its name, or most equipment."""
     first, second = (
         {*file.snapshot.equipment.branches, *file.snapshot.equipment.points}
         for file in (one, other)
