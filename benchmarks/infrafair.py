@@ -20,7 +20,7 @@ from benchmarks.systems import PERIODS, System, solve
 from gridtoll.allocation.case import Case
 from gridtoll.kernels import Floats
 from gridtoll.schemas import master, settings
-from gridtoll.workspace.template import write_table
+from gridtoll.workspace.new_workspace import write_table
 
 DAY = date(2025, 1, 1)
 THRESHOLD = 0.3

@@ -10,7 +10,7 @@ from scipy.sparse.linalg import splu
 from benchmarks.measure import Row, rundcpp_seconds, seconds, verdict
 from benchmarks.systems import PERIODS, System, solve
 from gridtoll.allocation.case import Case
-from gridtoll.allocation.charges import Accounts, charge
+from gridtoll.allocation.charges import GridPayers, charge
 from gridtoll.allocation.registry import parts_of
 from gridtoll.kernels import Floats, ratio
 
@@ -27,7 +27,7 @@ TARGETS = {
 
 
 def allocate(case: Case, method: str) -> Floats:
-    return charge(case, Accounts(case.grid), parts_of(method, case)).usage
+    return charge(case, GridPayers(case.grid), parts_of(method, case)).usage
 
 
 def scipy_tracing(case: Case) -> Floats:

@@ -13,7 +13,7 @@ from benchmarks.measure import Row, command, verdict
 from benchmarks.systems import System
 from gridtoll.schemas import master
 from gridtoll.schemas.pools import Quantity
-from gridtoll.workspace.template import write_table
+from gridtoll.workspace.new_workspace import write_table
 
 FIRST, DAYS, NAME = date(2025, 1, 1), 31, "case1354pegase"
 _ROUNDS = 3

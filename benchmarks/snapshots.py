@@ -24,7 +24,7 @@ from benchmarks.systems import SETTINGS
 from gridtoll import startup
 from gridtoll.network.formats import read_as_stated
 from gridtoll.schemas import master
-from gridtoll.workspace.template import write_table
+from gridtoll.workspace.new_workspace import write_table
 
 NAME = "case1354pegase"
 FIRST = datetime(2025, 1, 1)

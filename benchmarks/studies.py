@@ -11,7 +11,7 @@ import numpy as np
 
 from benchmarks.measure import Row, command, seconds, verdict
 from benchmarks.systems import System
-from gridtoll.analysis.span import Span
+from gridtoll.analysis.run_span import RunSpan
 from gridtoll.analysis.usage.calculation import UsageRules, usage
 from gridtoll.periods import days_between
 from gridtoll.settlement.calculation import allocate
@@ -76,7 +76,7 @@ def _usage(root: Path) -> Iterator[Row]:
     also reads the runs and solves their flows."""
     days, lake = days_between(FIRST, FIRST.replace(day=_USAGE_DAYS)), Lake(root)
     command(root, "backfill", "--from", days[0], "--to", days[-1])
-    solved = [day for _, day, _ in Span.of_days(lake, days, None, None).solved()]
+    solved = [day for _, day, _ in RunSpan.of_days(lake, days, None, None).solved()]
 
     def untraced() -> list:
         return [replace(day, cases=[replace(case) for case in day.cases]) for day in solved]

@@ -11,7 +11,7 @@ from benchmarks.kernels import against_r, allocate
 from benchmarks.measure import Row, rundcpp_seconds, seconds, verdict
 from benchmarks.systems import PERIODS, System
 from gridtoll.allocation.case import Case
-from gridtoll.network.changes import SITE, Cell, PeriodGroup, changed
+from gridtoll.network.changes import SITE, Cell, PeriodGroup, grid_with_changes
 from gridtoll.network.dispatch import Dispatch
 from gridtoll.network.grid import Grid
 from gridtoll.network.power_flow import DaySolution, solve_day
@@ -76,7 +76,7 @@ def snapshot_splits(system: System) -> Day:
     for period, (bus, moved) in enumerate(_splits(system.tables["branches"])):
         cells = {Cell("branches", row["branch_id"], end): f"{bus}~2" for row, end in moved}
         own, periods = (
-            changed(grid, cells | {Cell("buses", f"{bus}~2", SITE): bus}),
+            grid_with_changes(grid, cells | {Cell("buses", f"{bus}~2", SITE): bus}),
             np.array([period]),
         )
         groups.append(PeriodGroup(periods, own, dispatch.take(periods).on(own)))

@@ -18,7 +18,7 @@ from gridtoll.network.dispatch import Dispatch, dispatch_of
 from gridtoll.network.formats.pandapower import convert
 from gridtoll.network.grid import Grid, grid_data
 from gridtoll.schemas import master, settings
-from gridtoll.workspace.template import write_table
+from gridtoll.workspace.new_workspace import write_table
 
 PERIODS = 96
 _PARTIES = 20

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from gridtoll.errors import BlockedError, explained
 from gridtoll.flows.workers import Work, Workers
-from gridtoll.settlement.inputs import Validated
+from gridtoll.settlement.inputs import ValidatedDay
 from gridtoll.settlement.job import DayResult, Job, read_job, write_job
 from gridtoll.settlement.outcome import result_of
 from gridtoll.settlement.store import existing_run
@@ -43,7 +43,7 @@ def settle_day(day: date, workspace: str, job_file: str) -> DayResult:
     return result_of(run, new=run.version > job.latest_version)
 
 
-def _settle_or_block(lake: Lake, job: Job, checked: Validated) -> Run:
+def _settle_or_block(lake: Lake, job: Job, checked: ValidatedDay) -> Run:
     """Stores the day as settled, or as blocked if its validation or its calculation finds errors."""
     errors = []
     if checked.passed:
@@ -54,7 +54,7 @@ def _settle_or_block(lake: Lake, job: Job, checked: Validated) -> Run:
     return tasks.store_blocked(job.day, lake, quoted(job), quoted(checked), errors)
 
 
-def _settle(lake: Lake, job: Job, checked: Validated) -> Run:
+def _settle(lake: Lake, job: Job, checked: ValidatedDay) -> Run:
     day, methods = job.day, methods_of(job.rules)
     solved = tasks.power_flow(day, quoted(checked.inputs))
     amounts = {method: tasks.allocate[method](day, quoted(solved), method) for method in methods}

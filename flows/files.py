@@ -7,8 +7,8 @@ from prefect import get_run_logger
 
 from gridtoll.flows.workers import Work, Workers
 from gridtoll.periods import month_of
-from gridtoll.readings.ingest.intake import Intake, read_arrivals
-from gridtoll.readings.ingest.reading import FileRead, Reader
+from gridtoll.readings.ingest.ingest_run import IngestReport, read_arrivals
+from gridtoll.readings.ingest.store_samples import FileRead, Reader
 from gridtoll.storage.arrivals import Arrival
 from gridtoll.storage.closings import closed_months
 from gridtoll.storage.lake import Lake
@@ -27,7 +27,7 @@ _SECONDS_PER_FILE, _SECONDS_PER_BYTE = 0.03, 5e-7
 
 def ingest(
     lake: Lake, workspace: Workspace, workers: Workers, reread: Sequence[date] = ()
-) -> Intake:
+) -> IngestReport:
     """Stores the inbox's new files in the lake, and has the workers read them. The files that bear
     on the days of `reread` are read again, unless their month is closed."""
     received, closed = receive_inbox(lake, quoted(workspace)), closed_months(lake)

@@ -5,13 +5,13 @@ import datetime as dt
 from prefect import flow
 
 from gridtoll.audit.closing import require_nothing_to_invoice
-from gridtoll.billing.issue import Request
+from gridtoll.billing.issue import InvoiceRequest
 from gridtoll.billing.outcome import IncompleteInvoicingError, Invoicing
 from gridtoll.errors import GridtollError
 from gridtoll.flows.files import ingest
 from gridtoll.flows.workers import Workers
 from gridtoll.periods import month_before, months_in
-from gridtoll.readings.ingest import Intake
+from gridtoll.readings.ingest import IngestReport
 from gridtoll.settlement.plan import Planner
 from gridtoll.storage.lock import writing
 from gridtoll.tasks.artifacts import summarise_invoicing
@@ -61,7 +61,7 @@ def invoice(
     """
     opened = open_workspace(workspace)
     parties = [reissue] if isinstance(reissue, str) else reissue or []
-    request = Request(issue, date, as_drafted, tuple(parties), reason)
+    request = InvoiceRequest(issue, date, as_drafted, tuple(parties), reason)
     label = month or month_before(opened.calendar.today())
     months = months_in(label)
     request.check(opened, months)
@@ -87,7 +87,11 @@ def invoice(
 
 
 def _each_month(
-    planner: Planner, months: list[str], intake: Intake, request: Request, result: Invoicing
+    planner: Planner,
+    months: list[str],
+    intake: IngestReport,
+    request: InvoiceRequest,
+    result: Invoicing,
 ) -> None:
     """Invoices each month of a range into `result`. A month that is refused does not stop the
     others."""

@@ -10,7 +10,7 @@ from gridtoll.analysis.study.jobs import DayJob, Plan, plan_study
 from gridtoll.analysis.study.result import StudyResult
 from gridtoll.analysis.study.scenarios import Study
 from gridtoll.reports.study_page import write_study
-from gridtoll.settlement.inputs import Validated
+from gridtoll.settlement.inputs import ValidatedDay
 from gridtoll.settlement.job import Job, read_job
 from gridtoll.settlement.pools.basis import PoolBasis
 from gridtoll.settlement.pools.calculation import PoolResult, calculate
@@ -25,7 +25,7 @@ def plan(study: Study, work: Path) -> Plan:
 
 
 @step("validate", "{day} validate", retry=True)
-def _validate(day: date, lake: Lake, job: Job) -> Validated:
+def _validate(day: date, lake: Lake, job: Job) -> ValidatedDay:
     return DaySteps().validate(lake, job)
 
 

@@ -4,12 +4,12 @@ from prefect import get_run_logger
 
 from gridtoll import progress
 from gridtoll.audit.issued import notices, pending_changes
-from gridtoll.billing.issue import Request
+from gridtoll.billing.issue import InvoiceRequest
 from gridtoll.billing.month import invoice_month
 from gridtoll.billing.outcome import Invoicing
-from gridtoll.readings.ingest import Intake
-from gridtoll.readings.ingest.reading import FileRead, read_file
-from gridtoll.readings.ingest.receiving import Received, receive
+from gridtoll.readings.ingest import IngestReport
+from gridtoll.readings.ingest.store_originals import Received, receive
+from gridtoll.readings.ingest.store_samples import FileRead, read_file
 from gridtoll.settlement.job import require_seen
 from gridtoll.settlement.plan import Planner
 from gridtoll.storage import catalogue, database
@@ -51,7 +51,9 @@ def review_issued_months(planner: Planner) -> list[str]:
 
 
 @step("documents", "{month} documents", retry=True)
-def write_documents(planner: Planner, month: str, intake: Intake, request: Request) -> Invoicing:
+def write_documents(
+    planner: Planner, month: str, intake: IngestReport, request: InvoiceRequest
+) -> Invoicing:
     """Drafts or issues one month's documents."""
     return invoice_month(planner, month, intake, request)
 

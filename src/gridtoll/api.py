@@ -13,8 +13,8 @@ from pydantic import ValidationError
 
 from gridtoll.allocation.auction import clear
 from gridtoll.allocation.case import Case
-from gridtoll.allocation.charges import Accounts, charge
-from gridtoll.allocation.registry import gaps, parts_of, unmet
+from gridtoll.allocation.charges import GridPayers, charge
+from gridtoll.allocation.registry import missing_data, parts_of, unmet_needs
 from gridtoll.errors import InputError, some, suggestion
 from gridtoll.kernels import ratio
 from gridtoll.network import power_flow as flows
@@ -27,8 +27,9 @@ from gridtoll.readings.tags import Series
 from gridtoll.schemas import settings as s
 from gridtoll.schemas.master import ASSETS, QUANTITIES, TRANSACTIONS, MasterTable, Row
 from gridtoll.schemas.methods import Recover
-from gridtoll.workspace.checks import Tables, check_tables
-from gridtoll.workspace.tables import Report
+from gridtoll.workspace.dated_rows import Tables
+from gridtoll.workspace.table_checks import check_tables
+from gridtoll.workspace.table_reader import ProblemReport
 
 _Costs: TypeAlias = float | Mapping[str, float] | pd.Series | pd.DataFrame
 _Dispatch: TypeAlias = Mapping[str, float] | pd.Series | None
@@ -138,8 +139,8 @@ def allocate(
         raise InputError('recover="threshold" needs threshold. Give one, such as 0.3.')
     network = _network(net, power_flow, dispatch)
     tables = _tables(network, costs, transactions)
-    missing = gaps(tables, power_flow)
-    needed = unmet(method, missing)
+    missing = missing_data(tables, power_flow)
+    needed = unmet_needs(method, missing)
     if not needed and recover != "full":
         needed = missing.get("all capacities", "")
     if needed:
@@ -153,7 +154,7 @@ def allocate(
 
 def _charges_table(case: Case, method: s.MethodName) -> pd.DataFrame:
     """The result of `allocate`, for a case of one period."""
-    grid, solution, payers = case.grid, case.solution, Accounts(case.grid)
+    grid, solution, payers = case.grid, case.solution, GridPayers(case.grid)
     charges = charge(case, payers, parts_of(method, case))
     result = pd.DataFrame(
         {
@@ -330,7 +331,7 @@ def _tables(network: Network, costs: _Costs, transactions: pd.DataFrame | None) 
         "points": network.points,
         "transactions": [TRANSACTIONS.row(row) for row in deals],
     }
-    report = Report()
+    report = ProblemReport()
     check_tables(tables, report)
     if report.problems:
         raise InputError("\n".join(report.problems).replace("assets.csv", "costs"))

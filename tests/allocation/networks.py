@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from gridtoll.allocation.case import Case
-from gridtoll.allocation.charges import Accounts, charge
+from gridtoll.allocation.charges import GridPayers, charge
 from gridtoll.allocation.registry import parts_of
 from gridtoll.network import power_flow
 from gridtoll.network.dispatch import dispatch_of
@@ -104,8 +104,8 @@ class Net:
 
 class Allocated:
     def __init__(self, case, method):
-        self.case, self.accounts = case, Accounts(case.grid)
-        charges = charge(case, self.accounts, parts_of(method, case))
+        self.case, self.payers = case, GridPayers(case.grid)
+        charges = charge(case, self.payers, parts_of(method, case))
         self.usage, self.residual, self.unrecovered = (
             charges.usage,
             charges.residual,
@@ -115,10 +115,10 @@ class Allocated:
 
     def points(self, what="amount", period=None):
         """Sums by point, over one period or all."""
-        return self._by(self.accounts.point_ids, what, period)
+        return self._by(self.payers.point_ids, what, period)
 
     def transactions(self, what="amount", period=None):
-        return self._by(self.accounts.transaction_ids, what, period)
+        return self._by(self.payers.transaction_ids, what, period)
 
     def _by(self, names, what, period):
         values = getattr(self, what)

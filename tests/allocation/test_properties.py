@@ -127,13 +127,13 @@ def test_kernels_agree_with_the_dense_version(method):
 def test_a_charge_splits_exactly_by_branch(method):
     for net, options in nets(method):
         result = net.allocate(method, **options)
-        case, accounts = result.case, result.accounts
+        case, payers = result.case, result.payers
         for chosen in (
-            np.flatnonzero(accounts.point == 0),
-            np.flatnonzero(accounts.transaction == 1),
-            np.array([len(accounts) - 2]),
+            np.flatnonzero(payers.point == 0),
+            np.flatnonzero(payers.transaction == 1),
+            np.array([len(payers) - 2]),
         ):
-            _, amounts = by_branch(case, accounts, parts_of(method, case), chosen)
+            _, amounts = by_branch(case, payers, parts_of(method, case), chosen)
             assert amounts.sum(axis=1) == same(result.usage[:, chosen].sum(axis=1))
 
 

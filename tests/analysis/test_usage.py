@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scipy.sparse import csr_array
 
-from gridtoll.allocation.charges import Accounts, by_branch, by_group
+from gridtoll.allocation.charges import GridPayers, by_branch, by_group
 from gridtoll.allocation.registry import parts_of
 from gridtoll.errors import GridtollError
 from gridtoll.schemas.settings import METHOD_NAMES
@@ -69,12 +69,12 @@ def test_a_tie_belongs_half_to_each_area(day):
 def test_groups_of_branches_get_what_their_branches_do(method):
     for seed, options in enumerate(OPTIONS):
         case = random_net(seed, ac=method.startswith("mva") or seed == 3).case(**options)
-        accounts, random = Accounts(case.grid), np.random.default_rng(seed)
+        payers, random = GridPayers(case.grid), np.random.default_rng(seed)
         groups = random.choice([0, 0, 0.5, 1], (3, len(case.grid.branches)))
-        found = by_group(case, accounts, parts_of(method, case), csr_array(groups)).sum(axis=1)
-        for account in range(len(accounts)):
-            amounts = by_branch(case, accounts, parts_of(method, case), np.array([account]))[1]
-            assert found[:, account] == pytest.approx(groups @ amounts.sum(axis=0), abs=1e-7)
+        found = by_group(case, payers, parts_of(method, case), csr_array(groups)).sum(axis=1)
+        for payer_index in range(len(payers)):
+            amounts = by_branch(case, payers, parts_of(method, case), np.array([payer_index]))[1]
+            assert found[:, payer_index] == pytest.approx(groups @ amounts.sum(axis=0), abs=1e-7)
 
 
 @pytest.mark.parametrize("seed", range(2))

@@ -15,7 +15,7 @@ from gridtoll.files import limits
 from gridtoll.readings.ingest import ingest
 from gridtoll.schemas.results import CHARGES
 from gridtoll.settlement.calculation import allocate, solve
-from gridtoll.settlement.inputs import validated
+from gridtoll.settlement.inputs import validate_day
 from gridtoll.settlement.plan import Planner
 from gridtoll.settlement.tables import result_tables
 from gridtoll.storage.lock import writing
@@ -212,7 +212,7 @@ def charges_of(ws):
     with writing(ws.root) as lake:
         intake, jobs = ingest(lake, workspace), Planner(lake, workspace).due([DAY])
         assert jobs, intake
-        day = validated(lake, *jobs)
+        day = validate_day(lake, *jobs)
     assert day.passed, day.findings
     solved = solve(day.inputs)
     return result_tables(0, solved, {"tracing": allocate(solved, "tracing")})[CHARGES].to_pylist()

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from pytest import approx
 
-from gridtoll.workspace.template import start_workspace
+from gridtoll.workspace.new_workspace import start_workspace
 from tests.support import DAY, Folder, read_csv
 
 CASES = Path(__file__).parent / "cases"

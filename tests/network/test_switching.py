@@ -9,9 +9,9 @@ from pytest import approx
 
 from gridtoll.allocation import islands
 from gridtoll.allocation.case import Case
-from gridtoll.allocation.charges import Accounts, by_branch, by_group, charge
+from gridtoll.allocation.charges import GridPayers, by_branch, by_group, charge
 from gridtoll.allocation.registry import parts_of
-from gridtoll.network.changes import REFERENCES, SITE, Cell, PeriodGroup, changed
+from gridtoll.network.changes import REFERENCES, SITE, Cell, PeriodGroup, grid_with_changes
 from gridtoll.network.dc import sensitivities
 from gridtoll.network.dc.model import FactorisedModel, dc_model
 from gridtoll.network.dc.update import UpdatedModel
@@ -43,7 +43,7 @@ def switched(seed, *, couplers=0, rewired=False, buses=24, out=0.1):
         return [PeriodGroup(np.arange(PERIODS), master, dispatch)], dispatch
     groups = []
     for periods in np.arange(PERIODS).reshape(-1, 1 + seed % 2):
-        grid = changed(master, _rewiring(master, random))
+        grid = grid_with_changes(master, _rewiring(master, random))
         groups.append(PeriodGroup(periods, grid, dispatch.take(periods).on(grid)))
     return groups, dispatch
 
@@ -81,7 +81,7 @@ def case_of(solution, options):
 
 def usage(solution, method, options):
     case = case_of(solution, options)
-    return charge(case, Accounts(case.grid), parts_of(method, case)).usage
+    return charge(case, GridPayers(case.grid), parts_of(method, case)).usage
 
 
 def models_of(day):
@@ -167,12 +167,12 @@ def test_an_island_is_reconnected_by_an_update():
 def test_explanations_and_groups_add_up_on_a_switching_day(method):
     (solution,) = solved(*switched(3, couplers=4)).by_network
     case = case_of(solution, {})
-    accounts, expected = Accounts(case.grid), usage(solution, method, {})
-    for account in range(0, len(accounts), 3):
-        amounts = by_branch(case, accounts, parts_of(method, case), np.array([account]))[1]
-        assert amounts.sum(axis=1) == approx(expected[:, account], abs=1e-12)
+    payers, expected = GridPayers(case.grid), usage(solution, method, {})
+    for payer_index in range(0, len(payers), 3):
+        amounts = by_branch(case, payers, parts_of(method, case), np.array([payer_index]))[1]
+        assert amounts.sum(axis=1) == approx(expected[:, payer_index], abs=1e-12)
     groups = membership(np.arange(len(case.grid.branches)) % 3, 3)
-    amounts = by_group(case, accounts, parts_of(method, case), groups)
+    amounts = by_group(case, payers, parts_of(method, case), groups)
     assert amounts.sum(axis=(0, 1)) == approx(expected.sum(axis=0), abs=1e-12)
 
 

@@ -5,7 +5,7 @@ from datetime import timedelta
 
 from gridtoll.audit.check import check
 from gridtoll.readings.ingest import ingest
-from gridtoll.settlement.inputs import validated
+from gridtoll.settlement.inputs import validate_day
 from gridtoll.settlement.plan import Planner
 from gridtoll.storage.lock import writing
 from gridtoll.workspace.load import open_workspace
@@ -43,7 +43,7 @@ def day_of(ws, day=DAY):
     with writing(ws.root) as lake:
         intake, jobs = ingest(lake, workspace), Planner(lake, workspace).due([day])
         assert jobs and not intake.set_aside, intake
-        found = validated(lake, *jobs)
+        found = validate_day(lake, *jobs)
     readings = found.inputs.readings
     names = [str(series).removesuffix(".p_mw") for series in readings.series]
     return Day(

@@ -3,7 +3,7 @@
 from datetime import date
 
 from gridtoll.analysis.explain import explain_branch
-from gridtoll.analysis.span import Span
+from gridtoll.analysis.run_span import RunSpan
 from gridtoll.api import factors_of
 from gridtoll.storage.lake import Lake
 from tests.support import REPOSITORY, read_csv
@@ -22,7 +22,7 @@ def figures(ws):
 
 def _computed(ws, figure, method, name):
     """The values that one of a paper's figures stands for."""
-    span = Span.of_days(Lake(ws.root), [PAPER_DAY], None, None)
+    span = RunSpan.of_days(Lake(ws.root), [PAPER_DAY], None, None)
     first, _, rest = name.partition(" ")
     if figure in ("branch charge per hour", "share of the branch flow"):
         rows = [row for row in explain_branch(span, first, method).rows if row[2] == rest]

@@ -17,7 +17,7 @@ from gridtoll import release
 from gridtoll.errors import BlockedError, FileError
 from gridtoll.files import dates
 from gridtoll.readings.ingest.tables import reader, values
-from gridtoll.readings.periods import collector
+from gridtoll.readings.periods import resolving
 from gridtoll.schemas.findings import error
 from gridtoll.settlement import calculation
 from tests.support import LATE_MARCH, REPOSITORY, Folder, nets, pdf_text, ring_readings, whole_days
@@ -54,7 +54,7 @@ def _case_with_other_share(solution, cost, options, case=calculation.Case):
     return case(solution, cost, options.model_copy(update={"generator_share": 0.3}))
 
 
-def _doubled(*arguments, convert=collector.in_mw):
+def _doubled(*arguments, convert=resolving.in_mw):
     """The same flows' directions and shares, but twice the energy."""
     power = convert(*arguments)
     return power * (1 + (power > 1))
@@ -74,7 +74,7 @@ def _diverging(*_):
 
 STEPS = {
     "allocation": (calculation, "Case", _case_with_other_share),
-    "assembly": (collector, "in_mw", _doubled),
+    "assembly": (resolving, "in_mw", _doubled),
     "reader": (values, "numbers", _doubled_numbers),
     "refusing reader": (reader, "layout_of", _refusing),
     "lenient reader": (dates, "date_order", lambda *_: "day_first"),

@@ -13,7 +13,7 @@ from gridtoll.kernels import Flags, Floats, Ints
 from gridtoll.network.grid import Grid
 
 
-class Accounts:
+class GridPayers:
     """A grid's payers: each point's party, for the MW under no transaction (the pool), and each
     transaction, once at its source and once at its sink.
 
@@ -61,7 +61,7 @@ class Accounts:
             on_load_side[:, self.end[side]] = np.where(case.delivered > 0, own, side == "load")
         return on_load_side
 
-    def stakes(self, part: Part, fractions: Floats) -> Floats:
+    def fractions_paid(self, part: Part, fractions: Floats) -> Floats:
         """[period, payer] The fraction of its point's amount in this part that each one pays.
 
         `fractions` is what `self.fractions` gives for the case.
@@ -93,7 +93,7 @@ class BranchCharges(NamedTuple):
     amount: Floats
 
 
-def charge(case: Case, payers: Accounts, parts: Iterable[Part]) -> Charges:
+def charge(case: Case, payers: GridPayers, parts: Iterable[Part]) -> Charges:
     """Share out each part, and then each side's residual: what it has not paid of its share of the
     cost. That goes pro rata to MW, or stays unrecovered, as the option `residual` says."""
     fractions = payers.fractions(case)
@@ -102,9 +102,11 @@ def charge(case: Case, payers: Accounts, parts: Iterable[Part]) -> Charges:
     unpaid = {side: case.share(side) * cost for side in SIDES}
     for part in parts:
         if case.share(part.side):
-            amounts = part.sharing.spread(part.pot)
+            amounts = part.sharing.spread(part.branch_cost)
             unpaid[part.side] -= amounts.sum(axis=1)
-            usage += PayerFractions(payers.point, payers.stakes(part, fractions)).of(amounts)
+            usage += PayerFractions(payers.point, payers.fractions_paid(part, fractions)).of(
+                amounts
+            )
     noise = 1e-10 * np.maximum(cost, np.abs(usage).sum(axis=1))
     unrecovered = np.zeros(len(cost))
     for side in SIDES:
@@ -117,30 +119,30 @@ def charge(case: Case, payers: Accounts, parts: Iterable[Part]) -> Charges:
     return Charges(usage, residual, unrecovered)
 
 
-def by_group(case: Case, payers: Accounts, parts: Iterable[Part], groups: csr_array) -> Floats:
+def by_group(case: Case, payers: GridPayers, parts: Iterable[Part], groups: csr_array) -> Floats:
     """[group, side, payer] The usage amounts of all periods, split by groups of branches. `groups`
     is [group, branch]: the fraction of each branch that belongs to each."""
     fractions = payers.fractions(case)
     amounts = np.zeros((groups.shape[0], len(SIDES), len(payers)))
     for part in parts:
         if case.share(part.side):
-            paying = PayerFractions(payers.point, payers.stakes(part, fractions))
+            paying = PayerFractions(payers.point, payers.fractions_paid(part, fractions))
             amounts[:, SIDES.index(part.side)] += part.sharing.spread_by_group(
-                part.pot, groups, paying
+                part.branch_cost, groups, paying
             )
     return amounts
 
 
-def by_branch(case: Case, payers: Accounts, parts: Iterable[Part], chosen: Ints) -> BranchCharges:
+def by_branch(case: Case, payers: GridPayers, parts: Iterable[Part], chosen: Ints) -> BranchCharges:
     """What the payers at the `chosen` positions together use of each branch, and pay for that."""
     fractions = payers.fractions(case)
     usage, amounts = np.zeros(case.cost.shape), np.zeros(case.cost.shape)
     for part in parts:
         held = np.zeros(case.pool_fraction.shape)
-        np.add.at(held.T, payers.point[chosen], payers.stakes(part, fractions)[:, chosen].T)
+        np.add.at(held.T, payers.point[chosen], payers.fractions_paid(part, fractions)[:, chosen].T)
         if held.any():
             share = part.sharing.gather(held)
-            amounts += part.pot * share
+            amounts += part.branch_cost * share
             # A transaction's own use of a branch stands in the parts of both of its ends.
             twice = isinstance(part.payer, int) and all(
                 payers.end[side][part.payer] in chosen for side in SIDES

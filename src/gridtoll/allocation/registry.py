@@ -40,7 +40,7 @@ def parts_of(method: str, case: "Case") -> Iterable["Part"]:
     return parts
 
 
-def gaps(tables: dict[str, list[Row]], model: str) -> dict[str, str]:
+def missing_data(tables: dict[str, list[Row]], model: str) -> dict[str, str]:
     """The needs that the master data and the power flow `model` do not meet, each with the words
     that say what to supply."""
 
@@ -89,18 +89,18 @@ def _unjoined(tables: dict[str, list[Row]]) -> str:
     )
 
 
-def unmet(method: MethodName, missing: dict[str, str]) -> str:
+def unmet_needs(method: MethodName, missing: dict[str, str]) -> str:
     """What to supply before the method can run, given what is `missing`; empty if nothing."""
     return "; and ".join(missing[need] for need in NEEDS[method] if need in missing)
 
 
-def unmet_on(method: MethodName, grid: "Grid", model: str, besides: str = "") -> str:
+def unmet_needs_on(method: MethodName, grid: "Grid", model: str, besides: str = "") -> str:
     """What the method needs and a stored day lacks, in words. The need named in `besides` is ignored."""
     if not NEEDS[method]:
         return ""
     tables = {
         name: getattr(grid, name).rows() for name in ("buses", "branches", "points", "transactions")
     }
-    missing = gaps(tables | {"assets": tables["branches"]}, model)
+    missing = missing_data(tables | {"assets": tables["branches"]}, model)
     missing.pop(besides, None)
-    return unmet(method, missing)
+    return unmet_needs(method, missing)

@@ -62,7 +62,7 @@ class Part:
     """Some of a method's result: money that one side pays, and the rule that shares it."""
 
     side: Side
-    pot: Floats
+    branch_cost: Floats
     """[period, branch] The money that `sharing` shares."""
     sharing: Sharing
     payer: Literal["points", "pool"] | int = "points"

@@ -12,17 +12,17 @@ from typing import NamedTuple
 import numpy as np
 
 from gridtoll.allocation.case import Case
-from gridtoll.allocation.charges import Accounts, by_branch
-from gridtoll.allocation.registry import unmet_on
+from gridtoll.allocation.charges import GridPayers, by_branch
+from gridtoll.allocation.registry import unmet_needs_on
 from gridtoll.allocation.sharing import Part
-from gridtoll.analysis.span import Span
+from gridtoll.analysis.run_span import RunSpan
 from gridtoll.errors import GridtollError, InputError, suggestion
 from gridtoll.kernels import Flags, Floats, Ints
 from gridtoll.listing import Listing
 from gridtoll.money import MICRO, from_micro, micro_array, round_exactly
 from gridtoll.schemas.results import CHARGES, LINES
 from gridtoll.schemas.settings import LOSSES, METHOD_NAMES
-from gridtoll.settlement.calculation import Solved, allocate
+from gridtoll.settlement.calculation import SolvedDay, allocate
 from gridtoll.settlement.job import stored_grid
 from gridtoll.settlement.tariff import methods_of, tariff_weights
 from gridtoll.storage.runs import Run
@@ -50,9 +50,9 @@ class Subject:
         given = zip(vars(self).values(), (point, transaction, party), strict=True)
         return all(wanted in (None, actual) for wanted, actual in given)
 
-    def among(self, accounts: Accounts) -> Ints:
-        """The positions of the subject's accounts."""
-        rows = zip(accounts.point_ids, accounts.transaction_ids, accounts.party_ids, strict=True)
+    def among(self, payers: GridPayers) -> Ints:
+        """The positions of the subject's payers."""
+        rows = zip(payers.point_ids, payers.transaction_ids, payers.party_ids, strict=True)
         return np.flatnonzero([self.covers(*row) for row in rows])
 
 
@@ -96,7 +96,7 @@ class Breakdown:
     """The ids that could have been asked about."""
 
 
-def _require_method(solved: Solved, method: str) -> None:
+def _require_method(solved: SolvedDay, method: str) -> None:
     """Raise InputError unless the method ran on the day, or has the data to run."""
     grid, rules = solved.inputs.grid, solved.inputs.rules
     if method in methods_of(rules):
@@ -106,11 +106,11 @@ def _require_method(solved: Solved, method: str) -> None:
     if method not in METHOD_NAMES:
         hint = suggestion(method, METHOD_NAMES)
         raise InputError(f"{method!r} is no method{hint}. Use one of {', '.join(METHOD_NAMES)}.")
-    if needed := unmet_on(method, grid, rules.power_flow.model):
+    if needed := unmet_needs_on(method, grid, rules.power_flow.model):
         raise InputError(f"{method} needs {needed}. Add that, and settle again.")
 
 
-def _stored_charge(span: Span, run: Run, subject: Subject, method: str) -> tuple[int, int]:
+def _stored_charge(span: RunSpan, run: Run, subject: Subject, method: str) -> tuple[int, int]:
     """The subject's stored amount by one method, and the residual part of it, in millionths."""
     lines = [
         row["line_no"]
@@ -128,13 +128,13 @@ def _stored_charge(span: Span, run: Run, subject: Subject, method: str) -> tuple
     return amount, residual
 
 
-def _unknown(what: object, name: str | None, known: list[str], span: Span) -> InputError:
+def _unknown(what: object, name: str | None, known: list[str], span: RunSpan) -> InputError:
     return InputError(
         f"There is no {what} on {span.label}{suggestion(name or '', known)}. Correct it."
     )
 
 
-def breakdown(span: Span, subject: Subject, method: str) -> Breakdown:
+def breakdown(span: RunSpan, subject: Subject, method: str) -> Breakdown:
     """A subject's charge by one method, split by branch.
 
     The total is as stored, or as it would be if the method had run.
@@ -142,15 +142,15 @@ def breakdown(span: Span, subject: Subject, method: str) -> Breakdown:
     charge = Breakdown()
     for run in span.runs:
         periods, solved = span.periods(run), span.solve(run)
-        accounts = Accounts(stored_grid(span.lake, run.grid_key))
+        payers = GridPayers(stored_grid(span.lake, run.grid_key))
         charge.known = [
-            *accounts.point_ids,
-            *filter(None, accounts.transaction_ids),
-            *accounts.party_ids,
+            *payers.point_ids,
+            *filter(None, payers.transaction_ids),
+            *payers.party_ids,
         ]
         if solved:
             _require_method(solved, method)
-        if not len(chosen := subject.among(accounts)):
+        if not len(chosen := subject.among(payers)):
             continue
         if solved:
             _add_uses(charge.uses, solved, periods, chosen, method)
@@ -167,13 +167,13 @@ def breakdown(span: Span, subject: Subject, method: str) -> Breakdown:
 
 
 def _add_uses(
-    uses: dict[str, BranchUse], solved: Solved, periods: Flags, chosen: Ints, method: str
+    uses: dict[str, BranchUse], solved: SolvedDay, periods: Flags, chosen: Ints, method: str
 ) -> None:
-    """Add a day to each branch's sums, for the `chosen` accounts in the `periods` asked about."""
+    """Add a day to each branch's sums, for the `chosen` payers in the `periods` asked about."""
     # [4, branch] flow, usage, cost and amount, in the order of `BranchUse.add`.
     sums = np.zeros((4, len(solved.inputs.grid.branches)))
     for case, parts, asked in _cases_asked_about(solved, method, periods):
-        usage, amounts = by_branch(case, solved.accounts, parts, chosen)
+        usage, amounts = by_branch(case, solved.payers, parts, chosen)
         sums += [v[asked].sum(axis=0) for v in (np.abs(case.flow), usage, case.cost, amounts)]
     for branch, own in zip(solved.inputs.grid.branches.ids, sums.T.tolist(), strict=True):
         uses[branch].add(*own)
@@ -189,13 +189,13 @@ class _AskedCase(NamedTuple):
     """[period] which of the case's own periods are asked about."""
 
 
-def _cases_asked_about(solved: Solved, method: str, periods: Flags) -> Iterator[_AskedCase]:
+def _cases_asked_about(solved: SolvedDay, method: str, periods: Flags) -> Iterator[_AskedCase]:
     for case, parts in solved.parts(method):
         if (asked := periods[case.solution.periods]).any():
             yield _AskedCase(case, parts, asked)
 
 
-def _round_to_stored(charge: Breakdown, span: Span) -> None:
+def _round_to_stored(charge: Breakdown, span: RunSpan) -> None:
     """Fill in `by_branch`, rounded so that with the residual it adds up to the total.
 
     A gap beyond rounding is put down to an earlier release, or else raises GridtollError.
@@ -219,7 +219,7 @@ def _round_to_stored(charge: Breakdown, span: Span) -> None:
 
 
 def explain_by_methods(
-    spans: dict[str, Span], subject: Subject, *, may_be_absent: bool
+    spans: dict[str, RunSpan], subject: Subject, *, may_be_absent: bool
 ) -> list[Listing]:
     """A table of the subject's charge for each method on whose days it exists.
 
@@ -236,7 +236,7 @@ def explain_by_methods(
     ]
 
 
-def _charge_listing(span: Span, subject: Subject, method: str, charge: Breakdown) -> Listing:
+def _charge_listing(span: RunSpan, subject: Subject, method: str, charge: Breakdown) -> Listing:
     rows: list[tuple[object, ...]] = []
     for branch, amount in charge.by_branch.items():
         use = charge.uses[branch]
@@ -259,48 +259,51 @@ class BranchUser(NamedTuple):
     """A point or a transaction that uses some branches on one side."""
 
     side: str
-    account: int
+    payer_index: int
     sums: Floats
     """[2] its usage in MW and its amount in money, each summed over the periods."""
 
 
 def users_of(
-    case: Case, accounts: Accounts, parts: Iterable[Part], periods: Flags, branches: Flags
+    case: Case, payers: GridPayers, parts: Iterable[Part], periods: Flags, branches: Flags
 ) -> Iterator[BranchUser]:
-    """Each side and account that uses the `branches` in the `periods`. Both are masks."""
-    fractions = accounts.fractions(case)
+    """Each side and payer that uses the `branches` in the `periods`. Both are masks."""
+    fractions = payers.fractions(case)
     for part in parts:
-        stakes = accounts.stakes(part, fractions)
+        paid = payers.fractions_paid(part, fractions)
         sums = np.array(
             [
-                (part.sharing.spread(values * branches)[:, accounts.point] * stakes)[periods].sum(
+                (part.sharing.spread(values * branches)[:, payers.point] * paid)[periods].sum(
                     axis=0
                 )
-                for values in (part.sharing.usage(), part.pot)
+                for values in (part.sharing.usage(), part.branch_cost)
             ]
         )
-        for account in np.flatnonzero(np.abs(sums).sum(axis=0) > 1e-9).tolist():
-            yield BranchUser(part.side, account, sums[:, account])
+        for payer_index in np.flatnonzero(np.abs(sums).sum(axis=0) > 1e-9).tolist():
+            yield BranchUser(part.side, payer_index, sums[:, payer_index])
 
 
-def explain_branch(span: Span, branch_id: str, method: str) -> Listing:
+def explain_branch(span: RunSpan, branch_id: str, method: str) -> Listing:
     """A table of who pays for one branch by one method."""
     sums: dict[Payer, Floats] = defaultdict(lambda: np.zeros(2))
     cost = flow = 0.0
     count, known = 0, list[str]()
     for _, solved, periods in span.solved():
         _require_method(solved, method)
-        accounts, branches = solved.accounts, solved.inputs.grid.branches
+        payers, branches = solved.payers, solved.inputs.grid.branches
         known = branches.ids
         if branch_id not in branches.position:
             continue
         only = np.arange(len(branches)) == branches.position[branch_id]
         for case, parts, asked in _cases_asked_about(solved, method, periods):
-            for side, account, own in users_of(case, accounts, parts, asked, only):
-                transaction = accounts.transaction_ids[account] or ""
+            for side, payer_index, own in users_of(case, payers, parts, asked, only):
+                transaction = payers.transaction_ids[payer_index] or ""
                 sums[
                     Payer(
-                        accounts.party_ids[account], accounts.point_ids[account], transaction, side
+                        payers.party_ids[payer_index],
+                        payers.point_ids[payer_index],
+                        transaction,
+                        side,
                     )
                 ] += own
             cost += case.cost[asked][:, only].sum()
@@ -321,8 +324,8 @@ def branch_listing(
     """
     usage = {payer: usage_mw for payer, (usage_mw, _) in sums.items()}
     amounts = {payer: amount for payer, (_, amount) in sums.items()}
-    payers = sorted(sums, key=lambda payer: (-round(amounts[payer], 6), payer))
-    exact = [Fraction(amounts[payer]) * MICRO for payer in payers]
+    in_order = sorted(sums, key=lambda payer: (-round(amounts[payer], 6), payer))
+    exact = [Fraction(amounts[payer]) * MICRO for payer in in_order]
     total = round(sum(exact))
     rows = [
         (
@@ -332,7 +335,7 @@ def branch_listing(
             round(float(amounts[payer] / cost), 6) if cost else None,
             from_micro(paid),
         )
-        for payer, paid in zip(payers, round_exactly(exact, total), strict=True)
+        for payer, paid in zip(in_order, round_exactly(exact, total), strict=True)
     ]
     return Listing(
         f"{title} cost {cost:,.2f}, charged by usage {total / MICRO:,.2f}",

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from gridtoll.analysis.explain import Subject, breakdown
 from gridtoll.analysis.explain_pools import pool_parts
-from gridtoll.analysis.span import Span
+from gridtoll.analysis.run_span import RunSpan
 from gridtoll.billing.billed_runs import BilledRuns
 from gridtoll.billing.ledger import Ledger
 from gridtoll.errors import InputError, suggestion
@@ -40,7 +40,7 @@ class Component(NamedTuple):
         return round(method_amount * Fraction(repr(self.weight)))
 
 
-def components(span: Span, pools: list[PoolRun], party_id: str) -> Counter[Component]:
+def components(span: RunSpan, pools: list[PoolRun], party_id: str) -> Counter[Component]:
     """What the tariff's methods and the pools charge a party, in millionths before their weights."""
     runs: dict[tuple[str, float], list[Run]] = {}
     for run in span.runs:
@@ -48,7 +48,7 @@ def components(span: Span, pools: list[PoolRun], party_id: str) -> Counter[Compo
             runs.setdefault((method, weight), []).append(run)
     amounts = Counter[Component]()
     for (method, weight), own in runs.items():
-        charge = breakdown(span.part(own), Subject(party=party_id), method)
+        charge = breakdown(span.with_runs(own), Subject(party=party_id), method)
         for branch, amount in charge.by_branch.items():
             amounts[Component(method, weight, "branch", branch)] = amount
         amounts[Component(method, weight, "earlier_release")] = charge.earlier_release
@@ -88,9 +88,9 @@ def _explain_document(lake: Lake, batch: Batch, row: Row) -> Listing:
         earlier = [b for b in batches(lake) if b.month == batch.month and b.number < batch.number]
         before = Ledger(lake, earlier).accounts[party].runs
     new, gone = after.without(before), before.without(after)
-    span = Span(lake, new.days)
+    span = RunSpan(lake, new.days)
     amounts = components(span, new.pools, party)
-    amounts.subtract(components(span.part(gone.days), gone.pools, party))
+    amounts.subtract(components(span.with_runs(gone.days), gone.pools, party))
     rows = _component_rows(amounts, to_micro(row["net_amount"]))
     notes = [*filter(None, [row["reason"]]), *span.notes]
     return Listing(_document_title(row, batch.month), _COLUMNS, rows, notes)

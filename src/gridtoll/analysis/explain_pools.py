@@ -121,10 +121,10 @@ def _by_branch(basis: PoolBasis, subject: Subject) -> list[PoolPart]:
     """The subject's charges by usage, as a part for each branch, the largest first."""
     uses, periods = defaultdict[str, BranchUse](BranchUse), 0
     for method, day in _method_days(basis):
-        held = np.zeros(len(day.accounts))
-        for account, payer, fraction in day.shares:
+        held = np.zeros(len(day.payers))
+        for payer_index, payer, fraction in day.shares:
             if subject.covers(payer.point_id, payer.transaction_id, payer.party_id):
-                held[account] += fraction
+                held[payer_index] += fraction
         periods += len(day.inputs.dispatch)
         _add_uses(uses, method, day, held)
     parts = [
@@ -145,7 +145,7 @@ def _by_branch(basis: PoolBasis, subject: Subject) -> list[PoolPart]:
 
 
 def _add_uses(uses: dict[str, BranchUse], method: str, day: MethodDay, held: Floats) -> None:
-    """Add a day to each branch's sums. `held` is [account], the subject's fraction of each."""
+    """Add a day to each branch's sums. `held` is [payer], the subject's fraction of each."""
     branches = day.inputs.grid.branches
     flow, usage, cost, amount = np.zeros((4, len(branches)))
     for case in day.cases:
@@ -153,7 +153,7 @@ def _add_uses(uses: dict[str, BranchUse], method: str, day: MethodDay, held: Flo
         cost += case.cost.sum(axis=0)
         for fraction in np.unique(held[held > 0]):
             chosen = np.flatnonzero(held == fraction)
-            used, paid = by_branch(case, day.accounts, parts_of(method, case), chosen)
+            used, paid = by_branch(case, day.payers, parts_of(method, case), chosen)
             usage += fraction * used.sum(axis=0)
             amount += fraction * paid.sum(axis=0)
     for i, branch in enumerate(branches.ids):
@@ -188,11 +188,11 @@ def explain_pooled_branch(lake: Lake, run: PoolRun, branch_id: str) -> Listing |
         periods += len(day.inputs.dispatch)
         shares = defaultdict(list)
         for share in day.shares:
-            shares[share.account].append(share)
+            shares[share.payer_index].append(share)
         for case in day.cases if only.any() else ():
             parts, every = parts_of(method, case), np.ones(len(case.cost), bool)
-            for side, account, own in users_of(case, day.accounts, parts, every, only):
-                for _, payer, fraction in shares[account]:
+            for side, payer_index, own in users_of(case, day.payers, parts, every, only):
+                for _, payer, fraction in shares[payer_index]:
                     sums[payer._replace(side=side)] += fraction * own
     title = f"Branch {branch_id} in pool {run.pool} ({basis.job.in_words()}), {run.month}:"
     listing = branch_listing(title, run.pool, sums, float(sum(costs)), periods)

@@ -32,14 +32,14 @@ from gridtoll.settlement.pools.job import PoolJob, Stretch
 from gridtoll.storage.lake import Lake
 from gridtoll.storage.shadow import shadow_of
 from gridtoll.tariffs.quantities import AT_A_PEAK
-from gridtoll.tariffs.rates import proposed
+from gridtoll.tariffs.rates import proposed_rates
 from gridtoll.workspace.costs import CostSchedule
 from gridtoll.workspace.model import Workspace
 from gridtoll.workspace.pool_in_force import usual_sides
 
 
 @dataclass(frozen=True)
-class Proposal:
+class RateRequest:
     """The options of `gridtoll propose-rates`."""
 
     pool: str
@@ -62,7 +62,7 @@ class _Zone:
     quantity: float = 0.0
 
 
-def propose_rates(workspace: Workspace, asked: Proposal) -> Listing:
+def propose_rates(workspace: Workspace, asked: RateRequest) -> Listing:
     """The proposed rows of zone_rates.csv. Nothing is written to the workspace."""
     _check_options(workspace, asked)
     span = _PricedSpan(workspace, asked)
@@ -86,7 +86,7 @@ def propose_rates(workspace: Workspace, asked: Proposal) -> Listing:
     return Listing("", columns, rows, notes)
 
 
-def _check_options(workspace: Workspace, asked: Proposal) -> None:
+def _check_options(workspace: Workspace, asked: RateRequest) -> None:
     for option, value, known in (
         ("--pool", asked.pool, workspace.pool_names),
         ("--method", asked.method, METHOD_NAMES),
@@ -116,7 +116,7 @@ def _side_rates(
             f"--floor: {floor:g} alone would charge {side} {floor * quantity.sum():,.2f}, which is "
             f"more than its cost of {cost:,.2f}. Use {highest:.6g} or less."
         )
-    rates = proposed(usage, quantity, cost, floor)
+    rates = proposed_rates(usage, quantity, cost, floor)
     # A rate that is only float noise beside the highest one becomes 0.
     return list(np.where(np.abs(rates) > 1e-12 * np.abs(rates).max(), rates, 0.0).tolist())
 
@@ -124,7 +124,7 @@ def _side_rates(
 class _PricedSpan:
     """Sums each side's cost, and its zones' usage amounts and quantities."""
 
-    def __init__(self, workspace: Workspace, asked: Proposal) -> None:
+    def __init__(self, workspace: Workspace, asked: RateRequest) -> None:
         self._workspace, self._asked = workspace, asked
         self.cost = dict.fromkeys(SIDES, 0.0)
         self.has_share = dict.fromkeys(SIDES, False)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from gridtoll.analysis.explain import Subject, explain_branch, explain_by_methods
 from gridtoll.analysis.explain_pools import chosen_pool_run, explain_pool, explain_pooled_branch
-from gridtoll.analysis.span import Span
+from gridtoll.analysis.run_span import RunSpan
 from gridtoll.errors import InputError
 from gridtoll.listing import Listing
 from gridtoll.periods import month_of
@@ -17,12 +17,12 @@ _LEFT_OUT = "The pools are left out. They go by --month, and have versions of th
 class Question:
     """The methods and the pools that one `explain` is about."""
 
-    def __init__(self, span: Span, by_method: dict[str, Span], pools: list[PoolRun]) -> None:
+    def __init__(self, span: RunSpan, by_method: dict[str, RunSpan], pools: list[PoolRun]) -> None:
         self._span, self._by_method, self._pools = span, by_method, pools
 
     @staticmethod
     def of(
-        span: Span, month: str | None, method: str | None, pool: str | None, version: int | None
+        span: RunSpan, month: str | None, method: str | None, pool: str | None, version: int | None
     ) -> "Question":
         """The question that the options ask, by default about all that is billed.
 
@@ -69,7 +69,7 @@ class Question:
         return [*(replace(listing, notes=self._span.notes) for listing in by_tariff), *pooled]
 
 
-def _is_in_tariff(span: Span, branch_id: str) -> bool:
+def _is_in_tariff(span: RunSpan, branch_id: str) -> bool:
     grids = (stored_grid(span.lake, key) for key in {run.grid_key for run in span.runs})
     return any(
         grid.in_tariff[grid.branches.position[branch_id]]

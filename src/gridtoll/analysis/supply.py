@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridtoll.analysis.span import Span
+from gridtoll.analysis.run_span import RunSpan
 from gridtoll.errors import InputError, suggestion
 from gridtoll.kernels import Flags, Floats
 from gridtoll.listing import Listing
-from gridtoll.settlement.calculation import Solved
+from gridtoll.settlement.calculation import SolvedDay
 
 
 class _Supply(NamedTuple):
@@ -21,7 +21,7 @@ class _Supply(NamedTuple):
     energy_mwh: float
 
 
-def supplied_by(solved: Solved, sources: Flags) -> Floats:
+def supplied_by(solved: SolvedDay, sources: Flags) -> Floats:
     """[period, point] MWh that each point draws from the `sources`, a mask over the points."""
     drawn = solved.by_period(
         lambda case: case.trace("load").passed_to(sources.astype(float)) * case.mw["load"]
@@ -29,7 +29,7 @@ def supplied_by(solved: Solved, sources: Flags) -> Floats:
     return drawn * solved.inputs.calendar.hours
 
 
-def _supplies(solved: Solved, periods: Flags, point: str | None) -> Iterator[_Supply]:
+def _supplies(solved: SolvedDay, periods: Flags, point: str | None) -> Iterator[_Supply]:
     """A day's supplies from and to one point, or with None between all points."""
     ids = solved.inputs.grid.points.ids
     is_asked = np.array([point in (None, name) for name in ids])
@@ -43,7 +43,7 @@ def _supplies(solved: Solved, periods: Flags, point: str | None) -> Iterator[_Su
         yield from (_Supply(ids[source], point, given[source]) for source in np.flatnonzero(given))
 
 
-def supply(span: Span, point: str | None) -> Listing:
+def supply(span: RunSpan, point: str | None) -> Listing:
     """A table of who supplies whom, the largest first. A `point` keeps it to that one's pairs."""
     sums: dict[tuple[str, str], float] = defaultdict(float)
     known: set[str] = set()

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from gridtoll.errors import counted, some
 from gridtoll.schemas.master import MASTER_TABLES, Row
 from gridtoll.schemas.settings import Rules
-from gridtoll.settlement.basis import (
+from gridtoll.settlement.changes import (
     GridChanges,
     RowChange,
     SettingChange,
@@ -24,7 +24,7 @@ from gridtoll.settlement.plan import Planner
 from gridtoll.settlement.sources import Sources, stored_sources
 from gridtoll.storage.arrivals import first_edition, readings_of
 from gridtoll.storage.runs import Run
-from gridtoll.workspace.changes import FIXED_KEYS
+from gridtoll.workspace.eras import FIXED_KEYS
 
 _MOST_ROWS = 4
 _KEYS = {table.name: table.key for table in MASTER_TABLES}

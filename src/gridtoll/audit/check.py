@@ -17,12 +17,12 @@ from gridtoll.errors import BlockedError, GridtollError, InputError, counted
 from gridtoll.money import from_micro
 from gridtoll.periods import spans
 from gridtoll.readings.ingest import ingest, recognise_copies, waiting_files
-from gridtoll.readings.ingest.intake import has_no_readings
+from gridtoll.readings.ingest.ingest_run import has_no_readings
 from gridtoll.schemas.findings import Finding, error, for_any_day
 from gridtoll.schemas.master import MASTER_TABLES
 from gridtoll.schemas.results import FLOWS
-from gridtoll.settlement.calculation import noticed, solve
-from gridtoll.settlement.inputs import validated
+from gridtoll.settlement.calculation import calculation_warnings, solve
+from gridtoll.settlement.inputs import validate_day
 from gridtoll.settlement.job import Job
 from gridtoll.settlement.outcome import result_of
 from gridtoll.settlement.plan import Planner
@@ -38,9 +38,9 @@ from gridtoll.storage.batches import batches_by_month
 from gridtoll.storage.lake import Lake
 from gridtoll.storage.runs import Run
 from gridtoll.storage.shadow import shadow_of
-from gridtoll.workspace.checks import gaps_between_rows
 from gridtoll.workspace.model import Workspace
-from gridtoll.workspace.tables import find
+from gridtoll.workspace.table_checks import gaps_between_rows
+from gridtoll.workspace.table_reader import find_table_files
 
 _MOST_FILES = 20
 _MOST_PER_DAY = 8
@@ -63,7 +63,9 @@ def check(workspace: Workspace, files: list[Path]) -> CheckReport:
     """Describes these files in detail. Without any, it tries the whole inbox, the days and pools
     that are due, and the invoices' settings."""
     report = CheckReport(_master_data(workspace), list(workspace.notes))
-    not_readings = {path for table in MASTER_TABLES for path in find(workspace.root, table)}
+    not_readings = {
+        path for table in MASTER_TABLES for path in find_table_files(workspace.root, table)
+    }
     not_readings.add(workspace.root / "gridtoll.toml")
     not_readings |= {workspace.root / expectation.file for expectation in workspace.expectations}
     for path in files:
@@ -169,7 +171,7 @@ def _rehearse(workspace: Workspace, report: CheckReport) -> None:
 
 def _rehearse_days(planner: Planner, report: CheckReport) -> dict[date, Run]:
     """Validates and solves each day that is due. Returns the runs that the pools need of them."""
-    jobs = planner.due(planner.settleable([*planner.history, *planner.pieces]))
+    jobs = planner.due(planner.settleable([*planner.history, *planner.file_days]))
     delivered = {*planner.history, *planner.delivered(date.max)}
     if partial := [job.day for job in jobs if job.day not in delivered]:
         report.warnings.append(f"Readings cover less than half of {spans(partial)}.")
@@ -208,7 +210,7 @@ class _DayTrial:
         """For each of the operator's expectations, whether any day had a value for it."""
 
     def add(self, job: Job) -> None:
-        day = validated(self._lake, job, with_data_docs=False)
+        day = validate_day(self._lake, job, with_data_docs=False)
         for name, tested in day.has_tested.items():
             self.has_tested[name] = tested or self.has_tested.get(name, False)
         if existing_run(self._lake, job, day.fingerprint):
@@ -218,7 +220,7 @@ class _DayTrial:
             return
         try:
             solved = solve(day.inputs)
-            self.findings[job.day] = [*day.findings, *noticed(solved, {})]
+            self.findings[job.day] = [*day.findings, *calculation_warnings(solved, {})]
             self.ready.append(job.day)
             if self._has_pools:
                 tables = {FLOWS: flows_table(0, solved)}

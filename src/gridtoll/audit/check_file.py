@@ -14,9 +14,9 @@ from gridtoll.audit.check_snapshot import SnapshotCheck
 from gridtoll.audit.preview import Preview
 from gridtoll.errors import FileError, counted, some
 from gridtoll.periods import SECOND, Calendar
-from gridtoll.readings.ingest.context import ColumnUse, Part, Understood
-from gridtoll.readings.ingest.intake import has_no_readings
-from gridtoll.readings.ingest.writing import write_samples
+from gridtoll.readings.ingest.context import ColumnUse, Part, ReadReport
+from gridtoll.readings.ingest.ingest_run import has_no_readings
+from gridtoll.readings.ingest.sample_writer import write_samples
 from gridtoll.readings.samples import (
     REACHES_BACK,
     READINGS_FILE,
@@ -80,7 +80,7 @@ def _tags_and_units(table: pa.Table) -> list[tuple[str, str]]:
 def check_file(path: Path, name: str, workspace: Workspace, *, in_detail: bool) -> FileReport:
     """Reads one file into a scratch lake, as if the inbox had it under `name`, and reports what it
     holds. `in_detail` adds each column's role and the first values, and looks into every day."""
-    understood, totals, tags = Understood(), _Totals(), all_time_tags(workspace)
+    understood, totals, tags = ReadReport(), _Totals(), all_time_tags(workspace)
     with tempfile.TemporaryDirectory() as scratch:
         lake = Lake(Path(scratch))
         folder = lake.readings / _KEY
@@ -109,18 +109,18 @@ def _add_details(
     report: FileReport,
     lake: Lake,
     readings: FileReadings,
-    understood: Understood,
+    understood: ReadReport,
     totals: _Totals,
     tags: Tags,
     workspace: Workspace,
 ) -> None:
     """Adds the columns' roles, the interval, the first values, and the findings of every day."""
-    pieces = Deliveries([Delivery(1, _KEY, readings)]).pieces
-    preview = Preview(lake.readings, pieces, tags, workspace)
+    file_days = Deliveries([Delivery(1, _KEY, readings)]).file_days
+    preview = Preview(lake.readings, file_days, tags, workspace)
     findings = preview.findings
     if understood.network:
-        ((day, (piece,)),) = pieces.items()  # A snapshot is of one instant.
-        snapshot = SnapshotCheck(lake, piece, day, workspace)
+        ((day, (file_day,)),) = file_days.items()  # A snapshot is of one instant.
+        snapshot = SnapshotCheck(lake, file_day, day, workspace)
         report.understood += snapshot.lines(understood.network)
         findings += snapshot.findings()
     interval = _interval(totals, preview.usual_gap, is_cumulative=readings.cumulative)
@@ -134,7 +134,7 @@ def _add_details(
         lines.append(finding.message)
 
 
-def _summary(name: str, understood: Understood, totals: _Totals, calendar: Calendar) -> str:
+def _summary(name: str, understood: ReadReport, totals: _Totals, calendar: Calendar) -> str:
     forms = "; ".join(dict.fromkeys(part.form for part in understood.parts))
     span = " from {} to {}".format(*map(calendar.label, totals.times)) if totals.times else ""
     tags = counted(len({shown(tag) for tag, _ in totals.tags}), "tag")

@@ -10,9 +10,9 @@ from gridtoll.errors import some
 from gridtoll.network.changes import SITE
 from gridtoll.network.formats.network import Network
 from gridtoll.network.grid import Grid
-from gridtoll.network.snapshots.matching import Matched, Matching
+from gridtoll.network.snapshots.matching import MatchedNetwork, SnapshotMatcher
 from gridtoll.readings.checks.snapshots import snapshot_findings
-from gridtoll.readings.periods.pieces import Piece
+from gridtoll.readings.periods.file_days import FileDay
 from gridtoll.readings.periods.snapshots.day import DaySnapshots
 from gridtoll.readings.periods.snapshots.files import SnapshotFiles
 from gridtoll.readings.periods.snapshots.timeline import instants_of
@@ -26,7 +26,7 @@ from gridtoll.workspace.model import Workspace
 class SnapshotCheck:
     """Matches a snapshot with the master data of its day, as a run would."""
 
-    def __init__(self, lake: Lake, piece: Piece, day: date, workspace: Workspace) -> None:
+    def __init__(self, lake: Lake, file_day: FileDay, day: date, workspace: Workspace) -> None:
         self._grid, self._rules = Grid(workspace.grid_on(day)), workspace.rules_on(day)
         ids = {kind: self._grid.elements(kind).ids for kind in QUANTITIES}
         files = SnapshotFiles(
@@ -37,8 +37,8 @@ class SnapshotCheck:
         )
         reference_bus = workspace.settings_on(day).network.reference_bus
         calendar = workspace.calendar_on(day)
-        matching = Matching(self._grid, self._rules.power_flow, reference_bus)
-        instants = instants_of([piece], files) if len(self._grid.branches) else []
+        matching = SnapshotMatcher(self._grid, self._rules.power_flow, reference_bus)
+        instants = instants_of([file_day], files) if len(self._grid.branches) else []
         starts = calendar.starts(day)
         self._day = DaySnapshots(
             instants,
@@ -76,7 +76,7 @@ def _state(network: Network) -> str:
     )
 
 
-def _differences(matched: Matched, grid: Grid) -> Iterator[str]:
+def _differences(matched: MatchedNetwork, grid: Grid) -> Iterator[str]:
     """A line for each kind of difference from the master data, with the elements that have it."""
 
     def changed(table: str, *columns: str) -> set[str]:

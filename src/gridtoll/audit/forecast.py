@@ -11,9 +11,9 @@ from gridtoll import progress
 from gridtoll.audit.causes import Causes
 from gridtoll.audit.forecast_pools import PlannedPool, PoolForecast
 from gridtoll.audit.issued import notices, pending_changes
-from gridtoll.billing.bill import Bill, DayCharges, Frame, bill_of
 from gridtoll.billing.ledger import Ledger, month_terms
-from gridtoll.billing.lines import net_of
+from gridtoll.billing.line_items import net_of
+from gridtoll.billing.month_bill import Bill, BillContext, DayCharges, bill_of
 from gridtoll.billing.pool_charges import PoolCharges
 from gridtoll.errors import BlockedError, some
 from gridtoll.money import in_currency
@@ -22,7 +22,7 @@ from gridtoll.readings.ingest import ingest
 from gridtoll.schemas.findings import for_any_day
 from gridtoll.settlement.calculation import allocate, solve
 from gridtoll.settlement.comparison import is_reproduced
-from gridtoll.settlement.inputs import validated
+from gridtoll.settlement.inputs import validate_day
 from gridtoll.settlement.job import Job
 from gridtoll.settlement.plan import Planner
 from gridtoll.settlement.store import existing_run, store_rehearsal
@@ -166,7 +166,7 @@ class _Forecaster:
 
     def _rehearse(self, job: Job) -> _Rehearsal | None:
         """Calculates the job's day in the shadow lake. Returns None if it would get no new version."""
-        day = validated(self.lake, job)
+        day = validate_day(self.lake, job)
         unchanged = existing_run(self.lake, job, day.fingerprint)
         if unchanged and not job.recompute:
             return None
@@ -226,12 +226,12 @@ class _Forecaster:
         after = [known[day] for day in self.workspace.billed_days(month) if day in known]
         batches = self.issued.get(month, [])
         issuer = self.workspace.invoice_settings(month).issuer
-        frame = Frame.of(
+        frame = BillContext.of(
             self.workspace, month, month_terms(self.lake, batches).issuer_id if batches else issuer
         )
         billed = Ledger(self.lake, batches).billed
         # As last issued, if it was: a changed cost also moves the year's running total.
-        old_frame = Frame.as_issued(batches[-1].record) if batches else frame
+        old_frame = BillContext.as_issued(batches[-1].record) if batches else frame
         pools = {run.pool: PoolCharges.of(run) for run in current_pool_runs(self.lake, month)}
         old = bill_of(before, [*pools.values()], old_frame, billed)
         new = bill_of(after, [*(pools | fresh_pools).values()], frame, billed)

@@ -6,8 +6,8 @@ It asks what the flow's own steps ask, in their order, and gives up at the first
 from datetime import date
 
 from gridtoll.audit.issued import notices, pending_changes
-from gridtoll.readings.ingest import Intake, waiting_files
-from gridtoll.readings.ingest.intake import unread_arrivals
+from gridtoll.readings.ingest import IngestReport, waiting_files
+from gridtoll.readings.ingest.ingest_run import unread_arrivals
 from gridtoll.settlement.outcome import Outcome
 from gridtoll.settlement.plan import Planner
 from gridtoll.settlement.pools.outcome import PoolState, latest_states, states_to_report
@@ -31,7 +31,7 @@ def outcome_if_idle(workspace: Workspace, request: SettlementRequest) -> Outcome
             return None
         if unread_arrivals(arrivals, assessed := arrivals.all()):
             return None
-        intake = Intake(set_aside=[one.reason or "" for one in arrivals.set_aside(assessed)])
+        intake = IngestReport(set_aside=[one.reason or "" for one in arrivals.set_aside(assessed)])
         planner = Planner(lake, workspace)
         chosen = request.chosen(planner)
         if planner.due(planner.settleable(chosen)):

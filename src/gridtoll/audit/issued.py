@@ -5,10 +5,14 @@ from datetime import date
 
 from gridtoll.audit.causes import Cause, Causes
 from gridtoll.audit.pool_causes import pool_causes
-from gridtoll.billing.advice import changed_terms, other_tax, terms_in_settings
-from gridtoll.billing.bill import DayCharges, Frame, bill_of
-from gridtoll.billing.due import unbilled, unremitted
+from gridtoll.billing.document_warnings import (
+    changed_terms_warning,
+    other_tax_warning,
+    terms_in_settings,
+)
+from gridtoll.billing.due_documents import unbilled, unremitted
 from gridtoll.billing.ledger import Ledger, month_terms
+from gridtoll.billing.month_bill import BillContext, DayCharges, bill_of
 from gridtoll.billing.pool_charges import PoolCharges
 from gridtoll.errors import some
 from gridtoll.periods import spans
@@ -80,7 +84,7 @@ def _changes_to_days(
         planner.workspace.billed_days(month),
     )
     billed = batches[-1].record.runs if batches else {}
-    stale_jobs = {job.day: job for job in planner.overtaken(days)}
+    stale_jobs = {job.day: job for job in planner.stale_jobs(days)}
     for day in days:
         latest = planner.history[day][-1] if day in planner.history else None
         if latest is None:
@@ -151,10 +155,12 @@ def _add_changes_to_the_bill(
     days, terms = workspace.billed_days(month), month_terms(planner.lake, batches)
     if not pending.closed:
         now = terms_in_settings(workspace, month)
-        pending.terms = changed_terms(terms, now) or other_tax(workspace, batches, now)
+        pending.terms = changed_terms_warning(terms, now) or other_tax_warning(
+            workspace, batches, now
+        )
     if moved := sorted(set(days) ^ record.runs.keys()):
         pending.add([Cause("[settlement] start or end has moved")], moved)
-    frame, issued = Frame.of(workspace, month, terms.issuer_id), Frame.as_issued(record)
+    frame, issued = BillContext.of(workspace, month, terms.issuer_id), BillContext.as_issued(record)
     if not pending.is_settled or not (pending.causes or frame != issued):
         return
     runs = [planner.history[day][-1] for day in days]

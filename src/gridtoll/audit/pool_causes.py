@@ -12,7 +12,7 @@ from gridtoll.audit.causes import (
 )
 from gridtoll.errors import some
 from gridtoll.periods import days_of_month, spans
-from gridtoll.settlement.basis import SettingChange
+from gridtoll.settlement.changes import SettingChange
 from gridtoll.settlement.plan import Planner
 from gridtoll.settlement.pools.changes import PoolChange
 from gridtoll.settlement.pools.job import PoolJob

@@ -12,10 +12,10 @@ from gridtoll.errors import counted
 from gridtoll.periods import DAY
 from gridtoll.readings.checks.overrides import Overrides
 from gridtoll.readings.checks.sources import DaySamples, sample_findings
-from gridtoll.readings.periods.collector import Window
-from gridtoll.readings.periods.gather import gather
-from gridtoll.readings.periods.pieces import Piece
+from gridtoll.readings.periods.file_days import FileDay
+from gridtoll.readings.periods.merging import merge_samples
 from gridtoll.readings.periods.ranges import is_outside, value_range
+from gridtoll.readings.periods.resolving import Window
 from gridtoll.readings.samples import ALSO_NAMED, shown
 from gridtoll.readings.tags import Series, Tags, Target
 from gridtoll.readings.units import UNITS
@@ -51,7 +51,7 @@ class Preview:
     """Gathers one file's days as a run would, and keeps their first values and findings."""
 
     def __init__(
-        self, folder: Path, pieces: dict[date, list[Piece]], tags: Tags, workspace: Workspace
+        self, folder: Path, file_days: dict[date, list[FileDay]], tags: Tags, workspace: Workspace
     ) -> None:
         self._calendar = workspace.calendar
         self._values: dict[Series, dict[str, list[tuple[int, float]]]] = {}
@@ -62,15 +62,17 @@ class Preview:
         self.usual_gap = 0
         """The commonest time between a tag's samples on the first day, in microseconds."""
         any_tags = _AnyTags(tags)
-        for day in sorted(pieces):
+        for day in sorted(file_days):
             calendar, quality = workspace.calendar_on(day), workspace.settings_on(day).quality
             span = (calendar.midnight(day), calendar.midnight(day + DAY))
             reach = (quality.max_gap_periods + 1) * calendar.step
             window = Window((span[0] - reach, span[1] + reach), span, calendar.step, reach)
             near = [
-                piece for other in (day - DAY, day, day + DAY) for piece in pieces.get(other, [])
+                file_day
+                for other in (day - DAY, day, day + DAY)
+                for file_day in file_days.get(other, [])
             ]
-            gathered = gather(folder, near, any_tags, lambda _: True, window)
+            gathered = merge_samples(folder, near, any_tags, lambda _: True, window)
             samples = DaySamples(gathered, calendar, span)
             self._note_values(samples)
             self._note_findings(samples, quality)
@@ -82,7 +84,7 @@ class Preview:
         if len(gaps) and not self.usual_gap:
             self.usual_gap = Counter(gaps[:10_000].tolist()).most_common(1)[0][0]
         for tag, first in zip(*np.unique(good.tag, return_index=True), strict=True):
-            use = day.found.uses[tag]
+            use = day.merged.uses[tag]
             values = self._values.setdefault(use.target.series, {}).setdefault(shown(use.tag), [])
             self._names.setdefault(shown(use.tag), use.tag.replace(ALSO_NAMED, " or "))
             following = range(first, min(first + _FIRST_VALUES - len(values), len(good)))
@@ -93,7 +95,7 @@ class Preview:
     def _note_findings(self, day: DaySamples, quality: Quality) -> None:
         """Keeps the first few findings of each rule. An error of an unknown tag becomes a warning,
         since it blocks nothing yet."""
-        unknown = {series.element_id for series in day.found.series if series.kind == _UNKNOWN}
+        unknown = {series.element_id for series in day.merged.series if series.kind == _UNKNOWN}
         for finding in _findings(day, quality):
             if (tag := finding.element_id) in unknown:
                 message = finding.message.replace(f"{tag}.p_mw", str(tag))
@@ -125,13 +127,13 @@ class Preview:
 
 def _findings(day: DaySamples, quality: Quality) -> Iterator[Finding]:
     """What a run would find in one day's samples: duplicates, overrides, and values out of range."""
-    overrides, samples = Overrides(day), day.found.samples
+    overrides, samples = Overrides(day), day.merged.samples
     for i in overrides.conflicts.lost.first_of_each_series()[:_MOST_PER_RULE]:
         element_id = overrides.series(overrides.conflicts, i).element_id
         yield error("duplicates", overrides.conflict_in_words(i), element_id)
     yield from overrides.findings()
     yield from sample_findings(day, quality.max_abs_mw)
-    limits = np.array([value_range(series, quality) for series in day.found.series]).reshape(-1, 2)
+    limits = np.array([value_range(series, quality) for series in day.merged.series]).reshape(-1, 2)
     outside = samples.take(is_outside(samples.value, limits[samples.series]))
     yield from day.warnings(outside, "ranges", "is {value:g}, which is out of range")
 

@@ -10,7 +10,7 @@ from gridtoll.errors import InputError, some
 from gridtoll.listing import Listing
 from gridtoll.periods import days_between, month_of
 from gridtoll.readings.ingest import ingest, recognise_copies, waiting_files
-from gridtoll.readings.ingest.inbox import stamps
+from gridtoll.readings.ingest.inbox import file_stamps
 from gridtoll.schemas.settings import BilledSettlement
 from gridtoll.settlement.memos import known_stale
 from gridtoll.settlement.outcome import result_of
@@ -129,7 +129,7 @@ def _days_with_readings(arrivals: list[Arrival]) -> set[date]:
 def _review(shadow: Lake, waiting: dict[str, Path]) -> _Review:
     """Finds what has changed by taking the inbox into the shadow lake. If that is too large, or the
     master data has problems, it goes by what earlier commands found."""
-    if sum(size for size, *_ in stamps(waiting).values()) > _MOST_WAITING_BYTES:
+    if sum(size for size, *_ in file_stamps(waiting).values()) > _MOST_WAITING_BYTES:
         note = "That is too much to read here. `gridtoll plan` shows which days it changes."
         return _Review(list(waiting), known_stale(shadow), [note])
     try:

@@ -4,11 +4,11 @@ from collections import Counter
 from collections.abc import Iterator
 from decimal import Decimal
 
-from gridtoll.billing.bill import DayCharges, Frame, bill_of
-from gridtoll.billing.due import unbilled, unremitted
+from gridtoll.billing.due_documents import unbilled, unremitted
+from gridtoll.billing.issue_records import number_in
 from gridtoll.billing.ledger import Ledger
+from gridtoll.billing.month_bill import BillContext, DayCharges, bill_of
 from gridtoll.billing.pool_charges import PoolCharges
-from gridtoll.billing.records import number_in
 from gridtoll.billing.terms import Tax
 from gridtoll.money import from_micro, minor_unit, to_micro
 from gridtoll.schemas import results as r
@@ -44,7 +44,7 @@ def unreconciled(lake: Lake, issued: list[Batch]) -> Iterator[tuple[Batch, list[
         bill = bill_of(
             days,
             list(map(PoolCharges.of, batch.pools(lake))),
-            Frame.as_issued(batch.record),
+            BillContext.as_issued(batch.record),
             ledger.billed,
         )
         ledger.add(batch)

@@ -7,9 +7,9 @@ from collections import defaultdict
 from collections.abc import Iterator
 from datetime import date
 
-from gridtoll.billing.bill import DayCharges
 from gridtoll.billing.issue import Issue
 from gridtoll.billing.ledger import Ledger
+from gridtoll.billing.month_bill import DayCharges
 from gridtoll.errors import some
 from gridtoll.money import round_to
 from gridtoll.periods import spans
@@ -18,9 +18,9 @@ from gridtoll.schemas.findings import Finding
 from gridtoll.settlement.pools.job import PoolJob, stored_job
 from gridtoll.storage.lake import Lake
 from gridtoll.storage.runs import Run
-from gridtoll.workspace.checks import gaps_between_rows
 from gridtoll.workspace.dated_rows import overlap
 from gridtoll.workspace.model import Workspace
+from gridtoll.workspace.table_checks import gaps_between_rows
 
 # The rules whose findings suggest that a reading does not mean what it was billed as.
 _RULES_OF_DOUBT = (

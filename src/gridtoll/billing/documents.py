@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Literal, NamedTuple
 
 from gridtoll.billing.estimates import Estimates
-from gridtoll.billing.lines import AssetAmounts, Item, Line, Lines, net_of
+from gridtoll.billing.line_items import AssetAmounts, Item, Line, Lines, net_of
 from gridtoll.billing.reason import Reason
 from gridtoll.billing.terms import Terms
 from gridtoll.money import MICRO

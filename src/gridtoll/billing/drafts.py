@@ -5,7 +5,7 @@ from pathlib import Path
 
 from pydantic import BaseModel, ValidationError
 
-from gridtoll.billing.due import DueDocuments
+from gridtoll.billing.due_documents import DueDocuments
 from gridtoll.billing.issue import Issue
 from gridtoll.errors import GridtollError, some
 from gridtoll.settlement.memos import Memo

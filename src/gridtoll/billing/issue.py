@@ -6,7 +6,7 @@ from decimal import Decimal
 from functools import cached_property
 from pathlib import Path
 
-from gridtoll.billing.bill import Frame
+from gridtoll.billing.month_bill import BillContext
 from gridtoll.billing.terms import MonthTerms
 from gridtoll.errors import InputError
 from gridtoll.money import in_currency, minor_unit
@@ -19,7 +19,7 @@ from gridtoll.workspace.model import Workspace
 
 
 @dataclass(frozen=True)
-class Request:
+class InvoiceRequest:
     """The options of `gridtoll invoice`."""
 
     issue: bool = False
@@ -64,7 +64,7 @@ class Issue:
     settings: Invoice
     """The `[invoice]` settings of the month's last billed day."""
     terms: MonthTerms
-    frame: Frame
+    context: BillContext
     root: Path
     """The workspace's folder, from which the template and the logo are named."""
     count_in_month: int

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import NamedTuple
 
-from gridtoll.billing.assets import itemised
+from gridtoll.billing.asset_payouts import payouts_by_asset
 from gridtoll.billing.billed_runs import BilledRuns
 from gridtoll.billing.documents import NO_LINE, Reference
 from gridtoll.billing.format_1 import Format1Details
-from gridtoll.billing.lines import Asset, AssetAmounts, Item, Line, Lines, Payout
+from gridtoll.billing.line_items import Asset, AssetAmounts, Item, Line, Lines, Payout
 from gridtoll.billing.terms import TERMS_FILE, IssuedTerms, MonthTerms, Party, Tax, Terms
 from gridtoll.money import minor_unit, to_micro
 from gridtoll.schemas.master import Row
@@ -121,7 +121,9 @@ class Ledger:
                     payout: total for payout, total in sums.items() if payout.owner_id in owners
                 }
                 unit = minor_unit(batch.record.currency)
-                by_owner |= itemised(self.lake, batch.runs(self.lake), [], paid, unit, by_owner)
+                by_owner |= payouts_by_asset(
+                    self.lake, batch.runs(self.lake), [], paid, unit, by_owner
+                )
             for row in batch.rows(REMITTANCE_LINES):
                 own, asset = by_owner[row["owner_id"]], Asset.of(row, row["item"])
                 own[asset] = own.get(asset, 0) + to_micro(row["amount"])

@@ -3,28 +3,30 @@
 Issuing ends in one rename of a folder, so all documents get their numbers or none does.
 """
 
-from gridtoll.billing import advice
-from gridtoll.billing.bill import DayCharges, Frame
+from gridtoll.billing import document_warnings
 from gridtoll.billing.bill_warnings import bill_warnings
 from gridtoll.billing.billable_runs import BillablePools, billable_days, billable_pools
 from gridtoll.billing.drafts import Drafts
-from gridtoll.billing.due import DocumentBuilder, DueDocuments, Reissue
+from gridtoll.billing.due_documents import DocumentBuilder, DueDocuments, Reissue
 from gridtoll.billing.e_invoices.obstacles import about_e_invoices, require_details
 from gridtoll.billing.fixed_settings import about_other_calendars, require_same_currency
-from gridtoll.billing.issue import Issue, Request
+from gridtoll.billing.issue import InvoiceRequest, Issue
+from gridtoll.billing.issue_records import document_row, numbered, remittance_rows, seal_issue
 from gridtoll.billing.ledger import Ledger, month_terms
+from gridtoll.billing.month_bill import BillContext, DayCharges
 from gridtoll.billing.outcome import Invoicing
 from gridtoll.billing.output.files import write_files
-from gridtoll.billing.records import document_row, numbered, remittance_rows, seal_issue
 from gridtoll.errors import GridtollError, InputError, counted, some, suggestion
 from gridtoll.periods import days_of_month
-from gridtoll.readings.ingest import Intake
+from gridtoll.readings.ingest import IngestReport
 from gridtoll.settlement.plan import Planner
 from gridtoll.storage.batches import batch_at, batches, deliver
 from gridtoll.storage.runs import Run
 
 
-def invoice_month(planner: Planner, month: str, intake: Intake, request: Request) -> Invoicing:
+def invoice_month(
+    planner: Planner, month: str, intake: IngestReport, request: InvoiceRequest
+) -> Invoicing:
     """Draft or issue what is due for a month. The caller must hold the workspace's lock."""
     lake, workspace = planner.lake, planner.workspace
     result = Invoicing(month, lake.root / "invoices" / month, request.issue)
@@ -48,9 +50,9 @@ def invoice_month(planner: Planner, month: str, intake: Intake, request: Request
     result.warnings += [
         *bill_warnings(workspace, issue, ledger, days),
         *about_other_calendars(lake, workspace, month),
-        *advice.about_tax(workspace, issue, due),
-        *advice.about_old_terms(workspace, issue, ledger, builder, due),
-        *advice.about_date(issue, ledger, due, workspace.calendar.today()),
+        *document_warnings.about_tax(workspace, issue, due),
+        *document_warnings.about_old_terms(workspace, issue, ledger, builder, due),
+        *document_warnings.about_date(issue, ledger, due, workspace.calendar.today()),
         *about_e_invoices(workspace, issue, due.documents),
     ]
     _publish(planner, issue, due, request, result)
@@ -121,7 +123,7 @@ def _refusal(result: Invoicing, ledger: Ledger, part: str) -> str:
     return f"{heading} It is issued, so notes need every {part}." if ledger.batches else heading
 
 
-def _require_read_inbox(intake: Intake, result: Invoicing) -> None:
+def _require_read_inbox(intake: IngestReport, result: Invoicing) -> None:
     """Refuse to issue while an inbox file is unread, since it may well be a correction.
 
     Drafts get a warning instead.
@@ -139,11 +141,11 @@ def _issue_of(
     runs: list[Run],
     pools: BillablePools,
     ledger: Ledger,
-    request: Request,
+    request: InvoiceRequest,
 ) -> Issue:
     """Gather what the documents share. An issued month keeps its terms until a reissue."""
     workspace = planner.workspace
-    terms = advice.terms_in_settings(workspace, month)
+    terms = document_warnings.terms_in_settings(workspace, month)
     if ledger.batches and not request.reissue:
         terms = month_terms(planner.lake, ledger.batches)
     return Issue(
@@ -155,7 +157,7 @@ def _issue_of(
         draft=not request.issue,
         settings=workspace.invoice_settings(month),
         terms=terms,
-        frame=Frame.of(workspace, month, terms.issuer_id),
+        context=BillContext.of(workspace, month, terms.issuer_id),
         root=workspace.root,
         count_in_month=len(ledger.batches) + 1,
         pools=pools.runs,
@@ -164,7 +166,7 @@ def _issue_of(
 
 
 def _to_reissue(
-    request: Request, ledger: Ledger, builder: DocumentBuilder, result: Invoicing
+    request: InvoiceRequest, ledger: Ledger, builder: DocumentBuilder, result: Invoicing
 ) -> Reissue:
     """The payers and owners that `--reissue` names.
 
@@ -195,7 +197,7 @@ def _to_reissue(
 
 
 def _publish(
-    planner: Planner, issue: Issue, due: DueDocuments, request: Request, result: Invoicing
+    planner: Planner, issue: Issue, due: DueDocuments, request: InvoiceRequest, result: Invoicing
 ) -> None:
     """Write the files as the month's drafts, or number them and seal them as an issue."""
     lake, drafts = planner.lake, Drafts(planner.lake, issue)

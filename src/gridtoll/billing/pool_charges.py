@@ -11,7 +11,7 @@ from functools import cached_property
 
 import pyarrow as pa
 
-from gridtoll.billing.lines import Asset, AssetAmounts, Item, Line, Lines
+from gridtoll.billing.line_items import Asset, AssetAmounts, Item, Line, Lines
 from gridtoll.money import to_micro
 from gridtoll.schemas.master import Row
 from gridtoll.schemas.pool_results import POOL_COSTS, POOL_LINES

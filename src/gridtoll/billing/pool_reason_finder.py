@@ -6,7 +6,7 @@ from decimal import Decimal
 from functools import cache
 
 from gridtoll.billing.billed_runs import BilledRuns
-from gridtoll.billing.lines import net_of
+from gridtoll.billing.line_items import net_of
 from gridtoll.billing.pool_charges import PoolCharges
 from gridtoll.billing.reason import DatedReason, Reason
 from gridtoll.errors import some

@@ -12,8 +12,8 @@ from functools import cache
 
 import numpy as np
 
-from gridtoll.billing.bill import DayCharges
 from gridtoll.billing.billed_runs import BilledRuns
+from gridtoll.billing.month_bill import DayCharges
 from gridtoll.billing.pool_reason_finder import PoolReasonFinder
 from gridtoll.billing.reason import DatedReason, Reason, ReasonKind
 from gridtoll.errors import some
@@ -23,7 +23,7 @@ from gridtoll.periods import Calendar
 from gridtoll.readings.periods.day import DayReadings
 from gridtoll.readings.tags import Series
 from gridtoll.schemas.results import INPUTS, NETWORK_CHANGES
-from gridtoll.settlement.basis import RowChange, changed_grid, changed_settings
+from gridtoll.settlement.changes import RowChange, changed_grid, changed_settings
 from gridtoll.settlement.job import stored_grid
 from gridtoll.storage.lake import Lake
 from gridtoll.storage.runs import Run

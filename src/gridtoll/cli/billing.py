@@ -67,14 +67,14 @@ def invoice(
     has changed gets a credit or debit note. gridtoll writes the files to invoices/, and sends
     nothing.
     """
-    from gridtoll.billing.issue import Request
+    from gridtoll.billing.issue import InvoiceRequest
     from gridtoll.billing.outcome import IncompleteInvoicingError
     from gridtoll.cli.prefect_server import running_flows
     from gridtoll.periods import months_in
     from gridtoll.workspace.load import open_workspace
 
     months = months_in(month)
-    Request(issue, as_drafted=as_drafted).check(open_workspace(workspace), months)
+    InvoiceRequest(issue, as_drafted=as_drafted).check(open_workspace(workspace), months)
     with running_flows(workspace):
         from gridtoll import flows
 

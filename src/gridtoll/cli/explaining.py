@@ -14,7 +14,7 @@ from gridtoll.errors import InputError
 from gridtoll.listing import Listing
 
 if TYPE_CHECKING:
-    from gridtoll.analysis.span import Span
+    from gridtoll.analysis.run_span import RunSpan
     from gridtoll.analysis.sql_exports import Export
 
 group = CommandGroup("Look and explain")
@@ -171,9 +171,9 @@ def _explain_invoice(workspace: Path, number: str, form: Format) -> None:
 
 def _span(
     workspace: Path, period: str | None, day: date | None, month: str | None, version: int | None
-) -> "Span":
+) -> "RunSpan":
     """The settled runs of the period, day or month that was asked for."""
-    from gridtoll.analysis.span import Span
+    from gridtoll.analysis.run_span import RunSpan
     from gridtoll.periods import Calendar
     from gridtoll.storage.catalogue import stored_settings
     from gridtoll.storage.lake import Lake
@@ -183,9 +183,9 @@ def _span(
     start = _instant(period, calendar.zone) if period else None
     day = calendar.day_of(start) if start else day
     return (
-        Span.of_days(lake, [day], start, version)
+        RunSpan.of_days(lake, [day], start, version)
         if day
-        else Span.of_month(lake, month or "", version)
+        else RunSpan.of_month(lake, month or "", version)
     )
 
 

@@ -131,7 +131,7 @@ def init(
     branches, their costs, the metered points and the parties that pay), and an inbox/ for readings.
     The results are kept there too. `init` writes these files, and says what is left to fill in.
     """
-    from gridtoll.workspace.template import start_workspace
+    from gridtoll.workspace.new_workspace import start_workspace
 
     for line in start_workspace(folder, network, boundary):
         say(line)

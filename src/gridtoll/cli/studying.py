@@ -164,12 +164,14 @@ def propose_rates(
     rates that would have recovered it on days that are settled, ready to be saved as
     zone_rates.csv. It writes nothing.
     """
-    from gridtoll.analysis.propose_rates import Proposal, propose_rates
+    from gridtoll.analysis.propose_rates import RateRequest, propose_rates
     from gridtoll.workspace.load import open_workspace
 
     opened = open_workspace(workspace, needs_rates=False)
     with showing_progress():
-        rates = propose_rates(opened, Proposal(pool, first, last, method, floor, per, valid_from))
+        rates = propose_rates(
+            opened, RateRequest(pool, first, last, method, floor, per, valid_from)
+        )
     if form != Format.CSV:
         show([rates], form)
         return

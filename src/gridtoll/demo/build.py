@@ -15,7 +15,7 @@ from gridtoll.periods import Calendar, days_of_month, moment_at
 from gridtoll.schemas import master
 from gridtoll.schemas.master import Row
 from gridtoll.schemas.settings import Settlement
-from gridtoll.workspace.template import write_table
+from gridtoll.workspace.new_workspace import write_table
 
 _SETTINGS = f"""\
 {MARK}

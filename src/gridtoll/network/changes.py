@@ -77,7 +77,7 @@ def each_topology(groups: list[PeriodGroup]) -> Iterator[TopologyDispatch]:
             yield TopologyDispatch(topology, group.periods[periods], group.dispatch.take(periods))
 
 
-def changed(master: Grid, changes: Changes) -> Grid:
+def grid_with_changes(master: Grid, changes: Changes) -> Grid:
     """The master's grid with these changes. Equal ones give the same object, which keeps its
     factors."""
     return _changed(master, frozenset(changes.items())) if changes else master
@@ -94,7 +94,7 @@ def usual_grid(grids: list[Grid], counts: list[int]) -> Grid:
         having.update(dict.fromkeys(grid.cells if isinstance(grid, ChangedGrid) else (), count))
     usual = {cell for cell, count in having.items() if 2 * count > sum(counts)}
     alike = (grid for grid in times if isinstance(grid, ChangedGrid) and grid.cells == usual)
-    return next(alike, None) or changed(grids[0].master, dict(usual))
+    return next(alike, None) or grid_with_changes(grids[0].master, dict(usual))
 
 
 @lru_cache(maxsize=8)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from gridtoll.readings import units
 from gridtoll.readings.samples import ALSO_NAMED
 from gridtoll.schemas.master import CONNECTION, QUANTITIES
-from gridtoll.workspace.checks import ELEMENT_TABLES
+from gridtoll.workspace.dated_rows import ELEMENT_TABLES
 from gridtoll.workspace.model import Workspace
 
 _REACTIVE = {"p_mw": "q_mvar", "p_from_mw": "q_from_mvar", "p_to_mw": "q_to_mvar"}

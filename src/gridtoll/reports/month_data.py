@@ -9,7 +9,7 @@ from typing import NamedTuple, get_args
 import numpy as np
 
 from gridtoll import progress
-from gridtoll.analysis.span import Span
+from gridtoll.analysis.run_span import RunSpan
 from gridtoll.analysis.supply import supplied_by
 from gridtoll.analysis.usage.calculation import UsageCalculation, UsageRules, owners_in
 from gridtoll.analysis.usage.matrix import Grouping, UsageMatrix
@@ -17,7 +17,7 @@ from gridtoll.analysis.usage.tally import NO_AREA
 from gridtoll.kernels import sum_by
 from gridtoll.listing import Listing
 from gridtoll.network.changes import SITE, PeriodGroup
-from gridtoll.settlement.calculation import Solved
+from gridtoll.settlement.calculation import SolvedDay
 from gridtoll.storage.connection import Connection
 
 # Stands for all the parties that a chart does not show by themselves.
@@ -170,7 +170,7 @@ class NetworkUsage:
         return {point: buses.most_common(1)[0][0] for point, buses in self.periods_at.items()}
 
 
-def network_usage(span: Span, suppliers: list[str]) -> NetworkUsage:
+def network_usage(span: RunSpan, suppliers: list[str]) -> NetworkUsage:
     """Solve each day of the span again, and sum its flows.
 
     The parties that are not among `suppliers` supply as one, under the name `OTHERS`.
@@ -191,7 +191,7 @@ def network_usage(span: Span, suppliers: list[str]) -> NetworkUsage:
     return usage
 
 
-def _add_flows(usage: NetworkUsage, solved: Solved) -> None:
+def _add_flows(usage: NetworkUsage, solved: SolvedDay) -> None:
     """Add a day's cost and flow to each branch."""
     flow_mw = np.abs(solved.state.flow)  # [period, branch]
     for row, cost, peak_mw, mw_periods in zip(
@@ -209,7 +209,7 @@ def _add_flows(usage: NetworkUsage, solved: Solved) -> None:
         branch.periods += len(flow_mw)
 
 
-def _add_supply(usage: NetworkUsage, solved: Solved, suppliers: list[str]) -> None:
+def _add_supply(usage: NetworkUsage, solved: SolvedDay, suppliers: list[str]) -> None:
     """Add the MWh that each party drew from each supplier on a day, by tracing."""
     parties, party_of_point = np.unique(solved.inputs.grid.points["party_id"], return_inverse=True)
     supplier_of_party = np.array([party if party in suppliers else OTHERS for party in parties])

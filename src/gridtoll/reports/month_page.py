@@ -11,7 +11,7 @@ from babel.numbers import get_currency_precision
 from plotly.offline import get_plotlyjs
 
 from gridtoll.analysis.compare import compare
-from gridtoll.analysis.span import Span
+from gridtoll.analysis.run_span import RunSpan
 from gridtoll.audit.status import day_status
 from gridtoll.listing import Listing
 from gridtoll.money import from_micro
@@ -107,7 +107,7 @@ def write_report(root: Path, month: str) -> Path:
 
 def _read_month(lake: Lake, month: str) -> _Month:
     """Load the database, query it, and solve the days' flows again. The caller holds the lock."""
-    days, span = days_of_month(month), Span.of_month(lake, month, None)
+    days, span = days_of_month(month), RunSpan.of_month(lake, month, None)
     span.compares_releases = False
     database.load(lake)
     with reading(lake.root) as connection:

@@ -13,18 +13,18 @@ import pyarrow.compute as pc
 from babel.numbers import get_currency_precision
 
 from gridtoll.analysis.explain_invoice import components
-from gridtoll.analysis.span import Span, billed_days
-from gridtoll.billing.bill import (
+from gridtoll.analysis.run_span import RunSpan, billed_days
+from gridtoll.billing.estimates import Estimates, estimates_by_party
+from gridtoll.billing.ledger import Ledger
+from gridtoll.billing.line_items import Item, Lines, net_of
+from gridtoll.billing.month_bill import (
+    BillContext,
     DayCharges,
-    Frame,
     bill_of,
     exact_lines,
     part_days_by_party,
     with_pools,
 )
-from gridtoll.billing.estimates import Estimates, estimates_by_party
-from gridtoll.billing.ledger import Ledger
-from gridtoll.billing.lines import Item, Lines, net_of
 from gridtoll.billing.pool_charges import PoolCharges
 from gridtoll.errors import InputError, suggestion
 from gridtoll.files.writing import file_stems
@@ -46,7 +46,7 @@ from gridtoll.storage.pool_runs import PoolRun, current_pool_runs
 class _Month:
     """What the lake has of a month, for all parties."""
 
-    span: Span
+    span: RunSpan
     days: list[DayCharges]
     pool_runs: list[PoolRun]
     pools: list[PoolCharges]
@@ -54,7 +54,7 @@ class _Month:
 
     @staticmethod
     def read(lake: Lake, month: str) -> "_Month":
-        span, pool_runs = Span.of_month(lake, month, None), current_pool_runs(lake, month)
+        span, pool_runs = RunSpan.of_month(lake, month, None), current_pool_runs(lake, month)
         return _Month(
             span=span,
             days=[DayCharges.of(run) for run in span.runs],
@@ -128,7 +128,9 @@ def _rounded_if_issued(
     """Each party's lines: exact, or once the month is issued rounded just as the documents are."""
     if not ledger.batches:
         return with_pools(exact_lines(days), pools)
-    return bill_of(days, pools, Frame.as_issued(ledger.batches[-1].record), ledger.billed).lines
+    return bill_of(
+        days, pools, BillContext.as_issued(ledger.batches[-1].record), ledger.billed
+    ).lines
 
 
 def _charged(day: DayCharges, party_id: str) -> Decimal:
@@ -159,7 +161,7 @@ def _pool_lines(pools: list[PoolCharges], party_id: str) -> Listing:
     return Listing("", ("pool", "point", "side", "quantity", "unit", "rate", "amount"), rows)
 
 
-def _tariff_lines(span: Span, lines: Lines, part_days: dict[Item, list[date]]) -> Listing:
+def _tariff_lines(span: RunSpan, lines: Lines, part_days: dict[Item, list[date]]) -> Listing:
     """The charges by point and method, without the pools'.
 
     A transaction's ends are summed, since one of them may be another party's point. `part_days`

@@ -26,7 +26,7 @@ from gridtoll.reports.plotting import (
     tooltips,
 )
 from gridtoll.schemas.master import Row
-from gridtoll.workspace.checks import IMPLIED, Tables, rows_within, span
+from gridtoll.workspace.dated_rows import IMPLIED, Tables, days_in_force, rows_within
 
 _PAYS_LESS, _PAYS_MORE, _CHANGED = "#0072b2", "#d55e00", "#009e73"
 _MOST_BARS = 20
@@ -185,7 +185,7 @@ class ChangeMaps:
 
 def _network(tables: Tables) -> _Network:
     """The network of these tables. A branch that only snapshots place has no ends, and is left out."""
-    branches, points = (sorted(tables[name], key=span) for name in ("branches", "points"))
+    branches, points = (sorted(tables[name], key=days_in_force) for name in ("branches", "points"))
     return _Network(
         {row["branch_id"]: row for row in branches if IMPLIED not in row},
         {row["point_id"]: row["bus_id"] for row in points},

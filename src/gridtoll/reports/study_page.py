@@ -24,7 +24,7 @@ from gridtoll.reports.names import Names
 from gridtoll.schemas.master import MASTER_TABLES
 from gridtoll.schemas.study import BASE
 from gridtoll.storage.lake import Lake
-from gridtoll.workspace.changes import settings_in
+from gridtoll.workspace.eras import settings_in
 from gridtoll.workspace.overlay import OVERLAID, row_id
 
 _MOST_ROWS = 500

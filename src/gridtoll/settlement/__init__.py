@@ -17,7 +17,7 @@ One day:
 Against a stored run:
 
 - `sources`, `format_1_grid`: whether the operator has changed its inputs
-- `basis`: which settings and rows they changed
+- `changes`: which settings and rows they changed
 - `comparison`: whether a new calculation gives other figures
 
 A month's `pools` rest on its days' runs, and have a package of their own.

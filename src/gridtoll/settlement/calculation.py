@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gridtoll.allocation.case import Case, cut_transactions
-from gridtoll.allocation.charges import Accounts, Charges, charge
+from gridtoll.allocation.charges import Charges, GridPayers, charge
 from gridtoll.allocation.losses import loss_case, loss_parts
 from gridtoll.allocation.registry import parts_of
 from gridtoll.allocation.sharing import SIDES, Part
@@ -20,7 +20,7 @@ from gridtoll.network.state import State
 from gridtoll.schemas.findings import Finding, error, warning
 from gridtoll.schemas.settings import LOSSES, Rules
 from gridtoll.settlement.costs import Costs, costs_of
-from gridtoll.settlement.inputs import Inputs
+from gridtoll.settlement.inputs import DayInputs
 from gridtoll.settlement.tariff import tariff_weights
 
 # What DECIMAL(18,6) holds.
@@ -31,14 +31,14 @@ _Number = TypeVar("_Number", bound=np.generic)
 
 
 @dataclass(frozen=True)
-class Solved:
+class SolvedDay:
     """A day whose power flow is solved and whose costs are known, ready for the methods."""
 
-    inputs: Inputs
+    inputs: DayInputs
     state: State
     cases: list[Case]
     """One for each network that the day's periods have."""
-    accounts: Accounts
+    payers: GridPayers
     costs: Costs
 
     def by_period(self, of_case: Callable[[Case], NDArray[_Number]]) -> NDArray[_Number]:
@@ -53,9 +53,9 @@ class Solved:
         return np.concatenate(arrays)[np.argsort(periods)]
 
     def energy_mwh(self) -> Floats:
-        """[period, account] The metered energy in MWh, without its sign."""
+        """[period, payer] The metered energy in MWh, without its sign."""
         metered = np.abs(self.inputs.dispatch.p_mw) * self.inputs.hours[:, None]
-        return np.asarray(metered[:, self.accounts.point] * self.by_period(self.accounts.fractions))
+        return np.asarray(metered[:, self.payers.point] * self.by_period(self.payers.fractions))
 
     def parts(self, method: str) -> Iterator[tuple[Case, Iterable[Part]]]:
         """Each of `cases` with the method's parts for it. Priced losses have a case of their own,
@@ -70,13 +70,13 @@ class Solved:
 
 
 @dataclass(frozen=True)
-class Amounts:
+class MethodAmounts:
     """One method's result for a day, in exact millionths."""
 
     amount: Ints
-    """[period, account] The charge, with the residual. A credit is negative."""
+    """[period, payer] The charge, with the residual. A credit is negative."""
     residual: Ints
-    """[period, account] The part of `amount` that is not for usage."""
+    """[period, payer] The part of `amount` that is not for usage."""
     cost: Ints
     """[period] The cost that was to be allocated."""
 
@@ -86,19 +86,19 @@ class Amounts:
         return np.asarray(self.cost - self.amount.sum(axis=1))
 
 
-def flows_of(inputs: Inputs) -> power_flow.DaySolution:
+def flows_of(inputs: DayInputs) -> power_flow.DaySolution:
     """The power flow alone, by the inputs' own model."""
     rules = inputs.rules
     return power_flow.solve_day(inputs.groups, inputs.dispatch, rules.power_flow, rules.estimation)
 
 
-def solve(inputs: Inputs) -> Solved:
+def solve(inputs: DayInputs) -> SolvedDay:
     """Solves the day's power flow, and works out its costs."""
     flows = flows_of(inputs)
     return _with_costs(inputs, flows.by_network, flows.state)
 
 
-def priced_again(solved: Solved, inputs: Inputs) -> Solved:
+def priced_again(solved: SolvedDay, inputs: DayInputs) -> SolvedDay:
     """The day with the flows of `solved`, for inputs that differ only in costs, parties or the
     rules of allocation."""
     solutions = [
@@ -108,20 +108,20 @@ def priced_again(solved: Solved, inputs: Inputs) -> Solved:
     return _with_costs(inputs, solutions, solved.state)
 
 
-def _with_costs(inputs: Inputs, solutions: list[power_flow.Solution], state: State) -> Solved:
+def _with_costs(inputs: DayInputs, solutions: list[power_flow.Solution], state: State) -> SolvedDay:
     grid, rules = inputs.grid, inputs.rules
     costs = costs_of(grid, rules, inputs.day, state.flow, inputs.stand_for)
     cases = [Case(one, costs.by_branch[one.periods], rules.allocation) for one in solutions]
-    return Solved(inputs, state, cases, Accounts(grid), costs)
+    return SolvedDay(inputs, state, cases, GridPayers(grid), costs)
 
 
-def allocate(solved: Solved, method: str) -> Amounts:
+def allocate(solved: SolvedDay, method: str) -> MethodAmounts:
     """Runs one method and rounds its charges to exact millionths.
 
     Each period is rounded by largest remainder, so that Σ amount + unrecovered = cost exactly. Raises
     BlockedError if the amounts are too large to store.
     """
-    by_case = [(case, charge(case, solved.accounts, parts)) for case, parts in solved.parts(method)]
+    by_case = [(case, charge(case, solved.payers, parts)) for case, parts in solved.parts(method)]
     charges = Charges(
         usage=solved.in_order([own.usage for _, own in by_case]),
         residual=solved.in_order([own.residual for _, own in by_case]),
@@ -139,11 +139,11 @@ def allocate(solved: Solved, method: str) -> Amounts:
         )
         raise BlockedError([error("amounts", message)])
     amount = round_rows(exact * MICRO, cost)[:, :-1]
-    return Amounts(amount, _rounded_residual(charges, amount), cost)
+    return MethodAmounts(amount, _rounded_residual(charges, amount), cost)
 
 
 def _rounded_residual(charges: Charges, amount: Ints) -> Ints:
-    """[period, account] The residual's part of each rounded amount, in millionths. It is the whole
+    """[period, payer] The residual's part of each rounded amount, in millionths. It is the whole
     amount where there is no usage, and rounding never lifts it above an amount without a credit."""
     residual = np.rint(charges.residual * MICRO).astype(np.int64)
     residual = np.where(
@@ -152,7 +152,7 @@ def _rounded_residual(charges: Charges, amount: Ints) -> Ints:
     return np.where(charges.usage == 0, amount, residual)
 
 
-def noticed(solved: Solved, results: dict[str, Amounts]) -> list[Finding]:
+def calculation_warnings(solved: SolvedDay, results: dict[str, MethodAmounts]) -> list[Finding]:
     """The warnings of the power flow and of the methods."""
     inputs, delivered = solved.inputs, solved.by_period(lambda case: case.delivered)
     cuts = cut_transactions(inputs.grid, inputs.dispatch, delivered)
@@ -168,7 +168,7 @@ def noticed(solved: Solved, results: dict[str, Amounts]) -> list[Finding]:
     return findings
 
 
-def _nobody_pays(solved: Solved) -> list[Finding]:
+def _nobody_pays(solved: SolvedDay) -> list[Finding]:
     """A warning of the periods in which a side has a share of the cost, but no MW to charge it to."""
     share, has_cost = solved.cases[0].share, solved.costs.by_period > 0
     idle = {
@@ -188,8 +188,8 @@ def _nobody_pays(solved: Solved) -> list[Finding]:
     return [warning("unrecovered", message)]
 
 
-def blend(rules: Rules, results: dict[str, Amounts]) -> dict[str, Ints]:
-    """[period, account] The millionths that are billed of each method in the tariff: amount ×
+def blend(rules: Rules, results: dict[str, MethodAmounts]) -> dict[str, Ints]:
+    """[period, payer] The millionths that are billed of each method in the tariff: amount ×
     weight, rounded to add up to each period's cost. Priced losses are billed in full."""
     weights = {name: weight for name, weight in tariff_weights(rules).items() if name != LOSSES}
     losses = {LOSSES: results[LOSSES].amount} if LOSSES in results else {}

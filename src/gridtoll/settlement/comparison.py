@@ -11,7 +11,7 @@ from gridtoll.money import micro_array
 from gridtoll.periods import Calendar, spans
 from gridtoll.schemas import results as r
 from gridtoll.schemas.table import Column, Table
-from gridtoll.settlement.calculation import Solved, allocate
+from gridtoll.settlement.calculation import SolvedDay, allocate
 from gridtoll.settlement.tables import result_tables
 from gridtoll.settlement.tariff import methods_of
 from gridtoll.storage.runs import Run
@@ -20,7 +20,7 @@ from gridtoll.storage.runs import Run
 _MICRO_PER_PERIOD = 2
 
 
-def recalculated(run: Run, solved: Solved) -> dict[Table, pa.Table]:
+def recalculated(run: Run, solved: SolvedDay) -> dict[Table, pa.Table]:
     """The tables that this release gives for a run's own inputs, once they are solved."""
     return result_tables(run.key, solved, {m: allocate(solved, m) for m in methods_of(run.rules)})
 

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from gridtoll.periods import HOUR, Calendar
-from gridtoll.readings.periods.collector import Window
-from gridtoll.readings.periods.gather import gather
-from gridtoll.readings.periods.pieces import Piece, metered_periods
+from gridtoll.readings.periods.file_days import FileDay, metered_periods
+from gridtoll.readings.periods.merging import merge_samples
 from gridtoll.readings.periods.resample import latest_before
+from gridtoll.readings.periods.resolving import Window
 from gridtoll.readings.periods.snapshots.files import snapshot_of
 from gridtoll.readings.tags import Series, all_time_ids, all_time_tags
 from gridtoll.schemas.master import STATES, Row
@@ -61,13 +61,19 @@ class ScannedDays:
         states: dict[Series, float] = {}
         # Stands for all that came before a day, so that a change there scans it again.
         past = digest([all_time_ids(workspace), aliases_of(workspace.tables["tags"])])
-        for day, pieces in sorted(deliveries.pieces.items()):
+        for day, file_days in sorted(deliveries.file_days.items()):
             calendar, quality = workspace.calendar_on(day), workspace.settings_on(day).quality
             reach = min((quality.max_gap_periods + 1) * calendar.step, 6 * HOUR)
             key = digest(
-                [past, [(piece.sequence, piece.key) for piece in pieces], day, calendar.step, reach]
+                [
+                    past,
+                    [(file_day.sequence, file_day.key) for file_day in file_days],
+                    day,
+                    calendar.step,
+                    reach,
+                ]
             )
-            scan = memo.entries.get(key) or self._scan(day, pieces, calendar, reach, states)
+            scan = memo.entries.get(key) or self._scan(day, file_days, calendar, reach, states)
             self.by_day[day] = used[key] = scan
             if scan.state_changes or (scan.has_snapshot and states):
                 states = scan.applied_to(states)
@@ -81,7 +87,7 @@ class ScannedDays:
     def _scan(
         self,
         day: date,
-        pieces: list[Piece],
+        file_days: list[FileDay],
         calendar: Calendar,
         reach: int,
         opening: dict[Series, float],
@@ -90,12 +96,12 @@ class ScannedDays:
         may count for, in microseconds."""
         starts = calendar.starts(day)
         span = (int(starts[0]), int(starts[-1]) + calendar.step)
-        tables = [piece for piece in pieces if not piece.network_base]
-        gathered = gather(
+        tables = [file_day for file_day in file_days if not file_day.network_base]
+        gathered = merge_samples(
             self._lake.readings, tables, self._tags, _is_state, Window(span, span, calendar.step)
         )
         samples = gathered.samples
-        last = last_snapshot([piece for piece in pieces if piece.network_base])
+        last = last_snapshot([file_day for file_day in file_days if file_day.network_base])
         if has_snapshot := any(map(self._has_known_branch, last)):
             time, sequence = last[-1].snapshot_time or 0, last[-1].sequence
             is_later = (samples.time > time) | ((samples.time == time) & (samples.file > sequence))
@@ -107,13 +113,13 @@ class ScannedDays:
             for series, value in zip(gathered.series, closing, strict=True)
             if not np.isnan(value) and opening.get(series) != value
         ]
-        metered = metered_periods(self._lake.readings, pieces, self._tags, starts, reach)
+        metered = metered_periods(self._lake.readings, file_days, self._tags, starts, reach)
         return DayScan(metered, changes, has_snapshot)
 
-    def _has_known_branch(self, piece: Piece) -> bool:
+    def _has_known_branch(self, file_day: FileDay) -> bool:
         """Whether the snapshot has a branch of the master data. Without one, a snapshot is a file
         of readings alone."""
-        branches = snapshot_of(self._lake, piece).equipment.branches
+        branches = snapshot_of(self._lake, file_day).equipment.branches
         return any(self._tags.resolve(f"{name}.in_service") for name in branches)
 
     def metered_periods(self, day: date) -> int:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from gridtoll.readings.periods.conversion import ReadAs
 from gridtoll.readings.periods.day import days_needed
-from gridtoll.readings.periods.pieces import Piece
+from gridtoll.readings.periods.file_days import FileDay
 from gridtoll.schemas.findings import Finding
 from gridtoll.schemas.settings import Rules, Settings
 from gridtoll.storage.arrivals import Arrival, Arrivals, FileReadings
@@ -29,11 +29,11 @@ class Delivery(NamedTuple):
 
 
 class Deliveries:
-    """The delivered files by day: in `pieces` their readings, and in `findings` what reading them
+    """The delivered files by day: in `file_days` their readings, and in `findings` what reading them
     found."""
 
     def __init__(self, files: Iterable[Delivery]) -> None:
-        self.pieces: dict[date, list[Piece]] = {}
+        self.file_days: dict[date, list[FileDay]] = {}
         self.findings: dict[date, list[Finding]] = {}
         for sequence, key, readings, run in files:
             read_as = ReadAs(
@@ -44,7 +44,7 @@ class Deliveries:
                 stamps=readings.stamps,
             )
             for day, groups in readings.days.items():
-                piece = Piece(
+                file_day = FileDay(
                     sequence,
                     key,
                     groups,
@@ -55,7 +55,7 @@ class Deliveries:
                     snapshot_seconds=readings.snapshot_seconds,
                     network_base=readings.network_base,
                 )
-                self.pieces.setdefault(day, []).append(piece)
+                self.file_days.setdefault(day, []).append(file_day)
             for day, findings in readings.findings.items():
                 self.findings.setdefault(day, []).extend(findings)
 
@@ -72,35 +72,35 @@ class Deliveries:
 
     @cached_property
     def _snapshot_days(self) -> list[date]:
-        return sorted(day for day, pieces in self.pieces.items() if last_snapshot(pieces))
+        return sorted(day for day, file_days in self.file_days.items() if last_snapshot(file_days))
 
     def has_snapshot_by(self, day: date) -> bool:
         """Whether this day or an earlier one has a snapshot."""
         return bool(self._snapshot_days) and self._snapshot_days[0] <= day
 
-    def snapshot_before(self, day: date) -> tuple[date, list[Piece]] | None:
+    def snapshot_before(self, day: date) -> tuple[date, list[FileDay]] | None:
         """The day and the files of the last snapshot before this day; None if there is none, or it
         has no network."""
         if not (earlier := bisect_left(self._snapshot_days, day)):
             return None
         then = self._snapshot_days[earlier - 1]
-        pieces = last_snapshot(self.pieces[then])
-        return (then, pieces) if pieces[-1].network_base else None
+        file_days = last_snapshot(self.file_days[then])
+        return (then, file_days) if file_days[-1].network_base else None
 
     def around(
         self, day: date, rules: Rules, when_missing: Mapping[str, str]
-    ) -> dict[date, list[Piece]]:
+    ) -> dict[date, list[FileDay]]:
         """The readings that can bear on a day, by their own day: its own, and those of the days
         near it."""
         needed = days_needed(day, rules, when_missing)
-        return {near: self.pieces[near] for near in needed if near in self.pieces}
+        return {near: self.file_days[near] for near in needed if near in self.file_days}
 
 
-def last_snapshot(pieces: list[Piece]) -> list[Piece]:
+def last_snapshot(file_days: list[FileDay]) -> list[FileDay]:
     """The files of the latest instant that has a snapshot, in order of arrival."""
-    times = [piece.snapshot_time for piece in pieces if piece.snapshot_time is not None]
+    times = [file_day.snapshot_time for file_day in file_days if file_day.snapshot_time is not None]
     last = max(times, default=0)
-    return [piece for piece in pieces if piece.snapshot_time == last]
+    return [file_day for file_day in file_days if file_day.snapshot_time == last]
 
 
 def _in_natural_order(arrivals: list[Arrival]) -> list[Arrival]:

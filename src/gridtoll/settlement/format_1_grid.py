@@ -8,7 +8,7 @@ from collections.abc import Collection
 from math import isclose
 
 from gridtoll.schemas.master import BRANCHES, BUSES
-from gridtoll.settlement.basis import RowChange, changed_grid
+from gridtoll.settlement.changes import RowChange, changed_grid
 from gridtoll.settlement.job import Job
 from gridtoll.storage.catalogue import copies_in_format_1
 from gridtoll.storage.lake import Lake

@@ -13,8 +13,8 @@ from gridtoll.network.dispatch import Dispatch
 from gridtoll.network.grid import Grid
 from gridtoll.network.state import NO_FLOW_MW
 from gridtoll.periods import Calendar
-from gridtoll.readings.periods.assemble import Assembler, Assembly
 from gridtoll.readings.periods.day import DayReadings
+from gridtoll.readings.periods.day_assembly import AssembledDay, DayAssembler
 from gridtoll.readings.periods.snapshots.networks import DayNetworks
 from gridtoll.schemas import expectations
 from gridtoll.schemas.findings import Finding, error
@@ -33,7 +33,7 @@ _FINGERPRINTED_WARNINGS = (
 
 
 @dataclass(frozen=True)
-class Inputs:
+class DayInputs:
     """All that a day is calculated from: its rules, its grid, and each period's readings and
     network."""
 
@@ -69,7 +69,7 @@ class Inputs:
         """The periods, grouped by the network that they have."""
         return self.networks.groups(self.grid, self.dispatch)
 
-    def take(self, periods: Ints) -> "Inputs":
+    def take(self, periods: Ints) -> "DayInputs":
         """The inputs of these periods alone, which are given in order by their places in the day."""
         return replace(
             self,
@@ -80,10 +80,10 @@ class Inputs:
 
 
 @dataclass(frozen=True)
-class Validated:
+class ValidatedDay:
     """A day's inputs, with what the checks found and the fingerprint of both."""
 
-    inputs: Inputs
+    inputs: DayInputs
     findings: list[Finding]
     fingerprint: str
     data_docs: str | None = None
@@ -97,12 +97,12 @@ class Validated:
         return not any(item.severity == "error" for item in self.findings)
 
 
-def stored_inputs(lake: Lake, run: Run) -> Inputs:
+def stored_inputs(lake: Lake, run: Run) -> DayInputs:
     """The inputs that a run was calculated from, as it stored them."""
     starts, key = run.starts, run.grid_key
     readings = DayReadings.of(run.read(INPUTS), starts)
     networks = DayNetworks.stored(starts, run.read(NETWORK_CHANGES), run.read(START_VOLTAGES))
-    return Inputs(run.day, run.rules, key, stored_grid(lake, key), readings, networks)
+    return DayInputs(run.day, run.rules, key, stored_grid(lake, key), readings, networks)
 
 
 def stored_flows(run: Run, branches: int) -> Floats:
@@ -112,14 +112,14 @@ def stored_flows(run: Run, branches: int) -> Floats:
     return np.where(mw > NO_FLOW_MW, mw, 0.0).reshape(branches, -1).T
 
 
-def validated(lake: Lake, job: Job, *, with_data_docs: bool = True) -> Validated:
+def validate_day(lake: Lake, job: Job, *, with_data_docs: bool = True) -> ValidatedDay:
     """Assembles the job's day from its files, and runs every check on it.
 
     `with_data_docs` adds Great Expectations' page if a suite has found an error, or one of the
     operator's expectations has found anything.
     """
     # Great Expectations takes seconds to import, and explaining a charge does not need it.
-    from gridtoll.readings.checks.own_expectations import run_own
+    from gridtoll.readings.checks.own_expectations import run_own_expectations
     from gridtoll.readings.checks.period_tables import PeriodTables
     from gridtoll.readings.checks.validation import validate
 
@@ -129,9 +129,11 @@ def validated(lake: Lake, job: Job, *, with_data_docs: bool = True) -> Validated
     assembly = _assembled(lake, job, grid)
     # The operator's expectations see the whole day, also in a study of a few of its periods.
     whole_day = PeriodTables(assembly.readings, grid, Calendar(rules.settlement))
-    own = run_own(stored_expectations(lake, job), whole_day)
+    own = run_own_expectations(stored_expectations(lake, job), whole_day)
     assembly, stand_for = _chosen_periods(assembly, job)
-    inputs = Inputs(job.day, rules, job.grid, grid, assembly.readings, assembly.networks, stand_for)
+    inputs = DayInputs(
+        job.day, rules, job.grid, grid, assembly.readings, assembly.networks, stand_for
+    )
     built_in = validate(assembly, inputs.dispatch, inputs.groups, rules)
     by_suites, page = [*built_in.findings, *own.findings], None
     if with_data_docs and (own.findings or any(item.severity == "error" for item in by_suites)):
@@ -140,23 +142,23 @@ def validated(lake: Lake, job: Job, *, with_data_docs: bool = True) -> Validated
         page = data_docs([*own.tested, *built_in.tested], capped_findings(by_suites), str(job.day))
     findings = [*by_suites, *_findings_outside_suites(job, assembly, inputs)]
     fingerprint = _fingerprint(inputs, findings)
-    return Validated(inputs, capped_findings(findings), fingerprint, page, own.has_tested)
+    return ValidatedDay(inputs, capped_findings(findings), fingerprint, page, own.has_tested)
 
 
-def _without_grid(job: Job, grid: Grid) -> Validated:
+def _without_grid(job: Job, grid: Grid) -> ValidatedDay:
     """A day that is blocked because no branch or no point is in force on it."""
     starts = Calendar(job.rules.settlement).starts(job.day)
     nothing = DayReadings(starts, [], np.zeros((0, len(starts))), np.zeros((0, len(starts)), int))
-    inputs = Inputs(job.day, job.rules, job.grid, grid, nothing, DayNetworks.unchanged(starts))
+    inputs = DayInputs(job.day, job.rules, job.grid, grid, nothing, DayNetworks.unchanged(starts))
     message = f"No branch or no point is in force on {job.day}. Check valid_from and valid_to."
     findings = [error("master_data", message)]
-    return Validated(inputs, findings, _fingerprint(inputs, findings))
+    return ValidatedDay(inputs, findings, _fingerprint(inputs, findings))
 
 
-def _assembled(lake: Lake, job: Job, grid: Grid) -> Assembly:
-    assembler = Assembler(
+def _assembled(lake: Lake, job: Job, grid: Grid) -> AssembledDay:
+    assembler = DayAssembler(
         lake=lake,
-        pieces=job.pieces,
+        file_days=job.pieces,
         tags=stored_tags(lake, job),
         grid=grid,
         rules=job.rules,
@@ -168,7 +170,7 @@ def _assembled(lake: Lake, job: Job, grid: Grid) -> Assembly:
     return assembler.assemble(job.day, dict(job.opening), job.opening_snapshot)
 
 
-def _chosen_periods(assembly: Assembly, job: Job) -> tuple[Assembly, Floats | None]:
+def _chosen_periods(assembly: AssembledDay, job: Job) -> tuple[AssembledDay, Floats | None]:
     """In a study of a few periods, those alone and [period] the hours that each stands for.
     Otherwise the whole day and None."""
     if not job.stand_for:
@@ -177,7 +179,7 @@ def _chosen_periods(assembly: Assembly, job: Job) -> tuple[Assembly, Floats | No
     return chosen, np.array([job.stand_for[start] for start in chosen.readings.starts.tolist()])
 
 
-def _findings_outside_suites(job: Job, assembly: Assembly, inputs: Inputs) -> list[Finding]:
+def _findings_outside_suites(job: Job, assembly: AssembledDay, inputs: DayInputs) -> list[Finding]:
     """What reading the files found, what is implausible, and a network that cannot be solved."""
     from gridtoll.readings.checks.plausibility import findings_on
 
@@ -225,7 +227,7 @@ def effective_settings(rules: Rules) -> JsonObject:
     return {name: section for name, section in settings.items() if section}
 
 
-def _fingerprint(inputs: Inputs, findings: list[Finding]) -> str:
+def _fingerprint(inputs: DayInputs, findings: list[Finding]) -> str:
     """A hash of all that makes a new version of a day: its settings, grid, readings and networks,
     its errors, and a few kinds of warning."""
     own = [item for item in findings if item.rule == expectations.RULE]

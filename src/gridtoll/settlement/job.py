@@ -12,7 +12,7 @@ from pydantic import BaseModel
 from gridtoll.errors import GridtollError
 from gridtoll.network.grid import Grid
 from gridtoll.network.snapshots.planned import Planned
-from gridtoll.readings.periods.pieces import Piece
+from gridtoll.readings.periods.file_days import FileDay
 from gridtoll.readings.periods.snapshots.timeline import OpeningSnapshot
 from gridtoll.readings.tags import Alias, Series, Tags
 from gridtoll.schemas.expectations import OwnExpectation
@@ -36,8 +36,9 @@ class Job(BaseModel):
     """The lake's object with the day's master data."""
     aliases: str
     """The lake's object with tags.csv."""
-    pieces: dict[date, list[Piece]]
-    """The readings that can bear on the day, by their own day."""
+    pieces: dict[date, list[FileDay]]
+    """The readings that can bear on the day, by their own day. The name is part of the hash in
+    `sources`: under another, every stored day would be assembled once more."""
     opening: list[tuple[Series, float]]
     """The switch states and taps that tables gave before the day, and since `opening_snapshot`."""
     file_findings: list[Finding]
@@ -67,10 +68,13 @@ class Job(BaseModel):
     expectations: str = ""
     """The lake's object with the operator's own expectations for the day; empty if none apply."""
 
-    def all_pieces(self) -> list[Piece]:
+    def all_file_days(self) -> list[FileDay]:
         """The readings of `pieces` and of the opening snapshot."""
-        opening = self.opening_snapshot.pieces if self.opening_snapshot else []
-        return [*opening, *(piece for pieces in self.pieces.values() for piece in pieces)]
+        opening = self.opening_snapshot.file_days if self.opening_snapshot else []
+        return [
+            *opening,
+            *(file_day for file_days in self.pieces.values() for file_day in file_days),
+        ]
 
     def sources(self) -> str:
         """A hash that changes whenever the day's inputs may have. Unlike the fingerprint, it needs

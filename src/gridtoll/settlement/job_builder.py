@@ -81,8 +81,8 @@ class JobBuilder:
         """The last snapshot before the day, with the elements that have changed since its own."""
         if not (last := self._deliveries.snapshot_before(day)):
             return None
-        snapshot_day, pieces = last
-        return OpeningSnapshot(pieces, self._network_changes.between(snapshot_day, day))
+        snapshot_day, file_days = last
+        return OpeningSnapshot(file_days, self._network_changes.between(snapshot_day, day))
 
     def _expectations_key(self, day: date, latest: Run | None) -> str:
         """The key of the object with the operator's expectations for the day; empty for none.

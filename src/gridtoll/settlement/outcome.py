@@ -6,7 +6,7 @@ from datetime import date
 
 from gridtoll.errors import GridtollError, counted, some
 from gridtoll.periods import spans
-from gridtoll.readings.ingest import Intake
+from gridtoll.readings.ingest import IngestReport
 from gridtoll.schemas.findings import for_any_day
 from gridtoll.settlement.job import DayResult
 from gridtoll.settlement.pools.outcome import PoolState, in_words
@@ -42,7 +42,7 @@ class Outcome:
     """
 
     days: list[DayResult]
-    intake: Intake
+    intake: IngestReport
     notes: list[str]
     passed_over: list[date]
     """Days outside a backfill's range whose inputs have changed."""

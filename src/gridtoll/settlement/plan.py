@@ -34,7 +34,7 @@ class Planner:
         """Every day's runs, oldest first."""
         self.closed = closed_months(lake)
         deliveries = Deliveries.in_lake(lake, workspace.settings)
-        self.pieces = deliveries.pieces
+        self.file_days = deliveries.file_days
         """For each day, the parts of files that have readings for it."""
         self._scans = ScannedDays(lake, workspace, deliveries)
         self._jobs = JobBuilder(lake, workspace, deliveries, self.closed)
@@ -124,7 +124,7 @@ class Planner:
         if any(result.new or result.status == "failed" for _, result in done):
             self.history = history(self.lake)
 
-    def overtaken(self, days: Iterable[date]) -> list[Job]:
+    def stale_jobs(self, days: Iterable[date]) -> list[Job]:
         """A job for each of these days whose latest run is out of date. Unlike `due`, it assembles
         a day where that is needed to be sure."""
         with_runs = [day for day in days if day in self.history]
@@ -146,7 +146,7 @@ class Planner:
 
     def stale(self, days: Iterable[date]) -> list[date]:
         """Those of the days whose latest run is out of date."""
-        return [job.day for job in self.overtaken(days)]
+        return [job.day for job in self.stale_jobs(days)]
 
     def stale_outside(self, chosen: set[date]) -> list[date]:
         """The days that are out of date and could be settled, but are not among the `chosen`."""

@@ -21,7 +21,7 @@ from gridtoll.schemas.results import INPUTS
 from gridtoll.settlement.day_scan import States, aliases_of
 from gridtoll.settlement.deliveries import Deliveries, Delivery
 from gridtoll.settlement.format_1_grid import is_same_grid
-from gridtoll.settlement.inputs import Validated, effective_settings, validated
+from gridtoll.settlement.inputs import ValidatedDay, effective_settings, validate_day
 from gridtoll.settlement.job import Job, stored_grid
 from gridtoll.storage.arrivals import (
     first_edition,
@@ -58,8 +58,8 @@ class Sources(BaseModel):
     def of(job: Job) -> "Sources":
         opening = job.opening_snapshot or OpeningSnapshot([])
         return Sources(
-            files={piece.sequence: piece.key for piece in job.all_pieces()},
-            opening_snapshot=[piece.sequence for piece in opening.pieces],
+            files={file_day.sequence: file_day.key for file_day in job.all_file_days()},
+            opening_snapshot=[file_day.sequence for file_day in opening.file_days],
             newer_ids=opening.newer_ids,
             aliases=job.aliases,
             opening=job.opening,
@@ -93,7 +93,7 @@ def is_up_to_date(lake: Lake, run: Run, job: Job, fingerprint: str | None = None
         return False
     if sources == Sources.of(job) and run.rules == job.rules:
         return True
-    fingerprint = fingerprint or validated(lake, job).fingerprint
+    fingerprint = fingerprint or validate_day(lake, job).fingerprint
     if fingerprint == run.fingerprint:
         return True
     candidates = [sources] if sources else _likely_sources(lake, run, job)
@@ -113,7 +113,7 @@ def _has_same_master_data(lake: Lake, run: Run, job: Job, sources: Sources | Non
     return is_same_grid(lake, run, job)
 
 
-def _validated_today(lake: Lake, run: Run, job: Job, sources: Sources) -> Validated:
+def _validated_today(lake: Lake, run: Run, job: Job, sources: Sources) -> ValidatedDay:
     """The day as this release assembles and validates it from the run's rules and sources."""
     editions = {sequence: newest_edition(lake, key) for sequence, key in sources.files.items()}
     deliveries = Deliveries(
@@ -137,19 +137,19 @@ def _validated_today(lake: Lake, run: Run, job: Job, sources: Sources) -> Valida
         "opening": opening,
         "file_findings": [*sources.file_findings, *deliveries.findings.get(run.day, [])],
     }
-    return validated(lake, job.model_copy(update=as_run))
+    return validate_day(lake, job.model_copy(update=as_run))
 
 
 def _opening_snapshot(sources: Sources, deliveries: Deliveries) -> OpeningSnapshot | None:
     """The opening snapshot that the sources name, as its files are read today."""
-    every = (piece for pieces in deliveries.pieces.values() for piece in pieces)
-    pieces = [piece for piece in every if piece.sequence in sources.opening_snapshot]
-    return OpeningSnapshot(pieces, sources.newer_ids) if pieces else None
+    every = (file_day for file_days in deliveries.file_days.values() for file_day in file_days)
+    file_days = [file_day for file_day in every if file_day.sequence in sources.opening_snapshot]
+    return OpeningSnapshot(file_days, sources.newer_ids) if file_days else None
 
 
 def _was_read_again(snapshot: OpeningSnapshot) -> bool:
     """Whether all of the snapshot's files are in a later edition than their first."""
-    return all(piece.key != first_edition(piece.key) for piece in snapshot.pieces)
+    return all(file_day.key != first_edition(file_day.key) for file_day in snapshot.file_days)
 
 
 def _likely_sources(lake: Lake, run: Run, job: Job) -> Iterator[Sources]:

@@ -10,9 +10,9 @@ from gridtoll.release import this_release
 from gridtoll.schemas.findings import Finding
 from gridtoll.schemas.results import FINDINGS, FLOWS, INPUTS, LINES, OWNER_COSTS
 from gridtoll.schemas.table import Table
-from gridtoll.settlement.calculation import Amounts, Solved, noticed
+from gridtoll.settlement.calculation import MethodAmounts, SolvedDay, calculation_warnings
 from gridtoll.settlement.comparison import is_reproduced
-from gridtoll.settlement.inputs import Validated, capped_findings
+from gridtoll.settlement.inputs import ValidatedDay, capped_findings
 from gridtoll.settlement.job import Job
 from gridtoll.settlement.sources import SOURCES_FILE, Sources, is_up_to_date
 from gridtoll.settlement.tables import findings_table, result_tables
@@ -27,7 +27,7 @@ def existing_run(lake: Lake, job: Job, fingerprint: str) -> Run | None:
 
 
 def store_settled(
-    lake: Lake, job: Job, day: Validated, solved: Solved, results: dict[str, Amounts]
+    lake: Lake, job: Job, day: ValidatedDay, solved: SolvedDay, results: dict[str, MethodAmounts]
 ) -> Run:
     """Stores a calculated day as its next version. When recomputing gives what the latest run has,
     nothing is stored and that run is returned."""
@@ -36,10 +36,12 @@ def store_settled(
     if unchanged and is_reproduced(unchanged, tables):
         return unchanged
     cost = int(solved.costs.by_period.sum())
-    return _store(lake, _next_run(lake, job), job, day, noticed(solved, results), tables, cost)
+    return _store(
+        lake, _next_run(lake, job), job, day, calculation_warnings(solved, results), tables, cost
+    )
 
 
-def store_blocked(lake: Lake, job: Job, day: Validated, errors: list[Finding]) -> Run:
+def store_blocked(lake: Lake, job: Job, day: ValidatedDay, errors: list[Finding]) -> Run:
     """Stores a blocked day as its next version, with `errors` beside the findings of its
     validation. When recomputing finds it blocked as before, nothing is stored and that run is
     returned."""
@@ -50,7 +52,12 @@ def store_blocked(lake: Lake, job: Job, day: Validated, errors: list[Finding]) -
 
 
 def store_rehearsal(
-    shadow: Lake, job: Job, day: Validated, tables: dict[Table, pa.Table], cost: int, name: str = ""
+    shadow: Lake,
+    job: Job,
+    day: ValidatedDay,
+    tables: dict[Table, pa.Table],
+    cost: int,
+    name: str = "",
 ) -> Run:
     """Keeps what a forecast or a study needs of a day, apart from the runs: its sums, and what a
     pool reads. A study has several of one day, and gives each a `name`."""
@@ -72,7 +79,7 @@ def _store(
     lake: Lake,
     run: Run,
     job: Job,
-    day: Validated,
+    day: ValidatedDay,
     findings: list[Finding],
     results: dict[Table, pa.Table],
     cost: int | None,
@@ -104,7 +111,7 @@ def _store(
     return run
 
 
-def _record(run: Run, job: Job, day: Validated, cost: int | None) -> RunRecord:
+def _record(run: Run, job: Job, day: ValidatedDay, cost: int | None) -> RunRecord:
     record = RunRecord(
         settlement_date=job.day,
         version=run.version,
@@ -115,7 +122,7 @@ def _record(run: Run, job: Job, day: Validated, cost: int | None) -> RunRecord:
         build=this_release().build,
         rules=job.rules.model_dump(mode="json"),
         grid=job.grid,
-        readings=sorted({piece.key for piece in job.all_pieces()}),
+        readings=sorted({file_day.key for file_day in job.all_file_days()}),
         cost=cost,
     )
     if job.stand_for:

@@ -16,7 +16,7 @@ from gridtoll.readings.periods.day import ESTIMATED, labels
 from gridtoll.schemas import results as r
 from gridtoll.schemas.findings import Finding
 from gridtoll.schemas.table import Table
-from gridtoll.settlement.calculation import Amounts, Solved, blend
+from gridtoll.settlement.calculation import MethodAmounts, SolvedDay, blend
 from gridtoll.settlement.tariff import tariff_weights
 
 
@@ -30,7 +30,9 @@ def findings_table(key: int, findings: list[Finding]) -> pa.Table:
     return pa.Table.from_pylist([asdict(f) | {"run_key": key} for f in findings], r.FINDINGS.arrow)
 
 
-def result_tables(key: int, solved: Solved, results: dict[str, Amounts]) -> dict[Table, pa.Table]:
+def result_tables(
+    key: int, solved: SolvedDay, results: dict[str, MethodAmounts]
+) -> dict[Table, pa.Table]:
     """The tables of a day's results, without the empty ones. `key` is the run's, and `results` are
     by method."""
     owners = solved.costs.by_owner
@@ -49,7 +51,7 @@ def result_tables(key: int, solved: Solved, results: dict[str, Amounts]) -> dict
     return {table: rows for table, rows in tables.items() if len(rows)}
 
 
-def _quality(solved: Solved) -> Ints:
+def _quality(solved: SolvedDay) -> Ints:
     """[period, point] The quality of each reading. It is at best estimated where the power flow
     fell back to DC, or the estimator rejected the reading."""
     state = solved.state
@@ -64,33 +66,33 @@ def _quality(solved: Solved) -> Ints:
 class _ChargeRows:
     """The order of a day's charge rows, and the lines that they belong to.
 
-    A row is one account in one period, and a line is one account on one side. Rows go line by line,
+    A row is one payer in one period, and a line is one payer on one side. Rows go line by line,
     which compresses best. Every method has the same rows and lines.
     """
 
-    def __init__(self, solved: Solved) -> None:
-        accounts = self.accounts = solved.accounts
-        # [account × period] 2 × the account + its side, so that sorting groups the rows by line.
-        code = (2 * np.arange(len(accounts)) + solved.by_period(accounts.on_load_side)).T.ravel()
+    def __init__(self, solved: SolvedDay) -> None:
+        payers = self.payers = solved.payers
+        # [payer × period] 2 × the payer + its side, so that sorting groups the rows by line.
+        code = (2 * np.arange(len(payers)) + solved.by_period(payers.on_load_side)).T.ravel()
         self._order = np.argsort(code, kind="stable")
         line_codes, self._first_rows, line = np.unique(
             code[self._order], return_index=True, return_inverse=True
         )
         self.line_count = len(line_codes)
-        self.account = line_codes // 2
-        """[line] Its place in `accounts`."""
+        self.payer_index = line_codes // 2
+        """[line] Its place in `payers`."""
         self.side = line_codes % 2
         """[line] Its place in SIDES."""
         self.line = line
         """[row] Its line."""
-        self.starts = np.tile(solved.inputs.readings.starts, len(accounts))[self._order]
+        self.starts = np.tile(solved.inputs.readings.starts, len(payers))[self._order]
         """[row] The start of its period."""
         self.energy_mwh = self.by_row(solved.energy_mwh())
-        self.quality = self.by_row(_quality(solved)[:, accounts.point])
+        self.quality = self.by_row(_quality(solved)[:, payers.point])
         self.quality_labels = labels(r.QUALITIES, self.quality)
 
     def by_row(self, values: np.ndarray) -> np.ndarray:
-        """[row] The same values, from [period, account]."""
+        """[row] The same values, from [period, payer]."""
         return values.T.ravel()[self._order]
 
     def line_totals(self, values: np.ndarray) -> np.ndarray:
@@ -112,7 +114,9 @@ class _MethodRows(NamedTuple):
     """Zeros, and stored as NULL, unless it `is_billed`."""
 
 
-def _charges(key: int, solved: Solved, results: dict[str, Amounts]) -> dict[Table, pa.Table]:
+def _charges(
+    key: int, solved: SolvedDay, results: dict[str, MethodAmounts]
+) -> dict[Table, pa.Table]:
     """The tables of the charges in each period and of the day's lines, method after method."""
     rows, rules = _ChargeRows(solved), solved.inputs.rules
     billed, weights = blend(rules, results), tariff_weights(rules)
@@ -148,15 +152,15 @@ def _period_charges(key: int, rows: _ChargeRows, amounts: _MethodRows) -> pa.Tab
 
 
 def _day_lines(key: int, rows: _ChargeRows, amounts: _MethodRows) -> pa.Table:
-    accounts, count, totals = rows.accounts, rows.line_count, rows.line_totals
+    payers, count, totals = rows.payers, rows.line_count, rows.line_totals
     return _table(
         r.LINES,
         key,
         line_no=amounts.first_line_no + np.arange(count),
         method=[amounts.method] * count,
-        party_id=[accounts.party_ids[i] for i in rows.account],
-        point_id=[accounts.point_ids[i] for i in rows.account],
-        transaction_id=[accounts.transaction_ids[i] for i in rows.account],
+        party_id=[payers.party_ids[i] for i in rows.payer_index],
+        point_id=[payers.point_ids[i] for i in rows.payer_index],
+        transaction_id=[payers.transaction_ids[i] for i in rows.payer_index],
         side=[r.SIDES[i] for i in rows.side],
         tariff_weight=[amounts.tariff_weight] * count,
         energy_mwh=totals(rows.energy_mwh).round(9),
@@ -167,7 +171,7 @@ def _day_lines(key: int, rows: _ChargeRows, amounts: _MethodRows) -> pa.Table:
     )
 
 
-def _period_costs(key: int, solved: Solved, results: dict[str, Amounts]) -> pa.Table:
+def _period_costs(key: int, solved: SolvedDay, results: dict[str, MethodAmounts]) -> pa.Table:
     """For each method and period: the cost, and how much of it was recovered."""
     starts, rules = solved.inputs.readings.starts, solved.inputs.rules
     failed = solved.state.failed
@@ -190,7 +194,7 @@ def _period_costs(key: int, solved: Solved, results: dict[str, Amounts]) -> pa.T
     )
 
 
-def flows_table(key: int, solved: Solved) -> pa.Table:
+def flows_table(key: int, solved: SolvedDay) -> pa.Table:
     """The MW at both ends of each branch in each period, branch after branch."""
     state, starts = solved.state, solved.inputs.readings.starts
     branches = solved.inputs.grid.branches
@@ -205,17 +209,17 @@ def flows_table(key: int, solved: Solved) -> pa.Table:
     )
 
 
-def _losses(key: int, solved: Solved) -> pa.Table:
+def _losses(key: int, solved: SolvedDay) -> pa.Table:
     """Each point's share of the losses in MWh, in the periods that have any."""
-    state, accounts, points = solved.state, solved.accounts, solved.inputs.grid.points
+    state, payers, points = solved.state, solved.payers, solved.inputs.grid.points
     periods = np.flatnonzero(lost_mw(state).any(axis=1))
     if not len(periods):
         return r.LOSS_SHARES.arrow.empty_table()
 
     def point_losses_mwh(case: Case) -> Floats:
         losses = loss_case(case, solved.inputs.calendar.hours)
-        shares = charge(losses, accounts, loss_parts(case, losses))
-        return sum_by(shares.usage + shares.residual, accounts.point, len(points))
+        shares = charge(losses, payers, loss_parts(case, losses))
+        return sum_by(shares.usage + shares.residual, payers.point, len(points))
 
     mwh, on_load_side = (
         solved.by_period(point_losses_mwh),

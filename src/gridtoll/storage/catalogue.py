@@ -22,7 +22,7 @@ from gridtoll.storage.lake import (
     write_parquet,
 )
 from gridtoll.storage.manifests import Manifest
-from gridtoll.workspace.checks import IMPLIED
+from gridtoll.workspace.dated_rows import IMPLIED
 from gridtoll.workspace.model import Workspace
 
 

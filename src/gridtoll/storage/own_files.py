@@ -12,12 +12,12 @@ from gridtoll.schemas.master import MASTER_TABLES
 from gridtoll.storage.batches import batches
 from gridtoll.storage.connection import DATABASE
 from gridtoll.storage.lake import Lake
-from gridtoll.workspace.settings_file import NAME, SettingsFile
-from gridtoll.workspace.tables import ENDINGS
+from gridtoll.workspace.settings_file import SETTINGS_FILE_NAME, SettingsFile
+from gridtoll.workspace.table_reader import ENDINGS
 
 # By their paths within the workspace. They count before they exist: a new `costs.csv` would be billed.
 _ROLES = {
-    NAME: "its settings",
+    SETTINGS_FILE_NAME: "its settings",
     **{table.name + ending: "its master data" for table in MASTER_TABLES for ending in ENDINGS},
     DATABASE: "its database",
     f"{DATABASE}.wal": "its database",
@@ -46,7 +46,7 @@ def require_no_own_file(path: Path, root: Path, *, whole_folder: bool = False) -
     for entry in chain([path], below):
         # A link may lead into the workspace, or out of it, as to a lake on another disk.
         for place in (entry.resolve(), Path(os.path.normpath(entry.absolute()))):
-            around = [folder for folder in place.parents if (folder / NAME).is_file()]
+            around = [folder for folder in place.parents if (folder / SETTINGS_FILE_NAME).is_file()]
             for workspace in {root.resolve(), *around}:
                 if workspace not in known:
                     known[workspace] = _OwnFiles(workspace)

@@ -37,7 +37,7 @@ class ChosenPeriods(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Spread:
+class CostSpread:
     """A month's branch costs as spread over its chosen periods: it gives each period's cost, and
     each branch's mean loading."""
 
@@ -48,7 +48,9 @@ class Spread:
     """|F| ÷ capacity as a mean by time, by branch id."""
 
     @staticmethod
-    def of(costs: Mapping[str, float], days: Iterable[ChosenPeriods], *, by_flow: bool) -> "Spread":
+    def of(
+        costs: Mapping[str, float], days: Iterable[ChosenPeriods], *, by_flow: bool
+    ) -> "CostSpread":
         """Sum up the weights and loadings of all the month's `days`. `costs` is C, by branch id."""
         place = {name: i for i, name in enumerate(costs)}
         # The last place takes the branches that are not in the pool.
@@ -62,7 +64,7 @@ class Spread:
             loaded_hours[at] += own_hours * flow_mw / day.capacity_mw
         per_weight = ratio(np.array([*costs.values()]), weight[:-1])
         loading = ratio(loaded_hours, hours)[:-1]
-        return Spread(
+        return CostSpread(
             by_flow,
             dict(zip(costs, per_weight.tolist(), strict=True)),
             dict(zip(costs, loading.tolist(), strict=True)),

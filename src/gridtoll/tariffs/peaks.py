@@ -46,7 +46,7 @@ def search(periods: Mapping[date, list[Peak]], rule: Peaks) -> list[Peak]:
     return sorted(peaks)
 
 
-def wanted(days: list[date], rule: Peaks) -> int:
+def wanted_peak_count(days: list[date], rule: Peaks) -> int:
     """How many peaks a search over these days is meant to find."""
     return rule.count * len(_searched_together(days, rule))
 

@@ -73,7 +73,7 @@ def priced(side: str, name: str, quantity: Floats, rate: Floats, holdings: Holdi
     return entries
 
 
-def proposed(usage: Floats, quantity: Floats, cost: float, floor: float | None) -> Floats:
+def proposed_rates(usage: Floats, quantity: Floats, cost: float, floor: float | None) -> Floats:
     """[zone] The rates that recover `cost`: max(floor, usage ÷ quantity + k), with the k at which Σ
     rate × quantity is the cost. `usage` is each zone's usage charge, in money.
 

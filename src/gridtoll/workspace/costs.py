@@ -10,7 +10,7 @@ from itertools import accumulate
 from gridtoll.network.grid import annual_micro
 from gridtoll.periods import DAY, DateSpan
 from gridtoll.tariffs.costs import AnnualCost
-from gridtoll.workspace.dated_rows import Tables, overlap, span
+from gridtoll.workspace.dated_rows import Tables, days_in_force, overlap
 
 
 @dataclass(frozen=True)
@@ -43,15 +43,17 @@ def cost_schedules(tables: Tables) -> dict[str | None, CostSchedule]:
     """
     built: dict[str, list[DateSpan]] = defaultdict(list)
     for row in tables["branches"]:
-        built[row["branch_id"]].append(span(row))
+        built[row["branch_id"]].append(days_in_force(row))
     costs: dict[str | None, list[AnnualCost]] = defaultdict(list)
     for row in tables["assets"]:
         costs[row["pool"]] += [
             AnnualCost(row["owner_id"], row["branch_id"], "", annual_micro(row), *days)
             for of_branch in built[row["branch_id"]]
-            if (days := overlap(span(row), of_branch))
+            if (days := overlap(days_in_force(row), of_branch))
         ]
     for row in tables["costs"]:
-        cost = AnnualCost(row["owner_id"], "", row["cost_id"], annual_micro(row), *span(row))
+        cost = AnnualCost(
+            row["owner_id"], "", row["cost_id"], annual_micro(row), *days_in_force(row)
+        )
         costs[row["pool"]].append(cost)
     return {pool: CostSchedule(sorted(own)) for pool, own in costs.items()}

@@ -1,6 +1,7 @@
 """The master data as tables of rows, and the days on which each row is in force."""
 
 from datetime import date
+from typing import NamedTuple
 
 from gridtoll.periods import DateSpan
 from gridtoll.schemas.master import Row
@@ -16,9 +17,16 @@ IMPLIED = "_is_implied"
 """The key that marks a row which the operator did not write; see `implied_rows`."""
 
 
-def span(row: Row) -> DateSpan:
+class DaysInForce(NamedTuple):
+    """The `DateSpan` of a row."""
+
+    first: date
+    last: date
+
+
+def days_in_force(row: Row) -> DaysInForce:
     """The first and the last day on which a row is in force. An empty date is open-ended."""
-    return row.get("valid_from") or date.min, row.get("valid_to") or date.max
+    return DaysInForce(row.get("valid_from") or date.min, row.get("valid_to") or date.max)
 
 
 def overlap(one: DateSpan, other: DateSpan) -> DateSpan | None:
@@ -30,5 +38,6 @@ def overlap(one: DateSpan, other: DateSpan) -> DateSpan | None:
 def rows_within(tables: Tables, days: DateSpan) -> Tables:
     """The rows that apply on any of these days."""
     return {
-        name: [row for row in rows if overlap(span(row), days)] for name, rows in tables.items()
+        name: [row for row in rows if overlap(days_in_force(row), days)]
+        for name, rows in tables.items()
     }

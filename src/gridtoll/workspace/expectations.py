@@ -13,7 +13,7 @@ from gridtoll.schemas.master import POINTS, QUANTITIES
 from gridtoll.schemas.results import QUALITIES
 from gridtoll.workspace.dated_rows import ELEMENT_TABLES, Tables
 from gridtoll.workspace.row_conditions import compared_values, condition_columns
-from gridtoll.workspace.tables import Report
+from gridtoll.workspace.table_reader import ProblemReport
 
 _JsonObject = dict[str, Any]
 _ENTRY_KEYS = (
@@ -49,7 +49,7 @@ class _MistakeError(Exception):
     """What is wrong with a suite or an entry, and the remedy."""
 
 
-def read_expectations(root: Path, tables: Tables, report: Report) -> list[OwnExpectation]:
+def read_expectations(root: Path, tables: Tables, report: ProblemReport) -> list[OwnExpectation]:
     """The entries of all suites that could be read. Mistakes go into the report."""
     by_place: dict[str, OwnExpectation] = {}
     names = None
@@ -75,7 +75,7 @@ def read_expectations(root: Path, tables: Tables, report: Report) -> list[OwnExp
     return list(by_place.values())
 
 
-def _suite_files(root: Path, report: Report) -> Iterator[Path]:
+def _suite_files(root: Path, report: ProblemReport) -> Iterator[Path]:
     """The JSON files under `expectations/`. A file that looks meant as one becomes a doubt."""
     for path in sorted((root / FOLDER).rglob("*")):
         relative = path.relative_to(root)

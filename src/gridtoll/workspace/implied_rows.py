@@ -3,13 +3,13 @@
 from gridtoll.errors import suggestion
 from gridtoll.schemas.master import ASSETS, BRANCHES, Row
 from gridtoll.workspace.dated_rows import IMPLIED, Tables
-from gridtoll.workspace.network import Edition, dated_within
+from gridtoll.workspace.network_editions import NetworkEdition, dated_within
 
 _MOST_NOTES = 5
 _SWITCH_RATING_MW = 1e6
 
 
-def add_implied_rows(tables: Tables, editions: list[Edition]) -> None:
+def add_implied_rows(tables: Tables, editions: list[NetworkEdition]) -> None:
     """Add a free asset for each switch without one, and a branch for each asset without one."""
     if not tables.get("assets"):
         return
@@ -27,7 +27,7 @@ def add_implied_rows(tables: Tables, editions: list[Edition]) -> None:
         tables["branches"] += dated_within(rows, edition.days)
 
 
-def _free_switches(assets: list[Row], editions: list[Edition]) -> list[Row]:
+def _free_switches(assets: list[Row], editions: list[NetworkEdition]) -> list[Row]:
     """An asset row for each switch that has none. It costs nothing, so any owner will do."""
     owned = {row["branch_id"] for row in assets}
     free = {
@@ -42,7 +42,7 @@ def _free_switches(assets: list[Row], editions: list[Edition]) -> list[Row]:
     return [ASSETS.row(free | {"branch_id": name}) for name in sorted(switches - owned)]
 
 
-def _unplaced_branch(asset: Row, edition: Edition) -> Row:
+def _unplaced_branch(asset: Row, edition: NetworkEdition) -> Row:
     """A stand-in branch for an asset that only snapshots have.
 
     Until a snapshot places it, it is out of service, with both ends at one bus.

@@ -9,13 +9,12 @@ from gridtoll.periods import DateSpan
 from gridtoll.schemas import settings as s
 from gridtoll.schemas.file_settings import Files
 from gridtoll.schemas.master import BRANCHES, BUSES, COSTS, MASTER_TABLES, Row
-from gridtoll.workspace.changes import WrittenEra
-from gridtoll.workspace.checks import check_tables
 from gridtoll.workspace.dated_rows import Tables, overlap, rows_within
+from gridtoll.workspace.eras import WrittenEra
 from gridtoll.workspace.expectations import read_expectations
 from gridtoll.workspace.implied_rows import add_implied_rows, unplaced_notes
 from gridtoll.workspace.model import Era, Workspace
-from gridtoll.workspace.network import Edition, network_tables, read_editions
+from gridtoll.workspace.network_editions import NetworkEdition, network_tables, read_editions
 from gridtoll.workspace.overlay import Overlay
 from gridtoll.workspace.pool_checks import check_pools
 from gridtoll.workspace.pool_setting_checks import check_pool_settings, check_tariff
@@ -25,11 +24,12 @@ from gridtoll.workspace.setting_checks import (
     check_needed_columns,
     check_settings,
     methods_to_run,
-    missing_data,
+    missing_data_in,
     note_lossless_flows,
 )
 from gridtoll.workspace.settings_file import SettingsFile
-from gridtoll.workspace.tables import Report, find, read_named
+from gridtoll.workspace.table_checks import check_tables
+from gridtoll.workspace.table_reader import ProblemReport, find_table_files, read_named
 from gridtoll.workspace.tables_without_pools import read_without_pools
 
 _MOST_PROBLEMS = 200
@@ -53,7 +53,7 @@ def open_workspace(
     """
     root = Path(root).expanduser().resolve()
     file = SettingsFile(root, edits)
-    report = Report(list(file.problems))
+    report = ProblemReport(list(file.problems))
     tables, listed_buses, editions = _read_master_data(root, file, edits, report)
     _check_master_data(root, file, tables, report, needs_rates=needs_rates)
     methods = _check_eras(root, file, tables, report)
@@ -82,12 +82,12 @@ class _MasterData(NamedTuple):
     tables: Tables
     listed_buses: list[Row] | None
     """buses.csv as written; None if it could not be read."""
-    editions: list[Edition] | None
+    editions: list[NetworkEdition] | None
     """None if any network file could not be read."""
 
 
 def _read_master_data(
-    root: Path, file: SettingsFile, edits: ScenarioEdits | None, report: Report
+    root: Path, file: SettingsFile, edits: ScenarioEdits | None, report: ProblemReport
 ) -> _MasterData:
     files = file.eras[0].section("files", Files)
     read = read_named if file.has_pools else read_without_pools
@@ -99,7 +99,7 @@ def _read_master_data(
     listed_buses = tables.pop("buses", None)
     owned = {row["branch_id"] for row in tables.get("assets", []) if row["branch_id"]}
     if editions := read_editions(root, file, owned, report):
-        lists_buses = bool(find(root, BUSES))
+        lists_buses = bool(find_table_files(root, BUSES))
         editions = [overlay.on_network(one, lists_buses=lists_buses) for one in editions]
         tables |= network_tables(editions, listed_buses)
         add_implied_rows(tables, editions)
@@ -113,7 +113,7 @@ def _has_every_table(tables: Tables) -> bool:
 
 
 def _check_master_data(
-    root: Path, file: SettingsFile, tables: Tables, report: Report, *, needs_rates: bool
+    root: Path, file: SettingsFile, tables: Tables, report: ProblemReport, *, needs_rates: bool
 ) -> None:
     """Report what is wrong across the tables' rows, and between the rows and the pools."""
     models = {era.days: era.section("cost", s.Cost).model for era in file.eras}
@@ -123,13 +123,13 @@ def _check_master_data(
         embedded=[days for days, model in models.items() if model == "embedded"],
         by_mw_km=[days for days, model in models.items() if model == "mw_km"],
     )
-    if file.has_pools and tables.get("costs") == [] and find(root, COSTS):
+    if file.has_pools and tables.get("costs") == [] and find_table_files(root, COSTS):
         report.doubts.append("costs.csv: has no rows. Fill it in, or remove it.")
     check_pools(file, tables, report, needs_rates=needs_rates)
 
 
 def _check_eras(
-    root: Path, file: SettingsFile, tables: Tables, report: Report
+    root: Path, file: SettingsFile, tables: Tables, report: ProblemReport
 ) -> dict[DateSpan, list[s.MethodName]]:
     """Check each era's settings against the rows in force, and return the methods that it runs."""
     methods = {}
@@ -140,13 +140,13 @@ def _check_eras(
         check_pool_settings(file, era, in_force, report)
         note_lossless_flows(file, era, report)
         if _has_every_table(tables):
-            missing = missing_data(era, in_force)
+            missing = missing_data_in(era, in_force)
             check_needed_columns(era, in_force, missing, report)
             methods[era.days] = methods_to_run(file, era, missing, report)
     return methods
 
 
-def _era(written: WrittenEra, editions: list[Edition], methods: list[s.MethodName]) -> Era:
+def _era(written: WrittenEra, editions: list[NetworkEdition], methods: list[s.MethodName]) -> Era:
     """An era whose keys have passed all checks, with the network that is in force in it."""
     network = next(edition for edition in editions if overlap(edition.days, written.days))
     return Era(written, s.Settings(**written.raw), network, methods, asks_for_all(written))

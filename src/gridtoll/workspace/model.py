@@ -6,7 +6,7 @@ from datetime import date
 from functools import cached_property
 from pathlib import Path
 
-from gridtoll.allocation.registry import gaps, unmet
+from gridtoll.allocation.registry import missing_data, unmet_needs
 from gridtoll.network.grid import MVAR_LIMITS, GridData, grid_data
 from gridtoll.periods import DAY, Calendar, days_of_month
 from gridtoll.schemas import settings as s
@@ -21,10 +21,17 @@ from gridtoll.schemas.master import (
 )
 from gridtoll.schemas.pools import Pool
 from gridtoll.tariffs.peaks import window_of
-from gridtoll.workspace.changes import WrittenEra
 from gridtoll.workspace.costs import CostSchedule, cost_schedules
-from gridtoll.workspace.dated_rows import IMPLIED, Tables, overlap, rows_within, span
-from gridtoll.workspace.network import Edition
+from gridtoll.workspace.dated_rows import (
+    IMPLIED,
+    DateSpan,
+    Tables,
+    days_in_force,
+    overlap,
+    rows_within,
+)
+from gridtoll.workspace.eras import WrittenEra
+from gridtoll.workspace.network_editions import NetworkEdition
 from gridtoll.workspace.settings_file import SettingsFile
 
 
@@ -34,7 +41,7 @@ class Era:
 
     written: WrittenEra
     settings: s.Settings
-    network: Edition
+    network: NetworkEdition
     methods: list[s.MethodName]
     """The methods that its days run."""
     all_methods: bool
@@ -103,8 +110,10 @@ class Workspace:
         era = self.era_on(day)
         settings, methods = era.settings, era.methods
         if era.all_methods:
-            missing = gaps(self.tables_on(day), settings.power_flow.model)
-            methods = [m for m in s.METHOD_NAMES if m in settings.tariff or not unmet(m, missing)]
+            missing = missing_data(self.tables_on(day), settings.power_flow.model)
+            methods = [
+                m for m in s.METHOD_NAMES if m in settings.tariff or not unmet_needs(m, missing)
+            ]
         sections = {name: getattr(settings, name) for name in s.Rules.model_fields}
         sections["settlement"] = settings.settlement.clock()
         sections["allocation"] = settings.allocation.model_copy(update={"methods": methods})
@@ -122,7 +131,7 @@ class Workspace:
     @cached_property
     def _boundaries(self) -> tuple[list[date], list[date]]:
         """The sorted first days and the sorted last days of all rows and eras."""
-        spans = {span(row) for rows in self.tables.values() for row in rows}
+        spans: set[DateSpan] = {days_in_force(row) for rows in self.tables.values() for row in rows}
         spans |= {era.written.days for era in self.eras}
         return sorted({first for first, _ in spans}), sorted({last for _, last in spans})
 

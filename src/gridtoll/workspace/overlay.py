@@ -8,27 +8,27 @@ from gridtoll.errors import some
 from gridtoll.periods import DAY
 from gridtoll.schemas.file_settings import Files
 from gridtoll.schemas.master import BRANCHES, MASTER_TABLES, ZONE_RATES, MasterTable, Row
-from gridtoll.workspace.dated_rows import ALWAYS, Tables, overlap, span
-from gridtoll.workspace.network import Edition, named_buses
+from gridtoll.workspace.dated_rows import ALWAYS, Tables, days_in_force, overlap
+from gridtoll.workspace.network_editions import NetworkEdition, named_buses
 from gridtoll.workspace.scenario_edits import ScenarioEdits
-from gridtoll.workspace.tables import Report, find
+from gridtoll.workspace.table_reader import ProblemReport, find_table_files
 
 # Marks an overlay's row, with "adds" or "replaces".
 OVERLAID = "_overlaid"
-TableReader = Callable[[Path, MasterTable, Files, Report], list[Row] | None]
+TableReader = Callable[[Path, MasterTable, Files, ProblemReport], list[Row] | None]
 
 
 class Overlay:
     """The tables of one folder. Without a folder there are none, and nothing is changed."""
 
     def __init__(
-        self, edits: ScenarioEdits | None, read: TableReader, files: Files, report: Report
+        self, edits: ScenarioEdits | None, read: TableReader, files: Files, report: ProblemReport
     ) -> None:
         self._tables: Tables = {}
         self._report, self._days = report, edits.days if edits else ALWAYS
         folder = edits.overlay if edits else None
         for table in MASTER_TABLES:
-            if folder and find(folder, table):
+            if folder and find_table_files(folder, table):
                 self._read_table(folder, table, read, files)
 
     def _read_table(
@@ -36,7 +36,7 @@ class Overlay:
     ) -> None:
         """Read one table. Messages get the folder's name, to tell its file from the workspace's
         own."""
-        own = Report()
+        own = ProblemReport()
         rows = read(folder, table, files, own) or []
         self._tables[table.name] = [r | {"_where": f"{folder.name}/{r['_where']}"} for r in rows]
         problems = (line for problem in own.problems for line in problem.splitlines())
@@ -56,7 +56,7 @@ class Overlay:
             row | {OVERLAID: "replaces" if row_id(table, row) in earlier else "adds"} for row in own
         ]
 
-    def on_network(self, edition: Edition, *, lists_buses: bool) -> Edition:
+    def on_network(self, edition: NetworkEdition, *, lists_buses: bool) -> NetworkEdition:
         """A network under the overlay. `lists_buses` says whether the workspace has a buses.csv."""
         edition = replace(edition, branches=self.on(BRANCHES, edition.branches))
         if "buses" in self._tables and not (lists_buses or edition.buses):
@@ -90,12 +90,12 @@ class Overlay:
 
         Its `valid_from` may be meant as "and as before until then".
         """
-        earliest = {row_id(table, row): row for row in sorted(own, key=span, reverse=True)}
+        earliest = {row_id(table, row): row for row in sorted(own, key=days_in_force, reverse=True)}
         for row in rows:
             new = earliest.get(row_id(table, row))
-            if new and span(new)[0] > self._days[0]:
-                until_then = (self._days[0], min(span(new)[0] - DAY, self._days[1]))
-                if lost := overlap(span(row), until_then):
+            if new and days_in_force(new).first > self._days[0]:
+                until_then = (self._days[0], min(days_in_force(new).first - DAY, self._days[1]))
+                if lost := overlap(days_in_force(row), until_then):
                     self._report.doubts.append(
                         f"{new['_where']}: replaces all rows of {row_id(table, row)}, so there is none "
                         f"from {lost[0]} to {lost[1]}. To keep it, add its old row with a valid_to."

@@ -12,17 +12,19 @@ from typing import NamedTuple
 from gridtoll.errors import some, suggestion
 from gridtoll.periods import DateSpan
 from gridtoll.schemas.master import Row, exemptions
-from gridtoll.workspace.changes import WrittenEra
-from gridtoll.workspace.dated_rows import Tables, overlap, rows_within, span
+from gridtoll.workspace.dated_rows import Tables, days_in_force, overlap, rows_within
+from gridtoll.workspace.eras import WrittenEra
 from gridtoll.workspace.pool_in_force import PoolInForce
 from gridtoll.workspace.rate_checks import check_rates, check_zones
 from gridtoll.workspace.settings_file import SettingsFile
-from gridtoll.workspace.tables import Report, is_left_empty
+from gridtoll.workspace.table_reader import ProblemReport, is_left_empty
 
 _POOLED_TABLES = ("assets", "costs")
 
 
-def check_pools(file: SettingsFile, tables: Tables, report: Report, *, needs_rates: bool) -> None:
+def check_pools(
+    file: SettingsFile, tables: Tables, report: ProblemReport, *, needs_rates: bool
+) -> None:
     """Report unknown pools, and what each pool lacks in the rows of its billed days.
 
     Without `needs_rates`, a zone may lack its rate, as when rates are yet to be proposed.
@@ -48,7 +50,7 @@ def _check_each_pool(
     era: WrittenEra,
     days: DateSpan,
     tables: Tables,
-    report: Report,
+    report: ProblemReport,
     *,
     needs_rates: bool,
 ) -> None:
@@ -68,7 +70,9 @@ def _check_each_pool(
 def _months_charged(name: str, tables: Tables, days: DateSpan) -> DateSpan | None:
     """The part of `days` from the month of the pool's first cost or rate to that of its last."""
     rows = (row for table in (*_POOLED_TABLES, "zone_rates") for row in tables.get(table, []))
-    spans = [own for row in rows if row["pool"] == name and (own := overlap(span(row), days))]
+    spans = [
+        own for row in rows if row["pool"] == name and (own := overlap(days_in_force(row), days))
+    ]
     if not spans:
         return None
     first, last = min(first for first, _ in spans), max(last for _, last in spans)
@@ -76,7 +80,7 @@ def _months_charged(name: str, tables: Tables, days: DateSpan) -> DateSpan | Non
     return overlap((first.replace(day=1), last.replace(day=days_in_last_month)), days)
 
 
-def _check_lost_exemptions(file: SettingsFile, tables: Tables, report: Report) -> None:
+def _check_lost_exemptions(file: SettingsFile, tables: Tables, report: ProblemReport) -> None:
     """Add a doubt for each point that is exempt from a pool that ends, but not from one that
     begins.
 
@@ -87,7 +91,7 @@ def _check_lost_exemptions(file: SettingsFile, tables: Tables, report: Report) -
         begun = set(era.pool_names()) - set(before.pool_names())
         for row in tables.get("points", []) if ended and begun else ():
             named = set(exemptions(row))
-            if overlap(span(row), era.days) and named & ended and not named & begun:
+            if overlap(days_in_force(row), era.days) and named & ended and not named & begun:
                 report.doubts.append(
                     f"{row['_where']}: is exempt from {some(sorted(named & ended))}, which ends, "
                     f"and pays {some(sorted(begun))} from {era.days[0]}. Name that under exempt, or "
@@ -112,7 +116,7 @@ def _mentions(tables: Tables) -> Iterator[_Mention]:
         yield from (_Mention(row, "exempt", name) for name in exemptions(row))
 
 
-def _check_unknown_pools(tables: Tables, names: set[str], report: Report) -> None:
+def _check_unknown_pools(tables: Tables, names: set[str], report: ProblemReport) -> None:
     hints: dict[str, str] = {}
     for row, column, name in _mentions(tables):
         if name not in names:
@@ -125,18 +129,18 @@ def _check_unknown_pools(tables: Tables, names: set[str], report: Report) -> Non
 
 
 def _check_pools_not_in_force(
-    tables: Tables, absent: set[str], days: DateSpan, report: Report
+    tables: Tables, absent: set[str], days: DateSpan, report: ProblemReport
 ) -> None:
     """Report costs in a pool that is `absent` on these days, though another era has it."""
     for row in (row for table in _POOLED_TABLES for row in tables.get(table, [])):
         if row["pool"] in absent and row["annual_cost"]:
-            first = max(days[0], span(row)[0])
+            first = max(days[0], days_in_force(row).first)
             when = "at the start" if first == date.min else f"on {first}"
             remedy = "Align valid_from and valid_to with its [[changes]]"
             report.add(row, "pool", f"pool {row['pool']!r} does not exist {when}. {remedy}.")
 
 
-def _check_capacities(in_force: PoolInForce, report: Report) -> None:
+def _check_capacities(in_force: PoolInForce, report: ProblemReport) -> None:
     """Report the pool's assets that lack the capacity which its `recover` needs."""
     if in_force.pool.method and in_force.pool.recover != "full":
         rated = {
@@ -150,7 +154,7 @@ def _check_capacities(in_force: PoolInForce, report: Report) -> None:
                 report.add(row, "capacity_mw", f"{problem} Fill it in.")
 
 
-def _check_payers(file: SettingsFile, in_force: PoolInForce, report: Report) -> None:
+def _check_payers(file: SettingsFile, in_force: PoolInForce, report: ProblemReport) -> None:
     """Report a charged side without a paying point, and payers that lack their contracted MW."""
     for side in in_force.charged_sides():
         payers = in_force.payers(side)

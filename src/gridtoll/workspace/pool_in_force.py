@@ -5,8 +5,8 @@ from typing import NamedTuple
 from gridtoll.schemas.master import Row, exemptions
 from gridtoll.schemas.pools import REGISTERED, Pool
 from gridtoll.schemas.results import SIDES
-from gridtoll.workspace.changes import WrittenEra
 from gridtoll.workspace.dated_rows import Tables
+from gridtoll.workspace.eras import WrittenEra
 
 
 class PoolInForce(NamedTuple):

@@ -3,15 +3,15 @@
 from collections.abc import Iterator
 from datetime import datetime
 
-from gridtoll.allocation.registry import gaps, unmet
+from gridtoll.allocation.registry import missing_data, unmet_needs
 from gridtoll.errors import suggestion
 from gridtoll.periods import Calendar
 from gridtoll.schemas import settings as s
 from gridtoll.schemas.pools import Pool
-from gridtoll.workspace.changes import Key, WrittenEra
 from gridtoll.workspace.dated_rows import IMPLIED, Tables
+from gridtoll.workspace.eras import Key, WrittenEra
 from gridtoll.workspace.settings_file import SettingsFile
-from gridtoll.workspace.tables import Report
+from gridtoll.workspace.table_reader import ProblemReport
 
 _NEEDED_FOR = {
     "party": 'by = "party"',
@@ -24,7 +24,7 @@ Problem = tuple[Key, str]
 
 
 def check_pool_settings(
-    file: SettingsFile, era: WrittenEra, tables: Tables, report: Report
+    file: SettingsFile, era: WrittenEra, tables: Tables, report: ProblemReport
 ) -> None:
     """Report each pool's keys that are stray, missing or unusable. `tables` has the era's rows."""
     for name, pool in era.pools().items():
@@ -38,7 +38,9 @@ def check_pool_settings(
             report.problems.append(f"{file.pool_setting(era, name, *key)}: {problem}.")
 
 
-def check_tariff(file: SettingsFile, era: WrittenEra, tables: Tables, report: Report) -> None:
+def check_tariff(
+    file: SettingsFile, era: WrittenEra, tables: Tables, report: ProblemReport
+) -> None:
     """Report an era without a `[tariff]`, unless pools recover all of its cost."""
     if era.raw.get("tariff", {}) != {}:
         return
@@ -111,6 +113,6 @@ def why_no_period_start(moment: datetime, calendar: Calendar, seen: set[int]) ->
 def _method_needs(pool: Pool, era: WrittenEra, tables: Tables) -> Iterator[Problem]:
     """What the pool's method lacks in the master data."""
     if pool.method and {"assets", "branches", "buses", "points", "transactions"} <= tables.keys():
-        missing = gaps(tables, era.section("power_flow", s.PowerFlow).model)
-        if needed := unmet(pool.method, missing):
+        missing = missing_data(tables, era.section("power_flow", s.PowerFlow).model)
+        if needed := unmet_needs(pool.method, missing):
             yield ("by",), f"{pool.method} needs {needed}. Add that, or choose another"

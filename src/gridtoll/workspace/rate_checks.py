@@ -8,13 +8,15 @@ from collections import defaultdict
 from gridtoll.errors import suggestion
 from gridtoll.schemas.master import Row
 from gridtoll.schemas.results import SIDES
-from gridtoll.workspace.dated_rows import Tables, overlap, span
+from gridtoll.workspace.dated_rows import Tables, days_in_force, overlap
 from gridtoll.workspace.pool_in_force import PoolInForce
 from gridtoll.workspace.settings_file import SettingsFile
-from gridtoll.workspace.tables import Report
+from gridtoll.workspace.table_reader import ProblemReport
 
 
-def check_rates(file: SettingsFile, tables: Tables, report: Report, *, must_exist: bool) -> None:
+def check_rates(
+    file: SettingsFile, tables: Tables, report: ProblemReport, *, must_exist: bool
+) -> None:
     """Report rates that overlap, change their unit or go unused.
 
     With `must_exist`, a rate pool without any rate is a problem too.
@@ -30,7 +32,7 @@ def check_rates(file: SettingsFile, tables: Tables, report: Report, *, must_exis
         own = [
             pool
             for era, name, pool in rated
-            if name == row["pool"] and overlap(era.days, span(row))
+            if name == row["pool"] and overlap(era.days, days_in_force(row))
         ]
         if len(units := sorted({pool.unit for pool in own if pool.per})) > 1:
             problem = f"would be per {' and per '.join(units)}, since the pool's per changes."
@@ -49,19 +51,21 @@ def check_rates(file: SettingsFile, tables: Tables, report: Report, *, must_exis
             )
 
 
-def _report_overlapping_rates(rates: list[Row], report: Report) -> None:
+def _report_overlapping_rates(rates: list[Row], report: ProblemReport) -> None:
     earlier: dict[tuple[str, str | None, str], list[Row]] = defaultdict(list)
     for row in rates:
         alike = earlier[row["pool"], row["zone"], row["side"]]
-        if span(row)[0] > span(row)[1]:
+        if days_in_force(row).first > days_in_force(row).last:
             report.add(row, "valid_to", "is before valid_from. Swap them.")
-        elif twin := next((other for other in alike if overlap(span(other), span(row))), None):
+        elif twin := next(
+            (other for other in alike if overlap(days_in_force(other), days_in_force(row))), None
+        ):
             remedy = "Keep one, or give them dates that do not overlap"
             report.add(row, "zone", f"has a rate already, in {twin['_where']}. {remedy}.")
         alike.append(row)
 
 
-def check_zones(file: SettingsFile, in_force: PoolInForce, report: Report) -> None:
+def check_zones(file: SettingsFile, in_force: PoolInForce, report: ProblemReport) -> None:
     """Report a rate pool's payers whose zone has no rate, and a side with a share but no rates."""
     rates, charged = in_force.rows("zone_rates"), in_force.charged_sides()
     for side in SIDES if rates else ():
@@ -74,7 +78,7 @@ def check_zones(file: SettingsFile, in_force: PoolInForce, report: Report) -> No
 
 
 def _report_zone_without_rate(
-    point: Row, rate: str, zones: set[str | None], report: Report
+    point: Row, rate: str, zones: set[str | None], report: ProblemReport
 ) -> None:
     """Report a point whose zone has no rate of its own, unless the rate for any zone is plainly
     meant.
@@ -98,7 +102,7 @@ def _report_zone_without_rate(
 
 
 def _report_side_without_rates(
-    file: SettingsFile, in_force: PoolInForce, side: str, report: Report
+    file: SettingsFile, in_force: PoolInForce, side: str, report: ProblemReport
 ) -> None:
     """Report a side that has a share of the cost but no rates.
 

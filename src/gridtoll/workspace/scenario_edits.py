@@ -6,7 +6,7 @@ from pathlib import Path
 
 from gridtoll.periods import DateSpan
 from gridtoll.schemas.settings import Change
-from gridtoll.workspace.changes import ChangeMistake, Key, WrittenEra, under_scenario
+from gridtoll.workspace.eras import ChangeMistake, Key, WrittenEra, under_scenario
 from gridtoll.workspace.toml_file import TomlTable
 
 

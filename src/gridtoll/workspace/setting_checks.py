@@ -2,20 +2,20 @@
 
 from pathlib import Path
 
-from gridtoll.allocation.registry import gaps, unmet
+from gridtoll.allocation.registry import missing_data, unmet_needs
 from gridtoll.errors import suggestion
 from gridtoll.schemas import settings as s
 from gridtoll.schemas.master import Row
-from gridtoll.workspace.changes import WrittenEra
 from gridtoll.workspace.dated_rows import Tables
+from gridtoll.workspace.eras import WrittenEra
 from gridtoll.workspace.settings_file import SettingsFile
-from gridtoll.workspace.tables import Report, is_left_empty
+from gridtoll.workspace.table_reader import ProblemReport, is_left_empty
 
 _LOGO_ENDINGS = (".png", ".jpg", ".jpeg", ".svg")
 
 
 def check_settings(
-    root: Path, file: SettingsFile, era: WrittenEra, tables: Tables, report: Report
+    root: Path, file: SettingsFile, era: WrittenEra, tables: Tables, report: ProblemReport
 ) -> None:
     """Report settings that name an unknown id or file, or that lack a setting which they need."""
     _check_named_ids(file, era, tables, report)
@@ -23,7 +23,9 @@ def check_settings(
     _check_paired_settings(file, era, report)
 
 
-def _check_named_ids(file: SettingsFile, era: WrittenEra, tables: Tables, report: Report) -> None:
+def _check_named_ids(
+    file: SettingsFile, era: WrittenEra, tables: Tables, report: ProblemReport
+) -> None:
     for section, model, key, table, column in (
         ("network", s.NetworkSettings, "reference_bus", "buses", "bus_id"),
         ("invoice", s.Invoice, "issuer", "parties", "party_id"),
@@ -38,7 +40,9 @@ def _check_named_ids(file: SettingsFile, era: WrittenEra, tables: Tables, report
             )
 
 
-def _check_named_files(root: Path, file: SettingsFile, era: WrittenEra, report: Report) -> None:
+def _check_named_files(
+    root: Path, file: SettingsFile, era: WrittenEra, report: ProblemReport
+) -> None:
     invoice = era.section("invoice", s.Invoice)
     for key, name in (("template", invoice.template), ("logo", invoice.logo)):
         setting = f"{file.where(era, 'invoice', key)}: [invoice] {key}"
@@ -49,7 +53,7 @@ def _check_named_files(root: Path, file: SettingsFile, era: WrittenEra, report: 
             report.problems.append(f"{setting}: {name} is no PNG, JPEG or SVG file. Convert it.")
 
 
-def _check_paired_settings(file: SettingsFile, era: WrittenEra, report: Report) -> None:
+def _check_paired_settings(file: SettingsFile, era: WrittenEra, report: ProblemReport) -> None:
     cost = era.section("cost", s.Cost)
     if cost.model == "mw_km" and cost.rate is None:
         where = file.where(era, "cost", "model")
@@ -62,7 +66,7 @@ def _check_paired_settings(file: SettingsFile, era: WrittenEra, report: Report) 
         )
 
 
-def note_lossless_flows(file: SettingsFile, era: WrittenEra, report: Report) -> None:
+def note_lossless_flows(file: SettingsFile, era: WrittenEra, report: ProblemReport) -> None:
     """Add a note if losses have a price, although a DC power flow has none."""
     if (
         era.section("losses", s.Losses).price
@@ -80,13 +84,13 @@ def asks_for_all(era: WrittenEra) -> bool:
     return isinstance(given, dict) and given.get("methods") == "all"
 
 
-def missing_data(era: WrittenEra, tables: Tables) -> dict[str, str]:
+def missing_data_in(era: WrittenEra, tables: Tables) -> dict[str, str]:
     """Each need of a method that the era's rows do not meet, with what would meet it."""
-    return gaps(tables, era.section("power_flow", s.PowerFlow).model)
+    return missing_data(tables, era.section("power_flow", s.PowerFlow).model)
 
 
 def check_needed_columns(
-    era: WrittenEra, tables: Tables, missing: dict[str, str], report: Report
+    era: WrittenEra, tables: Tables, missing: dict[str, str], report: ProblemReport
 ) -> None:
     """Report reactances that the power flow lacks, and capacities that `recover` lacks."""
     if era.section("power_flow", s.PowerFlow).model != "measured" and "impedances" in missing:
@@ -97,7 +101,7 @@ def check_needed_columns(
         _report_first_empty(tables["assets"], "capacity_mw", need, report)
 
 
-def _report_first_empty(rows: list[Row], column: str, need: str, report: Report) -> None:
+def _report_first_empty(rows: list[Row], column: str, need: str, report: ProblemReport) -> None:
     """Report the first row without a value in the column. HVDC links and pooled assets need none."""
     for row in rows:
         if is_left_empty(row, column) and row.get("kind") != "hvdc" and not row.get("pool"):
@@ -106,7 +110,7 @@ def _report_first_empty(rows: list[Row], column: str, need: str, report: Report)
 
 
 def methods_to_run(
-    file: SettingsFile, era: WrittenEra, missing: dict[str, str], report: Report
+    file: SettingsFile, era: WrittenEra, missing: dict[str, str], report: ProblemReport
 ) -> list[s.MethodName]:
     """The methods of the era's tariff and of its `[allocation] methods` that have their data.
 
@@ -118,7 +122,7 @@ def methods_to_run(
     for method in s.METHOD_NAMES:
         if method not in options.methods and method not in tariff:
             continue
-        if not (needed := unmet(method, missing)):
+        if not (needed := unmet_needs(method, missing)):
             methods.append(method)
         elif asks_for_all(era) and method not in tariff:
             report.notes.append(f"{method} is left out: it needs {needed}.")

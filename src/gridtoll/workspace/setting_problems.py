@@ -9,7 +9,7 @@ from pydantic_core import ErrorDetails
 from gridtoll.errors import suggestion
 from gridtoll.schemas.pools import Peaks, Pool
 from gridtoll.schemas.settings import METHOD_NAMES, Settings
-from gridtoll.workspace.changes import DATED_SECTIONS
+from gridtoll.workspace.eras import DATED_SECTIONS
 
 
 def sections() -> dict[str, type[BaseModel]]:

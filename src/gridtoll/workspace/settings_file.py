@@ -11,25 +11,25 @@ from pydantic_core import ErrorDetails
 from gridtoll.errors import InputError, suggestion
 from gridtoll.periods import Calendar, DateSpan
 from gridtoll.schemas.settings import BilledSettlement, Settings
-from gridtoll.workspace.changes import SCENARIO, WrittenEra, eras_of
 from gridtoll.workspace.dated_rows import ALWAYS
+from gridtoll.workspace.eras import SCENARIO, WrittenEra, eras_of
 from gridtoll.workspace.scenario_edits import ScenarioEdits
 from gridtoll.workspace.setting_problems import problem_of
 from gridtoll.workspace.toml_file import TomlFile, TomlTable
 
-NAME = "gridtoll.toml"
+SETTINGS_FILE_NAME = "gridtoll.toml"
 
 
 class SettingsFile:
     """The settings by era, with their mistakes. A study gives the `edits` of a scenario."""
 
     def __init__(self, root: Path, edits: ScenarioEdits | None = None) -> None:
-        if not (root / NAME).is_file():
+        if not (root / SETTINGS_FILE_NAME).is_file():
             raise InputError(
-                f"{root} is no workspace: it has no {NAME}. Name one with -w, or start one with "
-                "`gridtoll init`."
+                f"{root} is no workspace: it has no {SETTINGS_FILE_NAME}. Name one with -w, or "
+                "start one with `gridtoll init`."
             )
-        self._toml, self._edits = TomlFile.read(root / NAME), edits
+        self._toml, self._edits = TomlFile.read(root / SETTINGS_FILE_NAME), edits
         raw = self._toml.values
         self.eras, mistakes = eras_of(raw)
         self._first_pools = self.eras[0].pool_names()
@@ -114,8 +114,8 @@ class SettingsFile:
             elif (
                 not is_heading and (in_the_entry or may_be_inline) and re.match(sets_the_key, line)
             ):
-                return f"{NAME}, line {number}"
-        return f"{NAME}, line {heading_line}" if heading_line else NAME
+                return f"{SETTINGS_FILE_NAME}, line {number}"
+        return f"{SETTINGS_FILE_NAME}, line {heading_line}" if heading_line else SETTINGS_FILE_NAME
 
     def _in_change(self, entry: int, *key: str) -> str:
         """The file and the line of a key in a `[[changes]]` entry, or in the scenario.
@@ -133,8 +133,10 @@ class SettingsFile:
         for length in range(len(key), -1, -1):
             wanted = set(re.findall(r"\w+", " ".join(key[:length])))
             with suppress(StopIteration):
-                return f"{NAME}, line {next(n for n, words in lines if wanted <= words)}"
-        return NAME
+                return (
+                    f"{SETTINGS_FILE_NAME}, line {next(n for n, words in lines if wanted <= words)}"
+                )
+        return SETTINGS_FILE_NAME
 
     def _describe(self, detail: ErrorDetails, era: WrittenEra) -> str:
         """One of pydantic's errors as a message: the line, the setting and the remedy."""

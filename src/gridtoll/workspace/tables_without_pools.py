@@ -9,11 +9,11 @@ from pathlib import Path
 
 from gridtoll.schemas.file_settings import Files
 from gridtoll.schemas.master import POINTS, POOL_COLUMNS_OF_POINTS, POOL_TABLES, MasterTable, Row
-from gridtoll.workspace.tables import Report, find, read_named
+from gridtoll.workspace.table_reader import ProblemReport, find_table_files, read_named
 
 
 def read_without_pools(
-    root: Path, table: MasterTable, files: Files, report: Report
+    root: Path, table: MasterTable, files: Files, report: ProblemReport
 ) -> list[Row] | None:
     """Read a table as `read_named` does, but without holding it to the pools' columns."""
     if table in POOL_TABLES:
@@ -27,12 +27,16 @@ def read_without_pools(
     return rows and [table.row(row) for row in rows]
 
 
-def _read_if_meant(root: Path, table: MasterTable, files: Files, report: Report) -> list[Row]:
+def _read_if_meant(
+    root: Path, table: MasterTable, files: Files, report: ProblemReport
+) -> list[Row]:
     """A pool table's rows. A file of its name that is no such table gets only a note."""
-    own = Report()
+    own = ProblemReport()
     rows = read_named(root, table, files, own)
     if rows is None:
-        report.notes.append(f"{find(root, table)[0].name}: is not used, since there are no pools.")
+        report.notes.append(
+            f"{find_table_files(root, table)[0].name}: is not used, since there are no pools."
+        )
         return []
     report.problems += own.problems
     return rows

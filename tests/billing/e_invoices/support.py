@@ -5,10 +5,10 @@ from decimal import Decimal
 from pathlib import Path
 from xml.etree import ElementTree
 
-from gridtoll.billing.bill import Frame
 from gridtoll.billing.documents import Document, Reference
 from gridtoll.billing.issue import Issue
-from gridtoll.billing.lines import Item, Line
+from gridtoll.billing.line_items import Item, Line
+from gridtoll.billing.month_bill import BillContext
 from gridtoll.billing.reason import Reason
 from gridtoll.billing.terms import MonthTerms, Party, Tax, Terms
 from gridtoll.money import MICRO, minor_unit
@@ -104,7 +104,7 @@ def issue_of(profile, currency="EUR"):
         draft=False,
         settings=Invoice(formats=["ubl"], profile=profile),
         terms=MonthTerms("grid", Decimal(0)),
-        frame=Frame(0, "", {}),
+        context=BillContext(0, "", {}),
         root=Path(),
         count_in_month=1,
     )

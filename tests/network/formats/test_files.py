@@ -15,7 +15,7 @@ from pytest import approx
 
 from gridtoll.errors import FileError
 from gridtoll.network.formats import read_network
-from gridtoll.workspace.template import start_workspace
+from gridtoll.workspace.new_workspace import start_workspace
 from tests.network.samples import substation
 from tests.network.support import flows
 from tests.support import DAY, read_csv, steady

@@ -7,7 +7,7 @@ import pyarrow.parquet as pq
 import pytest
 from pytest import approx
 
-from gridtoll.analysis.span import Span
+from gridtoll.analysis.run_span import RunSpan
 from gridtoll.errors import FileError
 from gridtoll.network.formats import read_network
 from gridtoll.reports.month_data import network_usage
@@ -155,7 +155,7 @@ def test_methods_explain_and_the_map_follow_a_moved_line(start, net, cli):
     assert ws.sql(f"{query} ORDER BY method, point_id") == [(0.5,), (1,)] * 2
     explained = cli(ws, "explain", "--branch", "line_2", "--period", f"{DAY} 08:00")
     assert ("load_1" in explained.out, "load_0" in explained.out) == (True, False)
-    usage = network_usage(Span.of_days(Lake(ws.root), [DAY], None, None), [])
+    usage = network_usage(RunSpan.of_days(Lake(ws.root), [DAY], None, None), [])
     assert usage.branches["line_2"].ends == ("0", "2")
 
 

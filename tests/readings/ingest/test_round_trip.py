@@ -13,11 +13,11 @@ import pytest
 
 from gridtoll.errors import FileError
 from gridtoll.periods import MINUTE, instant
-from gridtoll.readings.ingest.context import Understood
-from gridtoll.readings.ingest.writing import write_samples
+from gridtoll.readings.ingest.context import ReadReport
+from gridtoll.readings.ingest.sample_writer import write_samples
 from gridtoll.readings.periods import resample
-from gridtoll.readings.periods.collector import Window
-from gridtoll.readings.periods.gather import gather
+from gridtoll.readings.periods.merging import merge_samples
+from gridtoll.readings.periods.resolving import Window
 from gridtoll.readings.tags import all_time_tags
 from gridtoll.schemas.settings import Settings
 from gridtoll.settlement.deliveries import Deliveries, Delivery
@@ -75,20 +75,22 @@ class Trip:
         folder.mkdir()
         titles = [[f"Unit: {self.unit}"], []] if self.unit_in == "title" else []
         (folder / "file").write_text(table([*titles, *rows], self.random.choice(",,\t|")), "utf-8")
-        understood = Understood()
+        understood = ReadReport()
         readings = write_samples(
             folder, folder / "file", "file", workspace, understood, Lake(folder)
         )
         pieces = [
             piece
-            for pieces in Deliveries([Delivery(1, "", readings)]).pieces.values()
+            for pieces in Deliveries([Delivery(1, "", readings)]).file_days.values()
             for piece in pieces
         ]
         span, step = (
             (instant(self.slots[0].start), instant(self.slots[-1].end)),
             self.minutes * MINUTE,
         )
-        found = gather(folder, pieces, all_time_tags(workspace), bool, Window(span, span, step))
+        found = merge_samples(
+            folder, pieces, all_time_tags(workspace), bool, Window(span, span, step)
+        )
         assert (understood.findings, found.unknown, len(found.overridden.lost)) == ({}, {}, 0), (
             folder
         )

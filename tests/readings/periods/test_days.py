@@ -262,8 +262,8 @@ def test_a_file_that_is_being_written_is_left_for_later(ws):
 def test_old_inbox_files_are_not_opened_again(ws, monkeypatch):
     ws.deliver(steady())
     ws.settled()
-    monkeypatch.setattr("gridtoll.readings.ingest.receiving._copy", None)
-    monkeypatch.setattr("gridtoll.readings.periods.pieces._metadata", None)
+    monkeypatch.setattr("gridtoll.readings.ingest.store_originals._copy", None)
+    monkeypatch.setattr("gridtoll.readings.periods.file_days._metadata", None)
     assert ws.backfill().headline() == "1 day up to date"
 
 

@@ -4,7 +4,7 @@ from decimal import Decimal
 
 from gridtoll.readings.ingest import ingest
 from gridtoll.settlement.calculation import allocate, solve
-from gridtoll.settlement.inputs import validated
+from gridtoll.settlement.inputs import validate_day
 from gridtoll.settlement.outcome import result_of
 from gridtoll.settlement.plan import Planner
 from gridtoll.settlement.pools.calculation import calculate
@@ -26,9 +26,9 @@ def settle_without_tasks(ws):
         catalogue.store(lake, workspace)
         assert not ingest(lake, workspace).unread
         planner, done = Planner(lake, workspace), []
-        days = planner.settleable(planner.pieces)
-        for job in [*planner.due(days - planner.history.keys()), *planner.overtaken(days)]:
-            day = validated(lake, job)
+        days = planner.settleable(planner.file_days)
+        for job in [*planner.due(days - planner.history.keys()), *planner.stale_jobs(days)]:
+            day = validate_day(lake, job)
             assert day.passed, day.findings
             solved = solve(day.inputs)
             results = {method: allocate(solved, method) for method in methods_of(job.rules)}

@@ -6,7 +6,7 @@ import pytest
 
 from gridtoll.schemas.pools import Peaks
 from gridtoll.settlement.pools import peak_search
-from gridtoll.tariffs.peaks import wanted
+from gridtoll.tariffs.peaks import wanted_peak_count
 from tests.settlement.pools.support import (
     MARCH,
     add_pool,
@@ -138,4 +138,4 @@ def test_recomputing_searches_the_peaks_again(settled_ring, monkeypatch):
 
 def test_both_ends_of_a_month_in_one_tariff_year_are_one_month():
     days = [date(2024, 7, 20), date(2024, 8, 1), date(2025, 7, 3)]
-    assert wanted(days, Peaks(per="month")) == 2
+    assert wanted_peak_count(days, Peaks(per="month")) == 2

@@ -13,7 +13,7 @@ from scipy.optimize import brentq
 from gridtoll.schemas.pools import Peaks, Quantity
 from gridtoll.schemas.settings import METHOD_NAMES
 from gridtoll.tariffs.peaks import Peak, search
-from gridtoll.tariffs.rates import proposed
+from gridtoll.tariffs.rates import proposed_rates
 from tests.settlement.pools.support import add_pool, settle_without_tasks
 from tests.support import hours, stamp, triangle
 
@@ -139,7 +139,7 @@ def test_proposed_rates_are_those_of_a_root_finder(seed):
     usage, cost = random.normal(200, 300, zones), random.uniform(-500, 5000)
     floor = cost / quantity.sum() - random.exponential(10) * (seed % 10 > 0)
     by_usage = np.divide(usage, quantity, out=np.zeros(zones), where=quantity > 0)
-    rates = proposed(usage, quantity, cost, floor)
+    rates = proposed_rates(usage, quantity, cost, floor)
     assert rates @ quantity == pytest.approx(cost, abs=1e-8) and rates.min() >= floor
     if seed % 10:
         k = brentq(lambda k: np.maximum(by_usage + k, floor) @ quantity - cost, -1e5, 1e5)

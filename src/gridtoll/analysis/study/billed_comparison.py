@@ -6,7 +6,7 @@ from datetime import date
 
 import pyarrow as pa
 
-from gridtoll.analysis.span import billed_days
+from gridtoll.analysis.run_span import billed_days
 from gridtoll.analysis.study.charges import ChargeSums
 from gridtoll.errors import some
 from gridtoll.money import micro_array

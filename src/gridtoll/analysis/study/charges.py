@@ -11,7 +11,7 @@ from gridtoll.schemas.methods import LOSSES
 from gridtoll.schemas.pools import Pool
 from gridtoll.schemas.results import SIDES
 from gridtoll.schemas.settings import Rules
-from gridtoll.settlement.calculation import Amounts, Solved, blend
+from gridtoll.settlement.calculation import MethodAmounts, SolvedDay, blend
 from gridtoll.settlement.pools.basis import PoolBasis
 from gridtoll.settlement.pools.calculation import PoolResult
 from gridtoll.settlement.tariff import tariff_weights
@@ -54,21 +54,21 @@ class ChargeSums(NamedTuple):
         return ChargeSums(lines, sum(part.cost for part in parts), by_side)
 
 
-def day_charges(solved: Solved, rules: Rules, results: dict[str, Amounts]) -> ChargeSums:
+def day_charges(solved: SolvedDay, rules: Rules, results: dict[str, MethodAmounts]) -> ChargeSums:
     """A day's charges under the tariff of these `rules`, from the `results` of its methods."""
-    accounts, energy = solved.accounts, solved.energy_mwh()
+    payers, energy = solved.payers, solved.energy_mwh()
     billed, weights = blend(rules, results), tariff_weights(rules)
     nothing = np.zeros(energy.shape, np.int64)
     amount, losses = sum(billed.values(), nothing), billed.get(LOSSES, nothing)
     residual = sum(
         (weights[name] * results[name].residual for name in billed if name != LOSSES), nothing
     )
-    on_load_side = solved.by_period(accounts.on_load_side)
+    on_load_side = solved.by_period(payers.on_load_side)
     by_side = [
         pd.DataFrame(
             {
-                "party_id": accounts.party_ids,
-                "point_id": accounts.point_ids,
+                "party_id": payers.party_ids,
+                "point_id": payers.point_ids,
                 "side": side,
                 "energy_mwh": energy.sum(axis=0, where=on),
                 "amount": amount.sum(axis=0, where=on),

@@ -19,8 +19,15 @@ from gridtoll.errors import BlockedError
 from gridtoll.network.grid import COMMERCIAL_COLUMNS, Grid
 from gridtoll.schemas.findings import Finding
 from gridtoll.schemas.results import FLOWS
-from gridtoll.settlement.calculation import Amounts, Solved, allocate, noticed, priced_again, solve
-from gridtoll.settlement.inputs import Inputs, Validated, validated
+from gridtoll.settlement.calculation import (
+    MethodAmounts,
+    SolvedDay,
+    allocate,
+    calculation_warnings,
+    priced_again,
+    solve,
+)
+from gridtoll.settlement.inputs import DayInputs, ValidatedDay, validate_day
 from gridtoll.settlement.job import GRIDS_KEPT, Job, stored_grid
 from gridtoll.settlement.store import rehearsal_at, store_rehearsal
 from gridtoll.settlement.tables import flows_table
@@ -36,9 +43,9 @@ _COMMERCIAL_RULES = {"cost", "allocation", "losses", "tariff"}
 class DaySteps(NamedTuple):
     """The steps of pricing a day. The flow gives Prefect tasks in place of these functions."""
 
-    validate: Callable[[Lake, Job], Validated] = partial(validated, with_data_docs=False)
-    power_flow: Callable[[Inputs], Solved] = solve
-    allocate: Callable[[Solved, str], Amounts] = allocate
+    validate: Callable[[Lake, Job], ValidatedDay] = partial(validate_day, with_data_docs=False)
+    power_flow: Callable[[DayInputs], SolvedDay] = solve
+    allocate: Callable[[SolvedDay, str], MethodAmounts] = allocate
 
 
 class KeptDay(NamedTuple):
@@ -115,9 +122,9 @@ class _StepCache(Generic[_Result]):
 class _SolvedDay(NamedTuple):
     """A day's validated readings and its power flow, under one set of keys."""
 
-    checked: Validated
+    checked: ValidatedDay
     flows_key: str
-    solved: Solved
+    solved: SolvedDay
 
 
 class _DayPricer:
@@ -125,7 +132,7 @@ class _DayPricer:
 
     def __init__(self, lake: Lake, steps: DaySteps) -> None:
         self._lake, self._steps = lake, steps
-        self._validated, self._flows = _StepCache[Validated](), _StepCache[Solved]()
+        self._validated, self._flows = _StepCache[ValidatedDay](), _StepCache[SolvedDay]()
 
     def price(self, keys: _StepKeys, jobs: dict[str, ScenarioJob]) -> dict[str, ScenarioDay]:
         """Price scenarios that differ at most in their tariffs' weights and their pools."""
@@ -133,7 +140,7 @@ class _DayPricer:
             day = self._solve(keys, next(iter(jobs.values())).job)
         except BlockedError as problem:
             return dict.fromkeys(jobs, _blocked(problem))
-        amounts, by_scenario = _StepCache[Amounts](), {}
+        amounts, by_scenario = _StepCache[MethodAmounts](), {}
         for name, own in jobs.items():
             try:
                 priced = self._charge(day, own.job, amounts) if own.is_charged else ScenarioDay()
@@ -153,7 +160,7 @@ class _DayPricer:
         flows = self._flows(flows_key, partial(self._steps.power_flow, inputs))
         return _SolvedDay(checked, flows_key, priced_again(flows, inputs))
 
-    def _charge(self, day: _SolvedDay, job: Job, amounts: _StepCache[Amounts]) -> ScenarioDay:
+    def _charge(self, day: _SolvedDay, job: Job, amounts: _StepCache[MethodAmounts]) -> ScenarioDay:
         """Run the tariff's methods that are not yet in `amounts`, and blend them into charges."""
         solved = day.solved
         results = {
@@ -161,7 +168,7 @@ class _DayPricer:
             for method in tariff_weights(job.rules)
         }
         own = for_scenario(day.checked.findings, job, solved.inputs.readings)
-        warnings = [*own, *noticed(solved, results)]
+        warnings = [*own, *calculation_warnings(solved, results)]
         return ScenarioDay(charges=day_charges(solved, job.rules, results), warnings=warnings)
 
     def _keep(self, keys: _StepKeys, day: _SolvedDay, own: ScenarioJob) -> KeptDay | None:
@@ -195,7 +202,7 @@ def _step_keys(lake: Lake, job: Job) -> _StepKeys:
     return _StepKeys(digest(readings), job.grid, digest(rules))
 
 
-def _flows_key(inputs: Inputs) -> str:
+def _flows_key(inputs: DayInputs) -> str:
     """A hash that is equal for inputs with the same power flow, whatever their readings' origin."""
     settings = inputs.rules.model_dump(mode="json", include={"power_flow", "estimation"})
     readings = inputs.readings.without_transactions().digest()

@@ -23,7 +23,7 @@ def for_scenario(findings: list[Finding], job: Job, readings: DayReadings) -> It
     a state that it has set, or where it undoes what snapshots say.
     """
     planned = job.planned
-    if planned.rerouted and any(piece.network_base for piece in job.all_pieces()):
+    if planned.rerouted and any(file_day.network_base for file_day in job.all_file_days()):
         message = (
             f"The snapshots' outages, taps and split buses do not apply to {some(planned.rerouted)}, "
             "which the scenario has between other buses."

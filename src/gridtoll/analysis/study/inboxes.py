@@ -8,7 +8,7 @@ from pathlib import Path
 from gridtoll.analysis.study.scenarios import Scenario, Study
 from gridtoll.errors import InputError, some
 from gridtoll.periods import spans
-from gridtoll.readings.ingest import Intake, ingest
+from gridtoll.readings.ingest import IngestReport, ingest
 from gridtoll.readings.ingest.inbox import inbox_files
 from gridtoll.storage.arrivals import Arrivals
 from gridtoll.storage.lake import Lake, file_digest
@@ -87,5 +87,5 @@ def _days_of(arrivals: Arrivals, names: Container[str]) -> set[date]:
     return {day for readings in latest.values() if readings for day in readings.days}
 
 
-def _in_words(intake: Intake) -> list[str]:
+def _in_words(intake: IngestReport) -> list[str]:
     return [*intake.notes, *(f"Not read: {line}" for line in intake.unread)]

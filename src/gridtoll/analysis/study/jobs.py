@@ -72,7 +72,7 @@ def _jobs_of(study: Study, scenario: Scenario, planner: Planner) -> list[Scenari
     workspace, charged = scenario.workspace, set(study.days)
     pools = [pool for era in workspace.eras for pool in era.pools.values()]
     # Given periods stand for all the time, peaks included.
-    for_peaks = () if study.hours else filter(workspace.is_in_peak_window, planner.pieces)
+    for_peaks = () if study.hours else filter(workspace.is_in_peak_window, planner.file_days)
     planned: dict[tuple[int, int], Planned] = {}
     closed, jobs = closed_months(Lake(workspace.root)), []
     for job in planner.due({*charged, *for_peaks}, recompute=True):
@@ -103,4 +103,4 @@ def _opening_snapshot(job: Job, base: Job) -> OpeningSnapshot | None:
     so for a scenario's own changes, which go before a snapshot in just their values.
     """
     own, usual = job.opening_snapshot, base.opening_snapshot
-    return usual if own and usual and own.pieces == usual.pieces else own
+    return usual if own and usual and own.file_days == usual.file_days else own

@@ -7,8 +7,8 @@ import numpy as np
 
 from gridtoll.network.power_flow import Solution, models_of
 from gridtoll.network.state import State
-from gridtoll.settlement.calculation import Solved
-from gridtoll.settlement.inputs import Inputs
+from gridtoll.settlement.calculation import SolvedDay
+from gridtoll.settlement.inputs import DayInputs
 from gridtoll.storage.lake import Lake
 
 
@@ -16,7 +16,7 @@ def _path(lake: Lake, key: str) -> Path:
     return lake.root / "flows" / f"{key}.npz"
 
 
-def keep_flows(lake: Lake, key: str, solved: Solved) -> None:
+def keep_flows(lake: Lake, key: str, solved: SolvedDay) -> None:
     """Store the day's states under `key`.
 
     An array is named by its network's number and its field, as in "0.s_from".
@@ -33,7 +33,7 @@ def keep_flows(lake: Lake, key: str, solved: Solved) -> None:
     lake.write(_path(lake, key), content.getvalue())
 
 
-def kept_flows(lake: Lake, key: str, inputs: Inputs) -> list[Solution]:
+def kept_flows(lake: Lake, key: str, inputs: DayInputs) -> list[Solution]:
     """The stored solutions for the periods of `inputs`, which may be just some of those kept."""
     networks: dict[str, dict[str, np.ndarray]] = {}
     with np.load(_path(lake, key)) as file:

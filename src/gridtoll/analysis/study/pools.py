@@ -15,7 +15,7 @@ from gridtoll.analysis.study.scenarios import Scenario, Study
 from gridtoll.network.power_flow import Solution
 from gridtoll.periods import month_of
 from gridtoll.schemas.pools import Peaks, Pool
-from gridtoll.settlement.inputs import Inputs
+from gridtoll.settlement.inputs import DayInputs
 from gridtoll.settlement.pools.basis import PoolBasis
 from gridtoll.settlement.pools.calculation import PoolResult
 from gridtoll.settlement.pools.days import SettledDays
@@ -95,7 +95,7 @@ class _ScenarioPools:
             pool = among_given_periods(pool, self._kept)
         return pool.normalised() if pool else None
 
-    def _flows(self, run: Run, inputs: Inputs) -> list[Solution]:
+    def _flows(self, run: Run, inputs: DayInputs) -> list[Solution]:
         return kept_flows(self._lake, self._kept[run.day].flows_key, inputs)
 
     def bases(self, days: list[date]) -> Iterator[PoolBasis]:

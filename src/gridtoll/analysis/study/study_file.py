@@ -23,8 +23,8 @@ from gridtoll.schemas.pools import as_moment
 from gridtoll.schemas.settings import Change
 from gridtoll.schemas.study import BASE, StudySettings
 from gridtoll.storage.lake import listing
-from gridtoll.workspace.changes import DATED_SECTIONS
-from gridtoll.workspace.tables import ENDINGS, find
+from gridtoll.workspace.eras import DATED_SECTIONS
+from gridtoll.workspace.table_reader import ENDINGS, find_table_files
 from gridtoll.workspace.toml_file import TomlFile, TomlTable
 
 # What may lie in an overlay beside its tables, and is no data.
@@ -226,7 +226,7 @@ class _StudyReader:
 
         A file that is passed over would leave the scenario silently like the base.
         """
-        tables = [path for table in MASTER_TABLES for path in find(folder, table)]
+        tables = [path for table in MASTER_TABLES for path in find_table_files(folder, table)]
         known = [f"{table.name}{ENDINGS[0]}" for table in MASTER_TABLES]
         unused = [
             path

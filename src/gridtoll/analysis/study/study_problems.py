@@ -5,7 +5,7 @@ from pydantic_core import ErrorDetails
 from gridtoll.errors import suggestion
 from gridtoll.schemas.settings import Settings
 from gridtoll.schemas.study import StudySettings
-from gridtoll.workspace.changes import DATED_SECTIONS
+from gridtoll.workspace.eras import DATED_SECTIONS
 from gridtoll.workspace.setting_problems import problem_of, sections_with
 
 _TOP_KEYS = [field.alias or name for name, field in StudySettings.model_fields.items()]

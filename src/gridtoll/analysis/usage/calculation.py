@@ -8,19 +8,19 @@ from typing import Literal, cast, get_args
 from babel.numbers import get_currency_precision
 
 from gridtoll import progress
-from gridtoll.allocation.registry import unmet_on
-from gridtoll.analysis.span import Span, billed_days
+from gridtoll.allocation.registry import unmet_needs_on
+from gridtoll.analysis.run_span import RunSpan, billed_days
 from gridtoll.analysis.usage.matrix import Grouping, UsageMatrix
 from gridtoll.analysis.usage.pools import add_pool
 from gridtoll.analysis.usage.span_costs import SpanCosts
 from gridtoll.analysis.usage.stored_amounts import fitted_to, stored_usage
-from gridtoll.analysis.usage.tally import NO_AREA, Payers, Tally, owners_of
+from gridtoll.analysis.usage.tally import NO_AREA, PartyShares, Tally, owners_of
 from gridtoll.errors import GridtollError, InputError, some, suggestion
 from gridtoll.network.grid import Grid
 from gridtoll.periods import days_between, month_of, spans
 from gridtoll.release import this_release
 from gridtoll.schemas.methods import LOSSES, METHOD_NAMES, MethodName
-from gridtoll.settlement.calculation import Solved
+from gridtoll.settlement.calculation import SolvedDay
 from gridtoll.settlement.comparison import earlier_release_note
 from gridtoll.settlement.job import stored_grid
 from gridtoll.settlement.memos import known_stale
@@ -83,16 +83,16 @@ def _check_options(by: Grouping, rules: UsageRules) -> None:
             )
 
 
-def owners_in(span: Span, by: Grouping) -> set[str]:
+def owners_in(span: RunSpan, by: Grouping) -> set[str]:
     """The parties or the areas that own branches in a span."""
     return {owner for grid in _grids(span) for owner in owners_of(grid, by)}
 
 
-def _grids(span: Span) -> Iterator[Grid]:
+def _grids(span: RunSpan) -> Iterator[Grid]:
     return (stored_grid(span.lake, key) for key in {run.grid_key for run in span.runs})
 
 
-def _billed_span(lake: Lake, first: date | None, last: date | None) -> Span:
+def _billed_span(lake: Lake, first: date | None, last: date | None) -> RunSpan:
     """The runs of the billed days in a range, with remarks on the days that are left out."""
     stored_settings(lake)  # Raises if the lake has none.
     if not (with_runs := sorted(history(lake))):
@@ -105,7 +105,7 @@ def _billed_span(lake: Lake, first: date | None, last: date | None) -> Span:
         raise GridtollError(
             f"{spans(days)} is outside [settlement] start and end. Choose other days."
         )
-    span = Span.of_days(lake, [day for day in days if day in billed], None, None)
+    span = RunSpan.of_days(lake, [day for day in days if day in billed], None, None)
     span.compares_releases = False
     stale = known_stale(lake)
     span.out_of_date = sorted(
@@ -121,7 +121,7 @@ def _billed_span(lake: Lake, first: date | None, last: date | None) -> Span:
 class UsageCalculation:
     """Takes a span's solved days one by one, and then gives a matrix for each grouping."""
 
-    def __init__(self, span: Span, groupings: Sequence[Grouping], rules: UsageRules) -> None:
+    def __init__(self, span: RunSpan, groupings: Sequence[Grouping], rules: UsageRules) -> None:
         self._span, self._rules = span, rules
         self._tallies = [Tally(by) for by in groupings]
         self._months = sorted({month_of(run.day) for run in span.runs})
@@ -145,7 +145,7 @@ class UsageCalculation:
         """The weights of a day's methods, without the priced losses, which pay for no branch."""
         return {name: w for name, w in tariff_weights(run.rules).items() if name != LOSSES}
 
-    def add_day(self, run: Run, solved: Solved) -> None:
+    def add_day(self, run: Run, solved: SolvedDay) -> None:
         """Split a day's usage amounts by each of its methods, and add them to every tally."""
         cases = self._costs.cases(run, solved) if self._costs else solved.cases
         by_owner = self._costs.by_owner if self._costs else None
@@ -153,16 +153,16 @@ class UsageCalculation:
         for method, weight in weights.items():
             self._require_method(run, solved, method)
             self._methods.add(method)
-            stored = None if self._costs else stored_usage(run, solved.accounts, method)
+            stored = None if self._costs else stored_usage(run, solved.payers, method)
             for tally in self._tallies:
-                usages = [tally.split(case, solved.accounts, method, by_owner) for case in cases]
+                usages = [tally.split(case, solved.payers, method, by_owner) for case in cases]
                 if stored is not None:
                     usages, is_reproduced = fitted_to(stored, usages)
                     if not is_reproduced:
                         self._not_reproduced.add(run)
-                tally.add(usages, solved.accounts, Payers.of_accounts(solved.accounts, weight))
+                tally.add(usages, solved.payers, PartyShares.of_own_parties(solved.payers, weight))
 
-    def _require_method(self, run: Run, solved: Solved, method: str) -> None:
+    def _require_method(self, run: Run, solved: SolvedDay, method: str) -> None:
         """Raise InputError if a day lacks the method's data.
 
         A day without transactions is no obstacle if others have some, as under `[tariff]`.
@@ -171,7 +171,7 @@ class UsageCalculation:
             return
         grid, model = solved.inputs.grid, run.rules.power_flow.model
         besides = "transactions" if self._has_transactions else ""
-        if needed := unmet_on(cast(MethodName, method), grid, model, besides):
+        if needed := unmet_needs_on(cast(MethodName, method), grid, model, besides):
             raise InputError(f"On {run.day}, {method} needs {needed}. Add that, and settle again.")
 
     def finish(self) -> dict[Grouping, UsageMatrix]:

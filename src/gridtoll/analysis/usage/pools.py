@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from gridtoll.analysis.usage.tally import OwnerCosts, Payers, Tally
+from gridtoll.analysis.usage.tally import OwnerCosts, PartyShares, Tally
 from gridtoll.settlement.pools.basis import PoolBasis
 from gridtoll.settlement.pools.by_method import MethodStretch
 from gridtoll.settlement.pools.job import Stretch, stored_job
@@ -48,15 +48,17 @@ def _add_stretch(
     by_time = float(basis.hours_of(days).sum() / basis.hours_of(stretch.days).sum())
     for day in pool.days(only=None if is_by_cost else days):
         part = np.array([by_cost.get(branch, by_time) for branch in day.inputs.grid.branches.ids])
-        payers = Payers(
-            np.array([share.account for share in day.shares], np.int64),
+        party_shares = PartyShares(
+            np.array([share.payer_index for share in day.shares], np.int64),
             [share.payer.party_id for share in day.shares],
             np.array([share.fraction for share in day.shares]),
         )
         for tally in tallies:
             split = partial(tally.split, costs=by_owner, part=part) if is_by_cost else tally.split
             tally.add(
-                (split(case, day.accounts, pool.method) for case in day.cases), day.accounts, payers
+                (split(case, day.payers, pool.method) for case in day.cases),
+                day.payers,
+                party_shares,
             )
 
 

@@ -16,7 +16,7 @@ from gridtoll.errors import InputError, some
 from gridtoll.kernels import Floats
 from gridtoll.money import MICRO
 from gridtoll.periods import Calendar, month_of
-from gridtoll.settlement.calculation import Solved
+from gridtoll.settlement.calculation import SolvedDay
 from gridtoll.settlement.costs import costs_of
 from gridtoll.settlement.inputs import stored_flows
 from gridtoll.settlement.job import stored_grid
@@ -25,7 +25,7 @@ from gridtoll.settlement.pools.master_data import stored_master_data
 from gridtoll.storage.lake import Lake
 from gridtoll.storage.pool_runs import current_pool_runs
 from gridtoll.storage.runs import Run
-from gridtoll.tariffs.branch_costs import ChosenPeriods, Spread
+from gridtoll.tariffs.branch_costs import ChosenPeriods, CostSpread
 from gridtoll.tariffs.costs import AnnualCost
 
 
@@ -37,7 +37,7 @@ class SpanCosts:
         months = {month_of(run.day) for run in runs} if with_pools else set()
         self._pooled = {month: list(self._pooled_assets(month)) for month in months}
 
-    def cases(self, run: Run, solved: Solved) -> list[Case]:
+    def cases(self, run: Run, solved: SolvedDay) -> list[Case]:
         loading = None
         if self._by_flow:
             chosen = self._periods(run)
@@ -69,13 +69,13 @@ class SpanCosts:
         return totals
 
     @cached_property
-    def _spread(self) -> Spread:
+    def _spread(self) -> CostSpread:
         """The span's costs spread by flow. It uses the stored flows, so it takes no power flow."""
         totals = {branch: sum(own.values()) for branch, own in (self.by_owner or {}).items()}
-        return Spread.of(totals, map(self._periods, self._runs), by_flow=True)
+        return CostSpread.of(totals, map(self._periods, self._runs), by_flow=True)
 
     def _periods(self, run: Run) -> ChosenPeriods:
-        """A day's periods with their costs, flows and capacities, as `Spread` takes them."""
+        """A day's periods with their costs, flows and capacities, as `CostSpread` takes them."""
         grid = stored_grid(self._lake, run.grid_key)
         if run.rules.cost.model == "embedded":
             per_hour = grid.branches.numbers("annual_micro") / MICRO / _hours_of_year(run)

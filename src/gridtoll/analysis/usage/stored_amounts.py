@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow.compute as pc
 
-from gridtoll.allocation.charges import Accounts
+from gridtoll.allocation.charges import GridPayers
 from gridtoll.analysis.usage.tally import CaseUsage
 from gridtoll.kernels import Floats, ratio
 from gridtoll.money import MICRO, micro_array
@@ -25,17 +25,17 @@ class Fitted(NamedTuple):
     """Whether it differed from them by rounding alone."""
 
 
-def stored_usage(run: Run, accounts: Accounts, method: str) -> Floats | None:
-    """[side, account] the stored amounts less their residual, in money; None if the method did not
+def stored_usage(run: Run, payers: GridPayers, method: str) -> Floats | None:
+    """[side, payer] the stored amounts less their residual, in money; None if the method did not
     run."""
     lines = run.read(LINES).filter(pc.field("method") == method)
     if not len(lines):
         return None
-    ids = zip(accounts.point_ids, accounts.transaction_ids, strict=True)
-    place = {key: account for account, key in enumerate(ids)}
+    ids = zip(payers.point_ids, payers.transaction_ids, strict=True)
+    place = {key: payer_index for payer_index, key in enumerate(ids)}
     keys = zip(lines["point_id"].to_pylist(), lines["transaction_id"].to_pylist(), strict=True)
     sides = [SIDES.index(side) for side in lines["side"].to_pylist()]
-    amounts = np.zeros((len(SIDES), len(accounts)))
+    amounts = np.zeros((len(SIDES), len(payers)))
     amounts[sides, [place[key] for key in keys]] = (
         micro_array(lines["amount"]) - micro_array(lines["residual_amount"])
     ) / MICRO
@@ -43,9 +43,9 @@ def stored_usage(run: Run, accounts: Accounts, method: str) -> Floats | None:
 
 
 def fitted_to(stored: Floats, usages: list[CaseUsage]) -> Fitted:
-    """The split, adjusted so that each account's amounts add up to its `stored` one.
+    """The split, adjusted so that each payer's amounts add up to its `stored` one.
 
-    What an account lacks goes to its owners by the size of their amounts.
+    What a payer lacks goes to its owners by the size of their amounts.
     """
     gap = stored - sum(usage.amounts.sum(axis=0) for usage in usages)
     size = sum(np.abs(usage.amounts).sum(axis=0) for usage in usages)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from gridtoll.allocation.case import Case
-from gridtoll.allocation.charges import Accounts, by_group
+from gridtoll.allocation.charges import GridPayers, by_group
 from gridtoll.allocation.registry import parts_of
 from gridtoll.analysis.usage.matrix import Cell, Grouping
 from gridtoll.kernels import Floats, Ints, sum_by
@@ -32,20 +32,20 @@ class Ownership(NamedTuple):
     """[owner, branch] the part of each branch that each owner has."""
 
 
-class Payers(NamedTuple):
-    """Who pays a day's accounts: arrays with an entry for each party's part of one."""
+class PartyShares(NamedTuple):
+    """The parties behind a day's payers: arrays with an entry for each party's part of a payer."""
 
-    account: Ints
-    """[entry] the account that is paid."""
+    payer_index: Ints
+    """[entry] the payer's place in `GridPayers`."""
     party_ids: list[str]
     fraction: Floats
-    """[entry] the part of the account's amount that counts for the party."""
+    """[entry] the part of the payer's amount that counts for the party."""
 
     @staticmethod
-    def of_accounts(accounts: Accounts, fraction: float) -> "Payers":
-        """Each account's own party, for the same fraction of it."""
-        count = len(accounts)
-        return Payers(np.arange(count), accounts.party_ids, np.full(count, fraction))
+    def of_own_parties(payers: GridPayers, fraction: float) -> "PartyShares":
+        """Each payer's own party, for the same fraction of it."""
+        count = len(payers)
+        return PartyShares(np.arange(count), payers.party_ids, np.full(count, fraction))
 
 
 class CaseUsage(NamedTuple):
@@ -54,7 +54,7 @@ class CaseUsage(NamedTuple):
     grid: Grid
     owners: list[str]
     amounts: Floats
-    """[owner, side, account] money."""
+    """[owner, side, payer] money."""
 
 
 class Tally:
@@ -67,7 +67,7 @@ class Tally:
     def split(
         self,
         case: Case,
-        accounts: Accounts,
+        payers: GridPayers,
         method: str,
         costs: OwnerCosts | None = None,
         part: Floats | float = 1.0,
@@ -81,23 +81,27 @@ class Tally:
         if costs and self.by == "party":
             owners, fractions = _ownership_by_cost(case.grid, costs)
         groups = csr_array(fractions * part)
-        return CaseUsage(
-            case.grid, owners, by_group(case, accounts, parts_of(method, case), groups)
-        )
+        return CaseUsage(case.grid, owners, by_group(case, payers, parts_of(method, case), groups))
 
-    def add(self, usages: Iterable[CaseUsage], accounts: Accounts, payers: Payers) -> None:
+    def add(
+        self, usages: Iterable[CaseUsage], payers: GridPayers, party_shares: PartyShares
+    ) -> None:
         """Add split amounts to the cells of their users.
 
         By area, a user is where its point is, and so is each end of a transaction.
         """
         for grid, owners, amounts in usages:
-            names = payers.party_ids
+            names = party_shares.party_ids
             if self.by == "area":
-                buses = grid.point_bus[accounts.point[payers.account]]
+                buses = grid.point_bus[payers.point[party_shares.payer_index]]
                 names = np.array(_areas(grid), object)[buses].tolist()
             users, user = _numbered(names)
             for place, side in enumerate(SIDES):
-                paid = sum_by(amounts[:, place, payers.account] * payers.fraction, user, len(users))
+                paid = sum_by(
+                    amounts[:, place, party_shares.payer_index] * party_shares.fraction,
+                    user,
+                    len(users),
+                )
                 for i, j in np.argwhere(paid).tolist():
                     self._amounts[Cell(owners[i], users[j], side)] += float(paid[i, j])
 

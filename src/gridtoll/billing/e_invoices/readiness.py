@@ -9,7 +9,7 @@ from gridtoll.billing.e_invoices.obstacles import idle_profile, in_words, reject
 from gridtoll.billing.e_invoices.rulebook import Rulebook
 from gridtoll.billing.terms import Party, Tax, Terms
 from gridtoll.periods import DAY, DateSpan, days_of_month
-from gridtoll.workspace.dated_rows import overlap, span
+from gridtoll.workspace.dated_rows import days_in_force, overlap
 from gridtoll.workspace.model import Era, Workspace
 
 
@@ -75,6 +75,6 @@ def _payers(workspace: Workspace, days: DateSpan) -> set[str | None]:
     rows = (*workspace.tables["points"], *workspace.tables["transactions"])
     eras = (era for era in workspace.eras if overlap(era.written.days, days))
     return {
-        *(row["party_id"] for row in rows if overlap(span(row), days)),
+        *(row["party_id"] for row in rows if overlap(days_in_force(row), days)),
         *(pool.party for era in eras for pool in era.pools.values() if pool.by == "party"),
     }

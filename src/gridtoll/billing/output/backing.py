@@ -19,7 +19,7 @@ import pyarrow.parquet as pq
 from pyarrow import csv
 
 from gridtoll.billing.documents import Document
-from gridtoll.billing.lines import MWH
+from gridtoll.billing.line_items import MWH
 from gridtoll.billing.pool_charges import PoolCharges
 from gridtoll.files.writing import inert
 from gridtoll.kernels import cores, in_threads

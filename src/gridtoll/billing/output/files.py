@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from gridtoll import progress
 from gridtoll.billing.documents import Document, Statement
-from gridtoll.billing.due import DueDocuments
+from gridtoll.billing.due_documents import DueDocuments
 from gridtoll.billing.e_invoices.obstacles import has_e_invoice
 from gridtoll.billing.issue import Issue
 from gridtoll.billing.output import sheets

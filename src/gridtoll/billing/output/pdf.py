@@ -19,7 +19,7 @@ import typst
 
 from gridtoll.billing.documents import Document, Reference, Statement
 from gridtoll.billing.issue import Issue
-from gridtoll.billing.lines import MWH, Item, Line, is_pool_item, net_of
+from gridtoll.billing.line_items import MWH, Item, Line, is_pool_item, net_of
 from gridtoll.errors import GridtollError, InputError
 from gridtoll.files.encoding import detect
 from gridtoll.files.writing import printable

@@ -4,9 +4,9 @@ from decimal import Decimal
 from pathlib import Path
 
 from gridtoll.billing.documents import Document, Statement
-from gridtoll.billing.due import DueDocuments
+from gridtoll.billing.due_documents import DueDocuments
 from gridtoll.billing.issue import Issue
-from gridtoll.billing.lines import MWH
+from gridtoll.billing.line_items import MWH
 from gridtoll.billing.terms import Terms
 from gridtoll.files.writing import as_csv
 from gridtoll.schemas.master import Row

@@ -7,11 +7,11 @@ from decimal import Decimal
 from pathlib import Path
 from typing import get_args
 
-from gridtoll.billing.bill import Frame
 from gridtoll.billing.documents import Document, Reference, Statement
 from gridtoll.billing.estimates import Estimates
 from gridtoll.billing.issue import Issue
-from gridtoll.billing.lines import Asset, Item, Line
+from gridtoll.billing.line_items import Asset, Item, Line
+from gridtoll.billing.month_bill import BillContext
 from gridtoll.billing.output.pdf import Typesetter
 from gridtoll.billing.reason import Reason, ReasonKind
 from gridtoll.billing.terms import MonthTerms, Party, Tax, Terms
@@ -45,7 +45,7 @@ def _specimen_issue(root: Path, settings: Invoice, currency: str) -> Issue:
         draft=True,
         settings=settings,
         terms=MonthTerms(None, _RATE),
-        frame=Frame(0, "", {}),
+        context=BillContext(0, "", {}),
         root=root,
         count_in_month=1,
     )

@@ -10,7 +10,7 @@ from gridtoll.billing.documents import Document
 from gridtoll.billing.e_invoices.payment import payment_means
 from gridtoll.billing.e_invoices.rulebook import Rulebook
 from gridtoll.billing.issue import Issue
-from gridtoll.billing.lines import Item, Line
+from gridtoll.billing.line_items import Item, Line
 from gridtoll.billing.output.ubl_elements import add
 from gridtoll.billing.output.ubl_parties import add_party
 from gridtoll.files.writing import printable

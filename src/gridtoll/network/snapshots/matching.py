@@ -8,7 +8,7 @@ import numpy as np
 from gridtoll.kernels import Flags, Floats
 from gridtoll.network.changes import REFERENCES, SITE, Cell, Changes
 from gridtoll.network.grid import MVAR_LIMITS, Grid
-from gridtoll.network.snapshots.placement import Identified, Misfit, Placement, place
+from gridtoll.network.snapshots.placement import IdentifiedSnapshot, Misfit, Placement, place
 from gridtoll.network.snapshots.planned import Planned
 from gridtoll.network.snapshots.record import ADMITTANCES
 from gridtoll.schemas.master import STATES
@@ -21,7 +21,7 @@ _Cells = Iterator[tuple[Cell, float | str]]
 
 
 @dataclass(frozen=True)
-class Matched:
+class MatchedNetwork:
     """One instant's network in the terms of the master data."""
 
     changes: dict[Cell, float | str]
@@ -37,7 +37,7 @@ class Matched:
     them."""
     misfits: list[Misfit]
 
-    def connects_like(self, other: "Matched") -> bool:
+    def connects_like(self, other: "MatchedNetwork") -> bool:
         """Whether both have the same branches in service, and all equipment at the same buses."""
         differing = self.changes.items() ^ other.changes.items()
         is_rewired = any(cell.column in ("from_bus", "to_bus", "bus_id") for cell, _ in differing)
@@ -47,7 +47,7 @@ class Matched:
 
 
 @dataclass(frozen=True)
-class Matching:
+class SnapshotMatcher:
     """Matches a day's snapshots with its master data.
 
     Only what the flow model uses counts as a change.
@@ -60,7 +60,9 @@ class Matching:
     planned: Planned = field(default_factory=Planned)
     """What a study's scenario changes, and no snapshot may."""
 
-    def match(self, files: list[Identified], newer_ids: Collection[str] = ()) -> Matched:
+    def match(
+        self, files: list[IdentifiedSnapshot], newer_ids: Collection[str] = ()
+    ) -> MatchedNetwork:
         """One instant's network, from its files.
 
         `newer_ids` are of the rows that the master data has changed since the snapshot.
@@ -84,7 +86,7 @@ class Matching:
             }
             for i, end in placed.open_ends.items()
         }
-        return Matched(
+        return MatchedNetwork(
             changes=changes,
             states=self._states(placed, [*newer_ids, *self.planned.ids]),
             is_listed=np.bincount(placed.positions, minlength=len(branches)) > 0,

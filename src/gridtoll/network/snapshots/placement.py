@@ -28,7 +28,7 @@ Problem = Literal[
 _Element = TypeVar("_Element", Branch, Point)
 
 
-class Identified(NamedTuple):
+class IdentifiedSnapshot(NamedTuple):
     """One file's snapshot, with the master data's id for each element that has one."""
 
     snapshot: Snapshot
@@ -82,7 +82,7 @@ class _File(NamedTuple):
     """One of an instant's files, with its unknown equipment taken into its buses."""
 
     number: int
-    identified: Identified
+    identified: IdentifiedSnapshot
     reduced: Reduced
 
 
@@ -105,7 +105,7 @@ class _Known(Generic[_Element]):
         return Misfit(problem, self.names[position], self.files[position])
 
 
-def place(identified: list[Identified], master: Grid, *, with_voltages: bool) -> Placement:
+def place(identified: list[IdentifiedSnapshot], master: Grid, *, with_voltages: bool) -> Placement:
     """Place the equipment of one instant's snapshots. Several files are parts of one network."""
     files = [_File(number, one, _reduced(one)) for number, one in enumerate(identified)]
     known_branches, known_points = _known_branches(files, master), _known_points(files, master)
@@ -129,7 +129,7 @@ def place(identified: list[Identified], master: Grid, *, with_voltages: bool) ->
     )
 
 
-def _reduced(file: Identified) -> Reduced:
+def _reduced(file: IdentifiedSnapshot) -> Reduced:
     return reduced(file.snapshot, {*file.branch_ids, *file.outdated_branches}, file.unknown_points)
 
 

@@ -8,7 +8,7 @@ from gridtoll.errors import counted
 from gridtoll.kernels import Flags
 from gridtoll.periods import HOUR
 from gridtoll.readings.checks.sources import DaySamples
-from gridtoll.readings.periods.columns import OverriddenPairs, SampleArrays
+from gridtoll.readings.periods.sample_arrays import OverriddenPairs, SampleArrays
 from gridtoll.readings.samples import ALSO_NAMED, Status, shown
 from gridtoll.readings.tags import Series
 from gridtoll.schemas.findings import Finding, error, warning
@@ -18,8 +18,8 @@ class Overrides:
     """A day's overridden samples: conflicts and repeats within a file, and later corrections."""
 
     def __init__(self, day: DaySamples) -> None:
-        self._day, self._merged = day, day.found
-        pairs = day.found.overridden.take(day.found.overridden.lost.within(day.day))
+        self._day, self._merged = day, day.merged
+        pairs = day.merged.overridden.take(day.merged.overridden.lost.within(day.day))
         in_one_file, differ = pairs.lost.file == pairs.won.file, pairs.differ
         self.conflicts = pairs.take(in_one_file & differ)
         """Where one file has two values for a series and time. The readings suite counts these."""

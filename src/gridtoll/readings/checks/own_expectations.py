@@ -42,7 +42,7 @@ class OwnValidation(Validation):
     """For each expectation, by its file and description: whether it had any value to test."""
 
 
-def run_own(expectations: list[OwnExpectation], day: PeriodTables) -> OwnValidation:
+def run_own_expectations(expectations: list[OwnExpectation], day: PeriodTables) -> OwnValidation:
     """Runs the operator's expectations on a day. One that has nothing to test is passed over, since
     a sum or a mean of nothing would fail."""
     validation = OwnValidation([], [], dict.fromkeys(map(_title, expectations), False))

@@ -17,8 +17,8 @@ from gridtoll.readings.checks.snapshots.equipment import absent_point_findings, 
 from gridtoll.readings.checks.snapshots.format_1 import connection_findings
 from gridtoll.readings.checks.sources import DaySamples, sample_findings
 from gridtoll.readings.checks.tag_table import spells
-from gridtoll.readings.periods.assemble import Assembly
 from gridtoll.readings.periods.day import ESTIMATED, SUBSTITUTED
+from gridtoll.readings.periods.day_assembly import AssembledDay
 from gridtoll.readings.tags import Series
 from gridtoll.schemas.findings import Finding, error, warning
 from gridtoll.schemas.settings import Quality, Rules
@@ -30,7 +30,7 @@ _NO_LOAD_LOSSES_MW = 0.5
 
 
 def findings_on(
-    assembly: Assembly, dispatch: Dispatch, groups: list[PeriodGroup], rules: Rules
+    assembly: AssembledDay, dispatch: Dispatch, groups: list[PeriodGroup], rules: Rules
 ) -> list[Finding]:
     """All findings on a day's readings but those of the suites."""
     grid = groups[0].grid.master
@@ -61,7 +61,7 @@ def findings_on(
     return findings
 
 
-def _filled(assembly: Assembly, dispatch: Dispatch) -> Iterator[Finding]:
+def _filled(assembly: AssembledDay, dispatch: Dispatch) -> Iterator[Finding]:
     """Warns of each series that has estimated or substituted periods."""
     readings = assembly.readings
     for mark, rule, how in (
@@ -75,7 +75,7 @@ def _filled(assembly: Assembly, dispatch: Dispatch) -> Iterator[Finding]:
             yield warning(rule, message, series.element_id)
 
 
-def _channel_conflicts(assembly: Assembly, dispatch: Dispatch) -> Iterator[Finding]:
+def _channel_conflicts(assembly: AssembledDay, dispatch: Dispatch) -> Iterator[Finding]:
     """The findings on series that are read both whole and by channel, with different results."""
     for series, periods, in_one_file in assembly.measured.sums.channel_conflicts:
         if not periods[assembly.today].any():
@@ -90,7 +90,7 @@ def _channel_conflicts(assembly: Assembly, dispatch: Dispatch) -> Iterator[Findi
             yield warning("tags_disagree", f"{problem}. {rule}", series.element_id)
 
 
-def _idle_all_day(assembly: Assembly) -> Iterator[Finding]:
+def _idle_all_day(assembly: AssembledDay) -> Iterator[Finding]:
     """Warns of each point or channel that counts as 0 MW all day, since a late file looks just the
     same."""
     idle = {point for point, rule in assembly.when_missing.items() if rule == "zero"}

@@ -7,8 +7,8 @@ import numpy as np
 
 from gridtoll.kernels import Flags, Ints
 from gridtoll.periods import Calendar
-from gridtoll.readings.periods.columns import SampleArrays, TimeSpan
-from gridtoll.readings.periods.gather import MergedSamples
+from gridtoll.readings.periods.merging import MergedSamples
+from gridtoll.readings.periods.sample_arrays import SampleArrays, TimeSpan
 from gridtoll.schemas.findings import Finding, warning
 
 # What historians write for no value.
@@ -20,32 +20,32 @@ _FEWEST_RISES = 8
 class DaySamples:
     """The samples that were merged for a day, some of which lie before or after it."""
 
-    found: MergedSamples
+    merged: MergedSamples
     calendar: Calendar
     day: TimeSpan
     """Its first instant, and the next day's."""
 
     def is_good(self) -> Flags:
         """[sample] Whether it has a value, and reaches into the day."""
-        return self.found.samples.within(self.day) & ~np.isnan(self.found.samples.value)
+        return self.merged.samples.within(self.day) & ~np.isnan(self.merged.samples.value)
 
     def good(self) -> SampleArrays:
-        return self.found.samples.take(self.is_good())
+        return self.merged.samples.take(self.is_good())
 
     def warnings(self, samples: SampleArrays, rule: str, problem: str) -> Iterator[Finding]:
         """A warning on the day's first of these samples in each series. `problem` may have a
         {value}."""
         today = samples.take(samples.within(self.day))
         for i in today.first_of_each_series():
-            series, when = self.found.series[today.series[i]], self.calendar.label(today.time[i])
+            series, when = self.merged.series[today.series[i]], self.calendar.label(today.time[i])
             text = problem.format(value=today.value[i])
-            message = f"{self.found.place(today, i)}: {series} at {when} {text}."
+            message = f"{self.merged.place(today, i)}: {series} at {when} {text}."
             yield warning(rule, message, series.element_id)
 
 
 def sample_findings(day: DaySamples, max_abs_mw: float) -> Iterator[Finding]:
     """The findings on doubtful units and stamps, registers, placeholders and unreadable states."""
-    merged, samples = day.found, day.found.samples
+    merged, samples = day.merged, day.merged.samples
     yield from _units(day)
     yield from _like_registers(day)
     yield from _unlike_stamps(day)
@@ -71,18 +71,18 @@ def sample_findings(day: DaySamples, max_abs_mw: float) -> Iterator[Finding]:
 
 def _units(day: DaySamples) -> Iterator[Finding]:
     """The doubts about the units of those tags whose samples count on this day."""
-    if not any(use.doubt for use in day.found.uses):
+    if not any(use.doubt for use in day.merged.uses):
         return
     good = day.good()
     for tag, i in zip(*np.unique(good.tag, return_index=True), strict=True):
-        if doubt := day.found.uses[tag].doubt:
-            yield replace(doubt, message=f"{day.found.file_of(good, i)}: {doubt.message}")
+        if doubt := day.merged.uses[tag].doubt:
+            yield replace(doubt, message=f"{day.merged.file_of(good, i)}: {doubt.message}")
 
 
 def _unlike_stamps(day: DaySamples) -> Iterator[Finding]:
     """Warns of stamps that were taken as starts, where another file with the same tag has ends. A
     file of a kind that runs to 24:00 shows that only if it has the day's last row."""
-    uses = day.found.uses
+    uses = day.merged.uses
     if not (to_2400 := {use.tag for use in uses if use.stamps == "to_2400"}):
         return
     is_unlike = np.array([use.stamps == "unstated" and use.tag in to_2400 for use in uses])
@@ -97,7 +97,7 @@ def _unlike_stamps(day: DaySamples) -> Iterator[Finding]:
 def _like_registers(day: DaySamples) -> Iterator[Finding]:
     """Warns of points whose values never fall all day, as a register's do not. In MW that must hold
     for all that vary, and a steady ramp is a study."""
-    merged, samples = day.found, day.found.samples
+    merged, samples = day.merged, day.merged.samples
     is_meter = [use.target.series.quantity == "p_mw" and not use.is_register for use in merged.uses]
     good = samples.take(day.is_good() & np.array(is_meter, bool)[samples.tag])
     steps, is_step = np.diff(np.abs(good.value)), np.diff(good.series) == 0

@@ -9,7 +9,7 @@ from gridtoll.network.dispatch import Dispatch
 from gridtoll.periods import Calendar
 from gridtoll.readings.checks.overrides import Overrides
 from gridtoll.readings.checks.sources import DaySamples
-from gridtoll.readings.periods.assemble import Assembly
+from gridtoll.readings.periods.day_assembly import AssembledDay
 from gridtoll.readings.periods.ranges import is_outside, value_range
 from gridtoll.readings.tags import Series
 from gridtoll.schemas.settings import Rules
@@ -34,7 +34,7 @@ class TagTable:
     the number of a row, and give the message and the element.
     """
 
-    def __init__(self, assembly: Assembly, dispatch: Dispatch, rules: Rules) -> None:
+    def __init__(self, assembly: AssembledDay, dispatch: Dispatch, rules: Rules) -> None:
         self._assembly, self._dispatch, self._quality = assembly, dispatch, rules.quality
         self._series, values = assembly.readings.series, assembly.readings.values
         self._limits = np.array([value_range(series, rules.quality) for series in self._series])

@@ -13,7 +13,7 @@ from gridtoll.network.balance import island_totals
 from gridtoll.network.changes import PeriodGroup, each_topology
 from gridtoll.network.dispatch import Dispatch
 from gridtoll.readings.checks.tag_table import TagTable
-from gridtoll.readings.periods.assemble import Assembly
+from gridtoll.readings.periods.day_assembly import AssembledDay
 from gridtoll.schemas import suites
 from gridtoll.schemas.findings import Finding, error, warning
 from gridtoll.schemas.settings import Quality, Rules
@@ -80,7 +80,7 @@ def _run_suite(
 
 
 def validate(
-    assembly: Assembly, dispatch: Dispatch, groups: list[PeriodGroup], rules: Rules
+    assembly: AssembledDay, dispatch: Dispatch, groups: list[PeriodGroup], rules: Rules
 ) -> Validation:
     """Runs the readings suite on a day, and then, if that makes sense, the balance suite."""
     validation = Validation([], [])
@@ -95,7 +95,7 @@ def validate(
     return validation
 
 
-def _check_tags(assembly: Assembly, dispatch: Dispatch, rules: Rules, into: Validation) -> None:
+def _check_tags(assembly: AssembledDay, dispatch: Dispatch, rules: Rules, into: Validation) -> None:
     tags = TagTable(assembly, dispatch, rules)
     wordings: dict[str, Wording] = {
         "completeness": tags.incomplete,

@@ -20,7 +20,7 @@ tag "G [kW]", the value 50 and the unit kW. Which element that is, and how many 
 `readings/periods/`.
 """
 
-from gridtoll.readings.ingest.intake import Intake, ingest
-from gridtoll.readings.ingest.receiving import recognise_copies, waiting_files
+from gridtoll.readings.ingest.ingest_run import IngestReport, ingest
+from gridtoll.readings.ingest.store_originals import recognise_copies, waiting_files
 
-__all__ = ["Intake", "ingest", "recognise_copies", "waiting_files"]
+__all__ = ["IngestReport", "ingest", "recognise_copies", "waiting_files"]

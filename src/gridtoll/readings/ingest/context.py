@@ -36,7 +36,7 @@ class Part:
 
 
 @dataclass
-class Understood:
+class ReadReport:
     """All that reading one file yields beside its samples. The readers fill it in as they go."""
 
     parts: list[Part] = field(default_factory=list)
@@ -84,7 +84,7 @@ class Context:
     """The file's settings, from [files] and its [[sources]] entry."""
     calendar: Calendar
     periods: PeriodLengths
-    report: Understood
+    report: ReadReport
     tags: Callable[[], Tags]
     """Gives the master data's tags. They serve only to settle doubts: a column that the master data
     names is a tag, whatever its header looks like."""

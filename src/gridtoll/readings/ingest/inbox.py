@@ -24,7 +24,7 @@ class FileStamp(NamedTuple):
     ctime_ns: int
 
 
-def stamps(files: dict[str, Path]) -> dict[str, FileStamp]:
+def file_stamps(files: dict[str, Path]) -> dict[str, FileStamp]:
     """The stamp of each of these files that is still there."""
     by_name = {}
     for name, path in files.items():
@@ -53,7 +53,7 @@ def at_rest(files: dict[str, Path], settings: Inbox) -> dict[str, FileStamp]:
     """Waits for the quiet time, and gives the stamps of the files that stayed the same and that
     nothing is seen to have open for writing. Where a writer could not be seen, the default time is
     longer."""
-    if not (before := stamps(files)):
+    if not (before := file_stamps(files)):
         return {}
     waits = []
     is_default = "quiet_seconds" not in settings.model_fields_set
@@ -63,7 +63,7 @@ def at_rest(files: dict[str, Path], settings: Inbox) -> dict[str, FileStamp]:
             quiet = _QUIET_SECONDS_OF_OTHER_USERS
         waits.append(min(quiet - (time.time() - stamp.mtime_ns / 1e9), quiet))
     time.sleep(max(0, *waits))
-    busy, after = _open_for_writing(), stamps(files)
+    busy, after = _open_for_writing(), file_stamps(files)
     return {
         name: stamp
         for name, stamp in before.items()

@@ -12,7 +12,7 @@ import pyarrow as pa
 from gridtoll.errors import FileError
 from gridtoll.network.formats import network_format, read_network
 from gridtoll.network.formats.network import Network
-from gridtoll.readings.ingest.context import Part, Understood
+from gridtoll.readings.ingest.context import Part, ReadReport
 from gridtoll.readings.ingest.times import clock
 from gridtoll.readings.samples import Status, samples
 from gridtoll.schemas.file_settings import Source
@@ -72,7 +72,7 @@ def _read_with_boundary(
 
 
 def read_snapshot(
-    path: Path, name: str, source: Source, workspace: Workspace, report: Understood
+    path: Path, name: str, source: Source, workspace: Workspace, report: ReadReport
 ) -> pa.Table:
     """A snapshot's samples. Its network, its time and its findings go into `report`."""
     named = time_in_name(name, source.time_pattern)

@@ -8,8 +8,8 @@ import numpy as np
 
 from gridtoll.kernels import Flags
 from gridtoll.readings.periods import resample
-from gridtoll.readings.periods.columns import SampleArrays
 from gridtoll.readings.periods.resample import Axis, Means
+from gridtoll.readings.periods.sample_arrays import SampleArrays
 from gridtoll.readings.tags import Series
 
 

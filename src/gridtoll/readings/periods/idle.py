@@ -7,8 +7,8 @@ import numpy as np
 from gridtoll.kernels import Flags, Ints
 from gridtoll.periods import HOUR
 from gridtoll.readings.periods import resample
-from gridtoll.readings.periods.columns import SampleArrays
 from gridtoll.readings.periods.resample import LEAST_COVERAGE, Axis, Means
+from gridtoll.readings.periods.sample_arrays import SampleArrays
 
 # A sample that is late by less than this share of the usual spacing still follows without a stop.
 _JITTER = 0.5

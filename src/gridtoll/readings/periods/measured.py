@@ -9,11 +9,11 @@ import numpy as np
 from gridtoll.kernels import Flags, Floats
 from gridtoll.readings.periods import resample
 from gridtoll.readings.periods.channels import SeriesMeans, added_up
-from gridtoll.readings.periods.columns import SampleArrays
-from gridtoll.readings.periods.gather import MergedSamples
 from gridtoll.readings.periods.idle import with_zeros
+from gridtoll.readings.periods.merging import MergedSamples
 from gridtoll.readings.periods.ranges import screened, value_range
 from gridtoll.readings.periods.resample import Axis, Means
+from gridtoll.readings.periods.sample_arrays import SampleArrays
 from gridtoll.readings.tags import Series, Tags
 from gridtoll.schemas.master import POWERS, STATES
 from gridtoll.schemas.settings import Quality

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridtoll.kernels import Flags, Floats, Ints, kernel
-from gridtoll.readings.periods.columns import OverriddenPairs, SampleArrays, joined
+from gridtoll.readings.periods.sample_arrays import OverriddenPairs, SampleArrays, joined
 
 
 class Precedence(NamedTuple):

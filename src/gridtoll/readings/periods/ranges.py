@@ -7,8 +7,8 @@ import numpy as np
 
 from gridtoll.kernels import Flags, Floats
 from gridtoll.readings.periods import resample
-from gridtoll.readings.periods.columns import SampleArrays
 from gridtoll.readings.periods.resample import Axis
+from gridtoll.readings.periods.sample_arrays import SampleArrays
 from gridtoll.readings.tags import Series
 from gridtoll.schemas.master import POWERS
 from gridtoll.schemas.settings import Quality

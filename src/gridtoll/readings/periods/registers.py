@@ -7,9 +7,9 @@ import numpy as np
 
 from gridtoll.kernels import Flags, Floats, Ints
 from gridtoll.periods import DAY_MICROSECONDS, HOUR
-from gridtoll.readings.periods.columns import OverriddenPairs, SampleArrays, joined
 from gridtoll.readings.periods.conversion import TagUse
 from gridtoll.readings.periods.precedence import by_precedence
+from gridtoll.readings.periods.sample_arrays import OverriddenPairs, SampleArrays, joined
 from gridtoll.readings.samples import Status
 from gridtoll.readings.tags import Target
 from gridtoll.readings.units import Unit

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridtoll.kernels import Flags, Floats, Ints, kernel
-from gridtoll.readings.periods.columns import SampleArrays
+from gridtoll.readings.periods.sample_arrays import SampleArrays
 from gridtoll.readings.samples import Status
 
 # A mean over less of its period than this is marked as estimated.

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gridtoll.kernels import Floats, Ints
-from gridtoll.readings.periods.columns import rank_of
-from gridtoll.readings.periods.gather import MergedSamples
+from gridtoll.readings.periods.merging import MergedSamples
 from gridtoll.readings.periods.resample import latest_before
+from gridtoll.readings.periods.sample_arrays import rank_of
 from gridtoll.readings.periods.snapshots.day import DaySnapshots
 from gridtoll.readings.tags import Series
 from gridtoll.schemas.master import STATES

@@ -12,7 +12,7 @@ import numpy as np
 from gridtoll.kernels import Floats
 from gridtoll.periods import DateSpan, days_of_month
 from gridtoll.schemas.pools import Quantity
-from gridtoll.settlement.inputs import Inputs
+from gridtoll.settlement.inputs import DayInputs
 from gridtoll.settlement.pools.job import PoolJob, Stretch
 from gridtoll.settlement.pools.master_data import stored_master_data
 from gridtoll.settlement.pools.metered import metered_of, totals_of
@@ -23,13 +23,13 @@ from gridtoll.tariffs.costs import CostKey, accrued_by_cost
 from gridtoll.tariffs.entries import Payer
 from gridtoll.tariffs.holdings import Holding, Holdings
 from gridtoll.tariffs.metering import DayTotals
-from gridtoll.workspace.checks import overlap
+from gridtoll.workspace.dated_rows import overlap
 
 if TYPE_CHECKING:
     # It needs pandapower, which `status` must not wait for.
     from gridtoll.network.power_flow import Solution
 
-KeptFlows = Callable[[Run, Inputs], list["Solution"]]
+KeptFlows = Callable[[Run, DayInputs], list["Solution"]]
 """Gives the power flow of some of a run's periods, by network."""
 
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gridtoll.allocation.case import Case
-from gridtoll.allocation.charges import Accounts, charge
-from gridtoll.allocation.registry import parts_of, unmet_on
+from gridtoll.allocation.charges import GridPayers, charge
+from gridtoll.allocation.registry import parts_of, unmet_needs_on
 from gridtoll.errors import BlockedError, some
 from gridtoll.kernels import Floats, Ints
 from gridtoll.money import MICRO
@@ -20,45 +20,45 @@ from gridtoll.readings.periods.day import MEASURED
 from gridtoll.schemas.methods import MethodName
 from gridtoll.schemas.results import SIDES
 from gridtoll.settlement.calculation import flows_of
-from gridtoll.settlement.inputs import Inputs, stored_flows, stored_inputs
+from gridtoll.settlement.inputs import DayInputs, stored_flows, stored_inputs
 from gridtoll.settlement.job import stored_grid
 from gridtoll.settlement.pools.basis import PoolBasis
 from gridtoll.settlement.pools.job import Stretch
 from gridtoll.settlement.pools.outcome import blocked_by
 from gridtoll.storage.runs import Run
-from gridtoll.tariffs.branch_costs import ChosenPeriods, Spread
+from gridtoll.tariffs.branch_costs import ChosenPeriods, CostSpread
 from gridtoll.tariffs.entries import USAGE, Entry, Payer
 from gridtoll.tariffs.holdings import Holding, Holdings
 from gridtoll.tariffs.metering import GRADES, by_grade, grades_of
 
 
 class PayerShare(NamedTuple):
-    """The part of one of a day's accounts that a holder of the month pays."""
+    """The part of one of a day's payers that a holder of the month pays."""
 
-    account: int
+    payer_index: int
     payer: Payer
-    """It has no side, since an account may be on either."""
+    """It has no side, since a payer may be on either."""
     fraction: float
 
 
 class _SideUsage(NamedTuple):
-    """What one side's accounts are charged for their usage, in the periods of one case."""
+    """What one side's payers are charged for their usage, in the periods of one case."""
 
     amount: Floats
-    """[grade, account] In money."""
+    """[grade, payer] In money."""
     quantity: Floats
-    """[account] Metered MWh, or these periods' part of the mean MW at the peaks."""
+    """[payer] Metered MWh, or these periods' part of the mean MW at the peaks."""
 
 
 @dataclass(frozen=True)
 class MethodDay:
     """A day's chosen periods, solved, and with the pool's costs."""
 
-    inputs: Inputs
+    inputs: DayInputs
     cases: list[Case]
-    accounts: Accounts
+    payers: GridPayers
     shares: list[PayerShare]
-    """Who pays for each account. One without a share, such as an exempt point's, joins the residual."""
+    """The holders behind each payer. One without a share, such as an exempt point's, joins the residual."""
     repeats: Floats
     """[period] How many times each counts."""
 
@@ -84,7 +84,7 @@ class MethodStretch:
         """Each day with chosen periods, solved. The cost is spread over all of them, even if `only`
         some are asked for."""
         by_flow = self._rules.weights == "flow"
-        spread = Spread.of(self._costs, map(self._chosen, self._runs), by_flow=by_flow)
+        spread = CostSpread.of(self._costs, map(self._chosen, self._runs), by_flow=by_flow)
         # The residual is shared by the month's `rest`, and not period by period.
         options = self._rules.model_copy(update={"residual": "unrecovered"})
         for run in (run for run in self._runs if only is None or run.day in only):
@@ -93,9 +93,9 @@ class MethodStretch:
             kept = self._basis.kept_flows
             solutions = kept(run, inputs) if kept else flows_of(inputs).by_network
             cases = [Case(one, cost[one.periods], options, loading) for one in solutions]
-            accounts = Accounts(inputs.grid)
-            shares = list(self._shares(run.day, accounts))
-            yield MethodDay(inputs, cases, accounts, shares, chosen.repeats)
+            payers = GridPayers(inputs.grid)
+            shares = list(self._shares(run.day, payers))
+            yield MethodDay(inputs, cases, payers, shares, chosen.repeats)
 
     def entries(self) -> list[Entry]:
         """Each payer's usage, with its metered MWh, or its mean MW at the peaks."""
@@ -107,25 +107,27 @@ class MethodStretch:
                 amount = np.sum([usage[side].amount for usage in by_case], axis=0)
                 quantity = np.sum([usage[side].quantity for usage in by_case], axis=0)
                 is_used = (amount.any(axis=0) | (quantity > 0)).tolist()
-                for account, payer, fraction in (one for one in day.shares if is_used[one.account]):
+                for payer_index, payer, fraction in (
+                    one for one in day.shares if is_used[one.payer_index]
+                ):
                     on_side = payer._replace(side=side)
-                    amounts[on_side] += fraction * amount[:, account]
-                    quantities[on_side] += fraction * float(quantity[account])
+                    amounts[on_side] += fraction * amount[:, payer_index]
+                    quantities[on_side] += fraction * float(quantity[payer_index])
         unit = self._rules.unit
         return [Entry(payer, USAGE, quantities[payer], unit, own) for payer, own in amounts.items()]
 
     def _usage(self, day: MethodDay, case: Case) -> dict[str, _SideUsage]:
         """Runs the method on one case, and sums its periods by side."""
-        accounts, inputs = day.accounts, day.inputs
+        payers, inputs = day.payers, day.inputs
         quality = inputs.readings.point_quality(inputs.grid)[case.solution.periods]
-        grade = grades_of(quality != MEASURED)[:, accounts.point]
-        amount = by_grade(charge(case, accounts, parts_of(self.method, case)).usage, grade)
-        mw = np.abs(case.solution.dispatch.p_mw)[:, accounts.point] * accounts.fractions(case)
+        grade = grades_of(quality != MEASURED)[:, payers.point]
+        amount = by_grade(charge(case, payers, parts_of(self.method, case)).usage, grade)
+        mw = np.abs(case.solution.dispatch.p_mw)[:, payers.point] * payers.fractions(case)
         mw *= day.repeats[case.solution.periods, None]
         per_period = inputs.calendar.hours
         if self._rules.periods == "peak":
             per_period = self._basis.weight(self._stretch) / len(self._stretch.peaks)
-        on_load_side = accounts.on_load_side(case)
+        on_load_side = payers.on_load_side(case)
         return {
             side: _SideUsage(amount.sum(axis=1, where=on), mw.sum(axis=0, where=on) * per_period)
             for side, on in zip(SIDES, (~on_load_side, on_load_side), strict=True)
@@ -179,35 +181,35 @@ class MethodStretch:
                 raise _lacks(f"capacity_mw in assets.csv for {some(unrated)}", "recover", run.day)
         return ChosenPeriods(branches.ids, calendar.hours, cost_rate, flow, capacity, repeats)
 
-    def _inputs(self, run: Run) -> Inputs:
+    def _inputs(self, run: Run) -> DayInputs:
         """The stored inputs of the chosen periods. Raises BlockedError if the method cannot run on
         them."""
         inputs = stored_inputs(self._basis.lake, run).take(self._periods(run))
         grid, model = inputs.grid, run.rules.power_flow.model
         # A day without transactions is no obstacle, as it is none under `[tariff]`.
-        if needed := unmet_on(self.method, grid, model, besides="transactions"):
+        if needed := unmet_needs_on(self.method, grid, model, besides="transactions"):
             raise _lacks(needed, self.method, run.day)
         if self.method == "contract_path":
             # Of two equally short paths it takes the cheaper.
             return replace(inputs, grid=grid.with_costs(self._annual_costs(run.day, grid)))
         return inputs
 
-    def _shares(self, day: date, accounts: Accounts) -> Iterator[PayerShare]:
-        """Who pays for each of a day's accounts. A transaction that has ended since leaves its part
+    def _shares(self, day: date, payers: GridPayers) -> Iterator[PayerShare]:
+        """The holders behind a day's payers. A transaction that has ended since leaves its part
         to its points."""
         points = _holders(self._points, day)
         transactions = _holders(self._transactions, day)
-        ids = zip(accounts.point_ids, accounts.transaction_ids, strict=True)
-        for account, (point_id, transaction_id) in enumerate(ids):
+        ids = zip(payers.point_ids, payers.transaction_ids, strict=True)
+        for payer_index, (point_id, transaction_id) in enumerate(ids):
             for holding, part in points[point_id]:
                 if holding.is_exempt:
                     continue
                 for deal, own in transactions[transaction_id or ""]:
                     yield PayerShare(
-                        account, Payer(deal.party_id, point_id, deal.element_id), part * own
+                        payer_index, Payer(deal.party_id, point_id, deal.element_id), part * own
                     )
                 if not transactions[transaction_id or ""]:
-                    yield PayerShare(account, Payer(holding.party_id, point_id), part)
+                    yield PayerShare(payer_index, Payer(holding.party_id, point_id), part)
 
 
 def _holders(holdings: Holdings, day: date) -> dict[str, list[tuple[Holding, float]]]:

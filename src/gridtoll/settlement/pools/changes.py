@@ -7,14 +7,14 @@ from typing import TypeVar
 
 from gridtoll.periods import DateSpan
 from gridtoll.schemas.pools import Pool
-from gridtoll.settlement.basis import SettingChange, changed_keys
+from gridtoll.settlement.changes import SettingChange, changed_keys
 from gridtoll.settlement.pools.job import PoolJob
 from gridtoll.settlement.pools.master_data import stored_master_data
 from gridtoll.storage.lake import Lake
 from gridtoll.tariffs.costs import AnnualCost
 from gridtoll.tariffs.holdings import Holding
 from gridtoll.tariffs.rates import Rate
-from gridtoll.workspace.checks import overlap
+from gridtoll.workspace.dated_rows import overlap
 
 _Dated = TypeVar("_Dated", AnnualCost, Holding, Rate)
 

@@ -15,9 +15,9 @@ from gridtoll.settlement.pools.master_data import master_data_of
 from gridtoll.settlement.pools.peak_search import PeakSearches
 from gridtoll.storage.lake import Lake
 from gridtoll.tariffs.costs import AnnualCost
-from gridtoll.tariffs.peaks import wanted, window_of
-from gridtoll.workspace.checks import overlap, span
+from gridtoll.tariffs.peaks import wanted_peak_count, window_of
 from gridtoll.workspace.costs import CostSchedule
+from gridtoll.workspace.dated_rows import days_in_force, overlap
 from gridtoll.workspace.model import Workspace
 
 RulesOn = Callable[[date], Pool | None]
@@ -107,7 +107,7 @@ class JobDrafter:
         spans = [(cost.first, cost.last) for cost in self._costs_of(name).costs if cost.annual]
         if rules.by == "rate":
             rates = self._workspace.tables["zone_rates"]
-            spans += [(span(row)[0], date.max) for row in rates if row["pool"] == name]
+            spans += [(days_in_force(row).first, date.max) for row in rates if row["pool"] == name]
         return any(overlap(own, days) for own in spans)
 
     def _stretch(self, rules: Pool, days: list[date], window: list[date]) -> Stretch:
@@ -115,7 +115,9 @@ class JobDrafter:
         if rules.has_peaks:
             runs = self._days.runs(window)
             stretch.peaks = self.searches.peaks(rules.peaks, window, runs)
-            stretch.peaks_wanted = len(rules.peaks.at or ()) or wanted(window, rules.peaks)
+            stretch.peaks_wanted = len(rules.peaks.at or ()) or wanted_peak_count(
+                window, rules.peaks
+            )
             stretch.searched = {day: run.version for day, run in runs.items()}
         return stretch
 

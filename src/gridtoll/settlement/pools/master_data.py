@@ -16,8 +16,8 @@ from gridtoll.storage.lake import Lake, read_record
 from gridtoll.tariffs.costs import AnnualCost
 from gridtoll.tariffs.holdings import Holding
 from gridtoll.tariffs.rates import Rate
-from gridtoll.workspace.checks import overlap, rows_within, span
 from gridtoll.workspace.costs import CostSchedule
+from gridtoll.workspace.dated_rows import days_in_force, overlap, rows_within
 from gridtoll.workspace.model import Workspace
 
 
@@ -62,12 +62,12 @@ def master_data_of(
         master.points = _points(tables["points"], name, rules, days)
     if any(pool.method for pool in rules):
         master.transactions = sorted(
-            Holding(row["transaction_id"], *_within(span(row), days), row["party_id"])
+            Holding(row["transaction_id"], *_within(days_in_force(row), days), row["party_id"])
             for row in tables["transactions"]
         )
     if any(pool.per for pool in rules):
         master.rates = sorted(
-            Rate(row["side"], row["zone"] or "", *_within(span(row), days), row["rate"])
+            Rate(row["side"], row["zone"] or "", *_within(days_in_force(row), days), row["rate"])
             for row in tables["zone_rates"]
             if row["pool"] == name
         )
@@ -85,7 +85,7 @@ def _points(rows: list[Row], name: str, rules: list[Pool], days: DateSpan) -> li
     return sorted(
         Holding(
             row["point_id"],
-            *_within(span(row), days),
+            *_within(days_in_force(row), days),
             row["party_id"],
             is_exempt=name in exemptions(row),
             kind=row["kind"] if has_rates or quantities & set(REGISTERED) else "",

@@ -8,8 +8,8 @@ import numpy as np
 
 from gridtoll.kernels import Flags
 from gridtoll.network.grid import Grid
-from gridtoll.readings.periods.columns import TimeSpan
-from gridtoll.readings.periods.gather import MergedSamples
+from gridtoll.readings.periods.merging import MergedSamples
+from gridtoll.readings.periods.sample_arrays import TimeSpan
 from gridtoll.schemas.findings import Finding, error, warning
 from gridtoll.schemas.master import CONNECTION
 

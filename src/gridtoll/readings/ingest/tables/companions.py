@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from gridtoll.readings.ingest.tables import words
 from gridtoll.readings.ingest.tables.profile import Profile
-from gridtoll.workspace.tables import FLAGS
+from gridtoll.workspace.table_reader import FLAGS
 
 # Saves taking apart each header of a table with thousands of tags.
 _WORTH_A_LOOK = re.compile(

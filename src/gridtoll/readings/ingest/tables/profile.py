@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from gridtoll.files.sheet import Sheet
 from gridtoll.kernels import Flags
-from gridtoll.workspace.tables import FLAGS
+from gridtoll.workspace.table_reader import FLAGS
 
 _SAMPLE_CELLS = 20_000
 _FEWEST_ROWS, _MOST_ROWS = 12, 400

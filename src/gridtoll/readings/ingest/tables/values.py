@@ -16,7 +16,7 @@ from gridtoll.readings.ingest.tables.quality_codes import QualityCodes
 from gridtoll.readings.ingest.tables.value_columns import ValueColumn
 from gridtoll.readings.ingest.tables.value_units import ValueUnits
 from gridtoll.readings.samples import Status
-from gridtoll.workspace.tables import FLAGS
+from gridtoll.workspace.table_reader import FLAGS
 
 # WinCC writes the state of its own archive between the readings.
 _SYSTEM_TAG = "$RT_"

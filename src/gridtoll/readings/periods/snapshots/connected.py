@@ -10,9 +10,9 @@ from dataclasses import replace
 import numpy as np
 
 from gridtoll.kernels import Floats, Ints
-from gridtoll.network.changes import changed
+from gridtoll.network.changes import grid_with_changes
 from gridtoll.network.grid import Grid
-from gridtoll.network.snapshots.matching import Matched
+from gridtoll.network.snapshots.matching import MatchedNetwork
 from gridtoll.network.topology import components
 
 # An island whose MW miss each other by more than this share cannot be on its own all period.
@@ -23,9 +23,9 @@ class Islands:
     """The islands of a snapshot's network, under a period's mean MW. An HVDC link joins its
     ends."""
 
-    def __init__(self, master: Grid, matched: Matched, injections: Floats) -> None:
+    def __init__(self, master: Grid, matched: MatchedNetwork, injections: Floats) -> None:
         """`injections` is [point] MW, with a withdrawal negative."""
-        self._matched, self._grid = matched, changed(master, matched.changes)
+        self._matched, self._grid = matched, grid_with_changes(master, matched.changes)
         self._of_bus: Ints = components(self._grid, matched.states["in_service"] != 0)
         supply, demand = (
             np.bincount(
@@ -46,7 +46,7 @@ class Islands:
         losses could be."""
         return round(float(self._cut_off_mw.sum()), 6)
 
-    def reconnected(self, others: list[Matched]) -> Matched:
+    def reconnected(self, others: list[MatchedNetwork]) -> MatchedNetwork:
         """The snapshot's network, with the branches closed that the others have in service between
         a cut-off island and the rest, or on the way there."""
         if not self.cut_off_mw:

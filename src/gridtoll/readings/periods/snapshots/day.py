@@ -7,7 +7,7 @@ import numpy as np
 
 from gridtoll.kernels import Flags, Floats, Ints
 from gridtoll.network.changes import SOLVED, Cell, Changes
-from gridtoll.network.snapshots.matching import Matched, Matching
+from gridtoll.network.snapshots.matching import MatchedNetwork, SnapshotMatcher
 from gridtoll.network.snapshots.placement import Misfit
 from gridtoll.readings.periods.snapshots.connected import Islands
 from gridtoll.readings.periods.snapshots.networks import DayNetworks
@@ -22,7 +22,7 @@ class MatchedInstant(NamedTuple):
     """The snapshots of one time, with their network in the terms of the master data."""
 
     instant: Instant
-    matched: Matched
+    matched: MatchedNetwork
     is_read: bool
     """Whether its readings count on this day, and not only its network."""
 
@@ -38,7 +38,7 @@ class DaySnapshots:
     def __init__(
         self,
         instants: list[Instant],
-        matching: Matching,
+        matching: SnapshotMatcher,
         newer_ids: list[str],
         starts: Ints,
         step: int,

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 from gridtoll.network.grid import Grid
 from gridtoll.network.snapshots.numbering import KnownIds, Renumbering
-from gridtoll.network.snapshots.placement import Identified
+from gridtoll.network.snapshots.placement import IdentifiedSnapshot
 from gridtoll.network.snapshots.record import Equipment, Snapshot
-from gridtoll.readings.periods.pieces import Piece, batches_of
+from gridtoll.readings.periods.file_days import FileDay, batches_of
 from gridtoll.readings.tags import Tags
 from gridtoll.storage.lake import Lake
 from gridtoll.storage.snapshots import read_snapshot
@@ -19,8 +19,8 @@ from gridtoll.storage.snapshots import read_snapshot
 class SnapshotFile:
     """A stored snapshot, opened under one day's master data."""
 
-    file_day: Piece
-    identified: Identified
+    file_day: FileDay
+    identified: IdentifiedSnapshot
     renumbering: Renumbering
     implied_points: list[str]
     """The master data's ids of the points that its format leaves out while they are at 0."""
@@ -41,7 +41,7 @@ class SnapshotFile:
 
 
 class _Ids(NamedTuple):
-    """What the master data makes of a file's ids. `Identified` and `SnapshotFile` say what each is."""
+    """What the master data makes of a file's ids. See `IdentifiedSnapshot` and `SnapshotFile`."""
 
     branches: dict[str, str]
     points: dict[str, str]
@@ -52,7 +52,7 @@ class _Ids(NamedTuple):
     listed_branches: set[str]
 
 
-def snapshot_of(lake: Lake, file_day: Piece) -> Snapshot:
+def snapshot_of(lake: Lake, file_day: FileDay) -> Snapshot:
     """Reads a snapshot's network from the lake."""
     assert file_day.network_base
     return read_snapshot(lake.readings / file_day.key, lake.object_path(file_day.network_base))
@@ -81,7 +81,7 @@ class SnapshotFiles:
         self._last: tuple[Hashable, _Ids] | None = None
         """Most snapshots list the same equipment as the one before."""
 
-    def open(self, file_day: Piece) -> SnapshotFile:
+    def open(self, file_day: FileDay) -> SnapshotFile:
         """Reads one snapshot from the lake, and identifies its branches and points."""
         snapshot = snapshot_of(self._lake, file_day)
         order, equipment = self._known_ids.renumbering(snapshot), snapshot.equipment
@@ -90,7 +90,9 @@ class SnapshotFiles:
             self._last = key, self._ids_of(equipment, order)
         ids = self._last[1]
         unknown_points = self._injections(file_day, snapshot, ids.unknown_points)
-        identified = Identified(snapshot, ids.branches, ids.points, unknown_points, ids.outdated)
+        identified = IdentifiedSnapshot(
+            snapshot, ids.branches, ids.points, unknown_points, ids.outdated
+        )
         implied = [point_id for name in snapshot.implied if (point_id := self._point_id(name))]
         return SnapshotFile(
             file_day,
@@ -159,7 +161,7 @@ class SnapshotFiles:
         return KnownIds(self._master, ids, self._nameplates)
 
     def _injections(
-        self, file_day: Piece, snapshot: Snapshot, points: list[str]
+        self, file_day: FileDay, snapshot: Snapshot, points: list[str]
     ) -> dict[str, complex]:
         """The MVA that each of these points injects."""
         read: dict[str, float] = {}

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from gridtoll.kernels import Complexes, Ints
-from gridtoll.network.changes import Cell, Changes, PeriodGroup, changed
+from gridtoll.network.changes import Cell, Changes, PeriodGroup, grid_with_changes
 from gridtoll.network.dispatch import Dispatch
 from gridtoll.network.grid import Grid
 from gridtoll.readings.periods.day import labels
@@ -56,7 +56,7 @@ class DayNetworks:
             periods_of[frozenset(changes.items())].append(period)
         groups = []
         for periods in map(np.array, periods_of.values()):
-            grid, start = changed(master, self.changes[periods[0]]), None
+            grid, start = grid_with_changes(master, self.changes[periods[0]]), None
             if self.buses:
                 start = np.zeros((len(periods), len(grid.buses)), complex)
                 at = np.array([grid.buses.position.get(bus, -1) for bus in self.buses])

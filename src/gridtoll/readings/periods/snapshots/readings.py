@@ -8,9 +8,9 @@ import pyarrow as pa
 
 from gridtoll.kernels import Flags
 from gridtoll.periods import SECOND
-from gridtoll.readings.periods.collector import SampleResolver, Window
-from gridtoll.readings.periods.columns import SampleArrays, TimeSpan, joined
-from gridtoll.readings.periods.pieces import Piece
+from gridtoll.readings.periods.file_days import FileDay
+from gridtoll.readings.periods.resolving import SampleResolver, Window
+from gridtoll.readings.periods.sample_arrays import SampleArrays, TimeSpan, joined
 from gridtoll.readings.periods.snapshots.timeline import Instant
 from gridtoll.readings.tags import Series
 
@@ -35,11 +35,11 @@ class SnapshotReadings:
         self.absent_points: list[str] = []
         """The points of which the day has no reading at all. `completed` finds them."""
 
-    def counts(self, file_day: Piece) -> bool:
+    def counts(self, file_day: FileDay) -> bool:
         """False for a snapshot that a later one of the same time replaces."""
         return file_day.key not in self._replaced
 
-    def under_right_ids(self, batch: pa.RecordBatch, file_day: Piece) -> pa.RecordBatch:
+    def under_right_ids(self, batch: pa.RecordBatch, file_day: FileDay) -> pa.RecordBatch:
         """A snapshot's samples with the tags of renumbered or reversed equipment put right, and
         without those of unknown equipment, which is judged by whether it carries power."""
         file = self._files.get(file_day.key)

@@ -8,8 +8,8 @@ import numpy as np
 
 from gridtoll.kernels import Ints
 from gridtoll.periods import SECOND
-from gridtoll.readings.periods.columns import TimeSpan
-from gridtoll.readings.periods.pieces import Piece
+from gridtoll.readings.periods.file_days import FileDay
+from gridtoll.readings.periods.sample_arrays import TimeSpan
 from gridtoll.readings.periods.snapshots.files import SnapshotFile, SnapshotFiles
 
 
@@ -17,7 +17,7 @@ from gridtoll.readings.periods.snapshots.files import SnapshotFile, SnapshotFile
 class OpeningSnapshot:
     """The last snapshot before a day. Its network holds until the day's first."""
 
-    pieces: list[Piece]
+    file_days: list[FileDay]
     """All files of its instant."""
     newer_ids: list[str] = field(default_factory=list)
     """The branches and points whose rows have begun, ended or changed the network since its day."""
@@ -31,7 +31,7 @@ class Instant:
     files: list[SnapshotFile]
     """In order of arrival. Several are parts of one network, such as two countries. There is none
     if the latest was read in lake format 1, which kept no network."""
-    replaced: list[Piece]
+    replaced: list[FileDay]
     """Earlier files of that time, of which nothing counts."""
 
     @property
@@ -55,7 +55,7 @@ class Instant:
         return self.time + seconds * SECOND > start if seconds else self.time > start - step
 
 
-def within(file_days: Iterable[Piece], span: TimeSpan) -> Iterator[Piece]:
+def within(file_days: Iterable[FileDay], span: TimeSpan) -> Iterator[FileDay]:
     """The snapshots that begin in a span of time, or reach into it."""
     first, end = span
     for file_day in file_days:
@@ -64,7 +64,7 @@ def within(file_days: Iterable[Piece], span: TimeSpan) -> Iterator[Piece]:
             yield file_day
 
 
-def instants_of(file_days: Iterable[Piece], files: SnapshotFiles) -> list[Instant]:
+def instants_of(file_days: Iterable[FileDay], files: SnapshotFiles) -> list[Instant]:
     """Opens the snapshots among these files, and groups them by their time, in order."""
     snapshots = {
         file_day.key: file_day for file_day in file_days if file_day.snapshot_time is not None
@@ -76,7 +76,7 @@ def instants_of(file_days: Iterable[Piece], files: SnapshotFiles) -> list[Instan
     return [_instant(time, list(together), files) for time, together in by_time]
 
 
-def _instant(time: int, file_days: list[Piece], files: SnapshotFiles) -> Instant:
+def _instant(time: int, file_days: list[FileDay], files: SnapshotFiles) -> Instant:
     """The snapshots of one time, of which each replaces any earlier one of the same part of the
     network."""
     if not file_days[-1].network_base:

@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from gridtoll.kernels import Flags
-from gridtoll.readings.periods.collector import SampleResolver, Window
-from gridtoll.readings.periods.columns import OverriddenPairs, SampleArrays, joined, rank_of
 from gridtoll.readings.periods.conversion import TagUse
-from gridtoll.readings.periods.pieces import Piece, batches_of
+from gridtoll.readings.periods.file_days import FileDay, batches_of
 from gridtoll.readings.periods.precedence import by_precedence, reach_back, resumed
 from gridtoll.readings.periods.registers import Differences, differences
+from gridtoll.readings.periods.resolving import SampleResolver, Window
+from gridtoll.readings.periods.sample_arrays import OverriddenPairs, SampleArrays, joined, rank_of
 from gridtoll.readings.periods.snapshots.readings import SnapshotReadings
 from gridtoll.readings.samples import shown
 from gridtoll.readings.tags import Series, Tags
@@ -60,9 +60,9 @@ class MergedSamples:
         return shown(self.uses[samples.tag[i]].tag)
 
 
-def gather(
+def merge_samples(
     folder: Path,
-    file_days: list[Piece],
+    file_days: list[FileDay],
     tags: Tags,
     wanted: Callable[[Series], bool],
     window: Window,
@@ -111,7 +111,7 @@ def gather(
 
 def _resolved_samples(
     folder: Path,
-    file_days: list[Piece],
+    file_days: list[FileDay],
     resolver: SampleResolver,
     snapshots: SnapshotReadings,
     window: Window,
@@ -126,5 +126,5 @@ def _resolved_samples(
     return snapshots.completed(read, _snapshot_files(file_days), resolver, window)
 
 
-def _snapshot_files(file_days: list[Piece]) -> list[int]:
+def _snapshot_files(file_days: list[FileDay]) -> list[int]:
     return [file_day.sequence for file_day in file_days if file_day.snapshot_time is not None]

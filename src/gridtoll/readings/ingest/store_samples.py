@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from gridtoll import progress
 from gridtoll.errors import FileError
-from gridtoll.readings.ingest.context import Understood
-from gridtoll.readings.ingest.writing import write_samples
+from gridtoll.readings.ingest.context import ReadReport
+from gridtoll.readings.ingest.sample_writer import write_samples
 from gridtoll.release import this_release
 from gridtoll.storage.arrivals import Arrival, Arrivals, FileReadings, next_edition
 from gridtoll.storage.lake import Lake, as_json, file_digest
@@ -46,7 +46,7 @@ def read_file(lake: Lake, workspace: Workspace, arrival: Arrival) -> FileRead:
     """Reads one arrival, and stores its readings or its refusal. If it has readings already, those
     that come out otherwise become their next edition."""
     assert arrival.sha256
-    arrivals, report = Arrivals(lake, workspace.settings), Understood()
+    arrivals, report = Arrivals(lake, workspace.settings), ReadReport()
     key = next_edition(arrival.key) if arrival.readings else arrival.key
     with lake.stage() as folder, RawFiles(lake).unpacked(arrival.sha256) as raw:
         try:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from gridtoll.errors import FileError
 from gridtoll.files import limits
 from gridtoll.kernels import in_threads
-from gridtoll.readings.ingest.inbox import FileStamp, at_rest, inbox_files, stamps
+from gridtoll.readings.ingest.inbox import FileStamp, at_rest, file_stamps, inbox_files
 from gridtoll.storage.arrivals import Arrival, Arrivals
 from gridtoll.storage.lake import Lake, as_json, file_digest, listing
 from gridtoll.storage.raw import RawFiles
@@ -52,7 +52,7 @@ def waiting_files(arrivals: Arrivals) -> dict[str, Path]:
     files = inbox_files(arrivals.lake.root)
     return {
         name: files[name]
-        for name, stamp in stamps(files).items()
+        for name, stamp in file_stamps(files).items()
         if seen.get(name) != stamp and not arrivals.settings.source_for(name).ignore
     }
 
@@ -63,7 +63,7 @@ def recognise_copies(arrivals: Arrivals) -> None:
     known = arrivals.recorded()
     received = {arrival.name: arrival.sha256 for arrival in known}
     files = {name: path for name, path in waiting_files(arrivals).items() if received.get(name)}
-    before = stamps(files)
+    before = file_stamps(files)
 
     def is_as_received(name: str) -> bool:
         with suppress(OSError):
@@ -123,7 +123,7 @@ def _copy(lake: Lake, paths: dict[str, Path], complete: dict[str, FileStamp], na
         return _Copy(reason=f"{name}: may not be read. Give gridtoll's user access to it.")
     with source, lake.stage() as folder:
         staged = RawFiles.staged(source, folder)
-        if stamps({name: paths[name]}).get(name) != complete[name]:
+        if file_stamps({name: paths[name]}).get(name) != complete[name]:
             return _Copy()
         RawFiles(lake).publish(staged)
         return _Copy(staged.sha256)

@@ -19,7 +19,7 @@ from gridtoll.schemas.master import STATES
 
 
 @dataclass(frozen=True)
-class Piece:
+class FileDay:
     """Where the lake has one file's samples of one day, and how they are to be taken."""
 
     sequence: int
@@ -55,14 +55,14 @@ def _row_group(path: Path, group: int) -> pa.Table:
         return file.read_row_group(group, use_threads=False)
 
 
-def batches_of(folder: Path, file_day: Piece) -> Iterator[pa.RecordBatch]:
+def batches_of(folder: Path, file_day: FileDay) -> Iterator[pa.RecordBatch]:
     """The stored samples, with the columns of READINGS. `folder` is lake/readings/."""
     for group in file_day.groups:
         yield from _row_group(folder / file_day.key / READINGS_FILE, group).to_batches()
 
 
 def metered_periods(
-    folder: Path, file_days: list[Piece], tags: Tags, starts: Ints, reach: int
+    folder: Path, file_days: list[FileDay], tags: Tags, starts: Ints, reach: int
 ) -> int:
     """In how many of a day's periods anything but a state was read, or at most `reach` microseconds
     before."""
@@ -76,7 +76,7 @@ def metered_periods(
     return int(covered.sum())
 
 
-def _metered_times(folder: Path, file_day: Piece, tags: Tags) -> Iterator[tuple[list[int], int]]:
+def _metered_times(folder: Path, file_day: FileDay, tags: Tags) -> Iterator[tuple[list[int], int]]:
     """For each batch its distinct times, and its longest interval in seconds. A snapshot that has
     a network keeps its states there, so it need not be opened."""
     if file_day.network_base and file_day.snapshot_time is not None:

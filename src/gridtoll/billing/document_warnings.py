@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator
 from datetime import date, timedelta
 
 from gridtoll.billing.documents import Document
-from gridtoll.billing.due import DocumentBuilder, DueDocuments
+from gridtoll.billing.due_documents import DocumentBuilder, DueDocuments
 from gridtoll.billing.issue import Issue
 from gridtoll.billing.ledger import Ledger, standing_invoices
 from gridtoll.billing.terms import MonthTerms, Tax
@@ -22,7 +22,7 @@ def terms_in_settings(workspace: Workspace, month: str) -> MonthTerms:
     return MonthTerms(settings.issuer, settings.tax_rate)
 
 
-def changed_terms(issued: MonthTerms, now: MonthTerms) -> str:
+def changed_terms_warning(issued: MonthTerms, now: MonthTerms) -> str:
     """A warning that the issuer or tax rate in the settings is not the issued one, or ""."""
     changes = []
     if issued.tax_rate != now.tax_rate:
@@ -38,7 +38,7 @@ def changed_terms(issued: MonthTerms, now: MonthTerms) -> str:
     )
 
 
-def other_tax(
+def other_tax_warning(
     workspace: Workspace, batches: list[Batch], now: MonthTerms, but: Collection[str] = ()
 ) -> str:
     """A warning about standing invoices that would get another tax or issuer today, or "".
@@ -133,7 +133,9 @@ def about_old_terms(
     """Warnings that standing invoices or new notes bear a tax, issuer or address of the past."""
     now = terms_in_settings(workspace, issue.month)
     cancelled = {document.party_id for document in due.documents if document.cancels}
-    text = changed_terms(issue.terms, now) or other_tax(workspace, ledger.batches, now, cancelled)
+    text = changed_terms_warning(issue.terms, now) or other_tax_warning(
+        workspace, ledger.batches, now, cancelled
+    )
     if text:
         yield f"Issued {issue.month}: {text}"
     readdressed = [

@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from gridtoll.billing.lines import Asset, AssetAmounts, Payout, is_pool_item
+from gridtoll.billing.line_items import Asset, AssetAmounts, Payout, is_pool_item
 from gridtoll.billing.pool_charges import PoolCharges
 from gridtoll.kernels import Floats, ratio
 from gridtoll.money import round_exactly
@@ -17,7 +17,7 @@ from gridtoll.storage.lake import Lake
 from gridtoll.storage.runs import Run
 
 
-def itemised(
+def payouts_by_asset(
     lake: Lake,
     runs: list[Run],
     pools: list[PoolCharges],

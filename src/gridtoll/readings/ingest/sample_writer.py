@@ -10,15 +10,15 @@ from pathlib import Path
 import pyarrow.parquet as pq
 
 from gridtoll.network.snapshots.record import Equipment, Snapshot
-from gridtoll.readings.ingest.context import Understood
-from gridtoll.readings.ingest.parse import samples_by_day
+from gridtoll.readings.ingest.context import ReadReport
+from gridtoll.readings.ingest.formats import samples_by_day
 from gridtoll.readings.samples import READINGS_FILE
 from gridtoll.schemas.results import READINGS
 from gridtoll.storage.arrivals import FileReadings
 from gridtoll.storage.lake import Lake, parquet_options
 from gridtoll.storage.snapshots import BaseNetwork, write_snapshot
 from gridtoll.workspace.model import Workspace
-from gridtoll.workspace.network import Edition
+from gridtoll.workspace.network_editions import NetworkEdition
 
 
 def write_samples(
@@ -26,7 +26,7 @@ def write_samples(
     path: Path,
     name: str,
     workspace: Workspace,
-    report: Understood,
+    report: ReadReport,
     lake: Lake,
     sha256: str = "",
 ) -> FileReadings:
@@ -66,7 +66,7 @@ def write_samples(
     return readings.model_copy(update=settings)
 
 
-def _options(report: Understood) -> Mapping[str, object]:
+def _options(report: ReadReport) -> Mapping[str, object]:
     """The Parquet writer's options. A snapshot has its own, since no tag and hardly a value comes
     twice in it."""
     options = parquet_options(READINGS.arrow)
@@ -77,7 +77,7 @@ def _options(report: Understood) -> Mapping[str, object]:
 
 
 @lru_cache(maxsize=2)
-def _base_network(edition: Edition) -> BaseNetwork:
+def _base_network(edition: NetworkEdition) -> BaseNetwork:
     """The master data's equipment, against which a snapshot's is stored as a difference."""
     return BaseNetwork(
         Equipment.of(

@@ -7,7 +7,7 @@ from datetime import date
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gridtoll.billing.lines import Item, Line, Lines, Payout, net_of
+from gridtoll.billing.line_items import Item, Line, Lines, Payout, net_of
 from gridtoll.billing.pool_charges import PoolCharges
 from gridtoll.money import micro_array, minor_unit, pro_rata, round_exactly, round_to, to_micro
 from gridtoll.periods import Calendar, days_of_month
@@ -54,7 +54,7 @@ class DayCharges:
 
 
 @dataclass(frozen=True)
-class Frame:
+class BillContext:
     """What a month's bill takes from the workspace, beside its days' charges."""
 
     cost_before: int
@@ -66,21 +66,21 @@ class Frame:
     """The payee of each day that has another one."""
 
     @staticmethod
-    def of(workspace: Workspace, month: str, issuer_id: str | None) -> "Frame":
+    def of(workspace: Workspace, month: str, issuer_id: str | None) -> "BillContext":
         """The values that today's settings and master data give."""
         days = workspace.billed_days(month) or days_of_month(month)
         payees = {d: workspace.settings_on(d).losses.payee or issuer_id or "issuer" for d in days}
         last = payees[days[-1]]
         others = {day: payee for day, payee in payees.items() if payee != last}
         if workspace.settings_on(days[0]).cost.model != "embedded":
-            return Frame(0, last, others)
+            return BillContext(0, last, others)
         before = cost_before(workspace.annual_cost_on, workspace.calendar, days[0])
-        return Frame(before, last, others)
+        return BillContext(before, last, others)
 
     @staticmethod
-    def as_issued(record: IssueRecord) -> "Frame":
+    def as_issued(record: IssueRecord) -> "BillContext":
         """The values that an earlier issue stored."""
-        return Frame(record.cost_before, record.loss_payee, record.loss_payees)
+        return BillContext(record.cost_before, record.loss_payee, record.loss_payees)
 
 
 @dataclass(frozen=True)
@@ -95,13 +95,13 @@ class Bill:
 
 
 def bill_of(
-    days: list[DayCharges], pools: list[PoolCharges], frame: Frame, billed: dict[str, Lines]
+    days: list[DayCharges], pools: list[PoolCharges], context: BillContext, billed: dict[str, Lines]
 ) -> Bill:
     """The month's bill: the days' charges summed and rounded, plus the pools' as they are.
 
     `billed` has the lines that stand issued, by party. They keep their rounding where they can.
     """
-    bill = _bill_of_days(days, frame, billed)
+    bill = _bill_of_days(days, context, billed)
     payouts = {
         Payout(owner, pool.pool): sum(amounts.values())
         for pool in pools
@@ -119,7 +119,7 @@ def with_pools(lines: dict[str, Lines], pools: list[PoolCharges]) -> dict[str, L
     return {party: dict(sorted(own.items())) for party, own in sorted(merged.items())}
 
 
-def _bill_of_days(days: list[DayCharges], frame: Frame, billed: dict[str, Lines]) -> Bill:
+def _bill_of_days(days: list[DayCharges], context: BillContext, billed: dict[str, Lines]) -> Bill:
     """Sum and round the days' charges, and share the totals among the payees.
 
     The grid's cost and the losses are rounded apart, each to its own total. What is `billed`
@@ -128,7 +128,7 @@ def _bill_of_days(days: list[DayCharges], frame: Frame, billed: dict[str, Lines]
     if not days:
         return Bill({}, {})
     unit, exact = minor_unit(days[0].settlement.currency), exact_lines(days)
-    recovered = _to_recover(days, frame.cost_before, unit)
+    recovered = _to_recover(days, context.cost_before, unit)
     losses = round_to(sum(day.billed(losses=True) for day in days), unit)
     lines: dict[str, Lines] = {party: {} for party in exact}
     for of_losses, total in ((False, recovered), (True, losses)):
@@ -138,7 +138,7 @@ def _bill_of_days(days: list[DayCharges], frame: Frame, billed: dict[str, Lines]
             lines[party] |= own
     payouts = _to_owners(days, recovered, unit)
     if losses:
-        payouts |= _to_loss_payees(days, frame, losses, unit)
+        payouts |= _to_loss_payees(days, context, losses, unit)
     return Bill(lines, payouts)
 
 
@@ -228,13 +228,13 @@ def _to_owners(days: list[DayCharges], total: int, unit: int) -> dict[Payout, in
 
 
 def _to_loss_payees(
-    days: list[DayCharges], frame: Frame, total: int, unit: int
+    days: list[DayCharges], context: BillContext, total: int, unit: int
 ) -> dict[Payout, int]:
     """Share `total` among the loss payees, in proportion to the charges of their days."""
     charged: dict[Payout, int] = defaultdict(int)
     for day in days:
         if amount := day.billed(losses=True):
-            charged[Payout(frame.loss_payees.get(day.day, frame.loss_payee), LOSSES)] += amount
+            charged[Payout(context.loss_payees.get(day.day, context.loss_payee), LOSSES)] += amount
     return _shared_pro_rata(total, charged, unit)
 
 

@@ -10,9 +10,9 @@ import pyarrow as pa
 
 from gridtoll.kernels import Flags, Ints
 from gridtoll.periods import HOUR, SECOND
-from gridtoll.readings.periods.columns import SampleArrays, TimeSpan, rank_of
 from gridtoll.readings.periods.conversion import ReadAs, TagUse, in_mw, use_of
-from gridtoll.readings.periods.pieces import Piece
+from gridtoll.readings.periods.file_days import FileDay
+from gridtoll.readings.periods.sample_arrays import SampleArrays, TimeSpan, rank_of
 from gridtoll.readings.samples import Status, shown
 from gridtoll.readings.tags import Series, Tags, Target
 from gridtoll.schemas.master import STATES
@@ -115,7 +115,7 @@ class SampleResolver:
         self._resolved: dict[Hashable, _Resolved] = {}
         self._numbered: dict[_Resolved, _Numbers] = {}
 
-    def resolve_batch(self, batch: pa.RecordBatch, file_day: Piece) -> SampleArrays | None:
+    def resolve_batch(self, batch: pa.RecordBatch, file_day: FileDay) -> SampleArrays | None:
         """The batch's wanted samples within the window, in MW; None if it has none."""
         time = batch["timestamp"].to_numpy().view(np.int64)
         span = batch["seconds"].to_numpy() * np.int64(SECOND)
@@ -165,7 +165,7 @@ class SampleResolver:
             self._numbered[resolved] = _Numbers(np.array(series), np.array(tags))
         return self._numbered[resolved]
 
-    def zeros(self, left_out: list[Series], snapshot: Piece) -> SampleArrays:
+    def zeros(self, left_out: list[Series], snapshot: FileDay) -> SampleArrays:
         """A sample of 0 for each series, as if the snapshot had it."""
         count, span = len(left_out), snapshot.snapshot_seconds * SECOND
         uses = [

@@ -6,8 +6,8 @@ from datetime import date
 from functools import partial
 
 from gridtoll.errors import some
-from gridtoll.readings.ingest.reading import FileRead, Reader, read_here
-from gridtoll.readings.ingest.receiving import Received, receive
+from gridtoll.readings.ingest.store_originals import Received, receive
+from gridtoll.readings.ingest.store_samples import FileRead, Reader, read_here
 from gridtoll.readings.periods.day import days_needed
 from gridtoll.storage.arrivals import Arrival, Arrivals, first_edition
 from gridtoll.storage.lake import Lake
@@ -15,7 +15,7 @@ from gridtoll.workspace.model import Workspace
 
 
 @dataclass
-class Intake:
+class IngestReport:
     """What one ingest did with the inbox."""
 
     ingested: list[str] = field(default_factory=list)
@@ -34,7 +34,7 @@ class Intake:
         return [*self.set_aside, *(f"{name}: is still being written." for name in self.unfinished)]
 
 
-def ingest(lake: Lake, workspace: Workspace, reread: Collection[date] = ()) -> Intake:
+def ingest(lake: Lake, workspace: Workspace, reread: Collection[date] = ()) -> IngestReport:
     """Stores the inbox's new files and their samples, all in this process. The files that bear on
     the days of `reread` are read again, with this release."""
     received = receive(Arrivals(lake, workspace.settings))
@@ -43,9 +43,12 @@ def ingest(lake: Lake, workspace: Workspace, reread: Collection[date] = ()) -> I
 
 def read_arrivals(
     lake: Lake, workspace: Workspace, received: Received, reread: Collection[date], reader: Reader
-) -> Intake:
+) -> IngestReport:
     """The second step of an ingest: the `reader` reads each file that is in the lake and unread."""
-    arrivals, report = Arrivals(lake, workspace.settings), Intake(unfinished=received.unfinished)
+    arrivals, report = (
+        Arrivals(lake, workspace.settings),
+        IngestReport(unfinished=received.unfinished),
+    )
     if reread:
         report.notes += _read_again(arrivals, workspace, reread, reader)
         arrivals.forget()
@@ -59,7 +62,9 @@ def read_arrivals(
     return report
 
 
-def _add_results(report: Intake, pending: list[Arrival], results: dict[int, FileRead]) -> None:
+def _add_results(
+    report: IngestReport, pending: list[Arrival], results: dict[int, FileRead]
+) -> None:
     """Lists in the report the files that were read, with their notes."""
     for arrival in pending:
         if (read := results.get(arrival.sequence)) and not read.refusal:

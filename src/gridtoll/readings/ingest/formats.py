@@ -20,7 +20,7 @@ from gridtoll.files.sheet import LeftOut, Sheet
 from gridtoll.files.text import head_of, lines_of
 from gridtoll.network.formats import network_format
 from gridtoll.periods import Calendar, PeriodLengths, days_between
-from gridtoll.readings.ingest.context import Context, Part, Understood
+from gridtoll.readings.ingest.context import Context, Part, ReadReport
 from gridtoll.readings.ingest.exchange import iec62325, mscons, nem12
 from gridtoll.readings.ingest.exchange.intervals import Interval, as_samples
 from gridtoll.readings.ingest.snapshots import read_snapshot
@@ -51,14 +51,14 @@ _EXCHANGE_FORMATS: tuple[ExchangeFormat, ...] = (iec62325, nem12, mscons)
 
 
 def samples_by_day(
-    path: Path, name: str, workspace: Workspace, report: Understood
+    path: Path, name: str, workspace: Workspace, report: ReadReport
 ) -> Iterator[tuple[date, pa.Table]]:
     """A file's samples in tables of bounded size, each within one day, in the order of the file.
     Raises FileError."""
     settings = workspace.settings
     source, periods = settings.source_for(name), PeriodLengths.of(settings)
     tags = cache(partial(all_time_tags, workspace))
-    without_order = Context(source, workspace.calendar, periods, Understood(), tags, lambda: None)
+    without_order = Context(source, workspace.calendar, periods, ReadReport(), tags, lambda: None)
     shared_order = cache(partial(_order_in_any_part, path, name, without_order))
     context = replace(without_order, report=report, order_in_other_parts=shared_order)
     with undamaged(name):

@@ -15,15 +15,15 @@ from gridtoll.periods import DateSpan
 from gridtoll.schemas.file_settings import Files
 from gridtoll.schemas.master import BRANCHES, BUSES, Row
 from gridtoll.schemas.settings import NetworkSettings
-from gridtoll.workspace.changes import WrittenEra
-from gridtoll.workspace.dated_rows import Tables, overlap, span
+from gridtoll.workspace.dated_rows import Tables, days_in_force, overlap
+from gridtoll.workspace.eras import WrittenEra
 from gridtoll.workspace.format_1_assets import drop_unowned_additions, keep_quoted_ids
 from gridtoll.workspace.settings_file import SettingsFile
-from gridtoll.workspace.tables import Report, read_named, read_table
+from gridtoll.workspace.table_reader import ProblemReport, read_named, read_table
 
 
 @dataclass(frozen=True, eq=False)
-class Edition:
+class NetworkEdition:
     """One network file, with the days on which it is in force."""
 
     days: DateSpan
@@ -48,8 +48,8 @@ class Edition:
 
 
 def read_editions(
-    root: Path, file: SettingsFile, owned: set[str], report: Report
-) -> list[Edition] | None:
+    root: Path, file: SettingsFile, owned: set[str], report: ProblemReport
+) -> list[NetworkEdition] | None:
     """The networks of all eras, in order of time; None if any cannot be read.
 
     Eras in a row that name the same files share one. `owned` are the branch ids in assets.csv.
@@ -68,8 +68,13 @@ def read_editions(
 
 
 def _read_edition(
-    root: Path, file: SettingsFile, era: WrittenEra, days: DateSpan, owned: set[str], report: Report
-) -> Edition | None:
+    root: Path,
+    file: SettingsFile,
+    era: WrittenEra,
+    days: DateSpan,
+    owned: set[str],
+    report: ProblemReport,
+) -> NetworkEdition | None:
     """The branch table or the other tool's file that an era names; None if it cannot be read."""
     settings, files = era.section("network", NetworkSettings), era.section("files", Files)
     path = root / settings.file
@@ -83,7 +88,7 @@ def _read_edition(
             rows = read_table(path, BRANCHES, files, report)
         else:
             rows = read_named(root, BRANCHES, files, report)
-        return None if rows is None else Edition(days, rows)
+        return None if rows is None else NetworkEdition(days, rows)
     boundary = root / settings.boundary if settings.boundary else None
     hashes = [*_hashes(path), *(_hashes(boundary) if boundary else ())]
     try:
@@ -95,8 +100,13 @@ def _read_edition(
 
 
 def _edition_of(
-    network: Network, name: str, days: DateSpan, hashes: list[str], owned: set[str], report: Report
-) -> Edition:
+    network: Network,
+    name: str,
+    days: DateSpan,
+    hashes: list[str],
+    owned: set[str],
+    report: ProblemReport,
+) -> NetworkEdition:
     """Another tool's network, from the file called `name`, fitted to assets.csv."""
     keep_quoted_ids(network, owned)
     unowned = drop_unowned_additions(network, owned, name)
@@ -105,7 +115,7 @@ def _edition_of(
     refusal = network.refusal(name) or unowned
     report.notes += [f"{name}: {note}" for note in network.notes]
     report.notes += [refusal] if refusal else []
-    return Edition(
+    return NetworkEdition(
         days,
         network.branches,
         network.buses,
@@ -139,7 +149,7 @@ def _hashes(path: Path) -> list[str]:
     return hashes
 
 
-def network_tables(editions: list[Edition], listed_buses: list[Row] | None) -> Tables:
+def network_tables(editions: list[NetworkEdition], listed_buses: list[Row] | None) -> Tables:
     """The branches of all editions, and the buses unless buses.csv could not be read."""
     tables = {
         "branches": [
@@ -162,7 +172,7 @@ def dated_within(rows: list[Row], days: DateSpan) -> list[Row]:
     """
     kept = []
     for row in rows:
-        first, last = span(row)
+        first, last = days_in_force(row)
         if first > last or (days[0] <= first and last <= days[1]):
             kept.append(row)
         elif shared := overlap((first, last), days):
@@ -177,7 +187,7 @@ def named_buses(branches: list[Row]) -> list[Row]:
     return [BUSES.row({"bus_id": bus}) for bus in ends if bus is not None]
 
 
-def _all_buses(listed: list[Row], edition: Edition) -> list[Row]:
+def _all_buses(listed: list[Row], edition: NetworkEdition) -> list[Row]:
     """The network file's buses, with what buses.csv adds. Without either, the branches' ends."""
     if not listed and not edition.buses:
         return named_buses(edition.branches)

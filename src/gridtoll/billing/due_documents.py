@@ -6,15 +6,15 @@ from datetime import date
 from functools import cached_property
 from typing import NamedTuple
 
-from gridtoll.billing.assets import itemised
-from gridtoll.billing.bill import Bill, DayCharges, PartDays, bill_of, part_days_by_party
+from gridtoll.billing.asset_payouts import payouts_by_asset
 from gridtoll.billing.billed_runs import BilledRuns
 from gridtoll.billing.documents import NO_LINE, Document, Statement
 from gridtoll.billing.e_invoices.completion import completed
 from gridtoll.billing.estimates import Estimates, estimates_by_party
 from gridtoll.billing.issue import Issue
 from gridtoll.billing.ledger import Account, Ledger
-from gridtoll.billing.lines import AssetAmounts, Item, Lines, Payout, net_of
+from gridtoll.billing.line_items import AssetAmounts, Item, Lines, Payout, net_of
+from gridtoll.billing.month_bill import Bill, DayCharges, PartDays, bill_of, part_days_by_party
 from gridtoll.billing.pool_charges import PoolCharges
 from gridtoll.billing.reason import Reason
 from gridtoll.billing.reason_finder import ReasonFinder
@@ -78,7 +78,7 @@ class DocumentBuilder:
         self._parties = parties
         self._pools = [PoolCharges.of(run) for run in issue.pools]
         self._runs_now = BilledRuns(issue.runs, issue.pools)
-        self._bill = bill_of(days, self._pools, issue.frame, ledger.billed)
+        self._bill = bill_of(days, self._pools, issue.context, ledger.billed)
         self._given_reasons = [Reason.given(reason)] if reason and reason.strip() else []
         self._reason_finder = ReasonFinder(ledger.lake)
         self._part_days_of: dict[tuple[Run, ...], PartDays] = {}
@@ -241,7 +241,7 @@ class DocumentBuilder:
         if not changed and not reissue:
             return []
         before = ledger.remitted_by_asset()
-        after = itemised(
+        after = payouts_by_asset(
             ledger.lake, issue.runs, self._pools, self._bill.payouts, issue.minor_unit, before
         )
         statements = []

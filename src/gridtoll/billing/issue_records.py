@@ -6,9 +6,9 @@ from pathlib import Path
 import pyarrow as pa
 
 from gridtoll.billing.documents import Document, Statement
-from gridtoll.billing.due import DueDocuments
+from gridtoll.billing.due_documents import DueDocuments
 from gridtoll.billing.issue import Issue
-from gridtoll.billing.lines import MWH
+from gridtoll.billing.line_items import MWH
 from gridtoll.billing.terms import TERMS_FILE, IssuedTerms
 from gridtoll.money import from_micro
 from gridtoll.release import this_release
@@ -159,9 +159,9 @@ def _issue_record(issue: Issue, due: DueDocuments) -> IssueRecord:
         series=issue.settings.series,
         count=len(due.documents),
         runs={run.day: run.version for run in issue.runs},
-        cost_before=issue.frame.cost_before,
-        loss_payee=issue.frame.loss_payee,
-        loss_payees=issue.frame.loss_payees,
+        cost_before=issue.context.cost_before,
+        loss_payee=issue.context.loss_payee,
+        loss_payees=issue.context.loss_payees,
         remittance_series=issue.settings.remittance_prefix,
         remittance_count=len(due.statements),
         issuer_id=issue.terms.issuer_id,

@@ -36,7 +36,7 @@ _SPREADSHEET_ERROR = re.compile(
 
 
 @dataclass
-class Report:
+class ProblemReport:
     """What is wrong with a workspace, and what is only worth knowing."""
 
     problems: list[str] = field(default_factory=list)
@@ -56,15 +56,17 @@ def is_left_empty(row: Row, column: str) -> bool:
     return row[column] is None and column not in row.get("_bad", ())
 
 
-def find(root: Path, table: MasterTable) -> list[Path]:
+def find_table_files(root: Path, table: MasterTable) -> list[Path]:
     """The files in a folder that bear a table's name, with any ending that can be read."""
     names = {table.name + ending for ending in ENDINGS}
     return sorted(path for path in root.iterdir() if path.name.casefold() in names)
 
 
-def read_named(root: Path, table: MasterTable, files: Files, report: Report) -> list[Row] | None:
+def read_named(
+    root: Path, table: MasterTable, files: Files, report: ProblemReport
+) -> list[Row] | None:
     """Read the folder's one file that bears the table's name; None if that cannot be done."""
-    paths = find(root, table)
+    paths = find_table_files(root, table)
     if len(paths) > 1:
         names = " and ".join(path.name for path in paths)
         report.problems.append(f"{names}: are the same table. Keep one.")
@@ -80,7 +82,9 @@ def read_named(root: Path, table: MasterTable, files: Files, report: Report) -> 
     return rows
 
 
-def read_table(path: Path, table: MasterTable, files: Files, report: Report) -> list[Row] | None:
+def read_table(
+    path: Path, table: MasterTable, files: Files, report: ProblemReport
+) -> list[Row] | None:
     """The rows of a file; None if the file as a whole cannot be read.
 
     Beside its columns, a row has `_where`, its file and row for messages; `_bad`, the columns whose
@@ -138,7 +142,9 @@ def _has_value(column: Field, text: str) -> bool:
 class _SheetReader:
     """Turns one sheet's cells into rows of a table."""
 
-    def __init__(self, sheet: Sheet, table: MasterTable, files: Files, report: Report) -> None:
+    def __init__(
+        self, sheet: Sheet, table: MasterTable, files: Files, report: ProblemReport
+    ) -> None:
         self.sheet, self.table, self.report = sheet, table, report
         self.position = self._positions()
         self.fields = [column for column in table.columns if column.name in self.position]

@@ -11,8 +11,8 @@ from gridtoll.network.formats import network_format, read_network
 from gridtoll.network.formats.network import Network
 from gridtoll.schemas.file_settings import Files
 from gridtoll.schemas.master import ASSETS, BRANCHES, BUSES, PARTIES, POINTS, MasterTable, Row
-from gridtoll.workspace.settings_file import NAME
-from gridtoll.workspace.tables import Report, read_table
+from gridtoll.workspace.settings_file import SETTINGS_FILE_NAME
+from gridtoll.workspace.table_reader import ProblemReport, read_table
 
 _SETTINGS = """\
 # Check the first three settings. The manual's page on settings lists all the others.
@@ -70,7 +70,7 @@ def _read_network(path: Path, boundary: Path | None) -> Network:
         if refusal := network.refusal(path.name):
             raise FileError(refusal)
         return network
-    report = Report()
+    report = ProblemReport()
     rows = read_table(path, BRANCHES, Files(), report)
     if report.problems or rows is None:
         raise InputError("\n".join(report.problems))
@@ -103,7 +103,7 @@ def _require_fresh_start(root: Path, source: Path | None, boundary: Path | None)
     for path in (source, boundary):
         if path and not path.exists():
             raise InputError(f"{path} does not exist. Correct the path.")
-    names = [NAME, *(f"{table.name}.csv" for table in (ASSETS, PARTIES, POINTS))]
+    names = [SETTINGS_FILE_NAME, *(f"{table.name}.csv" for table in (ASSETS, PARTIES, POINTS))]
     names += [] if source else ["branches.csv"]
     if taken := [name for name in names if (root / name).exists()]:
         raise InputError(f"{root} already has {', '.join(taken)}. Choose another folder.")
@@ -132,7 +132,9 @@ def _write_settings(root: Path, network: Network, copies: dict[str, str]) -> Non
     lines += [f"{key} = {json.dumps(name, ensure_ascii=False)}" for key, name in copies.items()]
     # With the file's own slack taking the mismatch, flows match those of the tool that wrote it.
     balance = "reference" if network.references else "generation"
-    (root / NAME).write_text(_SETTINGS.format(network="\n".join(lines), balance=balance), "utf-8")
+    (root / SETTINGS_FILE_NAME).write_text(
+        _SETTINGS.format(network="\n".join(lines), balance=balance), "utf-8"
+    )
 
 
 def _write_buses(root: Path, network: Network) -> None:
@@ -182,7 +184,7 @@ def _next_steps(root: Path, network: Network) -> list[str]:
         f"Started {root}: {counted(branches, 'branch')}, {counted(len(network.points), 'point')}.",
         *([f"Modelled: {network.inventory_in_words()}."] if network.inventory else []),
         *network.notes,
-        f"1. In {NAME}, set the time zone, the period and the currency.",
+        f"1. In {SETTINGS_FILE_NAME}, set the time zone, the period and the currency.",
         *to_fill_in,
         f"4. Put readings or snapshots in inbox/, and run: gridtoll check -w {root}",
     ]

@@ -12,7 +12,7 @@ from gridtoll.kernels import Flags
 from gridtoll.periods import Calendar, days_of_month, spans
 from gridtoll.release import this_release
 from gridtoll.schemas.results import NETWORK_CHANGES
-from gridtoll.settlement.calculation import Solved, solve
+from gridtoll.settlement.calculation import SolvedDay, solve
 from gridtoll.settlement.comparison import differences, earlier_release_note, recalculated
 from gridtoll.settlement.inputs import stored_inputs
 from gridtoll.settlement.tariff import tariff_weights
@@ -37,13 +37,13 @@ class SolvedRun(NamedTuple):
     """A stored run, with its power flow solved again."""
 
     run: Run
-    solved: Solved
+    solved: SolvedDay
     periods: Flags
     """[period] which of the day's periods are asked about."""
 
 
 @dataclass
-class Span:
+class RunSpan:
     """The stored runs of some days, or of one period, and the notes that go with any answer."""
 
     lake: Lake
@@ -60,7 +60,7 @@ class Span:
     """For the runs of other releases that were solved: whether today's figures differ."""
 
     @staticmethod
-    def of_days(lake: Lake, days: list[date], start: int | None, version: int | None) -> "Span":
+    def of_days(lake: Lake, days: list[date], start: int | None, version: int | None) -> "RunSpan":
         """The last settled run of each day, or that `version`. Raises if no day has one."""
         histories = [versions(lake, day) for day in days]
         chosen = [
@@ -72,17 +72,17 @@ class Span:
                 f"Nothing is settled{which} for {spans(days)}. See `gridtoll status`."
             )
         stale = [runs[-1].day for runs in histories if last_settled(runs) and not runs[-1].settled]
-        return Span(lake, [run for run in chosen if run], start, stale)
+        return RunSpan(lake, [run for run in chosen if run], start, stale)
 
     @staticmethod
-    def of_month(lake: Lake, month: str, version: int | None) -> "Span":
+    def of_month(lake: Lake, month: str, version: int | None) -> "RunSpan":
         """The runs of a month's billed days."""
         days = billed_days(lake, month)
         if not days:
             raise GridtollError(
                 f"{month} has no billed day: it is outside [settlement] start and end."
             )
-        return Span.of_days(lake, days, None, version)
+        return RunSpan.of_days(lake, days, None, version)
 
     @property
     def label(self) -> str:
@@ -105,17 +105,17 @@ class Span:
             notes.append(f"{earlier_release_note(runs)} The details here are this release's.")
         return notes + self.remarks
 
-    def part(self, runs: list[Run]) -> "Span":
+    def with_runs(self, runs: list[Run]) -> "RunSpan":
         """A span of other runs, which shares this one's notes."""
         return replace(self, runs=runs)
 
-    def by_tariff(self) -> dict[str, "Span"]:
+    def by_tariff(self) -> dict[str, "RunSpan"]:
         """Each method of the tariff, with the days on which it is in it."""
         runs: dict[str, list[Run]] = {}
         for run in self.runs:
             for method in tariff_weights(run.rules):
                 runs.setdefault(method, []).append(run)
-        return {method: self.part(own) for method, own in runs.items()}
+        return {method: self.with_runs(own) for method, own in runs.items()}
 
     def periods(self, run: Run) -> Flags:
         """[period] which of a run's periods are asked about."""
@@ -124,7 +124,7 @@ class Span:
             raise InputError(f"No period starts at {self.label}. Give a period's start.")
         return starts == self.start if self.start else np.ones(len(starts), bool)
 
-    def solve(self, run: Run) -> Solved | None:
+    def solve(self, run: Run) -> SolvedDay | None:
         """Solve a run's day again; None if an earlier release settled it and this one would block
         it."""
         earlier = run.release != this_release()

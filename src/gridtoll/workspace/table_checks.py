@@ -16,22 +16,10 @@ from gridtoll.workspace.dated_rows import (
     ELEMENT_TABLES,
     IMPLIED,
     Tables,
+    days_in_force,
     overlap,
-    rows_within,
-    span,
 )
-from gridtoll.workspace.tables import Report
-
-__all__ = [
-    "ELEMENT_TABLES",
-    "IMPLIED",
-    "Tables",
-    "check_tables",
-    "gaps_between_rows",
-    "overlap",
-    "rows_within",
-    "span",
-]
+from gridtoll.workspace.table_reader import ProblemReport
 
 _KEYS = {table.name: table.key for table in MASTER_TABLES}
 # A month of this still fits DECIMAL(18,6).
@@ -51,8 +39,8 @@ def _by_id(tables: Tables, name: str) -> dict[str, list[Row]]:
 
 def _first_uncovered(row: Row, covering: Iterable[Row]) -> date | None:
     """The first day of the row on which none of the others applies."""
-    day, last = span(row)
-    for start, end in sorted(map(span, covering)):
+    day, last = days_in_force(row)
+    for start, end in sorted(map(days_in_force, covering)):
         if start <= day <= end:
             if end >= last:
                 return None
@@ -80,11 +68,15 @@ class Gap(NamedTuple):
 def gaps_between_rows(tables: Tables) -> list[Gap]:
     """The gaps of points and branches, for which a gap is more often a slip than a shutdown."""
     return [
-        Gap(key, (span(earlier)[1] + DAY, span(later)[0] - DAY), later["_where"])
+        Gap(
+            key,
+            (days_in_force(earlier).last + DAY, days_in_force(later).first - DAY),
+            later["_where"],
+        )
         for name in ("points", "branches")
         for key, rows in _by_id(tables, name).items()
-        for earlier, later in pairwise(sorted(rows, key=span))
-        if span(later)[0] - span(earlier)[1] > DAY
+        for earlier, later in pairwise(sorted(rows, key=days_in_force))
+        if days_in_force(later).first - days_in_force(earlier).last > DAY
     ]
 
 
@@ -95,7 +87,7 @@ def _when(day: date) -> str:
 class _Checker:
     """Adds each table's problems to the report."""
 
-    def __init__(self, tables: Tables, report: Report) -> None:
+    def __init__(self, tables: Tables, report: ProblemReport) -> None:
         self.tables, self.report = tables, report
         # A rate has no id of its own.
         self.ids = {name: _by_id(tables, name) for name in tables if name != ZONE_RATES.name}
@@ -132,11 +124,14 @@ class _Checker:
         """Report swapped dates, and rows of one id whose days overlap."""
         for name, groups in self.ids.items():
             for key, rows in groups.items():
-                rows = sorted(rows, key=span)
+                rows = sorted(rows, key=days_in_force)
                 for i, row in enumerate(rows):
-                    if span(row)[0] > span(row)[1]:
+                    if days_in_force(row).first > days_in_force(row).last:
                         self.report.add(row, "valid_to", "is before valid_from. Swap them.")
-                    elif twin := next((r for r in rows[:i] if span(r)[1] >= span(row)[0]), None):
+                    elif twin := next(
+                        (r for r in rows[:i] if days_in_force(r).last >= days_in_force(row).first),
+                        None,
+                    ):
                         dated = (
                             ", or give them dates that do not overlap" if "valid_to" in row else ""
                         )
@@ -170,9 +165,11 @@ class _Checker:
             if row.get("_bad"):
                 continue
             if not row["pool"]:
-                if row["length_km"] is None and any(overlap(span(row), days) for days in by_mw_km):
+                if row["length_km"] is None and any(
+                    overlap(days_in_force(row), days) for days in by_mw_km
+                ):
                     self.report.add(row, "length_km", "is empty, but mw_km needs it. Fill it in.")
-                if not any(overlap(span(row), days) for days in embedded):
+                if not any(overlap(days_in_force(row), days) for days in embedded):
                     continue
             self._require_annual_cost(row)
 
@@ -261,7 +258,7 @@ class _Checker:
 
 def check_tables(
     tables: Tables,
-    report: Report,
+    report: ProblemReport,
     *,
     embedded: Sequence[DateSpan] = (ALWAYS,),
     by_mw_km: Sequence[DateSpan] = (),

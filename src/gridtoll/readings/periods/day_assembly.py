@@ -10,17 +10,17 @@ import numpy as np
 
 from gridtoll.kernels import Flags, Floats, Ints
 from gridtoll.network.grid import Grid
-from gridtoll.network.snapshots.matching import Matching
+from gridtoll.network.snapshots.matching import SnapshotMatcher
 from gridtoll.network.snapshots.planned import Planned
 from gridtoll.periods import DAY, Calendar, instant, moment_at
-from gridtoll.readings.periods.collector import Window
-from gridtoll.readings.periods.columns import TimeSpan
 from gridtoll.readings.periods.day import ESTIMATED, WEEK, DayReadings, days_needed
+from gridtoll.readings.periods.file_days import FileDay
 from gridtoll.readings.periods.gaps import Gaps
-from gridtoll.readings.periods.gather import MergedSamples, gather
 from gridtoll.readings.periods.measured import Measured, measured
-from gridtoll.readings.periods.pieces import Piece
+from gridtoll.readings.periods.merging import MergedSamples, merge_samples
 from gridtoll.readings.periods.resample import Axis
+from gridtoll.readings.periods.resolving import Window
+from gridtoll.readings.periods.sample_arrays import TimeSpan
 from gridtoll.readings.periods.snapshots.day import DaySnapshots
 from gridtoll.readings.periods.snapshots.files import SnapshotFiles
 from gridtoll.readings.periods.snapshots.networks import DayNetworks
@@ -41,7 +41,7 @@ _FLOWS = ("p_from_mw", "p_to_mw")
 
 
 @dataclass(frozen=True)
-class Assembly:
+class AssembledDay:
     """A day's readings and networks, with all that the checks need to say where they came from."""
 
     readings: DayReadings
@@ -67,7 +67,7 @@ class Assembly:
         """False once `take` has left out some periods."""
         return len(self.periods) == len(self.snapshots.starts)
 
-    def take(self, periods: Ints) -> "Assembly":
+    def take(self, periods: Ints) -> "AssembledDay":
         """The day with these periods alone, so that a gap or an imbalance in another is no
         obstacle."""
         return replace(
@@ -107,12 +107,12 @@ class _Rows(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Assembler:
+class DayAssembler:
     """Assembles days from the lake's samples, under the master data and the settings of those
     days."""
 
     lake: Lake
-    pieces: dict[date, list[Piece]]
+    file_days: dict[date, list[FileDay]]
     """What the files have for each day that may be needed."""
     tags: Tags
     grid: Grid
@@ -128,7 +128,7 @@ class Assembler:
 
     def assemble(
         self, day: date, opening: dict[Series, float], opening_snapshot: OpeningSnapshot | None
-    ) -> Assembly:
+    ) -> AssembledDay:
         """One day's readings and networks. `opening` holds the states that tables have given since
         `opening_snapshot`, or ever."""
         starts = self._calendar.starts(day)
@@ -147,7 +147,7 @@ class Assembler:
         if self.rules.power_flow.model == "estimated" and snapshots.is_switching.any():
             self._blank_flows(rows, snapshots.is_switching)
         rows = self._without_usual_states(rows)
-        return Assembly(
+        return AssembledDay(
             readings=DayReadings(starts, rows.series, rows.values, rows.quality),
             networks=snapshots.networks(states.closed_since),
             missing=rows.needed[:, None] & np.isnan(rows.values),
@@ -190,7 +190,7 @@ class Assembler:
         axis = Axis(int(starts[0]) - margin * step, step, len(starts) + 2 * margin)
         reach = (axis.first - step, axis.first + (axis.periods + 1) * step)
         window = Window(reach, (int(starts[0]), int(starts[-1]) + step), step, margin * step)
-        file_days = [file_day for day in days for file_day in self.pieces.get(day, [])]
+        file_days = [file_day for day in days for file_day in self.file_days.get(day, [])]
         instants = instants_of(within(file_days, reach), self._snapshot_files)
         rule_of = {point_id: self.when_missing.get(point_id) for point_id in self.grid.points.ids}
         snapshots = SnapshotReadings(
@@ -198,7 +198,7 @@ class Assembler:
             [point_id for point_id, rule in rule_of.items() if rule in (None, "zero")],
             prefer_meters=self.rules.quality.prefer_meters,
         )
-        merged = gather(
+        merged = merge_samples(
             self.lake.readings, file_days, self.tags, self._is_wanted, window, snapshots
         )
         idle = {point_id: rule == "zero" for point_id, rule in rule_of.items()}
@@ -217,11 +217,13 @@ class Assembler:
         files = SnapshotFiles(
             self.lake, self.grid, self.tags, self.nameplates, opening.newer_ids, self.planned.ids
         )
-        before = instants_of(opening.pieces, files)
+        before = instants_of(opening.file_days, files)
         own = [
             instant for instant in read.instants if starts[0] <= instant.time < starts[-1] + step
         ]
-        matching = Matching(self.grid, self.rules.power_flow, self.reference_bus, self.planned)
+        matching = SnapshotMatcher(
+            self.grid, self.rules.power_flow, self.reference_bus, self.planned
+        )
         megawatts = [Series("point", name, "p_mw") for name in self.grid.points.ids]
         metered = sums.means_of(megawatts, read.today).values
         injections = np.nan_to_num(metered.T) * np.where(self.grid.is_load, -1.0, 1.0)
