@@ -176,13 +176,22 @@ def define(connection: Connection) -> None:
     )
     existing = {_ColumnComment(*row) for row in connection.sql(query).fetchall()}
     statements = list(_table_statements(existing))
-    statements += [f"CREATE OR REPLACE VIEW {view.name} AS {view.query}" for view in VIEWS]
     for table in TABLES:
         statements += _comment_statements("TABLE", table, existing)
+    is_own_layout = _has_this_layout(connection, existing)
     for view in VIEWS:
-        # A view that is replaced has lost its comments.
-        statements += _comment_statements("VIEW", view, set())
+        # A view loses its comments when it is replaced, so one that has them is as it was made.
+        if not is_own_layout or _comment_statements("VIEW", view, existing):
+            statements.append(f"CREATE OR REPLACE VIEW {view.name} AS {view.query}")
+            statements += _comment_statements("VIEW", view, set())
     connection.execute(";".join(statements))
+
+
+def _has_this_layout(connection: Connection, existing: set[_ColumnComment]) -> bool:
+    """Whether the database was last loaded with this release's tables and views."""
+    if not any((one.table, one.column) == (r.META.name, "layout") for one in existing):
+        return False
+    return connection.sql("SELECT layout FROM workspace").fetchall() == [(LAYOUT,)]
 
 
 def _table_statements(existing: set[_ColumnComment]) -> Iterator[str]:
