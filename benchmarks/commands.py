@@ -12,9 +12,11 @@ import numpy as np
 
 from benchmarks.measure import Row, Usage, command, growth, rundcpp_seconds, seconds, verdict
 from benchmarks.systems import PERIODS, System
-from gridtoll.schemas.settings import METHOD_NAMES
+from gridtoll.allocation.registry import NEEDS
 
 FIRST = date(2025, 1, 1)
+
+POINT_METHODS = [method for method, needs in NEEDS.items() if "transactions" not in needs]
 
 
 def backfill(system: System, root: Path, days: int, *methods: str) -> Usage:
@@ -50,7 +52,7 @@ def run() -> Iterator[Row]:
         folder, name = Path(scratch), "case1354pegase"
         system = System(name)
         # Compiles the kernels and sets up Prefect's database, as any first run does.
-        backfill(system, folder / "first", 1, *METHOD_NAMES[:9])
+        backfill(system, folder / "first", 1, *POINT_METHODS)
         short, long = (backfill(system, folder / str(days), days) for days in (9, 90))
         yield against_loop("90 days", name, long, system, 90, 0.2)
         yield growth("9 days and 90", name, short, long)
@@ -65,7 +67,7 @@ def run() -> Iterator[Row]:
             FIRST + timedelta(89),
         )
         name = "case9241pegase"
-        usage = backfill(System(name), folder / "large", 1, *METHOD_NAMES[:9])
+        usage = backfill(System(name), folder / "large", 1, *POINT_METHODS)
         yield (
             "One day, nine methods",
             name,

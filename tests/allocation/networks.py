@@ -6,13 +6,13 @@ import numpy as np
 
 from gridtoll.allocation.case import Case
 from gridtoll.allocation.charges import GridPayers, charge
-from gridtoll.allocation.registry import parts_of
+from gridtoll.allocation.registry import NEEDS, parts_of
 from gridtoll.network import power_flow
 from gridtoll.network.dispatch import dispatch_of
 from gridtoll.network.grid import Grid, grid_data
 from gridtoll.schemas import master, settings
 
-POINT_METHODS = settings.METHOD_NAMES[:9]
+POINT_METHODS = [method for method, needs in NEEDS.items() if "transactions" not in needs]
 DC_METHODS = [method for method in settings.METHOD_NAMES if not method.startswith("mva")]
 
 

@@ -20,6 +20,12 @@ from gridtoll.workspace.setting_problems import sections
 from tests.support import REPOSITORY
 
 PAGES = sorted([REPOSITORY / "README.md", *(REPOSITORY / "docs").rglob("*.md")])
+SENSITIVITY_METHODS = (
+    "marginal_participation",
+    "hybrid",
+    "distribution_factors",
+    "equivalent_bilateral_exchange",
+)
 
 
 def _table(header, rows):
@@ -122,7 +128,7 @@ def figure_tables(found):
         ):
             page = (
                 "sensitivities"
-                if case.startswith("twelve") or method in METHOD_NAMES[5:9]
+                if case.startswith("twelve") or method in SENSITIVITY_METHODS
                 else "tracing"
             )
             lines = pages.setdefault("point-to-point" if case == "nine_bus" else page, [])

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from gridtoll.allocation.registry import missing_data, unmet_needs
 from gridtoll.network.grid import MVAR_LIMITS, GridData, grid_data
-from gridtoll.periods import DAY, Calendar, days_of_month
+from gridtoll.periods import DAY, Calendar, DateSpan, days_of_month
 from gridtoll.schemas import settings as s
 from gridtoll.schemas.expectations import OwnExpectation
 from gridtoll.schemas.master import (
@@ -24,7 +24,6 @@ from gridtoll.tariffs.peaks import window_of
 from gridtoll.workspace.costs import CostSchedule, cost_schedules
 from gridtoll.workspace.dated_rows import (
     IMPLIED,
-    DateSpan,
     Tables,
     days_in_force,
     overlap,
