@@ -85,6 +85,7 @@ def test_defaults_are_given_in_words(help_of):
     [
         ([], "Get started:"),
         (["setle"], "No such command 'setle'."),
+        (["check", "--all"], "Usage: gridtoll check [FILE]... [OPTIONS]\n"),
         (["invoice"], "Missing argument 'YYYY-MM[..YYYY-MM]'."),
         (["backfill", "--from", "2025-03-01"], "Missing option '--to'."),
         (["status", "--format", "xml"], "Invalid value for '--format'"),

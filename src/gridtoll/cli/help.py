@@ -96,12 +96,18 @@ def _showing(examples: Sequence[Example]) -> type[TyperCommand]:
     """A class for one command whose help ends in these examples."""
 
     class CommandWithExamples(TyperCommand):
-        def format_help(self, ctx: "Context", formatter: "HelpFormatter") -> None:
-            arguments = [one for one in self.params if isinstance(one, TyperArgument)]
-            words = [*map(_placeholder, arguments), "[OPTIONS]"]
+        @property
+        def arguments(self) -> list[TyperArgument]:
+            return [one for one in self.params if isinstance(one, TyperArgument)]
+
+        def format_usage(self, ctx: "Context", formatter: "HelpFormatter") -> None:
+            words = [*map(_placeholder, self.arguments), "[OPTIONS]"]
             formatter.write_usage(ctx.command_path, " ".join(words))
+
+        def format_help(self, ctx: "Context", formatter: "HelpFormatter") -> None:
+            self.format_usage(ctx, formatter)
             self.format_help_text(ctx, formatter)
-            rows = [(_placeholder(one), _meaning(one)) for one in arguments]
+            rows = [(_placeholder(one), _meaning(one)) for one in self.arguments]
             _write_section(formatter, "Arguments", rows)
             _write_section(formatter, "Options", _option_rows(self.params))
             _write_examples(formatter, examples)
