@@ -12,11 +12,11 @@ import numpy as np
 
 from benchmarks.measure import Row, Usage, command, growth, rundcpp_seconds, seconds, verdict
 from benchmarks.systems import PERIODS, System
-from gridtoll.allocation.registry import NEEDS
+from gridtoll.schemas.methods import METHODS
 
 FIRST = date(2025, 1, 1)
 
-POINT_METHODS = [method for method, needs in NEEDS.items() if "transactions" not in needs]
+POINT_METHODS = [name for name, method in METHODS.items() if "transactions" not in method.needs]
 
 
 def backfill(system: System, root: Path, days: int, *methods: str) -> Usage:

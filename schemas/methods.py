@@ -1,7 +1,7 @@
-"""The allocation methods' names, and the options that `[allocation]` and a pool give them."""
+"""The allocation methods: their names, what each needs and reads, and the options."""
 
 from collections.abc import Iterable
-from typing import Literal, get_args
+from typing import Literal, NamedTuple, get_args
 
 from gridtoll.schemas.section import Section, setting
 
@@ -29,16 +29,51 @@ LOSSES = "losses"
 Counterflow = Literal["ignore", "credit", "absolute"]
 Recover = Literal["full", "used", "threshold"]
 
-# The options that only some methods look at, each with those methods.
-_METHODS_THAT_READ = {
-    "slack": {"marginal_participation"},
-    "peak_mw": {"postage_stamp"},
-    "contract_path_cost": {"contract_path"},
-    "counterflow": {
-        "marginal_participation", "hybrid", "distribution_factors",
-        "mw_mile", "mva_mile", "mw_cost", "mva_cost",
-    },
-}  # fmt: skip
+# What a method may need of the master data and the settings; see `allocation.registry`.
+Need = Literal[
+    "lengths", "capacities", "all capacities", "impedances", "areas", "paths", "transactions", "ac"
+]
+# The options that only some methods read.
+OwnOption = Literal["counterflow", "slack", "peak_mw", "contract_path_cost"]
+
+
+class Method(NamedTuple):
+    """What the rest of gridtoll must know of a method, apart from its formula."""
+
+    needs: tuple[Need, ...]
+    reads: tuple[OwnOption, ...]
+    """The options that it reads, of those that not all do. A change of any other of them does not
+    settle a day again, so one that is missing here would leave wrong charges standing."""
+    by_score: bool = False
+    """Whether it prices the grid as a whole, so that a branch may bring in more or less than its
+    own cost."""
+
+
+METHODS: dict[MethodName, Method] = {
+    "postage_stamp": Method(needs=(), reads=("peak_mw",)),
+    "tracing": Method(needs=(), reads=()),
+    "injection_biased": Method(needs=(), reads=()),
+    "loading_biased": Method(needs=(), reads=()),
+    "traced_mw_mile": Method(needs=("lengths",), reads=(), by_score=True),
+    "marginal_participation": Method(needs=("impedances",), reads=("counterflow", "slack")),
+    "hybrid": Method(needs=("impedances",), reads=("counterflow",)),
+    "distribution_factors": Method(needs=("impedances",), reads=("counterflow",)),
+    "equivalent_bilateral_exchange": Method(needs=("impedances",), reads=()),
+    "contract_path": Method(
+        needs=("transactions", "capacities", "paths"), reads=("contract_path_cost",)
+    ),
+    "boundary_flow": Method(needs=("transactions", "impedances", "areas"), reads=()),
+    "mw_mile": Method(
+        needs=("transactions", "impedances", "lengths"), reads=("counterflow",), by_score=True
+    ),
+    "mva_mile": Method(
+        needs=("transactions", "impedances", "lengths", "ac"), reads=("counterflow",), by_score=True
+    ),
+    "mw_cost": Method(needs=("transactions", "impedances"), reads=("counterflow",), by_score=True),
+    "mva_cost": Method(
+        needs=("transactions", "impedances", "ac"), reads=("counterflow",), by_score=True
+    ),
+}
 
 
 class MethodOptions(Section):
@@ -69,7 +104,6 @@ class MethodOptions(Section):
     def unread_by(self, methods: Iterable[str]) -> set[str]:
         """The options that make no difference to any of these methods."""
         names = set(methods)
-        unread = {
-            option for option, readers in _METHODS_THAT_READ.items() if readers.isdisjoint(names)
-        }
+        read = {option for name in METHODS if name in names for option in METHODS[name].reads}
+        unread: set[str] = set(get_args(OwnOption)) - read
         return unread | (set() if self.recover == "threshold" else {"threshold"})

@@ -77,10 +77,12 @@ def usage_amounts(case, method, topology, t):
         elif method == "equivalent_bilateral_exchange":
             exchanges = np.outer(mw[s], mw[-s]) * same / (same @ mw[-1])
             usage = counted((abs(h[:, :, None] - h[:, None, :]) * exchanges).sum(axis=2))
-        else:
+        elif method in ("hybrid", "marginal_participation"):
             answer = (
                 traced[s][1] if method == "hybrid" else mw[-s] * (options.slack == "distributed")
             )
             usage = counted(abs(f + s * (h - h @ shares(answer * same).T)) - abs(f)) * mw[s]
+        else:
+            raise NotImplementedError(f"Add {method} to usage_amounts in tests/allocation/dense.py")
         amounts += share[s] * cost @ shares(usage)
     return amounts

@@ -6,14 +6,15 @@ import numpy as np
 
 from gridtoll.allocation.case import Case
 from gridtoll.allocation.charges import GridPayers, charge
-from gridtoll.allocation.registry import NEEDS, parts_of
+from gridtoll.allocation.registry import parts_of
 from gridtoll.network import power_flow
 from gridtoll.network.dispatch import dispatch_of
 from gridtoll.network.grid import Grid, grid_data
 from gridtoll.schemas import master, settings
+from gridtoll.schemas.methods import METHODS
 
-POINT_METHODS = [method for method, needs in NEEDS.items() if "transactions" not in needs]
-DC_METHODS = [method for method in settings.METHOD_NAMES if not method.startswith("mva")]
+POINT_METHODS = [name for name, method in METHODS.items() if "transactions" not in method.needs]
+DC_METHODS = [name for name, method in METHODS.items() if "ac" not in method.needs]
 
 
 def line(name, cost=1.0, **values):

@@ -1,12 +1,15 @@
 """What must hold for every method, on seeded random networks."""
 
+from typing import get_args
+
 import numpy as np
 import pytest
 
 from gridtoll.allocation.charges import by_branch
 from gridtoll.allocation.flow_order import order_of
 from gridtoll.allocation.propagation import backward, forward, steps_of
-from gridtoll.allocation.registry import NEEDS, parts_of
+from gridtoll.allocation.registry import parts_of
+from gridtoll.schemas.methods import METHODS, OwnOption
 from gridtoll.schemas.settings import METHOD_NAMES
 from tests.allocation import dense
 from tests.allocation.networks import POINT_METHODS, Allocated, random_net
@@ -23,7 +26,7 @@ every_method = pytest.mark.parametrize("method", METHOD_NAMES)
 
 def nets(method):
     for seed in SEEDS:
-        yield random_net(seed, ac=method.startswith("mva") or seed == 3), OPTIONS[seed]
+        yield random_net(seed, ac="ac" in METHODS[method].needs or seed == 3), OPTIONS[seed]
 
 
 def same(found):
@@ -31,7 +34,34 @@ def same(found):
 
 
 def test_every_method_is_registered():
-    assert tuple(NEEDS) == METHOD_NAMES
+    assert tuple(METHODS) == METHOD_NAMES
+
+
+@every_method
+def test_a_method_reads_just_the_options_that_it_declares(method):
+    """A change of an option that it does not declare settles no day again."""
+    others = {
+        "counterflow": "credit",
+        "slack": "distributed",
+        "peak_mw": 9000,
+        "contract_path_cost": "network",
+    }
+    assert tuple(others) == get_args(OwnOption)
+    net = random_net(0, ac="ac" in METHODS[method].needs)
+    usual = net.allocate(method).usage
+    read = {
+        option
+        for option, value in others.items()
+        if net.allocate(method, **{option: value}).usage != same(usual)
+    }
+    assert read == set(METHODS[method].reads), "correct `reads` in schemas/methods.py"
+
+
+@every_method
+def test_a_branch_brings_in_at_most_its_cost_unless_the_method_is_by_score(method):
+    case = random_net(0, ac="ac" in METHODS[method].needs).case()
+    shared = sum(part.branch_cost for part in parts_of(method, case))
+    assert (shared > case.cost * (1 + 1e-9)).any() == METHODS[method].by_score
 
 
 @every_method
@@ -112,7 +142,7 @@ def test_the_reference_bus_changes_nothing(method):
         assert moved.points() == same(net.allocate(method, **OPTIONS[seed]).points())
 
 
-@pytest.mark.parametrize("method", POINT_METHODS[1:])
+@pytest.mark.parametrize("method", [m for m in POINT_METHODS if m != "postage_stamp"])
 def test_kernels_agree_with_the_dense_version(method):
     for seed, options in enumerate(OPTIONS * 2):
         case = random_net(seed, buses=30 if seed < 4 else 8, ac=seed == 7).case(**options)

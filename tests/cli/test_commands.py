@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 from decimal import Decimal
@@ -12,6 +13,7 @@ from pytest import approx
 from gridtoll.schemas.settings import METHOD_NAMES
 from tests.scenarios.published import PAPER_DAY
 from tests.support import DAY, REPOSITORY, Folder, steady, triangle
+from tests.support.rings import TRIANGLE_METHODS
 
 
 @pytest.fixture(scope="module")
@@ -25,7 +27,11 @@ def day(tmp_path_factory, prefect_api):
 @pytest.fixture(scope="module")
 def nine_bus(tmp_path_factory, prefect_api):
     target = tmp_path_factory.mktemp("nine") / "case"
-    return Folder.copy(REPOSITORY / "data/nine_bus", target).settled(PAPER_DAY)
+    ws = Folder.copy(REPOSITORY / "data/nine_bus", target)
+    ws.write(
+        "gridtoll.toml", re.sub(r"methods = \[[^]]*]", 'methods = "all"', ws.read("gridtoll.toml"))
+    )
+    return ws.settled(PAPER_DAY)
 
 
 def rows(result):
@@ -223,4 +229,4 @@ def test_all_methods_are_chosen_by_each_day_s_own_data(ws):
         "transaction_id,party_id,source_point,sink_point,mw,valid_from\nT,town,G,A,1,2026-06-01\n",
     )
     assert ws.backfill().headline() == "1 day up to date"
-    assert ws.value("SELECT count(DISTINCT method) FROM charges") == 8
+    assert ws.value("SELECT count(DISTINCT method) FROM charges") == len(TRIANGLE_METHODS)

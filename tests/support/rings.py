@@ -3,6 +3,7 @@
 from datetime import UTC, date, datetime, timedelta
 from zoneinfo import ZoneInfo
 
+from gridtoll.schemas.methods import METHODS
 from tests.support.folder import Folder
 from tests.support.rows import hours, stamp
 
@@ -33,6 +34,8 @@ town,Sample Town,Market Place 4,Sampletown,DE,DE444444444,
 works,Sample Works,Foundry Lane 5,Sampletown,DE,DE555555555,
 buyer,Sample Buyer,Quay 6,Sampletown,DE,DE666666666,
 """
+# The methods that can run on the triangle, which has impedances but no lengths or transactions.
+TRIANGLE_METHODS = [name for name, method in METHODS.items() if {*method.needs} <= {"impedances"}]
 
 
 def triangle(root):

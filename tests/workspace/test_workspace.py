@@ -7,8 +7,10 @@ import openpyxl
 import pytest
 
 from gridtoll.errors import InputError
+from gridtoll.schemas.methods import METHODS
 from gridtoll.workspace.load import open_workspace
 from tests.support import DAY, steady, table
+from tests.support.rings import TRIANGLE_METHODS
 
 
 def test_all_mistakes_are_reported_together_and_nothing_is_written(ws, cli):
@@ -123,8 +125,8 @@ def test_a_transaction_may_not_share_a_point_s_id(ws):
 def test_all_leaves_out_what_the_data_does_not_support_and_says_so(ws):
     ws.set("allocation", 'methods = "all"')
     workspace = open_workspace(ws.root)
-    assert len(workspace.methods) == 8
-    assert len(workspace.notes) == 7
+    assert workspace.methods == TRIANGLE_METHODS
+    assert len(workspace.notes) == len(METHODS) - len(TRIANGLE_METHODS)
     assert (
         "traced_mw_mile is left out: it needs length_km in assets.csv for 1-2, 1-3, 2-3."
         in workspace.notes

@@ -3,7 +3,7 @@
 Arrays go in and arrays come out; nothing here knows of storage. In the order of the data:
 
 - `case` holds what a method is given: solved periods, branch costs and options.
-- `registry` finds a method by name, and says what data it needs.
+- `registry` finds a method by name, and says what data it lacks.
 - `methods/` has a module for each method. It returns `Part`s, which `sharing` defines.
 - `charges` turns the parts into each payer's amount, and spreads the residual.
 

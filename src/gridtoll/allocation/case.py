@@ -35,7 +35,7 @@ class Case:
     """[period, branch] Money to allocate."""
     options: MethodOptions
     mean_loading: Floats | None = None
-    """[branch] In a pool: the month's mean |F| ÷ capacity, used in place of each period's own."""
+    """[branch] In a monthly pool: the month's mean |F| ÷ capacity, used in place of each period's own."""
 
     @property
     def grid(self) -> Grid:
@@ -137,7 +137,7 @@ class Case:
         return ratio(self.delivered, self._metered(side))
 
     @cached_property
-    def pool_fraction(self) -> Floats:
+    def fraction_outside_transactions(self) -> Floats:
         """[period, point] The fraction of its MW that is under no transaction."""
         points = len(self.grid.points)
         left = 1 - sum(

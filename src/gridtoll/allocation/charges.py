@@ -32,8 +32,8 @@ class GridPayers:
         self.transaction: Ints = transaction[order]
         """[payer] The position of its transaction; -1 for a point's own party."""
         cuts = [len(points), len(points) + len(transactions)]
-        pool, at_source, at_sink = np.split(np.argsort(order), cuts)
-        self.pool: Ints = pool
+        of_party, at_source, at_sink = np.split(np.argsort(order), cuts)
+        self.of_party: Ints = of_party
         """[point] The payer of what is under no transaction there."""
         self.end: dict[Side, Ints] = {"generation": at_source, "load": at_sink}
         """By side, [transaction] Its payer at its source, or at its sink."""
@@ -48,7 +48,7 @@ class GridPayers:
     def fractions(self, case: Case) -> Floats:
         """[period, payer] The fraction of its point's MW that is the payer's."""
         fractions = np.empty((len(case.cost), len(self)))
-        fractions[:, self.pool] = case.pool_fraction
+        fractions[:, self.of_party] = case.fraction_outside_transactions
         for side in SIDES:
             fractions[:, self.end[side]] = case.transaction_fraction(side)
         return fractions
@@ -69,7 +69,7 @@ class GridPayers:
         if part.payer == "points":
             return fractions
         paid = np.zeros(fractions.shape)
-        paid[:, self.pool if part.payer == "pool" else self.end[part.side][part.payer]] = 1.0
+        paid[:, self.of_party if part.payer == "party" else self.end[part.side][part.payer]] = 1.0
         return paid
 
 
@@ -138,7 +138,7 @@ def by_branch(case: Case, payers: GridPayers, parts: Iterable[Part], chosen: Int
     fractions = payers.fractions(case)
     usage, amounts = np.zeros(case.cost.shape), np.zeros(case.cost.shape)
     for part in parts:
-        held = np.zeros(case.pool_fraction.shape)
+        held = np.zeros(case.fraction_outside_transactions.shape)
         np.add.at(held.T, payers.point[chosen], payers.fractions_paid(part, fractions)[:, chosen].T)
         if held.any():
             share = part.sharing.gather(held)

@@ -33,8 +33,8 @@ def book(case: Case, charges: Iterable[TransactionCharge], cost: Floats) -> Iter
             yield Part(side, case.share(side) * charge, at_end, position)
     rest[np.abs(rest.sum(axis=1)) <= 1e-12 * cost.sum(axis=1)] = 0.0
     for side in SIDES:
-        pool = ProRata(case.mw[side] * case.pool_fraction, cost.shape[1])
-        yield Part(side, case.share(side) * rest, pool, "pool")
+        pool = ProRata(case.mw[side] * case.fraction_outside_transactions, cost.shape[1])
+        yield Part(side, case.share(side) * rest, pool, "party")
 
 
 def by_flow_change(case: Case, measure: Floats, *, apparent: bool) -> Iterator[Part]:

@@ -1,4 +1,4 @@
-"""The methods by name, and the data that each one needs."""
+"""Runs a method by its name, and says what data it lacks. `schemas.methods` lists its needs."""
 
 from collections.abc import Iterable
 from importlib import import_module
@@ -7,31 +7,12 @@ from typing import TYPE_CHECKING
 from gridtoll.errors import some
 from gridtoll.network.joined import group_numbers
 from gridtoll.schemas.master import Row
-from gridtoll.schemas.settings import MethodName
+from gridtoll.schemas.methods import METHODS, MethodName, Need
 
 if TYPE_CHECKING:
     from gridtoll.allocation.case import Case
     from gridtoll.allocation.sharing import Part
     from gridtoll.network.grid import Grid
-
-# What each method needs of the master data and settings. The names are tested below.
-NEEDS: dict[MethodName, tuple[str, ...]] = {
-    "postage_stamp": (),
-    "tracing": (),
-    "injection_biased": (),
-    "loading_biased": (),
-    "traced_mw_mile": ("lengths",),
-    "marginal_participation": ("impedances",),
-    "hybrid": ("impedances",),
-    "distribution_factors": ("impedances",),
-    "equivalent_bilateral_exchange": ("impedances",),
-    "contract_path": ("transactions", "capacities", "paths"),
-    "boundary_flow": ("transactions", "impedances", "areas"),
-    "mw_mile": ("transactions", "impedances", "lengths"),
-    "mva_mile": ("transactions", "impedances", "lengths", "ac"),
-    "mw_cost": ("transactions", "impedances"),
-    "mva_cost": ("transactions", "impedances", "ac"),
-}
 
 
 def parts_of(method: str, case: "Case") -> Iterable["Part"]:
@@ -55,7 +36,7 @@ def missing_data(tables: dict[str, list[Row]], model: str) -> dict[str, str]:
     rated = [row for row in assets if not all(paths) or row["branch_id"] in on_paths]
     lengths = lacking(assets, "branch_id", "length_km", "assets.csv")
     unrouted = lacking(transactions, "transaction_id", "path", "transactions.csv")
-    remedies = {
+    remedies: dict[Need, str] = {
         "lengths": lengths,
         "capacities": lacking(rated, "branch_id", "capacity_mw", "assets.csv"),
         "all capacities": lacking(assets, "branch_id", "capacity_mw", "assets.csv"),
@@ -91,12 +72,12 @@ def _unjoined(tables: dict[str, list[Row]]) -> str:
 
 def unmet_needs(method: MethodName, missing: dict[str, str]) -> str:
     """What to supply before the method can run, given what is `missing`; empty if nothing."""
-    return "; and ".join(missing[need] for need in NEEDS[method] if need in missing)
+    return "; and ".join(missing[need] for need in METHODS[method].needs if need in missing)
 
 
 def unmet_needs_on(method: MethodName, grid: "Grid", model: str, besides: str = "") -> str:
     """What the method needs and a stored day lacks, in words. The need named in `besides` is ignored."""
-    if not NEEDS[method]:
+    if not METHODS[method].needs:
         return ""
     tables = {
         name: getattr(grid, name).rows() for name in ("buses", "branches", "points", "transactions")

@@ -65,9 +65,9 @@ class Part:
     branch_cost: Floats
     """[period, branch] The money that `sharing` shares."""
     sharing: Sharing
-    payer: Literal["points", "pool"] | int = "points"
+    payer: Literal["points", "party"] | int = "points"
     """Who pays a point's amount. With "points", its party and its transactions do, by their MW.
-    With "pool" its party pays alone, and with a transaction's position that transaction does."""
+    With "party" its party pays alone, and with a transaction's position that transaction does."""
 
 
 def _alike_by_group(

@@ -61,10 +61,11 @@ class Job(BaseModel):
     network_refusal: str | None = None
     """Why no period can be solved on the master data's network, if none can."""
     corrected: list[str] | None = None
-    """See `Workspace.corrected_on`."""
+    """The ids in the network file that lake format 1 read otherwise (`Workspace.corrected_on`)."""
     stand_for: dict[int, float] = {}
     """In a study of a few periods: by each one's start, the hours that it stands for."""
     planned: Planned = Planned()
+    """In a study: how the scenario's grid differs from the workspace's."""
     expectations: str = ""
     """The lake's object with the operator's own expectations for the day; empty if none apply."""
 

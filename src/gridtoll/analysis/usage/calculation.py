@@ -19,7 +19,7 @@ from gridtoll.errors import GridtollError, InputError, some, suggestion
 from gridtoll.network.grid import Grid
 from gridtoll.periods import days_between, month_of, spans
 from gridtoll.release import this_release
-from gridtoll.schemas.methods import LOSSES, METHOD_NAMES, MethodName
+from gridtoll.schemas.methods import LOSSES, METHOD_NAMES, METHODS, MethodName
 from gridtoll.settlement.calculation import SolvedDay
 from gridtoll.settlement.comparison import earlier_release_note
 from gridtoll.settlement.job import stored_grid
@@ -32,8 +32,6 @@ from gridtoll.storage.pool_runs import current_pool_runs
 from gridtoll.storage.runs import Run, history
 
 Weights = Literal["time", "flow"]
-# These price the grid as a whole, so a branch may bring in more or less than its own cost.
-_BY_SCORE = ("traced_mw_mile", "mw_mile", "mva_mile", "mw_cost", "mva_cost")
 
 
 @dataclass(frozen=True)
@@ -215,7 +213,8 @@ class UsageCalculation:
             )
 
     def _notes_on_methods(self) -> Iterator[str]:
-        if by_score := sorted(self._methods.intersection(_BY_SCORE)):
+        scoring = {name for name, method in METHODS.items() if method.by_score}
+        if by_score := sorted(self._methods & scoring):
             yield (
                 f"By {some(by_score)}, a branch brings in its part of the users' scores, which may "
                 "be more or less than its own cost."

@@ -17,7 +17,7 @@ def completed(terms: Terms, parties: dict[str, Row], profile: Profile) -> Terms:
     issuer's bank account. The tax stays.
     """
     book = Rulebook(profile, terms)
-    if not book.is_for_network:
+    if not book.goes_beyond_en16931:
         return terms
     stale = {
         role: {column for column in _ROUTING if not getattr(book.party(role), column)}

@@ -32,7 +32,7 @@ def defects(book: Rulebook) -> list[Defect]:
     all_defects = list(_tax_defects(book))
     for role in ROLES:
         all_defects += _party_defects(book, role)
-    if book.is_for_network:
+    if book.goes_beyond_en16931:
         all_defects += [*_routing_defects(book), *_account_defects(book), *national_defects(book)]
         all_defects += _blank_cell_defects(book)
     first: dict[tuple[Role, str], Defect] = {}

@@ -19,7 +19,7 @@ _VAT_SCHEMES = {
 
 def doubts(book: Rulebook) -> Iterator[Defect]:
     """The VAT ids, electronic addresses and Leitweg-IDs that look mistyped."""
-    if not book.is_for_network:
+    if not book.goes_beyond_en16931:
         return
     for role in ROLES:
         party = book.party(role)

@@ -74,7 +74,7 @@ def _why_without_e_invoice(issue: Issue, document: Document) -> list[str]:
     faults = [
         f"the {defect.column} of {book.party(defect.role).party_id}"
         for defect in defects(book)
-        if defect.column in _TAX_COLUMNS or not book.is_for_network
+        if defect.column in _TAX_COLUMNS or not book.goes_beyond_en16931
     ]
     # BR-S-09. Several roundings can add up to so much in a currency without decimals.
     if abs(document.tax - document.net * Fraction(document.terms.tax.rate)) >= MICRO * 0.995:
@@ -101,7 +101,7 @@ def _document_problems(
     book = Rulebook(issue.settings.profile, document.terms)
     for defect in defects(book):
         party_id = book.party(defect.role).party_id
-        if document.corrects and (defect.column == TAX_RATE or not book.is_for_network):
+        if document.corrects and (defect.column == TAX_RATE or not book.goes_beyond_en16931):
             yield (
                 f"{document.corrects.number} was issued without a valid {defect.column} for "
                 f"{party_id}, and its note bears the same details. Fill it in, and use "

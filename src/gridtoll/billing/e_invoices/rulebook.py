@@ -35,8 +35,8 @@ class Rulebook:
         return TITLES[self.profile]
 
     @property
-    def is_for_network(self) -> bool:
-        """Whether the profile has rules beyond those of EN 16931."""
+    def goes_beyond_en16931(self) -> bool:
+        """Whether the profile is Peppol or XRechnung, which add rules of their own."""
         return self.profile != "en16931"
 
     @property

@@ -101,7 +101,7 @@ class _UblWriter:
     def _add_head(self) -> None:
         root, issue, document = self.root, self.issue, self.document
         add(root, "CustomizationID", _SPECIFICATIONS[self.book.profile])
-        if self.book.is_for_network:
+        if self.book.goes_beyond_en16931:
             add(root, "ProfileID", _BILLING_PROCESS)
         add(root, "ID", document.number)
         add(root, "IssueDate", issue.issue_date)
@@ -109,7 +109,7 @@ class _UblWriter:
             add(root, "DueDate", issue.due_date)
         add(root, f"{self.kind}TypeCode", self.type_code)
         note = _as_plain_note(" ".join([*map(str, document.reasons), *self._estimate_sentences()]))
-        if note or not self.book.is_for_network:
+        if note or not self.book.goes_beyond_en16931:
             add(root, "Note", note)
         add(root, "DocumentCurrencyCode", issue.currency)
         if reference := self.terms.recipient.buyer_reference:
@@ -131,7 +131,7 @@ class _UblWriter:
 
     def _add_payment(self) -> None:
         # The recipient also pays for the cancellation of a negative invoice.
-        is_owed = self.book.is_for_network and self.document.net + self.document.tax > 0
+        is_owed = self.book.goes_beyond_en16931 and self.document.net + self.document.tax > 0
         if means := payment_means(self.book, to_issuer=is_owed or not self.is_credit_note):
             group = add(self.root, "PaymentMeans")
             add(group, "PaymentMeansCode", means.code)

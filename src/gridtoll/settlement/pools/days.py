@@ -1,4 +1,4 @@
-"""Which run stands for each day that a pool rests on, and why a day has none that does."""
+"""Finds the settled run of each day that a pool needs, or says why the day has none that is current."""
 
 from collections.abc import Iterable, Mapping
 from datetime import date

@@ -44,7 +44,8 @@ class JobDrafter:
         days: SettledDays,
         costs_of: Callable[[str], CostSchedule] | None = None,
     ) -> None:
-        """A proposal gives its own `costs_of` a pool."""
+        """`costs_of` gives a pool's costs by its name. By default they are the workspace's, and
+        `propose-rates` passes others."""
         self._costs_of = costs_of or workspace.costs_of
         self._lake, self._workspace, self._days = lake, workspace, days
         self.searches = PeakSearches(lake, workspace.calendar)

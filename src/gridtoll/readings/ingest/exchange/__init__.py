@@ -25,8 +25,10 @@ read(lines: Iterable[str], head: str, name: str, context: Context) -> Iterator[I
     its line ends; a line of more than 2^20 characters comes in parts. `name` is for messages.
 
     tag           as the file has it. Join several names with `ALSO_NAMED`; tags.csv may use any.
-    start, end    instants, at most a day apart; equal for a register's reading. `clock.candidates`
-                  makes them of local times, in `context.zone` if the file names no zone.
+    start, end    instants, at most a day apart; equal for a register's reading. A local time is in
+                  `context.zone` if the file names no zone. For it, `candidates` in `times/clock.py`
+                  gives the earliest and the latest instant. Refuse the file if those differ, or are
+                  `NO_SUCH_TIME` or less, as `mscons` does: the clocks changed then.
     value         in the file's own unit and sign; NaN if there is none.
     status        `Status.GOOD`, `ESTIMATED` or `BAD`.
     unit          a key of `units.UNITS`, which `units.named` finds; "" leaves it to the settings.
