@@ -38,8 +38,8 @@ class Overdue(NamedTuple):
         )
         return (
             f"{counted(len(self.days), 'day')} overdue after the run due at "
-            f"{self.run_due:%Y-%m-%d %H:%M %Z}: {by_kind}. `gridtoll status` gives each day's "
-            "reason. Put any missing readings in inbox/, and run `gridtoll settle`."
+            f"{self.run_due:%Y-%m-%d %H:%M %Z}: {by_kind}. `gridtoll status --to {self.days[-1]}` "
+            "gives each day's reason. Put any missing readings in inbox/, and run `gridtoll settle`."
         )
 
 

@@ -120,7 +120,9 @@ def _pools_to_bill(planner: Planner, ledger: Ledger, result: Invoicing) -> Billa
 def _refusal(result: Invoicing, ledger: Ledger, part: str) -> str:
     """The first line of a refusal. `part` is what is missing: "day" or "pool"."""
     heading = f"{result.month} cannot be {'issued' if result.issued else 'drafted'}."
-    return f"{heading} It is issued, so notes need every {part}." if ledger.batches else heading
+    if not ledger.batches:
+        return heading
+    return f"{heading} Its invoices stand. Notes on them need every {part} to be up to date."
 
 
 def _require_read_inbox(intake: IngestReport, result: Invoicing) -> None:

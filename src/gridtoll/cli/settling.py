@@ -212,7 +212,8 @@ def status(
 
     A day is blocked if a fault in its inputs keeps it from being settled, out of date if its inputs
     have changed since it was settled, and missing if it has no readings. A day may also be in a
-    closed month, or not billed.
+    closed month, or not billed. The list ends at the last day that has been run. Give --to to
+    see the missing days after it.
     """
     from gridtoll.audit.status import status as status_of_days
 
