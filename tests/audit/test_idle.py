@@ -8,6 +8,8 @@ import pytest
 
 from gridtoll.audit.idle import outcome_if_idle
 from gridtoll.settlement.request import SettlementRequest
+from gridtoll.storage.arrivals import Arrivals
+from gridtoll.storage.lake import Lake
 from gridtoll.workspace.load import open_workspace
 from tests.support import DAY, LATE_MARCH, SWAPPED_HOUR, command, steady
 
@@ -69,6 +71,13 @@ def test_any_work_goes_to_the_flow(done, tmp_path):
         assert copy.backfill(DAY, NEXT) == idle(copy)
         change(copy)
         assert idle(copy) is None, what
+
+
+def test_a_lake_that_is_still_open_in_this_process_hides_no_work(done):
+    still_open = Lake(done.root)
+    assert len(Arrivals(still_open, open_workspace(done.root).settings).all()) == 1
+    WORK["lost readings"](done)
+    assert idle(done) is None
 
 
 def test_a_night_takes_up_the_days_that_a_backfill_passed_over(done):

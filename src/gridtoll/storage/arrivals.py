@@ -11,7 +11,6 @@ from functools import cached_property
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Literal, NamedTuple
-from weakref import WeakKeyDictionary
 
 from pydantic import BaseModel
 
@@ -137,11 +136,6 @@ def read_arrival(path: Path) -> Arrival:
     return Arrival(int(path.stem), **read_json(path))
 
 
-# The arrivals that are known to be ingested, for as long as a command holds a lake: by the settings
-# as JSON, and then by the file name of the arrival's record.
-_ingested = WeakKeyDictionary[Lake, dict[str, dict[str, Arrival]]]()
-
-
 class Arrivals:
     """The lake's arrivals, each assessed under the given settings."""
 
@@ -231,7 +225,7 @@ class Arrivals:
         """Each arrival, assessed. The ingested ones are cached: they stay so until they are read
         again, and a year may have 100,000."""
         settings = self.settings.model_dump_json(exclude_unset=True)
-        ingested = _ingested.setdefault(self.lake, {}).setdefault(settings, {})
+        ingested = self.lake.known_ingested.setdefault(settings, {})
         for path in listing(self.lake.folder / "arrivals"):
             arrival = ingested.get(path.name) or self.assess(read_arrival(path))
             if arrival.status == "ingested":
@@ -240,7 +234,7 @@ class Arrivals:
 
     def forget(self) -> None:
         """Empties the cache of ingested arrivals. Call it after files have been read again."""
-        _ingested.pop(self.lake, None)
+        self.lake.known_ingested.clear()
 
     def all(self) -> list[Arrival]:
         """All arrivals in order, assessed and with the duplicates marked. Content counts once,

@@ -8,7 +8,7 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -16,6 +16,9 @@ from pydantic import BaseModel, ValidationError
 
 from gridtoll.errors import GridtollError, InputError
 from gridtoll.schemas.results import FORMAT_VERSION
+
+if TYPE_CHECKING:
+    from gridtoll.storage.arrivals import Arrival
 
 MANIFEST = "manifest.json"
 _SWEPT = ".swept-"
@@ -141,6 +144,9 @@ class Lake:
         self.staging = self.folder / ".staging"
         # Shortcuts that save reading the history again. Deleting them loses nothing.
         self.scratch = root / ".gridtoll"
+        # By the settings as JSON, and then by the file name of the arrival's record. It belongs to
+        # this object alone, so the next command looks at the disk again.
+        self.known_ingested: dict[str, dict[str, Arrival]] = {}
         self._format = self.folder / "format.json"
         if self._format.exists():
             require_format(self._stored_format(), "The lake")
@@ -150,7 +156,10 @@ class Lake:
 
     def __eq__(self, other: object) -> bool:
         """Equal for the same folders. Each task opens its own, and so they share the caches."""
-        return type(other) is type(self) and vars(other) == vars(self)
+        return isinstance(other, Lake) and (other.root, other.workspace_root) == (
+            self.root,
+            self.workspace_root,
+        )
 
     def __hash__(self) -> int:
         return hash(self.root)
