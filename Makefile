@@ -3,13 +3,15 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m uv pip install --quiet --compile-bytecode --constraint constraints.txt
 # The tests start many processes, each of which would compile the code anew if no bytecode were kept.
-PYTEST := PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --dist loadfile --no-loadscope-reorder
+# Their matrices are small, so more threads for those would only take the cores from other tests.
+PYTEST := PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --dist loadfile --no-loadscope-reorder
 
 .PHONY: demo test quick lint bench docs site constraints lowest clean
 
 demo: .venv/installed
 	@$(BIN)/gridtoll demo
 
+# Three workers suit two cores, since many tests wait for other processes.
 test: lint .venv/installed-rules
 	$(PYTEST) -n 3
 

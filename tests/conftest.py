@@ -28,6 +28,17 @@ from tests.support import (
 from tests.support.loopback import recording_proxy
 from tests.support.sockets import Sockets
 
+# One worker starts with the first of these, and compiles the kernels for all. The others start with
+# the rest, which mostly wait for processes, and would else keep a run going after all is done.
+FIRST_FILES = (
+    "allocation/test_by_hand.py",
+    "deploy/test_compose.py",
+    "flows/test_schedules.py",
+    "allocation/test_properties.py",
+    "cli/test_server_faults.py",
+    "test_packaging.py",
+)
+
 
 def pytest_configure():
     startup.collect_less()
@@ -39,6 +50,8 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if {"prefect_api", "prefect_with_services"} & set(item.fixturenames):
             item.add_marker("server")
+    places = {Path(__file__).parent / name: place for place, name in enumerate(FIRST_FILES)}
+    items.sort(key=lambda item: places.get(item.path, len(places)))
     # The libraries are imported by now. The garbage collector need never search them again.
     gc.freeze()
 
@@ -75,9 +88,15 @@ def reference():
 
 
 @pytest.fixture
-def ws(tmp_path, prefect_api):
+def ws_without_server(tmp_path):
     """The three-bus workspace of `support.triangle`, with an empty inbox."""
     return triangle(tmp_path / "grid")
+
+
+@pytest.fixture
+def ws(ws_without_server, prefect_api):
+    """The same, for a test that runs flows."""
+    return ws_without_server
 
 
 @pytest.fixture

@@ -15,6 +15,8 @@ import pytest
 from tests.support import REPOSITORY, Folder, command, examples, pdf_text, read_csv
 from tests.support.sockets import Sockets
 
+pytestmark = pytest.mark.slow
+
 
 def run(*words, **options):
     result = subprocess.run(words, capture_output=True, text=True, **options)

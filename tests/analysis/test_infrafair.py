@@ -55,6 +55,7 @@ def nine_bus(root, recover):
 
 
 @pytest.mark.parametrize("recover", ["full", "used", "threshold"])
+@pytest.mark.slow
 def test_a_pool_over_weighted_periods_and_the_area_matrix(tmp_path, recover):
     ws, (charges, matrix) = nine_bus(tmp_path / "grid", recover), EXPECTED[recover]
     pooled = [row | {"pool": "lines"} for row in read_csv(ws / "assets.csv")]

@@ -66,6 +66,7 @@ def test_a_tie_belongs_half_to_each_area(day):
 
 
 @pytest.mark.parametrize("method", METHOD_NAMES)
+@pytest.mark.slow
 def test_groups_of_branches_get_what_their_branches_do(method):
     for seed, options in enumerate(OPTIONS):
         case = random_net(seed, ac=method.startswith("mva") or seed == 3).case(**options)
@@ -78,6 +79,7 @@ def test_groups_of_branches_get_what_their_branches_do(method):
 
 
 @pytest.mark.parametrize("seed", range(2))
+@pytest.mark.slow
 def test_each_user_s_sum_is_its_stored_usage_amount(tmp_path, seed):
     ws = seeded(tmp_path / "grid", seed)
     ws.set("allocation", 'methods = "all"', f'recover = "{("full", "used")[seed]}"')
@@ -134,6 +136,7 @@ def test_by_default_it_splits_what_the_tariff_and_the_pools_billed_by_usage(tmp_
 
 
 @pytest.mark.parametrize("pooled", [False, True])
+@pytest.mark.slow
 def test_weights_by_flow_spread_the_cost_over_the_whole_span(tmp_path, pooled):
     """Of 48 day hours and 47 night hours. A uses 50 of 1-2's 50 MW by day and 30 of 40 by night, and
     10 of 1-3's 40 MW by day and none of 50 by night."""
@@ -150,6 +153,7 @@ def test_weights_by_flow_spread_the_cost_over_the_whole_span(tmp_path, pooled):
 @pytest.mark.parametrize(
     "keys", [[], ['by = "tracing"', 'periods = "peak"'], ['by = "tracing"', 'weights = "flow"']]
 )
+@pytest.mark.slow
 def test_a_sold_line_is_each_owner_s_by_its_cost(tmp_path, keys):
     """2-3 carries far more on the first day, which also has the peak. It is sold after that, at
     twice the cost."""

@@ -11,6 +11,8 @@ from tests.support import DAY, Folder, steady, triangle, wait_until
 from tests.support.loopback import REMOTE_HOST, web_server
 from tests.support.servers import PASSWORD, Api
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.skipif(not postgres_programs(), reason="PostgreSQL's server is not installed")
 def test_a_night_and_a_backfill_across_restarts_of_the_worker_and_the_server(tmp_path, proxy):

@@ -228,6 +228,7 @@ def clean_charges(tmp_path_factory):
 
 
 @pytest.mark.parametrize("form", FORMS)
+@pytest.mark.slow
 def test_form_gives_the_clean_charges(ws, clean_charges, form):
     content, *settings = FORMS[form]
     ws.write("tags.csv", "tag,element_id,quantity\nMüller,A,p_mw\nŁódź,A,p_mw\n")
@@ -313,6 +314,7 @@ def test_broken_file_is_refused(ws, content, message):
     assert message in problems(ws, content)
 
 
+@pytest.mark.usefixtures("prefect_api")
 def test_hourly_energy_in_shorter_periods_needs_its_interval(ws):
     ws.set("settlement", "period_minutes = 15")
     finer = [[f"2025-01-15 00:{minute}", "G", 1] for minute in (15, 30, 45)]
@@ -361,6 +363,7 @@ def test_a_parquet_file_that_is_read_a_few_columns_at_a_time(ws, clean_charges, 
     assert charges_of(ws) == clean_charges
 
 
+@pytest.mark.usefixtures("prefect_api")
 def test_a_source_s_settings_are_not_lost_by_packing(ws, clean_charges):
     ws.source('unit = "kW"', pattern="scada_*.csv")
     in_kw = table(valued(lambda value: value * 1000))

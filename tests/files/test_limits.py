@@ -63,6 +63,7 @@ def ods_row(*texts, before=""):
     return f"<table:table-row>{before}{''.join(cells)}</table:table-row>"
 
 
+@pytest.mark.usefixtures("prefect_api")
 def test_a_stray_far_cell_is_refused_in_every_form(ws):
     table = ods_row("timestamp", "G") + ods_row("2025-01-15 08:00", 90)
     far = '<table:table-row table:number-rows-repeated="1048000"><table:table-cell/></table:table-row>'
@@ -98,6 +99,7 @@ def test_formatting_alone_is_no_cell(ws):
     assert first_values(ws, content)[0] == "2025-01-15 00:00 900 MW"
 
 
+@pytest.mark.usefixtures("prefect_api")
 def test_one_row_too_many_of_master_data_is_refused(ws):
     rows = "".join(f"T{i},G,p_mw\n" for i in range(limits.MASTER_ROWS + 1))
     ws.write("tags.csv", "tag,element_id,quantity\n" + rows)

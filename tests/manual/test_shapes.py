@@ -16,6 +16,12 @@ TAGS = "tag,element_id,quantity\nNMI0000001.E1,G,p_mw\n50000000001.1-1:2.29.0,G,
 
 
 @pytest.fixture
+def ws(ws_without_server):
+    """A test here that runs a flow asks for `prefect_api` itself."""
+    return ws_without_server
+
+
+@pytest.fixture
 def berlin(ws):
     ws.set("settlement", 'timezone = "Europe/Berlin"', "period_minutes = 15")
     return ws

@@ -13,6 +13,8 @@ import gridtoll
 from tests.manual.transcripts import DOCS
 from tests.support import Folder, command, texts, wait_until
 
+pytestmark = pytest.mark.slow
+
 
 def build(source, target):
     """Run what `make site` runs."""

@@ -31,6 +31,7 @@ def flows_of(net, model):
 
 @pytest.mark.parametrize("model", ["dc", "ac"])
 @pytest.mark.parametrize("name", ["case118", "case1354pegase", "substation"])
+@pytest.mark.slow
 def test_flows_match_pandapower(name, model):
     net = substation() if name == "substation" else getattr(pandapower.networks, name)()
     ours = flows_of(net, model)
@@ -189,6 +190,7 @@ def test_auction_clears_and_dispatches(ring):
         gridtoll.auction(offers, 250)
 
 
+@pytest.mark.slow
 def test_the_api_does_not_import_prefect():
     code = "import sys, gridtoll; gridtoll.allocate; sys.exit('prefect' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0

@@ -96,6 +96,7 @@ every_kind = pytest.mark.parametrize(
 
 
 @every_kind
+@pytest.mark.slow
 def test_flows_are_those_of_a_fresh_factorisation(kind):
     updates = []
     for seed in range(8):
@@ -112,6 +113,7 @@ def test_flows_are_those_of_a_fresh_factorisation(kind):
 
 @every_kind
 @pytest.mark.parametrize("method", BY_H)
+@pytest.mark.slow
 def test_charges_are_those_of_a_fresh_factorisation(method, kind):
     for seed, options in enumerate(OPTIONS * 2):
         for solution in solved(*switched(seed, **kind)).by_network:
@@ -164,6 +166,7 @@ def test_an_island_is_reconnected_by_an_update():
 
 
 @pytest.mark.parametrize("method", BY_H)
+@pytest.mark.slow
 def test_explanations_and_groups_add_up_on_a_switching_day(method):
     (solution,) = solved(*switched(3, couplers=4)).by_network
     case = case_of(solution, {})
@@ -229,6 +232,7 @@ def test_a_day_does_not_depend_on_the_days_before(model):
 
 
 @every_kind
+@pytest.mark.slow
 def test_ac_from_the_last_solution_is_that_from_a_flat_start(kind):
     compared = 0
     for seed in range(4):

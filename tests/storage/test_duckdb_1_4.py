@@ -25,6 +25,8 @@ from tests.support import (
     ring_readings,
 )
 
+pytestmark = pytest.mark.slow
+
 CLIENT = """
 import json, sys, duckdb
 assert duckdb.__version__ == "1.4.0"

@@ -133,6 +133,7 @@ def test_all_leaves_out_what_the_data_does_not_support_and_says_so(ws):
     )
 
 
+@pytest.mark.usefixtures("prefect_api")
 def test_capital_cost_times_fixed_charge_rate(ws):
     rows = [[name, "grid", "", 87_600, 0.1] for name in ("1-2", "1-3")]
     ws.write(

@@ -55,6 +55,7 @@ def test_each_given_period_stands_for_its_hours(two_hours):
         (['by = "tracing"', 'weights = "flow"'], 1_399_953.02, 3_856_046.98),
     ],
 )
+@pytest.mark.slow
 def test_a_pool_is_shared_once_over_the_given_periods(two_hours, keys, town, works):
     ring_points(two_hours, "contracted_mw", G=100, A=25, B=75)
     pool_the_lines(two_hours, *keys, "generator_share = 0")

@@ -17,6 +17,8 @@ from tests.analysis.study.support import (
 from tests.settlement.pools.support import add_pool, settle_without_tasks
 from tests.support import Folder, read_csv
 
+pytestmark = pytest.mark.slow
+
 # Each is a scenario's keys, and so also those of a [[changes]] entry.
 RULES = {
     "share": ["allocation.generator_share = 0.3"],

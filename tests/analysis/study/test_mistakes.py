@@ -88,6 +88,7 @@ def test_the_mistakes_of_all_scenarios_come_together(ws):
     )
 
 
+@pytest.mark.slow
 def test_days_without_readings_or_outside_the_billed_ones(ws):
     with pytest.raises(GridtollError, match="2025-01-16 to 2025-01-17: There are no readings"):
         study(ws, f"from = {DAY}\nto = 2025-01-17")

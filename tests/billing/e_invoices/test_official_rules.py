@@ -96,6 +96,7 @@ def complete_cases(profile):
 
 
 @pytest.mark.parametrize("profile", ["en16931", *NETWORKS])
+@pytest.mark.slow
 def test_what_gridtoll_accepts_passes_without_a_warning(profile, tmp_path):
     cases = [*complete_cases(profile), *random_cases(random.Random(17), profile, 60)]
     paths = [written(tmp_path, n, profile, *case) for n, case in enumerate(cases)]
@@ -161,6 +162,7 @@ REFUSED = {
 
 
 @pytest.mark.parametrize("profile", NETWORKS)
+@pytest.mark.slow
 def test_what_gridtoll_refuses_the_rules_reject(profile, tmp_path):
     rule_of = {}
     for country, detail, value, rule in REFUSED[profile]:

@@ -28,6 +28,7 @@ def noisy(readings, seed):
 
 
 @pytest.mark.parametrize("seed", range(12))
+@pytest.mark.slow
 def test_rejections_and_flows_are_those_of_the_dense_estimator(seed):
     net, random = meshed(seed, shortest=(0.02, 2e-4)[seed % 2]), np.random.default_rng(seed)
     readings = {

@@ -67,6 +67,7 @@ def test_a_single_live_bus():
 
 
 @pytest.mark.filterwarnings("ignore")
+@pytest.mark.slow
 def test_pandapower_estimates_the_same_flows(tmp_path):
     net = pandapower.networks.case30()
     pp.runpp(net, numba=False)

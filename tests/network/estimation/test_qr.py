@@ -13,6 +13,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::F
 
 
 @pytest.mark.parametrize("seed", range(5))
+@pytest.mark.slow
 def test_the_sparse_factorisation_agrees_with_a_dense_one(seed):
     """Some rows are a million times the others, as zero injections are, and some are empty."""
     random, nodes = np.random.default_rng(seed), 150

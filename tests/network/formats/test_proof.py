@@ -112,6 +112,7 @@ def test_results_from_before_a_change_give_way_to_the_set_points(net, read):
 @pytest.mark.parametrize(
     "options", [{}, {"trafo_model": "pi"}, {"calculate_voltage_angles": False}]
 )
+@pytest.mark.slow
 def test_every_kind_of_element_proves(read, options):
     net = substation()
     net.ext_grid = net.ext_grid.iloc[:0]

@@ -45,6 +45,7 @@ def test_a_writer_that_cannot_be_seen_is_given_longer_to_go_on():
             assert reader.communicate("\n")[0] == "[]\n"
 
 
+@pytest.mark.usefixtures("prefect_api")
 def test_files_are_flushed_as_windows_demands(ws, monkeypatch):
     flushed, fsync = [], os.fsync
 
@@ -61,6 +62,7 @@ def test_files_are_flushed_as_windows_demands(ws, monkeypatch):
 
 
 @pytest.mark.parametrize("trouble", ["", "a large inbox", "bad master data", "no runs"])
+@pytest.mark.usefixtures("prefect_api")
 def test_a_copied_workspace_has_only_its_new_files_waiting(ws, cli, tmp_path, monkeypatch, trouble):
     ws.deliver(steady(), "old.csv")
     ws.deliver(steady(DAY + timedelta(1)), "edited.csv")

@@ -112,6 +112,7 @@ def test_every_file_has_its_case(reference):
 
 
 @pytest.mark.parametrize("name", FILES)
+@pytest.mark.usefixtures("prefect_api")
 def test_a_series_equals_a_parse_by_other_means(ws, reference, name):
     parse, tag, zone, day, settings = FILES[name]
     path = reference / "formats/readings" / name

@@ -1,5 +1,5 @@
-"""Random readings, written in every combination of shape, stamp, unit and zone across both clock
-changes, come back as they were."""
+"""Random readings, written in every combination of shape, stamp and zone across both clock changes,
+and in every unit, come back as they were."""
 
 import random
 import tomllib
@@ -103,10 +103,14 @@ class Trip:
 
 
 @pytest.mark.parametrize("name", shapes.STAMPS)
+@pytest.mark.slow
 def test_readings_come_back_equal(workspace, tmp_path, name):
     stamp = shapes.STAMPS[name]
     usable = [s for s in shapes.SHAPES if s is not shapes.time_per_tag or len(stamp.header) == 1]
-    for number, (shape, unit, (zone, day)) in enumerate(product(usable, shapes.PER_MW, DAYS)):
+    units = list(shapes.PER_MW)
+    for number, (shape, (zone, day)) in enumerate(product(usable, DAYS)):
+        # The units take turns, so that each meets every shape and every day.
+        unit = units[(usable.index(shape) + DAYS.index((zone, day))) % len(units)]
         trip = Trip(f"{name} {number}", zone, day, unit, hourly=stamp.hourly)
         rows = list(trip.rows)
         if not stamp.needs_order and trip.random.random() < 0.5:

@@ -88,6 +88,7 @@ def start_of(ws, content, value, *settings):
         ("timestamp,Year,Month,Hour", "2025-01-15 08:00,2025,1,8", "01-15 08:00"),
     ],
 )
+@pytest.mark.slow
 def test_what_the_headers_make_plain(berlin, header, cells, start):
     assert first_values(berlin, f"{header},G\n{cells},90\n") == [f"2025-{start} 90 MW"]
 
@@ -239,6 +240,7 @@ def test_a_doubt_is_refused_until_the_setting_that_it_names_is_made(
     assert first_values(berlin, content, setting) == [f"2025-{start} 90 MW"]
 
 
+@pytest.mark.usefixtures("prefect_api")
 def test_naming_the_workspace_s_own_zone_reads_a_refused_file_again(berlin):
     berlin.deliver("Time (CET),G\n2025-07-15 08:00,90\n")
     assert "is winter time" in berlin.backfill().intake.set_aside[0]

@@ -11,6 +11,12 @@ HOURS = [*every(60), "2025-01-16 00:00"]
 CHANNELS = "tag,element_id,quantity,scale,channel\nIN,B,p_mw,1,in\nOUT,B,p_mw,-1,out\n"
 
 
+@pytest.fixture
+def ws(ws_without_server):
+    """A test here that runs a flow asks for `prefect_api` itself."""
+    return ws_without_server
+
+
 def register(ws, readings, name="meter.csv", times=HOURS):
     """B as a register, beside the others in MW."""
     if not (ws / "inbox/others.csv").exists():
@@ -161,6 +167,7 @@ def test_zero_needs_a_day_that_is_otherwise_delivered(ws):
     assert (set(day.values["B"]), day.rules) == ({0}, {"idle"})
 
 
+@pytest.mark.usefixtures("prefect_api")
 def test_block_and_previous_week_by_point(ws):
     ws.deliver(steady(DAY - timedelta(7), G=90, A=59, B=31), "earlier.csv")
     ws.deliver(long_rows(60, lambda i: None if i == 2 or 8 <= i < 16 else 30))
@@ -173,6 +180,7 @@ def test_block_and_previous_week_by_point(ws):
     assert rows == [("estimated", 30, 1), ("measured", 30, 15), ("substituted", 31, 8)]
 
 
+@pytest.mark.usefixtures("prefect_api")
 def test_when_missing_makes_no_version_of_a_whole_day(ws):
     ws.deliver(steady())
     when_missing(ws.settled(), "zero")
@@ -202,6 +210,7 @@ def test_irregular_end_stamps_reach_back_into_the_file_before(ws):
     assert day_of(ws).values["B"][:3] == [31, 30, 30]
 
 
+@pytest.mark.usefixtures("prefect_api")
 def test_only_files_of_one_run_disagree_and_the_invoice_says_so(settled_ring):
     ws = settled_ring
     ws.deliver("timestamp,A,B\n2025-03-28 12:00,50,40\n", "fix_9.csv")

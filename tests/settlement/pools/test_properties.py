@@ -66,6 +66,7 @@ def meshed(root, seed, pools=("",)):
     return ws
 
 
+@pytest.mark.slow
 def test_a_method_pool_over_all_periods_has_the_usage_amounts_of_the_tariff(tmp_path):
     options = ['methods = "all"', "generator_share = 0.3", 'counterflow = "absolute"']
     daily, pooled = meshed(tmp_path / "daily", 1), meshed(tmp_path / "pooled", 1, ["lines"])
@@ -87,6 +88,7 @@ def test_a_method_pool_over_all_periods_has_the_usage_amounts_of_the_tariff(tmp_
 
 
 @pytest.mark.parametrize("seed", range(2))
+@pytest.mark.slow
 def test_every_pool_but_a_rate_pool_recovers_its_cost(seed, tmp_path):
     random, names = np.random.default_rng(seed), [f"m{i}" for i in range(len(ASSETS))]
     ws = meshed(tmp_path / "grid", seed, names)
@@ -147,6 +149,7 @@ def test_proposed_rates_are_those_of_a_root_finder(seed):
 
 
 @pytest.mark.parametrize("per", get_args(Quantity))
+@pytest.mark.slow
 def test_proposed_rates_recover_the_span_s_cost(per, tmp_path, cli):
     ws = meshed(tmp_path / "grid", 2, ["lines"])
     add_pool(ws, "lines", 'by = "rate"', f'per = "{per}"', "generator_share = 0.4", annual=-5000)

@@ -122,6 +122,7 @@ def test_a_merged_case_has_the_solved_state_of_all_its_parts(entsoe):
 
 
 @pytest.mark.parametrize(("own", "in_force"), [(None, "-Xmn256m"), ("-Xmx900m", "-Xmx900m")])
+@pytest.mark.slow
 def test_pypowsybl_takes_the_options_for_its_memory(tmp_path, own, in_force):
     """An option that it does not know would end the process."""
     pypowsybl.network.create_ieee14().save(tmp_path / "case.zip", "CGMES")
