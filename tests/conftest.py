@@ -26,22 +26,34 @@ from tests.support import (
     triangle,
 )
 from tests.support.loopback import recording_proxy
+from tests.support.processes import QUICK_START
 from tests.support.sockets import Sockets
 
-# One worker starts with the first of these, and compiles the kernels for all. The others start with
-# the rest, which mostly wait for processes, and would else keep a run going after all is done.
+# While one worker compiles the kernels for all, the others take tests that need none. Then come the
+# longest files, which would else keep a run going after all other work is done.
 FIRST_FILES = (
     "allocation/test_by_hand.py",
-    "deploy/test_compose.py",
-    "flows/test_schedules.py",
+    "manual/test_site.py",
+    "readings/ingest/test_round_trip.py",
     "allocation/test_properties.py",
-    "cli/test_server_faults.py",
+    "billing/e_invoices/test_official_rules.py",
+    "readings/ingest/test_columns.py",
     "test_packaging.py",
+    "deploy/test_compose.py",
+    "storage/test_durability.py",
+    "flows/test_schedules.py",
+    "cli/test_server_faults.py",
+    "flows/test_orchestration.py",
+    "scenarios/test_histories.py",
+    "settlement/test_settlement_year.py",
+    "settlement/test_upgrades.py",
 )
 
 
 def pytest_configure():
     startup.collect_less()
+    paths = [QUICK_START, *filter(None, [os.environ.get("PYTHONPATH")])]
+    os.environ["PYTHONPATH"] = os.pathsep.join(paths)
     prefect_server.configure_client()
 
 

@@ -9,6 +9,7 @@ import yaml
 from tests.deploy.compose import Compose, postgres_programs
 from tests.support import DAY, Folder, steady, triangle, wait_until
 from tests.support.loopback import REMOTE_HOST, web_server
+from tests.support.processes import QUICK_START
 from tests.support.servers import PASSWORD, Api
 
 pytestmark = pytest.mark.slow
@@ -26,7 +27,7 @@ def test_a_night_and_a_backfill_across_restarts_of_the_worker_and_the_server(tmp
         "GRIDTOLL_TIMEZONE": "UTC",
         "GRIDTOLL_WORKSPACE": str(ws.root),
     }
-    quick = {"PREFECT_WORKER_QUERY_SECONDS": "1"}
+    quick = {"PREFECT_WORKER_QUERY_SECONDS": "1", "PYTHONPATH": QUICK_START}
     with (
         web_server() as receiver,
         Compose(tmp_path, variables, proxy.variables() | quick) as compose,

@@ -14,6 +14,7 @@ import sys
 import tempfile
 from importlib import import_module
 
+from gridtoll import startup
 from gridtoll.billing.drafts import Drafts
 from gridtoll.cli import main
 from gridtoll.schemas.results import META
@@ -121,8 +122,7 @@ def in_forks(plans):
 
 
 if __name__ == "__main__":
-    for module in ("gridtoll.flows", "gridtoll.readings.checks.validation"):
-        import_module(module)
+    startup.preload("gridtoll.flows", *startup.SETTLING)
     results = []
     for fault, words in json.load(sys.stdin):
         results.append(run(fault, words))

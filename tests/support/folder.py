@@ -3,11 +3,31 @@
 import hashlib
 import os
 import shutil
+from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 
 import duckdb
 
 from tests.support.rows import DAY, table
+
+
+@cache
+def _duckdb():
+    """One for all queries, since starting DuckDB takes longer than most of them."""
+    return duckdb.connect()
+
+
+@contextmanager
+def _reading(database):
+    with _duckdb().cursor() as connection:
+        path = str(database).replace("'", "''")
+        connection.execute(f"ATTACH '{path}' AS settlement (READ_ONLY)")
+        try:
+            connection.execute("USE settlement; SET TimeZone = 'UTC'")
+            yield connection
+        finally:
+            connection.execute("USE memory; DETACH settlement")
 
 
 class Folder:
@@ -90,8 +110,7 @@ class Folder:
         return dict(self.sql(query, month))
 
     def sql(self, query, *parameters):
-        with duckdb.connect(self / "settlement.duckdb", read_only=True) as connection:
-            connection.execute("SET TimeZone = 'UTC'")
+        with _reading(self / "settlement.duckdb") as connection:
             return connection.execute(query, parameters).fetchall()
 
     def value(self, query, *parameters):
@@ -106,9 +125,13 @@ class Folder:
 
     def dump(self):
         """Every row of every table, but for the times of creation and what is hashed from them."""
-        tables = self.sql("SELECT table_name FROM duckdb_tables() ORDER BY 1")
         chosen = "COLUMNS(lambda c: c NOT IN ('created_at', 'digest'))"
-        return {name: self.sql(f"SELECT {chosen} FROM {name} ORDER BY ALL") for (name,) in tables}
+        with _reading(self / "settlement.duckdb") as connection:
+            tables = connection.sql("SELECT table_name FROM duckdb_tables() ORDER BY 1").fetchall()
+            return {
+                name: connection.sql(f"SELECT {chosen} FROM {name} ORDER BY ALL").fetchall()
+                for (name,) in tables
+            }
 
     def hashes(self, folder="."):
         files = (path for path in (self / folder).rglob("*") if path.is_file())

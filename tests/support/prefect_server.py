@@ -4,7 +4,6 @@ import atexit
 import os
 import shutil
 import subprocess
-import sys
 import tempfile
 from importlib.metadata import version
 from pathlib import Path
@@ -14,16 +13,8 @@ import certifi
 from filelock import FileLock
 
 from tests.support.pages import REPOSITORY
-from tests.support.processes import free_port, wait_for_server
+from tests.support.processes import command, free_port, wait_for_server
 
-# Prefect's own command line, with the garbage collector set as gridtoll sets it for itself.
-_PREFECT = """
-from gridtoll import startup
-startup.collect_less()
-startup.preload("prefect.server.api.server")
-from prefect.cli import app
-app()
-"""
 _STARTED = []
 
 
@@ -79,7 +70,7 @@ def ready_home(folder):
 def _serve(url, home, *options):
     port = str(urlsplit(url).port)
     server = subprocess.Popen(
-        [sys.executable, "-c", _PREFECT, "server", "start", "--no-ui", "--port", port, *options],
+        command("prefect", "server", "start", "--no-ui", "--port", port, *options),
         env=os.environ | {"PREFECT_HOME": str(home), "PREFECT_API_URL": url},
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,

@@ -5,8 +5,12 @@ import subprocess
 import sys
 import time
 from contextlib import contextmanager, suppress
+from pathlib import Path
 
 import httpx
+
+# For the PYTHONPATH of the processes that tests start: its `sitecustomize` makes them start sooner.
+QUICK_START = str(Path(__file__).parent / "startup")
 
 
 def free_port():

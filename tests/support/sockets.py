@@ -1,6 +1,9 @@
 """Shows which hosts a Python process turns to."""
 
 import os
+from pathlib import Path
+
+from tests.support.processes import QUICK_START
 
 
 class Sockets:
@@ -22,7 +25,8 @@ sys.addaudithook(note)
 
     def __init__(self, folder):
         self.log = folder / "hosts.log"
-        (folder / "sitecustomize.py").write_text(self._HOOK.format(log=str(self.log)))
+        quick_start = Path(QUICK_START, "sitecustomize.py").read_text()
+        (folder / "sitecustomize.py").write_text(quick_start + self._HOOK.format(log=str(self.log)))
         # Without the settings that this process has made, so that gridtoll must make them.
         quiet = (
             "DO_NOT_TRACK",
